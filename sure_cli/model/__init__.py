@@ -1,0 +1,1 @@
+"""How the data was damaged: the blur, the edges and the noise."""

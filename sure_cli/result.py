@@ -1,0 +1,59 @@
+"""What a restoration returns."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from sure_cli.arrays import Array
+
+
+class Curve(NamedTuple):
+    """The criterion at every λ that was tried, in rising order of λ."""
+
+    lambdas: Array
+    values: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Restoration:
+    """An estimate, and the choices that led to it. Fields are named as the JSON keys; ``None`` does not apply.
+
+    Where parts of the input (channels, columns, planes, time points) were restored separately, ``channels`` has
+    one ``Restoration`` for each, and a choice on which they differ is ``None`` here.
+    """
+
+    estimate: Array = field(repr=False)
+    """Floats in the input's units and shape (with a matrix, one for each of its columns). NaN stays NaN."""
+    method: str
+    selector: str | None
+    noise: dict[str, Any]
+    """``model``, ``sigma`` and ``source``, then the model's own parameters."""
+    lambda_: float | None = None
+    order: int | None = None
+    psf: dict[str, Any] | None = None
+    """``kind``, ``shape``, ``origin`` and ``boundary``, then the kind's own parameters, such as ``std``."""
+    weights: dict[str, float] | None = None
+    """The candidates that ``auto`` blended, and the weight of each."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """What only some methods or problems have, such as ``rank``, ``steps`` or ``wavelet``."""
+    estimated_mse: float | None = None
+    estimated_mse_scope: str | None = None
+    """``full``, or ``observable`` where the blur has destroyed part of the scene."""
+    mse: float | None = None
+    psnr: float | None = None
+    ssim: float | None = None
+    data_range: float | None = None
+    seed: int = 0
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    curve: Curve | None = field(default=None, repr=False)
+    channels: tuple["Restoration", ...] = field(default=(), repr=False)
+
+    def report(self) -> dict[str, Any]:
+        """Everything but the arrays, as plain Python values under the JSON keys."""
+        keys = (
+            "method selector lambda_ order noise psf weights details estimated_mse estimated_mse_scope "
+            "mse psnr ssim data_range seed seconds"
+        )
+        report = {key.rstrip("_"): getattr(self, key) for key in keys.split()}
+        channels = [channel.report() for channel in self.channels] or None
+        return report | {"warnings": list(self.warnings), "channels": channels}

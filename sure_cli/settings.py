@@ -1,0 +1,155 @@
+"""What a caller asked for, checked and completed. Importing this does not import NumPy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+from sure_cli.errors import SureError
+from sure_cli.methods import METHODS, SELECTORS, methods_for
+
+if TYPE_CHECKING:
+    from sure_cli.arrays import Array
+
+BOUNDARIES = ("unknown", "reflect", "periodic", "zero")
+NOISES = ("auto", "gaussian", "poisson", "poisson-gaussian", "gamma")
+THRESHOLDS = ("soft", "hard")
+ORDERS = (0, 1, 2)
+
+_METHOD_OPTIONS = ("order", "lambda_", "nonnegative", "wavelet", "levels", "threshold")
+_NOISE_OPTIONS = {
+    "sigma": ("auto", "gaussian", "poisson-gaussian"),
+    "gain": ("auto", "poisson", "poisson-gaussian"),
+    "offset": ("auto", "poisson", "poisson-gaussian"),
+    "looks": ("gamma",),
+    "covariance": ("auto", "gaussian"),
+    "noise_sample": ("auto", "gaussian"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """One field for each flag. ``None`` means that the flag was not given; files are already read into arrays."""
+
+    task: str
+    blur: str | Array | None = None  # --psf or --kernel: a spec such as "gaussian:2", or the taps
+    matrix: Array | None = None
+    origin: str | int | tuple[int, ...] | None = None
+    normalize: bool = True
+    boundary: str | None = None
+    noise: str = "auto"
+    sigma: float | str | Array | None = None  # a number, a percentage such as "2%", or one for each sample
+    gain: float | None = None
+    offset: float | None = None
+    looks: float | None = None
+    covariance: Array | None = None
+    noise_sample: Array | None = None
+    method: str | None = None
+    order: int | None = None
+    select: str | None = None
+    lambda_: float | None = None
+    nonnegative: bool = False
+    wavelet: str | None = None
+    levels: int | None = None
+    threshold: str | None = None
+    seed: int = 0
+    data_range: float | None = None
+    blur_name: str | None = None  # what messages call the PSF, kernel or matrix: its file's name
+    data_name: str = "the input"
+
+    def checked(self, has_truth: bool = False) -> Settings:
+        """Refuse what makes no sense, and fill in the method, order, selector and boundary. Needs no data.
+
+        Afterwards ``select`` is ``None`` only when ``lambda_`` is fixed. Checking twice changes nothing.
+        """
+        self._check_values()
+        self._check_blur()
+        self._check_noise()
+        method = self.method or self._implied_method()
+        _one_of("method", method, methods_for(self.task))
+        entry = METHODS[method]
+        order = entry.order if self.order is None else self.order
+        for option in _METHOD_OPTIONS:
+            implied = option == "order" and order == entry.order
+            if self._given(option) and option not in entry.options and not implied:
+                takers = [name for name in methods_for(self.task) if option in METHODS[name].options]
+                remedy = f"Drop it, or use --method {_choices(takers)}." if takers else "Drop it."
+                raise SureError(f"{flag(option)} has no meaning for --method {method}. {remedy}")
+        if self.lambda_ is not None and self.select is not None:
+            raise SureError(f"--lambda fixes the strength, so --select {self.select} has nothing to choose. Drop one.")
+        select = None if self.lambda_ is not None else self.select or entry.selectors[0]
+        if select is not None and select not in entry.selectors:
+            raise SureError(f"--method {method} cannot use --select {select}. Use {_choices(entry.selectors)}.")
+        if select == "oracle" and not has_truth:
+            asked = "--select oracle" if len(entry.selectors) > 1 else f"--method {method}"
+            raise SureError(f"{asked} needs the clean data. Give --truth FILE.")
+        boundary = self.boundary or ("unknown" if self.blur is not None else None)
+        return replace(self, method=method, order=order, select=select, boundary=boundary)
+
+    def _given(self, option: str) -> bool:
+        value = getattr(self, option)
+        return value is not None and value is not False
+
+    def _implied_method(self) -> str:
+        tuned = self._given("order") or self._given("lambda_") or self.select not in (None, "sure")
+        if self.task != "denoise":
+            return "tikhonov" if tuned else "auto"
+        return "rsure" if tuned or any(map(self._given, ("wavelet", "levels", "threshold"))) else "auto"
+
+    def _check_values(self) -> None:
+        named = {"boundary": BOUNDARIES, "noise": NOISES, "threshold": THRESHOLDS, "order": ORDERS, "select": SELECTORS}
+        for option, valid in named.items():
+            if self._given(option):
+                _one_of(option, getattr(self, option), valid)
+        for option in ("gain", "looks", "data_range", "lambda_", "offset"):
+            value = getattr(self, option)
+            if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
+                raise SureError(f"{flag(option)} is {value}. Give a finite number.")
+            if value is not None and option != "offset" and value <= 0:
+                raise SureError(f"{flag(option)} is {value:g}. Give a number above 0.")
+        for option, least in (("levels", 1), ("seed", 0)):
+            value = getattr(self, option)
+            if value is not None and not (isinstance(value, Integral) and int(value) >= least):
+                raise SureError(f"{flag(option)} is {value}. Give a whole number, {least} or more.")
+
+    def _check_blur(self) -> None:
+        if self.task == "deblur" and self.blur is None:
+            raise SureError("deblur needs the blur. Give --psf, such as --psf gaussian:2 or --psf gaussian:auto.")
+        if self.task == "deconv" and (self.blur is None) == (self.matrix is None):
+            raise SureError("deconv needs exactly one of --kernel and --matrix. Try --kernel gaussian:2.")
+        if self.task == "denoise" and (self.blur is not None or self.matrix is not None):
+            raise SureError("denoise takes no blur. Use deblur for an image or deconv for a signal.")
+        if self.blur is None:
+            asked = {
+                "--origin": self.origin is not None,
+                "--boundary": self.boundary,
+                "--no-normalize": not self.normalize,
+            }
+            for name in (name for name, given in asked.items() if given):
+                raise SureError(f"{name} describes a PSF or kernel, and there is none here. Drop it.")
+
+    def _check_noise(self) -> None:
+        given = [option for option in _NOISE_OPTIONS if self._given(option)]
+        for option in given:
+            if self.noise not in _NOISE_OPTIONS[option]:
+                valid = _choices(_NOISE_OPTIONS[option])
+                raise SureError(f"{flag(option)} has no meaning for --noise {self.noise}. Use --noise {valid}.")
+        if len(given) > 1 and {"covariance", "noise_sample"} & set(given):
+            raise SureError(f"{flag(given[0])} and {flag(given[-1])} both describe the noise. Give one of them.")
+
+
+def flag(option: str) -> str:
+    """The command line's name for a field of :class:`Settings`."""
+    return "--" + option.rstrip("_").replace("_", "-")
+
+
+def _choices(names: Any) -> str:
+    *first, last = map(str, names)
+    return f"{', '.join(first)} or {last}" if first else last
+
+
+def _one_of(option: str, value: object, valid: Any) -> None:
+    if value not in valid:
+        raise SureError(f"{flag(option)} {value} is not a choice here. Use {_choices(valid)}.")
