@@ -1,0 +1,55 @@
+"""What the axes of an array mean: the defaults, and the user's word."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+from sure_cli.arrays import Shape
+from sure_cli.errors import SureError, dimensions
+from sure_cli.files.document import Header
+from sure_cli.files.text import quoted
+
+AnyHeader = TypeVar("AnyHeader", bound=Header)
+
+_GREY = {1: "X", 2: "YX", 3: "ZYX", 4: "TZYX", 5: "TZCYX"}
+
+
+def default_axes(name: str, shape: Shape) -> str:
+    """The axes of a bare array: a last size of 3 is colour, and the rest follow ImageJ's order."""
+    colour = len(shape) > 2 and shape[-1] == 3
+    if len(shape) - colour not in _GREY:
+        raise SureError(f"{name} is {dimensions(shape)}: too many axes. Split it into arrays of at most five.")
+    return _GREY[len(shape) - colour] + "S" * colour
+
+
+def checked_axes(name: str, shape: Shape, given: str) -> str:
+    """The user's letters for this shape. Three channels after Y and X are colour."""
+    axes = given.strip().upper()
+    if set(axes) - set("XYZTCS") or len(set(axes)) < len(axes) or not set(axes) & set("XYZ"):
+        raise SureError(
+            f"--axes {quoted(given)} is not valid. Use X, Y, Z (space, at least one), T (time), C (channels) and "
+            "S (colour) once each, as in ZYX."
+        )
+    if len(axes) != len(shape):
+        raise SureError(
+            f"--axes {axes} names {len(axes)} axes but {name} is {dimensions(shape)}. Give one letter for each axis."
+        )
+    if "S" in axes and (axes[-1] != "S" or shape[-1] != 3):
+        raise SureError(
+            f"--axes {axes} does not fit {name}, which is {dimensions(shape)}: S is a last axis of red, green and "
+            "blue. Use C for other channels."
+        )
+    return axes[:-1] + "S" if axes.endswith("YXC") and shape[-1] == 3 else axes
+
+
+def with_axes(header: AnyHeader, given: str | None) -> AnyHeader:
+    """The header under the user's axes. Without them, a guess that could well be wrong is reported."""
+    if given is None:
+        shape = header.shape
+        doubtful = len(shape) > 3 or (len(shape) == 3 and shape[-1] in (2, 4))
+        if header.format == "NPY" and doubtful:
+            note = f"{header.name} is {dimensions(shape)} and was taken as {header.axes}. If it is not, give --axes."
+            return replace(header, warnings=[*header.warnings, note])
+        return header
+    axes = checked_axes(header.name, header.shape, given)
+    same_channels = axes.find("C") == header.axes.find("C")
+    return replace(header, axes=axes, labels=header.labels if same_channels else None)

@@ -1,0 +1,1 @@
+"""Pictures and stacks, read as a viewer shows them."""

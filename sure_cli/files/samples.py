@@ -1,0 +1,110 @@
+"""The type in which samples are written, and the rounding and clipping that it takes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from sure_cli.arrays import Array
+from sure_cli.errors import SureError
+from sure_cli.files.document import Header
+from sure_cli.files.text import quoted
+
+_ONLY = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
+
+
+def output_type(source: Header, target: str, name: str, requested: DTypeLike | None) -> np.dtype[Any]:
+    """The requested type, else the input's own from image to image, else floats wherever the format has them."""
+    if requested is not None:
+        dtype = _named(requested)
+    elif target in _ONLY or (target == "TIFF" and source.kind == "image"):
+        dtype = np.dtype("uint8") if source.dtype.kind == "b" else source.dtype
+    elif target == "TIFF" or (target == "NPY" and source.dtype.kind == "f"):
+        dtype = np.result_type(source.dtype, np.float32) if source.dtype.itemsize < 8 else np.dtype("float64")
+    else:
+        dtype = np.dtype("float64")
+    if dtype.name not in _ONLY.get(target, (dtype.name,)):
+        raise SureError(
+            f"{name} cannot hold {dtype.name} samples, as {target} has only {' and '.join(_ONLY[target])}. Write a "
+            f".tif or .npy, or give --dtype {' or '.join(_ONLY[target])} to round and clip without rescaling."
+        )
+    return dtype
+
+
+def _named(requested: DTypeLike) -> np.dtype[Any]:
+    try:
+        dtype = np.dtype(requested)
+    except (TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(object)
+    if dtype.kind not in "iuf" or dtype.itemsize > 8:
+        raise SureError(f"--dtype {quoted(str(requested))} is not a sample type. Use uint8, uint16, int16 or float32.")
+    return dtype.newbyteorder("=")
+
+
+@dataclass
+class Converter:
+    """Converts samples to `dtype`, piece by piece, and counts what did not fit. Nothing is rescaled."""
+
+    dtype: np.dtype[Any]
+    bits: int | None = None
+    _seen: int = 0
+    _clipped: int = 0
+    _missing: int = 0
+    _flattened: bool = True
+
+    def __call__(self, values: Array) -> Array:
+        self._seen += values.size
+        if values.dtype == self.dtype and self.bits is None:
+            self._flattened = False
+            return values
+        return self._to_float(values) if self.dtype.kind == "f" else self._to_integer(values)
+
+    @property
+    def clipped(self) -> float:
+        """The share of samples so far that lay outside the type."""
+        return self._clipped / max(self._seen, 1)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was lost besides the clipped samples."""
+        notes = []
+        if self._missing:
+            notes.append(
+                f"{self._missing:,} missing samples were written as 0, as {self.dtype.name} has no NaN. "
+                "Use --dtype float32 to keep them."
+            )
+        if self._flattened and self._seen:
+            notes.append(
+                f"The values span less than 2, so rounding them to {self.dtype.name} lost nearly all detail. "
+                "Use --dtype float32, or scale the input."
+            )
+        return notes
+
+    def _to_float(self, values: Array) -> Array:
+        self._flattened = False
+        try:
+            with np.errstate(over="raise"):
+                return values.astype(self.dtype)
+        except FloatingPointError:
+            raise SureError(f"The result is too large for {self.dtype.name}. Use --dtype float64.") from None
+
+    def _to_integer(self, values: Array) -> Array:
+        low, high = np.iinfo(self.dtype).min, 2**self.bits - 1 if self.bits else np.iinfo(self.dtype).max
+        exact_type = np.result_type(values.dtype, self.dtype, np.float32)
+        rounded = np.rint(values, dtype=exact_type)
+        span = np.fmax.reduce(rounded, axis=None) - np.fmin.reduce(rounded, axis=None) if values.size else 0
+        self._flattened = self._flattened and span < 2 and _varies_below_one(values, rounded)
+        missing = np.isnan(rounded)
+        self._missing += int(np.count_nonzero(missing))
+        rounded[missing] = 0
+        self._clipped += int(np.count_nonzero(rounded < low) + np.count_nonzero(rounded > high))
+        # The largest 64-bit integers round up as floats, and would wrap around.
+        top = high if float(high) == high else np.nextafter(float(high), 0)
+        return np.clip(rounded, low, top, out=rounded).astype(self.dtype)
+
+
+def _varies_below_one(values: Array, rounded: Array) -> bool:
+    """Whether rounding removed more of the variation than it left: a constant or a mask loses nothing."""
+    known = np.isfinite(rounded)
+    return bool(known.any() and np.std(values[known] - rounded[known]) > 0.25 * np.std(rounded[known]) + 1e-3 * np.abs(rounded[known]).max())

@@ -1,0 +1,1 @@
+"""Delimited text, read by its structure and written back as it came."""
