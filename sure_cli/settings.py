@@ -88,6 +88,16 @@ class Settings:
         boundary = self.boundary or ("unknown" if self.blur is not None else None)
         return replace(self, method=method, order=order, select=select, boundary=boundary)
 
+    def part(self, index: tuple[Any, ...], ndim: int) -> Settings:
+        """The settings for ``data[index]``: a σ or a noise sample that has the data's axes is cut the same way."""
+        sigma: Any = self.sigma
+        sample: Any = self.noise_sample
+        return replace(
+            self,
+            sigma=sigma[index] if getattr(sigma, "ndim", 0) == ndim else sigma,
+            noise_sample=sample[index] if getattr(sample, "ndim", 0) == ndim else sample,
+        )
+
     def _given(self, option: str) -> bool:
         value = getattr(self, option)
         return value is not None and value is not False

@@ -15,6 +15,8 @@ class Entry(NamedTuple):
     options: tuple[str, ...] = ()
     selectors: tuple[str, ...] = SELECTORS
     order: int | None = None
+    degree: int = 1
+    """The penalty grows as the data's scale to this power, so λ shrinks by it."""
 
 
 _PENALISED = ("order", "lambda_", "nonnegative")
@@ -23,11 +25,11 @@ _THRESHOLDED = (*_WAVELET, "threshold", "lambda_")
 
 METHODS = {
     "auto": Entry("auto", EVERY_TASK, ("nonnegative",), ("sure",)),
-    "tikhonov": Entry("tikhonov", BLURRED, _PENALISED, order=1),
+    "tikhonov": Entry("tikhonov", BLURRED, _PENALISED, order=1, degree=2),
     "l1": Entry("l1", BLURRED, _PENALISED, order=2),
     "tv": Entry("l1", EVERY_TASK, ("lambda_", "nonnegative"), order=1),
     "stein": Entry("stein", BLURRED, ("nonnegative",), ("sure",)),
-    "richardson-lucy": Entry("richardson_lucy", BLURRED, ("lambda_", "nonnegative")),
+    "richardson-lucy": Entry("richardson_lucy", BLURRED, ("lambda_", "nonnegative"), degree=0),
     "rsure": Entry("wavelets", ("denoise",), _THRESHOLDED),
     "sureshrink": Entry("wavelets", ("denoise",), _THRESHOLDED),
     "steinshrink": Entry("wavelets", ("denoise",), _WAVELET, ("sure",)),

@@ -1,0 +1,81 @@
+"""The three doors to the pipeline. Keywords are named as the command line's flags are."""
+
+from typing import Any, TypedDict, Unpack
+
+from numpy.typing import ArrayLike
+
+from sure_cli.restore import restore
+from sure_cli.result import Restoration
+from sure_cli.settings import Settings
+
+
+class Options(TypedDict, total=False):
+    noise: str
+    sigma: float | str | ArrayLike | None
+    gain: float | None
+    offset: float | None
+    looks: float | None
+    covariance: ArrayLike | None
+    noise_sample: ArrayLike | None
+    method: str | None
+    select: str | None
+    lambda_: float | None
+    nonnegative: bool
+    seed: int
+    axes: str | None
+    truth: ArrayLike | None
+    data_range: float | None
+
+
+class BlurOptions(Options, total=False):
+    origin: str | int | tuple[int, ...] | None
+    normalize: bool
+    boundary: str | None
+    order: int | None
+
+
+class WaveletOptions(Options, total=False):
+    wavelet: str | None
+    levels: int | None
+    threshold: str | None
+
+
+def deblur(image: ArrayLike, psf: str | ArrayLike, **options: Unpack[BlurOptions]) -> Restoration:
+    """Deblur an image or a stack. ``psf`` is an array, or a spec such as ``"gaussian:2"``.
+
+    Keywords: ``origin``, ``normalize``, ``boundary``; ``noise``, ``sigma``, ``gain``, ``offset``, ``looks``,
+    ``noise_sample``; ``method``, ``order``, ``select``, ``lambda_``, ``nonnegative``, ``seed``; ``axes``, ``truth``,
+    ``data_range``. Raises :class:`SureError` for a wrong call or an unusable input.
+    """
+    return _restore("deblur", image, BlurOptions, dict(options), blur=psf)
+
+
+def deconv(
+    signal: ArrayLike,
+    kernel: str | ArrayLike | None = None,
+    *,
+    matrix: ArrayLike | None = None,
+    **options: Unpack[BlurOptions],
+) -> Restoration:
+    """Deconvolve a signal, or each column of a 2-D array, from a ``kernel`` or from any n × m ``matrix``.
+
+    Takes the keywords of :func:`deblur`, and ``covariance``.
+    """
+    return _restore("deconv", signal, BlurOptions, dict(options), blur=kernel, matrix=matrix)
+
+
+def denoise(data: ArrayLike, **options: Unpack[WaveletOptions]) -> Restoration:
+    """Denoise a signal, an image or a stack. For columns of signals, give ``axes="XC"``.
+
+    Keywords: ``noise``, ``sigma``, ``gain``, ``offset``, ``looks``, ``covariance``, ``noise_sample``; ``method``,
+    ``select``, ``lambda_``, ``nonnegative``, ``wavelet``, ``levels``, ``threshold``, ``seed``; ``axes``, ``truth``,
+    ``data_range``. Raises :class:`SureError` for a wrong call or an unusable input.
+    """
+    return _restore("denoise", data, WaveletOptions, dict(options))
+
+
+def _restore(task: str, data: Any, allowed: type, options: dict[str, Any], **blur: Any) -> Restoration:
+    for name in options.keys() - allowed.__annotations__.keys():
+        raise TypeError(f"{task}() got an unexpected keyword argument {name!r}")
+    axes, truth = options.pop("axes", None), options.pop("truth", None)
+    return restore(data, Settings(task, **blur, **options), axes=axes, truth=truth)

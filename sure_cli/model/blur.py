@@ -1,0 +1,141 @@
+"""The operator H of x = Hθ + w. Leading axes of an argument are a batch."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sure_cli.arrays import Array, Shape
+from sure_cli.model import fourier
+from sure_cli.model.psf import Kernel
+
+_SLACK = 8  # samples between the two sides of the border, so that a periodic penalty does not tie them together
+
+
+class Convolution:
+    """Convolution with a kernel, seen through a frame.
+
+    Every boundary is computed on one periodic ``grid``: the frame comes first along each axis, and the border
+    follows it and wraps around to its start. θ has the shape ``domain``. That is the frame's, except under the
+    ``unknown`` boundary, where the scene beyond the frame is unknown too and θ fills the grid.
+    """
+
+    def __init__(self, kernel: Kernel, shape: Shape, boundary: str, dtype: type = np.float64) -> None:
+        self.taps, self.origin = _trimmed(kernel.taps, kernel.origin)
+        self.shape, self.boundary, self.dtype = shape, boundary, dtype
+        self.grid = tuple(
+            n if boundary == "periodic" or n == k == 1 else fourier.fast_length(n + k - 1 + _SLACK)
+            for n, k in zip(shape, self.taps.shape, strict=True)
+        )
+        self.domain = self.grid if boundary == "unknown" else shape
+        self.frame = (..., *(slice(n) for n in shape))
+
+    @cached_property
+    def transfer(self) -> Array:
+        return fourier.transfer(self.taps, self.origin, self.grid, self.dtype)
+
+    @cached_property
+    def power(self) -> Array:
+        """|H|² on the half grid."""
+        return fourier.power(self.transfer)
+
+    def apply(self, scene: Array) -> Array:
+        return fourier.filtered(self.extend(scene), self.transfer, self.grid)[self.frame]
+
+    def adjoint(self, data: Array) -> Array:
+        return self.fold(fourier.filtered(data, self.transfer.conj(), self.grid))
+
+    def visible(self, scene: Array) -> Array:
+        """The part of θ that lies in the frame."""
+        return scene[self.frame]
+
+    def extend(self, scene: Array) -> Array:
+        """θ on the whole grid, continued as the boundary says."""
+        if self.domain == self.grid:
+            return scene
+        return self.mirror(scene) if self.boundary == "reflect" else self.embed(scene)
+
+    def fold(self, values: Array) -> Array:
+        """The adjoint of :meth:`extend`."""
+        if self.boundary != "reflect":
+            return values if self.domain == self.grid else values[self.frame]
+        for axis, (n, sources) in enumerate(zip(self.shape, self._mirrored, strict=True), -len(self.shape)):
+            lines = np.moveaxis(values, axis, 0)
+            folded = lines[:n].copy()
+            np.add.at(folded, sources[n:], lines[n:])
+            values = np.moveaxis(folded, 0, axis)
+        return values
+
+    def embed(self, values: Array) -> Array:
+        """A frame on the grid, with zeros in the border."""
+        whole = np.zeros(values.shape[: -len(self.grid)] + self.grid, values.dtype)
+        whole[self.frame] = values
+        return whole
+
+    def mirror(self, values: Array) -> Array:
+        """A frame on the grid, with its mirror image in the border (d c b a | a b c d)."""
+        for axis, sources in enumerate(self._mirrored, -len(self.shape)):
+            values = values.take(sources, axis)
+        return values
+
+    @cached_property
+    def _mirrored(self) -> list[Array]:
+        indices = []
+        for n, size, k, origin in zip(self.shape, self.grid, self.taps.shape, self.origin, strict=True):
+            position = np.arange(size)
+            position[n + origin + max(size - n - k + 1, 0) // 2 :] -= size
+            position %= 2 * n
+            indices.append(np.minimum(position, 2 * n - 1 - position))
+        return indices
+
+    def dense(self) -> Array:
+        """H as a matrix over flattened samples, for small problems."""
+        size = math.prod(self.shape)
+        return self.adjoint(np.eye(size).reshape(size, *self.shape)).reshape(size, -1)
+
+
+class Matrix:
+    """Any n × m matrix, used as it is."""
+
+    boundary = None
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+        self.shape: Shape = matrix.shape[:1]
+        self.domain: Shape = matrix.shape[1:]
+
+    def apply(self, scene: Array) -> Array:
+        return scene @ self.matrix.T
+
+    def adjoint(self, data: Array) -> Array:
+        return data @ self.matrix
+
+    def visible(self, scene: Array) -> Array:
+        return scene
+
+    def dense(self) -> Array:
+        return self.matrix
+
+
+class Identity(Convolution):
+    """No blur: the operator of denoising. Its edges are mirrored."""
+
+    def __init__(self, shape: Shape, dtype: type = np.float64) -> None:
+        super().__init__(Kernel(np.ones((1,) * len(shape)), (0,) * len(shape)), shape, "reflect", dtype)
+
+    def apply(self, scene: Array) -> Array:
+        return scene
+
+    def adjoint(self, data: Array) -> Array:
+        return data
+
+
+Blur = Convolution | Matrix
+
+
+def _trimmed(taps: Array, origin: Shape) -> tuple[Array, Shape]:
+    """Drop the outer zeros, which would only widen the border, but keep the origin."""
+    box = tuple(
+        slice(min(used.min(), o), max(used.max(), o) + 1) for used, o in zip(taps.nonzero(), origin, strict=True)
+    )
+    return taps[box], tuple(int(o - part.start) for o, part in zip(origin, box, strict=True))

@@ -1,0 +1,81 @@
+"""Real FFTs over the last axes of an array, and the spectra of kernels and derivatives on their half grid."""
+
+import math
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from sure_cli import threads
+from sure_cli.arrays import Array, Shape
+
+
+def _workers(size: int) -> int:
+    return threads.count() if size >= 1 << 16 else 1
+
+
+def forward(values: Array, grid: Shape) -> Array:
+    """The half spectrum on ``grid``; smaller values are padded with zeros at the end."""
+    return fft.rfftn(values, grid, axes=range(-len(grid), 0), workers=_workers(values.size))
+
+
+def inverse(spectrum: Array, grid: Shape) -> Array:
+    return fft.irfftn(spectrum, grid, axes=range(-len(grid), 0), workers=_workers(spectrum.size))
+
+
+def filtered(values: Array, gain: Array, grid: Shape) -> Array:
+    """Periodic convolution with the filter whose half spectrum is ``gain``."""
+    spectrum = forward(values, grid)
+    spectrum *= gain
+    return inverse(spectrum, grid)
+
+
+def fast_length(length: int) -> int:
+    return int(fft.next_fast_len(length, real=True))
+
+
+def transfer(taps: Array, origin: Shape, grid: Shape, dtype: type = np.float64) -> Array:
+    """The half spectrum of taps whose lag zero is at ``origin``. Taps longer than the grid wrap around."""
+    spectrum = taps.astype(dtype)
+    # Last axis first, so that each pass transforms only the lines that hold taps.
+    for axis in reversed(range(len(grid))):
+        lines = np.moveaxis(spectrum, axis, 0)
+        placed = np.zeros((*spectrum.shape[:axis], grid[axis], *spectrum.shape[axis + 1 :]), spectrum.dtype)
+        for start in range(0, len(lines), grid[axis]):
+            lap = lines[start : start + grid[axis]]
+            np.moveaxis(placed, axis, 0)[(np.arange(len(lap)) - origin[axis]) % grid[axis]] += lap
+        transform = fft.rfft if axis == len(grid) - 1 else fft.fft
+        spectrum = transform(placed, axis=axis, overwrite_x=True, workers=_workers(placed.size))
+    return spectrum
+
+
+def power(spectrum: Array) -> Array:
+    squared = np.abs(spectrum)
+    squared *= squared
+    return squared
+
+
+def frequencies(grid: Shape) -> list[Array]:
+    """Radians per sample along each axis, shaped to broadcast over the half grid."""
+    lines = [fft.fftfreq(n) for n in grid[:-1]] + [fft.rfftfreq(grid[-1])]
+    return list(np.meshgrid(*(2 * np.pi * line for line in lines), indexing="ij", sparse=True))
+
+
+def roughness(grid: Shape, order: int, dtype: type = np.float64) -> Array:
+    """|L|² for periodic differences: 1, the squared gradient, or the squared Hessian with its mixed terms."""
+    return reduce(np.add, ((4 * np.sin(w / 2) ** 2).astype(dtype) for w in frequencies(grid))) ** order
+
+
+def multiplicity(grid: Shape) -> Array:
+    """How many frequencies of the whole spectrum each column of the half spectrum stands for."""
+    counts = np.full(grid[-1] // 2 + 1, 2, np.float32)
+    counts[0] = 1
+    if grid[-1] % 2 == 0:
+        counts[-1] = 1
+    return counts
+
+
+def mean(spectrum: Array, grid: Shape) -> float:
+    """The mean over the whole spectrum of a real, even function given on the half grid."""
+    half = np.broadcast_to(spectrum, (*grid[:-1], grid[-1] // 2 + 1))
+    return float(np.sum(half * multiplicity(grid), dtype=np.float64)) / math.prod(grid)

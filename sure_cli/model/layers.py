@@ -1,0 +1,83 @@
+"""A part as single-valued layers, each with its noise: one for grey data, three decorrelated ones for colour."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.model.missing import filled
+from sure_cli.model.noise import Noise
+from sure_cli.model.noise_fit import fit_noise
+from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.psf import Kernel
+from sure_cli.settings import Settings
+
+_SAMPLED_PIXELS = 1 << 18
+
+
+class Layer(NamedTuple):
+    data: Array
+    observed: Array | None
+    noise: Noise
+    zero: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    models: tuple[NoiseModel, ...]
+    """One for each channel as it is stored."""
+    basis: Array | None = None
+    """Orthonormal rows: the principal axes of the colours, the luminance first."""
+
+    @classmethod
+    def fit(cls, values: Array, settings: Settings, kernel: Kernel | None, colour: bool) -> "Layers":
+        if not colour:
+            return cls((fit_noise(values, settings, kernel),))
+        models = tuple(fit_noise(values[..., c], settings.part((..., c), values.ndim), kernel) for c in range(3))
+        return cls(models, _principal_axes(values))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for model in self.models for warning in model.warnings]
+
+    def report(self, level: float) -> dict[str, Any]:
+        return self.models[len(self.models) // 2].report(level)
+
+    def split(self, values: Array, sigma: Any) -> list[Layer]:
+        """``sigma`` matters where it has one value for each sample: it must be that of these values."""
+        if self.basis is None:
+            return [_layer(values, self.models[0], sigma)]
+        channels = [
+            _layer(values[..., c], self.models[c], sigma[..., c] if np.ndim(sigma) else sigma) for c in range(3)
+        ]
+        masks = [channel.observed for channel in channels if channel.observed is not None]
+        observed = np.logical_and.reduce(masks) if masks else None
+        layers = []
+        for row in self.basis.tolist():
+            data = sum(weight * channel.data for weight, channel in zip(row, channels, strict=True))
+            variance = sum(weight**2 * channel.noise.variance for weight, channel in zip(row, channels, strict=True))
+            layers.append(Layer(data, observed, replace(channels[1].noise, variance=variance)))
+        return layers
+
+    def merge(self, estimates: list[Array]) -> Array:
+        return estimates[0] if self.basis is None else np.stack(estimates, axis=-1) @ self.basis
+
+
+def _layer(values: Array, model: NoiseModel, sigma: Any) -> Layer:
+    observed = ~np.isnan(values)
+    if observed.all():
+        data, mask = values, None
+    else:
+        data, mask = filled(values, observed) if observed.any() else np.zeros_like(values), observed
+    model = replace(model, sigma=sigma) if np.ndim(sigma) else model
+    return Layer(data, mask, model.at(data), model.offset or 0.0)
+
+
+def _principal_axes(values: Array) -> Array:
+    pixels = values.reshape(-1, 3)[:: max(1, values.size // 3 // _SAMPLED_PIXELS)]
+    pixels = pixels[~np.isnan(pixels).any(axis=1)]
+    if len(pixels) < 2:
+        return np.eye(3)
+    axes = np.linalg.eigh(np.cov(pixels.T))[1].T[::-1]
+    return axes * np.where(axes.sum(axis=1, keepdims=True) < 0, -1, 1)

@@ -1,0 +1,38 @@
+"""Preconditioned conjugate gradients on arrays of any shape and precision."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sure_cli.arrays import Array
+
+Operator = Callable[[Array], Array]
+
+
+def dot(first: Array, second: Array) -> float:
+    """The inner product, summed in double precision and in an order that no thread count changes."""
+    return float(np.sum(first * second, dtype=np.float64))
+
+
+def conjugate_gradients(
+    operator: Operator, target: Array, precondition: Operator, tolerance: float, steps: int, start: Array | None = None
+) -> tuple[Array, bool]:
+    """Solve operator(x) = target, and say whether the preconditioned residual fell to ``tolerance`` of the target's."""
+    solution = np.zeros_like(target) if start is None else start.copy()
+    residual = target.copy() if start is None else target - operator(start)
+    direction = precondition(residual)
+    energy = dot(residual, direction)
+    goal = tolerance**2 * (energy if start is None else dot(target, precondition(target)))
+    for _ in range(steps):
+        if energy <= goal:
+            break
+        image = operator(direction)
+        curvature = dot(direction, image)
+        if curvature <= 0:
+            break
+        solution += energy / curvature * direction
+        residual -= energy / curvature * image
+        corrected = precondition(residual)
+        previous, energy = energy, dot(residual, corrected)
+        direction = corrected + energy / previous * direction
+    return solution, energy <= goal

@@ -1,0 +1,97 @@
+"""The covariance C of the noise in one array."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sure_cli.arrays import Array, Shape
+from sure_cli.model import fourier
+
+_SPECTRUM_FLOOR = 1e-3  # keeps C invertible where a measured correlation leaves a band empty
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """C = D^½ R D^½, with D the ``variance`` of each sample and R a stationary ``correlation``.
+
+    A signal may have a full ``covariance`` instead; the other two fields then summarise it. Leading axes of an
+    argument are a batch.
+    """
+
+    shape: Shape
+    variance: float | Array
+    correlation: Array | None = None  # odd sizes, 1 at the centre
+    covariance: Array | None = None
+
+    @cached_property
+    def level(self) -> float:
+        """The mean variance."""
+        return float(np.mean(self.variance, dtype=np.float64))
+
+    @property
+    def stationary(self) -> bool:
+        return np.ndim(self.variance) == 0 and self.covariance is None
+
+    @property
+    def independent(self) -> bool:
+        return self.correlation is None and self.covariance is None
+
+    def scaled(self, scale: float, dtype: type) -> "Noise":
+        """The noise of the data divided by ``scale``."""
+        variance = self.variance / scale**2
+        covariance = None if self.covariance is None else self.covariance / scale**2
+        return Noise(
+            self.shape, np.asarray(variance, dtype) if np.ndim(variance) else variance, self.correlation, covariance
+        )
+
+    def spectrum(self, grid: Shape, dtype: type = np.float64) -> Array:
+        """R on the half grid, with a mean of 1; a single 1 for independent noise."""
+        if self.correlation is None:
+            return np.ones((1,) * len(grid), dtype)
+        centre = tuple(n // 2 for n in self.correlation.shape)
+        return np.maximum(fourier.transfer(self.correlation, centre, grid, dtype).real, _SPECTRUM_FLOOR)
+
+    def colour(self, white: Array) -> Array:
+        """C^½ white: noise of this covariance from independent values of variance 1."""
+        if self.covariance is not None:
+            return white @ self._factor.T
+        return np.sqrt(self.variance).astype(white.dtype) * self._correlated(white, 0.5)
+
+    def whiten(self, values: Array) -> Array:
+        """The inverse of :meth:`colour`."""
+        if self.covariance is not None:
+            return values @ self._inverse_factor.T
+        return self._correlated(values / np.sqrt(self.variance).astype(values.dtype), -0.5)
+
+    def precision(self, values: Array) -> Array:
+        """C⁻¹ values."""
+        if self.covariance is not None:
+            return self.whiten(values) @ self._inverse_factor
+        deviation = np.sqrt(self.variance).astype(values.dtype)
+        return self._correlated(values / deviation, -1) / deviation
+
+    def dense(self) -> Array:
+        """C as a matrix over flattened samples, for small problems."""
+        size = math.prod(self.shape)
+        root = self.colour(np.eye(size).reshape(size, *self.shape)).reshape(size, size)
+        return root.T @ root
+
+    def _correlated(self, values: Array, exponent: float) -> Array:
+        if self.correlation is None:
+            return values
+        return fourier.filtered(values, self._frame_spectrum**exponent, self.shape)
+
+    @cached_property
+    def _frame_spectrum(self) -> Array:
+        return self.spectrum(self.shape)
+
+    @cached_property
+    def _factor(self) -> Array:
+        assert self.covariance is not None
+        return np.linalg.cholesky(self.covariance)
+
+    @cached_property
+    def _inverse_factor(self) -> Array:
+        return np.linalg.inv(self._factor)

@@ -1,0 +1,71 @@
+"""One array to restore, with everything that is known about how it was damaged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.model.blur import Blur, Convolution, Matrix
+from sure_cli.model.differences import Differences
+from sure_cli.model.noise import Noise
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """x = Hθ + w, scaled so that |x| is about 1 at most.
+
+    ``data`` is finite: where ``observed`` is false it holds a rough filling, which must carry no weight.
+    It is float32 for large arrays whose noise is far above that rounding, and float64 otherwise.
+    """
+
+    data: Array
+    blur: Blur
+    noise: Noise
+    observed: Array | None = None
+    truth: Array | None = None
+    seed: int = 0
+    guide: Array | None = None
+    """A cleaner picture of the same scene: for a colour component, the restored luminance."""
+    zero: float = 0.0
+    """The value that stands for no light: the camera's offset, where the noise is that of counts."""
+
+    @cached_property
+    def count(self) -> int:
+        """The number of observed samples."""
+        return self.data.size if self.observed is None else int(self.observed.sum())
+
+    @property
+    def convolution(self) -> Convolution:
+        assert isinstance(self.blur, Convolution)
+        return self.blur
+
+    @property
+    def needs_dense(self) -> bool:
+        """Whether H or C is given as a matrix, so that no FFT applies."""
+        return isinstance(self.blur, Matrix) or self.noise.covariance is not None
+
+    def masked(self, values: Array) -> Array:
+        """Zero where no sample was observed."""
+        return values if self.observed is None else values * self.observed
+
+    def precision(self, residual: Array) -> Array:
+        """C⁻¹ residual, with no weight on missing samples."""
+        return self.masked(self.noise.precision(self.masked(residual)))
+
+    def differences(self, order: int) -> Differences:
+        """L on the blur's domain."""
+        return Differences(self.blur.domain, order, periodic=self.blur.boundary in ("periodic", "unknown"))
+
+    @cached_property
+    def whitener(self) -> Array:
+        """The matrix G, one row for each observed sample, with GᵀG = C⁻¹ over those. For small problems."""
+        kept = np.ones(self.data.size, bool) if self.observed is None else self.observed.ravel()
+        whitener = np.zeros((self.count, self.data.size))
+        if self.noise.independent:
+            whitener[np.arange(self.count), kept] = (
+                np.broadcast_to(self.noise.variance, self.data.shape).ravel()[kept] ** -0.5
+            )
+        else:
+            whitener[:, kept] = np.linalg.inv(np.linalg.cholesky(self.noise.dense()[np.ix_(kept, kept)]))
+        return whitener

@@ -1,0 +1,91 @@
+"""Split an array, by the meaning of its axes, into the parts that are restored separately."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sure_cli.arrays import Array, Shape
+from sure_cli.errors import SureError, dimensions
+from sure_cli.model import psf
+from sure_cli.settings import Settings
+
+AUTO_WIDTH = "gaussian:auto"
+_LETTERS = "XYZTCS"
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Which axes make up one part. A part has its ``spatial`` axes first, and then its colour axis if it is joint."""
+
+    shape: Shape
+    axes: str
+    spatial: tuple[int, ...]
+    colour: int | None
+    kernel: psf.Kernel | None
+    """None without a PSF, or while its width is still to be found."""
+
+    @property
+    def separate(self) -> tuple[int, ...]:
+        return tuple(axis for axis in range(len(self.shape)) if axis not in self.spatial and axis != self.colour)
+
+    def indices(self) -> list[tuple[Any, ...]]:
+        """``array[index]`` is one part, for each index."""
+        positions = (
+            dict(zip(self.separate, at, strict=True)) for at in np.ndindex(*(self.shape[a] for a in self.separate))
+        )
+        return [tuple(position.get(axis, slice(None)) for axis in range(len(self.shape))) for position in positions]
+
+    def resized(self, part: Array) -> Shape:
+        """The shape of the whole when each part has become like this one, as it does under a matrix."""
+        sizes = dict(zip(self.spatial, part.shape, strict=False))
+        return tuple(sizes.get(axis, n) for axis, n in enumerate(self.shape))
+
+
+def lay_out(shape: Shape, axes: str | None, settings: Settings) -> Layout:
+    """Channels and time points are separate, as are the planes of a stack under a 2-D PSF.
+
+    Colour samples are joint for ``auto``, and separate for every other method.
+    """
+    axes = _checked_axes(shape, axes, settings)
+    spatial = [axis for axis, letter in enumerate(axes) if letter in "XYZ"] or [max(axes.find("T"), 0)]
+    long = [axis for axis in spatial if shape[axis] > 1] or spatial[-1:]
+    if settings.task != "deblur":
+        spatial = long
+    if settings.task == "deconv" and len(spatial) > 1:
+        raise SureError(
+            f"deconv is for signals, and {settings.data_name} is {dimensions(shape)}. "
+            "Use deblur for an image, or give --axes XC for columns of signals."
+        )
+    if settings.task == "deblur" and len(spatial) < 2:
+        raise SureError(f"deblur is for images, and {settings.data_name} is a signal. Use deconv with --kernel.")
+    kernel = None
+    if isinstance(settings.blur, str) and settings.blur == AUTO_WIDTH:
+        spatial = spatial[-2:]
+    elif settings.blur is not None:
+        sizes = tuple(shape[axis] for axis in spatial)
+        kernel = psf.build(
+            settings.blur, sizes, settings.origin, settings.normalize, settings.blur_name, settings.data_name
+        )
+        spatial = spatial[-kernel.taps.ndim :]
+    joint = settings.method == "auto" and axes[-1] in "CS" and shape[-1] == 3 and len(spatial) > 1
+    return Layout(shape, axes, tuple(spatial), len(shape) - 1 if joint else None, kernel)
+
+
+def _checked_axes(shape: Shape, axes: str | None, settings: Settings) -> str:
+    if not shape or not all(shape):
+        raise SureError(
+            f"{settings.data_name} is {dimensions(shape)}: there is nothing to restore. Give an array of samples."
+        )
+    if axes is None:
+        if settings.task == "deconv" and len(shape) == 2:
+            return "XC" if shape[0] > 1 else "CX"
+        colour = "S" if len(shape) > 2 and shape[-1] == 3 else ""
+        return "ZYX".rjust(len(shape), "T")[len(colour) - len(shape) :] + colour
+    axes = axes.upper()
+    if len(axes) != len(shape) or set(axes) - set(_LETTERS):
+        raise SureError(
+            f"--axes {axes} does not fit {settings.data_name}, which is {dimensions(shape)}. "
+            f"Give one of the letters {_LETTERS} for each axis."
+        )
+    return axes

@@ -1,0 +1,176 @@
+"""Restore one part: model + method + selector -> Restoration."""
+
+import math
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from sure_cli.arrays import Array, Progress, Shape
+from sure_cli.errors import SureError, dimensions
+from sure_cli.methods import METHODS
+from sure_cli.methods.outcome import Outcome
+from sure_cli.model.blur import Blur, Convolution, Identity, Matrix
+from sure_cli.model.layers import Layer, Layers
+from sure_cli.model.problem import Problem
+from sure_cli.model.psf import Kernel
+from sure_cli.result import Curve, Restoration
+from sure_cli.settings import Settings
+
+_SINGLE_PRECISION_FROM = 1 << 15  # samples
+_LEAST_NOISE = 1e-6  # of the largest value: a blur cannot be inverted with no noise at all
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Everything that was chosen for a part, so that other pieces of the same input get the same treatment."""
+
+    kernel: Kernel | None
+    layers: Layers
+    scale: float
+    choices: tuple[Any, ...]
+
+
+def restore_part(
+    values: Array,
+    settings: Settings,
+    kernel: Kernel | None,
+    colour: bool,
+    truth: Array | None,
+    progress: Progress,
+    recipe: Recipe | None = None,
+) -> tuple[Restoration, Recipe]:
+    """``values`` are floats with NaN for missing samples; ``settings`` are checked, with σ a number or an array."""
+    if recipe is not None:
+        kernel, layers, scale = recipe.kernel, recipe.layers, recipe.scale
+    else:
+        progress("measuring the noise", 0.0)
+        layers = Layers.fit(values, settings, kernel, colour)
+        scale = max(abs(float(np.fmax.reduce(values, None))), abs(float(np.fmin.reduce(values, None))))
+        scale = scale if scale > 0 else 1.0
+    pieces = layers.split(values, settings.sigma)
+    if kernel is None and settings.blur is not None:
+        from sure_cli.risk.width import find_gaussian
+
+        progress("finding the blur", 0.0)
+        kernel = find_gaussian(
+            _problem(pieces[0], replace(settings, blur=None), None, scale, None), str(settings.boundary)
+        )
+    entry = METHODS[str(settings.method)]
+    unit = scale**-entry.degree
+    scaled = replace(settings, lambda_=settings.lambda_ and settings.lambda_ / unit)
+    outcomes: list[Outcome] = []
+    for number, layer in enumerate(pieces):
+
+        def told(label: str, share: float, number: int = number) -> None:
+            progress(label, (number + share) / len(pieces))
+
+        problem = _problem(layer, settings, kernel, scale, None if colour else truth)
+        if outcomes:
+            problem = replace(problem, guide=outcomes[0].estimate)
+        recalled = None if recipe is None else recipe.choices[number]
+        outcome = _unchanged(problem, layer, settings)
+        outcomes.append(
+            outcome or import_module(f"sure_cli.methods.{entry.module}").run(problem, scaled, told, recalled)
+        )
+    if all(layer.noise.level == 0 for layer in pieces) and settings.task == "denoise":
+        estimate = values.astype(np.float64)
+    else:
+        estimate = layers.merge([np.multiply(outcome.estimate, scale, dtype=np.float64) for outcome in outcomes])
+    if settings.nonnegative:
+        np.maximum(estimate, 0, out=estimate)
+    level = float(np.mean([layer.noise.level for layer in pieces]))
+    restoration = _described(estimate, outcomes, settings, kernel, layers, level, scale, unit)
+    return restoration, Recipe(kernel, layers, scale, tuple(outcome.choice for outcome in outcomes))
+
+
+def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64) -> Blur:
+    if settings.matrix is not None:
+        return Matrix(settings.matrix)
+    return Identity(shape, dtype) if kernel is None else Convolution(kernel, shape, str(settings.boundary), dtype)
+
+
+def _problem(layer: Layer, settings: Settings, kernel: Kernel | None, scale: float, truth: Array | None) -> Problem:
+    data, noise = layer.data, layer.noise
+    if noise.level < (_LEAST_NOISE * scale) ** 2 and (settings.task != "denoise" or noise.level == 0):
+        noise = replace(noise, variance=(_LEAST_NOISE * scale) ** 2, covariance=None)
+    single = data.size >= _SINGLE_PRECISION_FROM and data.ndim > 1 and noise.level > (2e-4 * scale) ** 2
+    dtype = np.float32 if single else np.float64
+    blur = operator(settings, kernel, data.shape, dtype)
+    if blur.shape != data.shape:
+        raise SureError(
+            f"{settings.blur_name or '--matrix'} is {dimensions(blur.shape + blur.domain)} but {settings.data_name} "
+            f"has {data.size} samples. Give a matrix with one row for each sample."
+        )
+    if truth is not None and truth.shape != (blur.domain if isinstance(blur, Matrix) else blur.shape):
+        raise SureError(
+            f"The truth is {dimensions(truth.shape)}, which the result is not. Give a truth of the result's shape."
+        )
+    scaled = np.divide(data, scale, out=np.empty(data.shape, dtype))
+    truth = None if truth is None else truth / scale
+    return Problem(
+        scaled, blur, noise.scaled(scale, dtype), layer.observed, truth, settings.seed, zero=layer.zero / scale
+    )
+
+
+def _unchanged(problem: Problem, layer: Layer, settings: Settings) -> Outcome | None:
+    """The cases with nothing to choose: no noise to remove, or a constant that the blur leaves a constant."""
+    blur, data = problem.blur, problem.data
+    if isinstance(blur, Identity):
+        flat = settings.lambda_ is None and data.min() == data.max()
+        return Outcome(data, estimated_mse=0.0, scope="full") if layer.noise.level == 0 or flat else None
+    if isinstance(blur, Matrix) or settings.lambda_ is not None or data.min() != data.max():
+        return None
+    total = float(blur.taps.sum())
+    if data.flat[0] == 0 or (blur.boundary != "zero" and abs(total) > 1e-6):
+        return Outcome(data / (total or 1))
+    return None
+
+
+def _described(
+    estimate: Array,
+    outcomes: list[Outcome],
+    settings: Settings,
+    kernel: Kernel | None,
+    layers: Layers,
+    level: float,
+    scale: float,
+    unit: float,
+) -> Restoration:
+    """The first layer speaks for the choices; errors and weights are means over the layers."""
+    first = outcomes[0]
+    risks = [outcome.estimated_mse for outcome in outcomes if outcome.estimated_mse is not None]
+    # An unbiased estimate of a small error can fall below zero; the error itself cannot.
+    risk = max(float(np.mean(risks)), 0.0) * scale**2 if risks and math.isfinite(sum(risks)) else None
+    blends = [outcome.weights for outcome in outcomes if outcome.weights]
+    names = dict.fromkeys(name for blend in blends for name in blend)
+    curve = first.curve
+    if curve is not None:
+        squared = settings.select in ("sure", "sure-exact", "oracle")
+        curve = Curve(curve.lambdas * unit, curve.values * (scale**2 if squared else 1))
+    warnings = [*(kernel.warnings if kernel else ()), *layers.warnings, *(w for o in outcomes for w in o.warnings)]
+    return Restoration(
+        estimate=estimate,
+        method=str(settings.method),
+        selector=settings.select,
+        lambda_=settings.lambda_ or (first.strength and first.strength * unit),
+        order=settings.order,
+        noise=layers.report(level),
+        psf=None if kernel is None else kernel.report() | {"boundary": settings.boundary},
+        weights={name: float(np.mean([blend.get(name, 0.0) for blend in blends])) for name in names} or None,
+        details=first.details | _rank(settings.matrix),
+        estimated_mse=risk,
+        estimated_mse_scope=None
+        if risk is None
+        else "full"
+        if all(o.scope == "full" for o in outcomes)
+        else "observable",
+        seed=settings.seed,
+        warnings=tuple(dict.fromkeys(warnings)),
+        curve=curve,
+    )
+
+
+def _rank(matrix: Array | None) -> dict[str, int]:
+    return {} if matrix is None else {"rank": int(np.linalg.matrix_rank(matrix))}

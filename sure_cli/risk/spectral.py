@@ -1,0 +1,126 @@
+"""Every criterion of a Tikhonov filter in closed form, on a spectrum binned by |H|²/(R|L|²)."""
+
+import math
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.model import fourier
+from sure_cli.model.border import Border
+from sure_cli.model.problem import Problem
+from sure_cli.risk import search
+
+_DROPPED_BITS = 18  # of a float32's 23, which leaves 32 bins to the octave
+
+
+class Spectrum:
+    """The data as a periodic array, and the filter θ̂ = H* x / (|H|² + λσ²R|L|²) on it.
+
+    With s = |H|²/(σ²R|L|²), the share λ/(s + λ) of each frequency is left in the residual. Every criterion is a
+    sum over frequencies of a smooth function of that share, so frequencies of like s are summed once.
+    Noise whose variance differs between samples counts with its mean variance.
+    """
+
+    def __init__(self, problem: Problem, order: int) -> None:
+        self.problem, self.blur = problem, problem.convolution
+        grid, dtype = self.blur.grid, problem.data.dtype.type
+        self.colour = problem.noise.spectrum(grid, dtype)
+        self.roughness = fourier.roughness(grid, order, dtype)
+        self.penalty = self.roughness * (self.colour * dtype(problem.noise.level))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratio = np.nan_to_num(self.blur.power / self.penalty, copy=False).clip(1e-30, 1e30)
+        self._bins = (ratio.astype(np.float32, copy=False).view(np.int32) >> _DROPPED_BITS).ravel().astype(np.intp)
+        self._multiplicity = fourier.multiplicity(grid)
+        counts = self._all_bins(np.ones((), dtype))
+        self._used = counts.nonzero()[0]
+        self.ratios = self.binned(ratio) / counts[self._used]
+        # The border holds no noise of its own, so each frequency has only the frame's share.
+        self.share = problem.count / math.prod(grid)
+        self.counts = counts[self._used] * self.share
+        self.periodic = grid == self.blur.shape and problem.observed is None
+        self.converged = True
+        self.whole = problem.data if self.periodic else self.blur.mirror(problem.data)
+        if self.periodic:
+            self._measure(self.whole)
+        else:
+            # The mirrored border misleads every criterion, so the first λ comes from a windowed frame.
+            window = taper(self.blur.shape, tuple(n // 2 for n in self.blur.shape), dtype)
+            level = problem.data.mean()
+            self._measure((problem.data - level) * (window / np.sqrt(np.mean(window**2))) + level, windowed=True)
+
+    def _all_bins(self, values: Array) -> Array:
+        return np.bincount(self._bins, np.broadcast_to(values * self._multiplicity, self.penalty.shape).ravel())
+
+    def binned(self, values: Array) -> Array:
+        return self._all_bins(values)[self._used]
+
+    def _measure(self, values: Array, windowed: bool = False) -> None:
+        if windowed:
+            level = self.problem.data.mean()
+            values = self.blur.embed(values - level) + level
+        self.coefficients = fourier.forward(values, self.blur.grid)
+        self.power = fourier.power(self.coefficients)
+        self.power /= math.prod(self.blur.grid)
+        self.energies = self.binned(self.power / self.colour) / self.problem.noise.level
+
+    def cost(self, strength: float) -> Array:
+        """The spectrum of the Tikhonov cost as a quadratic form in the data, times σ²."""
+        weighted = self.penalty * strength
+        return weighted / (self._denominator(weighted) * self.colour)
+
+    def _denominator(self, weighted: Array) -> Array:
+        total = self.blur.power + weighted
+        return np.maximum(total, np.finfo(total.dtype).tiny, out=total)
+
+    def complete(self, strength: float, tolerance: float = 1e-3, steps: int = 60) -> None:
+        """Fill in the border and the missing samples as the filter of this λ would have them."""
+        if not self.periodic:
+            border = Border(self.blur, self.cost(strength), self.problem.observed)
+            self._measure(border.complete(self.whole, tolerance, steps))
+            self.converged = border.converged
+
+    def scene(self, strength: float) -> Array:
+        """θ̂ on the whole grid."""
+        spectrum = self.blur.transfer.conj()
+        spectrum *= self.coefficients
+        spectrum /= self._denominator(self.penalty * strength)
+        return fourier.inverse(spectrum, self.blur.grid)
+
+    def left(self, strength: float) -> Array:
+        return strength / (self.ratios + strength)
+
+    def misfit(self, strength: float) -> float:
+        """(x − Hθ̂)ᵀC⁻¹(x − Hθ̂)."""
+        return float(np.sum(self.left(strength) ** 2 * self.energies))
+
+    def freedom(self, strength: float) -> float:
+        """The trace of ∂Hθ̂/∂x."""
+        return float(np.sum((1 - self.left(strength)) * self.counts))
+
+    def predictive(self) -> float:
+        """The λ of data-space SURE, which is stable but smooths too little."""
+        guess = 1 / max(float(self.problem.data.var()), self.problem.noise.level)
+        return search.minimise(lambda at: self.misfit(at) + 2 * self.freedom(at), guess, search.THOROUGH).value
+
+    def settle(self) -> float:
+        """Complete the frame, and return the λ of data-space SURE on it."""
+        strength = self.predictive()
+        if self.periodic:
+            return strength
+        for _ in range(4):
+            self.complete(strength, 1e-2, 30)
+            previous, strength = strength, self.predictive()
+            if abs(math.log(strength / previous)) < 0.7:
+                break
+        return strength
+
+
+def taper(shape: tuple[int, ...], widths: tuple[int, ...], dtype: type = np.float64) -> Array:
+    """1 inside, falling as a raised cosine over the given widths at the edges."""
+    window = np.ones((), dtype)
+    for n, width in zip(shape, widths, strict=True):
+        inside = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
+        window = np.multiply.outer(
+            window, (np.sin(np.pi / 2 * np.minimum(inside / max(width, 0.5), 1)) ** 2).astype(dtype)
+        )
+    return window

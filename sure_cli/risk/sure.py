@@ -1,0 +1,180 @@
+"""Stein's unbiased estimate of a weighted error, for any estimator, blur, boundary and noise covariance.
+
+For a symmetric M ⪰ 0 on the data, with r = x − Hθ̂ and J = ∂Hθ̂/∂x,
+
+    rᵀMr + 2 tr(MJC) − tr(MC)
+
+is unbiased for (θ̂ − θ)ᵀW(θ̂ − θ), where W = HᵀMH. With M = (HHᵀ + βC|L|²)⁻¹, W is near 1 where the data still
+holds the scene and falls to 0 where the blur has destroyed it. β = 0 is the paper's Proposition 1.
+
+That M serves for choosing. Its constant term sums amplified noise over the destroyed frequencies, which is the same
+for every λ but would swamp a reported figure. So the error that is reported is ‖W(θ̂ − θ)‖², whose M vanishes there.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.model import fourier
+from sure_cli.model.blur import Identity
+from sure_cli.model.linear import dot
+from sure_cli.model.problem import Problem
+from sure_cli.risk import search
+from sure_cli.risk.spectral import Spectrum, taper
+
+Weighting = Literal["exact", "stabilised", "reported"]
+
+STABILISERS = {"exact": 0.0, "stabilised": 0.05, "reported": 0.1}
+"""β, as a share of the λ that data-space SURE picks for Tikhonov's filter."""
+ILL_CONDITIONED = 1e3
+"""The ratio of singular values past which the printed formula is not to be trusted."""
+SMALL = 600
+"""Up to so many samples, dense matrices and exact traces are cheap."""
+
+_DENSE_WHEN_EXACT = 2100
+_NEARLY_FULL = 0.8  # where W is above this everywhere, β is not needed
+_PROBED_SAMPLES = 1 << 16
+
+
+class Sure:
+    """The risk estimate of one problem. Leading axes of an argument are a batch."""
+
+    def __init__(self, problem: Problem, weighting: Weighting = "stabilised", pilot: float | None = None) -> None:
+        """``exact`` is the formula as printed. ``pilot`` is ``Spectrum(problem, 1).settle()``, if known."""
+        self.problem, self.weighting, self.pilot = problem, weighting, pilot
+        self.full = True
+        """Whether W = I, so that the whole error is estimated."""
+        self.condition = 1.0
+        self.rank: int | None = None
+        self.count = float(problem.count)
+        """What the weighted error is divided by to give a mean."""
+        self._window: Array | None = None
+        self._gain: Array | None = None
+        self._matrix: Array | None = None
+        if isinstance(problem.blur, Identity):
+            self.floor = float(np.sum(problem.masked(np.broadcast_to(problem.noise.variance, problem.data.shape))))
+            """tr(MC)."""
+        elif problem.needs_dense or problem.data.size <= (_DENSE_WHEN_EXACT if weighting == "exact" else SMALL):
+            self._from_singular_values()
+        else:
+            self._from_spectrum()
+
+    @property
+    def scope(self) -> str:
+        return "full" if self.full else "observable"
+
+    def root(self, values: Array) -> Array:
+        """M^½ values, flattened, so that inner products of the results are those of M."""
+        problem = self.problem
+        batch = values.shape[: values.ndim - problem.data.ndim]
+        values = problem.masked(values)
+        if self._matrix is not None:
+            return values.reshape(*batch, -1) @ self._matrix.T
+        if self._gain is not None:
+            windowed = values if self._window is None else values * self._window
+            values = fourier.filtered(windowed, self._gain, problem.convolution.grid)
+        return values.reshape(*batch, -1)
+
+    def mse(self, predicted: Array, responses: Array, probes: Array) -> float:
+        """The estimated mean squared error, from Hθ̂ and its response J·b to each probe b of :func:`draw_probes`."""
+        residual = self.root(self.problem.data - predicted)
+        trace = dot(self.root(probes), self.root(responses)) / len(probes)
+        return (dot(residual, residual) + 2 * trace - self.floor) / self.count
+
+    def noise_part(self, responses: Array) -> float:
+        """The mean squared error that the noise alone causes, to first order."""
+        return dot(*[self.root(responses)] * 2) / len(responses) / self.count
+
+    def _from_spectrum(self) -> None:
+        problem, blur = self.problem, self.problem.convolution
+        if self.pilot is None and self.weighting != "exact":
+            self.pilot = Spectrum(problem, 1).settle()
+        metric, self.full = spectral_metric(problem, self.weighting, self.pilot or 0.0)
+        self.condition = spectral_condition(problem)
+        self._gain = np.sqrt(metric)
+        weights = problem.masked(np.ones(blur.shape, problem.data.dtype))
+        if blur.grid != blur.shape:
+            # Cutting the residual off at the frame would add frequencies that M amplifies most.
+            widths = tuple(
+                min(int(1.5 * extent), n // 4) for extent, n in zip(_extent(blur.taps), blur.shape, strict=True)
+            )
+            self._window = taper(blur.shape, widths, problem.data.dtype.type)
+            weights = weights * self._window**2
+        self.count = float(np.sum(weights, dtype=np.float64))
+        total = float(np.sum(weights * problem.noise.variance, dtype=np.float64))
+        self.floor = total * fourier.mean(metric * problem.noise.spectrum(blur.grid), blur.grid)
+
+    def _from_singular_values(self) -> None:
+        problem = self.problem
+        left, values, right = np.linalg.svd(problem.whitener @ problem.blur.dense(), full_matrices=False)
+        self.rank = rank = int(np.sum(values > values[0] * max(len(left), right.shape[1]) * np.finfo(float).eps))
+        power, projector = values[:rank] ** 2, left[:, :rank].T @ problem.whitener
+        self.condition = float(values[0] / values[rank - 1])
+        energies = (projector @ problem.data.ravel()) ** 2
+
+        def predictive(strength: float) -> float:
+            left = strength / (power + strength)
+            return float(np.sum(left**2 * energies - 2 * left))
+
+        # Where the data is all noise that λ grows without bound, and would weigh by |H|² alone: still a usable M.
+        ridge = STABILISERS[self.weighting] * min(
+            search.minimise(predictive, power[0], search.THOROUGH).value, power[0]
+        )
+        ridge = 0.0 if power[-1] >= _NEARLY_FULL * (power[-1] + ridge) else ridge
+        self.count = float(problem.blur.visible(np.empty(problem.blur.domain)).size)
+        self.full = ridge == 0 and rank == right.shape[1]
+        metric = power / (power + ridge) ** 2 if self.weighting == "reported" else 1 / (power + ridge)
+        self._matrix = projector * np.sqrt(metric)[:, None]
+        self.floor = float(np.sum(metric))
+
+
+def spectral_metric(problem: Problem, weighting: Weighting, pilot: float, order: int = 1) -> tuple[Array, bool]:
+    """M = 1/(|H|² + βσ²R|L|²) on the half grid, and whether it leaves W = I."""
+    blur, dtype = problem.convolution, problem.data.dtype.type
+    ridge = STABILISERS[weighting] * pilot
+    total = fourier.roughness(blur.grid, order, dtype) * (
+        problem.noise.spectrum(blur.grid, dtype) * dtype(ridge * problem.noise.level)
+    )
+    total += blur.power
+    if np.all(blur.power >= _NEARLY_FULL * total):
+        total = blur.power
+    alive = total > blur.power.max() * (100 * np.finfo(dtype).eps) ** 2
+    metric = np.divide(1, total, out=np.zeros_like(total), where=alive)
+    if weighting == "reported":
+        metric *= blur.power * metric
+    return metric, total is blur.power and bool(alive.all())
+
+
+def plausible(risk: float, noise_part: float) -> float:
+    """An unbiased estimate of a small error can fall to zero or below; the noise that is left in cannot."""
+    return risk if risk > 0 else noise_part
+
+
+def spectral_condition(problem: Problem) -> float:
+    power = problem.convolution.power
+    return math.sqrt(float(power.max()) / max(float(power.min()), 1e-60))
+
+
+def draw_probes(problem: Problem, most: int = 64) -> Array:
+    """Seeded vectors b whose mean bbᵀ is C, so that the mean of bᵀAb is tr(AC).
+
+    That holds exactly where ``most`` allows one probe for each sample, and in expectation otherwise, with more
+    probes for shorter data.
+    """
+    size, shape = problem.data.size, problem.data.shape
+    if size <= most:
+        white = math.sqrt(size) * np.eye(size).reshape(size, *shape)
+    else:
+        number = min(most, math.ceil(_PROBED_SAMPLES / size))
+        # A stream of its own: noise simulated from the same seed must not be the probe.
+        white = np.random.default_rng([problem.seed, 0x5EED]).integers(0, 2, (number, *shape), np.int8) * 2 - 1
+    return problem.masked(problem.noise.colour(white.astype(problem.data.dtype)))
+
+
+def _extent(taps: Array) -> list[float]:
+    """About how many samples the kernel spans along each axis: four standard deviations."""
+    weights = np.abs(taps) / np.abs(taps).sum()
+    positions = np.indices(taps.shape, sparse=True)
+    return [4 * math.sqrt(np.sum(weights * (axis - np.sum(weights * axis)) ** 2)) for axis in positions]
