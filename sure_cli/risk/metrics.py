@@ -23,13 +23,15 @@ def data_range_of(array: Array) -> float:
     return float(array.max(where=finite, initial=-np.inf)) - float(array.min(where=finite, initial=np.inf))
 
 
+def share_of(percentage: str, data_range: float | None) -> float:
+    """A level such as ``2%`` in the data's units."""
+    return float(percentage.removesuffix("%")) * ((data_range or 0.0) / 100)
+
+
 def measure(
     estimate: Array, truth: Array, data_range: float | None, axes: str | None = None
 ) -> tuple[float | None, float | None, float | None]:
-    """MSE, PSNR in dB and SSIM over the samples that both arrays have; ``None`` where one is undefined.
-
-    PSNR = 10 log₁₀(range² / MSE), so an exact estimate has none.
-    """
+    """MSE, PSNR in dB and SSIM over the samples that both arrays have; ``None`` where one is undefined."""
     if estimate.shape != truth.shape:
         raise SureError(
             f"The truth is {dimensions(truth.shape)} but the result is {dimensions(estimate.shape)}. "
@@ -42,8 +44,13 @@ def measure(
     mse = float(np.square(estimate - truth).sum() / np.count_nonzero(present))
     if not data_range:
         return mse, None, None
-    psnr = 20 * math.log10(data_range) - 10 * math.log10(mse) if mse > 0 else None
-    return mse, psnr, _ssim(estimate / data_range, truth / data_range, present, axes or "X" * truth.ndim)
+    ssim = _ssim(estimate / data_range, truth / data_range, present, axes or "X" * truth.ndim)
+    return mse, psnr_of(mse, data_range), ssim
+
+
+def psnr_of(mse: float | None, data_range: float | None) -> float | None:
+    """10 log₁₀(range² / MSE), which an exact estimate does not have."""
+    return 20 * math.log10(data_range) - 10 * math.log10(mse) if mse and data_range else None
 
 
 def _ssim(estimate: Array, truth: Array, present: Array, axes: str) -> float | None:

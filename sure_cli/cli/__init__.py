@@ -1,0 +1,79 @@
+"""The ``sure`` command. Only click is imported until a command runs, so that help and completion are instant."""
+
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from sure_cli import __version__
+
+# Each command is the function of that name in the module of that name.
+_COMMANDS = {
+    "deblur": "Undo the blur of images and stacks.",
+    "deconv": "Undo a convolution or a matrix on signals.",
+    "denoise": "Remove noise from images, stacks and signals.",
+    "compare": "Measure files or methods against a known truth.",
+    "simulate": "Blur clean data and add seeded noise.",
+    "reproduce": "Recompute the paper's tables beside the published figures.",
+}
+
+_EXAMPLES = """\b
+Examples:
+  sure deblur photo.png --psf gaussian:2
+  sure deconv trace.csv --kernel response.csv --plot trace.png
+  sure denoise frames/ -o restored/
+  sure compare golden.png new.png --max-mse 0.5
+
+\b
+Run `sure COMMAND --help` for a command's options.
+Exit codes: 0 done, 1 a gate failed, 2 a wrong call or input, 130 interrupted.
+Completion: eval "$(_SURE_COMPLETE=bash_source sure)", or zsh_source.
+"""
+
+
+class _Sure(click.Group):
+    """Loads a command when it is called, and is the one place where an exception becomes an exit code."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            if ctx.resilient_parsing:
+                return None
+            ctx.fail(f"There is no command {cmd_name!r}. Use one of {', '.join(_COMMANDS)}.")
+        return getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+    def main(self, args: Sequence[str] | None = None, *rest: Any, **extra: Any) -> NoReturn:  # type: ignore[override]
+        if threading.current_thread() is threading.main_thread():
+            # Unwinding, where the default is to die at once, removes partial files and stops the workers.
+            signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        try:
+            code = super().main(args, *rest, **extra | {"standalone_mode": False})
+        except (click.Abort, KeyboardInterrupt):
+            click.echo("Interrupted.", err=True)
+            code = 130
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            code = 2
+        except Exception as error:
+            from sure_cli.cli.terminal import refuse
+
+            refuse(error, as_json="--json" in (sys.argv[1:] if args is None else args))
+            code = 2
+        sys.exit(code or 0)
+
+
+@click.group(cls=_Sure, name="sure", epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="sure %(version)s")
+def main() -> None:
+    """Deblur, deconvolve and denoise. Noise, method and strength are chosen from the data by Stein's unbiased
+    risk estimate (SURE)."""

@@ -1,0 +1,29 @@
+"""``sure deblur``"""
+
+from typing import Any
+
+import click
+
+from sure_cli.cli import options
+
+_EXAMPLES = """\b
+Examples:
+  sure deblur photo.png --psf gaussian:2
+  sure deblur shaken.jpg --psf motion:15,angle=30 --plot report.png
+  sure deblur cells.tif --psf beads.tif --noise poisson --nonnegative
+  sure deblur frames/ -r --psf gaussian:auto -o restored/ --skip-existing
+"""
+
+
+@click.command(cls=options.Command, epilog=_EXAMPLES)
+@options.apply(options.INPUTS, options.PSF, options.BLUR_DETAILS, options.NOISE)
+@options.apply(options.method(["deblur"]), options.ORDER, options.AXES, options.RESTORING)
+def deblur(**flags: Any) -> None:
+    """Undo the blur of images and stacks.
+
+    Each INPUT is a PNG, TIFF, JPEG or NPY file, a folder or a pattern. Only --psf is needed: what is not said
+    about the noise, the method and its strength is found from the data.
+    """
+    from sure_cli.cli.restoring import run
+
+    run("deblur", flags)

@@ -1,0 +1,30 @@
+"""``sure deconv``"""
+
+from typing import Any
+
+import click
+
+from sure_cli.cli import options
+
+_EXAMPLES = """\b
+Examples:
+  sure deconv trace.csv --kernel exp:12
+  sure deconv decay.txt --kernel response.txt --noise poisson --plot fit.png
+  sure deconv data.csv --matrix forward.npy --method l1 --sigma 0.01
+  cat trace.csv | sure deconv - --kernel gaussian:3 > sharp.csv
+"""
+
+
+@click.command(cls=options.Command, epilog=_EXAMPLES)
+@options.apply(options.INPUTS, options.KERNEL, options.BLUR_DETAILS, options.NOISE)
+@options.apply(options.method(["deconv"]), options.ORDER, options.AXES, options.COLUMNS, options.RESTORING)
+def deconv(**flags: Any) -> None:
+    """Undo a convolution or a matrix on signals.
+
+    Each INPUT is a table (CSV or other text), an NPY file, a folder or a pattern; - reads a table from standard
+    input. Only --kernel or --matrix is needed: what is not said about the noise, the method and its strength is
+    found from the data.
+    """
+    from sure_cli.cli.restoring import run
+
+    run("deconv", flags)

@@ -1,0 +1,29 @@
+"""``sure denoise``"""
+
+from typing import Any
+
+import click
+
+from sure_cli.cli import options
+
+_EXAMPLES = """\b
+Examples:
+  sure denoise photo.png
+  sure denoise spectrum.csv --column counts --plot spectrum.png
+  sure denoise noisy.tif --sigma 2% --truth clean.tif --min-psnr 32
+  sure denoise 'scans/*.tif' -o restored/ --jobs 4 --json
+"""
+
+
+@click.command(cls=options.Command, epilog=_EXAMPLES)
+@options.apply(options.INPUTS, options.NOISE, options.method(["denoise"]), options.WAVELET)
+@options.apply(options.AXES, options.COLUMNS, options.RESTORING)
+def denoise(**flags: Any) -> None:
+    """Remove noise from images, stacks and signals.
+
+    Each INPUT is a PNG, TIFF, JPEG or NPY file, a table, a folder or a pattern; - reads a table from standard
+    input. No flag is needed: what is not said about the noise, the method and its strength is found from the data.
+    """
+    from sure_cli.cli.restoring import run
+
+    run("denoise", flags)

@@ -1,0 +1,92 @@
+"""From parsed flags to a recipe."""
+
+import os
+import re
+import shlex
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from sure_cli.cli.options import level
+from sure_cli.errors import SureError
+from sure_cli.jobs.recipe import Recipe
+from sure_cli.settings import Settings
+
+Flags = dict[str, Any]
+
+_FILES = ("matrix", "covariance", "noise_sample")
+_BLURS = ("psf", "kernel")
+SETTING_FLAGS = (*(field.name for field in fields(Settings)), *_BLURS, "no_normalize")
+NOISE_FLAGS = ("noise", "sigma", "gain", "offset", "looks", "covariance")
+_RECORDED = (*SETTING_FLAGS, "add_noise", "axes", "columns", "axis_column", "dtype")
+
+
+def task_of(flags: Flags) -> str:
+    """The command that would undo the blur that these flags describe."""
+    if flags["psf"] is not None and flags["kernel"] is not None:
+        raise SureError("--psf is for images and --kernel for signals. Give one of them.")
+    if flags["psf"] is not None and flags["matrix"] is not None:
+        raise SureError("--psf is for images and --matrix for signals. Give one of them.")
+    if flags["psf"] is not None:
+        return "deblur"
+    return "denoise" if flags["kernel"] is None and flags["matrix"] is None else "deconv"
+
+
+def recipe_of(task: str, flags: Flags) -> Recipe:
+    """The recipe that these flags describe. No file is read yet."""
+    values = {field.name: flags[field.name] for field in fields(Settings) if field.name in flags}
+    paths = {name: Path(path) for name in _FILES if (path := values.pop(name, None)) is not None}
+    for name in _BLURS:
+        if (blur := flags.get(name)) is None:
+            continue
+        if os.path.isfile(blur):
+            paths["blur"] = Path(blur)
+        elif re.match(r"[A-Za-z][\w-]+(:|$)", blur):
+            values["blur"] = blur
+        else:
+            raise SureError(f"--{name} {blur} is not a file. Check the name, or give a spec such as gaussian:2.")
+    if (sigma := values.pop("sigma")) is not None:
+        try:
+            values["sigma"] = level(sigma)
+        except ValueError:
+            if not os.path.isfile(sigma):
+                raise SureError(
+                    f"--sigma is {sigma}. Give a number of 0 or more, a percentage such as 2%, or a file that exists."
+                ) from None
+            paths["sigma"] = Path(sigma)
+    settings = Settings(task, normalize=not flags.get("no_normalize"), **values)
+    return Recipe(settings, paths, flags["axes"], flags.get("columns", ()), flags.get("axis_column"))
+
+
+def check_workers(flags: Flags) -> None:
+    """Refuse local workers beside a cluster."""
+    if flags["scheduler"] is not None and flags["jobs"] is not None:
+        raise SureError("--jobs counts local workers, and with --scheduler the cluster's do the work. Drop one.")
+
+
+def given(*names: str) -> dict[str, str]:
+    """Of these parameters, those that the user typed, each with its flag."""
+    context = click.get_current_context()
+    return {
+        parameter.name: parameter.opts[-1]
+        for parameter in context.command.params
+        if parameter.name in names and context.get_parameter_source(parameter.name) is ParameterSource.COMMANDLINE
+    }
+
+
+def recorded_command() -> str:
+    """The call, with only the flags that shape the result and without folders, which would name a user or host."""
+    context = click.get_current_context()
+    words = ["sure", str(context.command.name)]
+    for name, flag in given(*_RECORDED).items():
+        value = context.params[name]
+        if name == "origin" and isinstance(value, tuple):
+            value = ",".join(map(str, value))
+        elif name in (*_FILES, *_BLURS, "sigma"):
+            value = os.path.basename(value)
+        for each in value if isinstance(value, tuple) else [value]:
+            words += [flag] if each is True else [flag, str(each)]
+    return shlex.join(words)

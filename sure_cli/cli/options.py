@@ -1,0 +1,262 @@
+"""Every flag, defined once so that it means the same in each command."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from sure_cli.methods import SELECTORS, methods_for
+from sure_cli.settings import BOUNDARIES, NOISES, ORDERS, THRESHOLDS
+
+Decorator = Callable[[Any], Any]
+DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
+FILE = click.Path(exists=True, dir_okay=False)
+
+
+class _Option(click.Option):
+    def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.section = section
+
+
+class Command(click.Command):
+    """A command whose help groups the options by subject."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "section", "Running"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=22)
+
+
+class Listed(click.ParamType):
+    """Values of another type, between commas."""
+
+    name = "list"
+
+    def __init__(self, each: click.ParamType) -> None:
+        self._each = each
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[Any, ...]:
+        return tuple(dict.fromkeys(self._each.convert(item.strip(), param, ctx) for item in value.split(",")))
+
+    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
+        done, comma, last = incomplete.rpartition(",")
+        return [CompletionItem(done + comma + item.value) for item in self._each.shell_complete(ctx, param, last)]
+
+
+def finite(text: str) -> float:
+    """A number that is neither NaN nor infinite."""
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise ValueError(f"{text!r} is not a finite number.")
+
+
+def level(text: str) -> float | str:
+    """A standard deviation: a number, or a percentage, which stays text until the data's range is known."""
+    try:
+        if (value := finite(text.removesuffix("%"))) >= 0:
+            return text if text.endswith("%") else value
+    except ValueError:
+        pass
+    raise ValueError(f"{text!r} is not a noise level. Give a number or a percentage, 0 or more, such as 5 or 2%.")
+
+
+def _origin(text: str) -> str | int | tuple[int, ...]:
+    if text in ("center", "first", "peak"):
+        return text
+    if not re.fullmatch(r"\d+([,x]\d+)*", text):
+        raise ValueError(f"{text!r} is not an origin. Give center, first, peak, or an index from 0 such as 4 or 4,7.")
+    index = tuple(map(int, re.split("[,x]", text)))
+    return index if len(index) > 1 else index[0]
+
+
+def _section(title: str) -> Callable[..., Decorator]:
+    def option(names: str, metavar: str | None, help_: str, **more: Any) -> Decorator:
+        kind: dict[str, Any] = {"metavar": metavar} if metavar else {"is_flag": True}
+        return click.option(*names.split(), cls=_Option, section=title, help=help_, **kind, **more)
+
+    return option
+
+
+_blur, _noise, _method = _section("The blur"), _section("The noise"), _section("The method")
+_input, _output, _gate, _running = _section("Input"), _section("Output"), _section("Gates"), _section("Running")
+
+
+def _either(names: Iterable[Any]) -> str:
+    return ", ".join(map(str, names))
+
+
+def apply(*options: Decorator) -> Decorator:
+    """One decorator for many options, which the help lists in this order."""
+
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+INPUTS = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False))
+
+PSF = _blur(
+    "--psf",
+    "SPEC",
+    "A file, or gaussian:STD[,size=N], gaussian:3x1.2x1.2, gaussian:auto, disk:R, box:N, motion:LENGTH[,angle=DEG], "
+    "widefield:na=1.45,index=1.512,wavelength=461,pixel=130[,step=300] (nm).",
+    type=click.Path(),
+)
+KERNEL = apply(
+    _blur("--kernel", "SPEC", "A file, or gaussian:STD, gaussian:auto, box:N, exp:TAU, in samples.", type=click.Path()),
+    _blur("--matrix", "FILE", "Any n x m matrix (CSV or NPY), used as it is.", type=FILE),
+)
+BLUR_DETAILS = apply(
+    _blur("--origin", "WHERE", "Lag zero: center, first, peak, or an index from 0 (4, or 4,7).", type=_origin),
+    _blur("--no-normalize", None, "Do not scale the PSF or kernel to sum 1."),
+    _blur(
+        "--boundary",
+        "NAME",
+        f"What lies beyond the frame: {_either(BOUNDARIES)}. Default: unknown, the scene goes on.",
+        type=click.Choice(BOUNDARIES),
+    ),
+)
+
+NOISE_MODEL = apply(
+    _noise("--noise", "MODEL", f"{_either(NOISES)}. Default: auto.", type=click.Choice(NOISES), default="auto"),
+    _noise(
+        "--sigma",
+        "VALUE",
+        "Gaussian standard deviation: a number, a share of the data range (2%), or a file with one per sample.",
+        type=click.Path(),
+    ),
+    _noise("--gain", "X", "Data units per photon, for the Poisson models.", type=finite),
+    _noise("--offset", "X", "The value of no light, for the Poisson models.", type=finite),
+    _noise("--looks", "X", "The number of looks of gamma (speckle) noise.", type=finite),
+    _noise("--covariance", "FILE", "The full noise covariance of a signal.", type=FILE),
+)
+NOISE = apply(NOISE_MODEL, _noise("--noise-sample", "FILE", "A noise-only recording to learn from.", type=FILE))
+ADD_NOISE = _noise("--add-noise", "LEVEL", "Standard deviation of the Gaussian noise to add: 5, or 2%.", type=level)
+SIMULATION = apply(
+    _noise(
+        "--add-noise",
+        "LEVELS",
+        "Simulate observations with Gaussian noise of these standard deviations, such as 1%,5%,10%.",
+        type=Listed(click.types.convert_type(level)),
+    ),
+    _noise("--estimate-noise", None, "Do not tell the methods what noise was simulated."),
+    _noise("--trials", "N", "Noise draws to average over. Default: 1.", type=click.IntRange(1)),
+)
+
+
+def method(tasks: Sequence[str], listed: bool = False) -> Decorator:
+    """``--method`` and ``--select``, with the choices of these tasks; as lists if ``listed``."""
+    names = list(dict.fromkeys(name for task in tasks for name in methods_for(task)))
+    methods, selectors = (Listed(click.Choice(each)) if listed else click.Choice(each) for each in (names, SELECTORS))
+    metavar = "NAMES" if listed else "NAME"
+    return apply(
+        _method("--method", metavar, f"{_either(names)}. Default: auto.", type=methods),
+        _method("--select", metavar, f"What chooses the strength: {_either(SELECTORS)}.", type=selectors),
+        _method("--lambda lambda_", "X", "A fixed strength. Larger smooths more.", type=finite),
+        _method("--nonnegative", None, "Keep the result at or above 0."),
+    )
+
+
+ORDER = _method(
+    "--order",
+    "0|1|2",
+    "The derivative that tikhonov (default 1) or l1 (default 2) penalises.",
+    type=click.Choice(ORDERS),
+)
+WAVELET = apply(
+    _method("--wavelet", "NAME", "For the wavelet rules. Default: sym8."),
+    _method("--levels", "N", "Depth of the wavelet transform.", type=click.IntRange(1)),
+    _method("--threshold", "soft|hard", "Default: soft.", type=click.Choice(THRESHOLDS)),
+)
+SEED = _running("--seed", "N", "The same call gives the same bytes. Default: 0.", type=click.IntRange(0), default=0)
+
+AXES = _input("--axes", "LETTERS", "What an array's axes are (ZYX, YXC, TCZYX), where the file does not say.")
+COLUMNS = apply(
+    _input(
+        "--column columns",
+        "NAME|N",
+        "A table's column to work on, N from 1; may be repeated. Default: every numeric one but the axis.",
+        multiple=True,
+    ),
+    _input("--axis-column", "NAME|N|none", "A table's column of times or positions."),
+)
+DATA_RANGE = _input(
+    "--data-range", "X", "For percentages, PSNR and SSIM. Default: the integer type's, or max - min.", type=finite
+)
+RECURSIVE = _input("-r --recursive", None, "Go into the subfolders of a folder.")
+OBSERVED = _input("--observed", "FILE", "A real observation of TRUTH to run the methods on.", type=FILE)
+TRUTH = _input(
+    "--truth",
+    "PATH",
+    "The clean file, or a folder of them paired by name: report the true MSE, PSNR and SSIM.",
+    type=click.Path(exists=True),
+)
+
+OUTPUT_FILE = _output(
+    "-o --output", "FILE", "Its suffix picks the format; - writes a table.", type=click.Path(), required=True
+)
+OVERWRITE = _output("--overwrite", None, "Replace outputs that exist.")
+DTYPE = _output("--dtype", "TYPE", f"{_either(DTYPES)}. Default: an image's own.", type=click.Choice(DTYPES))
+JSON = _output("--json as_json", None, "Print one JSON object a line.")
+EXPORTS = apply(
+    _output("--export", "FILE", "Write the table as .csv or .md.", type=click.Path(dir_okay=False)),
+    _output("--junit", "FILE", "Write a JUnit XML report, one test to a row.", type=click.Path(dir_okay=False)),
+)
+GATES = apply(
+    _gate("--max-mse", "X", "Exit with 1 if the true MSE is above this.", type=finite),
+    _gate("--min-psnr", "DB", "Exit with 1 if the PSNR is below this.", type=finite),
+    _gate("--min-ssim", "X", "Exit with 1 if the SSIM is below this.", type=finite),
+)
+SCHEDULER = _running("--scheduler", "ADDRESS", "Work on this Dask cluster, which must see the same files.")
+LOUDNESS = apply(
+    _running("-q --quiet", None, "Print only errors, and what --json or a table holds."),
+    _running("-v --verbose", None, "Also print each step."),
+)
+
+
+def jobs(default: str) -> Decorator:
+    """``--jobs``, whose help names this default."""
+    return _running("-j --jobs", "N", f"Local worker processes. Default: {default}.", type=click.IntRange(1))
+
+
+RESTORING = apply(
+    DATA_RANGE,
+    RECURSIVE,
+    TRUTH,
+    _output(
+        "-o --output",
+        "PATH",
+        "A file (its suffix picks the format), a folder, or - for a table. Default: NAME_restored.EXT by the input.",
+        type=click.Path(readable=False),
+    ),
+    OVERWRITE,
+    _output("--skip-existing", None, "Leave out the inputs whose output exists: resumes a batch."),
+    DTYPE,
+    _output(
+        "--plot",
+        "FILE",
+        "Draw before, after, residual and the choice made (.png, .svg, .pdf). In a batch, a folder.",
+        type=click.Path(readable=False),
+    ),
+    JSON,
+    GATES,
+    SEED,
+    jobs("one for each core"),
+    _running("--max-memory", "SIZE", "A memory budget, such as 2GB. Default: 60% of the machine's or container's."),
+    SCHEDULER,
+    LOUDNESS,
+)

@@ -1,0 +1,129 @@
+"""One run in a few lines for a person to read."""
+
+from collections import Counter
+from typing import Any
+
+from sure_cli.errors import dimensions
+from sure_cli.files import plain
+from sure_cli.jobs.rows import Row
+
+_CHANNELS_SHOWN = 4
+
+
+def describe(row: Row) -> str:
+    """What was written, and each choice that led to it."""
+    lines = [("input", _read_as(row["read_as"])), ("blur", _blur(row["psf"])), *_choices(row)]
+    lines += [("true error", _true_error(row)), ("clipped", _clipped(row["clipped"]))]
+    width = max(len(label) for label, text in lines if text)
+    body = [f"  {label:{width}}  {text}" for label, text in lines if text]
+    seconds = "" if row["seconds"] is None else f" ({row['seconds']:.2f} s)"
+    return "\n".join(map(plain, [f"{row['input']} -> {row['output']}{seconds}", *body]))
+
+
+def status(row: Row) -> str:
+    """``done``, ``skipped``, ``failed`` (a gate) or ``error``."""
+    return "error" if row["error"] else "failed" if row["failures"] else "skipped" if row["skipped"] else "done"
+
+
+def tally(rows: list[Row]) -> str:
+    """How many inputs ended in each way."""
+    counts = Counter(map(status, rows))
+    words = {"done": "restored", "skipped": "skipped", "failed": "failed a gate", "error": "could not be restored"}
+    return ", ".join(f"{counts[key]} {word}" for key, word in words.items() if counts[key]) + "."
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """A value in few characters; a list with commas."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(number, value))
+    if isinstance(value, float):
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
+    return str(value)
+
+
+def _choices(row: Row) -> list[tuple[str, str]]:
+    lines = [("noise", noise_line(row["noise"])), ("method", method_line(row)), ("weights", _weights(row["weights"]))]
+    channels = row["channels"] or []
+    for position, channel in enumerate(channels[:_CHANNELS_SHOWN], 1):
+        own = [
+            noise_line(channel["noise"]) if channel["noise"] != row["noise"] else "",
+            _blur(channel["psf"]) if channel["psf"] != row["psf"] else "",
+            _strength(channel) if row["lambda"] is None else "",
+            _weights(channel["weights"]) if row["weights"] is None else "",
+            _pairs(channel["details"]) if channel["details"] != row["details"] else "",
+        ]
+        lines.append((f"channel {position}", "; ".join(filter(None, own))))
+    if len(channels) > _CHANNELS_SHOWN:
+        lines.append(("...", f"{len(channels) - _CHANNELS_SHOWN} more; --json lists them all"))
+    return [*lines, ("estimated MSE", _estimated(row))]
+
+
+def _pairs(values: dict[str, Any] | None, without: tuple[str, ...] = ()) -> str:
+    shown = {key: value for key, value in (values or {}).items() if key not in without and value is not None}
+    return ", ".join(
+        f"{key.replace('_', ' ')} {f'({_pairs(value)})' if isinstance(value, dict) else number(value)}"
+        for key, value in shown.items()
+    )
+
+
+def _joined(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def _read_as(found: dict[str, Any]) -> str:
+    size = f"{dimensions(found['shape'])} ({found['axes']})"
+    own = _pairs(found, without=("kind", "shape", "axes", "dtype", "labels"))
+    return _joined(f"{found['kind']} of {size}", own or found["dtype"])
+
+
+def _blur(psf: dict[str, Any] | None) -> str:
+    if not psf:
+        return ""
+    size = " x ".join(map(str, psf.get("shape") or ()))
+    own = _pairs(psf, without=("kind", "shape", "origin", "boundary"))
+    placed = _pairs({key: psf.get(key) for key in ("origin", "boundary")})
+    return _joined(psf.get("kind"), own, size and f"size {size}", placed)
+
+
+def noise_line(noise: dict[str, Any] | None) -> str:
+    """The noise model, its parameters and where they came from."""
+    if not noise:
+        return ""
+    source = f" ({noise['source']})" if noise.get("source") else ""
+    return _joined(noise.get("model"), _pairs(noise, without=("model", "source"))) + source
+
+
+def _strength(row: Row) -> str:
+    return "" if row["lambda"] is None else f"lambda {number(row['lambda'], 6)}"
+
+
+def method_line(row: Row) -> str:
+    """The method, its strength, what chose it, and the method's own details."""
+    if not row["method"]:
+        return ""
+    order = "" if row["order"] is None else f" of order {row['order']}"
+    chosen = f"chosen by {row['selector']}" if row["selector"] else "fixed" if row["lambda"] else ""
+    return _joined(row["method"] + order, " ".join(filter(None, (_strength(row), chosen))), _pairs(row["details"]))
+
+
+def _weights(weights: dict[str, float] | None) -> str:
+    ranked = sorted((weights or {}).items(), key=lambda item: -abs(item[1]))
+    return ", ".join(f"{name} {weight:.2f}" for name, weight in ranked)
+
+
+def _estimated(row: Row) -> str:
+    if row["estimated_mse"] is None:
+        return ""
+    scope = row["estimated_mse_scope"]
+    return f"{number(row['estimated_mse'])} ({'only the observable part' if scope == 'observable' else scope})"
+
+
+def _true_error(row: Row) -> str:
+    psnr = "" if row["psnr"] is None else f"PSNR {row['psnr']:.2f} dB"
+    ssim = "" if row["ssim"] is None else f"SSIM {row['ssim']:.4f}"
+    data_range = f" (data range {number(row['data_range'], 5)})" if psnr or ssim else ""
+    return _joined(_pairs({"MSE": row["mse"]}), psnr, ssim) + data_range
+
+
+def _clipped(share: float | None) -> str:
+    return f"{100 * share:.3g} % of the samples, to fit the output's type; --dtype float32 keeps them" if share else ""

@@ -1,0 +1,61 @@
+"""What ``deblur``, ``deconv`` and ``denoise`` do: check the call, restore each input, print."""
+
+from typing import NoReturn
+
+import click
+
+from sure_cli import threads
+from sure_cli.cli import report, tables
+from sure_cli.cli.flags import Flags, check_workers, given, recipe_of, recorded_command
+from sure_cli.cli.gates import GATES, exit_code, failed_gates
+from sure_cli.cli.terminal import Terminal
+from sure_cli.errors import SureError
+from sure_cli.jobs.batch import restore_files
+from sure_cli.jobs.executors import open_executor
+from sure_cli.jobs.inputs import STREAM
+from sure_cli.jobs.memory import default_budget, parse_size
+from sure_cli.jobs.plan import Plan, make_plan
+from sure_cli.jobs.single import Draw, Job
+
+_PLANNED = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing")
+
+
+def run(task: str, flags: Flags) -> NoReturn:
+    """Run one of the three commands, and exit with its code."""
+    with Terminal(flags["quiet"], flags["verbose"], flags["as_json"]) as terminal:
+        job = _job(task, flags)
+        plan = make_plan(flags["inputs"], protected=job.recipe.paths.values(), **{key: flags[key] for key in _PLANNED})
+        terminal.data_on_stdout = plan.items[0].output == STREAM
+        wordy = not (terminal.quiet or terminal.as_json)
+        rows = []
+        with open_executor(_workers(plan, flags), flags["scheduler"]) as executor, terminal.progress(task) as progress:
+            for row in restore_files(job, plan.items, executor, progress):
+                if row["output"] and not row["skipped"]:
+                    row["failures"] = failed_gates(row, flags)
+                    if wordy and not plan.is_batch:
+                        terminal.result(report.describe(row))
+                terminal.row(row, row["input"] if plan.is_batch else None)
+                rows.append(row)
+        if wordy and (plan.is_batch or rows[0]["skipped"]):
+            terminal.result(tables.as_text(tables.batch_table(rows)))
+            terminal.result(report.tally(rows))
+    click.get_current_context().exit(exit_code(rows))
+
+
+def _job(task: str, flags: Flags) -> Job:
+    recipe = recipe_of(task, flags)
+    recipe.outline().checked(has_truth=flags["truth"] is not None)
+    if flags["truth"] is None and (gates := given(*GATES)):
+        raise SureError(f"{next(iter(gates.values()))} needs the clean data to measure against. Give --truth FILE.")
+    budget = default_budget() if flags["max_memory"] is None else parse_size(flags["max_memory"])
+    draw: Draw | None = None
+    if flags["plot"]:
+        from sure_cli.cli.plots import draw
+    return Job(recipe, recorded_command(), budget, flags["dtype"], draw)
+
+
+def _workers(plan: Plan, flags: Flags) -> int:
+    if flags["scheduler"] is not None and STREAM in (plan.items[0].source, plan.items[0].output):
+        raise SureError("A cluster cannot reach standard input or output (-). Use files, or drop --scheduler.")
+    check_workers(flags)
+    return min(flags["jobs"] or threads.count(), sum(not item.skipped for item in plan.items))

@@ -1,0 +1,111 @@
+"""Rows as a table: aligned text, CSV or Markdown."""
+
+import csv
+import io
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import click
+
+from sure_cli.cli.report import number, status
+from sure_cli.files import plain, spreadsheet_safe
+from sure_cli.jobs.rows import Row
+
+
+class Column(NamedTuple):
+    """A column's title for people, its key for programs, its values, and how a value is shown."""
+
+    title: str
+    key: str
+    values: list[Any]
+    show: Callable[[Any], str] = number
+
+    def cells(self) -> list[str]:
+        return [self.title, *("-" if value is None else plain(self.show(value)) for value in self.values)]
+
+    def is_text(self) -> bool:
+        return any(isinstance(value, str) for value in self.values)
+
+
+Table = list[Column]
+
+_TITLES = {
+    "add_noise": "noise",
+    "input_mse": "input MSE",
+    "estimated_mse": "est. MSE",
+    "estimated_mse_scope": "scope",
+    "mse": "MSE",
+    "mse_standard_error": "+/-",
+    "psnr": "PSNR",
+    "ssim": "SSIM",
+    "data_range": "range",
+}
+_SHOWN: dict[str, Callable[[Any], str]] = {
+    "mse_standard_error": lambda value: number(value, 2),
+    "psnr": "{:.2f}".format,
+    "ssim": "{:.4f}".format,
+    "data_range": lambda value: number(value, 5),
+    "seconds": "{:.2f}".format,
+}
+_MEASURES = "mse mse_standard_error psnr ssim data_range estimated_mse estimated_mse_scope seconds"
+
+
+def batch_table(rows: list[Row]) -> Table:
+    """The table that closes a batch."""
+    return _table(rows, f"input status output method sigma lambda {_MEASURES}")
+
+
+def comparison_table(rows: list[Row], with_status: bool) -> Table:
+    """The table of ``compare``. An input that every simulated row shares is left out."""
+    source = "" if all(row["trials"] for row in rows) else "input"
+    keys = f"{source} add_noise method selector lambda input_mse {_MEASURES} {'status' if with_status else ''}"
+    return _table(rows, keys, passed="passed")
+
+
+def _table(rows: list[Row], keys: str, passed: str = "done") -> Table:
+    """The columns with these keys, but for those that are empty."""
+    rows = [
+        row | {"status": status(row).replace("done", passed), "sigma": (row["noise"] or {}).get("sigma")}
+        for row in rows
+    ]
+    columns = [
+        Column(_TITLES.get(key, key), key, [row.get(key) for row in rows], _SHOWN.get(key, number))
+        for key in keys.split()
+    ]
+    return [column for column in columns if any(value is not None for value in column.values)]
+
+
+def as_text(table: Table) -> str:
+    """Aligned columns that are never cut or wrapped. click drops the header's style in a pipe."""
+    header, *lines = ("  ".join(cells).rstrip() for cells in _aligned(table, [column.cells() for column in table]))
+    return "\n".join([click.style(header, bold=True), *lines])
+
+
+def as_markdown(table: Table) -> str:
+    """A pipe table, in which a file's name cannot become markup."""
+    escaped = [[re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", cell) for cell in column.cells()] for column in table]
+    header, *lines = _aligned(table, escaped)
+    rule = [
+        "-" * max(2, len(title) - 1) + ("-" if column.is_text() else ":")
+        for column, title in zip(table, header, strict=True)
+    ]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in (header, rule, *lines))
+
+
+def as_csv(table: Table) -> str:
+    """Full precision under the JSON keys, in which a file's name cannot become a formula."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(column.key for column in table)
+    for values in zip(*(column.values for column in table), strict=True):
+        writer.writerow(spreadsheet_safe(plain(each)) if isinstance(each, str) else each for each in values)
+    return text.getvalue()
+
+
+def _aligned(table: Table, cells: list[list[str]]) -> list[tuple[str, ...]]:
+    padded = []
+    for column, own in zip(table, cells, strict=True):
+        width = max(map(len, own))
+        padded.append([cell.ljust(width) if column.is_text() else cell.rjust(width) for cell in own])
+    return list(zip(*padded, strict=True))

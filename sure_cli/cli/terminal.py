@@ -1,0 +1,122 @@
+"""What goes to standard output and standard error, and when."""
+
+import json
+import logging
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from sure_cli.errors import SureError
+from sure_cli.files import plain
+from sure_cli.jobs.failures import explain
+from sure_cli.jobs.rows import Row, new_row
+
+_log = logging.getLogger("sure_cli")
+
+
+class Terminal(logging.Handler):
+    """Results go to standard output, unless the data does. Notices, warnings and progress go to standard error.
+
+    Inside ``with``, it also prints what the package logs.
+    """
+
+    def __init__(self, quiet: bool = False, verbose: bool = False, as_json: bool = False) -> None:
+        if quiet and verbose:
+            raise SureError("-q and -v ask for opposite things. Drop one.")
+        super().__init__(logging.ERROR if quiet else logging.DEBUG if verbose else logging.INFO)
+        self.quiet, self.as_json = quiet, as_json
+        self.data_on_stdout = False
+        self._bar: Any = None
+
+    def __enter__(self) -> "Terminal":
+        self._earlier_level = _log.level
+        _log.setLevel(self.level)
+        _log.addHandler(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _log.removeHandler(self)
+        _log.setLevel(self._earlier_level)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._print(self.format(record), err=True)
+
+    def result(self, text: str) -> None:
+        """Print what was asked for."""
+        self._print(text, err=self.data_on_stdout)
+
+    def warn(self, warnings: list[str]) -> None:
+        """Print warnings that belong to no row."""
+        for warning in [] if self.quiet else dict.fromkeys(warnings):
+            self._print(f"{click.style('Warning', fg='yellow')}: {plain(warning)}", err=True)
+
+    def row(self, row: Row, name: str | None = None) -> None:
+        """Print a row's warnings, failed gates and error, each naming ``name``; and the row itself under --json."""
+
+        def named(message: str) -> str:
+            return message if name is None or name in message else f"{name}: {message}"
+
+        self.warn([named(warning) for warning in row["warnings"]])
+        for label, messages in (("Failed", row["failures"]), ("Error", [row["error"]])):
+            for message in filter(None, messages):
+                self._print(f"{click.style(label, fg='red')}: {plain(named(message))}", err=True)
+        if self.as_json:
+            self.result(json.dumps(_strict(row), allow_nan=False))
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Callable[[str, float], None]]:
+        """Give a function of (label, share done), which moves a bar if standard error is a terminal."""
+        if self.quiet or not sys.stderr.isatty():
+            yield lambda label, share: None
+            return
+        from rich import progress
+        from rich.console import Console
+
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        # Redirected, standard output would end up on standard error even when it is a pipe.
+        bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+        task = bar.add_task(plain(label), total=1.0)
+        self._bar = bar
+        try:
+            with bar:
+                yield lambda label, share: bar.update(task, description=plain(label), completed=share)
+        finally:
+            self._bar = None
+
+    def _print(self, text: str, err: bool) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+        click.echo(text, err=err)
+        if self._bar is not None:
+            self._bar.start()
+
+
+def refuse(error: Exception, as_json: bool) -> None:
+    """Print the one line for an error that ends the whole call."""
+    if isinstance(error, click.ClickException):
+        message = " ".join(error.format_message().split())
+        if isinstance(error, click.UsageError) and error.ctx:
+            message = f"{message}{'' if message.endswith(('.', '?', '?)')) else '.'} See {error.ctx.command_path} -h."
+    else:
+        message = explain(error)
+    Terminal(as_json=as_json).row(new_row(error=message))
+
+
+def _strict(value: Any) -> Any:
+    """The value in JSON's own types, with ``None`` for NaN and infinity."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,101 @@
+"""A Dask ``distributed`` cluster whose workers see the same files as this process."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from itertools import islice
+from typing import Any
+
+from sure_cli import __version__, threads
+from sure_cli.errors import SureError
+from sure_cli.jobs.executors import Lost
+
+_log = logging.getLogger("sure_cli")
+_SECONDS_TO_CONNECT = 10
+_QUEUED_PER_WORKER = 2
+_turn = threading.Lock()
+
+
+class Cluster:
+    """Sends tasks to the scheduler at ``address``, which gives those of a lost worker to another."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise SureError("--scheduler needs Dask. Install it with: pip install distributed") from None
+        self._address = address
+        try:
+            self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            _log.debug("Dask says: %s", error)
+            raise SureError(
+                f"No Dask scheduler answers at {address}. Give the address that `dask scheduler` prints."
+            ) from None
+
+    def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+        from distributed import KilledWorker, as_completed
+
+        waiting = enumerate(tasks)
+        running, positions = as_completed(loop=self._client.loop), {}
+        try:
+            while True:
+                hosts = self._hosts()  # asked every time, since workers come and go
+                room = _QUEUED_PER_WORKER * max(1, len(hosts)) - len(positions)
+                for position, task in islice(waiting, max(0, room)):
+                    # In a closure, the task is not searched for Dask's own keys and collections.
+                    future = self._client.submit(_sealed(function, task, hosts), pure=False)
+                    positions[future] = position
+                    running.add(future)
+                if not positions:
+                    return
+                if not hosts:
+                    _log.info("Waiting for a worker to join %s.", self._address)
+                future = next(running)
+                try:
+                    result = future.result()
+                except KilledWorker:
+                    result = Lost("every worker that took it died")
+                yield positions.pop(future), result
+        except CancelledError:
+            raise self._gone() from None
+
+    def close(self) -> None:
+        """Disconnect, which cancels the tasks that have not started."""
+        self._client.close()
+
+    def _hosts(self) -> list[str]:
+        """The host of each worker process."""
+        from distributed.comm import get_address_host
+
+        try:
+            return [get_address_host(address) for address in self._client.nthreads()]
+        except (OSError, RuntimeError, AttributeError):
+            raise self._gone() from None
+
+    def _gone(self) -> SureError:
+        return SureError(f"The scheduler at {self._address} is gone. Start it, and resume with --skip-existing.")
+
+
+def _sealed(function: Callable[[Any], Any], task: Any, hosts: list[str]) -> Callable[[], Any]:
+    version = __version__
+
+    def sure() -> Any:
+        return _work(function, task, hosts, version)
+
+    return sure
+
+
+def _work(function: Callable[[Any], Any], task: Any, hosts: list[str], version: str) -> Any:
+    """Run one task at a time in a worker process, on that process's share of its host's cores."""
+    from dask.system import CPU_COUNT
+    from distributed import get_worker
+    from distributed.comm import get_address_host
+
+    if version != __version__:
+        raise SureError(f"A worker has sure {__version__}, but this is {version}. Install one version everywhere.")
+    neighbours = hosts.count(get_address_host(get_worker().address))
+    with _turn:
+        threads.limit(max(1, CPU_COUNT // max(1, neighbours)))
+        return function(task)

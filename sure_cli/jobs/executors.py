@@ -1,0 +1,53 @@
+"""Where work runs: in this process, in local worker processes, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, closing, nullcontext
+from typing import Any, NamedTuple, Protocol
+
+
+class Lost(NamedTuple):
+    """Stands for the result of a task whose worker died."""
+
+    cause: str
+
+
+class Executor(Protocol):
+    """Maps a picklable function over picklable tasks."""
+
+    def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+        """Yield (position of the task, its result or :class:`Lost`) as each ends, in any order.
+
+        Tasks are drawn only as workers become free, so they need not all fit in memory. An exception in
+        ``function`` is raised here. A task may run twice on a cluster, and must then do no harm.
+        """
+        ...
+
+
+class Serial:
+    """Runs each task here, on all the threads of this process."""
+
+    def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+        return enumerate(map(function, tasks))
+
+
+def open_executor(workers: int = 1, scheduler: str | None = None) -> AbstractContextManager[Executor]:
+    """A cluster if there is a ``scheduler``, else that many local workers. Leaving the block stops the work."""
+    if scheduler is not None:
+        from sure_cli.jobs.cluster import Cluster
+
+        return closing(Cluster(scheduler))
+    if workers > 1:
+        from sure_cli.jobs.processes import Processes
+
+        return closing(Processes(workers))
+    return nullcontext(Serial())
+
+
+def in_order(results: Iterable[tuple[int, Any]]) -> Iterator[Any]:
+    """The results of :meth:`Executor.map` in the order of the tasks, each as soon as those before it are in."""
+    early, wanted = {}, 0
+    for position, result in results:
+        early[position] = result
+        while wanted in early:
+            yield early.pop(wanted)
+            wanted += 1

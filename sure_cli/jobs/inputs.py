@@ -1,0 +1,110 @@
+"""From the files, folders and patterns on a command line to a list of files; and pairing files by name."""
+
+import glob
+import os
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+from sure_cli.errors import SureError
+from sure_cli.files import SUFFIXES
+
+STREAM = Path("-")
+MARK = "_restored"
+
+
+class Source(NamedTuple):
+    """An input, and its place below the folder or pattern in which it was found."""
+
+    path: Path
+    relative: Path
+    found: bool = False
+
+
+def find_sources(arguments: Iterable[str], recursive: bool, outside: Iterable[Path] = ()) -> list[Source]:
+    """Each input once, in the order given; those of a folder or pattern sorted by name.
+
+    A search passes over hidden files, unknown suffixes, and the files and folders in ``outside``.
+    A name that does not exist is kept, to be reported in its turn.
+    """
+    avoided = {identity(path) for path in outside}
+    sources: dict[Path, Source] = {}
+    for argument in arguments:
+        path = Path(argument)
+        if is_search(argument):
+            root, matches = (path, [path]) if path.is_dir() else _matches(argument)
+            if not path.is_dir() and not recursive:
+                matches = [match for match in matches if not match.is_dir()] or matches
+            paths = sorted(file for match in matches for file in _files(match, recursive, avoided))
+            if not paths:
+                deeper = "" if recursive else ", or add --recursive"
+                raise SureError(f"{argument} has no image, table or NPY file. Check the name{deeper}.")
+            found = [Source(file, file.relative_to(root), found=True) for file in paths]
+        else:
+            found = [Source(path, Path(path.name))]
+        for source in found:
+            sources.setdefault(Path(os.path.abspath(source.path)), source)
+    return list(sources.values())
+
+
+def is_search(argument: str) -> bool:
+    """Whether it is a folder or a pattern. A file that exists is itself, even with brackets in its name."""
+    return os.path.isdir(argument) or (glob.has_magic(argument) and not os.path.lexists(argument))
+
+
+def identity(path: Path) -> object:
+    """Equal for two names of one file, also through links and on a disk that ignores case."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """Stem and suffix, where ``.ome.tif`` is one suffix."""
+    inner = Path(path.stem)
+    return (inner.stem, inner.suffix + path.suffix) if inner.suffix.lower() == ".ome" else (path.stem, path.suffix)
+
+
+class Partners:
+    """The files of a folder, to be looked up by the relative names of another folder's."""
+
+    def __init__(self, folder: Path, recursive: bool) -> None:
+        self.paths = sorted(_files(folder, recursive, set()))
+        self._folder = folder
+        self._by_stem: dict[Path, list[Path]] = {}
+        for path in self.paths:
+            self._by_stem.setdefault(_stem(path.relative_to(folder)), []).append(path)
+
+    def find(self, relative: Path) -> Path | None:
+        """The file of that name; failing that, the one that differs only by ``_restored`` or by its suffix."""
+        candidates = self._by_stem.get(_stem(relative), [])
+        same_name = [path for path in candidates if path.name == relative.name]
+        same_suffix = [path for path in candidates if path.suffix == relative.suffix]
+        best = same_name or same_suffix or candidates
+        if len(best) > 1:
+            raise SureError(f"Both {best[0]} and {best[1]} could go with {relative}. Remove or rename one.")
+        return best[0] if best else None
+
+
+def _stem(relative: Path) -> Path:
+    return relative.parent / split_name(relative)[0].removesuffix(MARK)
+
+
+def _matches(pattern: str) -> tuple[Path, list[Path]]:
+    root = Path(*takewhile(lambda part: not glob.has_magic(part), Path(pattern).parts))
+    return root, [Path(match) for match in glob.glob(pattern, recursive=True)]
+
+
+def _files(path: Path, recursive: bool, avoided: set[object]) -> Iterator[Path]:
+    if not path.is_dir():
+        if path.suffix.lower() in SUFFIXES and identity(path) not in avoided:
+            yield path
+        return
+    for child in path.iterdir():
+        # A linked folder may lead back to its own parent.
+        enter = recursive and not child.is_symlink() and identity(child) not in avoided
+        if not child.name.startswith(".") and (enter or not child.is_dir()):
+            yield from _files(child, recursive, avoided)

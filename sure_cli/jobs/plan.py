@@ -1,0 +1,158 @@
+"""Where each input's results go. Every clash is refused here, before any work."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sure_cli import files
+from sure_cli.errors import SureError
+from sure_cli.files.formats import SIGNATURE_BYTES, WRITTEN_AS, identify
+from sure_cli.jobs.inputs import MARK, STREAM, Partners, Source, find_sources, identity, is_search, split_name
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True)
+class Item:
+    """One input, and the files that go with it."""
+
+    source: Path
+    output: Path
+    truth: Path | None = None
+    plot: Path | None = None
+    skipped: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The items of one call. It is a batch if there could have been several."""
+
+    items: list[Item]
+    is_batch: bool
+
+
+def make_plan(
+    inputs: Sequence[str],
+    *,
+    output: str | None = None,
+    truth: str | None = None,
+    plot: str | None = None,
+    recursive: bool = False,
+    overwrite: bool = False,
+    skip_existing: bool = False,
+    protected: Iterable[Path] = (),
+) -> Plan:
+    """Expand the inputs and name their outputs. ``protected`` are the other files that the call reads."""
+    searches = any(map(is_search, inputs))
+    is_batch = searches or len(inputs) > 1
+    if overwrite and skip_existing:
+        raise SureError("--overwrite and --skip-existing ask for opposite things. Drop one.")
+    if recursive and not searches:
+        raise SureError("--recursive goes into folders, and no input is one. Drop it, or give a folder.")
+    if is_batch and "-" in (*inputs, output):
+        raise SureError("Standard input and output (-) carry one table. Give a single input, or use files.")
+    if plot == "-":
+        raise SureError("--plot cannot go to standard output. Give a file, such as plot.png.")
+    output_folder, plot_folder = _folder("-o", output, is_batch), _folder("--plot", plot, is_batch)
+    if plot and not plot_folder and Path(plot).suffix.lower() not in PLOT_SUFFIXES:
+        raise SureError(f"--plot {plot} has no format for plots. End it in one of {', '.join(PLOT_SUFFIXES)}.")
+    folders = [folder for folder in (output_folder, plot_folder) if folder]
+    protected = [*protected, *([Path(truth)] if truth else [])]
+    truths = Partners(Path(truth), recursive=True) if truth and os.path.isdir(truth) else None
+
+    items = []
+    for source in _without_own_outputs(find_sources(inputs, recursive, [*folders, *protected]), skip_existing):
+        target = Path(output) if output and not output_folder else _derived(source, output_folder)
+        picture = Path(plot) if plot else None
+        if plot_folder:
+            picture = plot_folder / source.relative.parent / f"{split_name(source.path)[0]}_plot.png"
+        clean = Path(truth) if truth else None
+        if truths:
+            clean = truths.find(source.relative) or Path(truth or "") / source.relative
+        items.append(Item(source.path, target, clean, picture, skip_existing and target != STREAM and target.exists()))
+
+    read = [*protected, *(path for item in items for path in (item.source, item.truth) if path)]
+    _check_distinct(items)
+    written = [path for item in items for path in (item.output, item.plot) if path]
+    check_outputs(written, read, overwrite or skip_existing, "--overwrite or --skip-existing")
+    return Plan(items, is_batch)
+
+
+def check_outputs(
+    outputs: Iterable[Path], inputs: Iterable[Path], may_exist: bool, remedy: str = "--overwrite"
+) -> None:
+    """Refuse an output that is also an input, or that has something in its way."""
+    read = {identity(path) for path in inputs if path != STREAM}
+    for path in outputs:
+        if path == STREAM:
+            continue
+        if identity(path) in read:
+            raise SureError(f"{path} is also an input of this call, and those are never replaced. Give another name.")
+        if path.is_dir():
+            raise SureError(f"{path} is a folder, where a file is to be written. Give another name.")
+        if path.exists() and not may_exist:
+            raise SureError(f"{path} exists. Give another name, or add {remedy}.")
+
+
+def _folder(flag: str, name: str | None, is_batch: bool) -> Path | None:
+    if name in (None, "-"):
+        return None
+    path = Path(name)
+    if path.is_dir():
+        return path
+    names_file = path.suffix.lower() in (*files.SUFFIXES, *PLOT_SUFFIXES) and not name.endswith(("/", os.sep))
+    if is_batch and names_file:
+        raise SureError(f"{flag} {name} is one file, but a batch writes one for each input. Give a folder.")
+    if not (is_batch or name.endswith(("/", os.sep)) or not path.suffix):
+        return None
+    if path.exists():
+        raise SureError(f"{flag} {name} is a file, where a folder is needed. Give another name.")
+    return path
+
+
+def _derived(source: Source, folder: Path | None = None) -> Path:
+    """``NAME_restored.EXT``, beside the input or at its place in ``folder``."""
+    if source.path == STREAM:
+        return folder / f"stdin{MARK}.csv" if folder else STREAM
+    name = split_name(source.path)[0] + MARK + _suffix(source.path)
+    return (folder / source.relative if folder else source.path).with_name(name)
+
+
+def _suffix(path: Path) -> str:
+    """The suffix of the default output. Only a file whose name does not tell its format is read for it."""
+    suffix = split_name(path)[1]
+    if not path.is_file():  # reading a pipe would empty it
+        return suffix or ".csv"
+    try:
+        with path.open("rb") as stream:
+            content = identify(path.name, stream.read(SIGNATURE_BYTES))
+        if content == "JPEG":
+            return ".png"
+        return suffix if content == WRITTEN_AS.get(path.suffix.lower()) else files.load(path).default_suffix
+    except (SureError, OSError):  # reported when its turn comes
+        return suffix
+
+
+def _without_own_outputs(sources: list[Source], skip_existing: bool) -> list[Source]:
+    """Leave out what an earlier run wrote beside these inputs, so that a second run does not restore it again."""
+    if not any(MARK in source.path.name for source in sources):
+        return sources
+    outputs = {os.path.abspath(_derived(source)) for source in sources}
+    return [each for each in sources if os.path.abspath(each.path) not in outputs or not (each.found or skip_existing)]
+
+
+def _check_distinct(items: Iterable[Item]) -> None:
+    writers: dict[str, Path] = {}
+    for item in items:
+        for path in filter(None, (item.output, item.plot)):
+            # Some disks ignore case, and there a.png would replace A.png.
+            key = os.path.realpath(path).casefold()
+            if writers.get(key) == item.source:
+                raise SureError(f"The result and the plot would both be written to {path}. Give them two names.")
+            if key in writers:
+                raise SureError(
+                    f"{writers[key]} and {item.source} would both be written to {path}. "
+                    "Rename one, or restore them in separate calls."
+                )
+            writers[key] = item.source

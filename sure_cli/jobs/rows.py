@@ -1,0 +1,18 @@
+"""The row that stands for one input or one comparison: a dictionary under the JSON keys."""
+
+from typing import Any
+
+from sure_cli import __version__
+
+Row = dict[str, Any]
+
+_KEYS = (
+    "input output read_as method selector lambda order noise psf weights details estimated_mse estimated_mse_scope "
+    "mse psnr ssim data_range clipped seed seconds channels"
+)
+
+
+def new_row(**values: Any) -> Row:
+    """Every key that all commands share, ``None`` unless given."""
+    outcome = {"skipped": False, "warnings": [], "failures": [], "error": None}
+    return {"schema": 1, "version": __version__} | dict.fromkeys(_KEYS.split()) | outcome | values
