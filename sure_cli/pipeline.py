@@ -159,7 +159,7 @@ def _described(
         noise=layers.report(level),
         psf=None if kernel is None else kernel.report() | {"boundary": settings.boundary},
         weights={name: float(np.mean([blend.get(name, 0.0) for blend in blends])) for name in names} or None,
-        details=first.details | _rank(settings.matrix),
+        details=first.details | matrix_details(settings.matrix),
         estimated_mse=risk,
         estimated_mse_scope=None
         if risk is None
@@ -172,5 +172,5 @@ def _described(
     )
 
 
-def _rank(matrix: Array | None) -> dict[str, int]:
+def matrix_details(matrix: Array | None) -> dict[str, int]:
     return {} if matrix is None else {"rank": int(np.linalg.matrix_rank(matrix))}

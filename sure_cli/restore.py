@@ -32,7 +32,7 @@ def restore(
     data_range = settings.data_range or data_range_of(data)
     settings = prepared(settings, layout, data_range)
     if truth is not None:
-        truth = _fitting_truth(real_array(truth, "the truth"), layout, settings)
+        truth = fitting_truth(real_array(truth, "the truth"), layout, settings)
     indices = layout.indices()
     results, estimate = [], None
     for number, index in enumerate(indices):
@@ -52,10 +52,10 @@ def restore(
             estimate = np.empty(layout.resized(result.estimate)) if estimate is None else estimate
             estimate[index] = result.estimate
             part_axes = "".join(letter for letter, at in zip(layout.axes, index, strict=True) if isinstance(at, slice))
-            result = _measured(replace(result, estimate=estimate[index]), clean, data_range, part_axes)
+            result = measured(replace(result, estimate=estimate[index]), clean, data_range, part_axes)
         results.append(result)
     assert estimate is not None
-    whole = _measured(joined(results, estimate), truth, data_range, layout.axes)
+    whole = measured(joined(results, estimate), truth, data_range, layout.axes)
     return replace(whole, seconds=time.perf_counter() - started)
 
 
@@ -152,12 +152,12 @@ def joined(results: list[Restoration], estimate: Array) -> Restoration:
     )
 
 
-def _measured(result: Restoration, truth: Array | None, data_range: float, axes: str) -> Restoration:
+def measured(result: Restoration, truth: Array | None, data_range: float, axes: str) -> Restoration:
     mse, psnr, ssim = (None,) * 3 if truth is None else measure(result.estimate, truth, data_range, axes)
     return replace(result, mse=mse, psnr=psnr, ssim=ssim, data_range=data_range)
 
 
-def _fitting_truth(truth: Array, layout: Layout, settings: Settings) -> Array:
+def fitting_truth(truth: Array, layout: Layout, settings: Settings) -> Array:
     expected = layout.shape if settings.matrix is None else layout.resized(settings.matrix[0])
     if _squeezed(truth.shape) != _squeezed(expected):
         raise SureError(
