@@ -33,7 +33,7 @@ def load(
         if columns or axis_column is not None:
             flag = "--column" if columns else "--axis-column"
             raise SureError(f"{flag} is for tables, but {name} is in {format_name} format. Leave the flag out.")
-        return with_axes(read_binary(stream, name, format_name, limits.WHOLE), axes)
+        return with_axes(read_binary(stream, name, format_name, limits.WHOLE, axes), axes)
 
 
 @contextmanager
@@ -70,14 +70,16 @@ def _buffered(pipe: BinaryIO, name: str) -> BinaryIO:
     return held
 
 
-def read_binary(stream: BinaryIO, name: str, format_name: str, limit: limits.Limit) -> Document:
+def read_binary(
+    stream: BinaryIO, name: str, format_name: str, limit: limits.Limit, axes: str | None = None
+) -> Document:
     """An array or an image. Each codec is imported only when its format is met."""
     if format_name == "NPY":
         return npy.read(stream, name, limit)
     if format_name == "TIFF":
         from sure_cli.files.images import tiff_reader
 
-        return tiff_reader.read(stream, name, limit)
+        return tiff_reader.read(stream, name, limit, axes)
     if format_name == "PNG":
         from sure_cli.files.images import png
 

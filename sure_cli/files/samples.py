@@ -107,4 +107,7 @@ class Converter:
 def _varies_below_one(values: Array, rounded: Array) -> bool:
     """Whether rounding removed more of the variation than it left: a constant or a mask loses nothing."""
     known = np.isfinite(rounded)
-    return bool(known.any() and np.std(values[known] - rounded[known]) > 0.25 * np.std(rounded[known]) + 1e-3 * np.abs(rounded[known]).max())
+    return bool(
+        known.any()
+        and np.std(values[known] - rounded[known]) > 0.25 * np.std(rounded[known]) + 1e-3 * np.abs(rounded[known]).max()
+    )

@@ -83,21 +83,22 @@ def save(
         values = values[document.rows]
     if os.fspath(path) == "-":
         sys.stdout.flush()
-        notes = _write(sys.stdout.buffer, document, values, target, convert, record)
+        notes = _write(sys.stdout.buffer, document, values, target, convert, record, path)
         sys.stdout.buffer.flush()
     else:
         with atomic_write(path) as stream:
-            notes = _write(stream, document, values, target, convert, record)
+            notes = _write(stream, document, values, target, convert, record, path)
     return Saved(convert.clipped, [*notes, *convert.warnings])
 
 
 def _write(
-    stream: BinaryIO, document: Document, values: Array, target: str, convert: Converter, record: Record
+    stream: BinaryIO, document: Document, values: Array, target: str, convert: Converter, record: Record, path: Location
 ) -> list[str]:
     if target == "table":
         from sure_cli.files.tables import writer
 
-        return writer.write(stream, document, values, convert) + lost_metadata(document, "A table")
+        separator = "\t" if PurePath(path).suffix.lower() == ".tsv" else ","
+        return writer.write(stream, document, values, convert, separator) + lost_metadata(document, "A table")
     if target == "NPY":
         npy.write_header(stream, values.shape, convert.dtype)
         stream.write(np.ascontiguousarray(convert(values)).data)

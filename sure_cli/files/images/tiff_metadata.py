@@ -1,0 +1,140 @@
+"""The descriptions and tags of a TIFF file that outlive a change of its pixels: ImageJ, OME and the rest."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any
+from xml.dom import minidom
+
+import numpy as np
+import tifffile
+
+from sure_cli.files.images.picture import Orientation, Resolution
+
+Tag = tuple[int, int, int, Any, bool]
+
+_DESCRIPTION, _COLOUR_MAP, _XMP = 270, 320, 700
+_CARRIED_TAGS = (
+    *(269, 271, 272, 285, 315, 33432, 33723, _XMP),  # names, maker, credit
+    *(286, 287, 301, 318, 319),  # position, transfer curve, white point, primaries
+    *(33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113),  # GeoTIFF
+    *(34118, 34680, 34682, 34683),  # the calibration of electron microscopes
+    *(50838, 50839),  # ImageJ's labels, display ranges, lookup tables and overlays
+)
+_OME_TYPES = {"float32": "float", "float64": "double"} | {
+    f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32)
+}
+_LAYOUT_KEYS = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "mode", "shape", "axes", "truncated")
+
+
+@dataclass
+class TiffMetadata:
+    """`description` is true of the samples as long as their axes are still `axes`; `calibration` is true anyway."""
+
+    flavour: str
+    axes: str = ""
+    description: bytes = b""
+    calibration: dict[str, Any] = field(default_factory=dict)
+    tags: list[Tag] = field(default_factory=list)
+    byteorder: str = "<"
+    planar: bool = False
+    compressed: bool = False
+    white_is_zero: bool = False
+    samples_axis: int | None = None
+
+
+def read_metadata(tiff: Any, page: Any, flavour: str, orientation: Orientation) -> TiffMetadata:
+    """Collect what is to be written back. Tags stay raw bytes, so the output keeps the input's byte order."""
+    metadata = TiffMetadata(flavour, byteorder=tiff.byteorder, compressed=page.compression != 1)
+    if _DESCRIPTION in page.tags:
+        metadata.description = _raw(tiff, page.tags[_DESCRIPTION]).rstrip(b"\0")
+    # ImageJ gives deep grey images a colour map too. An XMP packet may repeat the orientation.
+    codes = [*_CARRIED_TAGS, *[_COLOUR_MAP] * (flavour == "imagej" and page.photometric == 1)]
+    for tag in (page.tags[code] for code in codes if code in page.tags):
+        if tag.count and (tag.code != _XMP or orientation.code == 1):
+            metadata.tags.append((tag.code, int(tag.dtype), tag.count, _raw(tiff, tag), True))
+    if flavour == "imagej":
+        fields = dict(line.split("=", 1) for line in metadata.description.decode("latin-1").splitlines() if "=" in line)
+        metadata.calibration = {key: _ascii(value) for key, value in fields.items() if key not in _LAYOUT_KEYS}
+    elif flavour == "shaped" and metadata.description.startswith(b"{"):
+        fields = json.loads(page.description)
+        metadata.calibration = {key: value for key, value in fields.items() if key not in _LAYOUT_KEYS}
+    return metadata
+
+
+def _raw(tiff: Any, tag: Any) -> bytes:
+    tiff.filehandle.seek(tag.valueoffset)
+    return bytes(tiff.filehandle.read(tag.valuebytecount))
+
+
+def _ascii(text: str) -> str:
+    """ImageJ's own spelling of other characters, as in its micrometre."""
+    return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in text)
+
+
+def read_resolution(page: Any, orientation: Orientation) -> Resolution | None:
+    """The resolution tags, if they are there and usable."""
+    ratios = [page.tags.valueof(code) for code in (282, 283)]
+    if not all(isinstance(ratio, tuple) and len(ratio) == 2 and min(ratio) > 0 for ratio in ratios):
+        return None
+    x, y = (above / below for above, below in ratios)
+    return Resolution(x, y, int(page.resolutionunit)).turned(orientation)
+
+
+def channel_names(tiff: Any, flavour: str, index: int, axes: str, shape: tuple[int, ...]) -> list[str] | None:
+    """The names of the channels of image number `index`, if the file has one for each."""
+    if "C" not in axes:
+        return None
+    count, names = shape[axes.index("C")], []
+    if flavour == "ome":
+        pixels = _elements(minidom.parseString(tiff.ome_metadata), "Pixels")[index]
+        names = [channel.getAttribute("Name") for channel in _elements(pixels, "Channel")]
+    elif flavour == "imagej":
+        # One label to a plane, and channels change fastest.
+        labels = tiff.imagej_metadata.get("Labels", [])
+        names = [label.split("\n")[0] for label in ([labels] if isinstance(labels, str) else labels)[:count]]
+    return names if len(names) == count and all(names) else None
+
+
+def _elements(parent: Any, name: str) -> list[Any]:
+    return list(parent.getElementsByTagNameNS("*", name))
+
+
+def updated_ome(metadata: TiffMetadata, images: list[tuple[int, np.dtype[Any], bool]]) -> bytes | None:
+    """The OME-XML for a single new file with these (pages, type, planar) images; None if OME cannot describe it."""
+    document = minidom.parseString(metadata.description)
+    described = [pixels for pixels in _elements(document, "Pixels") if _elements(pixels, "TiffData")]
+    if len(described) != len(images) or any(dtype.name not in _OME_TYPES for _, dtype, _ in images):
+        return None
+    # The identifier and the file names belong to the input; left in, they would send readers back to it.
+    if document.documentElement is not None and document.documentElement.hasAttribute("UUID"):
+        document.documentElement.removeAttribute("UUID")
+    first = 0
+    for pixels, (pages, dtype, planar) in zip(described, images, strict=True):
+        if pixels.getAttribute("Type") != _OME_TYPES[dtype.name] and pixels.hasAttribute("SignificantBits"):
+            pixels.removeAttribute("SignificantBits")
+        pixels.setAttribute("Type", _OME_TYPES[dtype.name])
+        if planar:
+            pixels.setAttribute("Interleaved", "false")
+        old = _elements(pixels, "TiffData")
+        new = document.createElementNS(old[0].namespaceURI, old[0].tagName)
+        new.setAttribute("IFD", str(first))
+        new.setAttribute("PlaneCount", str(pages))
+        pixels.insertBefore(new, old[0])
+        for element in old:
+            pixels.removeChild(element)
+        first += pages
+    return document.toxml(encoding="UTF-8")
+
+
+def new_description(axes: str, shape: tuple[int, ...], dtype: np.dtype[Any], source: TiffMetadata | None) -> bytes:
+    """A description that states the axes: ImageJ's where it can hold the stack, else tifffile's JSON."""
+    calibration = source.calibration if source else {}
+    from_imagej = source is not None and source.flavour == "imagej"
+    colour = axes.endswith("S")
+    ordered = axes == "".join(letter for letter in "TZCYXS" if letter in axes) and "YX" in axes
+    types = ("uint8",) if colour else ("uint8", "uint16", "float32")
+    fits = ordered and min(shape) > 1 and dtype.name in types and (not colour or shape[-1] == 3)
+    if fits and (from_imagej or (math.prod(shape[: axes.index("Y")]) > 1 and not calibration)):
+        return str(tifffile.imagej_description(shape, axes, rgb=colour, **calibration)).encode()
+    return json.dumps({"shape": list(map(int, shape)), "axes": axes} | calibration).encode()

@@ -1,0 +1,143 @@
+"""The stacks of pages in a TIFF file: what each shows, and how to read all of it or a box."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+
+from sure_cli.arrays import Array, Shape
+from sure_cli.files.formats import damaged
+from sure_cli.files.images.decoder_log import captured_log
+from sure_cli.files.images.tiff_look import PALETTE
+from sure_cli.files.raw import Box, RawArray
+
+_FATAL = re.compile(r"invalid page offset|invalid offset to first page|corrupted tag list|missing \d+ frames")
+_JPEG = (6, 7, 33007, 34892)
+
+
+@dataclass
+class Stack:
+    """Pages of one size and type that form an array of `shape`. `letters` are tifffile's names for its axes."""
+
+    pages: Any
+    shape: Shape
+    letters: str
+    flavour: str
+    series: Any = None
+
+    @property
+    def key(self) -> Any:
+        """The page whose tags stand for all."""
+        return self.series.keyframe if self.series is not None else self.pages[0].keyframe
+
+    @property
+    def raw(self) -> RawArray | None:
+        """Where the samples lie, if they are stored plainly and in one run."""
+        if self.series is None or self.series.dataoffset is None or self.series.is_multifile:
+            return None
+        return RawArray(self.series.dataoffset, self.shape, self.key.dtype.newbyteorder(self.key.parent.byteorder))
+
+    @property
+    def is_divisible(self) -> bool:
+        """Whether the last axes are those of a page, so that a box of the array is a box in each of some pages."""
+        page = [size for size in self.key.shaped if size > 1]
+        return self.raw is not None or [size for size in self.shape if size > 1][-len(page) :] == page
+
+    def check_complete(self, name: str) -> None:
+        """Refuse a file that ends early; tifffile would fill the rest with zeros."""
+        raw = self.raw
+        for page in [self.key] if raw else self.pages:
+            if page is None:
+                raise damaged(name, "some of its planes are missing")
+            runs = list(zip(page.dataoffsets, page.databytecounts, strict=False))
+            end = raw.end if raw else max((start + length for start, length in runs), default=0)
+            if end > page.parent.filehandle.size or len(runs) < (1 if raw else math.prod(page.keyframe.chunked)):
+                raise damaged(name, "it ends before its last pixel")
+
+    def read_all(self) -> Array:
+        """Every stored sample."""
+        if self.series is not None:
+            return np.asarray(self.series.asarray()).reshape(self.shape)
+        return np.stack([page.asarray() for page in self.pages]).reshape(self.shape)
+
+    def read(self, box: Box) -> Array:
+        """The stored samples in a box of unit steps, decoding only the strips or tiles that it meets."""
+        sides = [side for side, size in zip(box, self.shape, strict=True) if size > 1]
+        sizes = [size for size in self.shape if size > 1]
+        inner = [sides.pop() if size > 1 else range(1) for size in reversed(self.key.shaped)][::-1]
+        values = np.zeros((math.prod(map(len, sides)), *map(len, inner)), self.key.dtype)
+        for plane, index in zip(values, itertools.product(*sides), strict=True):
+            number = int(np.ravel_multi_index(index, sizes[: len(sides)])) if sides else 0
+            _read_page(self.pages[number], tuple(inner), plane)
+        return values.reshape([len(side) for side in box])
+
+
+def _read_page(page: Any, box: Box, out: Array) -> None:
+    """Fill `out` from a box of (separate samples, depth, rows, columns, samples)."""
+    key, handle = page.keyframe, page.parent.filehandle
+    if handle.closed:
+        handle.open()
+    if key.is_final:
+        out[...] = RawArray(page.dataoffsets[0], key.shaped, key.dtype.newbyteorder(key.parent.byteorder)).read(
+            handle, box
+        )
+        return
+    size = (
+        (1, key.tiledepth, key.tilelength, key.tilewidth) if key.is_tiled else (1, 1, key.rowsperstrip, key.imagewidth)
+    )
+    grid = [math.ceil(whole / part) for whole, part in zip(key.shaped, size, strict=False)]
+    tables = {"jpegtables": page.jpegtables, "jpegheader": key.jpegheader} if key.compression in _JPEG else {}
+    met = [range(side.start // part, (side.stop - 1) // part + 1) for side, part in zip(box, size, strict=False)]
+    for cell in itertools.product(*met):
+        index = int(np.ravel_multi_index(cell, grid))
+        if not page.databytecounts[index]:
+            continue
+        handle.seek(page.dataoffsets[index])
+        segment = key.decode(handle.read(page.databytecounts[index]), index, **tables)[0][np.newaxis]
+        corner = [*(number * part for number, part in zip(cell, size, strict=True)), 0]
+        shared = [
+            (max(side.start, start), min(side.stop, start + length), side.start, start)
+            for side, start, length in zip(box, corner, segment.shape, strict=True)
+        ]
+        target = tuple(slice(low - origin, high - origin) for low, high, origin, _ in shared)
+        out[target] = segment[tuple(slice(low - origin, high - origin) for low, high, _, origin in shared)]
+
+
+@contextmanager
+def open_stacks(stream: BinaryIO, name: str) -> Iterator[tuple[Any, list[Stack], list[str]]]:
+    """The open file, its stacks in order, and warnings."""
+    stream.seek(0)
+    with captured_log("tifffile") as log, tifffile.TiffFile(stream) as tiff:
+        stacks, notes = _stacks(tiff, name) if len(tiff.pages) else ([], [])
+        if not stacks or any(map(_FATAL.search, log)):
+            raise damaged(name, "some of its pages are missing")
+        if stacks[0].flavour == "plain" and (tiff.is_imagej or tiff.is_ome or tiff.is_shaped):
+            notes.append(f"The description in {name} does not match its pages, and was ignored. Check the axes.")
+        yield tiff, stacks, notes
+
+
+def _stacks(tiff: Any, name: str) -> tuple[list[Stack], list[str]]:
+    series = tiff.series
+    bare = series[0].kind in ("generic", "uniform")
+    reduced = any(len(each.levels) > 1 for each in series)
+    note = f"The previews in {name} are left out of the output, as they would show the unrestored picture."
+    appended = series[0].kind == "shaped" and len(series) > 1 and all(len(each) == 1 for each in series)
+    if not appended and not (bare and (len(series) > 1 or reduced or series[0].keyframe.photometric == PALETTE)):
+        flavour = "plain" if bare else series[0].kind
+        return [Stack(each, each.shape, each.axes, flavour, each) for each in series], [note] * reduced
+    # tifffile sorts such pages by size and compression, and would lend the first palette to all.
+    tiff.pages.useframes = False
+    every = [page.aspage() for page in tiff.pages]
+    pages = [page for page in every if not page.is_reduced] or every
+    notes = [note] * (len(pages) < len(every) or any(page.subifds for page in pages))
+    flavour = "plain" if bare else "pages"
+    kinds = {(page.hash, page.tags.valueof(274), page.photometric == PALETTE and page.offset) for page in pages}
+    if len(pages) > 1 and len(kinds) == 1:
+        return [Stack(pages, (len(pages), *pages[0].shape), "I" + pages[0].axes, flavour)], notes
+    return [Stack([page], page.shape, page.axes, flavour) for page in pages], notes

@@ -1,0 +1,175 @@
+"""TIFF output, whole or as an empty frame to be filled in pieces, with the input's metadata around it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+
+from sure_cli.arrays import Array, Shape
+from sure_cli.files.document import Document, Header
+from sure_cli.files.images import picture as pictures
+from sure_cli.files.images.picture import Picture
+from sure_cli.files.images.tiff_metadata import TiffMetadata, new_description, updated_ome
+from sure_cli.files.raw import Box, RawArray
+from sure_cli.files.samples import Converter
+
+_CLASSIC_BYTES = 2**32 - 2**26
+_STRIP_BYTES = 1 << 18
+_KEPT = ("alpha channel", "colour profile", "resolution", "lookup table", "other pages")
+
+
+@dataclass
+class Layout:
+    """How the values of one image are stored as `dtype`."""
+
+    source: Header
+    dtype: np.dtype[Any]
+
+    def __post_init__(self) -> None:
+        self.picture = self.source.picture or Picture()
+        self.metadata = self.picture.tiff or TiffMetadata("none")
+        axes = self.source.axes
+        self.unchanged = self.metadata.axes == axes
+        self.colour = axes.endswith("S")
+        self.has_samples = self.colour or bool(self.picture.extra)
+        self.planar = self.metadata.planar and self.unchanged
+        # Channels that are not colour may share a page too.
+        self.shares_page = (self.unchanged and self.metadata.samples_axis is not None) or (
+            axes.endswith("YXC") and self.source.shape[-1] > 1
+        )
+
+    def stored_box(self, box: Box) -> Box:
+        """Where a box of the values goes, with all the samples of each pixel."""
+        if not self.has_samples:
+            return box
+        pixel, samples = box[:-1] if self.colour else box, range((3 if self.colour else 1) + len(self.picture.extra))
+        return (*pixel[:-2], samples, *pixel[-2:]) if self.planar else (*pixel, samples)
+
+    def stored(self, values: Array, alpha: Array | None) -> Array:
+        """Converted values and their alpha, as they lie in the file."""
+        joined = pictures.join_extra(values, alpha)
+        return np.moveaxis(joined, -1, -3) if self.has_samples and self.planar else joined
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the stored array."""
+        return tuple(map(len, self.stored_box(tuple(map(range, self.source.shape)))))
+
+    @property
+    def pages(self) -> int:
+        """The number of pages."""
+        return math.prod(self.shape[: -3 if self.has_samples or self.shares_page else -2])
+
+    def description(self) -> bytes:
+        """The input's own description where it is still true, else one that states the axes."""
+        metadata, axes = self.metadata, self.source.axes
+        if metadata.flavour == "imagej" and self.unchanged:
+            return metadata.description
+        if metadata.flavour == "plain" and (self.pages == 1 or axes.startswith("ZYX")) and self._is_free_text():
+            return metadata.description
+        if self.has_samples:
+            axes = axes.rstrip("S")
+            axes = axes[:-2] + "S" + axes[-2:] if self.planar else axes + "S"
+        return new_description(axes, self.shape, self.dtype, metadata)
+
+    def _is_free_text(self) -> bool:
+        text = self.metadata.description
+        structured = text.startswith((b"ImageJ=", b"shape=")) or b'"shape":' in text or text.rstrip().endswith(b"OME>")
+        return self.source.axes.rstrip("S").endswith("YX") and not structured
+
+    def options(self, description: bytes, record: dict[str, Any] | None) -> dict[str, Any]:
+        """The arguments of ``TiffWriter.write`` that do not depend on how the samples arrive."""
+        picture = self.picture
+        options: dict[str, Any] = {
+            "photometric": "rgb" if self.colour else "miniswhite" if self.metadata.white_is_zero else "minisblack",
+            "description": description or None,
+            "software": pictures.record_text(record) if record else False,
+            "iccprofile": pictures.fitting_profile(picture.icc, self.colour),
+            "extratags": self.metadata.tags,
+            "metadata": None,
+        }
+        if self.has_samples or self.shares_page:
+            options["planarconfig"] = "separate" if self.planar else "contig"
+            options["extrasamples"] = picture.extra or None
+        if picture.resolution:
+            options["resolution"] = (picture.resolution.x, picture.resolution.y)
+            options["resolutionunit"] = picture.resolution.unit
+        if picture.lookup is not None and self.dtype == np.uint8:
+            options |= {"photometric": "palette", "colormap": picture.lookup.T.astype(np.uint16) << 8}
+        return options
+
+
+def _descriptions(layouts: list[Layout]) -> tuple[list[bytes], list[str]]:
+    """A description for each image, and warnings. OME describes all images on the first page."""
+    first = layouts[0]
+    texts = [layout.description() for layout in layouts]
+    intact = first.metadata.flavour in ("none", "plain", "pages", "shaped", "imagej")
+    if first.metadata.flavour == "ome" and all(layout.unchanged for layout in layouts):
+        images = [(layout.pages, layout.dtype, layout.planar) for layout in layouts]
+        if xml := updated_ome(first.metadata, images):
+            texts, intact = [xml, *[b""] * (len(layouts) - 1)], True
+    notes = first.picture.lost("TIFF", [*_KEPT, "axes and calibration"])
+    if not intact:
+        notes.append(
+            f"The {first.metadata.flavour.upper()} metadata of {first.source.name} could not be written with this "
+            "result. Its axes and resolution tags are kept; check the voxel size."
+        )
+    return texts, notes
+
+
+def _open(stream: BinaryIO, layouts: list[Layout]) -> Any:
+    size = sum(math.prod(layout.shape) * layout.dtype.itemsize + 512 * layout.pages for layout in layouts)
+    order: Any = layouts[0].metadata.byteorder
+    return tifffile.TiffWriter(stream, bigtiff=size > _CLASSIC_BYTES, byteorder=order, ome=False, shaped=False)
+
+
+def write(
+    stream: BinaryIO, document: Document, values: Array, convert: Converter, record: dict[str, Any] | None
+) -> list[str]:
+    """Write all images of the document. Returns what could not be kept."""
+    images = [(document, convert(values))] if not (document.picture and document.picture.parts) else []
+    for part in document.picture.parts if document.picture else []:
+        own = part.document
+        place = part.place if values.shape != own.shape else ()
+        images.append((own, own.values if part.place is None else convert(values[place].reshape(own.shape))))
+    layouts = [Layout(image, samples.dtype) for image, samples in images]
+    descriptions, notes = _descriptions(layouts)
+    with _open(stream, layouts) as tiff:
+        for (image, samples), layout, description in zip(images, layouts, descriptions, strict=True):
+            options = layout.options(description, record)
+            if convert.bits and samples.dtype == convert.dtype and _can_pack():
+                options["bitspersample"] = convert.bits
+            # ImageJ finds the planes of its own files by counting bytes.
+            elif layout.metadata.compressed and not description.startswith(b"ImageJ"):
+                options["compression"] = "zlib"
+            tiff.write(layout.stored(samples, image.alpha), **options)
+    return notes
+
+
+def _can_pack() -> bool:
+    """Older versions of imagecodecs cannot write 12 bits; the same numbers then go into 16."""
+    import imagecodecs
+
+    try:
+        imagecodecs.packints_encode(np.zeros(2, np.uint16), 12)
+    except (NotImplementedError, AttributeError):
+        return False
+    return True
+
+
+def write_frame(stream: BinaryIO, layout: Layout, record: dict[str, Any] | None) -> tuple[RawArray, list[str]]:
+    """Write an uncompressed file of zeros. Returns where its samples lie, and what could not be kept."""
+    (description,), notes = _descriptions([layout])
+    row = math.prod(layout.shape[-2:] if layout.has_samples and not layout.planar else layout.shape[-1:])
+    with _open(stream, [layout]) as tiff:
+        offset, _ = tiff.write(
+            shape=layout.shape,
+            dtype=layout.dtype,
+            rowsperstrip=max(1, _STRIP_BYTES // (row * layout.dtype.itemsize)),
+            returnoffset=True,
+            **layout.options(description, record),
+        )
+    order: Any = layout.metadata.byteorder
+    return RawArray(offset, layout.shape, layout.dtype.newbyteorder(order)), notes

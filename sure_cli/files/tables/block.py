@@ -1,0 +1,219 @@
+"""Where the data lie in a text: the longest run of rows alike in their pattern of numbers, dates and words."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.errors import SureError
+from sure_cli.files.tables.cells import DATE, EMPTY, MISSING, NUMBER, PADDING, WORD
+from sure_cli.files.tables.dialect import COMMENT, Dialect
+from sure_cli.files.tables.lines import Lines
+
+# What a line is, beside the usual row: a row, nothing, a row with a word for a number, or something else.
+_FITS, _SKIPPED, _FLAWED, _OTHER = range(4)
+_HEADING = re.compile(r"\s*[\[$<>*=].*|.*[:=]\s*")
+# Fewer rows than this are more likely settings in a header than data.
+_SUBSTANTIAL = 5
+
+
+@dataclass
+class Block:
+    """`rows` are the indices of the data lines; `breaks` are those at which a further section starts."""
+
+    rows: Array
+    usual: str
+    patterns: Counter[str]
+    blanks: Array
+    breaks: list[int]
+    warnings: list[str]
+
+
+class _Survey:
+    """The pattern of every line, and how it compares with the usual one."""
+
+    def __init__(self, lines: Lines, dialect: Dialect, name: str) -> None:
+        self.lines, self.dialect = lines, dialect
+        self.patterns = [dialect.pattern(outline) for outline in lines.outlines]
+        counts = self.count(slice(None))
+        numeric = [pattern for pattern in counts if NUMBER in pattern]
+        if not numeric:
+            raise SureError(f"{name} has no rows of numbers. Give a table, an image or an NPY file.")
+        self.usual = max(numeric, key=lambda pattern: counts[pattern] * _weight(pattern))
+        grades = {pattern: _grade(pattern, self.usual) for pattern in counts}
+        self.grades = np.array([grades[pattern] for pattern in self.patterns], np.int8)[lines.outline_of]
+
+    def count(self, indices: Array | slice) -> Counter[str]:
+        totals: Counter[str] = Counter()
+        for pattern, count in zip(self.patterns, np.bincount(self.lines.outline_of[indices]).tolist(), strict=False):
+            if count:
+                totals[pattern] += count
+        return totals
+
+    def pattern(self, index: int) -> str:
+        return self.patterns[self.lines.outline_of[index]]
+
+    def outline(self, index: int) -> str:
+        return self.lines.outlines[self.lines.outline_of[index]]
+
+    def runs(self) -> list[Array]:
+        """The fitting lines, cut wherever a line that does not fit comes between."""
+        fitting = np.flatnonzero(self.grades == _FITS)
+        cuts = np.unique(np.searchsorted(fitting, np.flatnonzero(self.grades > _SKIPPED)))
+        return [run for run in np.split(fitting, cuts) if len(run)]
+
+
+def _weight(pattern: str) -> float:
+    """Wide rows of numbers outweigh a long header of names and values."""
+    numbers = pattern.count(NUMBER) + pattern.count(DATE)
+    return numbers * (0.2 if pattern[0] == WORD and numbers == 1 else 1) / (1 + 0.01 * pattern.count(WORD))
+
+
+def _grade(pattern: str, usual: str) -> int:
+    if pattern == COMMENT or not pattern.strip(EMPTY):
+        return _SKIPPED
+    pairs = [(own, wanted) for own, wanted in zip(pattern, usual, strict=False) if wanted in (NUMBER, DATE)]
+    matches = sum(own == wanted for own, wanted in pairs)
+    if any(own not in (wanted, MISSING, EMPTY) and (own, wanted) != (NUMBER, DATE) for own, wanted in pairs):
+        return _FLAWED if matches else _OTHER
+    return _FITS if matches or WORD not in pattern or (len(pattern) == len(usual) and usual[0] == WORD) else _OTHER
+
+
+def find_block(lines: Lines, dialect: Dialect, name: str) -> Block:
+    """The data rows. A row with a stray word stays among them, so that reading its column reports it."""
+    survey = _Survey(lines, dialect, name)
+    runs = survey.runs()
+    main = max(range(len(runs)), key=lambda number: (len(runs[number]), number))
+    first, last, breaks = int(runs[main][0]), int(runs[main][-1]), []
+    inside = survey.grades == _FITS
+    familiar = {_unsigned(lines.outlines[each]) for each in np.unique(lines.outline_of[runs[main]])[:5000]}
+    for after, neighbours in ((False, runs[:main][::-1]), (True, runs[main + 1 :])):
+        for run in neighbours:
+            gap = range(last + 1, run[0]) if after else range(run[-1] + 1, first)
+            alike = _unsigned(survey.outline(run[0] if after else run[-1])) in familiar
+            if _is_stray(survey, gap, len(run), alike, after):
+                inside[gap.start : gap.stop] = survey.grades[gap.start : gap.stop] != _SKIPPED
+            elif len(run) >= max(_SUBSTANTIAL, len(runs[main]) / 4) and _is_section(survey, run):
+                breaks.append(gap.stop)
+            else:
+                break
+            first, last = min(first, int(run[0])), max(last, int(run[-1]))
+    first, last, notes = _settle_edges(survey, inside, first, last, name)
+    rows = first + np.flatnonzero(inside[first : last + 1])
+    skipped = first + np.flatnonzero(survey.grades[first : last + 1] == _SKIPPED)
+    blanks = skipped[np.array([pattern != COMMENT for pattern in survey.patterns])[lines.outline_of[skipped]]]
+    if breaks:
+        notes.append(f"{name} has {len(breaks) + 1} blocks of data with text between them. Each is restored apart.")
+    return Block(rows, survey.usual, survey.count(rows), blanks, sorted(breaks), notes + _left_out(survey, rows, name))
+
+
+def _unsigned(outline: str) -> str:
+    return re.sub(r"1+", "1", re.sub(r"[\s+-]", "", outline))
+
+
+def _is_stray(survey: _Survey, gap: range, beyond: int, alike: bool, after: bool) -> bool:
+    """Whether the text in a gap is a fault within the data, and not a heading between data and something else."""
+    odd = [index for index in gap if survey.grades[index] > _SKIPPED]
+    if survey.usual[0] == WORD and not after and beyond < 20 * _SUBSTANTIAL:
+        return all(survey.grades[index] == _FLAWED for index in odd)
+    if all(survey.grades[index] == _FLAWED and survey.pattern(index)[0] != WORD for index in odd):
+        return alike or beyond >= _SUBSTANTIAL
+    outlines = {survey.outline(index) for index in odd}
+    if len(odd) < len(gap) or len(outlines) > 1 or _HEADING.fullmatch(survey.outline(odd[0])):
+        return False
+    repeats_header = np.argmax(survey.lines.outline_of == survey.lines.outline_of[odd[0]]) < np.argmax(
+        survey.grades == _FITS
+    )
+    flawed = survey.grades[odd[0]] == _FLAWED
+    if repeats_header or (not after and len(survey.usual) > 1 and beyond < _SUBSTANTIAL and not flawed):
+        return False
+    return beyond >= _SUBSTANTIAL or (alike and (not after or gap.stop + beyond >= len(survey.lines) - 2))
+
+
+def _is_section(survey: _Survey, run: Array) -> bool:
+    return len(survey.count(run).most_common(1)[0][0].rstrip(EMPTY)) == len(survey.usual.rstrip(EMPTY))
+
+
+def _settle_edges(survey: _Survey, inside: Array, first: int, last: int, name: str) -> tuple[int, int, list[str]]:
+    """Take in faulty rows that touch the block, and give back lines at its ends that only look like rows."""
+    width, notes = len(survey.usual), []
+
+    def touches(index: int) -> bool:
+        return 0 <= index < len(inside) and survey.grades[index] == _FLAWED and len(survey.pattern(index)) == width
+
+    while touches(last + 1) and survey.pattern(last + 1)[0] == survey.usual[0] != WORD:
+        last += 1
+        inside[last] = True
+    while (
+        touches(first - 1)
+        and survey.pattern(first - 1)[0] == survey.usual[0] != WORD
+        and (survey.pattern(first - 1).count(WORD) == survey.usual.count(WORD) + 1 and _has_header(survey, first - 1))
+    ):
+        first -= 1
+        inside[first] = True
+    for index, place in ((first - 1, "header"), (last + 1, "footer")):
+        if touches(index) and (place == "footer" or _has_header(survey, index)) and _could_be_row(survey, index):
+            notes.append(
+                f"{name}, line {survey.lines.number(index)}, has both text and numbers and was taken as part of the "
+                f"{place}. If it is data, fix its text."
+            )
+    rows = first + np.flatnonzero(inside[first : last + 1])
+    patterns = survey.count(rows)
+    start = 0
+    while start < min(_SUBSTANTIAL, len(rows) - 2) and _is_preamble(survey, rows, start, patterns):
+        start += 1
+    if start == 0 and len(rows) > 2 and not _has_header(survey, rows[0]) and _numbers_columns(survey, rows):
+        start = 1
+        notes.append(
+            f"{name}, line {survey.lines.number(rows[0])}, seems to name the columns and was taken as the header."
+        )
+    return int(rows[start]), last, notes
+
+
+def _has_header(survey: _Survey, index: int) -> bool:
+    """Whether a line of as many names as there are columns comes just before."""
+    above = [survey.pattern(each) for each in range(max(0, index - 3), index)]
+    named = len(survey.usual.rstrip(EMPTY))
+    return any(WORD in pattern and NUMBER not in pattern and len(pattern.rstrip(EMPTY)) >= named for pattern in above)
+
+
+def _could_be_row(survey: _Survey, index: int) -> bool:
+    return survey.pattern(index).count(WORD) == survey.usual.count(WORD) + 1
+
+
+def _is_preamble(survey: _Survey, rows: Array, start: int, patterns: Counter[str]) -> bool:
+    """A count or a few settings above the data: its number of cells is one that hardly any row has."""
+    pattern = survey.pattern(rows[start])
+    if len(pattern) > 1 and NUMBER not in pattern and survey.outline(rows[start]).strip(PADDING).startswith("-"):
+        return True
+    alike = sum(count for other, count in patterns.items() if len(other) == len(pattern))
+    differs = len(pattern) < len(survey.usual.rstrip(EMPTY)) or len(pattern.rstrip(EMPTY)) > len(survey.usual)
+    notes_beside = len(pattern) > len(survey.usual) and NUMBER not in pattern[len(survey.usual) :]
+    return differs and not notes_beside and alike <= _SUBSTANTIAL and not _has_header(survey, rows[start])
+
+
+def _numbers_columns(survey: _Survey, rows: Array) -> bool:
+    """Whether the first row is 0, 1, 2 above fractions, or has the empty corner of a table with two axes."""
+    head, *body = [
+        [cell.strip(PADDING) for cell in survey.dialect.split(line)] for line in survey.lines.take(rows[:50].tolist())
+    ]
+    firsts = [row[0] for row in body]
+    if len(head) > 1 and not head[0] and all(head[1:]) and all(firsts):
+        return all(cell.isdigit() for cell in head[1:])
+    counting = len(head) > 1 and head == [str(number) for number in range(len(head))]
+    return counting and not any(cell.lstrip("+-").isdigit() for row in body for cell in row)
+
+
+def _left_out(survey: _Survey, rows: Array, name: str) -> list[str]:
+    """A warning for what looks like more data outside the block."""
+    numeric = np.array([pattern[0] in (NUMBER, DATE) for pattern in survey.patterns])[survey.lines.outline_of]
+    numeric[rows] = False
+    others = np.flatnonzero(numeric)
+    if len(others) < _SUBSTANTIAL:
+        return []
+    return [
+        f"{name} has {len(others)} more lines of numbers, from line {survey.lines.number(others[0])}, outside its main "
+        "block. They are left as they are; put them in a file of their own to restore them."
+    ]

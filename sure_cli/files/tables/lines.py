@@ -1,0 +1,76 @@
+"""The lines of a text, worked through in batches: ten million rows never exist as ten million strings."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.files.tables.encoding import INNER_BREAK
+
+_BATCH_CHARACTERS = 1 << 18
+_DIGITS_TO_ONE = bytes.maketrans(b"0123456789", b"1" * 10)
+
+
+class Lines:
+    """A text whose lines are known by their outline, in which every digit is 1 and long runs of digits are cut.
+
+    A table has few outlines however many rows it has, and the kind of each cell can be told from them.
+    """
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        known: dict[bytes, int] = {}
+        numbers, self._cuts, self._firsts = [], [0], [0]
+        while (start := self._cuts[-1]) <= len(text):
+            end = text.find("\n", start + _BATCH_CHARACTERS)
+            end = len(text) if end < 0 else end
+            outlines = _outline(text[start:end]).split(b"\n")
+            for outline in dict.fromkeys(outlines):
+                known.setdefault(outline, len(known))
+            numbers.append(np.fromiter(map(known.__getitem__, outlines), np.int32, len(outlines)))
+            self._cuts.append(end + 1)
+            self._firsts.append(self._firsts[-1] + len(outlines))
+        self.outlines = [outline.decode("utf-8", "surrogateescape") for outline in known]
+        self.outline_of: Array = np.concatenate(numbers)
+
+    def __len__(self) -> int:
+        return len(self.outline_of)
+
+    def _batch(self, number: int) -> list[str]:
+        return self.text[self._cuts[number] : self._cuts[number + 1] - 1].split("\n")
+
+    def batches(self) -> Iterator[tuple[int, list[str]]]:
+        """The index of the first line of each batch, and its lines."""
+        for number, first in enumerate(self._firsts[:-1]):
+            yield first, self._batch(number)
+
+    def take(self, indices: Iterable[int]) -> list[str]:
+        """The lines at these rising indices."""
+        wanted = np.fromiter(indices, np.int64)
+        numbers = np.searchsorted(self._firsts, wanted, side="right") - 1
+        taken: list[str] = []
+        for number in np.unique(numbers).tolist():
+            batch = self._batch(number)
+            taken += [batch[index] for index in (wanted[numbers == number] - self._firsts[number]).tolist()]
+        return taken
+
+    def sample(self, indices: Array | range, count: int = 300) -> list[str]:
+        """Lines from all over `indices`."""
+        places = np.unique(np.linspace(0, len(indices) - 1, min(count, len(indices))).astype(np.int64))
+        return self.take(indices[place] for place in places.tolist())
+
+    def number(self, index: int) -> int:
+        """The line number that an editor shows."""
+        inner = sum(line.count(INNER_BREAK) for line in self.take(range(index))) if INNER_BREAK in self.text else 0
+        return int(index) + 1 + inner
+
+
+def _outline(text: str) -> bytes:
+    codes = np.frombuffer(text.encode("utf-8", "surrogateescape").translate(_DIGITS_TO_ONE), np.uint8)
+    digit = codes == ord("1")
+    # Five digits are enough to tell a year or a group of thousands from a long number.
+    surplus = digit.copy()
+    surplus[:5] = False
+    for shift in range(1, 6):
+        surplus[shift:] &= digit[:-shift]
+    return codes[~surplus].tobytes()

@@ -1,0 +1,182 @@
+"""From a text file to signals or a grid of numbers."""
+
+import os
+from collections.abc import Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.errors import SureError
+from sure_cli.files import limits
+from sure_cli.files.axes import checked_axes
+from sure_cli.files.document import Document
+from sure_cli.files.tables import dialect as dialects
+from sure_cli.files.tables import roles, spacing
+from sure_cli.files.tables.block import find_block
+from sure_cli.files.tables.cells import DATE, NUMBER
+from sure_cli.files.tables.encoding import Encoding, decode
+from sure_cli.files.tables.lines import Lines
+from sure_cli.files.tables.sheet import Sheet
+from sure_cli.files.tables.table import TURNED, Table, turned_text
+from sure_cli.files.text import quoted
+
+# Signals lie along the rows only in a table that is at least this wide, and this many times wider than tall.
+_WIDE, _FLAT = 16, 4
+
+
+def read(
+    stream: BinaryIO,
+    name: str,
+    *,
+    axes: str | None = None,
+    columns: Sequence[str | int] = (),
+    axis_column: str | int | None = None,
+) -> Document:
+    """The signals of a table. `axes` X says one column, XC signals down the columns, CX along the rows, YX a grid."""
+    layout = None if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
+    several = len(layout or "") == 2 or "2" in map(str, [*columns, axis_column])
+    outer, encoding, notes = _open(stream, name, limits.TABLE, True if several else False if layout else None)
+    is_grid = layout is not None and len(layout) == 2 and not set(layout) & set("CT")
+    turn = layout is not None and layout[0] in "CT"
+    if layout is None or len(layout) == 1:
+        height, width = len(outer.rows), outer.kinds.count(NUMBER)
+        turn = width > 1 if height == 1 else width >= max(_WIDE, _FLAT * height) and height < _WIDE // 2
+        if turn and height > 1:
+            notes.append(
+                f"{name} has {height} rows of {width} numbers; each row was taken as a signal. If each column is one, give --axes XC."
+            )
+    sheet = _turned(outer) if turn else outer
+    document = _signals(
+        sheet, columns, "none" if is_grid and axis_column is None else axis_column, encoding, outer if turn else None
+    )
+    document.warnings[:0] = notes
+    if layout and is_grid:
+        document.values = document.values.reshape(len(document.values), -1)
+        document.shape, document.axes, document.labels = document.values.shape, layout, None
+    elif layout and len(layout) == 1 and document.axes != "X":
+        raise SureError(
+            f"--axes {layout} names one axis but {name} has {document.shape[1]} signals. Give --axes XC, or one --column."
+        )
+    return document
+
+
+def read_grid(stream: BinaryIO, name: str, limit: limits.Limit, drop_axis: bool) -> Array:
+    """The numeric columns as a matrix. With `drop_axis`, a few long columns are read as a signal is."""
+    sheet, encoding, _ = _open(stream, name, limit, None if drop_axis else True)
+    if drop_axis and len(sheet.rows) == 1:
+        sheet = _turned(sheet)
+    if drop_axis and (sheet.names or sheet.width < _WIDE // 2):
+        values = _signals(sheet, (), None, encoding, None).values
+        return values.reshape(len(values), -1)
+    numeric = [index for index in range(sheet.width) if sheet.tallies[index][NUMBER]]
+    # Data frames are saved with a nameless column of row numbers.
+    if sheet.names and not sheet.names[0] and all(sheet.names[1 : sheet.width]) and sheet.width > 1:
+        numeric = [index for index in numeric if index]
+    numbers, faults = sheet.read(numeric)
+    if faults:
+        raise faults[min(faults)]
+    return np.stack([numbers[index] for index in numeric], axis=1)
+
+
+def _open(stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None) -> tuple[Sheet, Encoding, list[str]]:
+    """Find the dialect and the block. `several` settles whether ``12,5`` is two numbers, where the file does not."""
+    limits.check_table(name, size=stream.seek(0, os.SEEK_END))
+    stream.seek(0)
+    text, encoding = decode(stream.read(), name)
+    limits.check_table(name, rows=text.count("\n"))
+    lines, notes = Lines(text), []
+    count = max(12, min(300, 300_000 * len(lines) // (len(text) + 1)))
+    # An even sample alone could miss a short table, or the names above a long one.
+    sample = [line[:20_000] for line in lines.sample(range(len(lines)), count)]
+    dialect = dialects.detect(sample)
+    if dialect.separator == ",":
+        decimal = dialects.comma_is_decimal(lines.take(range(min(len(lines), 2000))))
+        if decimal is None and several is None:
+            notes.append(f"The commas in {name} were taken as decimal marks. If they part two columns, give --axes XC.")
+        if (decimal is not False and not several) or (decimal and several and limit is not limits.TABLE):
+            dialect = dialects.ONE_COLUMN
+    block = find_block(lines, dialect, name)
+    limit.check(name, (len(block.rows), block.usual.count(NUMBER)), 8)
+    return Sheet(name, lines, dialect, block), encoding, notes + block.warnings
+
+
+def _turned(sheet: Sheet) -> Sheet:
+    lines = Lines(turned_text(sheet))
+    return Sheet(sheet.name, lines, TURNED, find_block(lines, TURNED, sheet.name), turned=True)
+
+
+def _signals(
+    sheet: Sheet, columns: Sequence[str | int], axis_column: str | int | None, encoding: Encoding, outer: Sheet | None
+) -> Document:
+    chosen = list(dict.fromkeys(roles.find_column(sheet, column, "--column") for column in columns))
+    for index in chosen:
+        if not sheet.tallies[index][NUMBER] or sheet.kinds[index] == DATE:
+            raise SureError(f"--column {quoted(sheet.label(index))} of {sheet.name} holds no numbers. Choose another.")
+    notes = _take_in_blank_rows(sheet)
+    numbers, faults = sheet.read(
+        [index for index in range(sheet.width) if sheet.kinds[index] in (NUMBER, DATE) or index in chosen]
+    )
+    found = roles.assign(sheet, numbers, chosen, axis_column)
+    if wrong := [index for index in (found.axis, *found.signals) if index in faults]:
+        raise faults[wrong[0]]
+    values = np.stack([numbers[index] for index in found.signals], axis=1)
+    notes += found.warnings + _doubts(sheet, found.signals)
+    if infinite := int(np.isinf(values).sum()):
+        notes.append(f"{sheet.name} has {infinite} infinite values. They are treated as missing, and left as they are.")
+        values[np.isinf(values)] = np.nan
+    positions = _positions(sheet, numbers, found.axis)
+    breaks = np.searchsorted(sheet.rows, sheet.block.breaks)
+    axis = f"The axis {quoted(sheet.label(found.axis or 0))} of {sheet.name}"
+    places, uneven = spacing.spread_rows(len(values), positions, breaks, axis)
+    if places is not None:
+        spread = np.full((places[-1] + 1, values.shape[1]), np.nan)
+        spread[places], values = values, spread
+        positions = None if positions is None else np.interp(np.arange(len(values)), places, positions)
+    values = values[:, 0] if len(found.signals) == 1 else values
+    return Document(
+        name=sheet.name,
+        format="table",
+        shape=values.shape,
+        dtype=values.dtype,
+        axes="XC"[: values.ndim],
+        labels=[sheet.label(index) for index in found.signals] if sheet.names else None,
+        warnings=notes + uneven,
+        values=values,
+        positions=positions,
+        table=Table(encoding, sheet, found.axis, found.signals, places, outer),
+    )
+
+
+def _take_in_blank_rows(sheet: Sheet) -> list[str]:
+    """In a single column an empty line is an empty cell, unless the whole file is double-spaced."""
+    blanks = sheet.block.blanks
+    if sheet.width > 1 or not 0 < len(blanks) < len(sheet.rows) - 1:
+        return []
+    sheet.rows = np.union1d(sheet.rows, blanks)
+    return [
+        f"{sheet.name} has {len(blanks)} empty {'cell' if sheet.turned else 'line'}{'s' * (len(blanks) > 1)} among its "
+        f"numbers, from number {sheet.lines.number(blanks[0])}; each was taken as a missing sample. If it is none, delete it."
+    ]
+
+
+def _doubts(sheet: Sheet, signals: list[int]) -> list[str]:
+    for spelling in (sheet.spellings[index] for index in signals):
+        if spelling.doubt:
+            number = spelling.parse([spelling.doubt])[0][0]
+            return [
+                f"In {sheet.name}, {quoted(spelling.doubt)} was read as {number:g}. If that is wrong, export the "
+                "numbers with decimal points and no thousands marks."
+            ]
+    return []
+
+
+def _positions(sheet: Sheet, numbers: dict[int, Array], axis: int | None) -> Array | None:
+    if axis is None or axis not in numbers:
+        return None
+    positions = numbers[axis]
+    # A date and a time of day often have a column each.
+    if sheet.kinds[axis : axis + 2] == 2 * DATE and not np.nansum(positions % 86400):
+        clock = numbers[axis + 1]
+        positions = positions + clock % 86400 if np.nanmin(clock, initial=np.inf) < 86400 else positions
+    return spacing.filled(positions)

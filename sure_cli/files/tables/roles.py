@@ -1,0 +1,149 @@
+"""Which column is the axis and which are signals: the user's word, else the evidence, with a warning if it is thin."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.errors import SureError
+from sure_cli.files.tables.cells import DATE, NUMBER
+from sure_cli.files.tables.names import sounds_like_axis
+from sure_cli.files.tables.sheet import Sheet
+from sure_cli.files.text import quoted
+
+_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Indices of columns."""
+
+    axis: int | None
+    signals: list[int]
+    warnings: list[str]
+
+
+def find_column(sheet: Sheet, wanted: str | int, flag: str) -> int:
+    """The column of that number, counted from 1, or of that name; case and a unit in brackets may be left out."""
+    text, names = str(wanted).strip(), (sheet.names or [])[: sheet.width]
+    if text.isdecimal() and 1 <= int(text) <= sheet.width:
+        return int(text) - 1
+    for simplify in (str, str.casefold, lambda name: re.sub(r"\s*[\[(].*", "", name).casefold()):
+        found = [index for index, name in enumerate(names) if simplify(name) == simplify(text) and name]
+        if len(found) > 1:
+            numbers = " and ".join(str(index + 1) for index in found[:_LISTED])
+            raise SureError(f"{flag} {quoted(text)} names columns {numbers} of {sheet.name}. Give a number.")
+        if found:
+            return found[0]
+    known = "".join(f"{quoted(name)}, " for name in names[:_LISTED] if name)
+    raise SureError(
+        f"{flag} {quoted(text)} is not a column of {sheet.name}. Give {known}{'or ' * bool(known)}a number from 1 to "
+        f"{sheet.width}."
+    )
+
+
+def assign(sheet: Sheet, numbers: dict[int, Array], chosen: Sequence[int], axis_column: str | int | None) -> Roles:
+    """Every numeric column but the axis is a signal, unless some are `chosen`."""
+    numeric = [index for index in range(sheet.width) if sheet.kinds[index] == NUMBER]
+    notes: list[str] = []
+    if axis_column is None:
+        axis, ramps, notes = _guess_axis(sheet, numbers, numeric, chosen)
+    else:
+        axis = None if str(axis_column).lower() == "none" else find_column(sheet, axis_column, "--axis-column")
+        ramps = []
+    if axis in chosen:
+        raise SureError(f"{quoted(sheet.label(axis or 0))} is given as both --column and --axis-column. Give it once.")
+    signals = list(chosen) or [index for index in numeric if index != axis and index not in ramps]
+    if not signals:
+        raise SureError(f"{sheet.name} has no column of numbers besides its axis. Give --axis-column none.")
+    sparse = [index for index in range(sheet.width) if index not in numeric and sheet.tallies[index][NUMBER]]
+    for indices, reason in ((ramps, "runs like a second axis"), (sparse, "has too few numbers to be a signal")):
+        if not chosen and (left := [index for index in indices if index != axis]):
+            listed = ", ".join(quoted(sheet.label(index)) for index in left[:_LISTED])
+            notes.append(f"In {sheet.name}, {listed} {reason} and is left as it is. Give --column to restore it.")
+    return Roles(axis, signals, notes)
+
+
+@dataclass(frozen=True)
+class _Trend:
+    """The shares of a column's steps that go its main way, that go back, and that are of the usual size."""
+
+    forward: float
+    backward: float
+    regular: float
+    counts: bool
+
+    @classmethod
+    def of(cls, values: Array) -> "_Trend":
+        steps = np.diff(values[np.isfinite(values)])
+        if len(steps) < max(1, len(values) // 2 - 1):
+            return cls(0, 1, 0, False)
+        backward, forward = sorted([np.mean(steps < 0), np.mean(steps > 0)])
+        usual = np.median(np.abs(steps))
+        regular = np.mean(np.abs(np.abs(steps) - usual) < 0.02 * usual)
+        # A sweep or a restart turns rarely; noise of one count turns all the time.
+        turns = np.mean(np.diff(np.sign(steps[steps != 0])) != 0) if np.count_nonzero(steps) > 1 else 0
+        return cls(float(forward), float(backward), float(regular if turns < 0.25 else 0), bool((steps == 1).all()))
+
+    @property
+    def strict(self) -> bool:
+        return self.forward == 1
+
+    @property
+    def ramp(self) -> bool:
+        return self.strict and self.regular > 0.95
+
+
+def _guess_axis(
+    sheet: Sheet, numbers: dict[int, Array], numeric: list[int], chosen: Sequence[int]
+) -> tuple[int | None, list[int], list[str]]:
+    """The axis, the other columns that only count or keep time, and warnings."""
+    dates = [index for index in range(sheet.width) if sheet.kinds[index] == DATE]
+    if len(numeric) < 2:
+        return (dates[0] if dates else None), [], []
+    free = [index for index in numeric if index not in chosen]
+    trends = {index: _Trend.of(numbers[index]) for index in free}
+    named = [index for index in free if sheet.names and sounds_like_axis(sheet.names[index])]
+    timelike = [index for index in named if trends[index].backward == 0 and trends[index].forward > 0.5]
+    axis, doubtful = (dates[0], False) if dates else _numeric_axis(numeric[0], trends, named, timelike)
+    # A signal can be a ramp too, so an unnamed one must come before all signals, or repeat the axis.
+    ramps: list[int] = []
+    for index in free:
+        leads = all(other == axis or other in ramps for other in numeric if other < index)
+        repeats = axis is not None and np.array_equal(numbers[index], numbers[axis], equal_nan=True)
+        if index != axis and (index in timelike or repeats or (leads and trends[index].ramp and len(sheet.rows) > 7)):
+            ramps.append(index)
+    if not chosen and len(ramps) + (axis in numeric) == len(numeric):
+        ramps = []
+    notes = []
+    if doubtful and axis is not None:
+        notes.append(
+            f"In {sheet.name}, {quoted(sheet.label(axis))} was taken as the axis. If it is a signal, give "
+            "--axis-column none."
+        )
+    elif axis is None and numeric[0] in trends and (trends[numeric[0]].backward < 0.2 or numeric[0] in named):
+        notes.append(
+            f"In {sheet.name}, {quoted(sheet.label(numeric[0]))} does not rise or fall steadily and was taken as a "
+            f"signal. If it is the axis, give --axis-column {numeric[0] + 1}."
+        )
+    return axis, ramps, notes
+
+
+def _numeric_axis(
+    first: int, trends: dict[int, _Trend], named: list[int], timelike: list[int]
+) -> tuple[int | None, bool]:
+    """The most likely axis, and whether the other reading is plausible too."""
+    lead = trends.get(first)
+    measured = [index for index in timelike if not trends[index].counts]
+    if lead and (lead.strict or first in timelike):
+        # A row number gives way to the time beside it.
+        return (measured[0] if lead.counts and measured else first), first not in named and lead.regular < 0.5
+    if lead and first in named and (lead.backward < 0.1 or lead.regular > 0.5) and lead.forward > 0:
+        return first, False
+    if timelike:
+        return timelike[0], False
+    if lead and (lead.regular > 0.8 or (lead.backward < 0.02 and lead.forward > 0.9)):
+        return first, True
+    return next((index for index, trend in trends.items() if trend.ramp), None), True

@@ -1,0 +1,151 @@
+"""The block of data as columns: their kinds and names, their numbers, and their rows for writing back."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.errors import SureError
+from sure_cli.files.tables import dialect as dialects
+from sure_cli.files.tables.block import Block
+from sure_cli.files.tables.cells import DATE, EMPTY, NUMBER, PADDING, WORD, spellings_of
+from sure_cli.files.tables.dates import Moments
+from sure_cli.files.tables.dialect import Dialect
+from sure_cli.files.tables.lines import Lines
+from sure_cli.files.tables.names import column_names
+from sure_cli.files.text import quoted
+
+_HEADER_LINES = 8
+_SAMPLE_CELLS = 20_000
+
+
+@dataclass
+class Batch:
+    """Some lines of the file. Those at `places` are the data rows `span`, and are split into `cells`."""
+
+    lines: list[str]
+    places: list[int]
+    span: slice
+    cells: list[list[str]]
+
+    def column(self, index: int) -> list[str]:
+        """One cell of each row, empty where a row is too short."""
+        try:
+            return [row[index] for row in self.cells]
+        except IndexError:
+            return [row[index] if index < len(row) else "" for row in self.cells]
+
+
+class Sheet:
+    """`kinds` has a letter for each column; a few numbers in a column that is mostly empty make it a text column."""
+
+    def __init__(self, name: str, lines: Lines, dialect: Dialect, block: Block, turned: bool = False) -> None:
+        self.name, self.lines, self.dialect, self.block, self.turned = name, lines, dialect, block, turned
+        self.rows = block.rows
+        self.width = max(len(pattern.rstrip(EMPTY)) for pattern in block.patterns)
+        self.tallies: list[Counter[str]] = [Counter() for _ in range(self.width)]
+        for pattern, count in block.patterns.items():
+            for tally, kind in zip(self.tallies, pattern, strict=False):
+                tally[kind] += count
+        self.kinds = "".join(map(self._kind, range(self.width)))
+        above = lines.take(range(max(0, self.rows[0] - _HEADER_LINES), self.rows[0]))
+        least = max(self.kinds.rfind(NUMBER) + 1, 1)
+        self.names = column_names(above, dialect, max(self.width, len(block.usual)), least)
+        self._model = dialect.split(self._lines_like(block.usual)[0]) if dialect.separator is None else []
+        sample = Batch([], [], slice(0), [dialect.split(line) for line in self._sample()])
+        numeric = [index for index in range(self.width) if self.tallies[index][NUMBER]]
+        self.spellings = spellings_of({index: sample.column(index) for index in numeric}, dialect.separator)
+        self._check_widths()
+
+    def _kind(self, index: int) -> str:
+        usual, tally = self.block.usual[index : index + 1], self.tallies[index]
+        if usual in (NUMBER, DATE):
+            return usual
+        enough = tally[NUMBER] >= max(min(8, len(self.rows) / 3), len(self.rows) / 20)
+        return NUMBER if enough and tally[NUMBER] > 4 * tally[WORD] else WORD
+
+    def _varied_rows(self) -> Array:
+        """The first row of each outline."""
+        return np.sort(self.rows[np.unique(self.lines.outline_of[self.rows], return_index=True)[1]])
+
+    def _lines_like(self, pattern: str) -> list[str]:
+        like = (
+            row for row in self.rows if self.dialect.pattern(self.lines.outlines[self.lines.outline_of[row]]) == pattern
+        )
+        return self.lines.take([next(like, self.rows[0])])
+
+    def _sample(self) -> list[str]:
+        """Rows from all over, and of every outline, so that a single decimal mark is seen."""
+        count = max(20, min(300, _SAMPLE_CELLS // self.width))
+        return self.lines.sample(self.rows, count) + self.lines.sample(self._varied_rows(), count)
+
+    def _check_widths(self) -> None:
+        """A number beyond the last column means that a separator went astray, and its row cannot be trusted."""
+        known = max(
+            len(self.block.usual),
+            self.kinds.rfind(NUMBER) + 1,
+            len((self.names or []) and "".join("x" if n else " " for n in self.names or []).rstrip()),
+        )
+        if not any(pattern[known : known + 1] == NUMBER for pattern in self.block.patterns):
+            return
+        for row in self._varied_rows():
+            pattern = self.dialect.pattern(self.lines.outlines[self.lines.outline_of[row]])
+            if pattern[known : known + 1] == NUMBER and self.block.usual.rstrip(EMPTY)[-1] != WORD:
+                raise SureError(
+                    f"{self.name}, line {self.lines.number(row)}, has {len(pattern)} cells where the other rows have "
+                    f"{known}. Remove the extra separator."
+                )
+
+    def label(self, index: int) -> str:
+        """A column's name, or its number where it has none."""
+        return (self.names and self.names[index]) or f"{'row' if self.turned else 'column'} {index + 1}"
+
+    def batches(self) -> Iterator[Batch]:
+        """Every line of the file, once."""
+        for first, lines in self.lines.batches():
+            span = slice(*np.searchsorted(self.rows, [first, first + len(lines)]).tolist())
+            places = (self.rows[span] - first).tolist()
+            cells = [self.dialect.split(lines[place]) for place in places]
+            if self._model:
+                self._realign(cells, span.start)
+            yield Batch(lines, places, span, cells)
+
+    def _realign(self, cells: list[list[str]], start: int) -> None:
+        model = self._model
+        for number, row in enumerate(cells):
+            if len(row) == len(model):
+                model = row
+            elif len(row) < len(model) and row[0].strip():
+                placed = dialects.realigned(row, model)
+                if placed is None:
+                    raise SureError(
+                        f"{self.name}, line {self.lines.number(self.rows[start + number])}, has {len(row)} cells where "
+                        f"the other rows have {len(model)}. Write NaN for each missing number."
+                    )
+                cells[number] = placed
+
+    def read(self, columns: list[int]) -> tuple[dict[int, Array], dict[int, SureError]]:
+        """The numbers in these columns, with dates as seconds, and the first fault in each column that has one."""
+        numbers = {index: np.full(len(self.rows), np.nan) for index in columns if self.kinds[index] != DATE}
+        moments = {index: Moments() for index in columns if self.kinds[index] == DATE}
+        faults: dict[int, SureError] = {}
+        for batch in self.batches():
+            for index in numbers.keys() - faults.keys():
+                cells = batch.column(index)
+                numbers[index][batch.span], bad = self.spellings[index].parse(cells)
+                if bad is not None:
+                    faults[index] = self._fault(batch.span.start + bad, index, cells[bad])
+            for index, collected in moments.items():
+                collected.add([cell.strip(PADDING) for cell in batch.column(index)])
+        return numbers | {index: collected.seconds() for index, collected in moments.items()}, faults
+
+    def _fault(self, row: int, index: int, cell: str) -> SureError:
+        column = quoted(self.names[index]) if self.names and self.names[index] else index + 1
+        line = self.lines.number(self.rows[row])
+        place = f"data row {index + 1}, column {line}" if self.turned else f"line {line}, column {column}"
+        like = " like the others in its column" if dialects.kind_of(cell) == NUMBER else ""
+        return SureError(
+            f"{self.name}, {place}: {quoted(cell.strip(PADDING))} is not a number{like}. Fix the cell or leave it empty."
+        )

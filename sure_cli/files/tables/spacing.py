@@ -1,0 +1,96 @@
+"""The steps of an axis: a warning where they are uneven, and missing rows where there is a gap."""
+
+import numpy as np
+
+from sure_cli.arrays import Array
+
+# So many missing rows part two stretches for any method; more would only cost time.
+_LONGEST_FILL = 256
+_NEIGHBOURS = 9
+
+
+def filled(positions: Array) -> Array | None:
+    """Positions with the missing ones put in line with their neighbours; None if too few are known."""
+    known = np.isfinite(positions)
+    if known.all():
+        return positions
+    if known.sum() < 2:
+        return None
+    rows = np.flatnonzero(known)
+    line = np.polynomial.Polynomial.fit(rows, positions[rows], 1)(np.arange(len(positions)))
+    return np.asarray(line + np.interp(np.arange(len(positions)), rows, (positions - line)[rows]))
+
+
+def spread_rows(count: int, positions: Array | None, breaks: Array, axis: str) -> tuple[Array | None, list[str]]:
+    """Where each of `count` rows goes once gaps are filled (None if there are none), and warnings.
+
+    `breaks` are rows that start a new section, and `axis` is how messages call the axis.
+    """
+    longest = min(_LONGEST_FILL, max(32, count))
+    fill, notes = np.zeros(count - 1, np.int32), []
+    if positions is not None and count > 2 and (steps := np.diff(positions)).any():
+        steps[breaks - 1] = 0
+        notes = _mark_gaps(steps, positions, fill, longest, axis)
+    fill[breaks - 1] = longest
+    if not fill.any():
+        return None, notes
+    # However many gaps there are, the signal grows by a bounded factor.
+    while fill.sum() > 2 * count + 4 * _LONGEST_FILL:
+        longest //= 2
+        np.minimum(fill, longest, out=fill)
+    return np.concatenate([[0], np.cumsum(fill + 1)]), notes
+
+
+def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: str) -> list[str]:
+    moving = np.flatnonzero(steps)
+    if not len(moving):
+        return []
+    sizes = np.abs(steps[moving])
+    usual, least, most = float(np.median(sizes)), float(sizes.min()), float(sizes.max())
+    rising = np.mean(steps[moving] > 0)
+    repeats = int(np.count_nonzero(np.diff(positions) == 0))
+    notes = []
+    if 0 < rising < 1:
+        notes.append(f"{axis} turns back or starts again. The rows are restored in the file's order.")
+    if most - least <= max(0.01 * usual, _rounding(positions, usual)) and not repeats:
+        return notes
+    ratios = sizes / _local_median(sizes)
+    # On a steady axis even one skipped row shows; among irregular steps only a far longer one is a gap.
+    steady = np.mean(np.abs(ratios - 1) < 0.25) > 0.7 and not repeats
+    gaps = ratios > (1.75 if steady else 8)
+    backward = (steps[moving] > 0) != (rising > 0.5)
+    restarts = backward & (ratios > 4)
+    gaps &= ~backward
+    fill[moving[gaps]] = np.minimum(np.rint(ratios[gaps]) - 1, longest)
+    fill[moving[restarts]] = longest
+    least = 0 if repeats else least
+    notes.append(
+        f"{axis} has uneven steps, from {least:.6g} to {most:.6g}: a spread of {(most - least) / usual:.0%} of the "
+        "usual step. Neighbouring rows are taken as evenly spaced."
+    )
+    if gaps.any():
+        widest = moving[gaps][np.argmax(sizes[gaps])]
+        notes.append(
+            f"{axis} has {'a gap' if gaps.sum() == 1 else f'{gaps.sum()} gaps, the widest'} of "
+            f"{abs(steps[widest]):.6g} after data row {widest + 1}. A gap counts as missing samples, and is not closed up."
+        )
+    return notes
+
+
+def _rounding(positions: Array, step: float) -> float:
+    """How much the steps of an even axis can differ only because its positions are printed to few digits."""
+    line = np.linspace(positions[0], positions[-1], len(positions))
+    return 0.51 * step if np.abs(positions - line).max() < 0.3 * step and _on_grid(positions, step) else 0.0
+
+
+def _on_grid(positions: Array, step: float) -> bool:
+    """Whether the steps take few values, as rounded ones do and those of a jittering clock do not."""
+    return len(np.unique(np.round(np.diff(positions[:10_000]) / step, 2))) <= 5
+
+
+def _local_median(sizes: Array) -> Array:
+    """The usual step near each one, so that a logarithmic axis has no gaps."""
+    starts = np.clip(np.arange(0, len(sizes), _NEIGHBOURS // 2), 0, max(0, len(sizes) - _NEIGHBOURS))
+    width = min(_NEIGHBOURS, len(sizes))
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(sizes, width)[starts], axis=1)
+    return np.asarray(np.exp(np.interp(np.arange(len(sizes)), starts + width // 2, np.log(medians))))
