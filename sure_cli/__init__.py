@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from sure_cli.api import deblur, deconv, denoise
     from sure_cli.errors import SureError
     from sure_cli.result import Restoration
-    from sure_cli.risk.blackbox import tune
+    from sure_cli.tuning import tune
     from sure_cli.risk.families import estimate_risk
 
 __version__ = "0.1.0"
@@ -24,7 +24,7 @@ _HOMES = {
     "deconv": "api",
     "denoise": "api",
     "estimate_risk": "risk.families",
-    "tune": "risk.blackbox",
+    "tune": "tuning",
 }
 
 

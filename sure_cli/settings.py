@@ -123,6 +123,8 @@ class Settings:
             value = getattr(self, option)
             if value is not None and not (isinstance(value, Integral) and int(value) >= least):
                 raise SureError(f"{flag(option)} is {value}. Give a whole number, {least} or more.")
+        if self.wavelet is not None:
+            _check_wavelet(self.wavelet)
 
     def _check_blur(self) -> None:
         if self.task == "deblur" and self.blur is None:
@@ -163,3 +165,13 @@ def _choices(names: Any) -> str:
 def _one_of(option: str, value: object, valid: Any) -> None:
     if value not in valid:
         raise SureError(f"{flag(option)} {value} is not a choice here. Use {_choices(valid)}.")
+
+
+def _check_wavelet(name: object) -> None:
+    """Only an orthogonal transform keeps the error of the coefficients equal to that of the samples."""
+    import pywt
+
+    families = [pywt.wavelist(family) for family in ("haar", "db", "sym", "coif")]
+    if not any(name in names for names in families):
+        ranges = [names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}" for names in families]
+        raise SureError(f"--wavelet {name} is not an orthogonal wavelet that is built in. Use {_choices(ranges)}.")

@@ -1,7 +1,7 @@
-"""Find the λ that makes a criterion least, or that makes it cross zero, with no range given."""
+"""Find the λ that makes a criterion least, or that makes it cross zero, with or without a range."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from sure_cli.result import Curve
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
+_SCANNED = 7
 
 
 class Found(NamedTuple):
@@ -64,9 +65,7 @@ def minimise(criterion: Callable[[float], float], guess: float, effort: Effort |
             tried[low - step]
         else:
             break
-    spread = (
-        max(value for value in [*tried.values(), tried[best]] if value < math.inf or value == tried[best]) - tried[best]
-    )
+    spread = max((value - tried[best] for value in tried.values() if value < math.inf), default=0.0)
     for limit, end in (("upper", high), ("lower", low)):
         if tried[end] - tried[best] <= 1e-9 * spread:
             return tried.found(best, limit)
@@ -78,6 +77,36 @@ def minimise(criterion: Callable[[float], float], guess: float, effort: Effort |
         else:
             low, high = (low, trial) if trial > best else (trial, high)
     return tried.found(best)
+
+
+def among(criterion: Callable[[float], float], values: Iterable[float]) -> Found:
+    """The best of the values, which is at a limit if it is the least or greatest of three or more."""
+    scores = {value: criterion(value) for value in sorted(set(values))}
+    finite = {value: score for value, score in scores.items() if math.isfinite(score)}
+    best = min(finite, key=finite.__getitem__, default=math.nan)
+    limit = {min(scores): "lower", max(scores): "upper"}.get(best) if len(scores) > 2 else None
+    return Found(best, Curve(np.array(list(finite)), np.array(list(finite.values()))), limit)
+
+
+def between(criterion: Callable[[float], float], low: float, high: float) -> Found:
+    """Scan a range, in equal ratios if it is positive, then narrow down around the best value."""
+    from scipy.optimize import minimize_scalar
+
+    scores: dict[float, float] = {}
+
+    def at(share: float) -> float:
+        value = float(low ** (1 - share) * high**share if low > 0 else low * (1 - share) + high * share)
+        score = criterion(value)
+        scores[value] = score if math.isfinite(score) else math.inf
+        return scores[value]
+
+    shares = np.linspace(0, 1, _SCANNED)
+    best = int(np.argmin([at(share) for share in shares]))
+    around = shares[max(best - 1, 0)], shares[min(best + 1, _SCANNED - 1)]
+    tolerance = 0.005 / max(math.log10(high / low) / 3, 1) if low > 0 else 0.001
+    with np.errstate(invalid="ignore"):
+        minimize_scalar(at, bounds=around, method="bounded", options={"xatol": tolerance})
+    return among(scores.__getitem__, scores)
 
 
 def cross(excess: Callable[[float], float], guess: float, effort: Effort | None = None) -> Found:

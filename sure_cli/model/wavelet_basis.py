@@ -1,0 +1,141 @@
+"""An orthogonal wavelet transform for any shape, and the noise variance of each of its coefficients."""
+
+import math
+from functools import reduce
+
+import numpy as np
+import pywt
+
+from sure_cli.arrays import Array, Shape
+from sure_cli.model import fourier
+from sure_cli.model.missing import filled
+from sure_cli.model.problem import Problem
+
+_MODE = "periodization"
+_COARSE = 32  # coefficients that are left alone by default, as in the paper
+_MOST_REDUCTION = 512  # deeper levels hold too little of the noise to matter, and would widen the overlap of tiles
+
+
+def most_levels(length: int) -> int:
+    return length.bit_length() - 1
+
+
+def depths_for(shape: Shape, levels: int | None) -> Shape:
+    """How often each axis is halved: ``levels`` times, or until a short axis runs out."""
+    if levels is None:
+        size = math.prod(shape)
+        halvings = math.log2(min(size / min(_COARSE, math.sqrt(size)), _MOST_REDUCTION))
+        fitting = (n for n in range(1, most_levels(max(shape)) + 1) if sum(depths_for(shape, n)) <= halvings)
+        levels = max(fitting, default=1)
+    return tuple(min(levels, most_levels(n)) for n in shape)
+
+
+class WaveletBasis:
+    """The periodised transform, after mirroring the end of each axis up to a multiple of 2^depth.
+
+    Coefficients are a list of flat arrays: one for each level, the finest first, and then the coarse remainder.
+    Leading axes of an argument are a batch.
+    """
+
+    def __init__(self, shape: Shape, wavelet: str, depths: Shape) -> None:
+        self.shape, self.wavelet, self.depths = shape, wavelet, depths
+        self.grid = tuple(n + -n % 2**depth for n, depth in zip(shape, depths, strict=True))
+        self.levels = max(depths)
+
+    def analyse(self, values: Array) -> list[Array]:
+        return self._flat(self._bands(values))
+
+    def synthesise(self, coefficients: list[Array]) -> Array:
+        batch = coefficients[-1].shape[:-1]
+        values = coefficients[-1].reshape(*batch, *self._band_shape(self.levels))
+        for level in range(self.levels, 0, -1):
+            coarse, *keys = self._keys(level)
+            bands = np.split(coefficients[level - 1], len(keys), axis=-1)
+            named = {key: band.reshape(values.shape) for key, band in zip(keys, bands, strict=True)}
+            values = pywt.idwtn(named | {coarse: values}, self.wavelet, _MODE, self._axes(level))
+        return values[(..., *(slice(n) for n in self.shape))]
+
+    def variances(self, problem: Problem, probes: Array | None) -> list[Array]:
+        """The diagonal of WCWᵀ, laid out as the coefficients are. Missing samples need ``probes`` of the noise."""
+        noise = problem.noise
+        if noise.covariance is not None:
+            columns = problem.masked(noise.colour(np.eye(problem.data.size)))
+            bands = [[np.sum(band**2, axis=0) for band in level] for level in self._bands(columns)]
+        else:
+            bands = self._stationary_times_local(problem)
+        if probes is not None:
+            # The filling averages neighbours: it adds noise to the coarse bands and little to the fine ones.
+            for own, holed, whole in zip(bands, self._bands(probes), self._bands(fill(problem, probes)), strict=True):
+                gains = (np.sum(b**2) / max(np.sum(a**2), 1e-30) for a, b in zip(holed, whole, strict=True))
+                own[:] = [band * gain for band, gain in zip(own, gains, strict=True)]
+        return [np.maximum(level, 1e-12 * noise.level) for level in self._flat(bands)]
+
+    def _stationary_times_local(self, problem: Problem) -> list[list[Array]]:
+        """The correlation's gain in each band, times the variance map averaged under each squared basis function."""
+        noise, local = problem.noise, None
+        if not noise.stationary or problem.observed is not None:
+            variance = problem.masked(np.broadcast_to(noise.variance, self.shape)).astype(np.float64)
+            local = fourier.forward(self._extended(variance), self.grid)
+        colour = None if noise.correlation is None else noise.spectrum(self.grid)
+
+        def band(level: int, key: str) -> Array:
+            if local is None:
+                values = np.full(self._band_shape(level), noise.level)
+            else:
+                weights = self._spectrum([line**2 for line in self._atom(level, key)]).conj()
+                steps = tuple(slice(None, None, 2 ** min(level, depth)) for depth in self.depths)
+                values = fourier.inverse(local * weights, self.grid)[steps].copy()
+            if colour is not None:
+                values *= fourier.mean(colour * fourier.power(self._spectrum(self._atom(level, key))), self.grid)
+            return values
+
+        details = [[band(level, key) for key in self._keys(level)[1:]] for level in range(1, self.levels + 1)]
+        return [*details, [band(self.levels, self._keys(self.levels)[0])]]
+
+    def _atom(self, level: int, key: str) -> list[Array]:
+        """The first basis function of a band, as one factor for each axis."""
+        kinds = dict(zip(self._axes(level), key, strict=True))
+        lines = []
+        for axis, n in enumerate(self._band_shape(level), -len(self.shape)):
+            line, is_detail = np.eye(1, n)[0], kinds.get(axis) == "d"
+            while len(line) < self.grid[axis]:
+                line = pywt.idwt(*((None, line) if is_detail else (line, None)), self.wavelet, _MODE)
+                is_detail = False
+            lines.append(line)
+        return lines
+
+    @staticmethod
+    def _spectrum(lines: list[Array]) -> Array:
+        return reduce(np.multiply.outer, [*map(np.fft.fft, lines[:-1]), np.fft.rfft(lines[-1])])
+
+    def _bands(self, values: Array) -> list[list[Array]]:
+        values, levels = self._extended(values), []
+        for level in range(1, self.levels + 1):
+            named = pywt.dwtn(values, self.wavelet, _MODE, self._axes(level))
+            values, *details = (named[key] for key in self._keys(level))
+            levels.append(details)
+        return [*levels, [values]]
+
+    def _flat(self, levels: list[list[Array]]) -> list[Array]:
+        batch = levels[-1][0].shape[: -len(self.shape)]
+        return [np.concatenate([band.reshape(*batch, -1) for band in level], axis=-1) for level in levels]
+
+    def _extended(self, values: Array) -> Array:
+        widths = [(0, size - n) for size, n in zip(self.grid, self.shape, strict=True)]
+        return np.pad(values, [(0, 0)] * (values.ndim - len(widths)) + widths, "symmetric")
+
+    def _axes(self, level: int) -> list[int]:
+        return [axis for axis, depth in enumerate(self.depths, -len(self.shape)) if depth >= level]
+
+    def _keys(self, level: int) -> list[str]:
+        """PyWavelets' names for the bands of a level, the coarse one first."""
+        return ["".join("ad"[bit] for bit in bits) for bits in np.ndindex((2,) * len(self._axes(level)))]
+
+    def _band_shape(self, level: int) -> Shape:
+        return tuple(n >> min(level, depth) for n, depth in zip(self.grid, self.depths, strict=True))
+
+
+def fill(problem: Problem, batch: Array) -> Array:
+    """Each array of a batch, with the missing samples filled as those of the data were."""
+    observed = problem.observed
+    return batch if observed is None else np.array([filled(values, observed) for values in batch])
