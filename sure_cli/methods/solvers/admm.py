@@ -78,8 +78,8 @@ class _Iteration:
         self, problem: Problem, penalty: Penalty, strength: float, weights: Array | None, guess: float
     ) -> None:
         self.problem, self.blur = problem, problem.convolution
-        self.data = Data(problem)
         self.roughness = Roughness(problem, penalty, strength, weights, guess)
+        self.data = Data(problem, self.roughness.stiffness)
         self.constraint = Constraint(problem, penalty, self.roughness.stiffness)
 
     @cached_property

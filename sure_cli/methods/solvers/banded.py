@@ -103,7 +103,7 @@ class Band:
         return sparse.csr_array(entries, shape=(rows, self.size))
 
     def factor(self, stiffness: Array, diagonal: Array | float) -> Array:
-        """The Cholesky factor of Q + Lᵀ diag(stiffness) L + diag(diagonal), with the least ridge that rounding needs."""
+        """The Cholesky factor of Q + Lᵀ diag(stiffness) L + diag(diagonal), with the ridge that rounding needs."""
         ridge = 1e-15
         while True:
             lower = self.lower.copy(order="F")

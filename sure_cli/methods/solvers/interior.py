@@ -12,7 +12,7 @@ from sure_cli.risk.selectors import Fit
 
 TOLERANCE = 1e-9
 """Of the duality gap, as a share of the objective."""
-_ROUGH_TOLERANCE = 1e-6
+_ROUGH_GAP = 0.15  # times √n, which is how much the misfit of pure noise varies
 _MAX_STEPS = 80
 _STIFFEST = 1e12  # times Q's gain: a stiffer difference would round Q away in their sum
 _SOFTEST = 1e-14
@@ -44,7 +44,7 @@ class InteriorPoint:
         if weights is not None:
             prices *= np.maximum(weights[band.anchors], 1e-9)
         point = _Point(self, prices)
-        self.converged = point.descend(_ROUGH_TOLERANCE if rough else TOLERANCE)
+        self.converged = point.descend(_ROUGH_GAP * math.sqrt(band.problem.count) if rough else 0.0)
         scene, factor = band.scene(point.unknowns), point.factor
 
         def respond(probes: Array) -> Array:
@@ -81,7 +81,8 @@ class _Point:
         self.pull = np.zeros(rows)
         """u, kept apart from price ± u, in which a large price would round it away."""
 
-    def descend(self, tolerance: float) -> bool:
+    def descend(self, enough: float) -> bool:
+        """Step until the gap and the change in the fit are within the tolerance, or below ``enough``."""
         if not self.primal.size:
             return True
         for _ in range(_MAX_STEPS):
@@ -90,7 +91,7 @@ class _Point:
             gap = float(products.sum())
             change, _, primal, dual = self._direction(-products)
             paid = np.sum(self.prices[: self.rows] * (self.primal[self.up] + self.primal[self.down]))
-            goal = tolerance * (self.band.problem.count + paid)
+            goal = max(enough, TOLERANCE * (self.band.problem.count + paid))
             if gap <= goal and np.sum(change * self.band.times(change)) <= goal:
                 return True
             step = self._longest(primal, dual)

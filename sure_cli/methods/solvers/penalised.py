@@ -4,11 +4,10 @@ import math
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from sure_cli.arrays import Array, Progress
+from sure_cli.arrays import Progress
 from sure_cli.methods.outcome import Outcome, follow
 from sure_cli.methods.solvers.admm import Admm
+from sure_cli.methods.solvers.dense import DensePath
 from sure_cli.methods.solvers.penalty import Penalty, Solver
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
@@ -55,7 +54,5 @@ def _guess(problem: Problem, penalty: Penalty, pilot: float) -> float:
 
 
 def _dense_pilot(problem: Problem, order: int) -> float:
-    from sure_cli.methods.tikhonov import DensePath
-
     path = DensePath(problem, order, False)
     return search.minimise(lambda at: path.misfit(at) + 2 * path.freedom(at), path.guess, search.THOROUGH).value

@@ -15,7 +15,11 @@ from sure_cli.model.blur import Identity
 from sure_cli.model.differences import Differences
 from sure_cli.model.problem import Problem
 
-K = dict(data=0.3, rough=2.0, con=1.0, p=1.0)
+# The stiffnesses set only how fast the iteration converges, never where to.
+_DATA = 0.6
+_ROUGHNESS = (0.3, 1.5, 2.5)  # by order; one over the shrinkage threshold, in units of a typical difference
+_BOUNDARY = 2.0
+_POSITIVITY = 0.7
 
 
 class Data:
@@ -25,7 +29,8 @@ class Data:
     by sample and the correlation R frequency by frequency.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, others: float) -> None:
+        """``others`` is the stiffness of the penalty."""
         self.blur, noise, dtype = problem.convolution, problem.noise, problem.data.dtype.type
         self._sharp = isinstance(self.blur, Identity)
         self._correlated = not noise.independent
@@ -33,7 +38,8 @@ class Data:
         self.coupling = 2 / math.exp(float(np.mean(np.log(colour))))
         self._keep = self.coupling * colour / (self.coupling * colour + 2)
         typical = math.exp(float(np.mean(np.log(noise.variance))))
-        self.stiffness = (1 if self._sharp else K["data"]) * 2 / typical
+        # A split converges fastest at the geometric mean of the curvatures on its two sides.
+        self.stiffness = min(_DATA * math.sqrt(2 * others / typical / float(self.blur.power.max())), 2 / typical)
         self._scale = problem.masked(np.asarray(noise.variance**-0.5, dtype))
         weight = self.coupling * self._scale**2
         self._share = weight / (weight + self.stiffness)
@@ -79,9 +85,7 @@ class Roughness:
         blur, dtype = problem.convolution, problem.data.dtype.type
         self._differences = Differences(blur.grid, penalty.order, periodic=True)
         self._squared = penalty.degree == 2
-        self.stiffness = float(
-            2 * strength if self._squared else K["rough"] * strength * guess * (strength / guess) ** (K["p"] - 1)
-        )
+        self.stiffness = float(strength * (2 if self._squared else _ROUGHNESS[penalty.order] * guess))
         self.spectrum = self.stiffness * fourier.roughness(blur.grid, penalty.order, dtype)
         ring = blur.boundary == "periodic" or (blur.boundary == "unknown" and self._squared)
         lines, spans = [], []
@@ -124,7 +128,7 @@ class Constraint:
         self.blur, self._nonnegative = problem.convolution, penalty.nonnegative
         # A kernel of one tap never looks beyond the frame.
         self._tied = self.blur.domain != self.blur.grid and self.blur.taps.size > 1
-        self.stiffness = K["con"] * stiffness if self._tied or self._nonnegative else 0.0
+        self.stiffness = stiffness * (_BOUNDARY if self._tied else _POSITIVITY if self._nonnegative else 0.0)
         self._copies = self.blur.fold(np.ones(self.blur.grid, problem.data.dtype)) if self._tied else None
 
     def restrict(self, scene: Array) -> Array:
