@@ -1,5 +1,6 @@
 """The ``sure`` command. Only click is imported until a command runs, so that help and completion are instant."""
 
+import os
 import signal
 import sys
 import threading
@@ -10,6 +11,7 @@ from typing import Any, NoReturn
 import click
 
 from sure_cli import __version__
+from sure_cli.jobs.blas import keep_blas_serial
 
 # Each command is the function of that name in the module of that name.
 _COMMANDS = {
@@ -52,12 +54,22 @@ class _Sure(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl(list(_COMMANDS.items()))
 
-    def main(self, args: Sequence[str] | None = None, *rest: Any, **extra: Any) -> NoReturn:  # type: ignore[override]
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            # The reader has seen enough. click would exit with 1, which here means a failed gate.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 2
+
+    def main(self, args: Sequence[str] | None = None, *rest: Any, **extra: Any) -> NoReturn:
         if threading.current_thread() is threading.main_thread():
             # Unwinding, where the default is to die at once, removes partial files and stops the workers.
             signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        extra["standalone_mode"] = False
+        code: int | None
         try:
-            code = super().main(args, *rest, **extra | {"standalone_mode": False})
+            code = super().main(args, *rest, **extra)
         except (click.Abort, KeyboardInterrupt):
             click.echo("Interrupted.", err=True)
             code = 130
@@ -77,3 +89,4 @@ class _Sure(click.Group):
 def main() -> None:
     """Deblur, deconvolve and denoise. Noise, method and strength are chosen from the data by Stein's unbiased
     risk estimate (SURE)."""
+    keep_blas_serial()

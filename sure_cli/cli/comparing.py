@@ -17,7 +17,7 @@ from sure_cli.cli.terminal import Terminal
 from sure_cli.errors import SureError
 from sure_cli.experiments.compare import Choice, Trial, contenders, summarise
 from sure_cli.experiments.simulate import completed
-from sure_cli.jobs.executors import Executor, Lost, in_order, open_executor
+from sure_cli.jobs.executors import Executor, Lost, counted, in_order, open_executor
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.pairs import Pair, measure_pair, pair_up
 from sure_cli.jobs.plan import check_outputs
@@ -45,12 +45,15 @@ def run(flags: Flags) -> NoReturn:
         terminal.warn([*warnings, *(f"{path} has no truth in {flags['truth']}." for path in extra)])
 
         gated, rows = bool(given(*GATES)), []
-        tasks = len(pairs) + sum(len(trials) for _, trials in contests)
-        workers = min(flags["jobs"] or 1, tasks)
-        with open_executor(workers, flags["scheduler"]) as executor, terminal.progress("compare") as progress:
-            for row in _rows(recipe, gated, pairs, contests, executor, progress, tasks):
+        with (
+            open_executor(flags["jobs"] or 1, flags["scheduler"]) as executor,
+            terminal.progress("compare") as progress,
+        ):
+            for row in _rows(recipe, gated, pairs, contests, executor, progress):
                 if row["mse"] is not None or not (row["error"] or row["failures"]):
                     row["failures"] += failed_gates(row, flags)
+                if row["method"]:
+                    row["warnings"] = [*warnings, *row["warnings"]]
                 terminal.row(row, exports.title(row))
                 rows.append(row)
         table = tables.comparison_table(rows, with_status=gated or exit_code(rows) != 0)
@@ -67,6 +70,8 @@ def _check_form(flags: Flags) -> bool:
     simulated = flags["add_noise"] is not None or (not observed and not flags["names"] and bool(given(*NOISE_FLAGS)))
     if observed and simulated:
         raise SureError("--add-noise simulates observations, and --observed gives a real one. Drop one.")
+    if flags["estimate_noise"] and flags["add_noise"] and flags["sigma"]:
+        raise SureError("--sigma tells the methods a noise level, and --estimate-noise hides it. Drop one.")
     if is_folder and (observed or simulated):
         raise SureError(f"{flags['truth']} is a folder, but methods are measured against one file. Give a file.")
     if not (observed or simulated or flags["names"]):
@@ -119,28 +124,19 @@ def _told(settings: Settings, noise: Settings, estimate: bool) -> Settings:
 
 
 def _rows(
-    recipe: Recipe,
-    gated: bool,
-    pairs: list[Pair],
-    contests: list[Contest],
-    executor: Executor,
-    progress: Progress,
-    total: int,
+    recipe: Recipe, gated: bool, pairs: list[Pair], contests: list[Contest], executor: Executor, progress: Progress
 ) -> Iterator[Row]:
-    def results() -> Iterator[Row]:
-        # The workers of a cluster have working directories of their own.
-        placed = (pair._replace(truth=pair.truth.absolute(), file=pair.file.absolute()) for pair in pairs)
-        calls: list[Any] = [partial(measure_pair, recipe, gated, pair) for pair in placed]
-        calls += [trial.run for _, trials in contests for trial in trials]
-        for done, result in enumerate(in_order(executor.map(_attempt, calls)), 1):
-            progress(f"{done} of {total}", done / total)
-            yield {"error": f"This row was not measured: {result.cause}."} if isinstance(result, Lost) else result
-
-    stream = results()
+    located = (Pair(executor.locate(truth), executor.locate(file), missing) for truth, file, missing in pairs)
+    calls: list[Any] = [partial(measure_pair, recipe.located(executor.locate), gated, pair) for pair in located]
+    calls += [trial.run for _, trials in contests for trial in trials]
+    results = (
+        {"error": f"This row was not measured: {result.cause}."} if isinstance(result, Lost) else result
+        for result in in_order(counted(executor.map(_attempt, calls), len(calls), "measurements", progress))
+    )
     for pair in pairs:
-        yield new_row() | _OWN_KEYS | next(stream) | {"input": str(pair.file), "truth": str(pair.truth)}
+        yield new_row() | _OWN_KEYS | next(results) | {"input": str(pair.file), "truth": str(pair.truth)}
     for name, trials in contests:
-        reports = list(islice(stream, len(trials)))
+        reports = list(islice(results, len(trials)))
         asked = trials[0].settings.checked(has_truth=True)
         failure = next((report for report in reports if "error" in report), None)
         yield new_row(method=asked.method, selector=asked.select) | _OWN_KEYS | (failure or summarise(reports)) | name

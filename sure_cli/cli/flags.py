@@ -42,7 +42,7 @@ def recipe_of(task: str, flags: Flags) -> Recipe:
     for name in _BLURS:
         if (blur := flags.get(name)) is None:
             continue
-        if os.path.isfile(blur):
+        if os.path.exists(blur) and not os.path.isdir(blur):
             paths["blur"] = Path(blur)
         elif re.match(r"[A-Za-z][\w-]+(:|$)", blur):
             values["blur"] = blur

@@ -113,7 +113,7 @@ PSF = _blur(
     "--psf",
     "SPEC",
     "A file, or gaussian:STD[,size=N], gaussian:3x1.2x1.2, gaussian:auto, disk:R, box:N, motion:LENGTH[,angle=DEG], "
-    "widefield:na=1.45,index=1.512,wavelength=461,pixel=130[,step=300] (nm).",
+    "widefield:na=X,index=X,wavelength=NM,pixel=NM[,step=NM].",
     type=click.Path(),
 )
 KERNEL = apply(
@@ -240,7 +240,8 @@ RESTORING = apply(
     _output(
         "-o --output",
         "PATH",
-        "A file (its suffix picks the format), a folder, or - for a table. Default: NAME_restored.EXT by the input.",
+        "A file (its suffix picks the format), a folder, or - for a table. "
+        "Default: NAME_restored.EXT beside the input.",
         type=click.Path(readable=False),
     ),
     OVERWRITE,

@@ -47,7 +47,8 @@ def figure_of(document: Document, settings: Settings, restoration: Restoration) 
     arrays = (before, after, before - _fitted(document, settings, restoration))
     spatial = [axis for axis, letter in enumerate(document.axes) if letter in "XYZ" and before.shape[axis] > 1]
     figure = Figure(layout="constrained")
-    data, choice = figure.subfigures(1, 2, width_ratios=(3.3, 1))
+    halves = figure.add_gridspec(1, 2, width_ratios=(3.3, 1))
+    data, choice = (figure.add_subfigure(halves[side]) for side in range(2))
     residual = "residual: before − after" + ("" if settings.task == "denoise" else " blurred again")
     if len(spatial) > 1:
         height = _images(data, arrays, _views(document, spatial), residual)
@@ -205,16 +206,17 @@ def _weights(panel: Axes, blends: list[tuple[str, dict[str, float]]]) -> None:
 
 
 def _criterion(panel: Axes, parts: list[tuple[str, Restoration]], selector: str) -> None:
+    """Three decades of λ to each side of the choice, on the scale of the nearest one and a half."""
     nearby = []
     for name, part in parts:
-        if part.curve is None:
+        if part.curve is None or not part.lambda_:
             continue
         lambdas, values = part.curve
-        (line,) = panel.plot(lambdas, values, marker=".", markersize=4)
-        if part.lambda_:
-            label = f"{name and name + ': '}λ = {number(part.lambda_)}"
-            panel.axvline(part.lambda_, color=line.get_color(), linestyle="--", linewidth=1, label=label)
-            nearby += list(values[(lambdas > part.lambda_ / 30) & (lambdas < part.lambda_ * 30) & np.isfinite(values)])
+        decades = np.abs(np.log10(lambdas / part.lambda_))
+        (line,) = panel.plot(lambdas[decades <= 3], values[decades <= 3], marker=".", markersize=4)
+        label = f"{name and name + ': '}λ = {number(part.lambda_)}"
+        panel.axvline(part.lambda_, color=line.get_color(), linestyle="--", linewidth=1, label=label)
+        nearby += list(values[(decades <= 1.5) & np.isfinite(values)])
     if nearby and (height := max(nearby) - min(nearby)) > 0:  # far from the choice, a criterion can explode
         panel.set_ylim(min(nearby) - 0.1 * height, max(nearby) + 0.3 * height)
     panel.set(xscale="log", xlabel="λ", title=f"{_CRITERIA.get(selector, selector)} against λ")

@@ -42,20 +42,27 @@ def number(value: Any, digits: int = 4) -> str:
 
 
 def _choices(row: Row) -> list[tuple[str, str]]:
+    """The choices for the whole, then for each channel those that are its own."""
     lines = [("noise", noise_line(row["noise"])), ("method", method_line(row)), ("weights", _weights(row["weights"]))]
-    channels = row["channels"] or []
-    for position, channel in enumerate(channels[:_CHANNELS_SHOWN], 1):
-        own = [
-            noise_line(channel["noise"]) if channel["noise"] != row["noise"] else "",
-            _blur(channel["psf"]) if channel["psf"] != row["psf"] else "",
-            _strength(channel) if row["lambda"] is None else "",
-            _weights(channel["weights"]) if row["weights"] is None else "",
-            _pairs(channel["details"]) if channel["details"] != row["details"] else "",
-        ]
-        lines.append((f"channel {position}", "; ".join(filter(None, own))))
+    channels, labels = row["channels"] or [], row["read_as"]["labels"] or []
+    if len(labels) != len(channels):
+        labels = [f"channel {position + 1}" for position in range(len(channels))]
+    for label, channel in zip(labels[:_CHANNELS_SHOWN], channels, strict=False):
+        own = [text for text, shared in zip(_texts(channel), _texts(row), strict=True) if text and text != shared]
+        lines.append((plain(label)[:20], "; ".join(own)))
     if len(channels) > _CHANNELS_SHOWN:
         lines.append(("...", f"{len(channels) - _CHANNELS_SHOWN} more; --json lists them all"))
     return [*lines, ("estimated MSE", _estimated(row))]
+
+
+def _texts(row: Row) -> list[str]:
+    return [
+        _blur(row["psf"]),
+        noise_line(row["noise"]),
+        _strength(row),
+        _weights(row["weights"]),
+        _pairs(row["details"]),
+    ]
 
 
 def _pairs(values: dict[str, Any] | None, without: tuple[str, ...] = ()) -> str:
@@ -71,9 +78,13 @@ def _joined(*parts: str | None) -> str:
 
 
 def _read_as(found: dict[str, Any]) -> str:
-    size = f"{dimensions(found['shape'])} ({found['axes']})"
-    own = _pairs(found, without=("kind", "shape", "axes", "dtype", "labels"))
-    return _joined(f"{found['kind']} of {size}", own or found["dtype"])
+    if found["kind"] != "table":
+        return f"{found['kind']} of {dimensions(found['shape'])} ({found['axes']}), {found['dtype']}"
+    names = [f'"{name}"' for name in found["columns"]]
+    more = f" and {len(names) - _CHANNELS_SHOWN} more" if len(names) > _CHANNELS_SHOWN else ""
+    axis = "no axis" if found["axis_column"] is None else f'axis "{found["axis_column"]}"'
+    length = found["shape"][found["axes"].find("X")]
+    return f"table of {length} samples; {axis}; signal {', '.join(names[:_CHANNELS_SHOWN])}{more}"
 
 
 def _blur(psf: dict[str, Any] | None) -> str:
@@ -82,7 +93,9 @@ def _blur(psf: dict[str, Any] | None) -> str:
     size = " x ".join(map(str, psf.get("shape") or ()))
     own = _pairs(psf, without=("kind", "shape", "origin", "boundary"))
     placed = _pairs({key: psf.get(key) for key in ("origin", "boundary")})
-    return _joined(psf.get("kind"), own, size and f"size {size}", placed)
+    return _joined(
+        "from a file" if psf.get("kind") == "array" else psf.get("kind"), own, size and f"size {size}", placed
+    )
 
 
 def noise_line(noise: dict[str, Any] | None) -> str:

@@ -46,6 +46,7 @@ def _simulate(flags: dict[str, Any]) -> dict[str, Any]:
     from sure_cli.experiments.simulate import add_noise, completed, noise_report
     from sure_cli.jobs.plan import check_outputs
     from sure_cli.jobs.rows import new_row
+    from sure_cli.parts import lay_out
     from sure_cli.restore import degrade
 
     task, is_noisy = task_of(flags), bool(given("add_noise", *NOISE_FLAGS))
@@ -65,15 +66,18 @@ def _simulate(flags: dict[str, Any]) -> dict[str, Any]:
     if is_noisy:
         settings = completed(settings if flags["add_noise"] is None else replace(settings, sigma=flags["add_noise"]))
         values, noise = add_noise(values, settings), noise_report(settings)
+    kernel = lay_out(document.shape, document.axes, settings).kernel
+    psf = kernel.report() | {"boundary": settings.boundary or "unknown"} if kernel else None
     record = {"command": recorded_command(), "version": __version__, "noise": noise, "seed": settings.seed}
     saved = files.save(document, values, output, dtype=flags["dtype"], record=record)
     return new_row(
         input=str(source),
         output=str(output),
         read_as=document.describe(),
+        psf=psf,
         noise=noise,
         data_range=settings.data_range,
         clipped=saved.clipped,
         seed=settings.seed,
-        warnings=[*document.warnings, *warnings, *saved.warnings],
+        warnings=[*document.warnings, *warnings, *(kernel.warnings if kernel else ()), *saved.warnings],
     )

@@ -5,7 +5,7 @@ import logging
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -31,6 +31,7 @@ class Terminal(logging.Handler):
         self.quiet, self.as_json = quiet, as_json
         self.data_on_stdout = False
         self._bar: Any = None
+        self._warned: set[str] = set()
 
     def __enter__(self) -> "Terminal":
         self._earlier_level = _log.level
@@ -50,8 +51,11 @@ class Terminal(logging.Handler):
         self._print(text, err=self.data_on_stdout)
 
     def warn(self, warnings: list[str]) -> None:
-        """Print warnings that belong to no row."""
-        for warning in [] if self.quiet else dict.fromkeys(warnings):
+        """Print each warning once."""
+        for warning in warnings:
+            if self.quiet or warning in self._warned:
+                continue
+            self._warned.add(warning)
             self._print(f"{click.style('Warning', fg='yellow')}: {plain(warning)}", err=True)
 
     def row(self, row: Row, name: str | None = None) -> None:
@@ -60,7 +64,7 @@ class Terminal(logging.Handler):
         def named(message: str) -> str:
             return message if name is None or name in message else f"{name}: {message}"
 
-        self.warn([named(warning) for warning in row["warnings"]])
+        self.warn([named(warning) for warning in row["warnings"] if warning not in self._warned])
         for label, messages in (("Failed", row["failures"]), ("Error", [row["error"]])):
             for message in filter(None, messages):
                 self._print(f"{click.style(label, fg='red')}: {plain(named(message))}", err=True)
@@ -108,7 +112,8 @@ def refuse(error: Exception, as_json: bool) -> None:
             message = f"{message}{'' if message.endswith(('.', '?', '?)')) else '.'} See {error.ctx.command_path} -h."
     else:
         message = explain(error)
-    Terminal(as_json=as_json).row(new_row(error=message))
+    with suppress(OSError):  # the error may be that standard output cannot be written
+        Terminal(as_json=as_json).row(new_row(error=message))
 
 
 def _strict(value: Any) -> Any:

@@ -5,11 +5,13 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from sure_cli import __version__, threads
 from sure_cli.errors import SureError
-from sure_cli.jobs.executors import Lost
+from sure_cli.jobs.blas import keep_blas_serial
+from sure_cli.jobs.executors import Executor, Lost
 
 _log = logging.getLogger("sure_cli")
 _SECONDS_TO_CONNECT = 10
@@ -17,7 +19,7 @@ _QUEUED_PER_WORKER = 2
 _turn = threading.Lock()
 
 
-class Cluster:
+class Cluster(Executor):
     """Sends tasks to the scheduler at ``address``, which gives those of a lost worker to another."""
 
     def __init__(self, address: str) -> None:
@@ -38,7 +40,8 @@ class Cluster:
         from distributed import KilledWorker, as_completed
 
         waiting = enumerate(tasks)
-        running, positions = as_completed(loop=self._client.loop), {}
+        running = as_completed(loop=self._client.loop)
+        positions: dict[Any, int] = {}
         try:
             while True:
                 hosts = self._hosts()  # asked every time, since workers come and go
@@ -60,6 +63,10 @@ class Cluster:
                 yield positions.pop(future), result
         except CancelledError:
             raise self._gone() from None
+
+    def locate(self, path: Path) -> Path:
+        """The workers have working directories of their own."""
+        return path.absolute()
 
     def close(self) -> None:
         """Disconnect, which cancels the tasks that have not started."""
@@ -98,4 +105,5 @@ def _work(function: Callable[[Any], Any], task: Any, hosts: list[str], version: 
     neighbours = hosts.count(get_address_host(get_worker().address))
     with _turn:
         threads.limit(max(1, CPU_COUNT // max(1, neighbours)))
+        keep_blas_serial()
         return function(task)

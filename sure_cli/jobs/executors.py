@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, nullcontext
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 
@@ -22,8 +23,12 @@ class Executor(Protocol):
         """
         ...
 
+    def locate(self, path: Path) -> Path:
+        """The name under which a worker finds this file."""
+        return path
 
-class Serial:
+
+class Serial(Executor):
     """Runs each task here, on all the threads of this process."""
 
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
@@ -41,6 +46,14 @@ def open_executor(workers: int = 1, scheduler: str | None = None) -> AbstractCon
 
         return closing(Processes(workers))
     return nullcontext(Serial())
+
+
+def counted(results: Iterable[Any], total: int, unit: str, progress: Callable[[str, float], None]) -> Iterator[Any]:
+    """The results as they are, telling ``progress`` of each."""
+    progress(f"0 of {total} {unit}", 0.0)
+    for done, result in enumerate(results, 1):
+        progress(f"{done} of {total} {unit}", done / total)
+        yield result
 
 
 def in_order(results: Iterable[tuple[int, Any]]) -> Iterator[Any]:

@@ -15,7 +15,7 @@ def explain(error: Exception, name: str | None = None) -> str:
     elif isinstance(error, MemoryError):
         message = f"Out of memory{subject}. Give a smaller --max-memory or fewer --jobs, or free some memory."
     elif isinstance(error, OSError):
-        place = error.filename or name or "Input or output failed"
+        place = error.filename or name or "Reading or writing failed"
         message = f"{place}: {error.strerror or error}. Check the path, its permissions and the free space."
     else:
         _log.debug("Traceback of the fault:", exc_info=error)

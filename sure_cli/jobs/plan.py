@@ -1,7 +1,7 @@
 """Where each input's results go. Every clash is refused here, before any work."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +22,11 @@ class Item:
     truth: Path | None = None
     plot: Path | None = None
     skipped: bool = False
+
+    def located(self, locate: Callable[[Path], Path]) -> "Item":
+        """With each file under the name that a worker knows it by."""
+        truth, plot = (path and locate(path) for path in (self.truth, self.plot))
+        return Item(locate(self.source), locate(self.output), truth, plot, self.skipped)
 
 
 @dataclass(frozen=True)

@@ -19,13 +19,14 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from sure_cli import threads
-from sure_cli.jobs.executors import Lost
+from sure_cli.jobs.blas import keep_blas_serial
+from sure_cli.jobs.executors import Executor, Lost
 
 _log = logging.getLogger("sure_cli")
 _SECONDS_TO_TIDY = 3.0
 
 
-class Processes:
+class Processes(Executor):
     """Up to ``workers`` processes, started when needed, that divide this process's threads among them."""
 
     def __init__(self, workers: int) -> None:
@@ -120,13 +121,14 @@ class _Outbox:
 def _serve(pipe: Connection, thread_count: int, log_level: int) -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    outbox = _Outbox(pipe)
+    threads.limit(thread_count)
+    keep_blas_serial()
+    outbox: Any = _Outbox(pipe)
     _log.addHandler(QueueHandler(outbox))
     _log.setLevel(log_level)
     with suppress(EOFError, ConnectionError):
         while True:
             function, task = pipe.recv()
-            threads.limit(thread_count)  # after the task's imports, which may have loaded another BLAS
             try:
                 answer = "result", function(task)
             except Exception as error:

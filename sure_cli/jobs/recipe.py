@@ -1,5 +1,6 @@
 """A call's settings while its files are still paths, so that they travel lightly to a worker."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,10 @@ class Recipe:
         """The settings with an empty array for each file, which is enough to check the flags against each other."""
         blanks: dict[str, Any] = dict.fromkeys(self.paths, np.empty(0))
         return replace(self.settings, **blanks)
+
+    def located(self, locate: Callable[[Path], Path]) -> "Recipe":
+        """With each file under the name that a worker knows it by."""
+        return replace(self, paths={option: locate(path) for option, path in self.paths.items()})
 
     def with_level(self, level: float | str | None) -> "Recipe":
         """With ``--add-noise``, if there is one, in the place of ``--sigma``."""

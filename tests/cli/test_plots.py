@@ -1,0 +1,62 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.ndimage import uniform_filter
+
+from sure_cli import files
+from sure_cli.cli.plots import figure_of
+from sure_cli.restore import restore
+from sure_cli.settings import Settings
+
+
+def restored(shape, axes=None, task="deblur"):
+    np.save("in.npy", np.random.default_rng(0).normal(size=shape).cumsum(axis=0))
+    document = files.load("in.npy", axes=axes)
+    settings = Settings(task, blur="box:3", method="tikhonov", sigma=0.5, boundary="periodic")
+    return document, settings, restore(document.values, settings, axes=document.axes)
+
+
+def test_the_residual_is_the_data_less_the_blurred_result_and_the_choice_is_marked():
+    document, settings, restoration = restored((20, 27))
+    *pictures, criterion = figure_of(document, settings, restoration).axes
+    expected = document.values - uniform_filter(restoration.estimate, 3, mode="wrap")
+    np.testing.assert_allclose(pictures[2].images[0].get_array(), expected, atol=1e-9)
+    assert criterion.lines[-1].get_xdata()[0] == restoration.lambda_
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "shown"),
+    [
+        ((12, 14, 3), "YXS", [(12, 14, 3)]),
+        ((5, 12, 14), "ZYX", [(12, 14), (5, 14)]),
+        ((2, 2, 12, 14), "TCYX", [(12, 14), (12, 14)]),
+    ],
+)
+def test_colour_stacks_and_channels_get_their_views(shape, axes, shown):
+    panels = figure_of(*restored(shape, axes)).axes[:-1:3]
+    assert [panel.images[0].get_array().shape for panel in panels] == shown
+
+
+def test_a_blend_shows_its_weights():
+    document, settings, restoration = restored((40,), task="deconv")
+    blend = replace(restoration, weights={"one": 0.75, "other": 0.25})
+    assert [bar.get_width() for bar in figure_of(document, settings, blend).axes[-1].patches] == [0.75, 0.25]
+
+
+def test_a_long_signal_keeps_its_peak():
+    document, settings, restoration = restored((30_000,), task="deconv")
+    document.values[12_345] = 1e6
+    before = figure_of(document, settings, restoration).axes[0].lines[0].get_ydata()
+    assert len(before) < 30_000
+    assert before.max() == 1e6
+
+
+def test_a_header_stays_text_and_equal_calls_draw_equal_bytes(sure):
+    values = np.random.default_rng(0).normal(size=(40, 2)).cumsum(axis=0)
+    np.savetxt("in.csv", values, delimiter=",", header=r"$\broken{$,other", comments="")
+    for name in ("a", "b"):
+        sure(f"deconv in.csv --axis-column none --kernel box:3 --method tikhonov --plot {name}.svg --overwrite")
+    assert r"$\broken{$" in Path("a.svg").read_text()
+    assert Path("a.svg").read_bytes() == Path("b.svg").read_bytes()

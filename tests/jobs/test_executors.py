@@ -1,0 +1,49 @@
+import logging
+import operator
+import os
+import signal
+from functools import partial
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sure_cli import threads
+from sure_cli.jobs.executors import Lost, in_order, open_executor
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.permutations(range(7)))
+def test_results_are_put_back_in_order(arrival):
+    assert list(in_order((position, position**2) for position in arrival)) == [n**2 for n in range(7)]
+
+
+def test_a_death_loses_one_task_even_when_every_worker_dies():
+    tasks = [
+        partial(signal.raise_signal, signal.SIGKILL),
+        partial(os._exit, 3),
+        *(partial(pow, n, 2) for n in range(4)),
+    ]
+    with open_executor(2) as executor:
+        results = list(in_order(executor.map(operator.call, tasks)))
+    assert results == [Lost("its worker was killed by signal 9"), Lost("its worker ended with code 3"), 0, 1, 4, 9]
+
+
+def test_workers_share_the_threads_and_pass_on_notices_and_errors(monkeypatch, caplog):
+    monkeypatch.setattr(threads, "count", lambda: 7)
+    caplog.set_level(logging.INFO, "sure_cli")
+    with open_executor(2) as executor:
+        assert [count for _, count in executor.map(eval, ["__import__('sure_cli.threads').threads.count()"])] == [3]
+        list(executor.map(logging.getLogger("sure_cli").info, ["compiling"]))
+        with pytest.raises(ValueError, match="many"):
+            list(executor.map(int, ["many", "1"]))
+        assert list(in_order(executor.map(int, ["5", "6", "7"]))) == [5, 6, 7]
+    assert caplog.messages == ["compiling"]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_tasks_are_drawn_only_as_workers_become_free(workers):
+    tasks = iter(range(100))
+    with open_executor(workers) as executor:
+        next(executor.map(abs, tasks))
+    assert next(tasks) == workers
