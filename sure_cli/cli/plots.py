@@ -53,7 +53,7 @@ def figure_of(document: Document, settings: Settings, restoration: Restoration) 
     if len(spatial) > 1:
         height = _images(data, arrays, _views(document, spatial), residual)
     else:
-        height = _signals(data, arrays, _views(document, spatial or [0]), residual, document.positions)
+        height = _signals(data, arrays, _views(document, spatial or [0]), residual, document)
     _choice(choice.subplots(), restoration, document.labels)
     report = restoration.report()
     title = f"{document.name}\n{method_line(report)}\nnoise: {noise_line(report['noise'])}"
@@ -145,11 +145,11 @@ def _span(values: Array, tail: float) -> tuple[float, float]:
 
 
 def _signals(
-    figure: Any, arrays: tuple[Array, ...], views: list[View], residual_title: str, positions: Array | None
+    figure: Any, arrays: tuple[Array, ...], views: list[View], residual_title: str, document: Document
 ) -> float:
     """For each view, the result over the data, and the residual below. Returns the height wanted."""
     # Under a matrix that is not square, the result has an axis of its own.
-    overlaid = arrays[0].shape == arrays[1].shape
+    positions, overlaid = document.positions, arrays[0].shape == arrays[1].shape
     ratios = (3, 1) if overlaid else (2, 2, 1)
     grid = figure.subplots(len(ratios) * len(views), 1, sharex=overlaid, height_ratios=ratios * len(views))
     for panels, (caption, index) in zip(grid.reshape(len(views), -1), views, strict=True):
@@ -160,7 +160,8 @@ def _signals(
         panels[0].set_ylabel(plain(caption), parse_math=False)
     for panel in grid[: len(ratios)]:
         panel.legend(loc="upper right", fontsize="small")
-    grid[-1].set_xlabel("sample" if positions is None else "position")
+    axis_name = "sample" if positions is None else document.describe().get("axis_column")
+    grid[-1].set_xlabel(plain(axis_name or "position"), parse_math=False)
     return 1.8 + 2.8 * len(views)
 
 

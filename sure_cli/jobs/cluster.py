@@ -27,6 +27,9 @@ class Cluster(Executor):
             from distributed import Client
         except ImportError:
             raise SureError("--scheduler needs Dask. Install it with: pip install distributed") from None
+        if not _log.isEnabledFor(logging.DEBUG):  # Dask logs tracebacks for faults that get one line here
+            for name in ("distributed", "distributed.client"):
+                logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address = address
         try:
             self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
