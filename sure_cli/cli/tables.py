@@ -48,18 +48,20 @@ _SHOWN: dict[str, Callable[[Any], str]] = {
     "data_range": lambda value: number(value, 5),
     "seconds": "{:.2f}".format,
 }
-_MEASURES = "mse mse_standard_error psnr ssim data_range estimated_mse estimated_mse_scope seconds"
+_TRUE = "mse mse_standard_error psnr ssim data_range"
+_ESTIMATED = "estimated_mse estimated_mse_scope seconds"
 
 
 def batch_table(rows: list[Row]) -> Table:
     """The table that closes a batch."""
-    return _table(rows, f"input status output method sigma lambda {_MEASURES}")
+    measured = any(row["mse"] is not None for row in rows)
+    return _table(rows, f"input status output method sigma lambda {_TRUE if measured else ''} {_ESTIMATED}")
 
 
 def comparison_table(rows: list[Row], with_status: bool) -> Table:
     """The table of ``compare``. An input that every simulated row shares is left out."""
     source = "" if all(row["trials"] for row in rows) else "input"
-    keys = f"{source} add_noise method selector lambda input_mse {_MEASURES} {'status' if with_status else ''}"
+    keys = f"{source} add_noise method selector lambda input_mse {_TRUE} {_ESTIMATED} {'status' if with_status else ''}"
     return _table(rows, keys, passed="passed")
 
 

@@ -51,6 +51,8 @@ def make_plan(
     """Expand the inputs and name their outputs. ``protected`` are the other files that the call reads."""
     searches = any(map(is_search, inputs))
     is_batch = searches or len(inputs) > 1
+    if "" in (*inputs, output, plot):  # an unset shell variable, which must not come to mean this folder
+        raise SureError("An input, -o or --plot has an empty name. Give a file or a folder.")
     if overwrite and skip_existing:
         raise SureError("--overwrite and --skip-existing ask for opposite things. Drop one.")
     if recursive and not searches:

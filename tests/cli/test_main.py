@@ -65,6 +65,7 @@ def test_version(sure):
         (f"{DEBLUR} --jobs 2 --scheduler tcp://127.0.0.1:1", "Drop one"),
         (f"{DEBLUR} --recursive", "folder"),
         (f"{DEBLUR} --overwrite --skip-existing", "Drop one"),
+        (f"{DEBLUR} -o ''", "empty name"),
         (f"{DEBLUR} -q -v", "Drop one"),
         (f"{DEBLUR} -o out.xyz", ".npy"),
         (f"{DEBLUR} --plot plot.txt", ".png"),
