@@ -9,9 +9,8 @@ from sure_cli.arrays import Array, Progress
 from sure_cli.methods.outcome import Outcome, follow
 from sure_cli.methods.solvers import penalised
 from sure_cli.methods.solvers.dense import DensePath
+from sure_cli.methods.solvers.normal import MAX_STEPS, NormalEquations
 from sure_cli.methods.solvers.penalty import Penalty
-from sure_cli.model import fourier
-from sure_cli.model.linear import conjugate_gradients
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
@@ -19,7 +18,7 @@ from sure_cli.risk.spectral import Spectrum
 from sure_cli.risk.sure import SMALL, Weighting, plausible, spectral_condition, spectral_metric
 from sure_cli.settings import Settings
 
-_MAX_STEPS = 2000
+_ORACLE = search.Effort(tolerance=0.01)  # the truth costs a whole solve at each λ
 _UNFINISHED = "Tikhonov's equations were not solved to tolerance. Try a larger --lambda, or --boundary unknown."
 
 
@@ -32,6 +31,8 @@ def run(problem: Problem, settings: Settings, progress: Progress, recalled: floa
         path = DensePath(problem, order, exact)
     elif problem.noise.stationary:
         path = SpectralPath(problem, order, exact)
+        if settings.select == "oracle":
+            path.effort = _ORACLE
     else:
         path = IterativePath(problem, order, exact)
     outcome = follow(path, settings, progress, recalled)
@@ -54,12 +55,14 @@ class SpectralPath:
         return self._spectrum.settle()
 
     def estimate(self, strength: float) -> Array:
-        blur = self.problem.convolution
-        self._spectrum.complete(strength, _tolerance(self.problem), _MAX_STEPS)
-        scene, self.converged = blur.visible(self._spectrum.scene(strength)), self._spectrum.converged
+        problem, blur = self.problem, self.problem.convolution
         if blur.boundary in ("reflect", "zero"):
-            scene, self.converged = _solve(self.problem, self._order, strength, self.problem.data, scene)
-        return scene
+            scene, self.converged = NormalEquations(problem, self._order, strength).solve(problem.data)
+            return scene
+        single = 1e-4 if problem.observed is None else 1e-5
+        tolerance = 1e-10 if problem.data.dtype == np.float64 else single
+        scene, self.converged = self._spectrum.solve(strength, tolerance, MAX_STEPS)
+        return blur.visible(scene)
 
     def misfit(self, strength: float) -> float:
         return self._spectrum.misfit(strength)
@@ -78,9 +81,8 @@ class SpectralPath:
         """SURE, and the part of the error that is noise."""
         energies, noises, _ = weighted
         left, count = self._spectrum.left(strength), self.problem.count
-        return float(np.sum(left**2 * energies + (1 - 2 * left) * noises)) / count, float(
-            (1 - left) ** 2 @ noises
-        ) / count
+        risk = float(np.sum(left**2 * energies + (1 - 2 * left) * noises))
+        return risk / count, float(np.sum((1 - left) ** 2 * noises)) / count
 
     @cached_property
     def _weighted(self) -> tuple[Array, Array, bool]:
@@ -99,7 +101,7 @@ class SpectralPath:
 
 
 class IterativePath(ProbedPath):
-    """Noise that differs between samples: conjugate gradients at each λ, started from the last."""
+    """Noise that differs between samples: conjugate gradients at each λ, with traces from probes."""
 
     def __init__(self, problem: Problem, order: int, exact: bool) -> None:
         spectrum = Spectrum(problem, order)
@@ -107,41 +109,10 @@ class IterativePath(ProbedPath):
         super().__init__(problem, self._fit, guess, exact, probes=8)
         self.converged, self._order = True, order
         start = spectrum.scene(guess)
+        # One start for every λ, so that no result depends on the search that led to it.
         self._start = start if problem.blur.domain == start.shape else problem.blur.visible(start)
-        self._changes: Array | None = None
 
     def _fit(self, strength: float) -> Fit:
-        problem = self.problem
-        self._start, self.converged = _solve(problem, self._order, strength, problem.data, self._start)
-
-        def respond(probes: Array) -> Array:
-            self._changes, _ = _solve(problem, self._order, strength, probes, self._changes, 1e-3)
-            return problem.blur.apply(self._changes)
-
-        return Fit(problem.blur.visible(self._start), problem.blur.apply(self._start), respond)
-
-
-def _tolerance(problem: Problem) -> float:
-    return 1e-9 if problem.data.dtype == np.float64 else 1e-3
-
-
-def _solve(
-    problem: Problem, order: int, strength: float, data: Array, start: Array | None, tolerance: float | None = None
-) -> tuple[Array, bool]:
-    """(HᵀC⁻¹H + λLᵀL)⁻¹HᵀC⁻¹ data, preconditioned by the periodic filter for the mean precision."""
-    blur, differences, dtype = problem.convolution, problem.differences(order), problem.data.dtype.type
-    precision = float(np.mean(1 / problem.noise.variance)) / problem.noise.spectrum(blur.grid, dtype)
-    periodic = blur.power * precision + strength * fourier.roughness(blur.grid, order, dtype)
-    inverse = 1 / np.maximum(periodic, 1e-12 * periodic.max())
-
-    def normal(scene: Array) -> Array:
-        return blur.adjoint(problem.precision(blur.apply(scene))) + strength * differences.adjoint(
-            differences.apply(scene)
-        )
-
-    def precondition(values: Array) -> Array:
-        return blur.fold(fourier.filtered(blur.extend(values), inverse, blur.grid))
-
-    tolerance = tolerance or (1e-9 if dtype is np.float64 else 1e-5)
-    target = blur.adjoint(problem.precision(data))
-    return conjugate_gradients(normal, target, precondition, tolerance, _MAX_STEPS, start)
+        blur, equations = self.problem.blur, NormalEquations(self.problem, self._order, strength)
+        scene, self.converged = equations.solve(self.problem.data, self._start)
+        return Fit(blur.visible(scene), blur.apply(scene), lambda probes: blur.apply(equations.respond(probes)))

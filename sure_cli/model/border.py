@@ -4,8 +4,6 @@ The Tikhonov cost, minimised over θ, is a quadratic form in the data with the s
 a = λ|L|² / (|H|² + λR|L|²). The border, and any missing sample, take the values that make it least.
 """
 
-import math
-
 import numpy as np
 from scipy import fft
 
@@ -14,7 +12,7 @@ from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.linear import conjugate_gradients
 
-_MAX_STRIP_ENTRIES = 1 << 23
+_WIDEST_STRIP = 1 << 13
 
 
 class Border:
@@ -26,65 +24,107 @@ class Border:
         self.needed = blur.grid != blur.shape or observed is not None
         if not self.needed:
             return
-        known = blur.embed(np.ones(blur.shape, bool) if observed is None else observed)
-        self._free = np.flatnonzero(~known)
-        axes = [axis for axis, n in enumerate(blur.shape) if n < blur.grid[axis]]
-        entries = sum(cost.size // blur.grid[axis] * (blur.grid[axis] - blur.shape[axis]) ** 2 for axis in axes)
-        exact = observed is None and entries <= _MAX_STRIP_ENTRIES
-        self._strips = [_Strip(blur, cost, axis) for axis in axes] if exact else []
-        # Without strips the inverse filter preconditions. Its floor stands for the data next to every unknown sample.
-        self._inverse = None if exact else 1 / (cost + cost.dtype.type(1e-3 * fourier.mean(cost, blur.grid)))
+        unknown = ~blur.embed(np.ones(blur.shape, bool) if observed is None else observed)
+        self._free = np.flatnonzero(unknown)
+        widths = [size - n for size, n in zip(blur.grid, blur.shape, strict=True)]
+        self._strips = [_Strip(blur, cost, axis) for axis, width in enumerate(widths) if 0 < width <= _WIDEST_STRIP]
+        # Where each strip's samples stand among the unknown ones.
+        self._places = [np.searchsorted(self._free, strip.indices()) for strip in self._strips]
+        for strip in self._strips:
+            unknown[strip.region] = False
+        self._holes = unknown.ravel()[self._free]
+        if self._holes.any():
+            # The inverse filter suits a wide hole. Its floor stands for the data around a narrow one.
+            edge = np.logical_or.reduce([~np.roll(unknown, 1, axis)[unknown] for axis in range(unknown.ndim)])
+            floor = max(float(edge.mean()) ** 2, 1e-4) * fourier.mean(cost, blur.grid)
+            self._inverse = 1 / (cost + cost.dtype.type(floor))
 
     def complete(self, whole: Array, tolerance: float = 1e-3, steps: int = 60) -> Array:
         """Improve, in place, the unknown samples of an array on the grid."""
         if self.needed:
             target = -fourier.filtered(whole, self.cost, self.blur.grid).ravel()[self._free]
             change, self.converged = conjugate_gradients(self._operator, target, self._precondition, tolerance, steps)
-            whole.ravel()[self._free] += change
+            whole.flat[self._free] += change
         return whole
 
-    def _spread(self, values: Array) -> Array:
+    def _filtered(self, values: Array, gain: Array) -> Array:
         whole = np.zeros(self.blur.grid, values.dtype)
         whole.ravel()[self._free] = values
-        return whole
+        return fourier.filtered(whole, gain, self.blur.grid).ravel()[self._free]
 
     def _operator(self, values: Array) -> Array:
-        return fourier.filtered(self._spread(values), self.cost, self.blur.grid).ravel()[self._free]
+        return self._filtered(values, self.cost)
 
     def _precondition(self, values: Array) -> Array:
-        whole = self._spread(values)
-        if self._inverse is not None:
-            return fourier.filtered(whole, self._inverse, self.blur.grid).ravel()[self._free]
-        result = np.zeros(whole.shape, whole.dtype)
-        for strip in self._strips:
-            result[strip.region] += strip.solve(whole[strip.region])
-        return result.ravel()[self._free]
+        holes = self._holes
+        result = self._filtered(values * holes, self._inverse) * holes if holes.any() else np.zeros_like(values)
+        for strip, places in zip(self._strips, self._places, strict=True):
+            result[places] += strip.solve(values[places])
+        return result
 
 
 class _Strip:
-    """The exact solve on the border of one axis: an FFT along the strip leaves a small Toeplitz system across it."""
+    """The exact solve on the border of one axis: an FFT along the strip leaves a Toeplitz system across it.
+
+    The Gohberg-Semencul formula gives that system's inverse from its first column, as products of convolutions.
+    """
 
     def __init__(self, blur: Convolution, cost: Array, axis: int) -> None:
-        grid, width = blur.grid, blur.grid[axis] - blur.shape[axis]
-        self.axis = axis
+        self.grid, self.axis, self.width = blur.grid, axis, blur.grid[axis] - blur.shape[axis]
         self.region = (*(slice(None),) * axis, slice(blur.shape[axis], None))
-        self.along = grid[:axis] + grid[axis + 1 :]
-        lags = np.arange(1 - width, width)
-        precise = cost.astype(np.float64)
-        if axis == len(grid) - 1:
+        self.along = self.grid[:axis] + self.grid[axis + 1 :]
+        lags = self._lags(cost)
+        # The ridge covers the rounding of the cost, and what Levinson's recursion can take.
+        lags[..., 0] += max(4 * np.finfo(cost.dtype).eps, 1e-11) * np.abs(lags).max() + np.finfo(cost.dtype).tiny
+        column = _first_inverse_column(lags)
+        column /= np.sqrt(column[..., :1].real)
+        mirrored = np.roll(column[..., ::-1].conj(), 1, -1)
+        mirrored[..., 0] = 0
+        self._length = fft.next_fast_len(2 * self.width - 1)
+        self._factors = fft.fft(column, self._length), fft.fft(mirrored, self._length)
+
+    def _lags(self, cost: Array) -> Array:
+        """The first column of each system: lags across the strip, last, for each frequency along it."""
+        if self.axis < len(self.grid) - 1:
+            lines = fft.ifft(cost, axis=self.axis)
+        elif self.along:
             # The half grid lacks the negative frequencies of this axis; the cost is even, so they are its reflection.
-            opposite = precise[np.ix_(*(-np.arange(n) % n for n in self.along))]
-            precise = np.concatenate([precise, opposite[..., (grid[-1] - 1) // 2 : 0 : -1]], axis=-1)
-            precise = precise[..., : self.along[-1] // 2 + 1, :] if self.along else precise
-        lines = np.moveaxis(fft.ifft(precise, axis=axis).take(lags, axis), axis, -1)
-        systems = lines[..., width - 1 + np.subtract.outer(np.arange(width), np.arange(width))]
-        ridge = 16 * np.finfo(cost.dtype).eps * np.abs(lines).max() / math.sqrt(width)
-        self.inverses = np.linalg.inv(systems + ridge * np.eye(width))
+            halves = (*self.along[:-1], self.along[-1] // 2 + 1)
+            opposite = cost[np.ix_(*(-np.arange(half) % n for half, n in zip(halves, self.along, strict=True)))]
+            both = cost[..., : halves[-1], :], opposite[..., (self.grid[-1] - 1) // 2 : 0 : -1]
+            lines = fft.ifft(np.concatenate(both, axis=-1))
+        else:
+            lines = fft.irfft(cost, self.grid[0])
+        return np.moveaxis(lines, self.axis, -1)[..., : self.width].astype(np.complex128, order="C")
+
+    def indices(self) -> Array:
+        """The flat index on the grid of each sample, with the axis across the strip first."""
+        lines = [np.arange(n) for n in self.grid]
+        lines[self.axis] = lines[self.axis][-self.width :]
+        return np.moveaxis(np.ravel_multi_index(np.ix_(*lines), self.grid), self.axis, 0)
 
     def solve(self, values: Array) -> Array:
-        across = np.moveaxis(values, self.axis, 0).astype(np.float64)
-        if not self.along:
-            return (self.inverses @ across).real
-        spectrum = np.moveaxis(fourier.forward(across, self.along), 0, -1)
-        solved = np.moveaxis((self.inverses @ spectrum[..., None])[..., 0], -1, 0)
-        return np.moveaxis(fourier.inverse(solved, self.along), 0, self.axis)
+        values = values.astype(np.float64)
+        lines = np.moveaxis(fourier.forward(values, self.along), 0, -1) if self.along else values
+        spectrum = fft.fft(lines, self._length)
+        first, second = (
+            factor * fft.fft(fft.ifft(factor.conj() * spectrum, overwrite_x=True)[..., : self.width], self._length)
+            for factor in self._factors
+        )
+        first -= second
+        solved = fft.ifft(first, overwrite_x=True)[..., : self.width]
+        return fourier.inverse(np.moveaxis(solved, -1, 0), self.along) if self.along else solved.real
+
+
+def _first_inverse_column(lags: Array) -> Array:
+    """Levinson's recursion, for Hermitian Toeplitz matrices whose first columns lie along the last axis."""
+    column = np.zeros_like(lags)
+    column[..., 0] = 1
+    error = lags[..., :1].real.copy()
+    for order in range(1, lags.shape[-1]):
+        reflection = np.einsum("...i,...i->...", lags[..., order:0:-1], column[..., :order])[..., None] / error
+        # Rounding can make a system indefinite; the inverse of its leading block still preconditions.
+        reflection[np.abs(reflection) >= 1] = 0
+        column[..., 1 : order + 1] -= reflection * column[..., order - 1 :: -1].conj()
+        error *= 1 - np.abs(reflection) ** 2
+    return column / error

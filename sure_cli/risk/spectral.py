@@ -1,6 +1,7 @@
 """Every criterion of a Tikhonov filter in closed form, on a spectrum binned by |H|²/(R|L|²)."""
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,10 @@ from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 
 _DROPPED_BITS = 18  # of a float32's 23, which leaves 32 bins to the octave
+_BINS = 1 << (31 - _DROPPED_BITS)
+_CHUNK = 1 << 16  # frequencies binned at a time, so that their double-precision copy stays in the cache
+
+_pilots: WeakKeyDictionary[Problem, dict[int, float]] = WeakKeyDictionary()
 
 
 class Spectrum:
@@ -22,15 +27,16 @@ class Spectrum:
     """
 
     def __init__(self, problem: Problem, order: int) -> None:
-        self.problem, self.blur = problem, problem.convolution
+        self.problem, self.blur, self._order = problem, problem.convolution, order
         grid, dtype = self.blur.grid, problem.data.dtype.type
         self.colour = problem.noise.spectrum(grid, dtype)
         self.roughness = fourier.roughness(grid, order, dtype)
         self.penalty = self.roughness * (self.colour * dtype(problem.noise.level))
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            ratio = np.nan_to_num(self.blur.power / self.penalty, copy=False).clip(1e-30, 1e30)
-        self._bins = (ratio.astype(np.float32, copy=False).view(np.int32) >> _DROPPED_BITS).ravel().astype(np.intp)
-        self._multiplicity = fourier.multiplicity(grid)
+            ratio = self.blur.power / self.penalty
+        np.fmin(np.fmax(ratio, 1e-30, out=ratio), 1e30, out=ratio)
+        self._bins = (ratio.astype(np.float32, copy=False).view(np.int32) >> _DROPPED_BITS).astype(np.int16)
+        self._multiplicity = fourier.multiplicity(grid).astype(np.float64)
         counts = self._all_bins(np.ones((), dtype))
         self._used = counts.nonzero()[0]
         self.ratios = self.binned(ratio) / counts[self._used]
@@ -49,7 +55,13 @@ class Spectrum:
             self._measure((problem.data - level) * (window / np.sqrt(np.mean(window**2))) + level, windowed=True)
 
     def _all_bins(self, values: Array) -> Array:
-        return np.bincount(self._bins, np.broadcast_to(values * self._multiplicity, self.penalty.shape).ravel())
+        columns = len(self._multiplicity)
+        bins, rows = self._bins.reshape(-1, columns), np.broadcast_to(values, self._bins.shape).reshape(-1, columns)
+        sums, step = np.zeros(_BINS), math.ceil(_CHUNK / columns)
+        for start in range(0, len(bins), step):
+            weights = rows[start : start + step] * self._multiplicity
+            sums += np.bincount(bins[start : start + step].ravel(), weights.ravel(), _BINS)
+        return sums
 
     def binned(self, values: Array) -> Array:
         return self._all_bins(values)[self._used]
@@ -81,9 +93,23 @@ class Spectrum:
 
     def scene(self, strength: float) -> Array:
         """θ̂ on the whole grid."""
+        return self._filtered(self.coefficients, strength)
+
+    def solve(self, strength: float, tolerance: float, steps: int) -> tuple[Array, bool]:
+        """θ̂ on the whole grid from a fresh border, so that it depends on λ alone, and whether that converged."""
+        if self.periodic:
+            return self.scene(strength), True
+        border = Border(self.blur, self.cost(strength), self.problem.observed)
+        whole = border.complete(self.blur.mirror(self.problem.data), tolerance, steps)
+        converged = border.converged
+        del border
+        return self._filtered(fourier.forward(whole, self.blur.grid), strength), converged
+
+    def _filtered(self, coefficients: Array, strength: float) -> Array:
         spectrum = self.blur.transfer.conj()
-        spectrum *= self.coefficients
-        spectrum /= self._denominator(self.penalty * strength)
+        spectrum *= coefficients
+        denominator = self._denominator(self.penalty * strength)
+        spectrum *= np.reciprocal(denominator, out=denominator)
         return fourier.inverse(spectrum, self.blur.grid)
 
     def left(self, strength: float) -> Array:
@@ -105,14 +131,18 @@ class Spectrum:
     def settle(self) -> float:
         """Complete the frame, and return the λ of data-space SURE on it."""
         strength = self.predictive()
-        if self.periodic:
-            return strength
-        for _ in range(4):
+        for _ in range(0 if self.periodic else 4):
             self.complete(strength, 1e-2, 30)
             previous, strength = strength, self.predictive()
             if abs(math.log(strength / previous)) < 0.7:
                 break
+        _pilots.setdefault(self.problem, {}).setdefault(self._order, strength)
         return strength
+
+
+def pilot_strength(problem: Problem, order: int = 1) -> float:
+    """``Spectrum(problem, order).settle()``, computed once for each problem."""
+    return _pilots.get(problem, {}).get(order) or Spectrum(problem, order).settle()
 
 
 def taper(shape: tuple[int, ...], widths: tuple[int, ...], dtype: type = np.float64) -> Array:

@@ -22,7 +22,7 @@ from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
-from sure_cli.risk.spectral import Spectrum, taper
+from sure_cli.risk.spectral import pilot_strength, taper
 
 Weighting = Literal["exact", "stabilised", "reported"]
 
@@ -90,7 +90,7 @@ class Sure:
     def _from_spectrum(self) -> None:
         problem, blur = self.problem, self.problem.convolution
         if self.pilot is None and self.weighting != "exact":
-            self.pilot = Spectrum(problem, 1).settle()
+            self.pilot = pilot_strength(problem)
         metric, self.full = spectral_metric(problem, self.weighting, self.pilot or 0.0)
         self.condition = spectral_condition(problem)
         self._gain = np.sqrt(metric)

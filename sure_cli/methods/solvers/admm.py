@@ -6,7 +6,6 @@ What remains is one division in the Fourier domain. The iteration is written in 
 array t for each split A: z = prox(t), θ = argmin Σρ‖Aθ − (2z − t)‖², t += α(Aθ − z).
 """
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -54,7 +53,6 @@ class Admm:
         exact = _SMALL_TOLERANCE if problem.data.size <= SMALL else TOLERANCE
         limits = (_MAX_ROUGH_STEPS, _ROUGH_TOLERANCE) if rough else (_MAX_STEPS, exact)
         scene, steps, self.converged = iteration.run(problem.data[None], state, *limits)
-        self.steps = steps
         predicted = problem.blur.apply(scene)
         if rough:
             self._warm, self._warm_probes = state, None
@@ -127,7 +125,7 @@ class _Iteration:
                 residual += stiffness * float(np.sum(move * move))
             move *= _RELAXATION
             part += move
-        return scene, residual if math.isfinite(residual) else math.inf
+        return scene, residual
 
 
 def _reflected(split: Array, state: Array) -> Array:

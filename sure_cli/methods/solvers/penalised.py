@@ -12,7 +12,7 @@ from sure_cli.methods.solvers.penalty import Penalty, Solver
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import ProbedPath, select
-from sure_cli.risk.spectral import Spectrum
+from sure_cli.risk.spectral import Spectrum, pilot_strength
 from sure_cli.settings import Settings
 
 UNFINISHED = "The solver stopped before it reached its tolerance, so the result is approximate. Try another --lambda."
@@ -26,20 +26,20 @@ def solver(problem: Problem, penalty: Penalty) -> Solver:
 
         band = Band(problem, penalty)
         if problem.needs_dense:
-            return InteriorPoint(band, penalty, _guess(problem, penalty, _dense_pilot(problem, penalty.order)))
+            return InteriorPoint(band, penalty, _guess(penalty, _dense_pilot(problem, penalty.order)))
         if band.affordable:
-            pilot = Spectrum(problem, penalty.order).settle()
-            return InteriorPoint(band, penalty, _guess(problem, penalty, pilot))
+            return InteriorPoint(band, penalty, _guess(penalty, pilot_strength(problem, penalty.order)))
     spectrum = Spectrum(problem, penalty.order)
     pilot = spectrum.settle()
-    return Admm(problem, penalty, _guess(problem, penalty, pilot), spectrum.scene(pilot))
+    return Admm(problem, penalty, _guess(penalty, pilot), spectrum.scene(pilot))
 
 
 def run(problem: Problem, penalty: Penalty, settings: Settings, progress: Progress, recalled: float | None) -> Outcome:
     """Search along rough fits, then solve afresh at the chosen λ, so that passing it back gives the same result."""
     chosen = solver(problem, penalty)
     exact = settings.select == "sure-exact"
-    curve, warnings = None, ()
+    curve = None
+    warnings: tuple[str, ...] = ()
     if recalled is None and settings.lambda_ is None:
         rough = ProbedPath(problem, partial(chosen.fit, rough=True), chosen.guess, exact, chosen.probes)
         strength, curve, warnings = select(rough, str(settings.select), progress)
@@ -48,7 +48,7 @@ def run(problem: Problem, penalty: Penalty, settings: Settings, progress: Progre
     return replace(outcome, curve=curve, warnings=warnings if chosen.converged else (*warnings, UNFINISHED))
 
 
-def _guess(problem: Problem, penalty: Penalty, pilot: float) -> float:
+def _guess(penalty: Penalty, pilot: float) -> float:
     """Tikhonov's λ is one over the mean square of Lθ, and an ℓ1 penalty's about one over its root."""
     return pilot if penalty.degree == 2 else 1.5 * math.sqrt(pilot)
 
