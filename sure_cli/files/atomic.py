@@ -1,5 +1,6 @@
 """Writes that leave the old file or the whole new one, whatever happens on the way."""
 
+import io
 import os
 import stat
 from collections.abc import Iterator
@@ -32,18 +33,25 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         ) from error
 
 
+class _Checked(io.BufferedRandom):
+    """A file that hides its descriptor: Pillow and NumPy write to it directly, and can miss that the disk is full."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
 @contextmanager
 def _replacement(target: Path) -> Iterator[BinaryIO]:
     target.parent.mkdir(parents=True, exist_ok=True)
     # Hidden and of no known suffix, so that a folder scan never takes what a kill has left for an input.
     partial = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.part")
     try:
-        with open(partial, "x+b") as stream:
+        with _Checked(io.FileIO(partial, "x+")) as stream:
             with suppress(OSError):
                 partial.chmod(stat.S_IMODE(target.stat().st_mode))
             yield stream
             stream.flush()
-            os.fsync(stream.fileno())
+            os.fsync(stream.raw.fileno())
         os.replace(partial, target)
     finally:
         with suppress(OSError):

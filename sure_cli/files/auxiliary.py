@@ -27,28 +27,31 @@ def load_array(path: Location, role: str) -> Array:
     """The numbers in an image, an NPY file or a table, as floats. `role` names the thing in messages.
 
     Every column of a table is data, except that a role with "sigma" or "noise" in it (and not "covariance") loses the
-    axis of a signal, and gains missing rows where the signal does. A grey picture stored as colour gives one plane.
+    axis of a signal. A grey picture stored as colour gives one plane.
     """
     words = role.lower()
     is_matrix = "matrix" in words or "covariance" in words
-    is_noise = not is_matrix and ("sigma" in words or "noise" in words)
-    limit = limits.MATRIX if is_matrix else limits.WHOLE if is_noise else limits.PSF
+    per_sample = not is_matrix and ("sigma" in words or "noise" in words)
+    limit = limits.MATRIX if is_matrix else limits.WHOLE if per_sample else limits.PSF
     with opened(path, role) as (stream, name, format_name):
-        if format_name == "table":
-            from sure_cli.files.tables import reader
+        if format_name != "table":
+            image = read_binary(stream, name, format_name, limit)
+            grey = image.kind == "image" and image.axes.endswith("S") and (image.values == image.values[..., :1]).all()
+            return (image.values[..., 0] if grey else image.values).astype(np.float64)
+        from sure_cli.files.tables import reader
 
-            values = reader.read_grid(stream, name, limit, drop_axis=is_noise)
-            return values if is_matrix or values.shape[1] > 1 or not is_noise else values[:, 0]
-        document = read_binary(stream, name, format_name, limit)
-        values = document.values
-        if document.kind == "image" and document.axes.endswith("S") and (values == values[..., :1]).all():
-            values = values[..., 0]
-        return values.astype(np.float64)
+        found = reader.read_per_sample(stream, name) if per_sample else reader.read_grid(stream, name, limit)
+    if not isinstance(found, Document):
+        return found
+    if found.rows is None or "sigma" not in words:
+        return found.without_gaps().values
+    # The signal has missing rows in the same gaps, and they need a level too.
+    return np.asarray(found.values[found.rows[np.searchsorted(found.rows, np.arange(len(found.values)))]])
 
 
 def load_kernel(path: Location, signal: Document) -> Kernel:
     """Read a kernel for `signal`. Where both have an axis, the taps follow the signal's step and direction."""
-    kernel = load(path)
+    kernel = load(path).without_gaps()
     limits.PSF.check(kernel.name, kernel.shape)
     values = kernel.values.astype(np.float64)
     if values.size != max(values.shape):
@@ -56,8 +59,6 @@ def load_kernel(path: Location, signal: Document) -> Kernel:
             f"The kernel {kernel.name} is {dimensions(values.shape)}. Give one column of taps, with or without an axis."
         )
     taps, lags = values.ravel(), kernel.positions
-    if kernel.rows is not None and lags is not None:
-        taps, lags = taps[kernel.rows], lags[kernel.rows]
     if not np.isfinite(taps).all():
         raise SureError(
             f"The kernel {kernel.name} has no number for tap {np.argmin(np.isfinite(taps)) + 1}. Fill it in, or put 0."
@@ -121,7 +122,8 @@ def _resampled(name: str, taps: Array, lags: Array) -> tuple[Array, Array]:
     first, last = int(np.ceil(lags[0] - 1e-6)), int(np.floor(lags[-1] + 1e-6))
     limits.PSF.check(f"The kernel {name}, at the signal's step,", (last - first + 1,), 64)
     whole = np.arange(first, last + 1.0)
-    curve = PchipInterpolator(lags, taps)
+    with np.errstate(over="ignore"):
+        curve = PchipInterpolator(lags, taps)
     new = curve(whole)
     # Point samples keep the shape. But a feature narrower than the new step could fall between them, which shows as
     # a wrong area: then each tap is the area of its own cell.

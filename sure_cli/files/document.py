@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
@@ -87,6 +87,14 @@ class Document(Header):
     def rows(self) -> Array | None:
         """Where the file's own rows lie in `values`, if missing rows were put into gaps of a table's axis."""
         return self.table.places if self.table else None
+
+    def without_gaps(self) -> Document:
+        """Only the file's own rows, as a matrix or a covariance with one row for each of them needs."""
+        if self.table is None or self.rows is None:
+            return self
+        values, table = self.values[self.rows], replace(self.table, places=None)
+        positions = None if self.positions is None else self.positions[self.rows]
+        return replace(self, values=values, shape=values.shape, positions=positions, table=table)
 
     def describe(self) -> dict[str, Any]:
         """For a table, also which columns were taken as axis and as signal."""

@@ -48,15 +48,16 @@ class Converter:
 
     dtype: np.dtype[Any]
     bits: int | None = None
+    from_floats: bool = False
     _seen: int = 0
     _clipped: int = 0
     _missing: int = 0
-    _flattened: bool = True
+    _lowest: float = np.inf
+    _highest: float = -np.inf
 
     def __call__(self, values: Array) -> Array:
         self._seen += values.size
         if values.dtype == self.dtype and self.bits is None:
-            self._flattened = False
             return values
         return self._to_float(values) if self.dtype.kind == "f" else self._to_integer(values)
 
@@ -74,7 +75,7 @@ class Converter:
                 f"{self._missing:,} missing samples were written as 0, as {self.dtype.name} has no NaN. "
                 "Use --dtype float32 to keep them."
             )
-        if self._flattened and self._seen:
+        if 0 < self._highest - self._lowest < 2:
             notes.append(
                 f"The values span less than 2, so rounding them to {self.dtype.name} lost nearly all detail. "
                 "Use --dtype float32, or scale the input."
@@ -82,7 +83,6 @@ class Converter:
         return notes
 
     def _to_float(self, values: Array) -> Array:
-        self._flattened = False
         try:
             with np.errstate(over="raise"):
                 return values.astype(self.dtype)
@@ -93,8 +93,9 @@ class Converter:
         low, high = np.iinfo(self.dtype).min, 2**self.bits - 1 if self.bits else np.iinfo(self.dtype).max
         exact_type = np.result_type(values.dtype, self.dtype, np.float32)
         rounded = np.rint(values, dtype=exact_type)
-        span = np.fmax.reduce(rounded, axis=None) - np.fmin.reduce(rounded, axis=None) if values.size else 0
-        self._flattened = self._flattened and span < 2 and _varies_below_one(values, rounded)
+        if self.from_floats:
+            self._lowest = float(np.fmin.reduce(values, axis=None, initial=self._lowest))
+            self._highest = float(np.fmax.reduce(values, axis=None, initial=self._highest))
         missing = np.isnan(rounded)
         self._missing += int(np.count_nonzero(missing))
         rounded[missing] = 0
@@ -102,12 +103,3 @@ class Converter:
         # The largest 64-bit integers round up as floats, and would wrap around.
         top = high if float(high) == high else np.nextafter(float(high), 0)
         return np.clip(rounded, low, top, out=rounded).astype(self.dtype)
-
-
-def _varies_below_one(values: Array, rounded: Array) -> bool:
-    """Whether rounding removed more of the variation than it left: a constant or a mask loses nothing."""
-    known = np.isfinite(rounded)
-    return bool(
-        known.any()
-        and np.std(values[known] - rounded[known]) > 0.25 * np.std(rounded[known]) + 1e-3 * np.abs(rounded[known]).max()
-    )

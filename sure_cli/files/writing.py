@@ -34,7 +34,8 @@ def plan(source: Header, path: Location, dtype: DTypeLike | None) -> tuple[str, 
     if os.fspath(path) != "-":
         _check_place(Path(path), name)
     chosen = output_type(source, target, name, dtype)
-    return target, Converter(chosen, source.bits if dtype is None and chosen == source.dtype else None)
+    bits = source.bits if dtype is None and chosen == source.dtype else None
+    return target, Converter(chosen, bits, from_floats=source.dtype.kind == "f")
 
 
 def _format(source: Header, path: Location, name: str) -> str:

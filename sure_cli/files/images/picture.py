@@ -95,6 +95,7 @@ class Picture:
             "colour profile": self.icc,
             "resolution": self.resolution and self.resolution.unit != NO_UNIT,
             "EXIF data": self.exif,
+            "camera tags": self.tiff and self.tiff.has_exif,
             "lookup table": self.lookup is not None,
             "gamma and primaries": chunks & {b"gAMA", b"cHRM", b"cICP"} and not (self.icc or b"sRGB" in chunks),
             "text notes": chunks & {b"tEXt", b"zTXt", b"iTXt"},
@@ -113,12 +114,12 @@ def split_extra(pixels: Array, count: int) -> tuple[Array, Array | None]:
 
 
 def join_extra(values: Array, extra: Array | None) -> Array:
-    """Append the samples that were passed through, with opaque still opaque in the type of `values`."""
+    """Append the samples that were passed through. They keep their numbers, unless the type of `values` is narrower."""
     if extra is None:
         return values
-    if extra.dtype != values.dtype:
-        scaled = extra * (_opaque(values.dtype) / _opaque(extra.dtype))
-        extra = scaled if values.dtype.kind == "f" else np.rint(np.clip(scaled, 0, _opaque(values.dtype)))
+    if extra.dtype != values.dtype and values.dtype.kind != "f":
+        share = 1 if extra.dtype.kind == "f" else min(1, _opaque(values.dtype) / _opaque(extra.dtype))
+        extra = np.rint(np.clip(extra * float(share), 0, _opaque(values.dtype)))
     return np.concatenate([values.reshape(*extra.shape[:-1], -1), extra.astype(values.dtype)], axis=-1)
 
 

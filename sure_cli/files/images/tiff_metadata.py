@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 from xml.dom import minidom
@@ -13,17 +14,22 @@ from sure_cli.files.images.picture import Orientation, Resolution
 
 Tag = tuple[int, int, int, Any, bool]
 
-_DESCRIPTION, _COLOUR_MAP, _XMP = 270, 320, 700
+_DESCRIPTION, _COLOUR_MAP, _XMP, _EXIF = 270, 320, 700, 34665
+_TEXT = 2
+# Text tags are all carried, but for those that describe the making of the input file or its inks.
+_DROPPED_TEXT = (_DESCRIPTION, 305, 306, 316, 333)
 _CARRIED_TAGS = (
-    *(269, 271, 272, 285, 315, 33432, 33723, _XMP),  # names, maker, credit
+    *(33723, _XMP),  # captions and credit
     *(286, 287, 301, 318, 319),  # position, transfer curve, white point, primaries
-    *(33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113),  # GeoTIFF
+    *(33550, 33922, 34264, 34735, 34736),  # GeoTIFF
     *(34118, 34680, 34682, 34683),  # the calibration of electron microscopes
     *(50838, 50839),  # ImageJ's labels, display ranges, lookup tables and overlays
 )
 _OME_TYPES = {"float32": "float", "float64": "double"} | {
     f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32)
 }
+# Descriptions that tell readers the layout. In a file that did not match them, they must not be passed on.
+_STRUCTURED = re.compile(rb'^(ImageJ|shape)=|"shape":|OME>\s*$')
 _LAYOUT_KEYS = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "mode", "shape", "axes", "truncated")
 
 
@@ -40,7 +46,8 @@ class TiffMetadata:
     planar: bool = False
     compressed: bool = False
     white_is_zero: bool = False
-    samples_axis: int | None = None
+    shares_page: bool = False
+    has_exif: bool = False
 
 
 def read_metadata(tiff: Any, page: Any, flavour: str, orientation: Orientation) -> TiffMetadata:
@@ -50,10 +57,16 @@ def read_metadata(tiff: Any, page: Any, flavour: str, orientation: Orientation) 
         metadata.description = _raw(tiff, page.tags[_DESCRIPTION]).rstrip(b"\0")
     # ImageJ gives deep grey images a colour map too. An XMP packet may repeat the orientation.
     codes = [*_CARRIED_TAGS, *[_COLOUR_MAP] * (flavour == "imagej" and page.photometric == 1)]
-    for tag in (page.tags[code] for code in codes if code in page.tags):
-        if tag.count and (tag.code != _XMP or orientation.code == 1):
+    for tag in page.tags:
+        wanted = tag.code in codes or (tag.dtype == _TEXT and tag.code not in _DROPPED_TEXT)
+        if wanted and tag.count and (tag.code != _XMP or orientation.code == 1):
             metadata.tags.append((tag.code, int(tag.dtype), tag.count, _raw(tiff, tag), True))
-    if flavour == "imagej":
+    metadata.has_exif = _EXIF in page.tags
+    if flavour == "plain" and _STRUCTURED.search(metadata.description):
+        metadata.description = b""
+    elif flavour == "plain" and metadata.description:
+        metadata.calibration = {"description": page.description}
+    elif flavour == "imagej":
         fields = dict(line.split("=", 1) for line in metadata.description.decode("latin-1").splitlines() if "=" in line)
         metadata.calibration = {key: _ascii(value) for key, value in fields.items() if key not in _LAYOUT_KEYS}
     elif flavour == "shaped" and metadata.description.startswith(b"{"):

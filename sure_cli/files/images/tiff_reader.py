@@ -85,7 +85,7 @@ def describe(tiff: Any, stack: Stack, name: str, index: int = 0, axes: str | Non
     metadata.axes = "" if denied or look.orientation.swaps or look.palette is not None or look.inks else own_axes
     metadata.planar = page.planarconfig == 2 and page.samplesperpixel > 1
     metadata.white_is_zero = is_white_at_zero(page) and not look.inverted
-    metadata.samples_axis = letters.find("S") if "S" in letters else None
+    metadata.shares_page = page.samplesperpixel > 1 and sample_axis is None
     picture = Picture(extra=look.extra, icc=None if look.inks else look.icc, lookup=look.lookup, tiff=metadata)
     picture.resolution = tiff_metadata.read_resolution(page, look.orientation)
     header = Header(name=name, format="TIFF", shape=view.shape, dtype=look.dtype, axes=own_axes, picture=picture)

@@ -12,6 +12,7 @@ import numpy as np
 import tifffile
 
 from sure_cli.arrays import Array, Shape
+from sure_cli.errors import dimensions
 from sure_cli.files.formats import damaged
 from sure_cli.files.images.decoder_log import captured_log
 from sure_cli.files.images.tiff_look import PALETTE
@@ -58,7 +59,7 @@ class Stack:
             runs = list(zip(page.dataoffsets, page.databytecounts, strict=False))
             end = raw.end if raw else max((start + length for start, length in runs), default=0)
             if end > page.parent.filehandle.size or len(runs) < (1 if raw else math.prod(page.keyframe.chunked)):
-                raise damaged(name, "it ends before its last pixel")
+                raise damaged(name, f"it ends before the last of its {dimensions(self.shape)} samples")
 
     def read_all(self) -> Array:
         """Every stored sample."""
@@ -99,7 +100,8 @@ def _read_page(page: Any, box: Box, out: Array) -> None:
         if not page.databytecounts[index]:
             continue
         handle.seek(page.dataoffsets[index])
-        segment = key.decode(handle.read(page.databytecounts[index]), index, **tables)[0][np.newaxis]
+        coded = handle.read(page.databytecounts[index])
+        segment = key.decode(coded, index, **tables)[0][np.newaxis]
         corner = [*(number * part for number, part in zip(cell, size, strict=True)), 0]
         shared = [
             (max(side.start, start), min(side.stop, start + length), side.start, start)

@@ -36,7 +36,7 @@ class Layout:
         self.has_samples = self.colour or bool(self.picture.extra)
         self.planar = self.metadata.planar and self.unchanged
         # Channels that are not colour may share a page too.
-        self.shares_page = (self.unchanged and self.metadata.samples_axis is not None) or (
+        self.shares_page = (self.unchanged and self.metadata.shares_page) or (
             axes.endswith("YXC") and self.source.shape[-1] > 1
         )
 
@@ -67,17 +67,16 @@ class Layout:
         metadata, axes = self.metadata, self.source.axes
         if metadata.flavour == "imagej" and self.unchanged:
             return metadata.description
-        if metadata.flavour == "plain" and (self.pages == 1 or axes.startswith("ZYX")) and self._is_free_text():
+        if (
+            metadata.flavour == "plain"
+            and axes.removesuffix("S") in ("YX", "ZYX")
+            and len(self.shape) - self.has_samples == 2 + (self.pages > 1)
+        ):
             return metadata.description
         if self.has_samples:
             axes = axes.rstrip("S")
             axes = axes[:-2] + "S" + axes[-2:] if self.planar else axes + "S"
         return new_description(axes, self.shape, self.dtype, metadata)
-
-    def _is_free_text(self) -> bool:
-        text = self.metadata.description
-        structured = text.startswith((b"ImageJ=", b"shape=")) or b'"shape":' in text or text.rstrip().endswith(b"OME>")
-        return self.source.axes.rstrip("S").endswith("YX") and not structured
 
     def options(self, description: bytes, record: dict[str, Any] | None) -> dict[str, Any]:
         """The arguments of ``TiffWriter.write`` that do not depend on how the samples arrive."""

@@ -8,13 +8,15 @@ import numpy as np
 
 from sure_cli.arrays import Array
 from sure_cli.errors import SureError
-from sure_cli.files.tables.cells import DATE, EMPTY, MISSING, NUMBER, PADDING, WORD
+from sure_cli.files.tables.cells import DATE, EMPTY, MISSING, NUMBER, PADDING, WORD, Spelling
 from sure_cli.files.tables.dialect import COMMENT, Dialect
 from sure_cli.files.tables.lines import Lines
 
 # What a line is, beside the usual row: a row, nothing, a row with a word for a number, or something else.
 _FITS, _SKIPPED, _FLAWED, _OTHER = range(4)
 _HEADING = re.compile(r"\s*[\[$<>*=].*|.*[:=]\s*")
+# A cell that was meant as a number: a spreadsheet's error, or digits with odd signs or of another script.
+_GARBLED = re.compile(r"#(DIV/1!|VALUE!|NUM!|REF!|NAME\?|#+)|[(<>~]?[-+\d.．]*\d[-+\d.．eE]*[)*?]?")
 # Fewer rows than this are more likely settings in a header than data.
 _SUBSTANTIAL = 5
 
@@ -58,6 +60,13 @@ class _Survey:
     def outline(self, index: int) -> str:
         return self.lines.outlines[self.lines.outline_of[index]]
 
+    def is_garbled(self, index: int) -> bool:
+        """Whether a line would be a row if its numbers were well written."""
+        cells, pattern = self.dialect.split(self.outline(index)), self.pattern(index)
+        words = [cell for cell, own, usual in zip(cells, pattern, self.usual, strict=False) if own == WORD != usual]
+        fits = len(pattern) == len(self.usual) and 0 < len(words) <= max(1, len(pattern) - 1)
+        return fits and all(_GARBLED.fullmatch(cell.strip(PADDING)) for cell in words)
+
     def runs(self) -> list[Array]:
         """The fitting lines, cut wherever a line that does not fit comes between."""
         fitting = np.flatnonzero(self.grades == _FITS)
@@ -100,9 +109,11 @@ def find_block(lines: Lines, dialect: Dialect, name: str) -> Block:
             else:
                 break
             first, last = min(first, int(run[0])), max(last, int(run[-1]))
-    first, last, notes = _settle_edges(survey, inside, first, last, name)
-    rows = first + np.flatnonzero(inside[first : last + 1])
-    skipped = first + np.flatnonzero(survey.grades[first : last + 1] == _SKIPPED)
+    start, end, notes = _widened(survey, first, last, name)
+    inside[start:first] = inside[last : end + 1] = True
+    rows, renamed = _without_preamble(survey, start + np.flatnonzero(inside[start : end + 1]), name)
+    notes += renamed
+    skipped = rows[0] + np.flatnonzero(survey.grades[rows[0] : end + 1] == _SKIPPED)
     blanks = skipped[np.array([pattern != COMMENT for pattern in survey.patterns])[lines.outline_of[skipped]]]
     if breaks:
         notes.append(f"{name} has {len(breaks) + 1} blocks of data with text between them. Each is restored apart.")
@@ -116,6 +127,8 @@ def _unsigned(outline: str) -> str:
 def _is_stray(survey: _Survey, gap: range, beyond: int, alike: bool, after: bool) -> bool:
     """Whether the text in a gap is a fault within the data, and not a heading between data and something else."""
     odd = [index for index in gap if survey.grades[index] > _SKIPPED]
+    if all(map(survey.is_garbled, odd)):
+        return True
     if survey.usual[0] == WORD and not after and beyond < 20 * _SUBSTANTIAL:
         return all(survey.grades[index] == _FLAWED for index in odd)
     if all(survey.grades[index] == _FLAWED and survey.pattern(index)[0] != WORD for index in odd):
@@ -136,40 +149,52 @@ def _is_section(survey: _Survey, run: Array) -> bool:
     return len(survey.count(run).most_common(1)[0][0].rstrip(EMPTY)) == len(survey.usual.rstrip(EMPTY))
 
 
-def _settle_edges(survey: _Survey, inside: Array, first: int, last: int, name: str) -> tuple[int, int, list[str]]:
-    """Take in faulty rows that touch the block, and give back lines at its ends that only look like rows."""
-    width, notes = len(survey.usual), []
-
-    def touches(index: int) -> bool:
-        return 0 <= index < len(inside) and survey.grades[index] == _FLAWED and len(survey.pattern(index)) == width
-
-    while touches(last + 1) and survey.pattern(last + 1)[0] == survey.usual[0] != WORD:
+def _widened(survey: _Survey, first: int, last: int, name: str) -> tuple[int, int, list[str]]:
+    """Take in the faulty rows that touch the block, and warn of lines there that could be either rows or text."""
+    while _is_faulty_row(survey, last + 1):
         last += 1
-        inside[last] = True
-    while (
-        touches(first - 1)
-        and survey.pattern(first - 1)[0] == survey.usual[0] != WORD
-        and (survey.pattern(first - 1).count(WORD) == survey.usual.count(WORD) + 1 and _has_header(survey, first - 1))
-    ):
+    while _is_faulty_row(survey, first - 1, leading=True):
         first -= 1
-        inside[first] = True
-    for index, place in ((first - 1, "header"), (last + 1, "footer")):
-        if touches(index) and (place == "footer" or _has_header(survey, index)) and _could_be_row(survey, index):
-            notes.append(
-                f"{name}, line {survey.lines.number(index)}, has both text and numbers and was taken as part of the "
-                f"{place}. If it is data, fix its text."
-            )
-    rows = first + np.flatnonzero(inside[first : last + 1])
-    patterns = survey.count(rows)
-    start = 0
-    while start < min(_SUBSTANTIAL, len(rows) - 2) and _is_preamble(survey, rows, start, patterns):
+    notes = [
+        f"{name}, line {survey.lines.number(index)}, has both text and numbers and was taken as part of the {place}. "
+        "If it is data, fix its text."
+        for index, place in ((first - 1, "header"), (last + 1, "footer"))
+        if _has_one_flaw(survey, index) and (place == "footer" or _has_header(survey, index))
+    ]
+    return first, last, notes
+
+
+def _has_one_flaw(survey: _Survey, index: int) -> bool:
+    if not 0 <= index < len(survey.lines) or survey.grades[index] != _FLAWED:
+        return False
+    pattern = survey.pattern(index)
+    flaws = sum(own != usual and usual in (NUMBER, DATE) for own, usual in zip(pattern, survey.usual, strict=False))
+    return len(pattern) == len(survey.usual) and flaws == 1
+
+
+def _is_faulty_row(survey: _Survey, index: int, leading: bool = False) -> bool:
+    """Whether a line at the edge is data with a fault, and not a heading or a total, which start with a word."""
+    if not 0 <= index < len(survey.lines) or survey.grades[index] <= _SKIPPED:
+        return False
+    pattern = survey.pattern(index)
+    if survey.is_garbled(index):
+        return True
+    if leading:
+        return _has_one_flaw(survey, index) and _has_header(survey, index) and pattern[0] == survey.usual[0]
+    return (
+        survey.grades[index] == _FLAWED and len(pattern) == len(survey.usual) and pattern[0] == survey.usual[0] != WORD
+    )
+
+
+def _without_preamble(survey: _Survey, rows: Array, name: str) -> tuple[Array, list[str]]:
+    """Give back first lines that only look like rows."""
+    patterns, start = survey.count(rows), 0
+    while start < min(_SUBSTANTIAL, len(rows) - 2) and _is_preamble(survey, rows[start], patterns):
         start += 1
     if start == 0 and len(rows) > 2 and not _has_header(survey, rows[0]) and _numbers_columns(survey, rows):
-        start = 1
-        notes.append(
-            f"{name}, line {survey.lines.number(rows[0])}, seems to name the columns and was taken as the header."
-        )
-    return int(rows[start]), last, notes
+        line = survey.lines.number(rows[0])
+        return rows[1:], [f"{name}, line {line}, seems to name the columns and was taken as the header."]
+    return rows[start:], []
 
 
 def _has_header(survey: _Survey, index: int) -> bool:
@@ -179,19 +204,15 @@ def _has_header(survey: _Survey, index: int) -> bool:
     return any(WORD in pattern and NUMBER not in pattern and len(pattern.rstrip(EMPTY)) >= named for pattern in above)
 
 
-def _could_be_row(survey: _Survey, index: int) -> bool:
-    return survey.pattern(index).count(WORD) == survey.usual.count(WORD) + 1
-
-
-def _is_preamble(survey: _Survey, rows: Array, start: int, patterns: Counter[str]) -> bool:
-    """A count or a few settings above the data: its number of cells is one that hardly any row has."""
-    pattern = survey.pattern(rows[start])
-    if len(pattern) > 1 and NUMBER not in pattern and survey.outline(rows[start]).strip(PADDING).startswith("-"):
+def _is_preamble(survey: _Survey, index: int, patterns: Counter[str]) -> bool:
+    """A row of dashes for units; or a count or a few settings, in a number of cells that hardly any row has."""
+    pattern = survey.pattern(index)
+    if NUMBER not in pattern and DATE not in pattern and (WORD in pattern or "-" in survey.outline(index)):
         return True
     alike = sum(count for other, count in patterns.items() if len(other) == len(pattern))
     differs = len(pattern) < len(survey.usual.rstrip(EMPTY)) or len(pattern.rstrip(EMPTY)) > len(survey.usual)
     notes_beside = len(pattern) > len(survey.usual) and NUMBER not in pattern[len(survey.usual) :]
-    return differs and not notes_beside and alike <= _SUBSTANTIAL and not _has_header(survey, rows[start])
+    return differs and not notes_beside and alike <= _SUBSTANTIAL and not _has_header(survey, index)
 
 
 def _numbers_columns(survey: _Survey, rows: Array) -> bool:
@@ -203,7 +224,11 @@ def _numbers_columns(survey: _Survey, rows: Array) -> bool:
     if len(head) > 1 and not head[0] and all(head[1:]) and all(firsts):
         return all(cell.isdigit() for cell in head[1:])
     counting = len(head) > 1 and head == [str(number) for number in range(len(head))]
-    return counting and not any(cell.lstrip("+-").isdigit() for row in body for cell in row)
+    if not counting or any(cell.lstrip("+-").isdigit() for row in body for cell in row):
+        return False
+    # A decay from 1 at time 0 starts with the same row, but its first column goes on rising.
+    rising = Spelling("," if "," in "".join(firsts) else ".").parse(["0", *firsts])[0]
+    return bool((np.diff(rising) < 0).any() and (np.diff(rising) > 0).any()) or rising[1] == 0
 
 
 def _left_out(survey: _Survey, rows: Array, name: str) -> list[str]:

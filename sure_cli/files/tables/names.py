@@ -33,6 +33,8 @@ def column_names(above: list[str], dialect: Dialect, width: int, least: int) -> 
         names = _names_in(line, dialect, width, least)
         if names is None and (candidates or not _LEAD.match(line)):
             break
+        if names and candidates and any(kind_of(name) == NUMBER for name in names) and _LEAD.match(line):
+            break
         if names is not None:
             candidates.append(names)
             if not _is_units(names):
@@ -41,9 +43,11 @@ def column_names(above: list[str], dialect: Dialect, width: int, least: int) -> 
 
 
 def _is_units(names: list[str]) -> bool:
-    return 2 * sum(bool(_UNIT.fullmatch(name)) or kind_of(name) == NUMBER for name in names) > len(names) or all(
-        _UNIT.fullmatch(name) for name in names[1:] or names
-    )
+    """Whether a row holds units or settings. ``t, V`` is a row of names."""
+    if re.fullmatch(r"(?i)t|x|time", names[0]):
+        return False
+    units = [bool(_UNIT.fullmatch(name)) or kind_of(name) == NUMBER for name in names]
+    return 2 * sum(units) > len(units) or (len(names[0]) > 1 and all(map(_UNIT.fullmatch, names[1:] or names)))
 
 
 def _names_in(line: str, dialect: Dialect, width: int, least: int) -> list[str] | None:

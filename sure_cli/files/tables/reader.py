@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -34,41 +35,48 @@ def read(
     axis_column: str | int | None = None,
 ) -> Document:
     """The signals of a table. `axes` X says one column, XC signals down the columns, CX along the rows, YX a grid."""
-    layout = None if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
-    several = len(layout or "") == 2 or "2" in map(str, [*columns, axis_column])
-    outer, encoding, notes = _open(stream, name, limits.TABLE, True if several else False if layout else None)
-    is_grid = layout is not None and len(layout) == 2 and not set(layout) & set("CT")
-    turn = layout is not None and layout[0] in "CT"
-    if layout is None or len(layout) == 1:
-        height, width = len(outer.rows), outer.kinds.count(NUMBER)
+    layout = "" if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
+    several = len(layout) == 2 or "2" in map(str, [*columns, axis_column])
+    outer, encoding, notes = _open(stream, name, limits.TABLE, several if several or layout else None)
+    height, width = len(outer.rows), outer.kinds.count(NUMBER)
+    if height * width == 1 and outer.width > 1:
+        raise SureError(f"{name} has no rows of numbers, only text with a number in it. Give a table of data.")
+    if len(layout) == 2:
+        turn = layout[0] in "CT"
+    else:
         turn = width > 1 if height == 1 else width >= max(_WIDE, _FLAT * height) and height < _WIDE // 2
         if turn and height > 1:
             notes.append(
-                f"{name} has {height} rows of {width} numbers; each row was taken as a signal. If each column is one, give --axes XC."
+                f"{name} has {height} rows of {width} numbers; each row was taken as a signal. If each column is one, "
+                "give --axes XC."
             )
-    sheet = _turned(outer) if turn else outer
-    document = _signals(
-        sheet, columns, "none" if is_grid and axis_column is None else axis_column, encoding, outer if turn else None
-    )
+    is_grid = len(layout) == 2 and not set(layout) & set("CT")
+    axis_column = "none" if is_grid and axis_column is None else axis_column
+    document = _signals(_turned(outer) if turn else outer, columns, axis_column, encoding, outer if turn else None)
     document.warnings[:0] = notes
-    if layout and is_grid:
-        document.values = document.values.reshape(len(document.values), -1)
-        document.shape, document.axes, document.labels = document.values.shape, layout, None
-    elif layout and len(layout) == 1 and document.axes != "X":
+    if is_grid:
+        grid = document.values.reshape(len(document.values), -1)
+        return replace(document, values=grid, shape=grid.shape, axes=layout, labels=None)
+    if len(layout) == 1 and document.axes != "X":
         raise SureError(
-            f"--axes {layout} names one axis but {name} has {document.shape[1]} signals. Give --axes XC, or one --column."
+            f"--axes {layout} names one axis but {name} has {document.shape[1]} signals. Give --axes XC or --column."
         )
     return document
 
 
-def read_grid(stream: BinaryIO, name: str, limit: limits.Limit, drop_axis: bool) -> Array:
-    """The numeric columns as a matrix. With `drop_axis`, a few long columns are read as a signal is."""
-    sheet, encoding, _ = _open(stream, name, limit, None if drop_axis else True)
-    if drop_axis and len(sheet.rows) == 1:
-        sheet = _turned(sheet)
-    if drop_axis and (sheet.names or sheet.width < _WIDE // 2):
-        values = _signals(sheet, (), None, encoding, None).values
-        return values.reshape(len(values), -1)
+def read_grid(stream: BinaryIO, name: str, limit: limits.Limit) -> Array:
+    """The numeric columns as a matrix: none of them is an axis."""
+    return _grid(_open(stream, name, limit, several=True)[0])
+
+
+def read_per_sample(stream: BinaryIO, name: str) -> Document | Array:
+    """Numbers that go with the samples of an input: signals if there are few columns or named ones, else a grid."""
+    sheet, encoding, _ = _open(stream, name, limits.TABLE, several=None)
+    sheet = _turned(sheet) if len(sheet.rows) == 1 else sheet
+    return _signals(sheet, (), None, encoding, None) if sheet.names or sheet.width < _WIDE // 2 else _grid(sheet)
+
+
+def _grid(sheet: Sheet) -> Array:
     numeric = [index for index in range(sheet.width) if sheet.tallies[index][NUMBER]]
     # Data frames are saved with a nameless column of row numbers.
     if sheet.names and not sheet.names[0] and all(sheet.names[1 : sheet.width]) and sheet.width > 1:
@@ -97,6 +105,8 @@ def _open(stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None
         if (decimal is not False and not several) or (decimal and several and limit is not limits.TABLE):
             dialect = dialects.ONE_COLUMN
     block = find_block(lines, dialect, name)
+    if block.usual.count(NUMBER) > 2 and "(X++(Y..Y))" in text[:100_000]:
+        raise SureError(f"{name} is JCAMP-DX with several samples to a line. Export it as two columns, X and Y.")
     limit.check(name, (len(block.rows), block.usual.count(NUMBER)), 8)
     return Sheet(name, lines, dialect, block), encoding, notes + block.warnings
 
@@ -155,9 +165,9 @@ def _take_in_blank_rows(sheet: Sheet) -> list[str]:
         return []
     sheet.rows = np.union1d(sheet.rows, blanks)
     return [
-        f"{sheet.name} has {len(blanks)} empty {'cell' if sheet.turned else 'line'}{'s' * (len(blanks) > 1)} among its "
-        f"numbers, from number {sheet.lines.number(blanks[0])}; each was taken as a missing sample. If it is none, delete it."
-    ]
+        f"Empty lines in the column of {sheet.name} ({len(blanks)}, from line {sheet.lines.number(blanks[0])}) were "
+        "taken as missing samples. If they are not, delete them."
+    ] * (not sheet.turned)
 
 
 def _doubts(sheet: Sheet, signals: list[int]) -> list[str]:

@@ -14,6 +14,7 @@ from sure_cli.files.tables.sheet import Sheet
 from sure_cli.files.text import quoted
 
 _LISTED = 12
+_NEVER_SIGNAL = re.compile(r"(?i)time|date|elapsed|wave|raman")
 
 
 @dataclass(frozen=True)
@@ -107,13 +108,20 @@ def _guess_axis(
     trends = {index: _Trend.of(numbers[index]) for index in free}
     named = [index for index in free if sheet.names and sounds_like_axis(sheet.names[index])]
     timelike = [index for index in named if trends[index].backward == 0 and trends[index].forward > 0.5]
+    # A position or an energy that only rises may well be the thing measured; a time or a wavelength is not.
+    sure = [index for index in timelike if trends[index].regular > 0.5 or _NEVER_SIGNAL.search(sheet.label(index))]
     axis, doubtful = (dates[0], False) if dates else _numeric_axis(numeric[0], trends, named, timelike)
+    measured = [index for index in sure if not trends[index].counts]
+    if axis in trends and trends[axis].counts and measured and len(numeric) > 2:
+        # A row number gives way to the time beside it.
+        axis = measured[0]
     # A signal can be a ramp too, so an unnamed one must come before all signals, or repeat the axis.
     ramps: list[int] = []
     for index in free:
         leads = all(other == axis or other in ramps for other in numeric if other < index)
         repeats = axis is not None and np.array_equal(numbers[index], numbers[axis], equal_nan=True)
-        if index != axis and (index in timelike or repeats or (leads and trends[index].ramp and len(sheet.rows) > 7)):
+        unnamed_ramp = trends[index].counts or (trends[index].ramp and not sheet.names)
+        if index != axis and (index in sure or repeats or (leads and unnamed_ramp and len(sheet.rows) > 7)):
             ramps.append(index)
     if not chosen and len(ramps) + (axis in numeric) == len(numeric):
         ramps = []
@@ -136,10 +144,8 @@ def _numeric_axis(
 ) -> tuple[int | None, bool]:
     """The most likely axis, and whether the other reading is plausible too."""
     lead = trends.get(first)
-    measured = [index for index in timelike if not trends[index].counts]
     if lead and (lead.strict or first in timelike):
-        # A row number gives way to the time beside it.
-        return (measured[0] if lead.counts and measured else first), first not in named and lead.regular < 0.5
+        return first, first not in named and lead.regular < 0.5
     if lead and first in named and (lead.backward < 0.1 or lead.regular > 0.5) and lead.forward > 0:
         return first, False
     if timelike:

@@ -10,7 +10,7 @@ from sure_cli.arrays import Array
 from sure_cli.errors import SureError
 from sure_cli.files.tables import dialect as dialects
 from sure_cli.files.tables.block import Block
-from sure_cli.files.tables.cells import DATE, EMPTY, NUMBER, PADDING, WORD, spellings_of
+from sure_cli.files.tables.cells import DATE, EMPTY, NUMBER, PADDING, WORD, kind_of, spellings_of
 from sure_cli.files.tables.dates import Moments
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.lines import Lines
@@ -53,7 +53,8 @@ class Sheet:
         above = lines.take(range(max(0, self.rows[0] - _HEADER_LINES), self.rows[0]))
         least = max(self.kinds.rfind(NUMBER) + 1, 1)
         self.names = column_names(above, dialect, max(self.width, len(block.usual)), least)
-        self._model = dialect.split(self._lines_like(block.usual)[0]) if dialect.separator is None else []
+        full = next((row for row in self.rows if self._pattern(row) == block.usual), self.rows[0])
+        self._model = dialect.split(lines.take([full])[0]) if dialect.separator is None else []
         sample = Batch([], [], slice(0), [dialect.split(line) for line in self._sample()])
         numeric = [index for index in range(self.width) if self.tallies[index][NUMBER]]
         self.spellings = spellings_of({index: sample.column(index) for index in numeric}, dialect.separator)
@@ -70,11 +71,8 @@ class Sheet:
         """The first row of each outline."""
         return np.sort(self.rows[np.unique(self.lines.outline_of[self.rows], return_index=True)[1]])
 
-    def _lines_like(self, pattern: str) -> list[str]:
-        like = (
-            row for row in self.rows if self.dialect.pattern(self.lines.outlines[self.lines.outline_of[row]]) == pattern
-        )
-        return self.lines.take([next(like, self.rows[0])])
+    def _pattern(self, row: int) -> str:
+        return self.dialect.pattern(self.lines.outlines[self.lines.outline_of[row]])
 
     def _sample(self) -> list[str]:
         """Rows from all over, and of every outline, so that a single decimal mark is seen."""
@@ -83,20 +81,15 @@ class Sheet:
 
     def _check_widths(self) -> None:
         """A number beyond the last column means that a separator went astray, and its row cannot be trusted."""
-        known = max(
-            len(self.block.usual),
-            self.kinds.rfind(NUMBER) + 1,
-            len((self.names or []) and "".join("x" if n else " " for n in self.names or []).rstrip()),
-        )
-        if not any(pattern[known : known + 1] == NUMBER for pattern in self.block.patterns):
+        named = max((index + 1 for index, name in enumerate(self.names or []) if name), default=0)
+        known = max(len(self.block.usual), self.kinds.rfind(NUMBER) + 1, named)
+        if self.block.usual.endswith(WORD) or all(each[known : known + 1] != NUMBER for each in self.block.patterns):
             return
-        for row in self._varied_rows():
-            pattern = self.dialect.pattern(self.lines.outlines[self.lines.outline_of[row]])
-            if pattern[known : known + 1] == NUMBER and self.block.usual.rstrip(EMPTY)[-1] != WORD:
-                raise SureError(
-                    f"{self.name}, line {self.lines.number(row)}, has {len(pattern)} cells where the other rows have "
-                    f"{known}. Remove the extra separator."
-                )
+        row = next(row for row in self._varied_rows() if self._pattern(row)[known : known + 1] == NUMBER)
+        raise SureError(
+            f"{self.name}, line {self.lines.number(row)}, has {len(self._pattern(row))} cells where the other rows "
+            f"have {known}. Remove the extra separator."
+        )
 
     def label(self, index: int) -> str:
         """A column's name, or its number where it has none."""
@@ -145,7 +138,6 @@ class Sheet:
         column = quoted(self.names[index]) if self.names and self.names[index] else index + 1
         line = self.lines.number(self.rows[row])
         place = f"data row {index + 1}, column {line}" if self.turned else f"line {line}, column {column}"
-        like = " like the others in its column" if dialects.kind_of(cell) == NUMBER else ""
-        return SureError(
-            f"{self.name}, {place}: {quoted(cell.strip(PADDING))} is not a number{like}. Fix the cell or leave it empty."
-        )
+        like = " like the others in its column" if kind_of(cell) == NUMBER else ""
+        text = quoted(cell.strip(PADDING))
+        return SureError(f"{self.name}, {place}: {text} is not a number{like}. Fix the cell or leave it empty.")

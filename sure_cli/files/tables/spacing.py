@@ -60,7 +60,8 @@ def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: 
     gaps = ratios > (1.75 if steady else 8)
     backward = (steps[moving] > 0) != (rising > 0.5)
     restarts = backward & (ratios > 4)
-    gaps &= ~backward
+    beside = np.pad(sizes, 1, "reflect") if len(sizes) > 1 else np.tile(sizes, 3)
+    gaps &= ~backward & (sizes > 1.5 * np.minimum(beside[:-2], beside[2:]))
     fill[moving[gaps]] = np.minimum(np.rint(ratios[gaps]) - 1, longest)
     fill[moving[restarts]] = longest
     least = 0 if repeats else least
@@ -72,7 +73,7 @@ def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: 
         widest = moving[gaps][np.argmax(sizes[gaps])]
         notes.append(
             f"{axis} has {'a gap' if gaps.sum() == 1 else f'{gaps.sum()} gaps, the widest'} of "
-            f"{abs(steps[widest]):.6g} after data row {widest + 1}. A gap counts as missing samples, and is not closed up."
+            f"{abs(steps[widest]):.6g} after data row {widest + 1}. Gaps count as missing samples."
         )
     return notes
 

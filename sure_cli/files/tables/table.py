@@ -44,9 +44,6 @@ class Table:
         return {
             "axis_column": None if self.axis is None else sheet.label(self.axis),
             "columns": [sheet.label(index) for index in self.signals],
-            "rows": len(sheet.rows),
             "first_line": file.lines.number(file.rows[0]),
-            "separator": {None: " ", "\n": None}.get(file.dialect.separator, file.dialect.separator),
-            "decimal": sheet.spellings[self.signals[0]].decimal,
-            "encoding": self.encoding.codec,
+            "last_line": file.lines.number(file.rows[-1]),
         }

@@ -25,7 +25,7 @@ _BATCH_CELLS = 1 << 16
 def write(stream: BinaryIO, document: Document, values: Array, convert: Converter, separator: str) -> list[str]:
     """Write the table; `separator` is for a new one. Returns warnings."""
     table = document.table
-    old = document.values if document.rows is None else document.values[document.rows]
+    old = document.without_gaps().values
     if table is None or values.shape != old.shape:
         _write_new(stream, values, document.labels if document.axes == "XC" or table else None, convert, separator)
         note = f"The result has {len(values)} samples and {document.name} has {len(old)}, so it is a plain new table."
