@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from sure_cli.api import deblur, deconv, denoise
     from sure_cli.errors import SureError
     from sure_cli.result import Restoration
-    from sure_cli.tuning import tune
     from sure_cli.risk.families import estimate_risk
+    from sure_cli.tuning import tune
 
 __version__ = "0.1.0"
 __all__ = ["Restoration", "SureError", "deblur", "deconv", "denoise", "estimate_risk", "tune"]

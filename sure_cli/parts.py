@@ -8,9 +8,8 @@ import numpy as np
 from sure_cli.arrays import Array, Shape
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model import psf
-from sure_cli.settings import Settings
+from sure_cli.settings import AUTO_WIDTH, Settings
 
-AUTO_WIDTH = "gaussian:auto"
 _LETTERS = "XYZTCS"
 
 
@@ -88,4 +87,6 @@ def _checked_axes(shape: Shape, axes: str | None, settings: Settings) -> str:
             f"--axes {axes} does not fit {settings.data_name}, which is {dimensions(shape)}. "
             f"Give one of the letters {_LETTERS} for each axis."
         )
+    if not set(axes) & set("XYZT"):
+        raise SureError(f"--axes {axes} names only channels. Give X for the axis along which the samples run.")
     return axes

@@ -13,6 +13,7 @@ from sure_cli.methods import METHODS, SELECTORS, methods_for
 if TYPE_CHECKING:
     from sure_cli.arrays import Array
 
+AUTO_WIDTH = "gaussian:auto"
 BOUNDARIES = ("unknown", "reflect", "periodic", "zero")
 NOISES = ("auto", "gaussian", "poisson", "poisson-gaussian", "gamma")
 THRESHOLDS = ("soft", "hard")
@@ -64,10 +65,13 @@ class Settings:
 
         Afterwards ``select`` is ``None`` only when ``lambda_`` is fixed. Checking twice changes nothing.
         """
+        scalars = {name: value.item() for name, value in vars(self).items() if getattr(value, "shape", None) == ()}
+        if scalars:  # NumPy's own, which would neither count as False nor go into JSON
+            return replace(self, **scalars).checked(has_truth)
         self._check_values()
         self._check_blur()
         self._check_noise()
-        method = self.method or self._implied_method()
+        method = self._implied_method() if self.method is None else self.method
         _one_of("method", method, methods_for(self.task))
         entry = METHODS[method]
         order = entry.order if self.order is None else self.order
@@ -111,8 +115,11 @@ class Settings:
     def _check_values(self) -> None:
         named = {"boundary": BOUNDARIES, "noise": NOISES, "threshold": THRESHOLDS, "order": ORDERS, "select": SELECTORS}
         for option, valid in named.items():
-            if self._given(option):
+            if getattr(self, option) is not None or option == "noise":
                 _one_of(option, getattr(self, option), valid)
+        for option in ("nonnegative", "normalize"):
+            if not isinstance(getattr(self, option), bool):
+                raise SureError(f"{option} is {getattr(self, option)!r}. Give True or False.")
         for option in ("gain", "looks", "data_range", "lambda_", "offset"):
             value = getattr(self, option)
             if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
@@ -121,7 +128,7 @@ class Settings:
                 raise SureError(f"{flag(option)} is {value:g}. Give a number above 0.")
         for option, least in (("levels", 1), ("seed", 0)):
             value = getattr(self, option)
-            if value is not None and not (isinstance(value, Integral) and int(value) >= least):
+            if (value is not None or option == "seed") and not (isinstance(value, Integral) and int(value) >= least):
                 raise SureError(f"{flag(option)} is {value}. Give a whole number, {least} or more.")
         if self.wavelet is not None:
             _check_wavelet(self.wavelet)
@@ -133,6 +140,9 @@ class Settings:
             raise SureError("deconv needs exactly one of --kernel and --matrix. Try --kernel gaussian:2.")
         if self.task == "denoise" and (self.blur is not None or self.matrix is not None):
             raise SureError("denoise takes no blur. Use deblur for an image or deconv for a signal.")
+        if isinstance(self.blur, str) and self.blur == AUTO_WIDTH and (self.origin is not None or not self.normalize):
+            name = "--origin" if self.normalize else "--no-normalize"
+            raise SureError(f"{AUTO_WIDTH} is centred and sums to 1, so {name} has no meaning. Drop it.")
         if self.blur is None:
             asked = {
                 "--origin": self.origin is not None,
@@ -163,7 +173,7 @@ def _choices(names: Any) -> str:
 
 
 def _one_of(option: str, value: object, valid: Any) -> None:
-    if value not in valid:
+    if value not in valid or isinstance(value, bool):
         raise SureError(f"{flag(option)} {value} is not a choice here. Use {_choices(valid)}.")
 
 

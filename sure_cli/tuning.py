@@ -17,7 +17,7 @@ from sure_cli.model.layers import Layers
 from sure_cli.model.missing import filled
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
-from sure_cli.parts import AUTO_WIDTH, lay_out
+from sure_cli.parts import lay_out
 from sure_cli.pipeline import matrix_details, operator
 from sure_cli.restore import as_samples, fitting_truth, joined, measured, prepared, real_array
 from sure_cli.result import Restoration
@@ -25,7 +25,7 @@ from sure_cli.risk import search
 from sure_cli.risk.blackbox import STEP, guarded, responses, white_probes
 from sure_cli.risk.metrics import data_range_of
 from sure_cli.risk.sure import Sure, plausible
-from sure_cli.settings import Settings
+from sure_cli.settings import AUTO_WIDTH, Settings
 
 _MOST_PROBES = 16
 _UNBOUNDED = search.Effort(margin=1.5, tolerance=0.015)
@@ -75,7 +75,7 @@ def tune(
     settings = replace(asked, gain=gain, offset=offset, looks=looks, data_range=data_range, **arrays).checked()
     array = real_array(data, settings.data_name)
     layout = lay_out(array.shape, axes, replace(settings, method=None))
-    span = data_range or data_range_of(array)
+    span = settings.data_range or data_range_of(array)
     settings = prepared(settings, layout, span)
     clean = None if truth is None else fitting_truth(real_array(truth, "the truth"), layout, settings)
 
@@ -196,10 +196,11 @@ class _Part:
     def _seen(self, scene: Array) -> Array:
         if isinstance(self.blur, Convolution) and self.blur.boundary == "unknown":
             scene = self.blur.embed(scene)
-        return self.blur.apply(scene)[..., *self.judged] / self.scale
+        inside: tuple[Any, ...] = (..., *self.judged)
+        return self.blur.apply(scene)[inside] / self.scale
 
 
-def _judged(blur: Blur) -> tuple[slice, ...]:
+def _judged(blur: Blur) -> tuple[Any, ...]:
     """The samples that an estimate of the frame predicts: under unknown edges, those that see nothing beyond it."""
     if not isinstance(blur, Convolution) or blur.boundary != "unknown":
         return (slice(None),) * len(blur.shape)

@@ -45,7 +45,7 @@ def run(problem: Problem, settings: Settings, progress: Progress, recalled: Choi
     depths = _depths(data.shape, settings) if recalled is None else recalled.depths
     basis = WaveletBasis(data.shape, settings.wavelet or _WAVELET, depths)
     *details, coarse = basis.analyse(data.astype(np.float64, copy=False))
-    variances = basis.variances(problem, None if problem.observed is None else draw_probes(problem))
+    variances = basis.variances(problem)
     truths = basis.analyse(_whole(problem.truth)) if settings.select == "oracle" and recalled is None else None
     rule = Rule(settings.method in ("rsure", "scalarshrink"), settings.threshold == "hard")
     random = np.random.default_rng([problem.seed, 0x5AA4E])

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Convolution:
             for n, k in zip(shape, self.taps.shape, strict=True)
         )
         self.domain = self.grid if boundary == "unknown" else shape
-        self.frame = (..., *(slice(n) for n in shape))
+        self.frame: tuple[Any, ...] = (..., *(slice(n) for n in shape))
 
     @cached_property
     def transfer(self) -> Array:

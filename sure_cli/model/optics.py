@@ -27,7 +27,7 @@ def widefield(
 ) -> Array:
     """The intensity summed over each pixel's area: one plane, or with ``step`` a stack. Lengths are in nanometres."""
     reach = _AIRY_RADII * 0.61 * wavelength / na
-    depth = np.zeros(1)
+    depth: Array = np.zeros(1)
     if step is not None:
         first_axial_zero = wavelength / (index - math.sqrt(index**2 - na**2))
         planes = min(math.ceil(_AXIAL_LOBES * first_axial_zero / step), shape[-3] - 1)

@@ -13,6 +13,8 @@ from sure_cli.errors import SureError, dimensions
 
 MAX_TAPS = 1 << 28
 _SUBSAMPLES = 8
+_LARGEST = 1e15
+_NARROWEST = 0.01  # a Gaussian of this width is already a single tap
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,8 @@ def build(
 ) -> Kernel:
     """The kernel for data of the given spatial shape. A 2-D kernel for a stack is meant for each plane."""
     name = name or ("the kernel" if len(shape) == 1 else "the PSF")
-    kind, parameters = "array", {}
+    kind = "array"
+    parameters: dict[str, Any] = {}
     if isinstance(blur, str):
         kind = blur.partition(":")[0]
         taps, parameters = _from_spec(blur, shape)
@@ -70,7 +73,8 @@ def gaussian(stds: tuple[float, ...], size: int | None = None) -> Array:
     """A sampled Gaussian, out to four standard deviations unless a size is given."""
     lengths = [size or 2 * math.ceil(4 * std) + 1 for std in stds]
     _check_size(*lengths)
-    lines = [np.exp(-0.5 * ((np.arange(n) - n // 2) / std) ** 2) for n, std in zip(lengths, stds, strict=True)]
+    widths = np.maximum(stds, _NARROWEST)
+    lines = [np.exp(-0.5 * ((np.arange(n) - n // 2) / std) ** 2) for n, std in zip(lengths, widths, strict=True)]
     return reduce(np.multiply.outer, lines)
 
 
@@ -98,6 +102,8 @@ class _Spec:
             raise self.error(f'"{text}" is not a number') from None
         if not all(math.isfinite(value) and (value > 0 or not positive) for value in values):
             raise self.error(f"{name or 'the width'} must be a finite number" + " above 0" * positive)
+        if max(map(abs, values)) > _LARGEST:
+            raise self.error(f"{text} is too large")
         return values
 
     def number(self, name: str = "", positive: bool = True) -> float:
@@ -253,6 +259,8 @@ def _in_fft_order(taps: Array) -> bool:
     """Whether the peak is first and its other flank has wrapped to the far end, across a dim middle."""
     if taps.argmax() != 0:
         return False
+    if taps.ndim == 1 and np.abs(taps[1:] - taps[:0:-1]).max(initial=0) > 1e-3 * taps[0]:
+        return False  # a causal response that ends in an echo
     lines = [np.moveaxis(taps, axis, -1)[(0,) * (taps.ndim - 1)] for axis in range(taps.ndim)]
     return any(len(line) > 3 and line[-1] > max(0.01 * line[0], 2 * abs(line[len(line) // 2])) for line in lines)
 
@@ -263,7 +271,8 @@ def _off_centre(taps: Array, name: str) -> tuple[str, ...]:
     core = np.where(taps >= 0.1 * taps.max(), taps, 0)
     if not core.any():
         return ()
-    centroid = np.array([(core * axis).sum() for axis in np.indices(taps.shape, sparse=True)]) / core.sum()
+    positions: tuple[Array, ...] = np.indices(taps.shape, sparse=True)
+    centroid = np.array([(core * axis).sum() for axis in positions]) / core.sum()
     in_corner = not peak.any() and sizes.max() > 3 and taps[tuple(sizes // 2)] < 0.5 * taps.max()
     if in_corner:
         return (f"{name} peaks in its corner, as if in FFT order. If so, give --origin first.",)

@@ -2,6 +2,7 @@
 
 import math
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import pywt
@@ -9,9 +10,11 @@ import pywt
 from sure_cli.arrays import Array, Shape
 from sure_cli.model import fourier
 from sure_cli.model.missing import filled
+from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 
 _MODE = "periodization"
+_DRAWN_SAMPLES = 1 << 22
 _COARSE = 32  # coefficients that are left alone by default, as in the paper
 _MOST_REDUCTION = 512  # deeper levels hold too little of the noise to matter, and would widen the overlap of tiles
 
@@ -43,7 +46,12 @@ class WaveletBasis:
         self.levels = max(depths)
 
     def analyse(self, values: Array) -> list[Array]:
-        return self._flat(self._bands(values))
+        values, levels = self._extended(values), []
+        for level in range(1, self.levels + 1):
+            named = pywt.dwtn(values, self.wavelet, _MODE, self._axes(level))
+            values, *details = (named[key] for key in self._keys(level))
+            levels.append(details)
+        return self._flat([*levels, [values]])
 
     def synthesise(self, coefficients: list[Array]) -> Array:
         batch = coefficients[-1].shape[:-1]
@@ -53,29 +61,34 @@ class WaveletBasis:
             bands = np.split(coefficients[level - 1], len(keys), axis=-1)
             named = {key: band.reshape(values.shape) for key, band in zip(keys, bands, strict=True)}
             values = pywt.idwtn(named | {coarse: values}, self.wavelet, _MODE, self._axes(level))
-        return values[(..., *(slice(n) for n in self.shape))]
+        return values[(slice(None),) * len(batch) + tuple(slice(n) for n in self.shape)]
 
-    def variances(self, problem: Problem, probes: Array | None) -> list[Array]:
-        """The diagonal of WCWᵀ, laid out as the coefficients are. Missing samples need ``probes`` of the noise."""
+    def variances(self, problem: Problem) -> list[Array]:
+        """The diagonal of WCWᵀ, laid out as the coefficients are."""
         noise = problem.noise
         if noise.covariance is not None:
-            columns = problem.masked(noise.colour(np.eye(problem.data.size)))
-            bands = [[np.sum(band**2, axis=0) for band in level] for level in self._bands(columns)]
+            variances = [np.sum(level**2, axis=0) for level in self.analyse(noise.colour(np.eye(problem.data.size)))]
         else:
-            bands = self._stationary_times_local(problem)
-        if probes is not None:
-            # The filling averages neighbours: it adds noise to the coarse bands and little to the fine ones.
-            for own, holed, whole in zip(bands, self._bands(probes), self._bands(fill(problem, probes)), strict=True):
-                gains = (np.sum(b**2) / max(np.sum(a**2), 1e-30) for a, b in zip(holed, whole, strict=True))
-                own[:] = [band * gain for band, gain in zip(own, gains, strict=True)]
-        return [np.maximum(level, 1e-12 * noise.level) for level in self._flat(bands)]
+            variances = self._flat(self._stationary_times_local(noise))
+        if problem.observed is not None:
+            variances = [level * gain for level, gain in zip(variances, self._filling_gains(problem), strict=True)]
+        return [np.maximum(level, 1e-12 * noise.level) for level in variances]
 
-    def _stationary_times_local(self, problem: Problem) -> list[list[Array]]:
+    def _filling_gains(self, problem: Problem) -> list[Array]:
+        """What filling the missing samples does to each variance, from draws of the noise: 1 far from any of them."""
+        random = np.random.default_rng([problem.seed, 0xF111])
+        energies: list[Any] = [0.0] * (self.levels + 1)
+        for _ in range(int(np.clip(_DRAWN_SAMPLES // problem.data.size, 8, 32))):
+            draw = problem.noise.colour(random.standard_normal((1, *self.shape)))
+            both = self.analyse(np.concatenate([fill(problem, draw), draw]))
+            energies = [total + level**2 for total, level in zip(energies, both, strict=True)]
+        return [holed / whole for holed, whole in energies]
+
+    def _stationary_times_local(self, noise: Noise) -> list[list[Array]]:
         """The correlation's gain in each band, times the variance map averaged under each squared basis function."""
-        noise, local = problem.noise, None
-        if not noise.stationary or problem.observed is not None:
-            variance = problem.masked(np.broadcast_to(noise.variance, self.shape)).astype(np.float64)
-            local = fourier.forward(self._extended(variance), self.grid)
+        local = None
+        if not noise.stationary:
+            local = fourier.forward(self._extended(np.asarray(noise.variance, np.float64)), self.grid)
         colour = None if noise.correlation is None else noise.spectrum(self.grid)
 
         def band(level: int, key: str) -> Array:
@@ -107,14 +120,6 @@ class WaveletBasis:
     @staticmethod
     def _spectrum(lines: list[Array]) -> Array:
         return reduce(np.multiply.outer, [*map(np.fft.fft, lines[:-1]), np.fft.rfft(lines[-1])])
-
-    def _bands(self, values: Array) -> list[list[Array]]:
-        values, levels = self._extended(values), []
-        for level in range(1, self.levels + 1):
-            named = pywt.dwtn(values, self.wavelet, _MODE, self._axes(level))
-            values, *details = (named[key] for key in self._keys(level))
-            levels.append(details)
-        return [*levels, [values]]
 
     def _flat(self, levels: list[list[Array]]) -> list[Array]:
         batch = levels[-1][0].shape[: -len(self.shape)]

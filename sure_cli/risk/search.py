@@ -59,7 +59,10 @@ def minimise(criterion: Callable[[float], float], guess: float, effort: Effort |
     tried[0.0]
     while True:
         best, low, high = tried.best(), min(tried), max(tried)
-        if high - best < margin and high < reach:
+        if tried[best] == math.inf and high < reach:
+            tried[high + step]
+            tried[low - step]
+        elif high - best < margin and high < reach:
             tried[high + step]
         elif best - low < margin and low > -reach:
             tried[low - step]
