@@ -115,8 +115,10 @@ def _problem(layer: Layer, settings: Settings, kernel: Kernel | None, scale: flo
 
 
 def _unchanged(problem: Problem, layer: Layer, settings: Settings) -> Outcome | None:
-    """The cases with nothing to choose: no noise to remove, or a constant that the blur leaves a constant."""
+    """The cases with nothing to choose: no samples, no noise to remove, or a constant that the blur leaves a constant."""
     blur, data = problem.blur, problem.data
+    if problem.count == 0:
+        return Outcome(blur.visible(np.full(blur.domain, np.nan)))
     if isinstance(blur, Identity):
         flat = settings.lambda_ is None and data.min() == data.max()
         return Outcome(data, estimated_mse=0.0, scope="full") if layer.noise.level == 0 or flat else None

@@ -96,6 +96,11 @@ def test_an_empty_channel_does_not_spoil_the_others(call, sigma):
     np.testing.assert_allclose(result.estimate[1], run(image, call, sigma=sigma).estimate)
 
 
+@pytest.mark.parametrize("blur", [{}, {"blur": None, "matrix": np.ones((9, 4))}])
+def test_a_signal_with_no_sample_gives_no_value(blur):
+    assert np.isnan(run(np.full(9, np.nan), DECONV | blur, sigma=0.1, lambda_=1.0).estimate).all()
+
+
 def test_a_flat_psf_restores_each_plane_of_a_stack():
     stack = scene((2, 26, 25))
     np.testing.assert_allclose(run(stack, DEBLUR, sigma=0.05).estimate[1], run(stack[1], DEBLUR, sigma=0.05).estimate)
