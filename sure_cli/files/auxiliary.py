@@ -16,7 +16,7 @@ _SAME_STEP = 0.005
 
 @dataclass(frozen=True)
 class Kernel:
-    """Taps in the order of the signal's rows. `origin` is the tap at which the kernel's own axis is 0, if any."""
+    """Taps in the order of the signal's rows. `origin` is the tap of lag zero, where the file's axis decides it."""
 
     taps: Array
     origin: int | None
@@ -80,8 +80,11 @@ def _on_the_signals_axis(name: str, taps: Array, lags: Array, signal: Document) 
         )
         step = float(np.copysign(own, step))
     step = step or abs(own)
-    if own * step < 0:
+    opposed = own * step < 0
+    lopsided = np.abs(taps - taps[::-1]).max() > 1e-3 * np.abs(taps).max()
+    if opposed:
         taps, lags, own = taps[::-1], lags[::-1], -own
+    has_zero = lags.min() - 0.501 * abs(own) <= 0 <= lags.max() + 0.501 * abs(own)
     even = np.abs(lags - np.linspace(lags[0], lags[-1], len(lags))).max() < 0.25 * abs(own)
     if not even or abs(own / step - 1) > _SAME_STEP:
         taps, lags = _resampled(name, taps, lags / step)
@@ -90,7 +93,9 @@ def _on_the_signals_axis(name: str, taps: Array, lags: Array, signal: Document) 
     else:
         lags = lags / own
     nearest = int(np.argmin(np.abs(lags)))
-    return Kernel(np.ascontiguousarray(taps), nearest if abs(lags[nearest]) <= 0.501 else None, notes)
+    # Without a lag of 0, a lopsided kernel starts at the first sample of its file, which has now become the last tap.
+    origin = nearest if has_zero else len(taps) - 1 if opposed and lopsided else None
+    return Kernel(np.ascontiguousarray(taps), origin, notes)
 
 
 def _step(positions: Array | None) -> float:
@@ -117,7 +122,7 @@ def _resampled(name: str, taps: Array, lags: Array) -> tuple[Array, Array]:
 
     if lags[-1] - lags[0] < 1:
         raise SureError(f"The kernel {name} is shorter than one step of the signal. Give both axes the same unit.")
-    if not lags[0] <= 0 <= lags[-1]:
+    if not lags[0] - 1 < 0 < lags[-1] + 1:
         lags = lags - lags[0]
     first, last = int(np.ceil(lags[0] - 1e-6)), int(np.floor(lags[-1] + 1e-6))
     limits.PSF.check(f"The kernel {name}, at the signal's step,", (last - first + 1,), 64)

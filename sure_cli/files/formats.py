@@ -41,6 +41,7 @@ _FOREIGN = {
     "a HEIF or AVIF picture, or a video": rb"\0.{3}ftyp",
     "a WAV or AVI file": rb"RIFF.{4}(WAVE|AVI )",
     "a web page or a drawing": rb"(?i)\s*<(!doctype html|html|svg)",
+    "JSON": rb"\s*\[\s*(\[|\{|-?[\d.]+\s*,)",
     "a Git LFS pointer, without the data": rb"version https://git-lfs",
 }
 

@@ -68,6 +68,7 @@ def kernel(tmp_path):
         ([1, 0.5, 0, -0.5], 0.5, [2, 3, 5, 1], 1),
         ([1, 0.5, 0, -0.5], -0.5, [1, 5, 3, 2], 2),
         ([1, 2, 3, 4], 1, [1, 5, 3, 2], None),
+        ([1, 2, 3, 4], -1, [2, 3, 5, 1], 3),
     ],
 )
 def test_taps_follow_the_direction_of_the_signal(kernel, lags, step, taps, origin):

@@ -10,7 +10,7 @@ from xml.dom import minidom
 import numpy as np
 import tifffile
 
-from sure_cli.files.images.picture import Orientation, Resolution
+from sure_cli.files.images.picture import CENTIMETRE, INCH, NO_UNIT, Orientation, Resolution
 
 Tag = tuple[int, int, int, Any, bool]
 
@@ -91,7 +91,8 @@ def read_resolution(page: Any, orientation: Orientation) -> Resolution | None:
     if not all(isinstance(ratio, tuple) and len(ratio) == 2 and min(ratio) > 0 for ratio in ratios):
         return None
     x, y = (above / below for above, below in ratios)
-    return Resolution(x, y, int(page.resolutionunit)).turned(orientation)
+    unit = int(page.resolutionunit) if page.resolutionunit in (INCH, CENTIMETRE) else NO_UNIT
+    return Resolution(x, y, unit).turned(orientation)
 
 
 def channel_names(tiff: Any, flavour: str, index: int, axes: str, shape: tuple[int, ...]) -> list[str] | None:

@@ -188,13 +188,27 @@ def _is_faulty_row(survey: _Survey, index: int, leading: bool = False) -> bool:
 
 def _without_preamble(survey: _Survey, rows: Array, name: str) -> tuple[Array, list[str]]:
     """Give back first lines that only look like rows."""
-    patterns, start = survey.count(rows), 0
-    while start < min(_SUBSTANTIAL, len(rows) - 2) and _is_preamble(survey, rows[start], patterns):
+    patterns, start, notes = survey.count(rows), _commented_settings(survey, rows), []
+    if start:
+        notes.append(
+            f"{name} has comments between its first numbers, which were taken as settings; the data start at line "
+            f"{survey.lines.number(rows[start])}. If they start earlier, delete those comments."
+        )
+    while start < min(len(rows) - 2, 200 * _SUBSTANTIAL) and _is_preamble(survey, rows[start], patterns):
         start += 1
     if start == 0 and len(rows) > 2 and not _has_header(survey, rows[0]) and _numbers_columns(survey, rows):
         line = survey.lines.number(rows[0])
         return rows[1:], [f"{name}, line {line}, seems to name the columns and was taken as the header."]
-    return rows[start:], []
+    return rows[start:], notes
+
+
+def _commented_settings(survey: _Survey, rows: Array) -> int:
+    """How many first rows are values that stand each under a comment of its own, before an unbroken run of data."""
+    head = rows[: 20 * _SUBSTANTIAL].tolist()
+    starts = [number for number, row in enumerate(head) if row and survey.pattern(row - 1) == COMMENT]
+    count = next((n for n, size in enumerate(np.diff([*starts, len(head)])) if size > 2), 0)
+    settings = starts[count] if starts[:1] == [0] and count >= 2 else 0
+    return settings if 2 * settings < len(rows) else 0
 
 
 def _has_header(survey: _Survey, index: int) -> bool:
@@ -212,7 +226,8 @@ def _is_preamble(survey: _Survey, index: int, patterns: Counter[str]) -> bool:
     alike = sum(count for other, count in patterns.items() if len(other) == len(pattern))
     differs = len(pattern) < len(survey.usual.rstrip(EMPTY)) or len(pattern.rstrip(EMPTY)) > len(survey.usual)
     notes_beside = len(pattern) > len(survey.usual) and NUMBER not in pattern[len(survey.usual) :]
-    return differs and not notes_beside and alike <= _SUBSTANTIAL and not _has_header(survey, index)
+    rare = alike <= _SUBSTANTIAL or len(pattern) == 1
+    return differs and not notes_beside and rare and not _has_header(survey, index)
 
 
 def _numbers_columns(survey: _Survey, rows: Array) -> bool:

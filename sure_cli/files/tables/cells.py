@@ -64,8 +64,9 @@ class Spelling:
     def parse(self, cells: Sequence[str]) -> tuple[Array, int | None]:
         """The numbers, with NaN for what is missing, and the index of the first cell that is neither."""
         joined = "\n".join(cells)
+        verbatim = self.decimal == "." and '"' not in joined
         if not self.unit and "_" not in joined and (self.decimal == "." or "." not in joined):
-            simple = cells if self.decimal == "." else joined.replace(",", ".").split("\n")
+            simple = cells if verbatim else joined.replace('"', " ").replace(self.decimal, ".").split("\n")
             try:
                 return np.fromiter(map(float, simple), np.float64, len(cells)), None
             except ValueError:

@@ -53,6 +53,14 @@ class Moments:
         return np.asarray(days[day_of] * _DAY_SECONDS + times)
 
 
+def compact_dates(numbers: Array) -> Array:
+    """Seconds, if every number is a date such as 20240131; else the numbers as they are."""
+    if not ((numbers > 1900_00_00) & (numbers < 2100_00_00) & (numbers % 1 == 0) & (numbers % 100 < 32)).all():
+        return numbers
+    days = np.array([_day(f"{day // 10000}-{day // 100 % 100}-{day % 100}", "ymd") for day in map(int, numbers)])
+    return numbers if np.isnan(days).any() else days * _DAY_SECONDS
+
+
 def _time_of_day(clock: re.Match[str]) -> float:
     hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
     if seconds is None and fraction:

@@ -1,11 +1,13 @@
 """The names of the columns, from the lines above the data."""
 
 import re
+from itertools import islice, takewhile
 
 from sure_cli.files.tables.cells import NUMBER, PADDING, kind_of
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.encoding import INNER_BREAK
 
+_HEADER_ROWS = 3
 _LEAD = re.compile(r"^\s*(#+|%+|//|!)\s*")
 _RULE = re.compile(r"[\s\-=_*+|,;#]*")
 _UNIT = re.compile(
@@ -15,7 +17,7 @@ _UNIT = re.compile(
 _AXIS = re.compile(
     r"(?i)(?<![^\W\d_])(time\w*|date\w*|zeit|temps|tiempo|wave\w*|lambda|freq\w*|raman ?shift|index|idx|chan(nel)?|"
     r"samples?|position|distance|depth|energy|angle|(2|two)[- ]?theta|lag|delay|elapsed|epoch|frame|year|seconds?|"
-    r"minutes?|m/z|x-?axis|sequence)(?![\w])|^(t|x|λ|2θ|#|no\.?)\s*([\[(/_].*)?$|^(time|wave|freq)"
+    r"minutes?|m/z|x-?axis|pixels?|cm\^?-1|1/cm)(?![\w])|^(t|x|λ|2θ|#|no\.?)\s*([\[(/_].*)?$|^(time|wave|freq)"
 )
 
 
@@ -25,34 +27,32 @@ def sounds_like_axis(name: str) -> bool:
 
 
 def column_names(above: list[str], dialect: Dialect, width: int, least: int) -> list[str] | None:
-    """The names for `width` columns, of which the header must cover `least`. A row of units is passed over."""
-    candidates: list[list[str]] = []
-    for line in reversed(above):
-        if _RULE.fullmatch(line):
-            continue
-        names = _names_in(line, dialect, width, least)
-        if names is None and (candidates or not _LEAD.match(line)):
-            break
-        if names and candidates and any(kind_of(name) == NUMBER for name in names) and _LEAD.match(line):
-            break
-        if names is not None:
-            candidates.append(names)
-            if not _is_units(names):
-                return names
-    return candidates[-1] if candidates else None
+    """The names for `width` columns, of which the header must cover `least`. Rows of units are passed over."""
+    readings = (_names_in(line, dialect, width, least) for line in reversed(above) if not _RULE.fullmatch(line))
+    rows = [names for names in islice(takewhile(bool, readings), _HEADER_ROWS) if names]
+    # Settings above the names can have as many cells, but their values are numbers.
+    labelled = [names for number, names in enumerate(rows) if number == 0 or NUMBER not in map(kind_of, names)]
+    choices = [*filter(_names_an_axis, labelled), *(names for names in rows if not _is_units(names)), *reversed(rows)]
+    return choices[0] if choices else None
+
+
+def _names_an_axis(names: list[str]) -> bool:
+    first = [name for name in names if name not in ("", "#")][:2]
+    return len(first) > 1 and any(sounds_like_axis(name) and not _UNIT.fullmatch(name) for name in first)
 
 
 def _is_units(names: list[str]) -> bool:
-    """Whether a row holds units or settings. ``t, V`` is a row of names."""
-    if re.fullmatch(r"(?i)t|x|time", names[0]):
-        return False
+    """Whether a row holds units or settings. ``a, V`` is a row of names."""
     units = [bool(_UNIT.fullmatch(name)) or kind_of(name) == NUMBER for name in names]
-    return 2 * sum(units) > len(units) or (len(names[0]) > 1 and all(map(_UNIT.fullmatch, names[1:] or names)))
+    if all(len(name) == 1 for name in names):
+        return names[0] == "s"
+    return 2 * sum(units) > len(units) or all(map(_UNIT.fullmatch, names[1:] or names))
 
 
 def _names_in(line: str, dialect: Dialect, width: int, least: int) -> list[str] | None:
     bare = _LEAD.sub("", line)
-    readings = [dialect.split(bare)]
+    # After a leading tab, # is the name of a column and starts no comment.
+    readings = [dialect.split(line if line.startswith("\t") else bare)]
     if dialect.separator in (None, "\t"):
         # Aligned names hold blanks of their own, and are set off by tabs, wider gaps or the units after them.
         readings += [re.split(r"\t+|\s{2,}", bare.strip()), re.split(r"\s+(?![\s(\[/])", bare.strip())]
@@ -62,10 +62,13 @@ def _names_in(line: str, dialect: Dialect, width: int, least: int) -> list[str] 
     for names in tidied:
         while len(names) > width and not names[-1]:
             names.pop()
-        if least <= len(names) <= width:
+        if least <= len(names) <= width and not {":", "="} & set(names):
             return names + [""] * (width - len(names))
-    # R leaves out the name above its row labels.
-    return ["", *tidied[0]] if len(tidied[0]) == width - 1 and line.startswith('"') and width > 2 else None
+    names = tidied[0]
+    # R leaves out the name above its row labels, and loggers name a last column for remarks that no row has.
+    if len(names) == width - 1 and line.startswith('"') and width > 2:
+        return ["", *names]
+    return names[:width] if len(names) == width + 1 > 2 and dialect.separator and bare == line else None
 
 
 def _tidy(cell: str) -> str:

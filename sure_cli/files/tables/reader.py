@@ -16,6 +16,7 @@ from sure_cli.files.tables import dialect as dialects
 from sure_cli.files.tables import roles, spacing
 from sure_cli.files.tables.block import find_block
 from sure_cli.files.tables.cells import DATE, NUMBER
+from sure_cli.files.tables.dates import compact_dates
 from sure_cli.files.tables.encoding import Encoding, decode
 from sure_cli.files.tables.lines import Lines
 from sure_cli.files.tables.sheet import Sheet
@@ -38,7 +39,7 @@ def read(
     layout = "" if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
     several = len(layout) == 2 or "2" in map(str, [*columns, axis_column])
     outer, encoding, notes = _open(stream, name, limits.TABLE, several if several or layout else None)
-    height, width = len(outer.rows), outer.kinds.count(NUMBER)
+    height, width = len(outer.rows), outer.block.usual.count(NUMBER)
     if height * width == 1 and outer.width > 1:
         raise SureError(f"{name} has no rows of numbers, only text with a number in it. Give a table of data.")
     if len(layout) == 2:
@@ -171,6 +172,12 @@ def _take_in_blank_rows(sheet: Sheet) -> list[str]:
 
 
 def _doubts(sheet: Sheet, signals: list[int]) -> list[str]:
+    header = sheet.dialect.split(sheet.above[-1]) if sheet.above and sheet.dialect.separator == "," else []
+    if not sheet.names and sheet.width / 2 <= len(header) < sheet.width and len(header) > 1:
+        return [
+            f"{sheet.name} has {len(header)} names above {sheet.width} columns. If its commas are also decimal marks, "
+            "export it with semicolons between the cells."
+        ]
     for spelling in (sheet.spellings[index] for index in signals):
         if spelling.doubt:
             number = spelling.parse([spelling.doubt])[0][0]
@@ -184,7 +191,7 @@ def _doubts(sheet: Sheet, signals: list[int]) -> list[str]:
 def _positions(sheet: Sheet, numbers: dict[int, Array], axis: int | None) -> Array | None:
     if axis is None or axis not in numbers:
         return None
-    positions = numbers[axis]
+    positions = numbers[axis] if sheet.kinds[axis] == DATE else compact_dates(numbers[axis])
     # A date and a time of day often have a column each.
     if sheet.kinds[axis : axis + 2] == 2 * DATE and not np.nansum(positions % 86400):
         clock = numbers[axis + 1]

@@ -14,7 +14,7 @@ from sure_cli.files.tables.sheet import Sheet
 from sure_cli.files.text import quoted
 
 _LISTED = 12
-_NEVER_SIGNAL = re.compile(r"(?i)time|date|elapsed|wave|raman")
+_NEVER_SIGNAL = re.compile(r"(?i)time|date|elapsed|wave|raman|^(cm\^?-1|1/cm)")
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sure_cli.arrays import Array
 from sure_cli.errors import SureError
 from sure_cli.files.tables import dialect as dialects
 from sure_cli.files.tables.block import Block
-from sure_cli.files.tables.cells import DATE, EMPTY, NUMBER, PADDING, WORD, kind_of, spellings_of
+from sure_cli.files.tables.cells import DATE, EMPTY, NUMBER, PADDING, WORD, Spelling, kind_of, spellings_of
 from sure_cli.files.tables.dates import Moments
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.lines import Lines
@@ -39,33 +40,58 @@ class Batch:
 
 
 class Sheet:
-    """`kinds` has a letter for each column; a few numbers in a column that is mostly empty make it a text column."""
+    """What is known of the columns is worked out when asked for, as a single long row has millions and needs none."""
 
     def __init__(self, name: str, lines: Lines, dialect: Dialect, block: Block, turned: bool = False) -> None:
         self.name, self.lines, self.dialect, self.block, self.turned = name, lines, dialect, block, turned
         self.rows = block.rows
         self.width = max(len(pattern.rstrip(EMPTY)) for pattern in block.patterns)
-        self.tallies: list[Counter[str]] = [Counter() for _ in range(self.width)]
-        for pattern, count in block.patterns.items():
-            for tally, kind in zip(self.tallies, pattern, strict=False):
+
+    @cached_property
+    def tallies(self) -> list[Counter[str]]:
+        """How many cells of each kind there are in each column."""
+        tallies: list[Counter[str]] = [Counter() for _ in range(self.width)]
+        for pattern, count in self.block.patterns.items():
+            for tally, kind in zip(tallies, pattern, strict=False):
                 tally[kind] += count
-        self.kinds = "".join(map(self._kind, range(self.width)))
-        above = lines.take(range(max(0, self.rows[0] - _HEADER_LINES), self.rows[0]))
+        return tallies
+
+    @cached_property
+    def kinds(self) -> str:
+        """A letter for each column. A few numbers in a column that is mostly empty leave it a text column."""
+        return "".join(map(self._kind, range(self.width)))
+
+    @cached_property
+    def above(self) -> list[str]:
+        """The last lines of the header."""
+        return self.lines.take(range(max(0, self.rows[0] - _HEADER_LINES), self.rows[0]))
+
+    @cached_property
+    def names(self) -> list[str] | None:
+        """The names of the columns, if the header has them."""
         least = max(self.kinds.rfind(NUMBER) + 1, 1)
-        self.names = column_names(above, dialect, max(self.width, len(block.usual)), least)
-        full = next((row for row in self.rows if self._pattern(row) == block.usual), self.rows[0])
-        self._model = dialect.split(lines.take([full])[0]) if dialect.separator is None else []
-        sample = Batch([], [], slice(0), [dialect.split(line) for line in self._sample()])
+        return column_names(self.above, self.dialect, max(self.width, len(self.block.usual)), least)
+
+    @cached_property
+    def spellings(self) -> dict[int, Spelling]:
+        """How each column with numbers in it writes them."""
+        sample = Batch([], [], slice(0), [self.dialect.split(line) for line in self._sample()])
         numeric = [index for index in range(self.width) if self.tallies[index][NUMBER]]
-        self.spellings = spellings_of({index: sample.column(index) for index in numeric}, dialect.separator)
-        self._check_widths()
+        return spellings_of({index: sample.column(index) for index in numeric}, self.dialect.separator)
+
+    @cached_property
+    def _full_row(self) -> list[str]:
+        full = next((row for row in self.rows if self._pattern(row) == self.block.usual), self.rows[0])
+        return self.dialect.split(self.lines.take([full])[0])
 
     def _kind(self, index: int) -> str:
         usual, tally = self.block.usual[index : index + 1], self.tallies[index]
-        if usual in (NUMBER, DATE):
+        if usual in (NUMBER, DATE) and tally[usual]:
             return usual
-        enough = tally[NUMBER] >= max(min(8, len(self.rows) / 3), len(self.rows) / 20)
-        return NUMBER if enough and tally[NUMBER] > 4 * tally[WORD] else WORD
+        enough = tally[NUMBER] >= max(min(5, len(self.rows) / 3), len(self.rows) / 20)
+        # Some oscilloscopes list their settings, names and values, in columns beside the first rows.
+        beside_names = index > 0 and self.block.usual[index - 1 : index] == EMPTY and self.tallies[index - 1][WORD] > 0
+        return NUMBER if enough and tally[NUMBER] > 4 * tally[WORD] and not beside_names else WORD
 
     def _varied_rows(self) -> Array:
         """The first row of each outline."""
@@ -101,12 +127,12 @@ class Sheet:
             span = slice(*np.searchsorted(self.rows, [first, first + len(lines)]).tolist())
             places = (self.rows[span] - first).tolist()
             cells = [self.dialect.split(lines[place]) for place in places]
-            if self._model:
+            if self.dialect.separator is None:
                 self._realign(cells, span.start)
             yield Batch(lines, places, span, cells)
 
     def _realign(self, cells: list[list[str]], start: int) -> None:
-        model = self._model
+        model = self._full_row
         for number, row in enumerate(cells):
             if len(row) == len(model):
                 model = row
@@ -121,6 +147,7 @@ class Sheet:
 
     def read(self, columns: list[int]) -> tuple[dict[int, Array], dict[int, SureError]]:
         """The numbers in these columns, with dates as seconds, and the first fault in each column that has one."""
+        self._check_widths()
         numbers = {index: np.full(len(self.rows), np.nan) for index in columns if self.kinds[index] != DATE}
         moments = {index: Moments() for index in columns if self.kinds[index] == DATE}
         faults: dict[int, SureError] = {}

@@ -70,6 +70,7 @@ ONE_SIGNAL = {
     "empty rows": rows("{t},{v}", span=slice(9)) + "\n,\n" + rows("{t},{v}", span=slice(9, 24)) + ",\n\n",
     "more settings than data": "".join(f"key{'x' * n}\t{n}.5\n" for n in range(60)) + "DATA\n" + rows("{t}\t{v}"),
     "count above": "24\n" + rows("{t} {v}"),
+    "lone settings above": "#HDR\n-1\n-1\n#GR\n" + "1.5\n" * 9 + "#DATA\n" + rows("{t}\t{v}"),
     "numbers above": "1 24 0.25 3\n" + rows("{t} {v}"),
     "numbers in the header": "Range\n0\t5.75\nTime\tVolts\n" + rows("{t}\t{v}"),
     "numbers in the footer": rows("{t},{v}") + "\nPeaks\n1.5,20.25\n3.5,29.5\n",
@@ -94,7 +95,7 @@ def test_every_layout_gives_the_same_numbers_and_is_written_back_as_it_came(read
     document = read(ONE_SIGNAL[layout])
     assert_array_equal(document.values, VOLTS)
     assert_array_equal(document.positions, TIME)
-    assert document.warnings == [] or layout == "settings beside the data"
+    assert document.warnings == [] or layout in ("settings beside the data", "lone settings above")
     save(document, document.values, tmp_path / "same.csv")
     assert (tmp_path / "same.csv").read_bytes() == (tmp_path / "in.csv").read_bytes()
     save(document, VOLTS / 3, tmp_path / "new.csv")
@@ -132,6 +133,9 @@ def test_one_column_or_one_row(read, tmp_path, text):
         ("# time, a, b\n", ["a", "b"]),
         ("x-axis,1,2\nsecond,Volt,Volt\n", ["1", "2"]),
         ("title,,\ntime,=SUM(A1),[bold]\n", ["=SUM(A1)", "[bold]"]),
+        ("first,,second\nWavelength (nm),Abs,Abs\n", ["Abs", "Abs"]),
+        ("TIMESTAMP,a,b\nTS,Deg C,%\n,Avg,Smp\n", ["a", "b"]),
+        ("X_Value,a,b,Comment\n", ["a", "b"]),
         ("Only a title\n", None),
     ],
 )
@@ -149,6 +153,7 @@ def test_names(read, header, labels):
         ("03/{day:02}/2024", 86400),
         ("{day:02}.03.2024 08:00", 86400),
         ("{day}-Mar-24", 86400),
+        ("202403{day:02}", 86400),
         ("01/02/2024,{i}:30:00", 3600),
         ("{clock:02}:00:00", 3600),
     ],
@@ -284,6 +289,16 @@ def test_faults_without_a_header(read, template, row, line, message):
     lines[row] = line
     with pytest.raises(SureError, match=message):
         read("\n".join(lines))
+
+
+def test_settings_under_comments_are_not_samples(read):
+    document = read("#channels\n24\n#curve\n0\n#ns/channel\n0.004\n#counts\n" + rows("{v}"))
+    assert_array_equal(document.values, VOLTS)
+    assert "start at line 8" in document.warnings[0]
+
+
+def test_commas_in_both_roles_are_reported(read):
+    assert "2 names above 4 columns" in " ".join(read("t,v\n" + rows("{t},{v}", ",")).warnings)
 
 
 def test_a_total_under_the_data_is_a_footer_and_is_reported(read):
