@@ -43,10 +43,9 @@ def load_array(path: Location, role: str) -> Array:
         found = reader.read_per_sample(stream, name) if per_sample else reader.read_grid(stream, name, limit)
     if not isinstance(found, Document):
         return found
-    if found.rows is None or "sigma" not in words:
-        return found.without_gaps().values
+    values = found.without_gaps().values
     # The signal has missing rows in the same gaps, and they need a level too.
-    return np.asarray(found.values[found.rows[np.searchsorted(found.rows, np.arange(len(found.values)))]])
+    return found.over_gaps(values) if "sigma" in words else values
 
 
 def load_kernel(path: Location, signal: Document) -> Kernel:

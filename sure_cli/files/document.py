@@ -88,6 +88,12 @@ class Document(Header):
         """Where the file's own rows lie in `values`, if missing rows were put into gaps of a table's axis."""
         return self.table.places if self.table else None
 
+    def over_gaps(self, levels: Array) -> Array:
+        """Stretch one value for each of the file's rows to one for each row of `values`. Other lengths pass."""
+        if self.rows is None or len(levels) != len(self.rows):
+            return levels
+        return np.asarray(levels[np.searchsorted(self.rows, np.arange(len(self.values)))])
+
     def without_gaps(self) -> Document:
         """Only the file's own rows, as a matrix or a covariance with one row for each of them needs."""
         if self.table is None or self.rows is None:

@@ -42,15 +42,13 @@ class Moments:
             # A clock without a date starts again at midnight.
             return times + _DAY_SECONDS * np.cumsum(np.diff(times, prepend=times[0]) < -_DAY_SECONDS / 2)
         readings = [np.array([_day(text, order) for text in self._days]) for order in ("dmy", "mdy", "ymd")]
-        days = min(
-            readings,
-            key=lambda days: (
-                np.isnan(days).sum(),
-                np.nansum(np.abs(np.diff(days, 2))),
-                np.nansum(np.abs(np.diff(days))),
-            ),
-        )
+        days = min(readings, key=_strangeness)
         return np.asarray(days[day_of] * _DAY_SECONDS + times)
+
+
+def _strangeness(days: Array) -> tuple[float, ...]:
+    """The right order of day and month leaves the fewest impossible dates, then the most even and shortest steps."""
+    return np.isnan(days).sum(), np.nansum(np.abs(np.diff(days, 2))), np.nansum(np.abs(np.diff(days)))
 
 
 def compact_dates(numbers: Array) -> Array:

@@ -1,19 +1,20 @@
 """What separates the cells. Splitting keeps every character, so that joining gives the line back."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 
-from sure_cli.files.tables.cells import DATE, EMPTY, MISSING, NUMBER, PADDING, WORD, kind_of
+from sure_cli.files.tables.cells import EMPTY, MISSING, NUMBER, PADDING, WORD, kind_of
 
 COMMENT = "#"
 """The pattern of a comment line."""
 
 _COMMENT = re.compile(r"""\s*"?(#(?!(N/A|NUM!|DIV/0!|VALUE!|REF!|NAME\?))|%|//|!|;\s*[^\W\d_][^;]*$)""")
 _SPACED_CELL = re.compile(r'\s*(?:"[^"]*"(?!\S)|\S+)(?:\s+$)?')
-_WHOLE = re.compile(r"[+-]?\d+")
+_DECIMAL_COMMA = re.compile(r"([+-]?\d{1,30}),(\d+(?:[eE][+-]?\d+)?)")
+_NUMERALS = re.compile(r'[\d\s.,;:|/eE+"-]+')
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Dialect:
             return _SPACED_CELL.findall(line) or [line]
         if '"' not in line:
             return line.split(self.separator)
-        # The padding keeps the pattern from passing over an empty first cell.
+        # With a blank in front, the pattern cannot pass over an empty first cell.
         cells: list[str] = self._cell.findall(" " + line)
         return [cells[0][1:], *cells[1:]]
 
@@ -62,31 +63,22 @@ def detect(lines: list[str]) -> Dialect:
 
 
 def _score(dialect: Dialect, lines: list[str]) -> float:
-    """The number of rows with the most common pattern. Cells that are unsplit numbers count against a row."""
-    rows: Counter[str] = Counter()
+    """The number of rows with the most common pattern, each weighted by how well it speaks for the dialect."""
+    rows: defaultdict[str, float] = defaultdict(float)
     for line in lines:
         pattern = dialect.pattern(line)
-        if NUMBER not in pattern:
+        if NUMBER not in pattern or (len(pattern) == 1 and dialect != ONE_COLUMN):
             continue
-        cells = dialect.split(line)
-        unsplit = sum(kind == WORD and _is_debris(cell) for kind, cell in zip(pattern, cells, strict=True))
-        key = pattern.replace(EMPTY, NUMBER).replace(MISSING, NUMBER)
-        rows[key] += 4 if not unsplit else 1
-    # Blanks may part a date from its time and still be the separator, but a lone cell proves no separator at all.
-    widths = {key: count for key, count in rows.items() if len(key) > 1 or dialect == ONE_COLUMN}
-    return max(
-        (
-            count * (0.3 if key[0] == WORD and DATE not in key and dialect.separator is None else 1)
-            for key, count in widths.items()
-        ),
-        default=0,
-    )
+        words = (cell for kind, cell in zip(pattern, dialect.split(line), strict=True) if kind == WORD)
+        # Numbers left unsplit show a wrong separator, and any sentence splits into words and numbers at its blanks.
+        doubtful = any(map(_is_unsplit, words)) or (dialect.separator is None and pattern[0] == WORD)
+        rows[pattern.replace(EMPTY, NUMBER).replace(MISSING, NUMBER)] += 0.25 if doubtful else 1
+    return max(rows.values(), default=0)
 
 
-def _is_debris(cell: str) -> bool:
-    return bool(re.fullmatch(r"[\d\s.,;:|/eE+\"-]*\d[\d\s.,;:|/eE+\"-]*", cell)) and bool(
-        re.search(r"[\s,;|]", cell.strip(PADDING))
-    )
+def _is_unsplit(cell: str) -> bool:
+    text = cell.strip(PADDING)
+    return bool(_NUMERALS.fullmatch(text) and re.search(r"\d", text) and re.search(r"[\s,;|]", text))
 
 
 def _tabs_align(lines: list[str]) -> bool:
@@ -96,25 +88,17 @@ def _tabs_align(lines: list[str]) -> bool:
 
 def comma_is_decimal(lines: list[str]) -> bool | None:
     """Whether lines such as ``12,5`` are one number each. None if they could as well be two."""
-    rows = [[cell.strip() for cell in line.split(",")] for line in lines]
-    numeric = [index for index, row in enumerate(rows) if all(kind_of(cell) == NUMBER for cell in row)]
-    pairs = [rows[index] for index in numeric if len(rows[index]) > 1]
-    spaced = any(", " in lines[index] for index in numeric)
-    if (
-        not pairs
-        or spaced
-        or not all(
-            len(row) == 2 and _WHOLE.fullmatch(row[0]) and re.fullmatch(r"\d+([eE][+-]?\d+)?", row[1]) for row in pairs
-        )
-    ):
+    numeric = [index for index, line in enumerate(lines) if not Dialect(",").pattern(line).strip(NUMBER)]
+    matches = [_DECIMAL_COMMA.fullmatch(lines[index].strip()) for index in numeric if "," in lines[index]]
+    pairs = [found.groups() for found in matches if found]
+    if not pairs or len(pairs) < len(matches):
         return False
     if any(re.match(r"0\d", second) or first == "-0" for first, second in pairs):
         return True
-    above = [row for row in rows[: numeric[0]] if any(row)][-1:]
-    if above and len(above[0]) == 2:
-        return False
+    above = [line for line in lines[: numeric[0]] if line.strip()][-1:]
     firsts = [int(first) for first, _ in pairs]
-    if len(pairs) > 2 and firsts in (sorted(set(firsts)), sorted(set(firsts), reverse=True)):
+    has_axis = len(pairs) > 2 and sorted(set(firsts)) in (firsts, firsts[::-1])
+    if has_axis or (above and len(Dialect(",").split(above[0])) == 2):
         return False
     return True if above or len(pairs) < len(numeric) else None
 
@@ -125,23 +109,21 @@ def realigned(cells: list[str], model: list[str]) -> list[str] | None:
     if "".join(model).count(" ") == len(model) - 1 == line.count(" "):
         first, *rest = line.split(" ")
         return [first, *(" " + cell for cell in rest)]
-    stops = list(accumulate(map(len, model)))
-    spans = [
-        (stop - len(cell.lstrip()), stop - len(cell) + len(cell.rstrip()))
-        for cell, stop in zip(model, stops, strict=True)
-    ]
+    columns = _extents(model)
     placed: list[str] = []
-    for cell, stop in zip(cells, accumulate(map(len, cells)), strict=True):
-        start, end = stop - len(cell.lstrip()), stop - len(cell) + len(cell.rstrip())
+    for cell, (start, end) in zip(cells, _extents(cells), strict=True):
         # One blank after its neighbour, a cell leaves no room for a missing one.
-        under = (
-            [len(placed)]
-            if len(cell) - len(cell.lstrip()) <= 1
-            else [
-                index for index, (low, high) in enumerate(spans) if index >= len(placed) and low < end and start < high
-            ]
-        )
-        if not under:
-            return None
-        placed += [""] * (under[0] - len(placed)) + [cell]
+        if len(cell) - len(cell.lstrip()) > 1:
+            under = [index for index, (low, high) in enumerate(columns) if low < end and start < high]
+            if not under or under[-1] < len(placed):
+                return None
+            placed += [""] * (under[0] - len(placed))
+        placed.append(cell)
     return placed
+
+
+def _extents(cells: list[str]) -> list[tuple[int, int]]:
+    """Where the text of each cell starts and ends in its line."""
+    stops = accumulate(map(len, cells))
+    starts = [stop - len(cell.lstrip()) for cell, stop in zip(cells, stops, strict=True)]
+    return [(start, start + len(cell.strip())) for start, cell in zip(starts, cells, strict=True)]
