@@ -57,7 +57,7 @@ class SpectralPath:
     def estimate(self, strength: float) -> Array:
         problem, blur = self.problem, self.problem.convolution
         if blur.boundary in ("reflect", "zero"):
-            scene, self.converged = NormalEquations(problem, self._order, strength).solve(problem.data)
+            scene, self.converged = NormalEquations(problem, self._order, strength).solve()
             return scene
         single = 1e-4 if problem.observed is None else 1e-5
         tolerance = 1e-10 if problem.data.dtype == np.float64 else single
@@ -106,13 +106,17 @@ class IterativePath(ProbedPath):
     def __init__(self, problem: Problem, order: int, exact: bool) -> None:
         spectrum = Spectrum(problem, order)
         guess = spectrum.settle()
-        super().__init__(problem, self._fit, guess, exact, probes=8)
+        super().__init__(problem, self._fit, guess, exact, probes=4)
         self.converged, self._order = True, order
         start = spectrum.scene(guess)
         # One start for every λ, so that no result depends on the search that led to it.
         self._start = start if problem.blur.domain == start.shape else problem.blur.visible(start)
 
+    def estimate(self, strength: float) -> Array:
+        scene, self.converged = NormalEquations(self.problem, self._order, strength).solve(self._start)
+        return self.problem.blur.visible(scene)
+
     def _fit(self, strength: float) -> Fit:
         blur, equations = self.problem.blur, NormalEquations(self.problem, self._order, strength)
-        scene, self.converged = equations.solve(self.problem.data, self._start)
+        scene, _ = equations.solve(self._start, rough=True)
         return Fit(blur.visible(scene), blur.apply(scene), lambda probes: blur.apply(equations.respond(probes)))

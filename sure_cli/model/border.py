@@ -47,10 +47,17 @@ class Border:
             whole.flat[self._free] += change
         return whole
 
-    def _filtered(self, values: Array, gain: Array) -> Array:
+    def relieve(self, whole: Array) -> Array:
+        """One cheap step of :meth:`complete`: about the inverse of the cost among the unknown samples, 0 elsewhere."""
+        return self._spread(self._precondition(whole.ravel()[self._free]))
+
+    def _spread(self, values: Array) -> Array:
         whole = np.zeros(self.blur.grid, values.dtype)
         whole.ravel()[self._free] = values
-        return fourier.filtered(whole, gain, self.blur.grid).ravel()[self._free]
+        return whole
+
+    def _filtered(self, values: Array, gain: Array) -> Array:
+        return fourier.filtered(self._spread(values), gain, self.blur.grid).ravel()[self._free]
 
     def _operator(self, values: Array) -> Array:
         return self._filtered(values, self.cost)

@@ -15,9 +15,9 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.risk.sure import SMALL
 
-_WIDEST = 400
+_WIDEST = 256
 _MOST_ENTRIES = 1 << 27
-_CHEAP_FACTOR = 2e9  # size × width², up to which any width is taken
+_CHEAP_FACTOR = 5e8  # size × width², up to which any width is taken
 _MOST_LAGS = 32
 _BATCH = 1 << 20  # samples
 

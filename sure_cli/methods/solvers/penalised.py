@@ -8,30 +8,33 @@ from sure_cli.arrays import Progress
 from sure_cli.methods.outcome import Outcome, follow
 from sure_cli.methods.solvers.admm import Admm
 from sure_cli.methods.solvers.dense import DensePath
-from sure_cli.methods.solvers.penalty import Penalty, Solver
+from sure_cli.methods.solvers.penalty import Penalty, Solver, peak_precision
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import ProbedPath, select
 from sure_cli.risk.spectral import Spectrum, pilot_strength
 from sure_cli.settings import Settings
 
-UNFINISHED = "The solver stopped before it reached its tolerance, so the result is approximate. Try another --lambda."
+_BOLDEST = (3.0, 10.0, 300.0)  # by order
+_UNFINISHED = "The solver stopped before it reached its tolerance, so the result is approximate. Try another --lambda."
 
 
 def solver(problem: Problem, penalty: Penalty) -> Solver:
     """Interior points for signals, unless the kernel is very long; ADMM for the rest."""
     if problem.data.ndim == 1:
+        # SciPy's linear algebra is slow to import, and images do not need it.
         from sure_cli.methods.solvers.banded import Band
         from sure_cli.methods.solvers.interior import InteriorPoint
 
         band = Band(problem, penalty)
         if problem.needs_dense:
-            return InteriorPoint(band, penalty, _guess(penalty, _dense_pilot(problem, penalty.order)))
+            return InteriorPoint(band, penalty, _dense_guess(problem, penalty))
         if band.affordable:
-            return InteriorPoint(band, penalty, _guess(penalty, pilot_strength(problem, penalty.order)))
+            guess = _guess(penalty, pilot_strength(problem, penalty.order), peak_precision(problem))
+            return InteriorPoint(band, penalty, guess)
     spectrum = Spectrum(problem, penalty.order)
     pilot = spectrum.settle()
-    return Admm(problem, penalty, _guess(penalty, pilot), spectrum.scene(pilot))
+    return Admm(problem, penalty, _guess(penalty, pilot, peak_precision(problem)), spectrum.scene(pilot))
 
 
 def run(problem: Problem, penalty: Penalty, settings: Settings, progress: Progress, recalled: float | None) -> Outcome:
@@ -45,14 +48,21 @@ def run(problem: Problem, penalty: Penalty, settings: Settings, progress: Progre
         strength, curve, warnings = select(rough, str(settings.select), progress)
         settings = replace(settings, lambda_=strength)
     outcome = follow(ProbedPath(problem, chosen.fit, chosen.guess, exact, chosen.probes), settings, progress, recalled)
-    return replace(outcome, curve=curve, warnings=warnings if chosen.converged else (*warnings, UNFINISHED))
+    return replace(outcome, curve=curve, warnings=warnings if chosen.converged else (*warnings, _UNFINISHED))
 
 
-def _guess(penalty: Penalty, pilot: float) -> float:
-    """Tikhonov's λ is one over the mean square of Lθ, and an ℓ1 penalty's about one over its root."""
-    return pilot if penalty.degree == 2 else 1.5 * math.sqrt(pilot)
+def _guess(penalty: Penalty, pilot: float, precision: float) -> float:
+    """Tikhonov's λ is one over the mean square of Lθ, and an ℓ1 penalty's about one over its root.
+
+    Tikhonov sees nothing in a few features amid noise, and a search that started at its λ would start on the plateau
+    where everything is flat. So the guess is capped, in terms of the ``precision`` |H|²/σ² of a sample.
+    """
+    if penalty.degree == 2:
+        return pilot
+    return min(1.5 * math.sqrt(pilot), _BOLDEST[penalty.order] * math.sqrt(precision))
 
 
-def _dense_pilot(problem: Problem, order: int) -> float:
-    path = DensePath(problem, order, False)
-    return search.minimise(lambda at: path.misfit(at) + 2 * path.freedom(at), path.guess, search.THOROUGH).value
+def _dense_guess(problem: Problem, penalty: Penalty) -> float:
+    path = DensePath(problem, penalty.order, False)
+    found = search.minimise(lambda at: path.misfit(at) + 2 * path.freedom(at), path.guess, search.THOROUGH)
+    return _guess(penalty, found.value, path.guess)

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from sure_cli.arrays import Array
+from sure_cli.model.problem import Problem
 from sure_cli.risk.selectors import Fit
 
 
@@ -32,3 +33,8 @@ class Solver(Protocol):
         A ``rough`` fit is for searching: it stops sooner and may start from the rough fit before it. Any other
         depends on its arguments alone.
         """
+
+
+def peak_precision(problem: Problem) -> float:
+    """|H|²/σ² at the frequency that a convolution passes best."""
+    return float(problem.convolution.power.max()) / problem.noise.level

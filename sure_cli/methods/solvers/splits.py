@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from sure_cli.arrays import Array
-from sure_cli.methods.solvers.penalty import Penalty
+from sure_cli.methods.solvers.penalty import Penalty, peak_precision
 from sure_cli.model import fourier
 from sure_cli.model.blur import Identity
 from sure_cli.model.differences import Differences
@@ -85,6 +85,8 @@ class Roughness:
         blur, dtype = problem.convolution, problem.data.dtype.type
         self._differences = Differences(blur.grid, penalty.order, periodic=True)
         self._squared = penalty.degree == 2
+        # A weak penalty on a flat scene leaves differences of the noise's size, and too stiff a split would stall.
+        guess = min(guess, max(2 * strength, math.sqrt(peak_precision(problem))))
         self.stiffness = float(strength * (2 if self._squared else _ROUGHNESS[penalty.order] * guess))
         self.spectrum = self.stiffness * fourier.roughness(blur.grid, penalty.order, dtype)
         ring = blur.boundary == "periodic" or (blur.boundary == "unknown" and self._squared)
