@@ -88,7 +88,7 @@ class Spelling:
         return [text + self.unit for text in texts] if self.unit else texts
 
 
-def spellings_of(columns: dict[int, list[str]], separator: str | None) -> dict[int, Spelling]:
+def spellings_of(columns: dict[int, Sequence[str]], separator: str | None) -> dict[int, Spelling]:
     """The spelling of each column, from a sample of its cells. A column that shows none follows the others."""
     texts = {index: {cell.strip(PADDING) for cell in cells} for index, cells in columns.items()}
     proven = {index: _proven_mark(cells) for index, cells in texts.items()}

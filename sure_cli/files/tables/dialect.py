@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -11,7 +12,7 @@ from sure_cli.files.tables.cells import EMPTY, MISSING, NUMBER, PADDING, WORD, k
 COMMENT = "#"
 """The pattern of a comment line."""
 
-_COMMENT = re.compile(r"""\s*"?(#(?!(N/A|NUM!|DIV/0!|VALUE!|REF!|NAME\?))|%|//|!|;\s*[^\W\d_][^;]*$)""")
+_COMMENT = re.compile(r"""\s*"?(#(?!(N/A|NUM!|DIV/\d!|VALUE!|REF!|NAME\?))|%|//|!|;\s*[^\W\d_][^;]*$)""")
 _SPACED_CELL = re.compile(r'\s*(?:"[^"]*"(?!\S)|\S+)(?:\s+$)?')
 _DECIMAL_COMMA = re.compile(r"([+-]?\d{1,30}),(\d+(?:[eE][+-]?\d+)?)")
 _NUMERALS = re.compile(r'[\d\s.,;:|/eE+"-]+')
@@ -38,7 +39,7 @@ class Dialect:
         cells: list[str] = self._cell.findall(" " + line)
         return [cells[0][1:], *cells[1:]]
 
-    def join(self, cells: list[str]) -> str:
+    def join(self, cells: Iterable[str]) -> str:
         """The line that `split` took apart."""
         return (self.separator or "").join(cells)
 

@@ -1,9 +1,10 @@
 """The block of data as columns: their kinds and names, their numbers, and their rows for writing back."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat, zip_longest
 
 import numpy as np
 
@@ -24,19 +25,25 @@ _SAMPLE_CELLS = 20_000
 
 @dataclass
 class Batch:
-    """Some lines of the file. Those at `places` are the data rows `span`, and are split into `cells`."""
+    """Some lines of the file. Those at `places` are the data rows `span`, and their cells are held as `columns`.
+
+    `widths` has the number of cells in each row, unless all have the same.
+    """
 
     lines: list[str]
     places: list[int]
     span: slice
-    cells: list[list[str]]
+    columns: list[list[str]]
+    widths: list[int] | None
 
     def column(self, index: int) -> list[str]:
         """One cell of each row, empty where a row is too short."""
-        try:
-            return [row[index] for row in self.cells]
-        except IndexError:
-            return [row[index] if index < len(row) else "" for row in self.cells]
+        return self.columns[index] if index < len(self.columns) else [""] * len(self.places)
+
+    def rows(self) -> Iterator[Sequence[str]]:
+        """The cells of each row."""
+        rows = zip(*self.columns, strict=True)
+        return rows if self.widths is None else (row[:width] for row, width in zip(rows, self.widths, strict=False))
 
 
 class Sheet:
@@ -75,9 +82,11 @@ class Sheet:
     @cached_property
     def spellings(self) -> dict[int, Spelling]:
         """How each column with numbers in it writes them."""
-        sample = Batch([], [], slice(0), [self.dialect.split(line) for line in self._sample()])
+        sample = list(zip_longest(*map(self.dialect.split, self._sample()), fillvalue=""))
         numeric = [index for index in range(self.width) if self.tallies[index][NUMBER]]
-        return spellings_of({index: sample.column(index) for index in numeric}, self.dialect.separator)
+        return spellings_of(
+            {index: sample[index] if index < len(sample) else () for index in numeric}, self.dialect.separator
+        )
 
     @cached_property
     def _full_row(self) -> list[str]:
@@ -126,10 +135,24 @@ class Sheet:
         for first, lines in self.lines.batches():
             span = slice(*np.searchsorted(self.rows, [first, first + len(lines)]).tolist())
             places = (self.rows[span] - first).tolist()
-            cells = [self.dialect.split(lines[place]) for place in places]
-            if self.dialect.separator is None:
-                self._realign(cells, span.start)
-            yield Batch(lines, places, span, cells)
+            rows = lines if len(places) == len(lines) else [lines[place] for place in places]
+            yield Batch(lines, places, span, *self._split(rows, span.start))
+
+    def _split(self, rows: list[str], start: int) -> tuple[list[list[str]], list[int] | None]:
+        """The columns of some rows, and the width of each row if they differ."""
+        mark = self.dialect.separator
+        if (
+            mark
+            and len(counts := set(map(str.count, rows, repeat(mark)))) == 1
+            and '"' not in (text := mark.join(rows))
+        ):
+            # One split for the whole batch is several times faster than one for each row.
+            flat, width = text.split(mark), counts.pop() + 1
+            return [flat[index::width] for index in range(width)], None
+        cells = list(map(self.dialect.split, rows))
+        if mark is None:
+            self._realign(cells, start)
+        return list(map(list, zip_longest(*cells, fillvalue=""))), list(map(len, cells))
 
     def _realign(self, cells: list[list[str]], start: int) -> None:
         model = self._full_row

@@ -15,8 +15,8 @@ TURNED = Dialect("\x1f")
 
 def turned_text(sheet: Sheet) -> str:
     """The block with its rows as columns, so that signals along rows are read like any others."""
-    rows = [row for batch in sheet.batches() for row in batch.cells]
-    return "\n".join(TURNED.join(list(cells)) for cells in zip_longest(*rows, fillvalue=""))
+    rows = [row for batch in sheet.batches() for row in batch.rows()]
+    return "\n".join(TURNED.join(cells) for cells in zip_longest(*rows, fillvalue=""))
 
 
 @dataclass

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -53,27 +54,28 @@ def _restored(table: Table, old: Array, new: Array, convert: Converter) -> Itera
             changed = converted != before[rows]
             texts = table.sheet.spellings[index].spell(converted[changed])
             needs_quotes = table.sheet.spellings[index].decimal == (table.outer or table.sheet).dialect.separator
+            cells = batch.column(index)
             for row, text in zip(rows[changed].tolist(), texts, strict=True):
-                cell = batch.cells[row][index]
+                cell = cells[row]
                 spelled = f'"{text}"' if needs_quotes and '"' not in cell else text
-                batch.cells[row][index] = cell.replace(cell.strip(PADDING), spelled)
+                cells[row] = cell.replace(cell.strip(PADDING), spelled)
         yield batch
 
 
 def _turned_back(outer: Sheet, turned: Iterator[Batch]) -> Iterator[Batch]:
     columns = [TURNED.split(line) for batch in turned for line in _joined(batch, TURNED, [])]
     for batch in outer.batches():
-        for number, row in enumerate(batch.cells, batch.span.start):
-            row[:] = [column[number] for column in columns[: len(row)]]
-        yield batch
+        yield replace(batch, columns=[column[batch.span] for column in columns[: len(batch.columns)]])
 
 
 def _joined(batch: Batch, dialect: Dialect, defused: list[str]) -> list[str]:
     """The lines of a batch. Formulas in those that are not data are made text, and added to `defused`."""
-    lines = batch.lines
-    for place, cells in zip(batch.places, batch.cells, strict=True):
-        lines[place] = dialect.join(cells)
-    for place in set(range(len(lines))).difference(batch.places) if len(batch.places) < len(lines) else ():
+    lines, rows = batch.lines, list(map((dialect.separator or "").join, batch.rows()))
+    if len(rows) == len(lines):
+        return rows
+    for place, row in zip(batch.places, rows, strict=True):
+        lines[place] = row
+    for place in set(range(len(lines))).difference(batch.places):
         cells = dialect.split(lines[place])
         for index, cell in enumerate(cells):
             if _FORMULA.fullmatch(text := cell.strip(' \t\r"')):

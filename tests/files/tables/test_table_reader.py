@@ -280,6 +280,7 @@ def test_a_stray_word_is_named_by_line_and_column(read, row, word):
         ("{v}", 23, "(2.5)", "line 24, column 1"),
         ("{t},{v}", 12, "oops,2.5", "line 13, column 1"),
         ("{t},{v}", 12, "PAUSED", "line 13, column 1"),
+        ("{t},{v}", 12, "#DIV/0!,2.5", "line 13, column 1"),
         ("{t},{v}", 12, "3.0,2,5", "line 13, has 3 cells"),
         ("{t};{v}", 12, "3.0;2,5", "line 13, column 2"),
     ],
