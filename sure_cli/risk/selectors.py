@@ -18,8 +18,11 @@ class Path(Protocol):
     """The estimates of one method for every λ, as the selectors see them."""
 
     problem: Problem
-    guess: float
     effort: search.Effort
+
+    @property
+    def guess(self) -> float:
+        """A λ to start the search from."""
 
     def estimate(self, strength: float) -> Array:
         """θ̂, as far as it is visible."""

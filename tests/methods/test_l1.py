@@ -59,6 +59,7 @@ def test_sure_is_unbiased(written, shape, boundary, noise, order):
 
 @pytest.mark.parametrize(("module", "shape"), [(interior, (200,)), (admm, (30, 31))])
 def test_an_unfinished_solve_warns(monkeypatch, module, shape):
+    monkeypatch.setattr(module, "TOLERANCE", 1e-40)
     monkeypatch.setattr(module, "_MAX_STEPS", 3)
     warnings = restore(steps(shape)[1], method="l1", sigma=2.0, lambda_=0.3).warnings
     assert any("tolerance" in warning for warning in warnings)

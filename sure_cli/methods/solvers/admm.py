@@ -50,12 +50,15 @@ class Admm:
         start = (rough and self._warm) or iteration.begin(self._start)
         probed = self._warm_probes if rough else None
         state = [part.copy() for part in start]
-        exact = _SMALL_TOLERANCE if problem.data.size <= SMALL else TOLERANCE
-        limits = (_MAX_ROUGH_STEPS, _ROUGH_TOLERANCE) if rough else (_MAX_STEPS, exact)
-        scene, steps, self.converged = iteration.run(problem.data[None], state, *limits)
-        predicted = problem.blur.apply(scene)
+        tolerance = _ROUGH_TOLERANCE if rough else self._tolerance(strength)
+        scene, steps, self.converged = iteration.run(problem.data[None], state, _MAX_ROUGH_STEPS, tolerance)
+        # The response settles long before θ does, so it is taken from the first steps alone.
+        early = predicted = problem.blur.apply(scene)
         if rough:
             self._warm, self._warm_probes = state, None
+        elif not self.converged:
+            scene, _, self.converged = iteration.run(problem.data[None], state, _MAX_STEPS, tolerance)
+            predicted = problem.blur.apply(scene)
 
         def respond(probes: Array) -> Array:
             # The same steps from a like start, so that what is left unsolved cancels in the difference.
@@ -64,9 +67,14 @@ class Admm:
             perturbed, _, _ = iteration.run(problem.data + _PROBE_STEP * probes, moved, steps, 0.0)
             if self._warm is state:
                 self._warm_probes = moved
-            return (problem.blur.apply(perturbed) - predicted) / _PROBE_STEP
+            return (problem.blur.apply(perturbed) - early) / _PROBE_STEP
 
         return Fit(problem.blur.visible(scene[0]), predicted[0], respond)
+
+    def _tolerance(self, strength: float) -> float:
+        """The residuals are weighted by stiffnesses that vanish with λ, so under a faint penalty they must be less."""
+        tolerance = _SMALL_TOLERANCE if self.problem.data.size <= SMALL else TOLERANCE
+        return tolerance * min(1.0, 100 * strength / self.guess) ** 0.5
 
 
 class _Iteration:

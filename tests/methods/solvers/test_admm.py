@@ -50,3 +50,10 @@ def test_a_long_kernel_falls_back_and_probes_the_same_divergence(written, monkey
     probed = ProbedPath(case.problem, lambda strength: solver.fit(strength, rough=rough), 1.0)
     for strength in (3.0, 6.0, 12.0):
         assert probed.freedom(strength) == pytest.approx(exact.freedom(strength), rel=0.08)
+
+
+def test_a_flat_scene_does_not_stall_a_weak_penalty(written):
+    case = written((12, 11), "periodic")
+    case.scene *= 0
+    case.redraw()
+    check(case, Penalty(1))
