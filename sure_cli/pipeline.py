@@ -110,7 +110,15 @@ def _problem(layer: Layer, settings: Settings, kernel: Kernel | None, scale: flo
     scaled = np.divide(data, scale, out=np.empty(data.shape, dtype))
     truth = None if truth is None else truth / scale
     return Problem(
-        scaled, blur, noise.scaled(scale, dtype), layer.observed, truth, settings.seed, zero=layer.zero / scale
+        scaled,
+        blur,
+        noise.scaled(scale, dtype),
+        layer.observed,
+        truth,
+        settings.seed,
+        alone=layer.alone,
+        counted=layer.counted,
+        zero=layer.zero / scale,
     )
 
 

@@ -31,6 +31,11 @@ class Convolution:
         self.domain = self.grid if boundary == "unknown" else shape
         self.frame: tuple[Any, ...] = (..., *(slice(n) for n in shape))
 
+    @property
+    def gain(self) -> float:
+        """What a constant scene is multiplied by; 1 for a kernel that sums to nothing."""
+        return float(self.taps.sum()) or 1.0
+
     @cached_property
     def transfer(self) -> Array:
         return fourier.transfer(self.taps, self.origin, self.grid, self.dtype)
@@ -99,6 +104,7 @@ class Matrix:
     """Any n × m matrix, used as it is."""
 
     boundary = None
+    gain = 1.0
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix

@@ -21,6 +21,8 @@ class Layer(NamedTuple):
     observed: Array | None
     noise: Noise
     zero: float = 0.0
+    counted: bool = False
+    alone: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ class Layers:
         for row in self.basis.tolist():
             data = sum(weight * channel.data for weight, channel in zip(row, channels, strict=True))
             variance = sum(weight**2 * channel.noise.variance for weight, channel in zip(row, channels, strict=True))
-            layers.append(Layer(data, observed, replace(channels[1].noise, variance=variance)))
+            layers.append(Layer(data, observed, replace(channels[1].noise, variance=variance), alone=False))
         return layers
 
     def merge(self, estimates: list[Array]) -> Array:
@@ -71,7 +73,7 @@ def _layer(values: Array, model: NoiseModel, sigma: Any) -> Layer:
     else:
         data, mask = filled(values, observed) if observed.any() else np.zeros_like(values), observed
     model = replace(model, sigma=sigma) if np.ndim(sigma) else model
-    return Layer(data, mask, model.at(data), model.offset or 0.0)
+    return Layer(data, mask, model.at(data), model.offset or 0.0, model.gain is not None)
 
 
 def _principal_axes(values: Array) -> Array:

@@ -1,10 +1,11 @@
 """How the noise depends on brightness and on its neighbours, as a few numbers that hold for a whole input."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from sure_cli.arrays import Array
 from sure_cli.model.noise import Noise
@@ -14,7 +15,7 @@ _VARIANCE_FLOOR = 0.02  # of the mean variance: no sample is trusted without lim
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """At brightness m the variance is σ² + gain·(m − offset) + (m − offset)²/looks."""
+    """At brightness m the variance is σ² + gain·(m − offset) + (m − offset)²/looks, less what clipping takes."""
 
     kind: str = "gaussian"
     source: str = "estimated"
@@ -24,37 +25,72 @@ class NoiseModel:
     looks: float | None = None
     correlation: Array | None = None
     covariance: Array | None = None
-    found: dict[str, Any] = field(default_factory=dict)
-    """What else the report should say, such as the quantisation step."""
+    step: float | None = None
+    """The quantisation step. Its noise is part of the variance already."""
+    limits: tuple[float | None, float | None] = (None, None)
+    """The values at which the data is clipped."""
     warnings: tuple[str, ...] = ()
 
+    @property
+    def clipped(self) -> bool:
+        return self.limits != (None, None)
+
+    def times(self, factor: float) -> "NoiseModel":
+        """The same law with so many times the variance."""
+        gain, looks = self.gain and self.gain * factor, self.looks and self.looks / factor
+        return replace(self, sigma=self.sigma * math.sqrt(factor), gain=gain, looks=looks)
+
     def variance(self, brightness: Array) -> Array:
-        above = np.maximum(brightness - (self.offset or 0.0), 0)
-        return np.square(self.sigma) + above * ((self.gain or 0.0) + above / (self.looks or math.inf))
+        """The variance of samples whose mean, as stored, is ``brightness``."""
+        if not self.clipped:
+            return self._unclipped(brightness)
+        _, means, variances = self._clipping(brightness)
+        return np.interp(brightness, means, variances)
 
     def at(self, data: Array) -> Noise:
         """The noise in this data, which must be finite."""
-        if self.gain is None and self.looks is None:
+        variance: float | Array
+        if self.gain is None and self.looks is None and not self.clipped:
             variance = np.square(self.sigma) if np.ndim(self.sigma) else float(self.sigma) ** 2
         else:
-            variance = self.variance(brightness(data))
-        if np.ndim(variance) and self.covariance is None and self.kind != "gaussian":
+            variance = self.variance(local_mean(data).astype(np.float64))
             variance = np.maximum(variance, _VARIANCE_FLOOR * np.mean(variance))
         return Noise(data.shape, variance, self.correlation, self.covariance)
 
     def report(self, level: float) -> dict[str, Any]:
-        """``sigma`` is the root of the mean variance ``level``, whatever the model."""
-        own = {"gain": self.gain, "offset": self.offset, "looks": self.looks}
+        """``sigma`` is the root of the mean variance ``level``; for Gaussian noise, before any clipping."""
+        own = {"gain": self.gain, "offset": self.offset, "looks": self.looks, "step": self.step}
+        own |= {"clipped_below": self.limits[0], "clipped_above": self.limits[1]}
         if self.kind == "poisson-gaussian":
             own["read_noise"] = math.sqrt(np.mean(np.square(self.sigma)))
         report: dict[str, Any] = {"model": self.kind, "sigma": math.sqrt(level), "source": self.source}
+        if self.kind == "gaussian" and self.clipped:
+            report["sigma"] = float(self.sigma)
         if self.correlation is not None:
             report["correlation"] = _neighbours(self.correlation)
-        return report | {name: float(value) for name, value in own.items() if value is not None} | self.found
+        return report | {name: float(value) for name, value in own.items() if value is not None}
+
+    def _unclipped(self, brightness: Array) -> Array:
+        above = np.maximum(brightness - (self.offset or 0.0), 0)
+        return np.square(self.sigma) + above * ((self.gain or 0.0) + above / (self.looks or math.inf))
+
+    def _clipping(self, values: Array) -> tuple[Array, Array, Array]:
+        """A table over the span of the values: true means, and the mean and variance of a clipped Gaussian at each."""
+        ends = [float(np.nanmin(values)), float(np.nanmax(values))]
+        low, high = (end if limit is None else limit for end, limit in zip(ends, self.limits, strict=True))
+        true = np.linspace(low, high, 512)
+        spread = np.sqrt(self._unclipped(true)) + 1e-9 * (high - low) + 1e-300
+        below = (low - true) / spread if self.limits[0] is not None else np.full_like(true, -30)
+        above = (high - true) / spread if self.limits[1] is not None else np.full_like(true, 30)
+        first = second = np.zeros_like(true)
+        for sign, edge in ((1, np.maximum(below, -30)), (-1, np.minimum(above, 30))):
+            beyond, density = ndtr(sign * edge), sign * np.exp(-(edge**2) / 2) / math.sqrt(2 * math.pi)
+            first, second = first + edge * beyond + density, second + (edge**2 - 1) * beyond + edge * density
+        return true, true + spread * first, spread**2 * (1 + second - first**2)
 
 
-def brightness(data: Array) -> Array:
-    """A local mean: nearly unbiased for each sample's own mean, and far less noisy."""
+def local_mean(data: Array) -> Array:
+    """Nearly unbiased for each sample's own mean, and far less noisy."""
     for axis in range(data.ndim):
         lines = np.moveaxis(data, axis, 0)
         for _ in range({1: 8, 2: 3}.get(data.ndim, 2)):

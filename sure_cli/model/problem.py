@@ -27,8 +27,12 @@ class Problem:
     seed: int = 0
     guide: Array | None = None
     """A cleaner picture of the same scene: for a colour component, the restored luminance."""
+    alone: bool = True
+    """False for a colour component, whose values may be negative where the colours are not."""
+    counted: bool = False
+    """Whether the noise is that of counts, so that the scene is never below ``zero``."""
     zero: float = 0.0
-    """The value that stands for no light: the camera's offset, where the noise is that of counts."""
+    """The value that stands for no light: the camera's offset."""
 
     @cached_property
     def count(self) -> int:

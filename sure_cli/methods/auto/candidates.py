@@ -1,0 +1,81 @@
+"""The stages of ``auto``, in the order in which they run. Each may build on those before it; the last is the best alone.
+
+A new candidate is a function of a :class:`Trial` and one line here. The numbers were tuned on crops of
+scikit-image's sample pictures and on synthetic signals.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+from sure_cli.arrays import Array
+from sure_cli.methods.auto.collaborative import PatchFilter
+from sure_cli.methods.auto.smooth import Tikhonov, TotalVariation
+from sure_cli.methods.auto.workspace import Trial
+
+Stages = dict[str, Callable[[Trial], Array]]
+
+_grouped = partial(PatchFilter, group=16, step=4, near=0.05)
+
+NOISY_PICTURE: Stages = {
+    "tikhonov": Tikhonov(),
+    "tv": TotalVariation(0.9, steps=6),
+    "dct": PatchFilter("threshold", (4, 4), 7.0),
+    "nonlocal-dct": _grouped("threshold", (8, 8), 9.0, guide=0.02),
+    "low-rank": _grouped("ridge", (8, 8), 4.0, sharpen=3, group=32, step=5, guide=0.02, near=0.1, phase=2),
+    "nonlocal-ridge": _grouped(
+        "ridge", (8, 8), 0.55, ("nonlocal-dct", "low-rank"), sharpen=1, group=64, step=5, guide=10, near=0.1, phase=1
+    ),
+}
+
+BLURRED_PICTURE: Stages = {
+    "tikhonov": Tikhonov(),
+    "tv": TotalVariation(0.75, steps=24),
+    "texture": _grouped("threshold", (8, 8), 12.0, ("tv",), share=0.03, doubt=0.02, step=5, guide=0.3),
+    "nonlocal-dct": _grouped("threshold", (6, 6), 15.0, ("tv", "texture"), share=0.8, doubt=0.6, step=3, phase=2),
+    "low-rank": _grouped(
+        "ridge",
+        (8, 8),
+        3.5,
+        ("nonlocal-dct",),
+        sharpen=2,
+        fresh=True,
+        share=3,
+        doubt=0.2,
+        group=32,
+        step=5,
+        guide=3,
+        phase=1,
+    ),
+    "fine-dct": _grouped(
+        "threshold", (4, 4), 8.6, ("nonlocal-dct", "low-rank"), share=0.17, doubt=1, step=3, guide=3, phase=1
+    ),
+    "nonlocal-ridge": _grouped(
+        "ridge", (8, 8), 0.85, ("low-rank", "fine-dct"), share=0.85, doubt=0.12, group=64, step=5, guide=10, phase=3
+    ),
+}
+
+
+def _stack(blurred: bool) -> Stages:
+    share, doubt = (0.3, 0.2) if blurred else (0.0, 0.0)
+    first = ("tv",) if blurred else ()
+    return {
+        "tikhonov": Tikhonov(),
+        "tv": TotalVariation(0.9, steps=16 if blurred else 8),
+        "dct": PatchFilter("threshold", (4, 4, 4), 9.0, first, share, doubt, step=2),
+        "wide-dct": PatchFilter("wiener", (2, 8, 8), 0.8, ("dct",), share, doubt, step=2),
+        "nonlocal-dct": _grouped("wiener", (4, 4, 4), 0.7, ("dct",), share, doubt, group=32, guide=3, phase=2),
+    }
+
+
+def _signal(blurred: bool) -> Stages:
+    stages: Stages = {"tikhonov": Tikhonov(2.0)}
+    stages |= {f"dct-{n}": PatchFilter("threshold", (n,), 9.0, share=0.3 * blurred) for n in (8, 16, 32, 64, 128)}
+    return stages | {
+        "wiener-dct": PatchFilter("wiener", (32,), 1.0, ("dct-16", "dct-32", "dct-64"), 0.2 * blurred, 0.1)
+    }
+
+
+def stages_for(dimensions: int, blurred: bool) -> Stages:
+    if dimensions == 2:
+        return BLURRED_PICTURE if blurred else NOISY_PICTURE
+    return _signal(blurred) if dimensions == 1 else _stack(blurred)

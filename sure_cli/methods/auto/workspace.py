@@ -1,0 +1,122 @@
+"""What the candidates of one problem share: the periodic grid, the scale of the noise and the estimates so far."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.model import fourier
+from sure_cli.model.blur import Identity
+from sure_cli.model.border import Border
+from sure_cli.model.problem import Problem
+from sure_cli.risk.spectral import Spectrum
+
+_BORDER_STEPS = 4
+
+
+class Workspace:
+    """A problem in units of its noise, with its mean taken off, so that single precision is enough."""
+
+    def __init__(self, problem: Problem, pilot: float | None = None) -> None:
+        """``pilot`` is the λ of data-space SURE for Tikhonov's filter, in the problem's units, if it is known."""
+        self.blur = blur = problem.convolution
+        self.blurred = not isinstance(blur, Identity)
+        self.unit = math.sqrt(problem.noise.level)
+        self.dtype = problem.data.dtype.type
+        total = float(blur.taps.sum())
+        # Under a zero boundary, or a kernel that sums to nothing, a constant scene does not give constant data.
+        shiftable = blur.boundary != "zero" and abs(total) > 0.1 * np.abs(blur.taps).sum()
+        self.level = float(problem.data.mean()) if shiftable else 0.0
+        self.scene_level = self.level / total if shiftable else 0.0
+        self.problem = replace(
+            problem, data=self.scaled(problem.data), noise=problem.noise.scaled(self.unit, self.dtype)
+        )
+        spectrum = Spectrum(self.problem, 1)
+        self.pilot = spectrum.settle() if pilot is None else pilot * self.unit**2
+        if self.blurred:
+            spectrum.complete(self.pilot, 1e-2, 40)
+        self.whole = spectrum.whole if self.blurred else blur.mirror(self.problem.data)
+        self.colour, self.roughness = spectrum.colour, spectrum.roughness
+        self.border = Border(blur, spectrum.cost(self.pilot), problem.observed)
+        self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
+
+    def scaled(self, data: Array) -> Array:
+        return (data - self.level) / self.unit
+
+    def unscaled(self, scene: Array) -> Array:
+        return scene * self.unit + self.scene_level
+
+    @cached_property
+    def local(self) -> Array | None:
+        """Each sample's variance over the mean variance, on the grid; None where they are all alike."""
+        variance = self.problem.noise.variance
+        if not np.ndim(variance):
+            return None
+        # A sample of the scene is seen where its taps send it, which for a delayed kernel is far from its own place.
+        shares = np.square(self.blur.taps) / np.sum(np.square(self.blur.taps))
+        spread = fourier.transfer(shares, self.blur.origin, self.blur.grid, self.dtype).conj()
+        mirrored = self.blur.mirror(np.asarray(variance))
+        return (
+            np.maximum(fourier.filtered(mirrored, spread, self.blur.grid), mirrored.min()) if self.blurred else mirrored
+        )
+
+    def denominator(self, share: float) -> Array:
+        """|H|² + λR|L|² at this share of the pilot λ."""
+        total = self.blur.power + self.roughness * (self.colour * (share * self.pilot))
+        return np.maximum(total, 1e-12 * total.max(), out=total)
+
+    def predicted(self, scene: Array) -> Array:
+        """Hθ on the whole grid."""
+        return fourier.filtered(scene, self.blur.transfer, self.blur.grid) if self.blurred else scene
+
+    def observed(self, scene: Array) -> Array:
+        """Hθ in the frame."""
+        return self.blur.visible(self.predicted(self.bounded(scene)))
+
+    def completed(self, values: Array) -> Array:
+        """A frame on the grid, continued as the data is."""
+        return self.border.complete(self.blur.embed(values), 1e-2, 40) if self.blurred else self.blur.mirror(values)
+
+    def bounded(self, scene: Array) -> Array:
+        """A scene on the grid, made to obey the boundary."""
+        blur = self.blur
+        return scene if blur.domain == blur.grid else blur.extend(blur.visible(scene))
+
+
+@dataclass
+class Trial:
+    """One pass over the candidates, on the data or on the data with a probe added."""
+
+    space: Workspace
+    whole: Array
+    """The data on the grid, its border filled in from the best estimate so far."""
+    estimates: dict[str, Array] = field(default_factory=dict)
+
+    def residual(self, scene: Array) -> Array:
+        """x − Hθ on the grid, with the border and the missing samples filled in anew for this θ."""
+        space = self.space
+        predicted = space.predicted(space.bounded(scene))
+        residual = self.whole - predicted
+        if space.border.needed and space.blurred:
+            residual = space.border.complete(residual, 0.0, _BORDER_STEPS)
+            self.whole = predicted + residual
+        elif space.problem.observed is not None:
+            residual = space.blur.mirror(space.problem.masked(space.blur.visible(residual)))
+        return residual
+
+    def sharpened(self, share: float, prior: Array | None, residual: Array | None = None) -> Array:
+        """The prior plus Tikhonov's estimate, at this share of the pilot λ, of what the prior leaves unexplained."""
+        space, blur = self.space, self.space.blur
+        if share == 0 and not space.blurred:
+            return self.whole
+        gain = blur.transfer.conj() / space.denominator(share)
+        if prior is None:
+            return fourier.filtered(self.whole, gain, blur.grid)
+        residual = self.residual(prior) if residual is None else residual
+        return space.bounded(prior) + fourier.filtered(residual, gain, blur.grid)
+
+    def mean_of(self, names: tuple[str, ...]) -> Array | None:
+        present = [self.estimates[name] for name in names if name in self.estimates]
+        return sum(present[1:], present[0]) / len(present) if present else None

@@ -1,0 +1,139 @@
+"""Richardson-Lucy with momentum: θ ← θ · Hᵀ(x / Hθ) / Hᵀ1. The strength λ is one over the number of steps."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.arrays import Array, Progress
+from sure_cli.errors import SureError
+from sure_cli.methods.outcome import Outcome, follow
+from sure_cli.model import fourier
+from sure_cli.model.blur import Convolution
+from sure_cli.model.problem import Problem
+from sure_cli.risk import search
+from sure_cli.risk.selectors import Fit, ProbedPath
+from sure_cli.settings import Settings
+
+_MAX_STEPS = 100_000
+_PROBE_STEP = 0.02
+_KEPT = 6  # states, enough to go back to the best one when the search has passed it
+
+
+def run(problem: Problem, settings: Settings, progress: Progress, recalled: float | None = None) -> Outcome:
+    if not applies(problem):
+        raise SureError("--method richardson-lucy needs a blur with no negative values. Use --method auto or tikhonov.")
+    if settings.lambda_ is not None and not 1 / _MAX_STEPS <= settings.lambda_ <= 1:
+        raise SureError(
+            f"--lambda is {settings.lambda_:g}, and for richardson-lucy it is 1 over the number of steps. "
+            f"Give {1 / _MAX_STEPS:g} to 1, such as 0.02 for 50 steps."
+        )
+    outcome = follow(path(problem, settings.select == "sure-exact"), settings, progress, recalled)
+    steps = _steps(outcome.choice)
+    warnings = outcome.warnings
+    if np.mean(problem.data < problem.zero) > 0.6:
+        warnings += (
+            "Most samples are negative, and richardson-lucy can only return positive ones. Use --method auto.",
+        )
+    return replace(outcome, strength=1 / steps, details={"steps": steps}, warnings=warnings)
+
+
+def path(problem: Problem, exact: bool = False) -> ProbedPath:
+    """The estimates after any number of steps, with a second run on the data plus the probes for their traces."""
+    blur, iteration = problem.blur, Iteration(problem)
+    own = _Run(iteration, problem.data)
+    probed: dict[int, _Run] = {}
+
+    def solve(strength: float) -> Fit:
+        scene = own.after(_steps(strength))
+        predicted = blur.apply(scene)
+
+        def respond(probes: Array) -> Array:
+            # Probes are seeded, so their number tells one batch from another.
+            twin = probed.setdefault(len(probes), _Run(iteration, problem.data + _PROBE_STEP * probes))
+            return (blur.apply(twin.after(_steps(strength))) - predicted) / _PROBE_STEP
+
+        return Fit(blur.visible(scene) + iteration.dark, predicted + problem.zero, respond)
+
+    steps = ProbedPath(problem, solve, 0.1, exact, probes=32 if problem.data.ndim == 1 else 4)
+    steps.effort = search.Effort(step=0.1, margin=0.35, reach=2.3, tolerance=0.11)
+    return steps
+
+
+def applies(problem: Problem) -> bool:
+    """Whether H is non-negative, bar the noise of a measured PSF."""
+    values = problem.blur.taps if isinstance(problem.blur, Convolution) else problem.blur.matrix
+    return bool(values.clip(None, 0).sum() > -0.25 * values.sum())
+
+
+def _steps(strength: float) -> int:
+    return max(round(1 / strength), 1)
+
+
+class State(NamedTuple):
+    steps: int
+    scene: Array
+    previous: Array
+
+
+class Iteration:
+    """The update for one blur and one set of observed samples. Leading axes of the data are a batch."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, blur = problem, problem.blur
+        self._axes = tuple(range(-problem.data.ndim, 0))
+        self._conjugate = blur.transfer.conj() if isinstance(blur, Convolution) else None
+        seen = self._back(problem.masked(np.ones_like(problem.data)))
+        # Where the frame sees almost nothing of the scene, the scene stays as it started.
+        self._unseen = np.maximum(1e-3 * seen.max() - seen, 0)
+        self._seen = seen + self._unseen
+        self.dark = problem.zero / blur.gain
+        # Read noise makes counts negative. Added to both sides of the ratio, a floor keeps them in play, unbiased.
+        self._floor = max(problem.zero - float(problem.data.min()), 0.0) + 1e-3 * math.sqrt(problem.noise.level)
+
+    def start(self, data: Array) -> State:
+        light = np.sum(self.problem.masked(data - self.problem.zero), axis=self._axes, keepdims=True)
+        level = np.maximum(light / self._seen.sum(), 0.1 * self._floor)
+        scene = (level * np.ones(self._seen.shape)).astype(data.dtype)
+        return State(0, scene, scene)
+
+    def advance(self, data: Array, state: State, steps: int) -> State:
+        problem, (done, scene, previous) = self.problem, state
+        counts = problem.masked(np.maximum(data + (self._floor - problem.zero), 0))
+        for step in range(done, steps):
+            ahead = scene - previous
+            ahead *= max(step - 1, 0) / (step + 2)
+            ahead += scene
+            # A sample that momentum took to zero could never come back.
+            np.maximum(ahead, 0.25 * scene, out=ahead)
+            predicted = np.maximum(problem.blur.apply(ahead), 0)
+            predicted += self._floor
+            ratio = self._back(np.divide(counts, predicted, out=predicted))
+            ratio += self._unseen
+            ratio /= self._seen
+            ahead *= np.maximum(ratio, 1e-3, out=ratio)
+            previous, scene = scene, np.maximum(ahead, 1e-6 * self._floor, out=ahead)
+        return State(steps, scene, previous)
+
+    def _back(self, data: Array) -> Array:
+        blur = self.problem.blur
+        if not isinstance(blur, Convolution) or self._conjugate is None:
+            return blur.adjoint(data)
+        return blur.fold(fourier.filtered(data, self._conjugate, blur.grid))
+
+
+class _Run:
+    """The iteration on one array of data, taken up again from the latest state that is not past the goal."""
+
+    def __init__(self, iteration: Iteration, data: Array) -> None:
+        self._iteration, self._data = iteration, data
+        self._states: list[State] = []
+
+    def after(self, steps: int) -> Array:
+        earlier = [state for state in self._states if state.steps <= steps]
+        state = max(earlier, key=lambda state: state.steps) if earlier else self._iteration.start(self._data)
+        if state.steps < steps:
+            state = self._iteration.advance(self._data, state, steps)
+            self._states = [*self._states[1 - _KEPT :], state]
+        return state.scene

@@ -1,0 +1,1 @@
+"""Learn the noise from the data itself."""

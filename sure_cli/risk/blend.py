@@ -1,0 +1,68 @@
+"""The weights of a blend of estimates. SURE is quadratic in them, so they come from one small solve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.arrays import Array
+
+_PRIOR_WIDTH = 0.1  # how far a free weight is expected to stray from where it starts
+_DISSENT = 0.3
+
+
+class Terms(NamedTuple):
+    """With weights a that sum to 1, SURE is aᵀ·gram·a + 2·traces·a, less a constant."""
+
+    gram: Array
+    """rᵢᵀMrⱼ for the candidates' residuals r."""
+    traces: Array
+    """tr(MJC) of each candidate."""
+    noise: float
+    """The variance of the noise in M^½x."""
+
+    def risk(self, weights: Array) -> float:
+        return float(weights @ self.gram @ weights + 2 * self.traces @ weights)
+
+    def differences(self, base: int) -> Array:
+        """The Gram matrix of each candidate's difference from one of them."""
+        return self.gram - self.gram[base] - self.gram[:, base, None] + self.gram[base, base]
+
+
+def free_weights(terms: Terms, favourite: int, unseen: Array | None = None) -> Array:
+    """Weights of either sign, drawn towards one candidate as far as the data is too little to tell.
+
+    That one is the ``favourite``, unless another beats it by more than SURE's own standard error. Negative weights
+    let the blend cancel an error that two candidates share. ``unseen`` is the Gram matrix of the parts of the
+    candidates that SURE cannot see, in which the blend is kept from straying.
+    """
+    risks = terms.gram.diagonal() + 2 * terms.traces
+    errors = 2 * np.sqrt(terms.noise * np.abs(terms.differences(favourite).diagonal()))
+    base = int(np.argmin(risks + 1.5 * errors))
+    system = terms.differences(base) + terms.noise / _PRIOR_WIDTH**2 * np.eye(len(risks))
+    if unseen is not None:
+        system += terms._replace(gram=unseen).differences(base)
+    slopes = terms.gram[base] - terms.gram[base, base] + terms.traces - terms.traces[base]
+    weights = -np.linalg.solve(system, slopes)
+    weights[base] += 1 - weights.sum()
+    return weights
+
+
+def convex_weights(terms: Terms) -> Array:
+    """Weights of 0 or more, for many candidates and little data.
+
+    Part of the criterion is the mean of the candidates' own risks, not the blend's (Q-aggregation), which keeps a
+    poor candidate from getting in by a lucky fit to the noise.
+    """
+    from scipy.optimize import nnls
+
+    risks = terms.gram.diagonal() + 2 * terms.traces
+    base = int(np.argmin(risks))
+    # Measured from the best candidate, the constraint on the sum is not swamped by what all the residuals share.
+    scale = float(terms.differences(base).diagonal().max()) or 1.0
+    quadratic = (1 - _DISSENT) * terms.differences(base) / scale
+    linear = (2 * (1 - _DISSENT) * terms.gram[base] + _DISSENT * terms.gram.diagonal() + 2 * terms.traces) / scale
+    factor = np.linalg.cholesky(quadratic + 1e-10 * np.eye(len(risks)) + 1)
+    target = np.linalg.solve(factor, (linear[base] - linear) / 2 + 1)
+    weights = nnls(np.vstack([factor.T, np.full(len(risks), 1e4)]), np.r_[target, 1e4], maxiter=100 * len(risks))[0]
+    weights[weights < 0.01] = 0
+    return weights / weights.sum()
