@@ -202,8 +202,7 @@ def _weights(panel: Axes, blends: list[tuple[str, dict[str, float]]]) -> None:
         panel.barh(rows + shift, [blend.get(candidate, 0.0) for candidate in candidates], thickness, label=name)
     panel.axvline(0, color="0.2", linewidth=0.8)
     panel.set_yticks(rows, candidates)
-    panel.invert_yaxis()
-    panel.set(title="the blend that SURE chose", xlabel="weight")
+    panel.set(title="the blend", xlabel="weight", ylim=(max(len(candidates), 6) - 0.4, -0.6))
 
 
 def _criterion(panel: Axes, parts: list[tuple[str, Restoration]], selector: str) -> None:

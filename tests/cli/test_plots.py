@@ -39,6 +39,17 @@ def test_colour_stacks_and_channels_get_their_views(shape, axes, shown):
     assert [panel.images[0].get_array().shape for panel in panels] == shown
 
 
+def test_a_width_that_was_found_is_the_one_used_for_the_residual():
+    document, settings, _ = restored((2, 20, 27), "CYX")
+    given = replace(settings, blur="gaussian:1.3")
+    restoration = restore(document.values, given, axes="CYX")
+    expected, found = (
+        figure_of(document, each, restoration).axes[5].images[0].get_array()
+        for each in (given, replace(given, blur="gaussian:auto"))
+    )
+    np.testing.assert_allclose(found, expected)
+
+
 def test_a_blend_shows_its_weights():
     document, settings, restoration = restored((40,), task="deconv")
     blend = replace(restoration, weights={"one": 0.75, "other": 0.25})
