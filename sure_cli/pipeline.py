@@ -94,7 +94,7 @@ def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: typ
 def _problem(layer: Layer, settings: Settings, kernel: Kernel | None, scale: float, truth: Array | None) -> Problem:
     data, noise = layer.data, layer.noise
     if noise.level < (_LEAST_NOISE * scale) ** 2 and (settings.task != "denoise" or noise.level == 0):
-        noise = replace(noise, variance=(_LEAST_NOISE * scale) ** 2, covariance=None)
+        noise = replace(noise, variance=(_LEAST_NOISE * scale) ** 2, covariance=None, drawn=None)
     single = data.size >= _SINGLE_PRECISION_FROM and data.ndim > 1 and noise.level > (2e-4 * scale) ** 2
     dtype = np.float32 if single else np.float64
     blur = operator(settings, kernel, data.shape, dtype)

@@ -59,7 +59,7 @@ class Layers:
         for row in self.basis.tolist():
             data = sum(weight * channel.data for weight, channel in zip(row, channels, strict=True))
             variance = sum(weight**2 * channel.noise.variance for weight, channel in zip(row, channels, strict=True))
-            layers.append(Layer(data, observed, replace(channels[1].noise, variance=variance), alone=False))
+            layers.append(Layer(data, observed, replace(channels[1].noise, variance=variance, drawn=None), alone=False))
         return layers
 
     def merge(self, estimates: list[Array]) -> Array:

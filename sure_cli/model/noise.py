@@ -24,6 +24,13 @@ class Noise:
     variance: float | Array
     correlation: Array | None = None  # odd sizes, 1 at the centre
     covariance: Array | None = None
+    drawn: Array | None = None
+    """Where the variance grows with brightness: that of each sample at its own value, not at the local mean."""
+
+    @cached_property
+    def as_drawn(self) -> "Noise":
+        """The covariance for a risk estimate. Hudson's identity weighs each count's derivative by the count itself."""
+        return self if self.drawn is None else Noise(self.shape, self.drawn, self.correlation)
 
     @cached_property
     def level(self) -> float:
@@ -40,11 +47,12 @@ class Noise:
 
     def scaled(self, scale: float, dtype: type) -> "Noise":
         """The noise of the data divided by ``scale``."""
-        variance = self.variance / scale**2
-        covariance = None if self.covariance is None else self.covariance / scale**2
-        return Noise(
-            self.shape, np.asarray(variance, dtype) if np.ndim(variance) else variance, self.correlation, covariance
+        variance = (
+            np.divide(self.variance, scale**2).astype(dtype) if np.ndim(self.variance) else self.variance / scale**2
         )
+        covariance = None if self.covariance is None else self.covariance / scale**2
+        drawn = None if self.drawn is None else (self.drawn / scale**2).astype(dtype)
+        return Noise(self.shape, variance, self.correlation, covariance, drawn)
 
     def spectrum(self, grid: Shape, dtype: type = np.float64) -> Array:
         """R on the half grid, with a mean of 1; a single 1 for independent noise."""

@@ -49,13 +49,16 @@ class NoiseModel:
 
     def at(self, data: Array) -> Noise:
         """The noise in this data, which must be finite."""
-        variance: float | Array
         if self.gain is None and self.looks is None and not self.clipped:
-            variance = np.square(self.sigma) if np.ndim(self.sigma) else float(self.sigma) ** 2
-        else:
-            variance = self.variance(local_mean(data).astype(np.float64))
-            variance = np.maximum(variance, _VARIANCE_FLOOR * np.mean(variance))
-        return Noise(data.shape, variance, self.correlation, self.covariance)
+            constant = np.square(self.sigma) if np.ndim(self.sigma) else float(self.sigma) ** 2
+            return Noise(data.shape, constant, self.correlation, self.covariance)
+        means = local_mean(data.astype(np.float64))
+        variance, drawn = self.variance(means), None
+        if self.kind != "gaussian":
+            # For gamma noise the square of a sample overstates that of its mean by 1 + 1/looks.
+            own = self._unclipped(data.astype(np.float64)) / (1 + 1 / (self.looks or math.inf))
+            drawn = own * (variance / np.maximum(self._unclipped(means), 1e-300)).clip(0, 1) if self.clipped else own
+        return Noise(data.shape, np.maximum(variance, _VARIANCE_FLOOR * variance.mean()), self.correlation, None, drawn)
 
     def report(self, level: float) -> dict[str, Any]:
         """``sigma`` is the root of the mean variance ``level``; for Gaussian noise, before any clipping."""

@@ -23,28 +23,36 @@ class Terms(NamedTuple):
     def risk(self, weights: Array) -> float:
         return float(weights @ self.gram @ weights + 2 * self.traces @ weights)
 
-    def differences(self, base: int) -> Array:
-        """The Gram matrix of each candidate's difference from one of them."""
-        return self.gram - self.gram[base] - self.gram[:, base, None] + self.gram[base, base]
 
-
-def free_weights(terms: Terms, favourite: int, unseen: Array | None = None) -> Array:
+def free_weights(terms: Terms, favourite: int, scatter: Array, unseen: Array | None = None) -> Array:
     """Weights of either sign, drawn towards one candidate as far as the data is too little to tell.
 
     That one is the ``favourite``, unless another beats it by more than SURE's own standard error. Negative weights
-    let the blend cancel an error that two candidates share. ``unseen`` is the Gram matrix of the parts of the
-    candidates that SURE cannot see, in which the blend is kept from straying.
+    let the blend cancel an error that two candidates share. ``scatter`` is the covariance of the errors in SURE's
+    slopes towards each candidate. ``unseen`` is the Gram matrix of the parts of the candidates that SURE cannot see,
+    in which the blend is kept from straying.
     """
     risks = terms.gram.diagonal() + 2 * terms.traces
-    errors = 2 * np.sqrt(terms.noise * np.abs(terms.differences(favourite).diagonal()))
-    base = int(np.argmin(risks + 1.5 * errors))
-    system = terms.differences(base) + terms.noise / _PRIOR_WIDTH**2 * np.eye(len(risks))
-    if unseen is not None:
-        system += terms._replace(gram=unseen).differences(base)
+    base = int(np.argmin(risks + 3 * np.sqrt(np.abs(_from(scatter, favourite).diagonal()))))
+    curvature = _from(terms.gram, base)
     slopes = terms.gram[base] - terms.gram[base, base] + terms.traces - terms.traces[base]
-    weights = -np.linalg.solve(system, slopes)
+    # The slopes measure −curvature·a with errors; this is the mean of a, given them, under a Gaussian prior.
+    prior = np.eye(len(risks)) / TUNE["width"] ** 2
+    noise = _from(scatter, base)
+    noise += (1e-6 * noise.trace() + 1e-300) * np.eye(len(risks))
+    heard = np.linalg.solve(noise, curvature).T
+    stiff = curvature if unseen is None else curvature + _from(unseen, base)
+    weights = -np.linalg.solve(heard @ stiff + prior, heard @ slopes)
     weights[base] += 1 - weights.sum()
     return weights
+
+
+TUNE = dict(width=0.2)
+
+
+def _from(gram: Array, base: int) -> Array:
+    """The Gram matrix of each vector's difference from one of them."""
+    return gram - gram[base] - gram[:, base, None] + gram[base, base]
 
 
 def convex_weights(terms: Terms) -> Array:
@@ -58,8 +66,8 @@ def convex_weights(terms: Terms) -> Array:
     risks = terms.gram.diagonal() + 2 * terms.traces
     base = int(np.argmin(risks))
     # Measured from the best candidate, the constraint on the sum is not swamped by what all the residuals share.
-    scale = float(terms.differences(base).diagonal().max()) or 1.0
-    quadratic = (1 - _DISSENT) * terms.differences(base) / scale
+    scale = float(_from(terms.gram, base).diagonal().max()) or 1.0
+    quadratic = (1 - _DISSENT) * _from(terms.gram, base) / scale
     linear = (2 * (1 - _DISSENT) * terms.gram[base] + _DISSENT * terms.gram.diagonal() + 2 * terms.traces) / scale
     factor = np.linalg.cholesky(quadratic + 1e-10 * np.eye(len(risks)) + 1)
     target = np.linalg.solve(factor, (linear[base] - linear) / 2 + 1)

@@ -54,7 +54,9 @@ class Sure:
         self._gain: Array | None = None
         self._matrix: Array | None = None
         if isinstance(problem.blur, Identity):
-            self.floor = float(np.sum(problem.masked(np.broadcast_to(problem.noise.variance, problem.data.shape))))
+            self.floor = float(
+                np.sum(problem.masked(np.broadcast_to(problem.noise.as_drawn.variance, problem.data.shape)))
+            )
             """tr(MC)."""
         elif problem.needs_dense or problem.data.size <= (_DENSE_WHEN_EXACT if weighting == "exact" else SMALL):
             self._from_singular_values()
@@ -76,6 +78,16 @@ class Sure:
             windowed = values if self._window is None else values * self._window
             values = fourier.filtered(windowed, self._gain, problem.convolution.grid)
         return values.reshape(*batch, -1)
+
+    def by_block(self, values: Array) -> Array:
+        """Sums of values laid out as those of :meth:`root`, over blocks large enough to vary independently."""
+        if self._matrix is not None:
+            return values.astype(np.float64)
+        values = values.reshape(self.problem.data.shape if self._gain is None else self.problem.convolution.grid)
+        side = int(np.clip((values.size / 64) ** (1 / values.ndim), 1, 12))
+        for axis, n in enumerate(values.shape):
+            values = np.add.reduceat(values, np.arange(0, n, side), axis, np.float64)
+        return values.ravel()
 
     def mse(self, predicted: Array, responses: Array, probes: Array) -> float:
         """The estimated mean squared error, from Hθ̂ and its response J·b to each probe b of :func:`draw_probes`."""
@@ -103,7 +115,7 @@ class Sure:
             self._window = taper(blur.shape, widths, problem.data.dtype.type)
             weights = weights * self._window**2
         self.count = float(np.sum(weights, dtype=np.float64))
-        total = float(np.sum(weights * problem.noise.variance, dtype=np.float64))
+        total = float(np.sum(weights * problem.noise.as_drawn.variance, dtype=np.float64))
         self.floor = total * fourier.mean(metric * problem.noise.spectrum(blur.grid), blur.grid)
 
     def _from_singular_values(self) -> None:
@@ -170,7 +182,7 @@ def draw_probes(problem: Problem, most: int = 64) -> Array:
         number = min(most, math.ceil(_PROBED_SAMPLES / size))
         # A stream of its own: noise simulated from the same seed must not be the probe.
         white = np.random.default_rng([problem.seed, 0x5EED]).integers(0, 2, (number, *shape), np.int8) * 2 - 1
-    return problem.masked(problem.noise.colour(white.astype(problem.data.dtype)))
+    return problem.masked(problem.noise.as_drawn.colour(white.astype(problem.data.dtype)))
 
 
 def _extent(taps: Array) -> list[float]:

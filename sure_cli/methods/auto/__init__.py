@@ -1,5 +1,6 @@
 """The default method: several strong estimates, blended with the weights that SURE prefers."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.arrays import Array, Progress
-from sure_cli.methods.auto.candidates import Stages, stages_for
+from sure_cli.methods.auto.candidates import FAVOURITE, Stages, stages_for
 from sure_cli.methods.auto.solved import Choice, Solved
 from sure_cli.methods.auto.workspace import Trial, Workspace
 from sure_cli.methods.outcome import Outcome
@@ -19,9 +20,10 @@ from sure_cli.risk.selectors import Fit
 from sure_cli.risk.sure import Sure, draw_probes, plausible
 from sure_cli.settings import Settings
 
-TUNE = dict(step=0.03, unseen=0.1)
+TUNE = dict(step=0.1, unseen=0.1)
 _PROBE_STEP = 0.03  # of σ. A longer step adds noise of its own, and a shorter one is swamped when a match changes.
 
+DUMP = lambda _: None
 Key = str | Choice
 
 
@@ -42,8 +44,8 @@ class _Member(NamedTuple):
     estimate: Array
     residual: Array
     """M^½(x − Hθ̂)."""
-    trace: float
-    """tr(MJC)."""
+    traces: Array
+    """tr(MJC), block by block."""
     misfit: float
     freedom: float
 
@@ -63,9 +65,10 @@ def run(problem: Problem, settings: Settings, progress: Progress, recalled: Blen
 
     def member(key: Key, fit: Fit) -> _Member:
         residual, responses = problem.data - fit.predicted, fit.respond(probes)
-        trace, freedom = dot(weighted, sure.root(responses)), dot(whitened, responses)
+        traces = np.einsum("pi,pi->i", weighted, sure.root(responses)) / len(probes)
+        freedom = dot(whitened, responses) / len(probes)
         misfit = dot(residual, problem.precision(residual))
-        return _Member(key, fit.estimate, sure.root(residual), trace / len(probes), misfit, freedom / len(probes))
+        return _Member(key, fit.estimate, sure.root(residual), sure.by_block(traces), misfit, freedom)
 
     members = [] if space is None else [member(*named) for named in _staged(space, stages, probes, progress)]
     for choice in solved.choices():
@@ -73,8 +76,8 @@ def run(problem: Problem, settings: Settings, progress: Progress, recalled: Blen
         members.append(member(choice, solved.fit(choice)))
     members = _admitted(members)
     residuals = [each.residual for each in members]
-    terms = Terms(_gram(residuals), np.array([each.trace for each in members]), sure.floor / sure.count)
-    weights = _weights(problem, members, terms, len(stages) - 1)
+    terms = Terms(_gram(residuals), np.array([each.traces.sum() for each in members]), sure.floor / sure.count)
+    weights = _weights(problem, members, terms, sure)
     estimate = _blended(weights, [each.estimate for each in members])
     # Fitting the weights has used up degrees of freedom of its own.
     fitted = 2 * terms.noise * (np.count_nonzero(weights) - 1) * 0.5
@@ -91,13 +94,15 @@ def _staged(space: Workspace, stages: Stages, probes: Array, progress: Progress)
     """Run the stages on the data and, in step, on the data plus each probe."""
     step = TUNE["step"]
     trial = Trial(space, space.whole)
-    probed = [Trial(space, space.whole + step * space.completed(probe / space.unit)) for probe in probes]
+    # A probe adds noise of its own, which thresholds set for the old level would let through; so the sum is scaled back.
+    grown = math.hypot(1, step)
+    probed = [Trial(space, (space.whole + step * space.completed(probe / space.unit)) / grown) for probe in probes]
     for number, (name, stage) in enumerate(stages.items()):
         progress(f"trying {name}", 0.9 * number / len(stages))
         for each in (trial, *probed):
             each.estimates[name] = stage(each)
         predicted, *moved = (space.observed(each.estimates[name]) for each in (trial, *probed))
-        responses = (np.array(moved) - predicted) * (space.unit / step)
+        responses = (grown * np.array(moved) - predicted) * (space.unit / step)
         estimate = space.unscaled(space.blur.visible(trial.estimates[name]))
         yield name, Fit(estimate, predicted * space.unit + space.level, lambda _, responses=responses: responses)
 
@@ -139,14 +144,21 @@ def _admitted(members: list[_Member]) -> list[_Member]:
     ]
 
 
-def _weights(problem: Problem, members: list[_Member], terms: Terms, favourite: int) -> Array:
+def _weights(problem: Problem, members: list[_Member], terms: Terms, sure: Sure) -> Array:
     blurred = not isinstance(problem.blur, Identity)
     if problem.data.ndim > 1:
+        favourite = [each.key for each in members].index(FAVOURITE)
+        slopes = np.array(
+            [sure.by_block(each.residual * members[favourite].residual) + each.traces for each in members]
+        )
+        slopes -= slopes[favourite]
+        slopes -= slopes.mean(axis=1, keepdims=True)
+        scatter = np.einsum("ib,jb->ij", slopes, slopes)
         unseen = None
         if blurred:
             scenes = _gram([(each.estimate - members[favourite].estimate).ravel() for each in members])
             unseen = TUNE["unseen"] * scenes
-        return free_weights(terms, favourite, unseen)
+        return DUMP(locals()) or free_weights(terms, favourite, scatter, unseen)
     # Picking among many on few samples fits the noise, and reweighting uses freedom that its trace does not show.
     caution = [
         (1.6 if blurred else 1.2) * (1.6 if isinstance(each.key, Choice) and each.key.knee else 1) for each in members

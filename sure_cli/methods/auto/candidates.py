@@ -1,4 +1,4 @@
-"""The stages of ``auto``, in the order in which they run. Each may build on those before it; the last is the best alone.
+"""The stages of ``auto``, in the order in which they run. Each may build on those before it.
 
 A new candidate is a function of a :class:`Trial` and one line here. The numbers were tuned on crops of
 scikit-image's sample pictures and on synthetic signals.
@@ -14,6 +14,9 @@ from sure_cli.methods.auto.workspace import Trial
 
 Stages = dict[str, Callable[[Trial], Array]]
 
+FAVOURITE = "nonlocal"
+"""The best candidate on most pictures, which the blend stays with where the data is too little to tell."""
+
 _grouped = partial(PatchFilter, group=16, step=4, near=0.05)
 
 NOISY_PICTURE: Stages = {
@@ -22,9 +25,10 @@ NOISY_PICTURE: Stages = {
     "dct": PatchFilter("threshold", (4, 4), 7.0),
     "nonlocal-dct": _grouped("threshold", (8, 8), 9.0, guide=0.02),
     "low-rank": _grouped("ridge", (8, 8), 4.0, sharpen=3, group=32, step=5, guide=0.02, near=0.1, phase=2),
-    "nonlocal-ridge": _grouped(
+    "nonlocal": _grouped(
         "ridge", (8, 8), 0.55, ("nonlocal-dct", "low-rank"), sharpen=1, group=64, step=5, guide=10, near=0.1, phase=1
     ),
+    "wide-dct": PatchFilter("wiener", (16, 16), 1.0, ("nonlocal",), step=4),
 }
 
 BLURRED_PICTURE: Stages = {
@@ -49,7 +53,7 @@ BLURRED_PICTURE: Stages = {
     "fine-dct": _grouped(
         "threshold", (4, 4), 8.6, ("nonlocal-dct", "low-rank"), share=0.17, doubt=1, step=3, guide=3, phase=1
     ),
-    "nonlocal-ridge": _grouped(
+    "nonlocal": _grouped(
         "ridge", (8, 8), 0.85, ("low-rank", "fine-dct"), share=0.85, doubt=0.12, group=64, step=5, guide=10, phase=3
     ),
 }
@@ -61,9 +65,9 @@ def _stack(blurred: bool) -> Stages:
     return {
         "tikhonov": Tikhonov(),
         "tv": TotalVariation(0.9, steps=16 if blurred else 8),
-        "dct": PatchFilter("threshold", (4, 4, 4), 9.0, first, share, doubt, step=2),
+        "dct": PatchFilter("threshold", (4, 4, 4), 9.0, first, share, doubt),
         "wide-dct": PatchFilter("wiener", (2, 8, 8), 0.8, ("dct",), share, doubt, step=2),
-        "nonlocal-dct": _grouped("wiener", (4, 4, 4), 0.7, ("dct",), share, doubt, group=32, guide=3, phase=2),
+        "nonlocal": _grouped("wiener", (4, 4, 4), 0.7, ("dct",), share, doubt, group=32, guide=3, phase=2),
     }
 
 

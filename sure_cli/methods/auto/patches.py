@@ -34,8 +34,8 @@ class Canvas:
         return tuple(min(side, n) for side, n in zip(patch, self.grid, strict=True))
 
     def sliding(self, patch: Shape, step: int) -> Array:
-        """Every patch of each ``step``-th row, in groups of neighbours."""
-        corners = self._corners(patch, (step,) * (len(patch) - 1) + (1,))
+        """Every ``step``-th patch, in batches that are filtered patch by patch."""
+        corners = self._corners(patch, (step,) * len(patch))
         return np.resize(corners, (math.ceil(len(corners) / loops.LANES), loops.LANES))
 
     def matched(self, guide: Array, patch: Shape, step: int, size: int, phase: int, near: float) -> Array:
