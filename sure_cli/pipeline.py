@@ -19,6 +19,7 @@ from sure_cli.result import Curve, Restoration
 from sure_cli.settings import Settings
 
 _SINGLE_PRECISION_FROM = 1 << 15  # samples
+_WIDEST_SCALE = 1e120
 _LEAST_NOISE = 1e-6  # of the largest value: a blur cannot be inverted with no noise at all
 
 
@@ -32,6 +33,18 @@ class Recipe:
     choices: tuple[Any, ...]
 
 
+def open_recipe(values: Array, settings: Settings, kernel: Kernel | None, colour: bool) -> Recipe:
+    """The noise model and the scale of these values, with every method's choice still to be made."""
+    scale = max(abs(float(np.fmax.reduce(values, None))), abs(float(np.fmin.reduce(values, None))))
+    scale = scale if scale > 0 else 1.0
+    if not 1 / _WIDEST_SCALE <= scale <= _WIDEST_SCALE:
+        raise SureError(
+            f"The values of {settings.data_name} reach {scale:.3g}, where their variances overflow or vanish. "
+            f"Scale them to between {1 / _WIDEST_SCALE:g} and {_WIDEST_SCALE:g}."
+        )
+    return Recipe(kernel, Layers.fit(values, settings, kernel, colour), scale, (None,) * (3 if colour else 1))
+
+
 def restore_part(
     values: Array,
     settings: Settings,
@@ -42,13 +55,10 @@ def restore_part(
     recipe: Recipe | None = None,
 ) -> tuple[Restoration, Recipe]:
     """``values`` are floats with NaN for missing samples; ``settings`` are checked, with σ a number or an array."""
-    if recipe is not None:
-        kernel, layers, scale = recipe.kernel, recipe.layers, recipe.scale
-    else:
+    if recipe is None:
         progress("measuring the noise", 0.0)
-        layers = Layers.fit(values, settings, kernel, colour)
-        scale = max(abs(float(np.fmax.reduce(values, None))), abs(float(np.fmin.reduce(values, None))))
-        scale = scale if scale > 0 else 1.0
+        recipe = open_recipe(values, settings, kernel, colour)
+    kernel, layers, scale = recipe.kernel, recipe.layers, recipe.scale
     pieces = layers.split(values, settings.sigma)
     if kernel is None and settings.blur is not None:
         from sure_cli.risk.width import find_gaussian
@@ -69,7 +79,7 @@ def restore_part(
         problem = _problem(layer, settings, kernel, scale, None if colour else truth)
         if outcomes:
             problem = replace(problem, guide=outcomes[0].estimate)
-        recalled = None if recipe is None else recipe.choices[number]
+        recalled = recipe.choices[number]
         outcome = _unchanged(problem, layer, settings)
         outcomes.append(
             outcome or import_module(f"sure_cli.methods.{entry.module}").run(problem, scaled, told, recalled)
