@@ -1,7 +1,7 @@
 """Split an array, by the meaning of its axes, into the parts that are restored separately."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -28,6 +28,14 @@ class Layout:
     def separate(self) -> tuple[int, ...]:
         return tuple(axis for axis in range(len(self.shape)) if axis not in self.spatial and axis != self.colour)
 
+    @property
+    def part_axes(self) -> str:
+        return "".join(letter for axis, letter in enumerate(self.axes) if axis not in self.separate)
+
+    @property
+    def spatial_shape(self) -> Shape:
+        return tuple(self.shape[axis] for axis in self.spatial)
+
     def indices(self) -> list[tuple[Any, ...]]:
         """``array[index]`` is one part, for each index."""
         positions = (
@@ -39,6 +47,52 @@ class Layout:
         """The shape of the whole when each part has become like this one, as it does under a matrix."""
         sizes = dict(zip(self.spatial, part.shape, strict=False))
         return tuple(sizes.get(axis, n) for axis, n in enumerate(self.shape))
+
+
+class Store(Protocol):
+    """An array, or a file that is sliced like one."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    def __getitem__(self, box: tuple[slice, ...], /) -> Array: ...
+
+
+class Part:
+    """``store[index]``, of which nothing is read until a box is asked for. Without an index it is the whole store."""
+
+    def __init__(self, store: Store, index: tuple[Any, ...] | None = None) -> None:
+        self._store, self._index = store, index or (slice(None),) * len(store.shape)
+        self._fixed = tuple(axis for axis, at in enumerate(self._index) if not isinstance(at, slice))
+        self.shape = tuple(n for axis, n in enumerate(store.shape) if axis not in self._fixed)
+
+    def read(self, box: tuple[slice, ...] = ()) -> Array:
+        """The values as they are stored. Axes that the box does not name are taken whole."""
+        return self._store[self._placed(box)].squeeze(self._fixed)
+
+    def floats(self, box: tuple[slice, ...]) -> Array:
+        return _as_floats(self.read(box))
+
+    def samples(self, box: tuple[slice, ...]) -> Array:
+        return as_samples(self.read(box))
+
+    def write(self, box: tuple[slice, ...], values: Array) -> None:
+        store: Any = self._store
+        store[self._placed(box)] = np.expand_dims(values, self._fixed)
+
+    def _placed(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
+        sides = iter(box)
+        return tuple(next(sides, at) if isinstance(at, slice) else slice(at, at + 1) for at in self._index)
+
+
+def as_samples(values: Array) -> Array:
+    """Floats that hold every value exactly, with NaN for whatever is not finite. May be the array itself."""
+    samples = _as_floats(values)
+    return np.where(np.isinf(samples), np.nan, samples) if np.isinf(samples).any() else samples
+
+
+def _as_floats(values: Array) -> Array:
+    return values.astype(np.result_type(values.dtype, np.float32) if values.itemsize <= 8 else np.float64, copy=False)
 
 
 def lay_out(shape: Shape, axes: str | None, settings: Settings) -> Layout:

@@ -13,6 +13,7 @@ from sure_cli.methods import METHODS
 from sure_cli.methods.outcome import Outcome
 from sure_cli.model.blur import Blur, Convolution, Identity, Matrix
 from sure_cli.model.layers import Layer, Layers
+from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.result import Curve, Restoration
@@ -20,7 +21,7 @@ from sure_cli.settings import Settings
 
 _SINGLE_PRECISION_FROM = 1 << 15  # samples
 _WIDEST_SCALE = 1e120
-_LEAST_NOISE = 1e-6  # of the largest value: a blur cannot be inverted with no noise at all
+_LEAST_NOISE = 1e-6  # of the span of the values: a blur cannot be inverted with no noise at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,7 @@ def restore_part(
         from sure_cli.risk.width import find_gaussian
 
         progress("finding the blur", 0.0)
-        kernel = find_gaussian(
-            _problem(pieces[0], replace(settings, blur=None), None, scale, None), str(settings.boundary)
-        )
+        kernel = find_gaussian(_problem(pieces[0], replace(settings, blur=None), None, scale, None))
     entry = METHODS[str(settings.method)]
     unit = scale**-entry.degree
     scaled = replace(settings, lambda_=settings.lambda_ and settings.lambda_ / unit)
@@ -80,14 +79,15 @@ def restore_part(
         if outcomes:
             problem = replace(problem, guide=outcomes[0].estimate)
         recalled = recipe.choices[number]
-        outcome = _unchanged(problem, layer, settings)
+        outcome = _unchanged(problem, _noiseless(layer, scale), settings)
         outcomes.append(
             outcome or import_module(f"sure_cli.methods.{entry.module}").run(problem, scaled, told, recalled)
         )
-    if all(layer.noise.level == 0 for layer in pieces) and settings.task == "denoise":
+    if settings.task == "denoise" and all(_noiseless(layer, scale) for layer in pieces):
         estimate = values.astype(np.float64)
     else:
-        estimate = layers.merge([np.multiply(outcome.estimate, scale, dtype=np.float64) for outcome in outcomes])
+        estimates = [np.multiply(outcome.estimate, scale, dtype=np.float64) for outcome in outcomes]
+        estimate = layers.merge(estimates, declip=settings.task == "denoise")
     if settings.nonnegative:
         np.maximum(estimate, 0, out=estimate)
     level = float(np.mean([layer.noise.level for layer in pieces]))
@@ -101,10 +101,18 @@ def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: typ
     return Identity(shape, dtype) if kernel is None else Convolution(kernel, shape, str(settings.boundary), dtype)
 
 
+def _least_variance(layer: Layer, scale: float) -> float:
+    return (_LEAST_NOISE * max(float(np.ptp(layer.data)), _LEAST_NOISE * scale)) ** 2
+
+
+def _noiseless(layer: Layer, scale: float) -> bool:
+    return layer.noise.level < (2 * _LEAST_NOISE * scale) ** 2 and layer.noise.level < _least_variance(layer, scale)
+
+
 def _problem(layer: Layer, settings: Settings, kernel: Kernel | None, scale: float, truth: Array | None) -> Problem:
     data, noise = layer.data, layer.noise
-    if noise.level < (_LEAST_NOISE * scale) ** 2 and (settings.task != "denoise" or noise.level == 0):
-        noise = replace(noise, variance=(_LEAST_NOISE * scale) ** 2, covariance=None, drawn=None)
+    if _noiseless(layer, scale):
+        noise = Noise(data.shape, _least_variance(layer, scale))
     single = data.size >= _SINGLE_PRECISION_FROM and data.ndim > 1 and noise.level > (2e-4 * scale) ** 2
     dtype = np.float32 if single else np.float64
     blur = operator(settings, kernel, data.shape, dtype)
@@ -127,19 +135,19 @@ def _problem(layer: Layer, settings: Settings, kernel: Kernel | None, scale: flo
         truth,
         settings.seed,
         alone=layer.alone,
-        counted=layer.counted,
+        quantum=layer.quantum and layer.quantum / scale,
         zero=layer.zero / scale,
     )
 
 
-def _unchanged(problem: Problem, layer: Layer, settings: Settings) -> Outcome | None:
+def _unchanged(problem: Problem, noiseless: bool, settings: Settings) -> Outcome | None:
     """The cases with nothing to choose: no samples, no noise to remove, or a constant that the blur leaves a constant."""
     blur, data = problem.blur, problem.data
     if problem.count == 0:
         return Outcome(blur.visible(np.full(blur.domain, np.nan)))
     if isinstance(blur, Identity):
         flat = settings.lambda_ is None and data.min() == data.max()
-        return Outcome(data, estimated_mse=0.0, scope="full") if layer.noise.level == 0 or flat else None
+        return Outcome(data, estimated_mse=0.0, scope="full") if noiseless or flat else None
     if isinstance(blur, Matrix) or settings.lambda_ is not None or data.min() != data.max():
         return None
     total = float(blur.taps.sum())

@@ -9,8 +9,9 @@ import numpy as np
 
 from sure_cli.arrays import Array, Progress, Shape
 from sure_cli.errors import SureError, dimensions
-from sure_cli.parts import AUTO_WIDTH, Layout, lay_out
-from sure_cli.pipeline import operator, restore_part
+from sure_cli.parts import AUTO_WIDTH, Layout, as_samples, lay_out
+from sure_cli.piecewise import Task
+from sure_cli.pipeline import operator
 from sure_cli.result import Restoration
 from sure_cli.risk.metrics import data_range_of, measure
 from sure_cli.settings import Settings
@@ -43,16 +44,13 @@ def restore(
 
         own = settings.part(index, data.ndim)
         clean = None if truth is None else truth[index].astype(np.float64)
-        result, _ = restore_part(as_samples(data[index]), own, layout.kernel, layout.colour is not None, clean, told)
-        if settings.matrix is None and data.dtype.kind == "f":
-            np.copyto(result.estimate, data[index], where=~np.isfinite(data[index]))
+        result = Task(data[index], own, layout.kernel, layout.colour is not None, clean).run(told)
         if len(indices) == 1:
             estimate = result.estimate.reshape(layout.resized(result.estimate))
         else:
             estimate = np.empty(layout.resized(result.estimate)) if estimate is None else estimate
             estimate[index] = result.estimate
-            part_axes = "".join(letter for letter, at in zip(layout.axes, index, strict=True) if isinstance(at, slice))
-            result = measured(replace(result, estimate=estimate[index]), clean, data_range, part_axes)
+            result = measured(replace(result, estimate=estimate[index]), clean, data_range, layout.part_axes)
         results.append(result)
     assert estimate is not None
     whole = measured(joined(results, estimate), truth, data_range, layout.axes)
@@ -67,7 +65,7 @@ def degrade(clean: Array, settings: Settings, *, axes: str | None = None) -> Arr
     clean = real_array(clean, settings.data_name)
     layout = lay_out(clean.shape, axes, replace(settings, method=None))
     settings = replace(settings, boundary=boundary, matrix=_checked_matrix(settings))
-    blur = operator(settings, layout.kernel, tuple(clean.shape[axis] for axis in layout.spatial))
+    blur = operator(settings, layout.kernel, layout.spatial_shape)
     first = clean[layout.indices()[0]]
     if first.shape != blur.domain:
         raise SureError(
@@ -95,14 +93,6 @@ def real_array(values: Any, name: str) -> Array:
     if array.dtype.kind not in "biuf":
         raise SureError(f"{name} holds {array.dtype} values. Give real numbers.")
     return array
-
-
-def as_samples(values: Array) -> Array:
-    """Floats that hold every value exactly, with NaN for whatever is not finite. May be the array itself."""
-    samples = values.astype(
-        np.result_type(values.dtype, np.float32) if values.itemsize <= 8 else np.float64, copy=False
-    )
-    return np.where(np.isinf(samples), np.nan, samples) if np.isinf(samples).any() else samples
 
 
 def prepared(settings: Settings, layout: Layout, data_range: float) -> Settings:

@@ -1,21 +1,62 @@
 """How many cores the numerical work may use. No result depends on the number."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any, TypeVar
+
+from sure_cli import container
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _limit: int | None = None
+_blas_lock, _blas_hold, _holders = Lock(), ExitStack(), 0
 
 
 def count() -> int:
     """The threads that FFTs and compiled loops use."""
     if _limit is not None:
         return _limit
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min((cores, *_quotas()))
+
+
+@cache
+def _quotas() -> tuple[int, ...]:
+    return tuple(container.core_limits())
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """One thread for BLAS, which rounds differently on each number and is slower on several for small problems.
+
+    The caller's setting comes back when the last of any calls that overlap has ended.
+    """
+    global _holders
+    with _blas_lock:
+        if not _holders:
+            _blas_hold.enter_context(_blas().limit(limits=1))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _holders -= 1
+            if not _holders:
+                _blas_hold.close()
+
+
+@cache
+def _blas() -> Any:
+    """Looking for the libraries takes milliseconds, so it is done once, after SciPy has loaded its own."""
+    import scipy.special  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def limit(threads: int) -> None:

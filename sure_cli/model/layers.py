@@ -8,7 +8,7 @@ import numpy as np
 from sure_cli.arrays import Array
 from sure_cli.model.missing import filled
 from sure_cli.model.noise import Noise
-from sure_cli.model.noise_fit import fit_noise
+from sure_cli.model.noise_fit import fit_noise, white_sigma
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel
 from sure_cli.settings import Settings
@@ -21,7 +21,7 @@ class Layer(NamedTuple):
     observed: Array | None
     noise: Noise
     zero: float = 0.0
-    counted: bool = False
+    quantum: float | None = None
     alone: bool = True
 
 
@@ -31,13 +31,16 @@ class Layers:
     """One for each channel as it is stored."""
     basis: Array | None = None
     """Orthonormal rows: the principal axes of the colours, the luminance first."""
+    factors: tuple[float, ...] = (1.0, 1.0, 1.0)
+    """Each component's variance over what it would be if the channels' noises were independent."""
 
     @classmethod
     def fit(cls, values: Array, settings: Settings, kernel: Kernel | None, colour: bool) -> "Layers":
         if not colour:
             return cls((fit_noise(values, settings, kernel),))
         models = tuple(fit_noise(values[..., c], settings.part((..., c), values.ndim), kernel) for c in range(3))
-        return cls(models, _principal_axes(values))
+        basis = _principal_axes(values)
+        return cls(models, basis, _shared_noise(values, basis, models[0].source == "estimated"))
 
     @property
     def warnings(self) -> list[str]:
@@ -56,14 +59,22 @@ class Layers:
         masks = [channel.observed for channel in channels if channel.observed is not None]
         observed = np.logical_and.reduce(masks) if masks else None
         layers = []
-        for row in self.basis.tolist():
+        for row, factor in zip(self.basis.tolist(), self.factors, strict=True):
             data = sum(weight * channel.data for weight, channel in zip(row, channels, strict=True))
-            variance = sum(weight**2 * channel.noise.variance for weight, channel in zip(row, channels, strict=True))
+            variance = factor * sum(
+                weight**2 * channel.noise.variance for weight, channel in zip(row, channels, strict=True)
+            )
             layers.append(Layer(data, observed, replace(channels[1].noise, variance=variance, drawn=None), alone=False))
         return layers
 
-    def merge(self, estimates: list[Array]) -> Array:
-        return estimates[0] if self.basis is None else np.stack(estimates, axis=-1) @ self.basis
+    def merge(self, estimates: list[Array], declip: bool) -> Array:
+        """``declip`` takes out the bias of clipping, which is right only where no blur lies between."""
+        if self.basis is None:
+            return self.models[0].unbiased(estimates[0]) if declip else estimates[0]
+        merged = np.stack(estimates, axis=-1) @ self.basis
+        for channel, model in enumerate(self.models if declip else ()):
+            merged[..., channel] = model.unbiased(merged[..., channel])
+        return merged
 
 
 def _layer(values: Array, model: NoiseModel, sigma: Any) -> Layer:
@@ -73,7 +84,16 @@ def _layer(values: Array, model: NoiseModel, sigma: Any) -> Layer:
     else:
         data, mask = filled(values, observed) if observed.any() else np.zeros_like(values), observed
     model = replace(model, sigma=sigma) if np.ndim(sigma) else model
-    return Layer(data, mask, model.at(data), model.offset or 0.0, model.gain is not None)
+    return Layer(data, mask, model.at(data), model.offset or 0.0, model.gain)
+
+
+def _shared_noise(values: Array, basis: Array, estimated: bool) -> tuple[float, ...]:
+    """Demosaicing and JPEG leave most of the noise in the luminance, and grey stored as colour leaves all of it."""
+    independent = basis**2 @ np.square([white_sigma(values[..., channel]) for channel in range(3)])
+    seen = np.square([white_sigma(values @ row.astype(values.dtype)) for row in basis])
+    factors = np.divide(seen, independent, out=np.ones(3), where=independent > 0)
+    # Texture raises the luminance's estimate a little, and a σ that was given is not lightly overruled.
+    return tuple(factors.tolist()) if factors.min() < (0.75 if estimated else 0.25) else (1.0, 1.0, 1.0)
 
 
 def _principal_axes(values: Array) -> Array:

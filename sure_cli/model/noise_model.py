@@ -29,6 +29,9 @@ class NoiseModel:
     """The quantisation step. Its noise is part of the variance already."""
     limits: tuple[float | None, float | None] = (None, None)
     """The values at which the data is clipped."""
+    psf_error: float | None = None
+    per_texture: float = 0.0
+    """Where the PSF is in error, the variance that this adds for each unit of the data's :func:`texture`."""
     warnings: tuple[str, ...] = ()
 
     @property
@@ -47,8 +50,28 @@ class NoiseModel:
         _, means, variances = self._clipping(brightness)
         return np.interp(brightness, means, variances)
 
+    def unclipped_share(self, brightness: Array) -> Array:
+        """How much of the variance survives clipping."""
+        return (self.variance(brightness) / np.maximum(self._unclipped(brightness), 1e-300)).clip(0, 1)
+
+    def unbiased(self, estimate: Array) -> Array:
+        """Near a limit the mean of clipped Gaussian samples lies inside the true value; this moves it back."""
+        if not self.clipped or self.kind != "gaussian":
+            return estimate
+        true, means, _ = self._clipping(estimate)
+        return np.interp(estimate, means, true)
+
     def at(self, data: Array) -> Noise:
         """The noise in this data, which must be finite."""
+        noise = self._proper(data)
+        if not self.per_texture:
+            return noise
+        extra = self.per_texture * texture(data.astype(np.float64))
+        return replace(
+            noise, variance=noise.variance + extra, drawn=None if noise.drawn is None else noise.drawn + extra
+        )
+
+    def _proper(self, data: Array) -> Noise:
         if self.gain is None and self.looks is None and not self.clipped:
             constant = np.square(self.sigma) if np.ndim(self.sigma) else float(self.sigma) ** 2
             return Noise(data.shape, constant, self.correlation, self.covariance)
@@ -57,17 +80,23 @@ class NoiseModel:
         if self.kind != "gaussian":
             # For gamma noise the square of a sample overstates that of its mean by 1 + 1/looks.
             own = self._unclipped(data.astype(np.float64)) / (1 + 1 / (self.looks or math.inf))
-            drawn = own * (variance / np.maximum(self._unclipped(means), 1e-300)).clip(0, 1) if self.clipped else own
+            drawn = own * self.unclipped_share(means) if self.clipped else own
         return Noise(data.shape, np.maximum(variance, _VARIANCE_FLOOR * variance.mean()), self.correlation, None, drawn)
 
     def report(self, level: float) -> dict[str, Any]:
-        """``sigma`` is the root of the mean variance ``level``; for Gaussian noise, before any clipping."""
-        own = {"gain": self.gain, "offset": self.offset, "looks": self.looks, "step": self.step}
+        """``sigma`` is the root of the mean variance ``level``; for Gaussian noise, before any clipping or PSF error."""
+        own = {
+            "gain": self.gain,
+            "offset": self.offset,
+            "looks": self.looks,
+            "step": self.step,
+            "psf_error": self.psf_error,
+        }
         own |= {"clipped_below": self.limits[0], "clipped_above": self.limits[1]}
         if self.kind == "poisson-gaussian":
             own["read_noise"] = math.sqrt(np.mean(np.square(self.sigma)))
         report: dict[str, Any] = {"model": self.kind, "sigma": math.sqrt(level), "source": self.source}
-        if self.kind == "gaussian" and self.clipped:
+        if self.kind == "gaussian" and (self.clipped or self.per_texture):
             report["sigma"] = float(self.sigma)
         if self.correlation is not None:
             report["correlation"] = _neighbours(self.correlation)
@@ -81,7 +110,8 @@ class NoiseModel:
         """A table over the span of the values: true means, and the mean and variance of a clipped Gaussian at each."""
         ends = [float(np.nanmin(values)), float(np.nanmax(values))]
         low, high = (end if limit is None else limit for end, limit in zip(ends, self.limits, strict=True))
-        true = np.linspace(low, high, 512)
+        margin = 6 * math.sqrt(float(np.max(self._unclipped(np.array([low, high])))))
+        true = np.linspace(low - margin * (self.limits[0] is None), high + margin * (self.limits[1] is None), 512)
         spread = np.sqrt(self._unclipped(true)) + 1e-9 * (high - low) + 1e-300
         below = (low - true) / spread if self.limits[0] is not None else np.full_like(true, -30)
         above = (high - true) / spread if self.limits[1] is not None else np.full_like(true, 30)
@@ -101,6 +131,13 @@ def local_mean(data: Array) -> Array:
             lines = 0.25 * (padded[:-2] + padded[2:]) + 0.5 * lines
         data = np.moveaxis(lines, 0, axis)
     return np.ascontiguousarray(data)
+
+
+def texture(data: Array) -> Array:
+    """The local mean square of the Laplacian: an error in a PSF shows where the scene has detail."""
+    from scipy import ndimage
+
+    return ndimage.gaussian_filter(ndimage.laplace(data) ** 2, 4.5)
 
 
 def _neighbours(correlation: Array) -> list[float]:

@@ -29,8 +29,8 @@ class Problem:
     """A cleaner picture of the same scene: for a colour component, the restored luminance."""
     alone: bool = True
     """False for a colour component, whose values may be negative where the colours are not."""
-    counted: bool = False
-    """Whether the noise is that of counts, so that the scene is never below ``zero``."""
+    quantum: float | None = None
+    """Where the noise is that of counts: what one count adds. The scene is then never below ``zero``."""
     zero: float = 0.0
     """The value that stands for no light: the camera's offset."""
 

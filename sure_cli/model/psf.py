@@ -69,6 +69,13 @@ def build(
     return Kernel(taps, index, kind, parameters, warnings)
 
 
+def extents(taps: Array) -> list[float]:
+    """About how many samples a kernel spans along each axis: four standard deviations."""
+    weights = np.abs(taps) / np.abs(taps).sum()
+    positions: tuple[Array, ...] = np.indices(taps.shape, sparse=True)
+    return [4 * math.sqrt(np.sum(weights * (axis - np.sum(weights * axis)) ** 2)) for axis in positions]
+
+
 def gaussian(stds: tuple[float, ...], size: int | None = None) -> Array:
     """A sampled Gaussian, out to four standard deviations unless a size is given."""
     lengths = [size or 2 * math.ceil(4 * std) + 1 for std in stds]

@@ -47,7 +47,7 @@ def free_weights(terms: Terms, favourite: int, scatter: Array, unseen: Array | N
     return weights
 
 
-TUNE = dict(width=0.2)
+TUNE = dict(width=0.3)
 
 
 def _from(gram: Array, base: int) -> Array:

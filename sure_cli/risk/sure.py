@@ -21,6 +21,7 @@ from sure_cli.model import fourier
 from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
+from sure_cli.model.psf import extents
 from sure_cli.risk import search
 from sure_cli.risk.spectral import pilot_strength, taper
 
@@ -110,7 +111,7 @@ class Sure:
         if blur.grid != blur.shape:
             # Cutting the residual off at the frame would add frequencies that M amplifies most.
             widths = tuple(
-                min(int(1.5 * extent), n // 4) for extent, n in zip(_extent(blur.taps), blur.shape, strict=True)
+                min(int(1.5 * extent), n // 4) for extent, n in zip(extents(blur.taps), blur.shape, strict=True)
             )
             self._window = taper(blur.shape, widths, problem.data.dtype.type)
             weights = weights * self._window**2
@@ -169,11 +170,12 @@ def spectral_condition(problem: Problem) -> float:
     return math.sqrt(float(power.max()) / max(float(power.min()), 1e-60))
 
 
-def draw_probes(problem: Problem, most: int = 64) -> Array:
+def draw_probes(problem: Problem, most: int = 64, step: float = 0.0) -> Array:
     """Seeded vectors b whose mean bbᵀ is C, so that the mean of bᵀAb is tr(AC).
 
     That holds exactly where ``most`` allows one probe for each sample, and in expectation otherwise, with more
-    probes for shorter data.
+    probes for shorter data. For counts and a finite difference of the given ``step``, step·b takes whole counts
+    away, as Hudson's identity asks: at a few counts the slope at the data itself would be far off.
     """
     size, shape = problem.data.size, problem.data.shape
     if size <= most:
@@ -181,12 +183,10 @@ def draw_probes(problem: Problem, most: int = 64) -> Array:
     else:
         number = min(most, math.ceil(_PROBED_SAMPLES / size))
         # A stream of its own: noise simulated from the same seed must not be the probe.
-        white = np.random.default_rng([problem.seed, 0x5EED]).integers(0, 2, (number, *shape), np.int8) * 2 - 1
+        random = np.random.default_rng([problem.seed, 0x5EED])
+        if step and problem.quantum:
+            taken = np.maximum(step**2 * problem.noise.as_drawn.variance / problem.quantum**2, 1e-12)
+            white = (taken - random.poisson(np.minimum(taken, 1e12), (number, *shape))) / np.sqrt(taken)
+        else:
+            white = random.integers(0, 2, (number, *shape), np.int8) * 2 - 1
     return problem.masked(problem.noise.as_drawn.colour(white.astype(problem.data.dtype)))
-
-
-def _extent(taps: Array) -> list[float]:
-    """About how many samples the kernel spans along each axis: four standard deviations."""
-    weights = np.abs(taps) / np.abs(taps).sum()
-    positions = np.indices(taps.shape, sparse=True)
-    return [4 * math.sqrt(np.sum(weights * (axis - np.sum(weights * axis)) ** 2)) for axis in positions]

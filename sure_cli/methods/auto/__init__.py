@@ -20,7 +20,7 @@ from sure_cli.risk.selectors import Fit
 from sure_cli.risk.sure import Sure, draw_probes, plausible
 from sure_cli.settings import Settings
 
-TUNE = dict(step=0.1, unseen=0.1)
+TUNE = dict(step=0.1, unseen=0.03)
 _PROBE_STEP = 0.03  # of σ. A longer step adds noise of its own, and a shorter one is swamped when a match changes.
 
 DUMP = lambda _: None
@@ -53,14 +53,17 @@ class _Member(NamedTuple):
 def run(problem: Problem, settings: Settings, progress: Progress, recalled: Blend | None = None) -> Outcome:
     space = None if problem.needs_dense else Workspace(problem, recalled and recalled.pilot)
     stages = {} if space is None else stages_for(problem.data.ndim, space.blurred)
-    floored = problem.counted and not isinstance(problem.blur, Identity) and problem.alone
+    floored = problem.quantum is not None and not isinstance(problem.blur, Identity) and problem.alone
     solved = Solved(problem, (settings.nonnegative and problem.alone) or (floored and problem.zero == 0))
     if recalled is not None:
         estimate = _repeat(recalled, space, stages, solved)
         return Outcome(_floored(problem, estimate, recalled.lowered) if floored else estimate, recalled)
 
     pilot = None if space is None else space.pilot / space.unit**2
-    sure, probes = Sure(problem, "reported", pilot), draw_probes(problem, {1: 32}.get(problem.data.ndim, 4))
+    sure, probes = (
+        Sure(problem, "reported", pilot),
+        draw_probes(problem, {1: 32}.get(problem.data.ndim, 4), TUNE["step"] * TUNE.get("shot", 1)),
+    )
     weighted, whitened = sure.root(probes), problem.precision(probes)
 
     def member(key: Key, fit: Fit) -> _Member:

@@ -6,8 +6,6 @@ from sure_cli.arrays import Array, Shape
 from sure_cli.methods.auto.workspace import Trial, Workspace
 from sure_cli.model import fourier
 
-_REACH = {1: (512,), 2: (16, 16), 3: (3, 6, 8)}
-
 
 @dataclass(frozen=True)
 class PatchFilter:
@@ -42,30 +40,30 @@ class PatchFilter:
     """Fit the regression on z itself."""
 
     def __call__(self, trial: Trial) -> Array:
-        from sure_cli.methods.auto import loops
-        from sure_cli.methods.auto.patches import Canvas
+        # Numba takes a third of a second to import, which other methods should not pay.
+        from sure_cli.methods.auto.patches import Canvas, PatchNoise
 
         space = trial.space
-        grid = space.blur.grid
-        extra = (1,) * (len(grid) - len(self.patch))
-        canvas = Canvas(grid, extra + _REACH[len(self.patch)])
-        patch = canvas.fitted(extra + self.patch)
+        canvas = Canvas(space.blur.grid, self.patch)
         prior = trial.mean_of(self.after)
         residual = None if prior is None else trial.residual(prior)
         noisy = trial.sharpened(self.share, prior, residual)
         if not self.group:
-            groups = canvas.sliding(patch, self.step)
+            groups = canvas.sliding(self.step)
         else:
             guide = trial.sharpened(self.guide, prior, residual) if space.guide is None else space.guide
-            groups = canvas.matched(guide, patch, self.step, self.group, self.phase, self.near)
-        rule = loops.RULES[self.rule] + self.sharpen
-        pilot = noisy if prior is None or self.fresh else prior
-        across = self.group > 0 if rule < loops.RIDGE else space.blurred or self.share > 0
-        covariance = self._covariance(space)
-        estimate = canvas.filtered(noisy, pilot, covariance, space.local, groups, patch, rule, self.strength, across)
+            groups = canvas.matched(guide, self.step, self.group, self.phase, self.near)
+        noise = PatchNoise(self._covariance(space), self.strength * (1.0 if space.local is None else space.local))
+        pilot = None if self.fresh or self.rule == "threshold" else prior
+        if self.rule == "ridge":
+            estimate = canvas.regressed(noisy, pilot, noise, groups, self.sharpen)
+        else:
+            estimate = canvas.shrunk(noisy, pilot, noise, groups, across=self.group > 0)
         return estimate.astype(space.dtype, copy=False)
 
-    def _covariance(self, space: Workspace) -> Array:
+    def _covariance(self, space: Workspace) -> Array | None:
+        if not (space.blurred or self.share) and space.problem.noise.correlation is None:
+            return None
         power, total = space.blur.power, space.denominator(self.share)
         spectrum = power / total**2
         if self.doubt:

@@ -1,429 +1,253 @@
-"""The compiled loops of the patch filters.
+"""The compiled filters. A group of patches is a matrix with one row for each, padded to whole vectors.
 
-A group is a matrix with one row for each patch, padded to whole vectors.
+A patch is read from a flat image as ``runs`` of ``length`` samples, at offsets from its corner. Each filter adds its
+weighted patches to ``total``, and each weight, at the patch's corner, to ``weights``; those two begin at ``start``.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import njit, types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from sure_cli.arrays import Array
+from sure_cli.methods.auto.lanes import LANES, compiled, every, inner, lane_sum, load, repeat, store
 
-LANES = 16
-ROWS = 8
-MAX_CANDIDATES = 2048
-FAR = 1e30
-THRESHOLD, WIENER, RIDGE, BAYES = range(4)
-RULES = {"threshold": THRESHOLD, "wiener": WIENER, "ridge": RIDGE, "r1": 3, "r2": 4, "r3": 5}
-
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
-_OPTIONS = {"nogil": True, "fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
-
-
-_lanes = _Lanes()
-
-
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
-
-
-def _shuffled(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(_INTEGERS, lanes))
-
-
-def _repeated(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
-    return _shuffled(builder, first, first, [0] * LANES)
-
-
-@intrinsic
-def _load(typing: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(
-            builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer()), align=4
-        )
-
-    return _lanes(array, index), emit
-
-
-@intrinsic
-def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer())
-        builder.store(arguments[2], address, align=4)
-
-    return types.void(array, index, value), emit
-
-
-@intrinsic
-def _repeat(typing: Any, array: Any, index: Any) -> Any:
-    """One element of an array in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeated(builder, builder.load(_address(context, builder, signature, arguments)))
-
-    return _lanes(array, index), emit
-
-
-@intrinsic
-def _all(typing: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeated(builder, context.cast(builder, arguments[0], signature.args[0], types.float32))
-
-    return _lanes(value), emit
-
-
-@intrinsic
-def _below(typing: Any, left: Any, right: Any) -> Any:
-    """A bit for each lane in which left < right."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
-        return builder.zext(bits, ir.IntType(64))
-
-    return types.int64(left, right), emit
-
-
-@intrinsic
-def _lowest_bit(typing: Any, bits: Any) -> Any:
-    return types.int64(bits), lambda context, builder, signature, arguments: builder.cttz(
-        arguments[0], cgutils.true_bit
-    )
-
-
-@intrinsic
-def _sum(typing: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total = arguments[0]
-        for half in (8, 4, 2, 1):
-            turned = _shuffled(builder, total, total, [(lane + half) % LANES for lane in range(LANES)])
-            total = builder.fadd(total, turned)
-        return builder.extract_element(total, ir.IntType(32)(0))
-
-    return types.float32(value), emit
-
-
-@intrinsic
-def _tagged(typing: Any, value: Any, first: Any) -> Any:
-    """Each lane with its lowest bits replaced by ``first`` plus the lane's number, so that sorting carries it along."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = _repeated(builder, builder.bitcast(builder.trunc(arguments[1], ir.IntType(32)), ir.FloatType()))
-        tags = builder.add(builder.bitcast(start, _INTEGERS), ir.Constant(_INTEGERS, list(range(LANES))))
-        kept = builder.and_(builder.bitcast(arguments[0], _INTEGERS), ir.Constant(_INTEGERS, [-MAX_CANDIDATES] * LANES))
-        return builder.bitcast(builder.or_(kept, tags), _VECTOR)
-
-    return _lanes(value, types.int64), emit
-
-
-@intrinsic
-def _inserted(typing: Any, before: Any, own: Any, key: Any) -> Any:
-    """One vector of a sorted list once the key is in the list; ``before`` is the vector that precedes it."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        before, own, key = arguments
-        moved = _shuffled(builder, before, own, list(range(LANES - 1, 2 * LANES - 1)))
-        raised = builder.select(builder.fcmp_ordered(">", moved, key), moved, key)
-        return builder.select(builder.fcmp_ordered("<", raised, own), raised, own)
-
-    return _lanes(before, own, key), emit
-
-
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    @type_callable(symbol)
-    def typed(context: Any) -> Any:
-        return lambda left, right: _lanes if left == right == _lanes else None
-
-    @lower_builtin(symbol, _Lanes, _Lanes)
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments, flags=("contract",))
-
-
-for _symbol, _instruction in (
-    (operator.add, "fadd"),
-    (operator.sub, "fsub"),
-    (operator.mul, "fmul"),
-    (operator.truediv, "fdiv"),
-):
-    _define(_symbol, _instruction)
-
-
-@njit(**_OPTIONS)
-def _multiply(out: Array, left: Array, down: int, across: int, right: Array, rows: int, inner: int, size: int) -> None:
-    """out = left @ right, where left[i, k] is at i·down + k·across and the others have ``size`` columns."""
-    for row in range(0, rows, ROWS):
-        for lane in range(0, size, LANES):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = _all(0)
-            for k in range(inner):
-                values, at = _load(right, k * size + lane), row * down + k * across
-                s0 = s0 + _repeat(left, at) * values
-                s1 = s1 + _repeat(left, at + down) * values
-                s2 = s2 + _repeat(left, at + 2 * down) * values
-                s3 = s3 + _repeat(left, at + 3 * down) * values
-                s4 = s4 + _repeat(left, at + 4 * down) * values
-                s5 = s5 + _repeat(left, at + 5 * down) * values
-                s6 = s6 + _repeat(left, at + 6 * down) * values
-                s7 = s7 + _repeat(left, at + 7 * down) * values
-            at = row * size + lane
-            _store(out, at, s0)
-            _store(out, at + size, s1)
-            _store(out, at + 2 * size, s2)
-            _store(out, at + 3 * size, s3)
-            _store(out, at + 4 * size, s4)
-            _store(out, at + 5 * size, s5)
-            _store(out, at + 6 * size, s6)
-            _store(out, at + 7 * size, s7)
-
-
-_ALL_BUT = (np.arange(256) != 128).astype(np.float32)
+_ROWS = 8
+_HOLE = 128
+_ALL_BUT_ONE = (np.arange(2 * _HOLE) != _HOLE).astype(np.float32)
 _FIRST = (np.arange(2 * LANES) < LANES).astype(np.float32)
 
 
-@njit(**_OPTIONS)
-def _scratch(size: int) -> Array:
-    """Zeros that start on a cache line."""
-    room = np.zeros(size + 2 * LANES, np.float32)
-    return room[-(room.ctypes.data // 4) % LANES :]
-
-
-@njit(**_OPTIONS)
-def _invert(matrix: Array, count: int, width: int) -> None:
-    """Gauss-Jordan in place; a positive definite matrix needs no pivoting."""
-    factors = np.empty(width, np.float32)
-    for k in range(count):
-        pivot = _all(1) / _repeat(matrix, k * width + k)
-        for row in range(count):
-            factors[row] = matrix[np.uintp(row * width + k)]
-        for lane in range(0, width, LANES):
-            others = _load(_ALL_BUT, 128 - k + lane)
-            top = (_load(matrix, k * width + lane) * others + (_all(1) - others)) * pivot
-            for row in range(count):
-                at = row * width + lane
-                _store(matrix, at, _load(matrix, at) * others - _repeat(factors, row) * top)
-            _store(matrix, k * width + lane, top)
-
-
-@njit(**_OPTIONS)
-def _gather(out: Array, image: Array, members: Array, runs: Array, length: int, width: int) -> None:
-    """Each run is copied as a whole vector; the next run overwrites the excess, and the last one's is cleared."""
-    for patch in range(len(members)):
-        corner, at = members[patch], patch * width
-        for run in runs:
-            _store(out, at, _load(image, corner + run))
-            at += length
-        _store(out, at, _all(0))
-
-
-@njit(**_OPTIONS)
-def _scatter(
-    image: Array,
-    start: int,
-    values: Array,
-    members: Array,
-    weights: Array,
-    runs: Array,
-    length: int,
-    window: Array,
-    width: int,
-) -> None:
-    inside = _load(_FIRST, LANES - length)
-    for patch in range(len(members)):
-        corner, weight = members[patch] - start, _repeat(weights, patch) * inside
-        for number in range(len(runs)):
-            at = corner + runs[number]
-            part = _load(values, patch * width + number * length) * _load(window, number * length)
-            _store(image, at, _load(image, at) + part * weight)
-
-
-@njit(**_OPTIONS)
-def _haar(values: Array, size: int, width: int, backward: bool) -> None:
-    """The orthonormal Haar transform down the rows, in place. The first row ends as the mean."""
-    half, gap = _all(0.5**0.5), size // 2 if backward else 1
-    while 0 < gap < size:
-        for row in range(0, size, 2 * gap):
-            for at in range(row * width, (row + 1) * width, LANES):
-                first, second = _load(values, at) * half, _load(values, at + gap * width) * half
-                _store(values, at, first + second)
-                _store(values, at + gap * width, first - second)
-        gap = gap // 2 if backward else gap * 2
-
-
-@njit(cache=True, **_OPTIONS)
-def match(
-    image: Array, barred: Array, references: Array, offsets: Array, shifts: Array, handicaps: Array, groups: Array
-) -> None:
-    """Fill each row of ``groups``, of 64 at most, with its reference and then the patches nearest to it.
-
-    Positions are flat indices. Each shift starts a run of ``LANES`` candidates, and runs are taken four at a time.
-    A candidate's distance starts from its handicap, plus ``barred``, which is FAR where no patch may start.
-    """
-    size = groups.shape[1]
-    best, found = _scratch(4 * LANES), _scratch(4 * LANES)
-    tags = best.view(np.int32)
-    for number in range(len(references)):
-        reference = references[number]
-        b0 = b1 = b2 = b3 = worst = _all(FAR / 2)
-        for run in range(0, len(shifts), 4):
-            p0, p1, p2, p3 = (
-                reference + shifts[run],
-                reference + shifts[run + 1],
-                reference + shifts[run + 2],
-                reference + shifts[run + 3],
-            )
-            at = run * LANES
-            s0, s1 = _load(barred, p0) + _load(handicaps, at), _load(barred, p1) + _load(handicaps, at + 16)
-            s2, s3 = _load(barred, p2) + _load(handicaps, at + 32), _load(barred, p3) + _load(handicaps, at + 48)
-            for offset in offsets:
-                own = _repeat(image, reference + offset)
-                d0, d1 = _load(image, p0 + offset) - own, _load(image, p1 + offset) - own
-                d2, d3 = _load(image, p2 + offset) - own, _load(image, p3 + offset) - own
-                s0, s1, s2, s3 = s0 + d0 * d0, s1 + d1 * d1, s2 + d2 * d2, s3 + d3 * d3
-            closer = _below(s0, worst) | _below(s1, worst) << 16 | _below(s2, worst) << 32 | _below(s3, worst) << 48
-            _store(found, 0, _tagged(s0, at))
-            _store(found, 16, _tagged(s1, at + 16))
-            _store(found, 32, _tagged(s2, at + 32))
-            _store(found, 48, _tagged(s3, at + 48))
-            while closer:
-                key = _repeat(found, _lowest_bit(closer))
-                closer &= closer - 1
-                b0, b1, b2, b3 = (
-                    _inserted(_all(0), b0, key),
-                    _inserted(b0, b1, key),
-                    _inserted(b1, b2, key),
-                    _inserted(b2, b3, key),
-                )
-            _store(best, 0, b0)
-            _store(best, 16, b1)
-            _store(best, 32, b2)
-            _store(best, 48, b3)
-            worst = _repeat(best, size - 2)
-        groups[number, 0] = reference
-        for place in range(size - 1):
-            tag = tags[place] & (MAX_CANDIDATES - 1)
-            groups[number, place + 1] = reference + (shifts[tag // LANES] + tag % LANES if best[place] < FAR / 4 else 0)
-
-
-@njit(cache=True, **_OPTIONS)
-def collaborate(
+@compiled
+def shrink(
     noisy: Array,
     pilot: Array,
     variance: Array,
     groups: Array,
     runs: Array,
     length: int,
-    first: Array,
-    second: Array,
     window: Array,
-    rule: int,
-    across: bool,
-    strength: float,
+    analysis: Array,
+    synthesis: Array,
     start: int,
     total: Array,
     weights: Array,
+    wiener: bool,
+    across: bool,
 ) -> None:
+    """Scale each coefficient c by c⁸/(c⁸ + v⁴), or with ``wiener`` by p²/(p² + v) for the pilot's p.
+
+    ``analysis`` takes a patch to bands in which the noise has the ``variance`` v that is stored at its corner.
+    With ``across`` there is a Haar transform over the group too. The mean is kept as it is.
+    """
     size, pixels = groups.shape[1], len(runs) * length
     width = -(-pixels // LANES) * LANES
-    rows = -(-pixels // ROWS) * ROWS
-    room = max(size, width) ** 2
-    data, guess, spare, square, other = _scratch(room), _scratch(room), _scratch(room), _scratch(room), _scratch(room)
-    one, two, means = _scratch(room), _scratch(room), _scratch(width)
-    for at in range(len(first)):
-        one[at], two[at] = first[at], second[at]
-    weight, noise = np.empty(size, np.float32), np.empty(size, np.float32)
+    data, guess, spare = _scratch(size * width), _scratch(size * width), _scratch(size * width)
+    forward, backward, weight = _aligned(analysis), _aligned(synthesis), _scratch(size)
     for members in groups:
-        level = np.float32(0)
-        for patch in range(size):
-            noise[patch] = variance[members[patch]] * strength
-            level += noise[patch] / size
-        if rule >= RIDGE:
-            _gather(data, noisy, members, runs, length, width)
+        _gather(spare, noisy, members, runs, length, width)
+        _multiply(data, spare, forward, size, pixels, width, width)
+        if wiener:
             _gather(spare, pilot, members, runs, length, width)
-            for lane in range(0, width, LANES):
-                centre = _all(0)
-                for at in range(lane, size * width, width):
-                    centre = centre + _load(spare, at)
-                for at in range(lane, size * width, width):
-                    _store(spare, at, _load(spare, at) - centre / _all(size))
-            if across:
-                _multiply(guess, spare, width, 1, one, size, pixels, width)
-            else:
-                guess, spare = spare, guess
-            for patch in range(size):
-                for pixel in range(pixels):
-                    spare[np.uintp(pixel * size + patch)] = guess[np.uintp(patch * width + pixel)]
-            _multiply(square, guess, width, 1, spare, size, pixels, size)
-            ridge = level * pixels
-            for patch in range(size):
-                square[patch * size + patch] += ridge
-            _invert(square, size, size)
-            for at in range(0, size * size, LANES):
-                _store(square, at, _all(1 / size) - _all(ridge) * _load(square, at))
-            for patch in range(size):
-                square[patch * size + patch] += 1
-            for _ in range(rule - RIDGE):
-                _multiply(spare, square, size, 1, square, size, size, size)
-                _multiply(guess, spare, size, 1, square, size, size, size)
-                for at in range(0, size * size, LANES):
-                    _store(square, at, _all(3) * _load(spare, at) - _all(2) * _load(guess, at))
-            for lane in range(0, size, LANES):
-                kept = _all(0)
-                for at in range(lane, size * size, size):
-                    kept = kept + _load(square, at) * _load(square, at)
-                _store(weight, lane, _all(1) / (kept * _all(level)))
-            _multiply(spare, square, size, 1, data, size, size, width)
-        else:
-            _gather(spare, noisy, members, runs, length, width)
-            _multiply(data, spare, width, 1, one, size, pixels, width)
-            if rule == WIENER:
-                _gather(spare, pilot, members, runs, length, width)
-                _multiply(guess, spare, width, 1, one, size, pixels, width)
-            if across:
-                _haar(data, size, width, False)
-                if rule == WIENER:
-                    _haar(guess, size, width, False)
-            kept_all = np.float32(0)
-            for patch in range(size):
-                floor, kept = _all(level if across else noise[patch]), _all(0)
-                for lane in range(0, width, LANES):
-                    at = patch * width + lane
-                    value = _load(data, at)
-                    if rule == THRESHOLD:
-                        ratio = floor / (value * value + floor * _all(1e-3))
-                        ratio = ratio * ratio
-                        gain = _all(1) / (_all(1) + ratio * ratio)
-                    else:
-                        power = _load(guess, at) * _load(guess, at)
-                        gain = power / (power + floor)
-                    if lane == 0 and (patch == 0 or not across):
-                        gain = _all(1) - (_all(1) - gain) * _load(_ALL_BUT, 128)
-                    _store(data, at, value * gain)
-                    kept = kept + gain * gain
-                weight[patch] = 1 / (_sum(kept) * noise[patch])
-                kept_all += _sum(kept)
-            if across:
-                _haar(data, size, width, True)
-                for patch in range(size):
-                    weight[patch] = 1 / (kept_all * level)
-            _multiply(spare, data, width, 1, two, size, pixels, width)
-        _scatter(total, start, spare, members, weight, runs, length, window, width)
+            _multiply(guess, spare, forward, size, pixels, width, width)
+        if across:
+            _haar(data, size, width, False)
+            if wiener:
+                _haar(guess, size, width, False)
+        level, spent = _mean_at(variance, members), 0.0
         for patch in range(size):
-            weights[members[patch] - start] += weight[patch]
+            noise = level if across else variance[members[patch]]
+            floor, kept = every(noise), every(0)
+            for at in range(patch * width, (patch + 1) * width, LANES):
+                value = load(data, at)
+                if wiener:
+                    power = load(guess, at) * load(guess, at)
+                    gain = power / (power + floor)
+                else:
+                    ratio = floor / (value * value + floor * every(1e-3))
+                    gain = every(1) / (every(1) + (ratio * ratio) * (ratio * ratio))
+                if at == (0 if across else patch * width):
+                    gain = every(1) - (every(1) - gain) * load(_ALL_BUT_ONE, _HOLE)
+                store(data, at, value * gain)
+                kept = kept + gain * gain
+            # A patch counts inversely to the noise that is left in it.
+            weight[patch] = 1 / (lane_sum(kept) * noise)
+            spent += lane_sum(kept)
+        if across:
+            _haar(data, size, width, True)
+            for patch in range(size):
+                weight[patch] = 1 / (spent * level)
+        _multiply(spare, data, backward, size, pixels, width, width)
+        _scatter(total, weights, start, spare, weight, members, runs, length, window, width)
+
+
+@compiled
+def regress(
+    noisy: Array,
+    pilot: Array,
+    variance: Array,
+    groups: Array,
+    runs: Array,
+    length: int,
+    window: Array,
+    analysis: Array,
+    start: int,
+    total: Array,
+    weights: Array,
+    sharpen: int,
+) -> None:
+    """Replace the group Y by ΘY, with Θ = G(G + d·v·I)⁻¹ for the Gram matrix G of the pilot's centred patches.
+
+    Patches have d samples, and are whitened by ``analysis`` unless that is empty. The mean patch is kept as it is.
+    Each of ``sharpen`` rounds takes Θ to 3Θ² − 2Θ³, which pushes its eigenvalues towards 0 and 1.
+    """
+    size, pixels = groups.shape[1], len(runs) * length
+    width = -(-pixels // LANES) * LANES
+    room = max(size, width) * size
+    data, guess, spare, mixing = _scratch(room), _scratch(room), _scratch(room), _scratch(room)
+    forward, weight = _aligned(analysis), _scratch(size)
+    for members in groups:
+        _gather(guess, pilot, members, runs, length, width)
+        for lane in range(0, width, LANES):
+            centre = every(0)
+            for at in range(lane, size * width, width):
+                centre = centre + load(guess, at)
+            centre = centre / every(size)
+            for at in range(lane, size * width, width):
+                store(guess, at, load(guess, at) - centre)
+        if len(analysis):
+            _multiply(spare, guess, forward, size, pixels, width, width)
+            guess, spare = spare, guess
+        for patch in range(size):
+            for pixel in range(pixels):
+                spare[np.uintp(pixel * size + patch)] = guess[np.uintp(patch * width + pixel)]
+        _multiply(mixing, guess, spare, size, pixels, width, size)
+        level, trace = _mean_at(variance, members), 0.0
+        for patch in range(size):
+            trace += mixing[patch * (size + 1)]
+        # Far above the noise, single precision needs a larger ridge to invert G. Θ then tends to I, which is safe.
+        ridge = max(level * pixels, 1e-5 * trace)
+        for patch in range(size):
+            mixing[patch * (size + 1)] += ridge
+        _invert(mixing, spare, size)
+        centred = level * pixels / ridge
+        for at in range(0, size * size, LANES):
+            store(mixing, at, every(centred / size) - every(level * pixels) * load(mixing, at))
+        for patch in range(size):
+            mixing[patch * (size + 1)] += 1
+        for _ in range(sharpen):
+            _multiply(spare, mixing, mixing, size, size, size, size)
+            _multiply(guess, spare, mixing, size, size, size, size)
+            for at in range(0, size * size, LANES):
+                store(mixing, at, every(3) * load(spare, at) - every(2) * load(guess, at))
+        for lane in range(0, size, LANES):
+            left = every(0)
+            for at in range(lane, size * size, size):
+                left = left + load(mixing, at) * load(mixing, at)
+            store(weight, lane, every(1) / (left * every(level)))
+        _gather(data, noisy, members, runs, length, width)
+        _multiply(spare, mixing, data, size, size, size, width)
+        _scatter(total, weights, start, spare, weight, members, runs, length, window, width)
+
+
+@inner
+def _scratch(size: int) -> Array:
+    """Zeros that start on a cache line, with room for one vector more."""
+    room = np.zeros(size + 2 * LANES, np.float32)
+    return room[-(room.ctypes.data // 4) % LANES :]
+
+
+@inner
+def _aligned(values: Array) -> Array:
+    copy = _scratch(len(values))
+    for at in range(0, len(values), LANES):
+        store(copy, at, load(values, at))
+    return copy
+
+
+@inner
+def _mean_at(values: Array, members: Array) -> float:
+    mean = 0.0
+    for member in members:
+        mean += values[member]
+    return mean / len(members)
+
+
+@inner
+def _multiply(out: Array, left: Array, right: Array, rows: int, terms: int, stride: int, width: int) -> None:
+    """out = left @ right, eight rows at a time. The rows of ``left`` are ``stride`` apart, the others ``width``."""
+    for row in range(0, rows, _ROWS):
+        for lane in range(0, width, LANES):
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = every(0)
+            for k in range(terms):
+                values, at = load(right, k * width + lane), row * stride + k
+                s0 = s0 + repeat(left, at) * values
+                s1 = s1 + repeat(left, at + stride) * values
+                s2 = s2 + repeat(left, at + 2 * stride) * values
+                s3 = s3 + repeat(left, at + 3 * stride) * values
+                s4 = s4 + repeat(left, at + 4 * stride) * values
+                s5 = s5 + repeat(left, at + 5 * stride) * values
+                s6 = s6 + repeat(left, at + 6 * stride) * values
+                s7 = s7 + repeat(left, at + 7 * stride) * values
+            for number, sums in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+                store(out, (row + number) * width + lane, sums)
+
+
+@inner
+def _invert(matrix: Array, column: Array, size: int) -> None:
+    """Gauss-Jordan in place; a positive definite matrix needs no pivoting. ``column`` is scratch."""
+    for k in range(size):
+        for row in range(size):
+            column[np.uintp(row)] = matrix[np.uintp(row * size + k)]
+        pivot = every(1) / repeat(column, k)
+        for lane in range(0, size, LANES):
+            others = load(_ALL_BUT_ONE, _HOLE - k + lane)
+            top = (load(matrix, k * size + lane) * others + (every(1) - others)) * pivot
+            for row in range(size):
+                at = row * size + lane
+                store(matrix, at, load(matrix, at) * others - repeat(column, row) * top)
+            store(matrix, k * size + lane, top)
+
+
+@inner
+def _gather(out: Array, image: Array, members: Array, runs: Array, length: int, width: int) -> None:
+    """Each run is copied as a whole vector; the next run overwrites the excess, and the last one's is cleared."""
+    for patch in range(len(members)):
+        corner, at = members[patch], patch * width
+        for run in runs:
+            store(out, at, load(image, corner + run))
+            at += length
+        store(out, at, every(0))
+
+
+@inner
+def _scatter(
+    total: Array,
+    weights: Array,
+    start: int,
+    values: Array,
+    weight: Array,
+    members: Array,
+    runs: Array,
+    length: int,
+    window: Array,
+    width: int,
+) -> None:
+    inside = load(_FIRST, LANES - length)
+    for patch in range(len(members)):
+        corner, share = members[patch] - start, repeat(weight, patch) * inside
+        weights[corner] += weight[patch]
+        for number in range(len(runs)):
+            at = corner + runs[number]
+            part = load(values, patch * width + number * length) * load(window, number * length)
+            store(total, at, load(total, at) + part * share)
+
+
+@inner
+def _haar(values: Array, size: int, width: int, backward: bool) -> None:
+    """The orthonormal Haar transform down the rows, in place. The first row ends as the mean."""
+    half, gap = every(0.5**0.5), size // 2 if backward else 1
+    while 0 < gap < size:
+        for row in range(0, size, 2 * gap):
+            for at in range(row * width, (row + 1) * width, LANES):
+                first, second = load(values, at) * half, load(values, at + gap * width) * half
+                store(values, at, first + second)
+                store(values, at + gap * width, first - second)
+        gap = gap // 2 if backward else gap * 2

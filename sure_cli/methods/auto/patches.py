@@ -1,124 +1,144 @@
 """Filters on overlapping patches of an array of any dimension, under noise of any colour."""
 
 import math
+from collections.abc import Callable
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from sure_cli import threads
 from sure_cli.arrays import Array, Shape
-from sure_cli.methods.auto import loops
+from sure_cli.methods.auto import loops, matching
+from sure_cli.methods.auto.lanes import LANES
 
+_REACH = {1: (512,), 2: (16, 16), 3: (3, 6, 8)}  # how far like patches are looked for: 2048 candidates at most
 _MARGIN = 4
-_CHUNK = 2048  # groups. The cut does not depend on the number of threads, so neither does the order of the sums.
+_CHUNK = 1024  # groups. The cut does not depend on the number of threads, so neither does the order of the sums.
 _KAISER = 2.0
 _NEAR = 4.0  # samples
+
+
+class PatchNoise(NamedTuple):
+    covariance: Array | None
+    """The periodic autocovariance; None for white noise of variance 1."""
+    scale: Array | float
+    """What it is multiplied by at each sample."""
 
 
 class Canvas:
     """A periodic grid with a wrapped margin, stored flat, so that a patch is a position and a list of offsets."""
 
-    def __init__(self, grid: Shape, reach: Shape) -> None:
-        """``reach`` is how far along each axis like patches are looked for; the last is a multiple of 8."""
+    def __init__(self, grid: Shape, patch: Shape) -> None:
+        """A patch of fewer dimensions lies along the last axes, and one too large for the grid is cut to fit."""
+        flat = (1,) * (len(grid) - len(patch))
         self.grid = grid
-        self.margins = tuple(_MARGIN if n > 1 else 0 for n in grid)
+        self.patch = tuple(map(min, flat + patch, grid))
+        self.reach = (0,) * len(flat) + _REACH[len(patch)]
+        self.margins = tuple(_MARGIN if side > 1 else 0 for side in self.patch)
         self.shape = tuple(n + 2 * margin for n, margin in zip(grid, self.margins, strict=True))
-        self.reach = (*(min(far, n) for far, n in zip(reach[:-1], grid, strict=False)), reach[-1])
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(grid))]
+        self.offsets = self._flat([np.arange(side) for side in self.patch])
         # The search runs past both ends of the array without looking.
-        self.guard = sum((far + 1) * stride for far, stride in zip(self.reach, self.strides, strict=True)) + 256
+        self.guard = int(np.dot(self.reach, self.strides)) + 2 * LANES
         self.size = math.prod(self.shape) + 2 * self.guard
 
-    def fitted(self, patch: Shape) -> Shape:
-        return tuple(min(side, n) for side, n in zip(patch, self.grid, strict=True))
+    def sliding(self, step: int) -> Array:
+        """Every ``step``-th patch, in batches that are filtered patch by patch. The last patch fills the last batch."""
+        corners = self._corners(step, 0)
+        return np.pad(corners, (0, -len(corners) % LANES), "edge").reshape(-1, LANES)
 
-    def sliding(self, patch: Shape, step: int) -> Array:
-        """Every ``step``-th patch, in batches that are filtered patch by patch."""
-        corners = self._corners(patch, (step,) * len(patch))
-        return np.resize(corners, (math.ceil(len(corners) / loops.LANES), loops.LANES))
-
-    def matched(self, guide: Array, patch: Shape, step: int, size: int, phase: int, near: float) -> Array:
+    def matched(self, guide: Array, step: int, size: int, phase: int, near: float) -> Array:
         """For every ``step``-th patch, the ``size`` patches around it that are most like it in the guide.
 
         Overlapping patches share their noise, so they look alike and add little: ``near`` is added to their mean
         squared distance.
         """
-        barred = np.full(self.size, loops.FAR, np.float32)
-        self._view(barred)[tuple(slice(n - side + 1) for n, side in zip(self.shape, patch, strict=True))] = 0
-        lines = [
-            np.arange(-far, far) if n > 1 else np.zeros(1, int) for far, n in zip(self.reach, self.grid, strict=True)
-        ]
+        barred = np.full(self.size, matching.FAR, np.float32)
+        self._view(barred)[tuple(slice(n - side + 1) for n, side in zip(self.shape, self.patch, strict=True))] = 0
+        lines = [np.arange(-min(far, n - 1), max(min(far, n), 1)) for far, n in zip(self.reach, self.grid, strict=True)]
         lines[-1] = np.arange(-self.reach[-1], self.reach[-1])
-        squares = reduce(np.add.outer, [line**2 for line in lines]).reshape(-1, loops.LANES)
+        squares = reduce(np.add.outer, [line**2 for line in lines]).reshape(-1, LANES)
         # Near candidates first: they fill the group early, and most of the others then need no sorting.
         order = np.argsort(squares.min(axis=1), kind="stable")
-        spare = -len(order) % 4
-        shifts = np.pad(self._flat(lines)[:: loops.LANES][order], (0, spare))
-        handicaps = near * math.prod(patch) * np.exp(-squares[order] / (2 * _NEAR**2))
+        squares, spare = squares[order], -len(order) % 4
+        shifts = np.pad(self._flat(lines)[::LANES][order], (0, spare))
         # The reference is not its own candidate, and no distance is so small that its tag is a subnormal number.
-        handicaps = np.where(squares[order] == 0, loops.FAR, handicaps + 1e-6)
-        handicaps = np.pad(handicaps, ((0, spare), (0, 0)), constant_values=loops.FAR).astype(np.float32).ravel()
-        references, offsets, image = (
-            self._corners(patch, (step,) * len(patch), phase),
-            self._offsets(patch),
-            self._spread(guide),
-        )
+        handicaps = np.where(squares, near * len(self.offsets) * np.exp(-squares / (2 * _NEAR**2)) + 1e-6, matching.FAR)
+        handicaps = np.pad(handicaps, ((0, spare), (0, 0)), constant_values=matching.FAR).astype(np.float32).ravel()
+        references, image = self._corners(step, phase), self._spread(guide)
         groups = np.empty((len(references), size), np.int64)
         threads.each(
-            lambda part: loops.match(image, barred, references[part], offsets, shifts, handicaps, groups[part]),
+            lambda part: matching.match(image, barred, references[part], self.offsets, shifts, handicaps, groups[part]),
             _chunks(len(groups)),
         )
         return groups
 
-    def filtered(
+    def shrunk(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, across: bool) -> Array:
+        """Threshold in the DCT of each patch or, given a pilot, apply Wiener's gains: see :func:`loops.shrink`."""
+        return self._filtered(
+            loops.shrink, noisy, pilot, noise, groups, self._transforms(noise), pilot is not None, across
+        )
+
+    def regressed(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, sharpen: int) -> Array:
+        """Predict each patch from its group, as fitted on the pilot or else on the data: see :func:`loops.regress`."""
+        analysis = np.empty(0, np.float32) if noise.covariance is None else self._transforms(noise)[0]
+        return self._filtered(loops.regress, noisy, pilot, noise, groups, (analysis,), sharpen)
+
+    def _filtered(
         self,
+        loop: Callable[..., None],
         noisy: Array,
-        pilot: Array,
-        covariance: Array,
-        local: Array | None,
+        pilot: Array | None,
+        noise: PatchNoise,
         groups: Array,
-        patch: Shape,
-        rule: int,
-        strength: float,
-        across: bool,
+        transforms: tuple[Array, ...],
+        *options: int,
     ) -> Array:
-        """Shrink each group in the DCT of its patches, and with ``across`` in a Haar transform over them, and average.
+        windows = [np.kaiser(side, _KAISER) for side in self.patch]
+        window = np.pad(reduce(np.kron, windows), (0, LANES)).astype(np.float32)
+        length = max(n for n in range(1, LANES + 1) if self.patch[-1] % n == 0)
+        runs, data = self.offsets[::length].copy(), self._spread(noisy)
+        guess = data if pilot is None else self._spread(pilot)
+        if isinstance(noise.scale, np.ndarray):
+            variance = self._smeared(self._spread(noise.scale)[::-1], [np.ones(n) / n for n in self.patch])[::-1].copy()
+        else:
+            variance = np.full(self.size, noise.scale, np.float32)
 
-        The noise has the periodic autocovariance ``covariance``, times ``local`` where that is given.
-        """
-        windows = [np.kaiser(side, _KAISER) for side in patch]
-        first, second = _transforms(patch, covariance, False)
-        window = np.pad(reduce(np.kron, windows), (0, loops.LANES)).astype(np.float32)
-        data, offsets = self._spread(noisy), self._offsets(patch)
-        length = max(n for n in range(1, loops.LANES + 1) if patch[-1] % n == 0)
-        runs = offsets[::length].copy()
-        guess = data if pilot is noisy else self._spread(pilot)
-        variance = np.ones(self.size, np.float32)
-        if local is not None:
-            variance = self._patch_means(self._spread(local), patch)
+        def work(part: slice) -> tuple[int, Array]:
+            start, stop = int(groups[part].min()), int(groups[part].max() + self.offsets[-1]) + LANES
+            sums = np.zeros((2, stop - start), np.float32)
+            loop(data, guess, variance, groups[part], runs, length, window, *transforms, start, *sums, *options)
+            return start, sums
 
-        def work(part: slice) -> tuple[int, Array, Array]:
-            start, stop = int(groups[part].min()), int(groups[part].max() + offsets[-1]) + loops.LANES
-            total, weights = np.zeros(stop - start, np.float32), np.zeros(stop - start, np.float32)
-            arrays = data, guess, variance, groups[part], runs, length, first, second, window
-            loops.collaborate(*arrays, rule, across, strength, start, total, weights)
-            return start, total, weights
+        total = np.zeros((2, self.size), np.float32)
+        for start, sums in threads.each(work, _chunks(len(groups))):
+            total[:, start : start + sums.shape[1]] += sums
+        return self._crop(total[0]) / self._crop(self._smeared(total[1], windows))
 
-        total, weights = np.zeros(self.size, np.float32), np.zeros(self.size, np.float32)
-        for start, part_total, part_weights in threads.each(work, _chunks(len(groups))):
-            total[start : start + len(part_total)] += part_total
-            weights[start : start + len(part_total)] += part_weights
+    def _transforms(self, noise: PatchNoise) -> tuple[Array, Array]:
+        """The DCT divided by each band's noise level, and its inverse, for patches as rows."""
+        basis = reduce(np.kron, [fft.dct(np.eye(side), axis=0, norm="ortho") for side in self.patch])
+        levels = np.ones(len(basis))
+        if noise.covariance is not None:
+            positions = np.indices(self.patch).reshape(len(self.patch), -1)
+            inside = noise.covariance[
+                tuple((line[:, None] - line) % n for line, n in zip(positions, self.grid, strict=True))
+            ]
+            variances = np.sum(basis @ inside * basis, axis=1)
+            levels = np.sqrt(np.maximum(variances, 1e-6 * variances.max()))
+        pair = basis.T / levels, basis * levels[:, None]
+        analysis, synthesis = (np.pad(matrix, (0, -len(basis) % LANES)).astype(np.float32).ravel() for matrix in pair)
+        return analysis, synthesis
+
+    def _smeared(self, flat: Array, windows: list[Array]) -> Array:
+        """Each value spread over the patch that starts at it."""
         for window, stride in zip(windows, self.strides, strict=True):
-            corners, weights = weights, np.zeros_like(weights)
+            corners, flat = flat, np.zeros(self.size, np.float32)
             for lag, tap in enumerate(window.tolist()):
-                weights[lag * stride :] += tap * corners[: self.size - lag * stride]
-        return self._crop(total) / self._crop(weights)
-
-    def _patch_means(self, flat: Array, patch: Shape) -> Array:
-        for side, stride in zip(patch, self.strides, strict=True):
-            flat = sum(np.roll(flat, -lag * stride) for lag in range(1, side)) + flat
-        return flat / math.prod(patch)
+                flat[lag * stride :] += tap * corners[: self.size - lag * stride]
+        return flat
 
     def _view(self, flat: Array) -> Array:
         return flat[self.guard : -self.guard].reshape(self.shape)
@@ -136,14 +156,11 @@ class Canvas:
     def _flat(self, lines: list[Array]) -> Array:
         return reduce(np.add.outer, [line * stride for line, stride in zip(lines, self.strides, strict=True)]).ravel()
 
-    def _offsets(self, patch: Shape) -> Array:
-        return self._flat([np.arange(side) for side in patch])
-
-    def _corners(self, patch: Shape, steps: Shape, phase: int = 0) -> Array:
+    def _corners(self, step: int, phase: int) -> Array:
         """A lattice of patches that covers the whole canvas."""
         lines = [
-            np.unique(np.r_[0, np.arange(phase % step, n - side, min(step, side)), n - side])
-            for n, side, step in zip(self.shape, patch, steps, strict=True)
+            np.unique(np.r_[0, np.arange(phase % min(step, side), n - side, min(step, side)), n - side])
+            for n, side in zip(self.shape, self.patch, strict=True)
         ]
         return self.guard + self._flat(lines)
 
@@ -151,18 +168,3 @@ class Canvas:
 def _chunks(count: int) -> list[slice]:
     pieces = min(2 * math.ceil(count / _CHUNK / 2), count, 64)
     return [slice(count * piece // pieces, count * (piece + 1) // pieces) for piece in range(pieces)]
-
-
-def _transforms(patch: Shape, covariance: Array, plain: bool) -> tuple[Array, Array]:
-    basis = reduce(np.kron, [fft.dct(np.eye(side), axis=0, norm="ortho") for side in patch])
-    positions = np.indices(patch).reshape(len(patch), -1)
-    inside = covariance[tuple((line[:, None] - line) % n for line, n in zip(positions, covariance.shape, strict=True))]
-    variances = np.einsum("ij,ij->i", np.einsum("ij,jk->ik", basis, inside), basis)
-    levels = np.sqrt(np.maximum(variances, 1e-6 * variances.max()))
-    pair = (
-        (inside + 1e-3 * inside[0, 0] * np.eye(len(inside)), inside)
-        if plain
-        else (basis.T / levels, basis * levels[:, None])
-    )
-    first, second = (np.pad(matrix, (0, -len(basis) % loops.LANES)).astype(np.float32).ravel() for matrix in pair)
-    return first, second

@@ -119,4 +119,4 @@ class Solved:
         if isinstance(problem.blur, Identity) or problem.guide is not None or not richardson_lucy.applies(problem):
             return False
         low, middle, high = np.quantile(problem.data, (0.02, 0.3, 0.999)) - problem.zero
-        return bool(low > -3 * math.sqrt(problem.noise.level) and middle < (0.2 if problem.counted else 0.05) * high)
+        return bool(low > -3 * math.sqrt(problem.noise.level) and middle < (0.2 if problem.quantum else 0.05) * high)

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from sure_cli.arrays import Array, Shape
-from sure_cli.model.estimation import levels
+from sure_cli.model.estimation import storage
 
 _HIGH = 0.55  # of the Nyquist frequency: above this a flat block holds noise alone
 _LOW = 0.2
@@ -18,15 +18,15 @@ class Blocks:
     """Half-overlapping blocks along the last two axes, without those that have holes or hold no noise at all."""
 
     def __init__(self, values: Array, most: int = 1 << 14) -> None:
-        self.shape, samples = _sampled(values, most)
+        self.axes, self.shape, samples = _sampled(values, most)
         self.scale = float(np.ptp(samples)) or 1.0 if samples.size else 1.0
         """Means and energies are in units of this, so that single precision holds their squares."""
-        self.step = levels.quantisation_step(samples[:: max(1, len(samples) // 2048)]) if samples.size else None
+        self.step = storage.quantisation_step(samples[:: max(1, len(samples) // 2048)]) if samples.size else None
         noisy = _may_hold_noise(samples, self.step)
         # Exact values with a few edges or spikes between them: those are structure, and there is no noise.
         samples = samples[noisy] if noisy.sum() > 0.05 * len(samples) or self.step else samples[:0]
         self.limits = (
-            levels.clipping(samples[:: max(1, len(samples) // 4096)], self.step) if samples.size else (None, None)
+            storage.clipping(samples[:: max(1, len(samples) // 4096)], self.step) if samples.size else (None, None)
         )
         self.bases = [_basis(side, detrended=len(self.shape) == 1) for side in self.shape]
         self.means = samples.mean(axis=1, dtype=np.float64)
@@ -69,15 +69,17 @@ def flat_level(blocks: Blocks, energies: Array, measured: Array, watched: Array)
     return level, math.sqrt(6 / (np.mean([kept.sum() for kept in picked]) * measured.sum()))
 
 
-def band_mean(energies: Array, bands: Array) -> Array:
-    return np.einsum("ij,j->i", energies, (bands / bands.sum()).astype(energies.dtype))
+def band_mean(energies: Array, bands: Array, weights: Array | float = 1.0) -> Array:
+    """Each row's mean over the marked columns."""
+    return energies @ (weights * bands / bands.sum()).astype(energies.dtype)
 
 
-def _sampled(values: Array, most: int) -> tuple[Shape, Array]:
-    """The largest block shape of which there are enough without holes, and such blocks, one in each row."""
-    values = values.squeeze() if values.size > 1 else values.ravel()
-    if values.ndim > 2 and min(values.shape[-2:]) < 8:
-        values = values.transpose(np.argsort(values.shape, kind="stable"))
+def _sampled(values: Array, most: int) -> tuple[Shape, Shape, Array]:
+    """The axes and the largest shape of block of which enough have no holes, and such blocks, one in each row."""
+    axes = [axis for axis, n in enumerate(values.shape) if n > 1] or [0]
+    thin = [axis for axis in axes if values.shape[axis] < 8 and len(axes) > 2]
+    order = np.argsort([axis not in thin for axis in axes], kind="stable")
+    values, axes = values.reshape([values.shape[axis] for axis in axes]).transpose(order), [axes[at] for at in order]
     lengths = values.shape[-2:]
     side = 8 if values.ndim > 1 else int(np.clip(2 ** int(math.log2(len(values) / 24)), 8, 64))
     while side >= 2:
@@ -91,10 +93,10 @@ def _sampled(values: Array, most: int) -> tuple[Shape, Array]:
         samples = windows[np.unravel_index(chosen, counts)].reshape(len(chosen), -1)
         whole = ~np.isnan(samples).any(axis=1)
         if whole.mean() >= 0.15 * np.mean(~np.isnan(samples)) and whole.any():
-            return shape, samples if whole.all() else samples[whole]
+            return tuple(axes[-len(shape) :]), shape, samples if whole.all() else samples[whole]
         side //= 2
     present = values[~np.isnan(values)]
-    return _sampled(present, most) if present.size else ((1,), np.empty((0, 1)))
+    return _sampled(present, most) if 1 < present.size < values.size else ((0,), (1,), np.empty((0, 1)))
 
 
 def _may_hold_noise(samples: Array, step: float | None) -> Array:

@@ -49,7 +49,11 @@ def binned(blocks: Blocks, energies: Array, means: Array) -> Bins:
         # Where few blocks look white, texture has probably leaked into those too.
         doubt = 0.03 + 0.3 * max(0.75 - white.mean(), 0)
         rows.append(
-            (means[kept].mean(), values[kept].mean(dtype=float), np.hypot(np.sqrt(5 / (len(kept) * high.sum())), doubt))
+            (
+                means[kept].mean(),
+                values[kept].mean(dtype=float) * blocks.scale**2,
+                np.hypot(np.sqrt(5 / (len(kept) * high.sum())), doubt),
+            )
         )
     return Bins(*np.array(rows).T)
 

@@ -1,103 +1,105 @@
-"""The correlation between neighbours: from a recording of noise alone, or from the flat blocks of the data."""
+"""The correlation between neighbours, from the spectrum of the flat blocks."""
 
 import math
+from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array
-from sure_cli.model import fourier
-from sure_cli.model.estimation.blocks import Blocks, band_mean
+from sure_cli.arrays import Array, Shape
+from sure_cli.model.estimation.blocks import Blocks, band_mean, flat_level
+from sure_cli.model.estimation.white import evened
+from sure_cli.model.noise_model import NoiseModel
 
-_WEAKEST = 0.05  # a correlation below this changes nothing
+_WEAKEST = 0.04  # a correlation below this changes nothing
 _FLOOR = 1e-3  # of the mean: the weakest band that is modelled
-_NEIGHBOURS = np.r_[np.arange(-0.3, 0.79, 0.025), 0.8, 0.83, 0.86, 0.89, 0.91, 0.93, 0.945, 0.96, 0.97].round(3)
+_NEIGHBOURS = np.r_[
+    np.arange(-0.3, 0, 0.025), np.arange(0, 0.2, 0.01), np.arange(0.2, 0.81, 0.025), 1 - 0.17 * 0.78 ** np.arange(8)
+].round(3)
 _SHAPES = (1.0, 1.5, 2.0)
 
 
-class Correlated(NamedTuple):
-    correlation: Array
-    bands: Array
-    """The variance of each band under that correlation."""
+def from_blocks(blocks: Blocks, model: NoiseModel, emptied: Array | None, shape: Shape) -> NoiseModel:
+    """The model with a separable correlation ρ^(|lag|^p), if that explains the blocks better than texture does.
 
-
-def from_recording(noise: Array) -> Array | None:
-    """The autocorrelation of zero-mean noise, out to where it sinks into its own sampling error."""
-    present = ~np.isnan(noise)
-    grid = tuple(fourier.fast_length(n + n // 4) for n in noise.shape)
-    lags = fourier.inverse(fourier.power(fourier.forward(np.where(present, noise, 0), grid)), grid)
-    lags /= lags.flat[0]
-    error = 1 / math.sqrt(present.sum())
-    lines, windows = [], []
-    for axis, n in enumerate(noise.shape):
-        profile = np.abs(np.moveaxis(lags, axis, -1)[(0,) * (noise.ndim - 1)][: n // 8 + 1])
-        significant = np.flatnonzero(profile > 4 * error * np.sqrt(np.cumsum(2 * profile**2) - 1))
-        reach = min(2 * int(significant[-1]) if len(significant) else 0, n // 4)
-        lines.append(np.arange(-reach, reach + 1))
-        windows.append(np.clip(2 - 2 * np.abs(lines[-1]) / (reach + 1), 0, 1))
-    correlation = lags[np.ix_(*lines)] * reduce(np.multiply.outer, windows)
-    return correlation if correlation.size > 1 else None
-
-
-def from_blocks(blocks: Blocks, energies: Array, usable: Array, strongest: float) -> Correlated | None:
-    """A separable ρ^(|lag|^p), if it explains the flat blocks better than white noise and texture do.
-
-    ``energies`` are the blocks' own, evened out for brightness. Only the ``usable`` bands are fitted.
+    Blurred texture looks just like correlated noise, so under a blur only the ``emptied`` bands are heard.
     """
-    if len(blocks) < 40 or usable.sum() < 12:
-        return None
+    signal = len(blocks.shape) == 1
+    usable = blocks.radius >= (3.5 / blocks.shape[0] if signal else 0.2)
+    usable = usable if emptied is None else usable & emptied
+    if len(blocks) < 40 or usable.sum() < 12 or not model.variance(blocks.means).any():
+        return model
+    energies = evened(blocks, model)
+    # Sharpened pictures are common, and sharpened signals are not.
+    allowed = _NEIGHBOURS[(_NEIGHBOURS.clip(0 if signal else -1, 1 if emptied is None else 0.5) == _NEIGHBOURS)]
+    found = _fit(blocks, energies, usable, allowed)
+    if found is None:
+        return model
+    correlation, bands = found
+    if model.kind != "gaussian" and bands[blocks.high].mean() > 0.5:
+        # The law was fitted on the high bands, by a rule that suits shot noise: only their share is new.
+        factor = 1 / float(bands[blocks.high].mean())
+    else:
+        heard = usable & (bands > 0.05)
+        measured = heard & (blocks.radius > np.quantile(blocks.radius[heard], 0.3))
+        factor = flat_level(blocks, energies / bands.astype(np.float32), measured, usable & ~measured)[0]
+    level = factor * float(np.mean(model.variance(blocks.means)))
+    if correlation.sum() > 6 and level > 0.4 * np.var(blocks.means):
+        return model  # a smooth random scene is not noise: nothing would be left
+    sizes = dict(zip(blocks.axes, correlation.shape, strict=True))
+    return replace(
+        model.times(factor), correlation=correlation.reshape([sizes.get(axis, 1) for axis in range(len(shape))])
+    )
+
+
+def _fit(blocks: Blocks, energies: Array, usable: Array, allowed: Array) -> tuple[Array, Array] | None:
+    """The correlation, and the variance of each band under it."""
     spectrum, share = _flat_spectrum(blocks, energies, usable)
     observed = np.log(np.maximum(spectrum, _FLOOR * spectrum[usable].mean()))[usable]
-    weakest = -1 if len(blocks.shape) > 1 else 0  # sharpened pictures are common, sharpened signals are not
-    rhos, shapes = (
-        grid.ravel()
-        for grid in np.meshgrid(_NEIGHBOURS[(strongest >= _NEIGHBOURS) & (weakest <= _NEIGHBOURS)], _SHAPES)
-    )
+    rhos, shapes = (grid.ravel() for grid in np.meshgrid(allowed, _SHAPES))
     indices = np.indices(blocks.shape).reshape(len(blocks.shape), -1)
     tables = [
         _band_variances(basis, rhos, shapes)[:, index] for basis, index in zip(blocks.bases, indices, strict=True)
     ]
-    chosen = [int(np.abs(rhos).argmin())] * len(tables)
-    for axis in list(range(len(tables))) * 3:
-        others = reduce(
-            np.multiply,
-            [table[at] for other, (table, at) in enumerate(zip(tables, chosen, strict=True)) if other != axis],
-            1.0,
-        )
-        misfits = _misfit(observed, np.maximum(tables[axis] * others, _FLOOR)[:, usable])
-        chosen[axis] = int(misfits.argmin())
-    misfit = float(misfits.min())
-    rival = _white_with_texture(observed, blocks.radius[usable], len(tables))
-    rho = float(np.abs(rhos[chosen]).max())
-    error = 1 / math.sqrt(share * len(blocks))
-    bands = np.maximum(reduce(np.multiply, [table[at] for table, at in zip(tables, chosen, strict=True)]), _FLOOR)
-    DEBUG.update(rho=rhos[chosen], p=shapes[chosen], misfit=misfit, rival=rival, share=share, error=error)
+    signal = len(tables) == 1
+    slopes = (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 10.0)
+    rival = float(_misfit(observed, _textures(blocks.radius[usable], 3.0, slopes[2 * signal :])).min())
+    # Even flat blocks hold a little texture in their low bands, which would pass for correlation.
+    faint = _textures(blocks.radius[usable], 0.25, (2.0, 4.0))[: 1 if signal else None]
+    misfit, chosen = min(
+        _descend(observed - np.log(texture), [table[:, usable] for table in tables], rhos) for texture in faint
+    )
     # A signal has so few blocks that both misfits are mostly sampling error; there the difference is what counts.
-    better = misfit < 0.75 * rival or (len(tables) == 1 and usable.sum() * (rival**2 - misfit**2) > 5 * misfit**2)
-    if rho < max(_WEAKEST, 4 / math.sqrt(len(blocks) * energies.shape[1] / 4)) or share < 0.3 or not better:
+    better = misfit < 0.75 * rival or (signal and usable.sum() * (rival**2 - misfit**2) > 5 * misfit**2)
+    if not better or share < 0.3 or np.abs(rhos[chosen]).max() < max(_WEAKEST, 10 / math.sqrt(energies.size)):
         return None
-    lines = [_line(rhos[at], shapes[at]) for at in chosen]
-    return Correlated(reduce(np.multiply.outer, lines), bands)
+    bands = reduce(np.multiply, [table[at] for table, at in zip(tables, chosen, strict=True)])
+    return reduce(np.multiply.outer, [_line(rhos[at], shapes[at]) for at in chosen]), np.maximum(bands, _FLOOR)
 
 
-DEBUG = {}
+def _descend(observed: Array, tables: list[Array], rhos: Array) -> tuple[float, list[int]]:
+    """The least misfit, and the row of each axis's table that gives it, found one axis at a time."""
+    chosen = [int(np.abs(rhos).argmin())] * len(tables)
+    for axis in list(range(len(tables))) * len(tables):
+        rows = [table if other == axis else table[chosen[other]] for other, table in enumerate(tables)]
+        misfits = _misfit(observed, np.maximum(reduce(np.multiply, rows), _FLOOR))
+        chosen[axis] = int(misfits.argmin())
+    return float(misfits.min()), chosen
 
 
 def _flat_spectrum(blocks: Blocks, energies: Array, usable: Array) -> tuple[Array, float]:
-    """Each band's mean over the blocks that the other half of the bands finds flat, and the share that is like those."""
-    spectrum = np.median(energies[:: max(1, len(energies) // 2048)], axis=0) + 1e-30
-    watched = blocks.radius > 0
+    """Each band's mean over the blocks that the other half of the bands finds flat, and the share of such blocks."""
+    spectrum = np.median(energies[:: max(1, len(energies) // 512)], axis=0) + 1e-30
     for ceiling in (0.0, 0.0, 1.1 if len(blocks.shape) > 1 else 1.5):
-        scores = [band_mean(energies / spectrum, watched & side) for side in (~blocks.half, blocks.half)]
-        means = [energies[score <= max(np.quantile(score, 0.3), ceiling)].mean(axis=0) for score in scores]
+        scores = [band_mean(energies, (blocks.radius > 0) & side, 1 / spectrum) for side in (~blocks.half, blocks.half)]
+        means = [band_mean(energies.T, score <= max(np.quantile(score, 0.3), ceiling)) for score in scores]
         spectrum = np.where(blocks.half, *means) + 1e-30
     # Under noise alone half of the blocks lie below the mean; texture spreads them far above it.
-    return spectrum, min(2 * float(np.mean(band_mean(energies / spectrum, usable) <= 1.0)), 1.0) or 1e-9
+    return spectrum, 2 * float(np.mean(band_mean(energies, usable, 1 / spectrum) <= 1.0))
 
 
 def _line(rho: float, shape: float) -> Array:
-    reach = 0 if abs(rho) < 0.02 else 1 if rho < 0 else math.ceil((math.log(1e-4) / math.log(rho)) ** (1 / shape))
+    reach = 0 if rho == 0 else 1 if rho < 0 else math.ceil((math.log(1e-4) / math.log(rho)) ** (1 / shape))
     return _decay(np.abs(np.arange(-reach, reach + 1)), np.array(rho), np.array(shape))
 
 
@@ -108,10 +110,8 @@ def _decay(lags: Array, rho: Array, shape: Array) -> Array:
 
 def _band_variances(basis: Array, rhos: Array, shapes: Array) -> Array:
     side = len(basis)
-    overlaps = np.array(
-        [np.sum(basis[:, lag:] * basis[:, : side - lag], axis=1) * (2 if lag else 1) for lag in range(side)]
-    )
-    return _decay(np.arange(side), rhos[:, None], shapes[:, None]) @ overlaps
+    overlaps = [np.sum(basis[:, lag:] * basis[:, : side - lag], axis=1) * (2 if lag else 1) for lag in range(side)]
+    return _decay(np.arange(side), rhos[:, None], shapes[:, None]) @ np.array(overlaps)
 
 
 def _misfit(observed: Array, models: Array) -> Array:
@@ -120,6 +120,8 @@ def _misfit(observed: Array, models: Array) -> Array:
     return np.abs(errors - np.median(errors, axis=1, keepdims=True)).mean(axis=1)
 
 
-def _white_with_texture(observed: Array, radius: Array, ndim: int) -> float:
-    corners, slopes = np.meshgrid(np.geomspace(0.02, 3, 48), (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 10.0)[2 * (ndim == 1) :])
-    return float(_misfit(observed, 1 + (corners.reshape(-1, 1) / radius) ** slopes.reshape(-1, 1)).min())
+def _textures(radius: Array, highest: float, slopes: tuple[float, ...]) -> Array:
+    """Spectra of white noise plus a power law that equals it at some frequency up to ``highest``; first, none."""
+    corners = np.geomspace(0.02, highest, 48) if highest > 1 else np.linspace(0.4, 1, 4) * highest
+    grids = np.meshgrid(corners, slopes)
+    return np.vstack([np.ones_like(radius), 1 + (grids[0].reshape(-1, 1) / radius) ** grids[1].reshape(-1, 1)])

@@ -1,0 +1,191 @@
+"""A vector of sixteen floats for compiled loops, which LLVM maps to whatever width the processor has.
+
+Numba's own vectoriser does not keep a tile of sums in registers, and the patch filters are made of such tiles.
+Indices are not checked. Numba's cache does not notice a change to this file: touch the files that import it.
+"""
+
+import logging
+import operator
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils, event
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+TAGS = 2048
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+inner = njit(no_cpython_wrapper=True, **_OPTIONS)
+"""For a loop that only other compiled loops call."""
+
+
+def compiled(function: Callable[..., None]) -> Any:
+    """For a loop that Python calls. It is cached beside the package or in the user's cache folder, if either can be."""
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return njit(**_OPTIONS)(function)
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("sure_cli").info("Compiling the patch filters for this machine, which takes a few seconds once.")
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("sure_cli."):
+            _announce()
+
+    def on_end(self, ended: Any) -> None:
+        """Numba requires both."""
+
+
+event.register("numba:compile", _Announcer())
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_lanes = _Lanes()
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.gep(array.data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
+
+
+def _shuffled(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(_INTEGERS, lanes))
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
+    return _shuffled(builder, first, first, [0] * LANES)
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(
+            builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer()), align=4
+        )
+
+    return _lanes(array, index), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer())
+        builder.store(arguments[2], address, align=4)
+
+    return types.void(array, index, value), emit
+
+
+@intrinsic
+def repeat(typing: Any, array: Any, index: Any) -> Any:
+    """One element of an array in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeated(builder, builder.load(_address(context, builder, signature, arguments)))
+
+    return _lanes(array, index), emit
+
+
+@intrinsic
+def every(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeated(builder, context.cast(builder, arguments[0], signature.args[0], types.float32))
+
+    return _lanes(value), emit
+
+
+@intrinsic
+def below(typing: Any, left: Any, right: Any) -> Any:
+    """A bit for each lane in which left < right."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(left, right), emit
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    return types.int64(bits), lambda context, builder, signature, arguments: builder.cttz(
+        arguments[0], cgutils.true_bit
+    )
+
+
+@intrinsic
+def lane_sum(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total = arguments[0]
+        for half in (8, 4, 2, 1):
+            turned = _shuffled(builder, total, total, [(lane + half) % LANES for lane in range(LANES)])
+            total = builder.fadd(total, turned)
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float32(value), emit
+
+
+@intrinsic
+def tagged(typing: Any, value: Any, first: Any) -> Any:
+    """Each lane with its lowest bits replaced by ``first`` plus the lane's number, so that sorting carries it along."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = _repeated(builder, builder.bitcast(builder.trunc(arguments[1], ir.IntType(32)), ir.FloatType()))
+        tags = builder.add(builder.bitcast(start, _INTEGERS), ir.Constant(_INTEGERS, list(range(LANES))))
+        kept = builder.and_(builder.bitcast(arguments[0], _INTEGERS), ir.Constant(_INTEGERS, [-TAGS] * LANES))
+        return builder.bitcast(builder.or_(kept, tags), _VECTOR)
+
+    return _lanes(value, types.int64), emit
+
+
+@intrinsic
+def inserted(typing: Any, before: Any, own: Any, key: Any) -> Any:
+    """One vector of a sorted list once the key is in the list; ``before`` is the vector that precedes it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        before, own, key = arguments
+        moved = _shuffled(builder, before, own, list(range(LANES - 1, 2 * LANES - 1)))
+        raised = builder.select(builder.fcmp_ordered(">", moved, key), moved, key)
+        return builder.select(builder.fcmp_ordered("<", raised, own), raised, own)
+
+    return _lanes(before, own, key), emit
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    @type_callable(symbol)
+    def typed(context: Any) -> Any:
+        return lambda left, right: _lanes if left == right == _lanes else None
+
+    @lower_builtin(symbol, _Lanes, _Lanes)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
+
+
+for _symbol, _instruction in (
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+):
+    _define(_symbol, _instruction)
