@@ -141,7 +141,7 @@ def _problem(layer: Layer, settings: Settings, kernel: Kernel | None, scale: flo
 
 
 def _unchanged(problem: Problem, noiseless: bool, settings: Settings) -> Outcome | None:
-    """The cases with nothing to choose: no samples, no noise to remove, or a constant that the blur leaves a constant."""
+    """Nothing to choose: no samples, no noise to remove, or a constant that the blur leaves a constant."""
     blur, data = problem.blur, problem.data
     if problem.count == 0:
         return Outcome(blur.visible(np.full(blur.domain, np.nan)))

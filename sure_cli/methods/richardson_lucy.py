@@ -43,15 +43,16 @@ def path(problem: Problem, exact: bool = False) -> ProbedPath:
     """The estimates after any number of steps, with a second run on the data plus the probes for their traces."""
     blur, iteration = problem.blur, Iteration(problem)
     own = _Run(iteration, problem.data)
-    probed: dict[int, _Run] = {}
+    probed: list[tuple[Array, _Run]] = []
 
     def solve(strength: float) -> Fit:
         scene = own.after(_steps(strength))
         predicted = blur.apply(scene)
 
         def respond(probes: Array) -> Array:
-            # Probes are seeded, so their number tells one batch from another.
-            twin = probed.setdefault(len(probes), _Run(iteration, problem.data + _PROBE_STEP * probes))
+            if not (probed and np.array_equal(probed[0][0], probes)):
+                probed[:] = [(probes, _Run(iteration, problem.data + _PROBE_STEP * probes))]
+            twin = probed[0][1]
             return (blur.apply(twin.after(_steps(strength))) - predicted) / _PROBE_STEP
 
         return Fit(blur.visible(scene) + iteration.dark, predicted + problem.zero, respond)

@@ -67,7 +67,7 @@ def _checked_against(
     if mismatch is None:
         return model
     name = settings.blur_name or ("the kernel" if values.ndim == 1 else "the PSF")
-    cause = f"The residual is not noise-like: the data differs from {name} by about {mismatch.error:.0%} of its peak response."
+    cause = f"The residual is not noise-like: the true blur differs from {name} by about {mismatch.error:.0%}."
     if settings.method != "auto" and (settings.noise != "auto" or model.source != "estimated"):
         return replace(model, warnings=(*model.warnings, f"{cause} Expect ringing; check it, or use --method auto."))
     sample = values[(slice(None, None, 4),) * values.ndim]

@@ -6,7 +6,7 @@ import numpy as np
 
 from sure_cli.arrays import Array
 
-_PRIOR_WIDTH = 0.1  # how far a free weight is expected to stray from where it starts
+_PRIOR_WIDTH = 0.2  # how far a free weight is expected to stray from where it starts
 _DISSENT = 0.3
 
 
@@ -17,8 +17,6 @@ class Terms(NamedTuple):
     """rᵢᵀMrⱼ for the candidates' residuals r."""
     traces: Array
     """tr(MJC) of each candidate."""
-    noise: float
-    """The variance of the noise in M^½x."""
 
     def risk(self, weights: Array) -> float:
         return float(weights @ self.gram @ weights + 2 * self.traces @ weights)
@@ -37,7 +35,7 @@ def free_weights(terms: Terms, favourite: int, scatter: Array, unseen: Array | N
     curvature = _from(terms.gram, base)
     slopes = terms.gram[base] - terms.gram[base, base] + terms.traces - terms.traces[base]
     # The slopes measure −curvature·a with errors; this is the mean of a, given them, under a Gaussian prior.
-    prior = np.eye(len(risks)) / TUNE["width"] ** 2
+    prior = np.eye(len(risks)) / _PRIOR_WIDTH**2
     noise = _from(scatter, base)
     noise += (1e-6 * noise.trace() + 1e-300) * np.eye(len(risks))
     heard = np.linalg.solve(noise, curvature).T
@@ -45,9 +43,6 @@ def free_weights(terms: Terms, favourite: int, scatter: Array, unseen: Array | N
     weights = -np.linalg.solve(heard @ stiff + prior, heard @ slopes)
     weights[base] += 1 - weights.sum()
     return weights
-
-
-TUNE = dict(width=0.3)
 
 
 def _from(gram: Array, base: int) -> Array:

@@ -11,6 +11,7 @@ from sure_cli.arrays import Array
 from sure_cli.methods.auto.collaborative import PatchFilter
 from sure_cli.methods.auto.smooth import Tikhonov, TotalVariation
 from sure_cli.methods.auto.workspace import Trial
+from sure_cli.model.problem import Problem
 
 Stages = dict[str, Callable[[Trial], Array]]
 
@@ -79,7 +80,8 @@ def _signal(blurred: bool) -> Stages:
     }
 
 
-def stages_for(dimensions: int, blurred: bool) -> Stages:
+def stages_for(problem: Problem, blurred: bool) -> Stages:
+    dimensions = problem.data.ndim
     if dimensions == 2:
         return BLURRED_PICTURE if blurred else NOISY_PICTURE
     return _signal(blurred) if dimensions == 1 else _stack(blurred)

@@ -12,7 +12,7 @@ from sure_cli.methods.solvers.penalty import Penalty, Solver
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
-from sure_cli.risk.selectors import Fit
+from sure_cli.risk.selectors import Fit, ProbedPath
 
 # Multiples of the solver's own guess at λ. SURE is jagged in λ, so the blend gets several and not the best one.
 _STRENGTHS = {0: (1, 3, 10, 30), 1: (0.3, 1, 3, 10, 30), 2: (0.1, 0.3, 1, 3, 10)}
@@ -37,9 +37,10 @@ class Choice(NamedTuple):
         return f"{self.method}-order-{self.order}" + ("-reweighted" if self.knee else "")
 
     @property
-    def sparse(self) -> bool:
-        """Whether it may fit the data as well as any other by inventing spikes or steps that SURE cannot see."""
-        return self.knee is not None or (self.method == "l1" and self.order == 0)
+    def price(self) -> float:
+        """What each degree of freedom costs in χ². It is 2 in SURE, and more for a model that may fit the data as
+        well as any other by inventing spikes or steps that SURE cannot see."""
+        return 3.0 if self.knee else 2.5 if self.method == "l1" and self.order == 0 else 2.0
 
 
 class Solved:
@@ -110,13 +111,13 @@ class Solved:
         return isinstance(solver, InteriorPoint)
 
     @cached_property
-    def _richardson_lucy(self) -> "richardson_lucy.ProbedPath":
+    def _richardson_lucy(self) -> ProbedPath:
         return richardson_lucy.path(self.problem)
 
     def _is_light(self) -> bool:
         """Counts, or something bright on a dark ground: where knowing that θ ≥ 0 tells much."""
         problem = self.problem
-        if isinstance(problem.blur, Identity) or problem.guide is not None or not richardson_lucy.applies(problem):
+        if isinstance(problem.blur, Identity) or not problem.alone or not richardson_lucy.applies(problem):
             return False
         low, middle, high = np.quantile(problem.data, (0.02, 0.3, 0.999)) - problem.zero
         return bool(low > -3 * math.sqrt(problem.noise.level) and middle < (0.2 if problem.quantum else 0.05) * high)

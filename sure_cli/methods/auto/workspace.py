@@ -1,6 +1,7 @@
 """What the candidates of one problem share: the periodic grid, the scale of the noise and the estimates so far."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -46,7 +47,8 @@ class Workspace:
         return (data - self.level) / self.unit
 
     def unscaled(self, scene: Array) -> Array:
-        return scene * self.unit + self.scene_level
+        """θ in the frame, in the problem's units."""
+        return self.blur.visible(scene) * self.unit + self.scene_level
 
     @cached_property
     def local(self) -> Array | None:
@@ -93,6 +95,10 @@ class Trial:
     whole: Array
     """The data on the grid, its border filled in from the best estimate so far."""
     estimates: dict[str, Array] = field(default_factory=dict)
+
+    def run(self, name: str, stage: "Callable[[Trial], Array]") -> Array:
+        self.estimates[name] = stage(self)
+        return self.estimates[name]
 
     def residual(self, scene: Array) -> Array:
         """x − Hθ on the grid, with the border and the missing samples filled in anew for this θ."""

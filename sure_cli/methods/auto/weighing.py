@@ -1,0 +1,89 @@
+"""Collect what SURE needs of each candidate, and turn it into the weights of the blend."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.arrays import Array
+from sure_cli.methods.auto.candidates import FAVOURITE
+from sure_cli.methods.auto.solved import Choice
+from sure_cli.model.blur import Identity
+from sure_cli.model.linear import dot
+from sure_cli.model.problem import Problem
+from sure_cli.risk.blend import Terms, convex_weights, free_weights
+from sure_cli.risk.sure import Sure, draw_probes, plausible
+
+PROBE_STEP = 0.1
+"""In σ. A shorter step is swamped by the jumps that come when a patch changes its group."""
+
+_UNSEEN = 0.03  # the price of moving the estimate at all, SURE or no SURE: it cannot see what the blur destroyed
+
+Key = str | Choice
+
+
+class _Member(NamedTuple):
+    residual: Array
+    """M^½(x − Hθ̂)."""
+    traces: Array
+    """tr(MJC), block by block."""
+    misfit: float
+    freedom: float
+
+
+class Panel:
+    def __init__(self, problem: Problem, pilot: float | None) -> None:
+        self.problem, self.sure = problem, Sure(problem, "reported", pilot)
+        self._signal, self._blurred = problem.data.ndim == 1, not isinstance(problem.blur, Identity)
+        self.probes = draw_probes(problem, 32 if self._signal else 4, PROBE_STEP)
+        self._weighted = self.sure.root(self.probes)
+        self.estimates: dict[Key, Array] = {}
+        self._members: dict[Key, _Member] = {}
+
+    def add(self, key: Key, estimate: Array, predicted: Array, responses: Array) -> None:
+        """``responses`` are those of Hθ̂ to the ``probes``."""
+        problem, sure, count = self.problem, self.sure, len(self.probes)
+        residual = problem.data - predicted
+        traces = sure.by_block(np.einsum("pi,pi->i", self._weighted, sure.root(responses))) / count
+        misfit = dot(residual, problem.precision(residual)) if self._signal else 0.0
+        freedom = dot(problem.precision(self.probes), responses) / count if self._signal else 0.0
+        self.estimates[key], self._members[key] = estimate, _Member(sure.root(residual), traces, misfit, freedom)
+
+    def weigh(self) -> tuple[dict[Key, float], float]:
+        """The weights that are not zero, and the estimated mean squared error of that blend."""
+        keys, sure = self._admitted(), self.sure
+        members = [self._members[key] for key in keys]
+        terms = Terms(_gram([each.residual for each in members]), np.array([each.traces.sum() for each in members]))
+        weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms)
+        risk = plausible(terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))) / sure.count
+        return {key: weight for key, weight in zip(keys, weights.tolist(), strict=True) if weight}, risk
+
+    def _admitted(self) -> list[Key]:
+        """A sparse model stays only if it explains the data best even when each of its parameters costs extra."""
+        prices = {key: key.price if isinstance(key, Choice) else 2.0 for key in self._members}
+        scores = {key: each.misfit + prices[key] * each.freedom for key, each in self._members.items()}
+        best = min((score for key, score in scores.items() if prices[key] == 2), default=np.inf)
+        return [key for key, score in scores.items() if prices[key] == 2 or score < best]
+
+    def _for_signal(self, keys: list[Key], terms: Terms) -> Array:
+        # Picking among many on few samples fits the noise, and reweighting uses freedom that its trace does not show.
+        reweighted = np.array([isinstance(key, Choice) and key.knee is not None for key in keys])
+        caution = (1.6 if self._blurred else 1.2) * np.where(reweighted, 1.6, 1.0)
+        return convex_weights(terms._replace(traces=terms.traces * caution))
+
+    def _for_picture(self, keys: list[Key], terms: Terms) -> Array:
+        members, base = [self._members[key] for key in keys], self._members[FAVOURITE]
+        slopes = np.array([self.sure.by_block(each.residual * base.residual) + each.traces for each in members])
+        slopes -= slopes[keys.index(FAVOURITE)]
+        slopes -= slopes.mean(axis=1, keepdims=True)
+        moves = [(self.estimates[key] - self.estimates[FAVOURITE]).ravel() for key in keys] if self._blurred else []
+        unseen = _UNSEEN * _gram(moves) if moves else None
+        return free_weights(terms, keys.index(FAVOURITE), _gram(list(slopes)), unseen)
+
+
+def _gram(vectors: list[Array]) -> Array:
+    """Inner products in double precision: the weights rest on small differences between them."""
+    gram = np.zeros((len(vectors),) * 2)
+    for start in range(0, len(vectors[0]), 1 << 14):
+        piece = np.array([vector[start : start + (1 << 14)] for vector in vectors], np.float64)
+        gram += piece @ piece.T
+    return gram
