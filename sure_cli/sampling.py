@@ -121,5 +121,5 @@ def _activity(cell: Array, dimensions: int) -> tuple[float, int]:
         with np.errstate(over="ignore"):
             squares = np.square(lines[_LAG:] - lines[:-_LAG], dtype=np.float64)
         present = ~np.isnan(squares)
-        score += float(squares.sum(where=present)) / max(np.count_nonzero(present), 1)
+        score += float(squares.sum(where=present)) / max(int(present.sum()), 1)
     return score, int(np.count_nonzero(~np.isnan(cell)))

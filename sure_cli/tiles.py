@@ -162,7 +162,7 @@ class Geometry:
             yield Span(start, stop, *((low, high) if period else (max(low, 0), min(high, n))), period=period)
 
     def _tile(self, spans: tuple[Span, ...]) -> Tile:
-        """The scene goes on beyond a cut. Where another edge needs the caller's boundary, the cuts are made to obey it."""
+        """The scene goes on beyond a cut. Where a true edge needs another boundary, the cuts are made to obey it."""
         cuts = [(bool(s.period or s.low), bool(s.period or s.high < n)) for s, n in zip(spans, self.shape, strict=True)]
         if self.boundary is None:
             return Tile(spans, None)

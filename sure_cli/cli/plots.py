@@ -21,6 +21,7 @@ from sure_cli.settings import Settings
 _MOST_CHANNELS = 4
 _MOST_PIXELS = 768  # on a side: shrinking a larger picture would hide the very detail that was restored
 _MOST_POINTS = 20_000
+_WHOLLY_SEEN = 0.995  # of the kernel's weight
 _CRITERIA = {"sure": "SURE", "sure-exact": "SURE as printed", "gcv": "GCV", "oracle": "true MSE"}
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
@@ -67,13 +68,24 @@ def _fitted(document: Document, settings: Settings, restoration: Restoration) ->
     if settings.task == "denoise":
         return restoration.estimate
     if not (isinstance(settings.blur, str) and settings.blur == AUTO_WIDTH):
-        return degrade(restoration.estimate, settings, axes=document.axes)
+        return _blurred(restoration.estimate, settings, document.axes)
     fitted = restoration.estimate.copy()
     layout = lay_out(fitted.shape, document.axes, replace(settings, method=restoration.method))
     for index, part in zip(layout.indices(), restoration.channels or [restoration], strict=True):
         if part.psf and part.psf["std"]:
-            fitted[index] = degrade(fitted[index], replace(settings, blur=f"gaussian:{part.psf['std']}"))
+            fitted[index] = _blurred(fitted[index], replace(settings, blur=f"gaussian:{part.psf['std']}"), None)
     return fitted
+
+
+def _blurred(estimate: Array, settings: Settings, axes: str | None) -> Array:
+    """NaN on the rim that an unknown scene beyond the frame has lit too, where a residual would be false."""
+    blurred = degrade(estimate, settings, axes=axes)
+    layout = lay_out(estimate.shape, axes, settings)
+    if layout.kernel is None or settings.boundary not in (None, "unknown"):
+        return blurred
+    weights = np.abs(layout.kernel.taps)
+    seen = replace(settings, blur=weights / weights.sum(), origin=layout.kernel.origin, boundary="zero")
+    return np.where(degrade(np.ones(estimate.shape), seen, axes=axes) < _WHOLLY_SEEN, np.nan, blurred)
 
 
 def _views(document: Document, spatial: list[int]) -> list[View]:

@@ -1,5 +1,6 @@
 """What ``deblur``, ``deconv`` and ``denoise`` do: check the call, restore each input, print."""
 
+from contextlib import ExitStack, closing
 from typing import NoReturn
 
 import click
@@ -11,7 +12,7 @@ from sure_cli.cli.gates import GATES, exit_code, failed_gates
 from sure_cli.cli.terminal import Terminal
 from sure_cli.errors import SureError
 from sure_cli.jobs.batch import restore_files
-from sure_cli.jobs.executors import open_executor
+from sure_cli.jobs.executors import Workers, open_executor
 from sure_cli.jobs.inputs import STREAM
 from sure_cli.jobs.memory import default_budget, parse_size
 from sure_cli.jobs.plan import Plan, make_plan
@@ -28,8 +29,13 @@ def run(task: str, flags: Flags) -> NoReturn:
         terminal.data_on_stdout = plan.items[0].output == STREAM
         wordy = not (terminal.quiet or terminal.as_json)
         rows = []
-        with open_executor(_workers(plan, flags), flags["scheduler"]) as executor, terminal.progress(task) as progress:
-            for row in restore_files(job, plan.items, executor, progress):
+        is_remote = flags["scheduler"] is not None
+        _check_workers(plan, flags)
+        with ExitStack() as stack:
+            cluster = stack.enter_context(open_executor(scheduler=flags["scheduler"])) if is_remote else None
+            workers = Workers(flags["jobs"] or threads.count(), job.max_memory, cluster)
+            progress = stack.enter_context(terminal.progress(task))
+            for row in stack.enter_context(closing(restore_files(job, plan.items, workers, progress))):
                 if row["output"] and not row["skipped"]:
                     row["failures"] = failed_gates(row, flags)
                     if wordy and not plan.is_batch:
@@ -54,8 +60,7 @@ def _job(task: str, flags: Flags) -> Job:
     return Job(recipe, recorded_command(), budget, flags["dtype"], draw)
 
 
-def _workers(plan: Plan, flags: Flags) -> int:
+def _check_workers(plan: Plan, flags: Flags) -> None:
     if flags["scheduler"] is not None and STREAM in (plan.items[0].source, plan.items[0].output):
         raise SureError("A cluster cannot reach standard input or output (-). Use files, or drop --scheduler.")
     check_workers(flags)
-    return min(flags["jobs"] or threads.count(), sum(not item.skipped for item in plan.items))

@@ -7,7 +7,7 @@ import numpy as np
 from sure_cli.arrays import Array
 from sure_cli.errors import SureError, dimensions
 from sure_cli.files import limits
-from sure_cli.files.document import Document
+from sure_cli.files.document import Document, Header
 from sure_cli.files.reading import Location, load, opened, read_binary
 
 # Steps that differ by less than this share are one step, printed to few digits.
@@ -48,7 +48,7 @@ def load_array(path: Location, role: str) -> Array:
     return found.over_gaps(values) if "sigma" in words else values
 
 
-def load_kernel(path: Location, signal: Document) -> Kernel:
+def load_kernel(path: Location, signal: Header) -> Kernel:
     """Read a kernel for `signal`. Where both have an axis, the taps follow the signal's step and direction."""
     kernel = load(path).without_gaps()
     limits.PSF.check(kernel.name, kernel.shape)
@@ -69,7 +69,7 @@ def load_kernel(path: Location, signal: Document) -> Kernel:
     return _on_the_signals_axis(kernel.name, taps, lags, signal)
 
 
-def _on_the_signals_axis(name: str, taps: Array, lags: Array, signal: Document) -> Kernel:
+def _on_the_signals_axis(name: str, taps: Array, lags: Array, signal: Header) -> Kernel:
     own, step = _step(lags), _step(signal.positions)
     notes = []
     if step and not _comparable(own, lags, step, signal):
@@ -106,7 +106,7 @@ def _step(positions: Array | None) -> float:
     return float(steps[np.abs(steps - typical) <= 0.6 * abs(typical)].mean())
 
 
-def _comparable(own: float, lags: Array, step: float, signal: Document) -> bool:
+def _comparable(own: float, lags: Array, step: float, signal: Header) -> bool:
     """Whether the axes can share a unit. Lags 0, 1, 2 beside steps of a millisecond count samples, not seconds."""
     counts = own == 1 and lags[0] == round(lags[0])
     if counts and (abs(step) < 0.05 or abs(step) > len(lags) / 2):

@@ -33,6 +33,7 @@ class Header:
     labels: list[str] | None = None
     warnings: list[str] = field(default_factory=list)
     picture: Picture | None = None
+    positions: Array | None = None
 
     @property
     def kind(self) -> str:
@@ -75,7 +76,6 @@ class Document(Header):
 
     values: Array
     alpha: Array | None = None
-    positions: Array | None = None
     table: Table | None = None
 
     @classmethod

@@ -68,6 +68,10 @@ def decoding(name: str) -> Iterator[None]:
         raise
     except MemoryError as error:
         raise SureError(f"{name} does not fit in memory. Crop it, or allow more memory.") from error
+    except ImportError as error:
+        raise SureError(
+            f"{name} needs a library that cannot be loaded: {plain(str(error)[:150]).rstrip('.')}. Install sure again."
+        ) from error
     except FileNotFoundError as error:
         raise SureError(f"{name} does not exist. Check the name and the folder.") from error
     except (PermissionError, IsADirectoryError, NotADirectoryError) as error:

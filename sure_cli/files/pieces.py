@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import os
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
@@ -18,7 +20,7 @@ from sure_cli.files import limits, npy
 from sure_cli.files.atomic import atomic_write
 from sure_cli.files.axes import with_axes
 from sure_cli.files.document import Header
-from sure_cli.files.formats import decoding
+from sure_cli.files.formats import WRITTEN_AS, decoding
 from sure_cli.files.raw import Box, RawArray
 from sure_cli.files.reading import Location, opened
 from sure_cli.files.samples import Converter
@@ -54,6 +56,8 @@ class PieceReader(Header):
         if self.view.look.channels == 3:
             steps[-1] = slice(box[-1].start, box[-1].stop, box[-1].step)
         return np.ascontiguousarray(values[tuple(steps)])
+
+    __getitem__ = read
 
     def read_with_alpha(self, box: Box) -> tuple[Array, Array | None]:
         """Whole pixels in a box of unit steps, and their alpha."""
@@ -147,6 +151,37 @@ class PieceWriter:
             raise ValueError("a piece with colour or alpha must hold whole, neighbouring pixels")
         alpha = self._reader.read_with_alpha(box)[1] if layout.picture.extra else None
         self._raw.write(self._stream, layout.stored_box(box), layout.stored(self._convert(values), alpha))
+
+
+def takes_pieces(path: Location) -> bool:
+    """Whether an output can be written in pieces: a TIFF or an NPY, and not a pipe."""
+    is_file = os.path.isfile(path) or not os.path.exists(path)
+    return is_file and WRITTEN_AS.get(Path(path).suffix.lower()) in ("TIFF", "NPY")
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """Floats in a file, sliced like an array."""
+
+    shape: Shape
+    _stream: BinaryIO
+    _raw: RawArray
+
+    def __getitem__(self, slices: Sequence[slice]) -> Array:
+        return self._raw.read(self._stream, _box(slices, self.shape))
+
+    def __setitem__(self, slices: Sequence[slice], values: Array) -> None:
+        self._raw.write(self._stream, _box(slices, self.shape), values)
+
+
+@contextmanager
+def scratch(shape: Shape, beside: Location) -> Iterator[Scratch]:
+    """A file without a name, so that not even a kill leaves it. The usual temporary folder may itself be memory."""
+    folder, raw = Path(os.path.realpath(beside)).parent, RawArray(0, shape, np.dtype(np.float64))
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=folder) as stream:
+        stream.truncate(raw.end)
+        yield Scratch(shape, stream, raw)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from sure_cli.arrays import Array, Shape
 Box = tuple[range, ...]
 
 _WINDOW_BYTES = 1 << 22
+_GAP_BYTES = 1 << 16  # between two lines of a box: a wider gap is quicker to seek past than to read
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class RawArray:
         inner = [self.shape[:axis] if self.fortran else self.shape[axis + 1 :] for axis in range(len(box))]
         strides = [math.prod(sizes) * self.dtype.itemsize for sizes in inner]
         reaches = [(side[-1] - side[0]) * stride for side, stride in zip(box, strides, strict=True)]
-        if sum(reaches) > _WINDOW_BYTES:
+        gaps = sum(reaches) - values.nbytes
+        if sum(reaches) > _WINDOW_BYTES or gaps > _GAP_BYTES * values.size // max(values.shape):
             axis = reaches.index(max(reaches))
             middle = len(box[axis]) // 2
             for half in (slice(middle), slice(middle, None)):

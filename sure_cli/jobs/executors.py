@@ -5,6 +5,8 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+_HANDING_OUT = 80 * 10**6  # bytes: the task and the result that are under way, and the process that tracks the workers
+
 
 class Lost(NamedTuple):
     """Stands for the result of a task whose worker died."""
@@ -46,6 +48,26 @@ def open_executor(workers: int = 1, scheduler: str | None = None) -> AbstractCon
 
         return closing(Processes(workers))
     return nullcontext(Serial())
+
+
+class Workers(NamedTuple):
+    """Up to ``jobs`` local processes that share ``budget`` bytes with this one, or a cluster."""
+
+    jobs: int
+    budget: int
+    cluster: Executor | None = None
+
+    def open(self, tasks: int, each: int) -> AbstractContextManager[Executor]:
+        """As many workers as there are tasks and room for, when a worker needs ``each`` bytes."""
+        if self.cluster is not None:
+            return nullcontext(self.cluster)
+        count = min(self.jobs, tasks)
+        if count > 1:
+            import psutil
+
+            room = self.budget - psutil.Process().memory_info().rss - _HANDING_OUT
+            count = min(count, room // max(each, 1))
+        return open_executor(count)
 
 
 def counted(results: Iterable[Any], total: int, unit: str, progress: Callable[[str, float], None]) -> Iterator[Any]:

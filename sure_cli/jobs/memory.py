@@ -1,9 +1,8 @@
 """The memory budget: what ``--max-memory`` says, or a safe share of what is there."""
 
 import re
-from collections.abc import Iterator
-from pathlib import Path
 
+from sure_cli import container
 from sure_cli.errors import SureError
 
 _SAFE_SHARE = 0.6
@@ -30,30 +29,7 @@ def default_budget() -> int:
     """
     import psutil
 
-    limits = [psutil.virtual_memory().total, *container_limits()]
+    limits = [psutil.virtual_memory().total, *container.memory_limits()]
     if hasattr(psutil, "RLIMIT_AS"):
         limits += [psutil.Process().rlimit(kind)[0] for kind in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA)]
     return int(_SAFE_SHARE * min(limit for limit in limits if limit > 0))
-
-
-def container_limits(root: Path = Path("/")) -> Iterator[int]:
-    """The memory limits of this process's control group and of its parents, under cgroup v1 or v2."""
-    for line in _text(root / "proc/self/cgroup").splitlines():
-        _, controllers, group = line.split(":", 2)
-        if not controllers:
-            mount, name = root / "sys/fs/cgroup", "memory.max"
-        elif "memory" in controllers.split(","):
-            mount, name = root / "sys/fs/cgroup/memory", "memory.limit_in_bytes"
-        else:
-            continue
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
-            if (limit := _text(mount / folder / name).strip()).isdigit():
-                yield int(limit)
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""

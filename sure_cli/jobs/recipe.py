@@ -9,8 +9,11 @@ import numpy as np
 
 from sure_cli import files
 from sure_cli.errors import SureError
+from sure_cli.jobs.measures import span_of
 from sure_cli.risk.metrics import data_range_of, share_of
 from sure_cli.settings import Settings
+
+Source = files.Document | files.PieceReader
 
 _ROLES = {
     "blur": "PSF",
@@ -51,8 +54,12 @@ class Recipe:
         return replace(self, settings=replace(self.settings, sigma=level))
 
     def load(self, path: Path | str) -> files.Document:
-        """Read an input."""
-        return files.load(path, axes=self.axes, columns=self.columns, axis_column=self.axis_column)
+        """Read an input. A matrix or a covariance has a row for each row of a table, and none for its gaps."""
+        document = files.load(path, axes=self.axes, columns=self.columns, axis_column=self.axis_column)
+        return self._as_modelled(document)
+
+    def _as_modelled(self, document: files.Document) -> files.Document:
+        return document.without_gaps() if {"matrix", "covariance"} & set(self.paths) else document
 
     def load_beside(self, path: Path | str) -> files.Document:
         """Read a file that goes with an input, such as its truth: it may have other columns, or not be a table."""
@@ -60,18 +67,24 @@ class Recipe:
             return self.load(path)
         except SureError as refusal:
             try:
-                return files.load(path)
+                return self._as_modelled(files.load(path))
             except SureError:
                 raise refusal from None
 
     def settings_for(self, document: files.Document, truth: files.Document | None = None) -> tuple[Settings, list[str]]:
-        """The settings with every file read, and the warnings from reading them.
+        """The settings with every file read and the range known, and the warnings from reading the files."""
+        settings, warnings = self.with_files(document)
+        return self.with_range(settings, document, truth), warnings
 
-        A percentage is of the document's range, and PSNR and SSIM are of the truth's, as they are in ``compare``.
-        """
-        changes: dict[str, Any] = {"data_name": document.name, "data_range": self.data_range(truth or document)}
-        if isinstance(self.settings.sigma, str):
-            changes["sigma"] = share_of(self.settings.sigma, self.data_range(document))
+    def with_range(self, settings: Settings, source: Source, truth: Source | None) -> Settings:
+        """A percentage is of the source's range, and PSNR and SSIM are of the truth's, as they are in ``compare``."""
+        if isinstance(settings.sigma, str):
+            settings = replace(settings, sigma=share_of(settings.sigma, self.data_range(source)))
+        return replace(settings, data_range=self.data_range(truth or source))
+
+    def with_files(self, document: files.Header) -> tuple[Settings, list[str]]:
+        """The settings with every file read, and the warnings from reading them."""
+        changes: dict[str, Any] = {"data_name": document.name}
         warnings: list[str] = []
         for option, path in self.paths.items():
             if option == "blur" and self.settings.task == "deconv":
@@ -81,10 +94,14 @@ class Recipe:
                 warnings += kernel.warnings
             else:
                 changes[option] = files.load_array(path, _ROLES[option])
+            if option == "sigma" and isinstance(document, files.Document):
+                changes["sigma"] = document.over_gaps(changes["sigma"])
             if option in ("blur", "matrix"):
                 changes["blur_name"] = files.plain(path.name)
         return replace(self.settings, **changes), warnings
 
-    def data_range(self, document: files.Document) -> float | None:
-        """``--data-range``, or else the document's own, unless that is 0."""
-        return self.settings.data_range or document.data_range or data_range_of(document.values) or None
+    def data_range(self, source: Source) -> float | None:
+        """``--data-range``, or else the source's own, unless that is 0."""
+        if known := self.settings.data_range or source.data_range:
+            return known
+        return (data_range_of(source.values) if isinstance(source, files.Document) else span_of(source)) or None

@@ -1,23 +1,35 @@
 """One input, from its file to its restored file."""
 
 import logging
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sure_cli import __version__, files
 from sure_cli.arrays import Progress
+from sure_cli.errors import SureError
+from sure_cli.jobs.budget import Course, Load, check_reading, course_for
+from sure_cli.jobs.divided import Divided
+from sure_cli.jobs.executors import Workers
 from sure_cli.jobs.failures import explain
+from sure_cli.jobs.footprint import Division
 from sure_cli.jobs.plan import Item
-from sure_cli.jobs.recipe import Recipe
+from sure_cli.jobs.recipe import Recipe, Source
 from sure_cli.jobs.rows import Row, new_row
-from sure_cli.restore import restore
+from sure_cli.parts import Layout, Store, lay_out
+from sure_cli.restore import fitting_truth, prepared, restore
 from sure_cli.result import Restoration
 from sure_cli.settings import Settings
+from sure_cli.tiles import boxes
 
 _log = logging.getLogger("sure_cli")
 _RECORDED = ("method", "selector", "lambda", "order", "noise", "psf", "weights", "details", "seed")
+_COPIED_AT_ONCE = 1 << 20
 
 Draw = Callable[[files.Document, Settings, Restoration, Path], None]
 
@@ -35,11 +47,11 @@ class Job:
     draw: Draw | None = None
 
 
-def restore_file(job: Job, item: Item, progress: Progress | None = None) -> Row:
+def restore_file(job: Job, item: Item, progress: Progress | None = None, workers: Workers | None = None) -> Row:
     """Restore and write one input. A failure is not raised, but is the row's ``error``."""
     row = new_row(input=str(item.source))
     try:
-        _restore_into(row, job, item, progress)
+        _File(job, item).restore(row, progress or (lambda *_: None), workers or Workers(1, job.max_memory))
     except BrokenPipeError:  # the reader of standard output has seen enough
         raise
     except Exception as error:
@@ -47,24 +59,120 @@ def restore_file(job: Job, item: Item, progress: Progress | None = None) -> Row:
     return row
 
 
-def _restore_into(row: Row, job: Job, item: Item, progress: Progress | None) -> None:
-    document = job.recipe.load(item.source)
-    _log.debug("Read %s: %s", document.name, document.describe())
-    clean = job.recipe.load_beside(item.truth) if item.truth else None
-    settings, kernel_warnings = job.recipe.settings_for(document, clean)
-    row |= {"read_as": document.describe(), "warnings": [*document.warnings, *kernel_warnings]}
-    files.check_writable(document, item.output, job.dtype)
+def foresee(job: Job, item: Item, known: dict[Any, Course]) -> Course:
+    """A guess at an input's course from headers alone, for sharing the budget. ``known`` remembers like inputs."""
+    with suppress(SureError):  # it is reported when the input's turn comes
+        outline = files.outline(item.source)
+        reader = _peek(job, item)
+        if outline and (header := reader or outline):
+            whole = outline.reading + _reading(item.truth)
+            if (key := (header.shape, header.axes, whole, reader is None)) not in known:
+                settings = job.recipe.with_files(header)[0].checked(item.truth is not None)
+                load = Load(whole, 0 if reader else whole, bool(reader), bool(item.truth), bool(item.plot))
+                try:
+                    known[key] = course_for(
+                        lay_out(header.shape, header.axes, settings), settings, load, job.max_memory
+                    )
+                except SureError:  # the guess may be wrong, and then the input could take the whole budget
+                    known[key] = Course(job.max_memory if header.kind == "table" else 0)
+            return known[key]
+    return Course(0)
 
-    truth = clean.values if clean else None
-    restoration = restore(document.values, settings, axes=document.axes, truth=truth, progress=progress)
-    report = restoration.report()
-    saved = files.save(document, restoration.estimate, item.output, dtype=job.dtype, record=_record(job, report))
-    warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
-    row |= report | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
-    if item.plot and job.draw:
-        job.draw(document, settings, restoration, item.plot)
+
+class _File:
+    """An input and its truth. Each is read whole only if it cannot be read in pieces, or once it is known to fit."""
+
+    def __init__(self, job: Job, item: Item) -> None:
+        self.job, self.item, recipe = job, item, job.recipe
+        reader, truth_reader = _peek(job, item), None
+        if reader and item.truth:
+            with suppress(SureError):
+                truth_reader = files.peek(item.truth, axes=recipe.axes)
+            truth_reader = truth_reader if truth_reader and truth_reader.shape == reader.shape else None
+        unread = [path for path, own in ((item.source, reader), (item.truth, truth_reader)) if path and not own]
+        check_reading([*unread, *recipe.paths.values()], recipe.outline().checked(bool(item.truth)), job.max_memory)
+        self.source: Source = reader or recipe.load(item.source)
+        self.truth: Source | None = truth_reader or (recipe.load_beside(item.truth) if item.truth else None)
+
+    def restore(self, row: Row, progress: Progress, workers: Workers) -> None:
+        job, item = self.job, self.item
+        _log.debug("Read %s: %s", self.source.name, self.source.describe())
+        settings, kernel_warnings = job.recipe.with_files(self.source)
+        row |= {"read_as": self.source.describe(), "warnings": [*self.source.warnings, *kernel_warnings]}
+        files.check_writable(self.source, item.output, job.dtype)
+        settings = settings.checked(self.truth is not None)
+        layout = lay_out(self.source.shape, self.source.axes, settings)
+        division = course_for(layout, settings, self._load(), job.max_memory).division
+        if division is None:
+            restoration, saved = self._at_once(settings, progress)
+            row["warnings"] = [*self.source.warnings, *kernel_warnings]
+        else:
+            restoration, saved = self._divided(layout, settings, division, workers, progress)
+        warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
+        row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
+        if item.plot and job.draw and isinstance(self.source, files.Document):
+            job.draw(self.source, job.recipe.with_range(settings, self.source, self.truth), restoration, item.plot)
+
+    def _load(self) -> Load:
+        whole = divided = 0
+        for source, path in ((self.source, self.item.source), (self.truth, self.item.truth)):
+            if source is not None:
+                held = max(_reading(path), source.values.nbytes if isinstance(source, files.Document) else 0)
+                whole += held
+                divided += source.overhead if isinstance(source, files.PieceReader) else held
+        streamed = isinstance(self.source, files.PieceReader)
+        return Load(whole, divided, streamed, self.truth is not None, self.item.plot is not None)
+
+    def _at_once(self, settings: Settings, progress: Progress) -> tuple[Restoration, files.Saved]:
+        recipe, item = self.job.recipe, self.item
+        self.source = document = self.source if isinstance(self.source, files.Document) else recipe.load(item.source)
+        clean = recipe.load_beside(self.truth.path) if isinstance(self.truth, files.PieceReader) else self.truth
+        self.truth, settings = clean, recipe.with_range(settings, document, clean)
+        truth = clean.values if clean else None
+        restoration = restore(document.values, settings, axes=document.axes, truth=truth, progress=progress)
+        record = self._record(restoration)
+        return restoration, files.save(document, restoration.estimate, item.output, dtype=self.job.dtype, record=record)
+
+    def _divided(
+        self, layout: Layout, settings: Settings, division: Division, workers: Workers, progress: Progress
+    ) -> tuple[Restoration, files.Saved]:
+        started, source, output, dtype = time.perf_counter(), self.source, self.item.output, self.job.dtype
+        settings = self.job.recipe.with_range(settings, source, self.truth)
+        settings = prepared(settings, layout, settings.data_range or 0.0)
+        truth = (
+            fitting_truth(self.truth.values, layout, settings) if isinstance(self.truth, files.Document) else self.truth
+        )
+
+        def restored(data: Store, result: Store) -> Restoration:
+            report = Divided(data, truth, result, layout, settings).restore(division, workers, progress)
+            return replace(report, seconds=time.perf_counter() - started)
+
+        if isinstance(source, files.Document):
+            restoration = restored(source.values, estimate := np.empty(source.shape))
+            return restoration, files.save(source, estimate, output, dtype=dtype, record=self._record(restoration))
+        # The output's metadata comes before its samples and names every choice, so the samples wait in a file.
+        with files.scratch(source.shape, output) as waiting:
+            restoration = restored(source, waiting)
+            progress("writing", 1.0)
+            with files.create_pieces(source, output, dtype=dtype, record=self._record(restoration)) as writer:
+                for box in boxes(source.shape, _COPIED_AT_ONCE):
+                    writer.write(box, waiting[box])
+        return restoration, files.Saved(writer.clipped, writer.warnings)
+
+    def _record(self, restoration: Restoration) -> dict[str, Any]:
+        report = restoration.report()
+        choices = {key: report[key] for key in _RECORDED if report[key] not in (None, {})}
+        return {"command": self.job.command, "version": __version__, **choices}
 
 
-def _record(job: Job, report: dict[str, Any]) -> dict[str, Any]:
-    choices = {key: report[key] for key in _RECORDED if report[key] not in (None, {})}
-    return {"command": job.command, "version": __version__, **choices}
+def _peek(job: Job, item: Item) -> files.PieceReader | None:
+    """A reader of pieces, if the input has them and the output can take them."""
+    recipe = job.recipe
+    if recipe.columns or recipe.axis_column is not None or not files.takes_pieces(item.output):
+        return None
+    return files.peek(item.source, axes=recipe.axes)
+
+
+def _reading(path: Path | None) -> int:
+    outline = path and files.outline(path)
+    return outline.reading if outline else 0

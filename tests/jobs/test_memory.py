@@ -17,20 +17,6 @@ def test_what_is_not_a_size_is_refused(text):
         memory.parse_size(text)
 
 
-@pytest.mark.parametrize(
-    "tree",
-    [
-        {"proc/self/cgroup": "0::/a/b", "sys/fs/cgroup/a/b/memory.max": "max", "sys/fs/cgroup/a/memory.max": "500\n"},
-        {"proc/self/cgroup": "3:cpu:/\n2:memory:/outside", "sys/fs/cgroup/memory/memory.limit_in_bytes": "500\n"},
-    ],
-)
-def test_the_limit_of_an_enclosing_control_group_is_found(tmp_path, tree):
-    for name, text in tree.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert list(memory.container_limits(tmp_path)) == [500]
-
-
 def test_the_default_is_a_share_of_the_containers_limit(monkeypatch):
-    monkeypatch.setattr(memory, "container_limits", lambda: [10**6])
+    monkeypatch.setattr(memory.container, "memory_limits", lambda: [10**6])
     assert memory.default_budget() == 600_000

@@ -1,0 +1,74 @@
+"""How one input is done within ``--max-memory``: at once, part by part, in tiles, or not at all."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli import files
+from sure_cli.files import limits
+from sure_cli.jobs.footprint import Division, Footprint, process_bytes, too_little
+from sure_cli.parts import Layout
+from sure_cli.settings import Settings
+
+# Bytes for each sample of the whole result.
+_RESULT, _WRITING, _MEASURING, _PLOTTING = 8, 28, 170, 80
+_MATPLOTLIB = 200 * 10**6
+_BOXES = 60 * 10**6  # reading, measuring and writing a box at a time
+_AUXILIARY_COPIES = 3  # of a PSF or a σ: as read, as checked and as cut
+
+
+class Load(NamedTuple):
+    """The memory that an input and its truth take, in bytes."""
+
+    whole: int
+    """When they are read whole."""
+    divided: int
+    """When whatever can be is read in pieces."""
+    streamed: bool
+    """Whether the input is read and written in pieces."""
+    truth: bool
+    plot: bool
+
+
+class Course(NamedTuple):
+    need: int
+    """The bytes that one process needs."""
+    division: Division | None = None
+    """None where the whole input is restored at once."""
+
+
+def course_for(layout: Layout, settings: Settings, load: Load, budget: int) -> Course:
+    """The least divided way that fits, or an error with the amount needed."""
+    footprint, samples = Footprint(layout, settings), math.prod(layout.shape)
+    arrays = sum(each.nbytes for each in vars(settings).values() if isinstance(each, np.ndarray))
+    fixed = process_bytes(settings) + _AUXILIARY_COPIES * arrays
+    afterwards = max(_WRITING, _MEASURING * load.truth, _PLOTTING * load.plot) * samples + _MATPLOTLIB * load.plot
+    at_once = fixed + load.whole + _RESULT * samples + max(footprint.whole(), afterwards)
+    if at_once <= budget and samples <= limits.WHOLE.samples:
+        return Course(at_once)
+    if load.plot:
+        raise too_little(settings.data_name, "for --plot, which cannot work in tiles", at_once, budget)
+    if settings.matrix is not None:
+        raise too_little(settings.data_name, "under --matrix, which cannot work in tiles", at_once, budget)
+
+    held = fixed + load.divided + (0 if load.streamed else _RESULT * samples)
+    least = held + max(footprint.least(), _BOXES, 0 if load.streamed else _WRITING * samples)
+    if least > budget:
+        purpose = "with this method and blur"
+        if settings.covariance is not None or settings.method == "stein":
+            purpose = f"under {'--method stein' if settings.covariance is None else '--covariance'}, which has no tiles"
+        raise too_little(settings.data_name, purpose, min(least, at_once), budget)
+    return Course(budget, footprint.divided(budget - held))
+
+
+def check_reading(paths: Iterable[Path], settings: Settings, budget: int) -> None:
+    """Refuse, from their headers, files that must be read whole and would pass the budget on their own."""
+    outlines = [found for found in map(files.outline, paths) if found]
+    process = process_bytes(settings)
+    if process < budget < process + sum(found.reading for found in outlines):
+        largest = max(outlines, key=lambda found: found.reading)
+        needed = sum(found.reading + (_RESULT + _WRITING) * math.prod(found.shape) for found in outlines)
+        raise too_little(largest.name, "since it cannot be read in pieces", process + _BOXES + needed, budget)
