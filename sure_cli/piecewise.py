@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli import threads
-from sure_cli.arrays import Array, Progress
+from sure_cli.arrays import Array, Progress, Shape
 from sure_cli.methods import METHODS
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel
@@ -19,6 +19,7 @@ from sure_cli.settings import Settings
 from sure_cli.tiles import Box, Geometry, Tile
 
 _LARGE_PICTURE, _LARGE_SIGNAL = 1 << 21, 1 << 15
+_LONG_SIGNAL = 1 << 18
 _SAMPLE = 1 << 20
 _TILE = 1 << 20
 _HALOS_TO_A_CORE = 12
@@ -48,8 +49,8 @@ class Task:
     def _restored(self, progress: Progress) -> Restoration:
         values, settings, recipe = as_samples(self.values), self.settings, self.recipe
         shape = values.shape[: values.ndim - self.colour]
-        if recipe is None and is_large(shape, settings):
-            if not is_costly(settings):
+        if recipe is None and _is_large(shape, settings):
+            if not is_sampled(shape, settings):
                 recipe = open_recipe(values, settings, self.kernel, self.colour)
             if recipe is None or (settings.method == "tikhonov" and _varies(recipe.layers.models[0])):
                 return self._sampled(Geometry.of(shape, settings, self.kernel), progress)
@@ -62,7 +63,7 @@ class Task:
         if len(geometry.shape) > 1:
             result = replace(self, truth=None, recipe=chosen.recipe).run(_within(progress, 0.5, 0.5))
             return chosen.reported(result.estimate, result.warnings)
-        estimate, tiles = np.empty(part.shape), chosen.geometry.tiles(tile_size(chosen.geometry, self.settings))
+        estimate, tiles = np.empty(part.shape), chosen.geometry.tiles(tile_size(chosen.geometry))
         warnings: list[str] = []
         for number, tile in enumerate(tiles):
             progress("restoring the pieces", 0.5 + 0.5 * number / len(tiles))
@@ -97,26 +98,32 @@ def is_divisible(settings: Settings) -> bool:
     return settings.matrix is None and settings.covariance is None and settings.method != "stein"
 
 
-def is_large(shape: tuple[int, ...], settings: Settings) -> bool:
-    """Whether a costly search on a part of this spatial shape is left to a sample."""
+def is_sampled(shape: Shape, settings: Settings) -> bool:
+    """Whether the choices for a part of this spatial shape are made on a sample, whatever its noise and the budget."""
+    # The border that a fast FFT length adds to a signal grows with it, and the time to solve for it with its square.
+    long = settings.method == "tikhonov" and len(shape) == 1 and shape[0] > _LONG_SIGNAL
+    return _is_large(shape, settings) and (_is_costly(settings) or long)
+
+
+def _is_large(shape: Shape, settings: Settings) -> bool:
     return is_divisible(settings) and math.prod(shape) > (_LARGE_SIGNAL if len(shape) == 1 else _LARGE_PICTURE)
 
 
-def is_costly(settings: Settings) -> bool:
-    """Whether the search solves the problem many times, whatever the noise turns out to be."""
+def _is_costly(settings: Settings) -> bool:
+    """Whether the search solves the problem many times."""
     module = METHODS[str(settings.method)].module
     return settings.nonnegative if module == "tikhonov" else module != "wavelets"
 
 
 def sample_size(geometry: Geometry, settings: Settings) -> int:
-    return (
-        _LARGE_SIGNAL if len(geometry.shape) == 1 and settings.method != "tikhonov" and is_costly(settings) else _SAMPLE
-    )
+    if len(geometry.shape) > 1 or geometry.lattice:
+        return _SAMPLE
+    return _LARGE_SIGNAL if _is_costly(settings) else _LONG_SIGNAL
 
 
-def tile_size(geometry: Geometry, settings: Settings) -> int:
+def tile_size(geometry: Geometry) -> int:
     """Large enough for the overlap to cost little, and no larger, so that several workers fit in a budget."""
-    short = len(geometry.shape) == 1 and is_costly(settings)
+    short = len(geometry.shape) == 1 and not geometry.lattice
     return max(_LARGE_SIGNAL if short else _TILE, geometry.size(_HALOS_TO_A_CORE // min(len(geometry.shape), 3)))
 
 

@@ -17,6 +17,7 @@ from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.result import Curve, Restoration
+from sure_cli.risk.sanity import doubts
 from sure_cli.settings import Settings
 
 _SINGLE_PRECISION_FROM = 1 << 15  # samples
@@ -80,9 +81,9 @@ def restore_part(
             problem = replace(problem, guide=outcomes[0].estimate)
         recalled = recipe.choices[number]
         outcome = _unchanged(problem, _noiseless(layer, scale), settings)
-        outcomes.append(
-            outcome or import_module(f"sure_cli.methods.{entry.module}").run(problem, scaled, told, recalled)
-        )
+        outcome = outcome or import_module(f"sure_cli.methods.{entry.module}").run(problem, scaled, told, recalled)
+        doubted = doubts(problem, outcome.estimate) if recalled is None else ()
+        outcomes.append(replace(outcome, warnings=outcome.warnings + doubted))
     if settings.task == "denoise" and all(_noiseless(layer, scale) for layer in pieces):
         estimate = values.astype(np.float64)
     else:

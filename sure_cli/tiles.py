@@ -20,7 +20,7 @@ Box = tuple[slice, ...]
 _HALO = {1: (1024, 8), 2: (32, 3), 3: (12, 2)}
 _FADE = 4  # reaches: a window so smooth nearly commutes with the blur
 _FAINT = 1e-3  # of a kernel's weight
-_LOST = 1e-5  # of the energy of Tikhonov's filter
+_LOST = 1e-3  # of the energy of Tikhonov's filter
 _WIDEST_GRID = {1: 1 << 16, 2: 1 << 10, 3: 1 << 7}
 
 

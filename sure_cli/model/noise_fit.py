@@ -48,7 +48,7 @@ def _learnt(values: Array, kind: str, settings: Settings, kernel: Kernel | None)
     if not len(blocks):
         return (laws.as_given(kind, settings),) * 2
     emptied = None if settings.blur is None else blocks.high if kernel is None else _passed(kernel, blocks) < _EMPTIED
-    plain = model = white.from_blocks(blocks, emptied if len(blocks.shape) == 1 else None)
+    plain = model = white.from_blocks(blocks, emptied if len(blocks.shape) == 1 else None, settings.task != "denoise")
     if settings.matrix is not None and kind in ("auto", "gaussian") and len(settings.matrix) == len(values):
         # Only some matrices make smooth data, and only some leave room beside their range: both ways err upwards.
         return plain, replace(plain, sigma=min(float(plain.sigma), white.beyond_matrix(values, settings.matrix)))

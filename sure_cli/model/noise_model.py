@@ -84,7 +84,7 @@ class NoiseModel:
         return Noise(data.shape, np.maximum(variance, _VARIANCE_FLOOR * variance.mean()), self.correlation, None, drawn)
 
     def report(self, level: float) -> dict[str, Any]:
-        """``sigma`` is the root of the mean variance ``level``; for Gaussian noise, before any clipping or PSF error."""
+        """``sigma`` is the root of the mean variance ``level``; for Gaussian noise, before clipping or PSF error."""
         own = {
             "gain": self.gain,
             "offset": self.offset,

@@ -126,7 +126,8 @@ class Spectrum:
     def predictive(self) -> float:
         """The λ of data-space SURE, which is stable but smooths too little."""
         guess = 1 / max(float(self.problem.data.var()), self.problem.noise.level)
-        return search.minimise(lambda at: self.misfit(at) + 2 * self.freedom(at), guess, search.THOROUGH).value
+        price = freedom_price(self.problem.count)
+        return search.minimise(lambda at: self.misfit(at) + price * self.freedom(at), guess, search.THOROUGH).value
 
     def settle(self) -> float:
         """Complete the frame, and return the λ of data-space SURE on it."""
@@ -138,6 +139,11 @@ class Spectrum:
                 break
         _pilots.setdefault(self.problem, {}).setdefault(self._order, strength)
         return strength
+
+
+def freedom_price(count: int) -> float:
+    """SURE's 2 for each degree of freedom, and more on few samples, where a chance minimum at a tiny λ is likely."""
+    return 2 + 12 / math.sqrt(count)
 
 
 def pilot_strength(problem: Problem, order: int = 1) -> float:

@@ -18,12 +18,12 @@ import numpy as np
 
 from sure_cli.arrays import Array
 from sure_cli.model import fourier
-from sure_cli.model.blur import Identity
+from sure_cli.model.blur import Convolution, Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
 from sure_cli.risk import search
-from sure_cli.risk.spectral import pilot_strength, taper
+from sure_cli.risk.spectral import freedom_price, pilot_strength, taper
 
 Weighting = Literal["exact", "stabilised", "reported"]
 
@@ -125,19 +125,25 @@ class Sure:
         self.rank = rank = int(np.sum(values > values[0] * max(len(left), right.shape[1]) * np.finfo(float).eps))
         power, projector = values[:rank] ** 2, left[:, :rank].T @ problem.whitener
         self.condition = float(values[0] / values[rank - 1])
-        energies = (projector @ problem.data.ravel()) ** 2
+        data, roughness = problem.data.ravel(), np.ones(rank)
+        if isinstance(problem.blur, Convolution):
+            data = data - data.mean()
+            slopes = problem.differences(1).apply(right[:rank].reshape(rank, *problem.blur.domain))
+            roughness = np.sum(slopes**2, axis=0).reshape(rank, -1).sum(axis=1) + 1e-6
+        energies, price = (projector @ data) ** 2, freedom_price(problem.count)
 
         def predictive(strength: float) -> float:
-            left = strength / (power + strength)
-            return float(np.sum(left**2 * energies - 2 * left))
+            left = strength * roughness / (power + strength * roughness)
+            return float(np.sum(left**2 * energies - price * left))
 
         # Where the data is all noise that λ grows without bound, and would weigh by |H|² alone: still a usable M.
-        ridge = STABILISERS[self.weighting] * min(
-            search.minimise(predictive, power[0], search.THOROUGH).value, power[0]
-        )
-        ridge = 0.0 if power[-1] >= _NEARLY_FULL * (power[-1] + ridge) else ridge
+        pilot = min(search.minimise(predictive, power[0], search.THOROUGH).value, power[0])
+        ridge = STABILISERS[self.weighting] * pilot * roughness
+        ridge = ridge * np.any(power < _NEARLY_FULL * (power + ridge))
         self.count = float(problem.blur.visible(np.empty(problem.blur.domain)).size)
-        self.full = ridge == 0 and rank == right.shape[1]
+        self.full = not ridge.any() and bool(
+            problem.blur.visible(np.sum(right[:rank] ** 2, axis=0).reshape(problem.blur.domain)).min() > 1 - 1e-6
+        )
         metric = power / (power + ridge) ** 2 if self.weighting == "reported" else 1 / (power + ridge)
         self._matrix = projector * np.sqrt(metric)[:, None]
         self.floor = float(np.sum(metric))

@@ -17,6 +17,7 @@ PROBE_STEP = 0.1
 """In σ. A shorter step is swamped by the jumps that come when a patch changes its group."""
 
 _UNSEEN = 0.03  # the price of moving the estimate at all, SURE or no SURE: it cannot see what the blur destroyed
+_FEW = 32  # samples
 
 Key = str | Choice
 
@@ -68,15 +69,30 @@ class Panel:
         # Picking among many on few samples fits the noise, and reweighting uses freedom that its trace does not show.
         reweighted = np.array([isinstance(key, Choice) and key.knee is not None for key in keys])
         caution = (1.6 if self._blurred else 1.2) * np.where(reweighted, 1.6, 1.0)
-        return convex_weights(terms._replace(traces=terms.traces * caution))
+        gram = terms.gram
+        if self._blurred:
+            # On very few samples SURE says little, and the blend is held near the plainest estimate.
+            gram = gram + (_FEW / self.problem.count) ** 2 * self._moves(keys, self._plainest(keys))
+        return convex_weights(Terms(gram, terms.traces * caution))
+
+    def _plainest(self, keys: list[Key]) -> Key:
+        """Tikhonov's estimate; under a matrix, the one that does best when freedom costs twice as much."""
+        scores = {key: self._members[key].misfit + 4 * self._members[key].freedom for key in keys}
+        smooth = [key for key in keys if key == "tikhonov" or (isinstance(key, Choice) and key.method == "tikhonov")]
+        return min(smooth or keys, key=scores.__getitem__)
+
+    def _moves(self, keys: list[Key], start: Key) -> Array:
+        """The Gram matrix of the estimates' distances from one of them."""
+        return _gram([(self.estimates[key] - self.estimates[start]).ravel() for key in keys])
 
     def _for_picture(self, keys: list[Key], terms: Terms) -> Array:
         members, base = [self._members[key] for key in keys], self._members[FAVOURITE]
         slopes = np.array([self.sure.by_block(each.residual * base.residual) + each.traces for each in members])
         slopes -= slopes[keys.index(FAVOURITE)]
         slopes -= slopes.mean(axis=1, keepdims=True)
-        moves = [(self.estimates[key] - self.estimates[FAVOURITE]).ravel() for key in keys] if self._blurred else []
-        unseen = _UNSEEN * _gram(moves) if moves else None
+        unseen = (
+            (_UNSEEN + (8 * _FEW / self.problem.count) ** 2) * self._moves(keys, FAVOURITE) if self._blurred else None
+        )
         return free_weights(terms, keys.index(FAVOURITE), _gram(list(slopes)), unseen)
 
 

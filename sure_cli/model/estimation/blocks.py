@@ -36,7 +36,7 @@ class Blocks:
         indices = np.indices(self.shape).reshape(len(self.shape), -1)
         self.radius = np.sqrt(sum((index / side) ** 2 for index, side in zip(indices, self.shape, strict=True)))
         reach = min(float(self.radius.max()), 1.0)
-        self.high = self.radius >= _HIGH * reach
+        self.high = self.radius >= (_HIGH if max(self.shape) > 2 else 0.99) * reach
         self.middle = (
             (self.radius >= _LOW * reach) & ~self.high & (indices.sum(axis=0) > (3 if len(self.shape) == 1 else 0))
         )
@@ -81,7 +81,9 @@ def _sampled(values: Array, most: int) -> tuple[Shape, Shape, Array]:
     order = np.argsort([axis not in thin for axis in axes], kind="stable")
     values, axes = values.reshape([values.shape[axis] for axis in axes]).transpose(order), [axes[at] for at in order]
     lengths = values.shape[-2:]
-    side = 8 if values.ndim > 1 else int(np.clip(2 ** int(math.log2(len(values) / 24)), 8, 64))
+    side = (
+        8 if values.ndim > 1 else int(np.clip(2 ** int(math.log2(len(values) / 24)), 8 if len(values) > 40 else 6, 64))
+    )
     while side >= 2:
         shape = tuple(min(side, max(n // 2, min(n, 4))) for n in lengths)
         windows = sliding_window_view(values, shape, axis=tuple(range(-len(shape), 0)))
@@ -92,7 +94,7 @@ def _sampled(values: Array, most: int) -> tuple[Shape, Shape, Array]:
         chosen = np.arange(total) if total <= most else np.unique(np.random.default_rng(0).integers(0, total, most))
         samples = windows[np.unravel_index(chosen, counts)].reshape(len(chosen), -1)
         whole = ~np.isnan(samples).any(axis=1)
-        if whole.mean() >= 0.15 * np.mean(~np.isnan(samples)) and whole.any():
+        if whole.sum() >= min(0.15 * len(samples) * np.mean(~np.isnan(samples)), 200) and whole.any():
             return tuple(axes[-len(shape) :]), shape, samples if whole.all() else samples[whole]
         side //= 2
     present = values[~np.isnan(values)]

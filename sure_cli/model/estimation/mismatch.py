@@ -20,9 +20,11 @@ from sure_cli.model.noise_model import NoiseModel, texture
 from sure_cli.model.psf import Kernel, extents
 
 _SIDES = {1: 1 << 13, 2: 256}
+_EVIDENCE = {1: 480.0, 2: 60.0}  # in log-likelihood. A chirp or a tone is far from the smooth spectrum that is fitted.
 _ERRORS = np.geomspace(1e-5, 0.3, 10)  # ε², as a share of the peak of |H|²
 _TAILS = 6.0  # a scene's spectrum has peaks, so the fit takes heavier tails than the exponential's
 _STEEPEST = 30.0  # P|L|² may rise to so many times what the well-passed frequencies show
+_LIKELIER = 2.0
 _FADING = 0.5  # the |L|² below which E fades as fast as the scene grows, since the sum of a PSF is right
 _LAGS = 12
 
@@ -71,36 +73,45 @@ def find_mismatch(values: Array, kernel: Kernel, model: NoiseModel) -> Mismatch 
     level = float(np.mean(model.variance(data)))
     if level <= 0 or np.ptp(data) == 0:
         return None
-    lines = [np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in grid]
+    lines = [np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in grid]
     window = reduce(np.multiply.outer, lines)
-    windowed = (data - np.average(data, weights=window)) * window
-    periodogram = fourier.power(fourier.forward(windowed, grid)) / (np.sum(window**2) * level)
-    roughness = np.broadcast_to(fourier.roughness(grid, 1), periodogram.shape)
+    roughness = fourier.roughness(grid, 1)
+    # The gradient's spectrum is nearly flat, so a gentle window, which blurs the dips least, leaks little.
+    slopes = np.array([np.diff(data, axis=axis, append=data.take([-1], axis)) for axis in range(data.ndim)])
+    periodogram = fourier.power(fourier.forward(slopes * window, grid)).sum(axis=0)
+    periodogram /= np.maximum(roughness, 1e-12) * (np.sum(window**2) * level)
     colour = np.broadcast_to(Noise(grid, 1.0, model.correlation).spectrum(grid), periodogram.shape)
     cells = _cells(grid)
     used = np.flatnonzero(np.sqrt(roughness) > 6 * 2 * np.pi / max(grid))
-    used = used[:: max(1, len(used) // 6000) | 1]
+    used = used[:: max(1, len(used) // 10000) | 1]
     seen, passed, floor, cell, rough = (
         each.ravel()[used] for each in (periodogram, _through_window(kernel.taps, lines), colour, cells, roughness)
     )
     strong = passed > 0.2 * passed.max()
-    ceiling = _STEEPEST * float(np.mean((seen * rough / passed)[strong]))
+    usual = float(np.mean((seen * rough / passed)[strong]))
 
-    def fit(error: float) -> _Fit:
-        return _fit(seen, (passed + error) / rough, floor, cell, ceiling)
+    def fit(error: float, steepest: float = _STEEPEST) -> _Fit:
+        return _fit(seen, (passed + error) / rough, floor, cell, steepest * usual)
 
     null = fit(0.0)
+    # The window ties neighbouring frequencies together, so dense samples count for less.
     # Less is asked where the spectrum's floor already lies far below the noise that the blocks showed.
-    exact, enough = null.cost, max(20.0, 0.004 * len(used)) / (3 if null.noise < 0.5 else 1)
+    exact, enough = (
+        null.cost,
+        _EVIDENCE[data.ndim] * max(len(used) * 2 * 1.5**data.ndim / data.size, 1) / (3 if null.noise < 0.5 else 1),
+    )
     if min(fit(error).cost for error in _ERRORS[3::2]) > exact - enough / 2:
         return None
-    best, error = min(((fit(error), error) for error in _ERRORS), key=lambda pair: pair[0].cost)
-    if best.cost > exact - enough:
+    if min(fit(error).cost for error in _ERRORS) > exact - enough:
         return None
+    # With the blur known to be wrong, the scene no longer gets the benefit of the doubt.
+    best, error = min(((fit(error, _LIKELIER), error) for error in _ERRORS), key=lambda pair: pair[0].cost)
     heights = np.pad(best.heights, (0, cells.max() + 1 - len(best.heights)))
     covariance = fourier.inverse(error * level * heights[cells] / np.maximum(roughness, _FADING), grid)
     lags = [np.arange(-min(_LAGS, (n - 1) // 2), min(_LAGS, (n - 1) // 2) + 1) for n in grid]
     smooth = reduce(np.multiply.outer, [np.exp(-((2.5 * lag / _LAGS) ** 2)) for lag in lags])
+    if covariance.flat[0] < 0.1 * best.noise * level:
+        return None
     busy = float(np.average(texture(data), weights=window**2))
     return Mismatch(math.sqrt(error), covariance[np.ix_(*lags)] * smooth, busy, best.noise * level)
 

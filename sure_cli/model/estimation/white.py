@@ -10,7 +10,7 @@ from sure_cli.model.estimation.blocks import Blocks, flat_level
 from sure_cli.model.noise_model import NoiseModel
 
 
-def from_blocks(blocks: Blocks, emptied: Array | None = None) -> NoiseModel:
+def from_blocks(blocks: Blocks, emptied: Array | None = None, blurred: bool = False) -> NoiseModel:
     """``emptied`` marks further bands in which a blur has left nothing but noise."""
     if not len(blocks):
         return NoiseModel()
@@ -18,15 +18,20 @@ def from_blocks(blocks: Blocks, emptied: Array | None = None) -> NoiseModel:
     shells = [high, *(shell for edge in (0.8, 1.0) if (shell := high & (blocks.radius >= edge)).sum() > 3)]
 
     def level(energies: Array) -> float:
-        # Texture that covers everything still fades towards the highest bands; they are believed if clearly lower.
-        whole, *upper = (flat_level(blocks, energies, shell, (blocks.middle | high) & ~shell) for shell in shells)
-        return min([whole[0], *(value * (1 + 2 * error) for value, error in upper)])
+        (whole, _), *upper = (flat_level(blocks, energies, shell, (blocks.middle | high) & ~shell) for shell in shells)
+        if not upper:
+            return whole
+        # Texture that covers everything still fades towards the highest bands. Where those are clearly lower, it
+        # has not ended there either, and what it lost on the way is taken off once more.
+        top = min(value * (1 + 2 * error) for value, error in upper)
+        return min(whole, top) if blurred or top >= whole else max(top - 0.7 * (whole - top), top / 3)
 
     model = NoiseModel(sigma=blocks.scale * math.sqrt(level(blocks.energies)), step=blocks.step, limits=blocks.limits)
     for _ in range(2 if model.clipped and model.sigma > 0 else 0):
         model = model.times(level(evened(blocks, model)))
-    # A few samples cannot tell noise from detail, and too low a σ is the harmless mistake.
-    sigma = float(model.sigma) / math.sqrt(1 + 12 / (len(blocks) * high.sum()))
+    # A few samples give a rough σ. Too low is the harmless mistake in denoising, and too high under a blur.
+    doubt = math.sqrt(1 + 16 / (len(blocks) * high.sum()))
+    sigma = float(model.sigma) * (doubt if blurred else 1 / doubt)
     return replace(model, sigma=max(sigma, (blocks.step or 0) / math.sqrt(12)))
 
 
