@@ -21,7 +21,7 @@ from sure_cli.risk.sanity import doubts
 from sure_cli.settings import Settings
 
 _SINGLE_PRECISION_FROM = 1 << 15  # samples
-_WIDEST_SCALE = 1e120
+_WIDEST_SCALE = 1e70  # the noise fit multiplies variances
 _LEAST_NOISE = 1e-6  # of the span of the values: a blur cannot be inverted with no noise at all
 
 
