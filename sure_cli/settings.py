@@ -41,7 +41,7 @@ class Settings:
     normalize: bool = True
     boundary: str | None = None
     noise: str = "auto"
-    sigma: float | str | Array | None = None  # a number, a percentage such as "2%", or one for each sample
+    sigma: Any = None  # a number, a percentage such as "2%", or one for each sample
     gain: float | None = None
     offset: float | None = None
     looks: float | None = None

@@ -138,7 +138,8 @@ class _Part:
         if np.isnan(values).all():
             raise SureError("The data, or one of its channels, has no finite sample. Leave that channel out.")
         self.layers = Layers.fit(values, settings, kernel, colour=False)
-        self.layer = data, observed, noise, _ = self.layers.split(values, settings.sigma)[0]
+        self.layer = self.layers.split(values, settings.sigma)[0]
+        data, observed, noise = self.layer.data, self.layer.observed, self.layer.noise
         if noise.level == 0:
             raise SureError("The data shows no noise, so there is nothing to tune by. Give a sigma above 0.")
         self.blur = operator(settings, kernel, data.shape)

@@ -36,7 +36,7 @@ def fast_length(length: int) -> int:
 
 def transfer(taps: Array, origin: Shape, grid: Shape, dtype: type = np.float64) -> Array:
     """The half spectrum of taps whose lag zero is at ``origin``. Taps longer than the grid wrap around."""
-    spectrum = taps.astype(dtype)
+    spectrum: Array = taps.astype(dtype)
     # Last axis first, so that each pass transforms only the lines that hold taps.
     for axis in reversed(range(len(grid))):
         lines = np.moveaxis(spectrum, axis, 0)

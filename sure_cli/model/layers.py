@@ -60,7 +60,7 @@ class Layers:
         observed = np.logical_and.reduce(masks) if masks else None
         layers = []
         for row, factor in zip(self.basis.tolist(), self.factors, strict=True):
-            data = sum(weight * channel.data for weight, channel in zip(row, channels, strict=True))
+            data = np.sum([weight * channel.data for weight, channel in zip(row, channels, strict=True)], axis=0)
             variance = factor * sum(
                 weight**2 * channel.noise.variance for weight, channel in zip(row, channels, strict=True)
             )

@@ -51,7 +51,7 @@ class Noise:
             np.divide(self.variance, scale**2).astype(dtype) if np.ndim(self.variance) else self.variance / scale**2
         )
         covariance = None if self.covariance is None else self.covariance / scale**2
-        drawn = None if self.drawn is None else (self.drawn / scale**2).astype(dtype)
+        drawn: Array | None = None if self.drawn is None else (self.drawn / scale**2).astype(dtype)
         return Noise(self.shape, variance, self.correlation, covariance, drawn)
 
     def spectrum(self, grid: Shape, dtype: type = np.float64) -> Array:

@@ -31,7 +31,8 @@ def free_weights(terms: Terms, favourite: int, scatter: Array, unseen: Array | N
     in which the blend is kept from straying.
     """
     risks = terms.gram.diagonal() + 2 * terms.traces
-    base = int(np.argmin(risks + 3 * np.sqrt(np.abs(_from(scatter, favourite).diagonal()))))
+    bounds = risks + 3 * np.sqrt(np.abs(_from(scatter, favourite).diagonal()))
+    base = int(bounds.argmin()) if bounds.min() < risks[favourite] else favourite
     curvature = _from(terms.gram, base)
     slopes = terms.gram[base] - terms.gram[base, base] + terms.traces - terms.traces[base]
     # The slopes measure −curvature·a with errors; this is the mean of a, given them, under a Gaussian prior.

@@ -127,7 +127,12 @@ class Spectrum:
         """The λ of data-space SURE, which is stable but smooths too little."""
         guess = 1 / max(float(self.problem.data.var()), self.problem.noise.level)
         price = freedom_price(self.problem.count)
-        return search.minimise(lambda at: self.misfit(at) + price * self.freedom(at), guess, search.THOROUGH).value
+        strength = search.minimise(lambda at: self.misfit(at) + price * self.freedom(at), guess, search.THOROUGH).value
+        # On noise alone that λ has no bound, and could not set the scale for anything else.
+        fewest = min(3.0, self.freedom(guess))
+        if self.freedom(strength) < fewest:
+            return search.cross(lambda at: fewest - self.freedom(at), guess, search.THOROUGH).value
+        return strength
 
     def settle(self) -> float:
         """Complete the frame, and return the λ of data-space SURE on it."""
@@ -153,7 +158,7 @@ def pilot_strength(problem: Problem, order: int = 1) -> float:
 
 def taper(shape: tuple[int, ...], widths: tuple[int, ...], dtype: type = np.float64) -> Array:
     """1 inside, falling as a raised cosine over the given widths at the edges."""
-    window = np.ones((), dtype)
+    window: Array = np.ones((), dtype)
     for n, width in zip(shape, widths, strict=True):
         inside = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
         window = np.multiply.outer(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,8 +23,14 @@ class Blend:
 
     weights: dict[Key, float]
     pilot: float | None
-    lowered: float = 0.0
-    """What was taken off every sample, so that clipping at no light keeps the total flux."""
+    brightening: float = 1.0
+    """For counts, the factor on the light that keeps the total flux."""
+    lowered: float | None = None
+    """For blurred counts, what is taken off every sample so that clipping at no light keeps it too."""
+
+    def of(self, estimates: dict[Key, Array], dark: float) -> Array:
+        light = sum(weight * (estimates[key] - dark) for key, weight in self.weights.items()) * self.brightening
+        return np.asarray((light if self.lowered is None else np.maximum(light - self.lowered, 0)) + dark)
 
 
 def run(problem: Problem, settings: Settings, progress: Progress, recalled: Blend | None = None) -> Outcome:
@@ -34,8 +40,7 @@ def run(problem: Problem, settings: Settings, progress: Progress, recalled: Blen
     dark = problem.zero / problem.blur.gain
     solved = Solved(problem, (settings.nonnegative and problem.alone) or (floored and dark == 0))
     if recalled is not None:
-        estimate = _blended(recalled.weights, _repeated(recalled, space, stages, solved))
-        return Outcome(np.maximum(estimate - recalled.lowered, dark) if floored else estimate, recalled)
+        return Outcome(recalled.of(_repeated(recalled, space, stages, solved), dark), recalled)
 
     pilot = None if space is None else space.pilot / space.unit**2
     panel = Panel(problem, pilot)
@@ -48,10 +53,10 @@ def run(problem: Problem, settings: Settings, progress: Progress, recalled: Blen
         fit = solved.fit(choice)
         panel.add(choice, fit.estimate, fit.predicted, fit.respond(panel.probes))
     weights, risk = panel.weigh()
-    estimate = _blended(weights, panel.estimates)
-    lowered = _flux_keeping_shift(estimate - dark) if floored else 0.0
-    estimate = np.maximum(estimate - lowered, dark) if floored else estimate
-    blend = Blend(weights, pilot, lowered)
+    blend = Blend(weights, pilot, 1.0 if problem.quantum is None else panel.brightening(weights))
+    if floored:
+        blend = replace(blend, lowered=_flux_keeping_shift(blend.of(panel.estimates, dark) - dark))
+    estimate = blend.of(panel.estimates, dark)
     return Outcome(estimate, blend, estimated_mse=risk, scope=panel.sure.scope, weights=_by_name(weights))
 
 
@@ -77,11 +82,6 @@ def _repeated(blend: Blend, space: Workspace | None, stages: Stages, solved: Sol
             trial.run(name, stage)
         estimates |= {name: space.unscaled(trial.estimates.pop(name)) for name in stages}
     return estimates
-
-
-def _blended(weights: dict[Key, float], estimates: dict[Key, Array]) -> Array:
-    first, *others = weights
-    return sum((weights[key] * estimates[key] for key in others), weights[first] * estimates[first])
 
 
 def _by_name(weights: dict[Key, float]) -> dict[str, float]:

@@ -11,9 +11,9 @@ from functools import cache
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils, event
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
 TAGS = 2048
@@ -22,7 +22,10 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-inner = njit(no_cpython_wrapper=True, **_OPTIONS)
+# Callers leave out the first parameter of an intrinsic, which its declared type does not know.
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
+
+inner = njit(**_OPTIONS | {"no_cpython_wrapper": True})
 """For a loop that only other compiled loops call."""
 
 

@@ -96,7 +96,7 @@ class Canvas:
         transforms: tuple[Array, ...],
         *options: int,
     ) -> Array:
-        windows = [np.kaiser(side, _KAISER) for side in self.patch]
+        windows: list[Array] = [np.kaiser(side, _KAISER) for side in self.patch]
         window = np.pad(reduce(np.kron, windows), (0, LANES)).astype(np.float32)
         length = max(n for n in range(1, LANES + 1) if self.patch[-1] % n == 0)
         runs, data = self.offsets[::length].copy(), self._spread(noisy)

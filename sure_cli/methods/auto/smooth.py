@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class TotalVariation:
         total = space.denominator(self.coupling)
         start = fourier.forward(trial.whole, grid) * (space.blur.transfer.conj() / total)
         pull = self.coupling * space.pilot * space.colour / total
-        threshold = self.strength / (self.coupling * math.sqrt(space.pilot))
+        threshold: Array | float = self.strength / (self.coupling * math.sqrt(space.pilot))
         if space.local is not None:
             threshold = threshold * np.sqrt(space.local)
         scene = fourier.inverse(start, grid)
@@ -44,6 +45,6 @@ class TotalVariation:
             kept = threshold / np.maximum(np.sqrt(sum(slope * slope for slope in slopes)), threshold)
             duals = [slope * kept for slope in slopes]
             targets = [slope - 2 * dual for slope, dual in zip(slopes, duals, strict=True)]
-            divergence = sum(np.roll(target, 1, axis) - target for axis, target in enumerate(targets))
+            divergence = reduce(np.add, (np.roll(target, 1, axis) - target for axis, target in enumerate(targets)))
             scene = fourier.inverse(start + pull * fourier.forward(divergence, grid), grid)
         return scene

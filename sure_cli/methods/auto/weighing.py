@@ -29,6 +29,8 @@ class _Member(NamedTuple):
     """tr(MJC), block by block."""
     misfit: float
     freedom: float
+    light: float
+    """The sum of Hθ̂ above no light."""
 
 
 class Panel:
@@ -47,7 +49,16 @@ class Panel:
         traces = sure.by_block(np.einsum("pi,pi->i", self._weighted, sure.root(responses))) / count
         misfit = dot(residual, problem.precision(residual)) if self._signal else 0.0
         freedom = dot(problem.precision(self.probes), responses) / count if self._signal else 0.0
-        self.estimates[key], self._members[key] = estimate, _Member(sure.root(residual), traces, misfit, freedom)
+        self.estimates[key] = estimate
+        self._members[key] = _Member(sure.root(residual), traces, misfit, freedom, self._light(predicted))
+
+    def brightening(self, weights: dict[Key, float]) -> float:
+        """The factor that gives a blend the flux of the data: shrinking takes a little off every bright point."""
+        light = sum(weight * self._members[key].light for key, weight in weights.items())
+        return float(np.clip(self._light(self.problem.data) / light, 0.8, 1.25)) if light > 0 else 1.0
+
+    def _light(self, values: Array) -> float:
+        return float(np.sum(self.problem.masked(values - self.problem.zero), dtype=np.float64))
 
     def weigh(self) -> tuple[dict[Key, float], float]:
         """The weights that are not zero, and the estimated mean squared error of that blend."""

@@ -65,7 +65,7 @@ def fit(bins: Bins, regressors: list[Array], known: Array | float = 0.0) -> Law:
     fitted, trust, coefficients = bins.variances, np.ones(len(bins.means)), np.zeros(len(regressors))
     for _ in range(8):
         weights = np.sqrt(trust) / (
-            bins.errors * np.maximum(np.sqrt(np.maximum(fitted, floor) * bins.variances), floor)
+            bins.errors * np.maximum(np.sqrt(np.maximum(fitted, floor)) * np.sqrt(bins.variances), floor)
         )
         if regressors:
             coefficients = np.linalg.lstsq(design * weights[:, None], (bins.variances - known) * weights, rcond=None)[0]

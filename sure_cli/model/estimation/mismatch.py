@@ -58,7 +58,7 @@ class Mismatch(NamedTuple):
         ]
         extra = float(self.covariance.max())
         return replace(
-            model, correlation=sum(parts) / (level + extra), psf_error=self.error, per_texture=extra / self.texture
+            model, correlation=np.add(*parts) / (level + extra), psf_error=self.error, per_texture=extra / self.texture
         )
 
 

@@ -1,0 +1,42 @@
+import cvxpy
+import numpy as np
+import pytest
+
+from sure_cli.risk.blend import Terms, convex_weights, free_weights
+
+
+def random_terms(seed, count):
+    random = np.random.default_rng(seed)
+    residuals = random.normal(size=400) + 0.2 * random.normal(size=(count, 400))
+    return Terms(residuals @ residuals.T, random.uniform(0, 6, count))
+
+
+def least(objective, weights, *constraints):
+    cvxpy.Problem(cvxpy.Minimize(objective), [cvxpy.sum(weights) == 1, *constraints]).solve(solver="CLARABEL")
+    return weights.value
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_free_weights_minimise_sure_when_it_is_precise(seed):
+    terms, weights = random_terms(seed, 6), cvxpy.Variable(6)
+    best = least(cvxpy.quad_form(weights, terms.gram) + 2 * terms.traces @ weights, weights)
+    np.testing.assert_allclose(free_weights(terms, 2, 1e-8 * terms.gram), best, atol=1e-4)
+
+
+def test_free_weights_stay_with_the_favourite_when_sure_cannot_tell():
+    terms = random_terms(0, 6)
+    np.testing.assert_allclose(free_weights(terms, 2, 1e8 * terms.gram), np.eye(6)[2], atol=1e-4)
+
+
+def test_candidates_that_are_all_alike_give_finite_weights():
+    terms = Terms(np.full((3, 3), 5.0), np.ones(3))
+    assert free_weights(terms, 1, np.zeros((3, 3))).tolist() == [0, 1, 0]
+    assert convex_weights(terms).sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_convex_weights_minimise_the_aggregation_criterion(seed):
+    terms, weights = random_terms(seed, 12), cvxpy.Variable(12)
+    linear = 0.3 * terms.gram.diagonal() + 2 * terms.traces
+    best = least(0.7 * cvxpy.quad_form(weights, terms.gram) + linear @ weights, weights, weights >= 0)
+    np.testing.assert_allclose(convex_weights(terms), best, atol=0.011)
