@@ -14,7 +14,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.parts import Part, as_samples
 from sure_cli.pipeline import Recipe, open_recipe, restore_part
 from sure_cli.result import Restoration
-from sure_cli.sampling import Survey, blended, side_by_side
+from sure_cli.sampling import Survey, activity
 from sure_cli.settings import Settings
 from sure_cli.tiles import Box, Geometry, Tile
 
@@ -117,7 +117,7 @@ def _is_costly(settings: Settings) -> bool:
 
 def sample_size(geometry: Geometry, settings: Settings) -> int:
     if len(geometry.shape) > 1 or geometry.lattice:
-        return _SAMPLE
+        return _SAMPLE * (2 if len(geometry.shape) > 2 else 1)
     return _LARGE_SIGNAL if _is_costly(settings) else _LONG_SIGNAL
 
 
@@ -140,33 +140,45 @@ def choose(
     """Fit the noise and make every choice on a sample of about ``size`` samples."""
     colour = len(part.shape) > len(geometry.shape)
     progress("taking a sample", 0.0)
-    survey = Survey.of(part.samples, geometry)
+    survey = Survey.of(part.samples, geometry, size)
     own = replace(settings, boundary=settings.boundary and "unknown")
     if geometry.lattice and not settings.levels:
         own = replace(own, levels=max(geometry.lattice).bit_length() - 1)
 
-    crops, sigma = survey.crops(size), settings.sigma
+    picks, sigma = survey.picks(size), settings.sigma
     if isinstance(sigma, np.ndarray):
-        own = replace(own, sigma=side_by_side([sigma[crop] for crop in crops], geometry, float(sigma[crops[0]].mean())))
-    recipe = open_recipe(side_by_side(list(map(part.samples, crops)), geometry), own, kernel, colour)
+        sigmas = [sigma[pick.crop] for pick in picks]
+        own = replace(own, sigma=survey.side_by_side(sigmas, float(sigmas[0].mean())))
+    recipe = open_recipe(survey.side_by_side([part.samples(pick.crop) for pick in picks]), own, kernel, colour)
 
     if settings.lambda_ is not None and (kernel is not None or settings.blur is None):
-        crops = survey.crops(size // _FIXED_SHARE)
+        picks = survey.picks(size // _FIXED_SHARE)
     if isinstance(sigma, np.ndarray):
-        own = replace(own, sigma=np.sqrt(blended([sigma[crop] ** 2 for crop in crops], geometry, variances=True)))
-    values, clean = blended(list(map(part.samples, crops)), geometry), None
-    if truth is not None and settings.select == "oracle":
-        clean = blended(list(map(truth.samples, crops)), geometry).astype(np.float64)
+        own = replace(own, sigma=np.sqrt(survey.blended([sigma[pick.crop] ** 2 for pick in picks], variances=True)))
+    linear = settings.method == "tikhonov" and not settings.nonnegative and not _varies(recipe.layers.models[0])
+
+    def sample(of: Part) -> Array:
+        return survey.blended([pick.weighted(of.samples) if linear else of.samples(pick.crop) for pick in picks])
+
+    values = sample(part)
+    clean = sample(truth).astype(np.float64) if truth is not None and settings.select == "oracle" else None
     report, recipe = restore_part(values, own, kernel, colour, clean, progress, recipe)
 
-    geometry = Geometry.of(geometry.shape, settings, recipe.kernel)
-    if settings.method == "tikhonov" and recipe.kernel and report.lambda_:
-        geometry = geometry.for_filter(
-            recipe.kernel, int(settings.order or 0), report.lambda_ * report.noise["sigma"] ** 2
-        )
+    geometry = _widened(Geometry.of(geometry.shape, settings, recipe.kernel), recipe.kernel, report)
     details = report.details | {"estimated_on": "sample", "sample_size": int(np.count_nonzero(~np.isnan(values)))}
     psf = report.psf and report.psf | {"boundary": settings.boundary}
     return Chosen(settings, replace(report, estimate=np.empty(0), details=details, psf=psf), recipe, geometry)
+
+
+def _widened(geometry: Geometry, kernel: Kernel | None, report: Restoration) -> Geometry:
+    """With the halo of the chosen filter. Other methods ring less than Tikhonov's would for a scene so rough."""
+    if kernel is None:
+        return geometry
+    variance = report.noise["sigma"] ** 2
+    if report.method == "tikhonov" and report.lambda_:
+        return geometry.for_filter(kernel, report.order or 0, report.lambda_ * variance, lost=1e-3)
+    roughness = activity(report.estimate, len(geometry.shape), lag=1)[0]
+    return geometry.for_filter(kernel, 1, variance / roughness, lost=1e-2) if roughness else geometry
 
 
 def _varies(model: NoiseModel) -> bool:

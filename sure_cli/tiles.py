@@ -20,7 +20,6 @@ Box = tuple[slice, ...]
 _HALO = {1: (1024, 8), 2: (32, 3), 3: (12, 2)}
 _FADE = 4  # reaches: a window so smooth nearly commutes with the blur
 _FAINT = 1e-3  # of a kernel's weight
-_LOST = 1e-3  # of the energy of Tikhonov's filter
 _WIDEST_GRID = {1: 1 << 16, 2: 1 << 10, 3: 1 << 7}
 
 
@@ -107,13 +106,16 @@ class Geometry:
             shape, None, reach, tuple(step * (length // (2 if len(shape) < 3 else 4)) for step in lattice), lattice
         )
 
-    def for_filter(self, kernel: Kernel, order: int, weight: float) -> "Geometry":
-        """With a halo that holds the response of H*/(|H|² + weight·|L|²), which rings far where H has zeros."""
+    def for_filter(self, kernel: Kernel, order: int, weight: float, lost: float) -> "Geometry":
+        """With a halo that holds the filter H*/(|H|² + weight·|L|²), but for the share ``lost`` of its energy.
+
+        Where H has zeros, as a box or a motion has, that filter rings over many times the kernel's length.
+        """
         grid = tuple(min(fourier.fast_length(2 * n), _WIDEST_GRID[min(len(self.shape), 3)]) for n in self.shape)
         transfer = fourier.transfer(kernel.taps, kernel.origin, grid)
         total = fourier.power(transfer) + weight * fourier.roughness(grid, order)
         response = np.fft.fftshift(fourier.inverse(transfer.conj() / np.maximum(total, 1e-300), grid))
-        extent = _extent(response**2, tuple(n // 2 for n in grid), _LOST)
+        extent = _extent(response**2, tuple(n // 2 for n in grid), lost)
         return replace(self, halo=tuple(map(max, self.halo, extent)))
 
     def size(self, halos: int) -> int:

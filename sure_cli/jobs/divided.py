@@ -60,7 +60,7 @@ class Divided:
 
             chosen = choose(part, truth, own, self.layout.kernel, footprint.geometry, division.sample, told)
             geometry = chosen.geometry.within(division.tile)
-            most = min(division.tile, tile_size(geometry, own))
+            most = min(division.tile, tile_size(geometry))
             tiles, task_bytes = geometry.tiles(most), max(task_bytes, footprint.of_tile(most))
             pieces += [_Piece(number, tile.core, partial(chosen.task, part, tile)) for tile in tiles]
             report = chosen.reported(np.empty(0), () if geometry.halo == chosen.geometry.halo else (_NARROW,))

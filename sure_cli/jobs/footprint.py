@@ -12,7 +12,7 @@ from sure_cli.errors import SureError
 from sure_cli.methods import METHODS
 from sure_cli.model.psf import build
 from sure_cli.parts import Layout
-from sure_cli.piecewise import is_costly, is_divisible, is_large, sample_size, tile_size
+from sure_cli.piecewise import is_divisible, is_sampled, sample_size, tile_size
 from sure_cli.sampling import blended_samples
 from sure_cli.settings import Settings
 from sure_cli.tiles import Geometry
@@ -79,10 +79,10 @@ class Footprint:
         settings, geometry = self.settings, self.geometry
         search, repeat = self._rates()
         samples = geometry.samples(geometry.shape)
-        if not (is_large(geometry.shape, settings) and is_costly(settings)):
+        if not is_sampled(geometry.shape, settings):
             dense = [side for each in (settings.matrix, settings.covariance) if each is not None for side in each.shape]
             return search * samples + _PER_ENTRY * max(dense, default=0) ** 2
-        at_once = min(samples, tile_size(geometry, settings)) if len(geometry.shape) == 1 else samples
+        at_once = min(samples, tile_size(geometry)) if len(geometry.shape) == 1 else samples
         choosing = search * blended_samples(geometry, sample_size(geometry, settings))
         return max(choosing, repeat * at_once) + _PER_COPY * samples
 

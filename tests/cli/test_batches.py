@@ -137,7 +137,7 @@ def test_ctrl_c_stops_the_workers_without_a_traceback(launch, scene):
 
 @on_linux
 def test_a_cluster_that_loses_a_worker_writes_what_a_local_run_does(sure, launch, scene, tmp_path):
-    pytest.importorskip("distributed")
+    distributed = pytest.importorskip("distributed")
     names = "a.npy b.npy c.npy d.npy e.npy"
     scene(*names.split())
     np.save("psf.npy", np.arange(1.0, 7).reshape(2, 3))
@@ -164,6 +164,23 @@ def test_a_cluster_that_loses_a_worker_writes_what_a_local_run_does(sure, launch
     assert run.returncode == 0, errors
     assert len(contents("local")) == 5
     assert contents("cluster") == contents("local")
+
+    # The tiles of one file: a worker that is frozen keeps those it is given, until it is killed.
+    scene("big.npy", shape=(700, 750))
+    call = f"deblur big.npy {FLAGS} --max-memory 200MB"
+    assert sure(f"{call} -o local.npy -j 1 --json").rows[0]["details"]["tiles"] > 2
+    frozen = launch(f"{worker_line} --name frozen", **apart)
+    with distributed.Client(address, set_as_default=False) as client:
+        eventually(lambda: len(client.nthreads()) == 2)
+        known = client.scheduler_info()["workers"]
+        own = next(place for place, worker in known.items() if worker["name"] == "frozen")
+        frozen.send_signal(signal.SIGSTOP)
+        run = launch(f"-m sure_cli {call} -o cluster.npy --scheduler {address}")
+        eventually(lambda: client.processing()[own])
+    frozen.kill()
+    _, errors = run.communicate()
+    assert (run.returncode, errors) == (0, "")
+    assert Path("cluster.npy").read_bytes() == Path("local.npy").read_bytes()
 
 
 def test_a_scheduler_without_dask_names_the_remedy(refused, scene, monkeypatch):

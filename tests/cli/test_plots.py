@@ -71,3 +71,12 @@ def test_a_header_stays_text_and_equal_calls_draw_equal_bytes(sure):
         sure(f"deconv in.csv --axis-column none --kernel box:3 --method tikhonov --plot {name}.svg --overwrite")
     assert r"$\broken{$" in Path("a.svg").read_text()
     assert Path("a.svg").read_bytes() == Path("b.svg").read_bytes()
+
+
+def test_the_residual_is_blank_where_the_unknown_scene_beyond_the_frame_shows():
+    document, settings, restoration = restored((20, 27))
+    settings = replace(settings, blur=np.ones((2, 4)), boundary="unknown")
+    blank = np.ma.getmaskarray(figure_of(document, settings, restoration).axes[2].images[0].get_array())
+    expected = np.ones((20, 27), bool)
+    expected[:-1, 1:-2] = False
+    np.testing.assert_array_equal(blank, expected)

@@ -159,3 +159,10 @@ files.load("big.npy")
 def test_text_stays_text():
     assert plain("é\x1b[31m\n\u202e") == r"é\x1b[31m\n\u202e"
     assert [spreadsheet_safe(text) for text in ("=1+1", " @a", "-1.5e3", "a=b")] == ["'=1+1", "' @a", "-1.5e3", "a=b"]
+
+
+def test_a_missing_library_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    tifffile.imwrite(tmp_path / "a.tif", np.zeros((4, 4), np.uint8))
+    monkeypatch.setitem(sys.modules, "sure_cli.files.images.tiff_reader", None)
+    with pytest.raises(SureError, match="needs a library"):
+        peek(tmp_path / "a.tif")
