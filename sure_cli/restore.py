@@ -88,7 +88,7 @@ def degrade(clean: Array, settings: Settings, *, axes: str | None = None) -> Arr
 
 def real_array(values: Any, name: str) -> Array:
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
         raise SureError(f"{name} holds {array.dtype} values. Give real numbers.")

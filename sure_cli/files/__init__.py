@@ -10,14 +10,14 @@ from sure_cli.files.text import plain, spreadsheet_safe
 if TYPE_CHECKING:
     from sure_cli.files.auxiliary import Kernel, load_array, load_kernel
     from sure_cli.files.document import Document, Header, Saved
-    from sure_cli.files.pieces import PieceReader, PieceWriter, create_pieces, open_pieces, peek, scratch, takes_pieces
+    from sure_cli.files.pieces import PieceReader, PieceWriter, create_pieces, peek, scratch, takes_pieces
     from sure_cli.files.reading import load
     from sure_cli.files.sizes import outline
     from sure_cli.files.writing import check_writable, save
 
 __all__ = [
     "SUFFIXES", "Document", "Header", "Kernel", "PieceReader", "PieceWriter", "Saved", "atomic_write", "check_writable",
-    "create_pieces", "load", "load_array", "load_kernel", "open_pieces", "outline", "peek", "plain", "save", "scratch",
+    "create_pieces", "load", "load_array", "load_kernel", "outline", "peek", "plain", "save", "scratch",
     "spreadsheet_safe", "takes_pieces",
 ]  # fmt: skip
 
@@ -25,7 +25,7 @@ __all__ = [
 _DEFERRED = {
     "auxiliary": ("Kernel", "load_array", "load_kernel"),
     "document": ("Document", "Header", "Saved"),
-    "pieces": ("PieceReader", "PieceWriter", "create_pieces", "open_pieces", "peek", "scratch", "takes_pieces"),
+    "pieces": ("PieceReader", "PieceWriter", "create_pieces", "peek", "scratch", "takes_pieces"),
     "sizes": ("outline",),
     "reading": ("load",),
     "writing": ("check_writable", "save"),

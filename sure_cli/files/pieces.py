@@ -109,15 +109,6 @@ def _peek_tiff(stream: BinaryIO, name: str, path: str, axes: str | None) -> Piec
         return PieceReader(**vars(with_axes(header, axes)), path=path, raw=stack.raw, view=view, overhead=overhead)
 
 
-def open_pieces(path: Location, *, axes: str | None = None) -> PieceReader:
-    """A reader of boxes, or an error for a file that has none."""
-    reader = peek(path, axes=axes)
-    if reader is None:
-        with opened(path) as (_, name, _):
-            raise SureError(f"{name} cannot be read in pieces. Store it as NPY, or as a TIFF of a single stack.")
-    return reader
-
-
 @dataclass
 class PieceWriter:
     """Writes boxes of the result, each once and from one thread."""

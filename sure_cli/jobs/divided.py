@@ -1,6 +1,7 @@
 """An input that does not fit in memory at once: its parts or tiles go to workers, and are gathered as they return."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,7 +15,7 @@ from sure_cli.jobs.executors import Executor, Lost, Workers, counted
 from sure_cli.jobs.footprint import Division, Footprint, process_bytes
 from sure_cli.jobs.measures import measure_in_boxes
 from sure_cli.parts import Layout, Part, Store
-from sure_cli.piecewise import Task, choose, tile_size
+from sure_cli.piecewise import Task, choose, sample_size, tile_size
 from sure_cli.restore import joined
 from sure_cli.result import Restoration
 from sure_cli.settings import Settings
@@ -22,6 +23,7 @@ from sure_cli.tiles import Box
 
 _log = logging.getLogger("sure_cli")
 _ATTEMPTS = 3
+_SMALL = "The memory budget leaves only a small sample to choose on, which can cost accuracy. Raise --max-memory."
 _NARROW = "The memory budget leaves the tiles too little overlap for this blur, so they may show. Raise --max-memory."
 
 
@@ -63,7 +65,9 @@ class Divided:
             most = min(division.tile, tile_size(geometry))
             tiles, task_bytes = geometry.tiles(most), max(task_bytes, footprint.of_tile(most))
             pieces += [_Piece(number, tile.core, partial(chosen.task, part, tile)) for tile in tiles]
-            report = chosen.reported(np.empty(0), () if geometry.halo == chosen.geometry.halo else (_NARROW,))
+            wanted = min(sample_size(geometry, own), math.prod(geometry.shape))
+            cramped = {_NARROW: geometry.halo != chosen.geometry.halo, _SMALL: 2 * division.sample < wanted}
+            report = chosen.reported(np.empty(0), tuple(warning for warning, holds in cramped.items() if holds))
             reports[number] = replace(report, details=report.details | {"tiles": len(tiles)})
 
         notes: list[set[str]] = [set() for _ in indices]

@@ -179,7 +179,8 @@ def test_a_cluster_that_loses_a_worker_writes_what_a_local_run_does(sure, launch
         eventually(lambda: client.processing()[own])
     frozen.kill()
     _, errors = run.communicate()
-    assert (run.returncode, errors) == (0, "")
+    assert run.returncode == 0, errors
+    assert "small sample" in errors
     assert Path("cluster.npy").read_bytes() == Path("local.npy").read_bytes()
 
 

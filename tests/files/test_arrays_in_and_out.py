@@ -13,7 +13,7 @@ from hypothesis.extra import numpy as drawn
 from numpy.testing import assert_array_equal
 
 from sure_cli.errors import SureError
-from sure_cli.files import check_writable, create_pieces, load, open_pieces, peek, plain, save, spreadsheet_safe
+from sure_cli.files import check_writable, create_pieces, load, peek, plain, save, spreadsheet_safe
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def test_any_array_round_trips_whole_and_in_boxes(tmp_path_factory, data, array,
         assert (written.dtype.kind, written.axes) == ("f", document.axes)
         assert_array_equal(written.values, array)
     box = tuple(slice(data.draw(st.integers(0, size)), None, data.draw(st.integers(1, 2))) for size in array.shape)
-    assert_array_equal(open_pieces(folder / "in.npy").read(box), array[box])
+    assert_array_equal(peek(folder / "in.npy").read(box), array[box])
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_equal_calls_give_equal_bytes(stored, tmp_path, suffix):
 def test_pieces_need_far_less_memory_than_the_file(tmp_path, suffix):
     array = np.random.default_rng(0).random((2048, 2048))
     np.save(tmp_path / "in.npy", array)
-    reader = open_pieces(tmp_path / "in.npy")
+    reader = peek(tmp_path / "in.npy")
     tracemalloc.start()
     with create_pieces(reader, tmp_path / f"out.{suffix}") as writer:
         for start in range(0, 2048, 256):
@@ -134,8 +134,6 @@ def test_pieces_need_far_less_memory_than_the_file(tmp_path, suffix):
 def test_a_table_has_no_pieces(tmp_path):
     (tmp_path / "in.csv").write_text("1\n2\n")
     assert peek(tmp_path / "in.csv") is None
-    with pytest.raises(SureError, match="cannot be read in pieces"):
-        open_pieces(tmp_path / "in.csv")
 
 
 def test_npy_needs_only_numpy_and_is_refused_from_its_header_under_a_memory_cap(tmp_path):

@@ -9,7 +9,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from sure_cli.errors import SureError
-from sure_cli.files import create_pieces, load, open_pieces, peek, save
+from sure_cli.files import create_pieces, load, peek, save
 
 RAMP = np.arange(256, dtype=np.uint16) << 8
 
@@ -27,7 +27,7 @@ def rewrite(request, tmp_path):
             document = load(tmp_path / "in.tif", axes=axes)
             save(document, document.values + 1.0, tmp_path / "out.tif", **options)
         else:
-            reader = open_pieces(tmp_path / "in.tif", axes=axes)
+            reader = peek(tmp_path / "in.tif", axes=axes)
             with create_pieces(reader, tmp_path / "out.tif", **options) as writer:
                 for half in (slice(5, None), slice(5)):
                     box = (*[slice(None)] * reader.axes.index("X"), half)
@@ -68,7 +68,7 @@ def test_every_form_is_read_and_written(tmp_path, rewrite, shape, dtype, axes, o
     document = load(tmp_path / "in.tif")
     assert (document.axes, document.values.dtype) == (axes, dtype)
     assert_array_equal(document.values, stored)
-    reader = pickle.loads(pickle.dumps(open_pieces(tmp_path / "in.tif")))
+    reader = pickle.loads(pickle.dumps(peek(tmp_path / "in.tif")))
     box = tuple(slice(size // 3, size - size // 5, 1 + (size > 40)) for size in shape)
     assert_array_equal(reader.read(box), stored[box])
     with rewrite() as written:
@@ -95,7 +95,7 @@ def test_pieces_of_a_turned_picture(tmp_path, orientation):
     tag = (274, "H", 1, orientation, False)
     tifffile.imwrite(tmp_path / "in.tif", noise((2, 9, 12, 3)), photometric="rgb", extratags=[tag])
     box = (slice(1, 2), slice(1, 4), slice(2, 8), slice(1, 3))
-    assert_array_equal(open_pieces(tmp_path / "in.tif").read(box), load(tmp_path / "in.tif").values[box])
+    assert_array_equal(peek(tmp_path / "in.tif").read(box), load(tmp_path / "in.tif").values[box])
 
 
 def test_white_is_zero_is_shown_inverted(tmp_path):
