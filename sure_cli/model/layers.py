@@ -8,7 +8,7 @@ import numpy as np
 from sure_cli.arrays import Array
 from sure_cli.model.missing import filled
 from sure_cli.model.noise import Noise
-from sure_cli.model.noise_fit import fit_noise, white_sigma
+from sure_cli.model.noise_fit import fit_noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel
 from sure_cli.settings import Settings
@@ -89,8 +89,18 @@ def _layer(values: Array, model: NoiseModel, sigma: Any) -> Layer:
 
 def _shared_noise(values: Array, basis: Array, estimated: bool) -> tuple[float, ...]:
     """Demosaicing and JPEG leave most of the noise in the luminance, and grey stored as colour leaves all of it."""
-    independent = basis**2 @ np.square([white_sigma(values[..., channel]) for channel in range(3)])
-    seen = np.square([white_sigma(values @ row.astype(values.dtype)) for row in basis])
+    rows = np.unique(np.linspace(0, max(values.size // 3 // values.shape[-2] - 10, 0), 48).astype(int))
+    strips = np.array([values.reshape(-1, *values.shape[-2:])[row : row + 10] for row in rows], np.float64)
+    detail = np.diff(np.diff(strips, 2, 1), 2, 2)
+    blocks = detail[:, :, : detail.shape[2] // 8 * 8].swapaxes(1, 2).reshape(-1, max(8 * detail.shape[1], 1), 3)
+    products = np.einsum("bic,bid->bcd", blocks, blocks)
+    totals = np.trace(products, axis1=1, axis2=2)
+    if np.count_nonzero(totals > 0) < 8:
+        return (1.0, 1.0, 1.0)
+    quiet = (totals > 0) & (totals <= np.quantile(totals[totals > 0], 0.4))
+    shared = np.mean(products[quiet] / totals[quiet, None, None], axis=0)
+    independent = basis**2 @ shared.diagonal()
+    seen = np.einsum("kc,cd,kd->k", basis, shared, basis).clip(0)
     factors = np.divide(seen, independent, out=np.ones(3), where=independent > 0)
     # Texture raises the luminance's estimate a little, and a σ that was given is not lightly overruled.
     return tuple(factors.tolist()) if factors.min() < (0.75 if estimated else 0.25) else (1.0, 1.0, 1.0)

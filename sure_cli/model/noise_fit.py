@@ -36,19 +36,17 @@ def fit_noise(values: Array, settings: Settings, kernel: Kernel | None) -> Noise
     return model if kernel is None or np.ndim(model.sigma) else _checked_against(kernel, values, settings, model, plain)
 
 
-def white_sigma(values: Array, most: int = 4096) -> float:
-    """A quick estimate of σ, as if the noise were white."""
-    return float(white.from_blocks(Blocks(values, most)).sigma)
-
-
 def _learnt(values: Array, kind: str, settings: Settings, kernel: Kernel | None) -> tuple[NoiseModel, NoiseModel]:
     """The white model, and the one that fits best."""
     # Under a blur every block has bands of pure noise, so fewer blocks do.
     blocks = Blocks(values, 1 << 14 if kernel is None else 1 << 12)
     if not len(blocks):
         return (laws.as_given(kind, settings),) * 2
-    emptied = None if settings.blur is None else blocks.high if kernel is None else _passed(kernel, blocks) < _EMPTIED
-    plain = model = white.from_blocks(blocks, emptied if len(blocks.shape) == 1 else None, settings.task != "denoise")
+    passed = None if settings.blur is None else 1.0 * ~blocks.high if kernel is None else _passed(kernel, blocks)
+    emptied = None if passed is None else passed < _EMPTIED
+    # A signal has few samples to spare, so its level is measured wherever the blur has left nothing at all.
+    silent = passed < _EMPTIED**2 if passed is not None and len(blocks.shape) == 1 else None
+    plain = model = white.from_blocks(blocks, silent, settings.task != "denoise")
     if settings.matrix is not None and kind in ("auto", "gaussian") and len(settings.matrix) == len(values):
         # Only some matrices make smooth data, and only some leave room beside their range: both ways err upwards.
         return plain, replace(plain, sigma=min(float(plain.sigma), white.beyond_matrix(values, settings.matrix)))
@@ -95,7 +93,7 @@ def _doubts(values: Array, settings: Settings) -> tuple[str, ...]:
     given = math.sqrt(np.mean(np.square(settings.sigma)))
     if given == 0 or np.ndim(settings.sigma) or settings.matrix is not None or values.size < 128:
         return ()
-    seen = white_sigma(values, 1024)
+    seen = float(white.from_blocks(Blocks(values, 1024)).sigma)
     if 1 / _FAR_OFF < seen / given < _FAR_OFF:
         return ()
     return (

@@ -7,7 +7,7 @@ import numpy as np
 from sure_cli.arrays import Array
 
 _PRIOR_WIDTH = 0.2  # how far a free weight is expected to stray from where it starts
-_DISSENT = 0.3
+_DISSENT = 0.2
 
 
 class Terms(NamedTuple):

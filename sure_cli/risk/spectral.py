@@ -126,13 +126,25 @@ class Spectrum:
     def predictive(self) -> float:
         """The λ of data-space SURE, which is stable but smooths too little."""
         guess = 1 / max(float(self.problem.data.var()), self.problem.noise.level)
-        price = freedom_price(self.problem.count)
+        price = freedom_price(self.problem.count) * self._excess()
         strength = search.minimise(lambda at: self.misfit(at) + price * self.freedom(at), guess, search.THOROUGH).value
         # On noise alone that λ has no bound, and could not set the scale for anything else.
         fewest = min(3.0, self.freedom(guess))
         if self.freedom(strength) < fewest:
             return search.cross(lambda at: fewest - self.freedom(at), guess, search.THOROUGH).value
         return strength
+
+    def _excess(self) -> float:
+        """How many times the stated noise is found where the blur passes nothing.
+
+        Taken for signal, that excess would draw λ to zero and be amplified without bound.
+        """
+        silent = np.cumsum(self.counts) <= 0.1 * self.counts.sum()
+        count = float(self.counts[silent].sum())
+        highest = self.ratios[silent].max(initial=0) * float(self.penalty.max())
+        if count < 8 or highest > 1e-3 * float(self.blur.power.max()):
+            return 1.0
+        return max(float(self.energies[silent].sum()) / count / (1 + 3 / math.sqrt(count)), 1.0)
 
     def settle(self) -> float:
         """Complete the frame, and return the λ of data-space SURE on it."""

@@ -37,6 +37,6 @@ def test_candidates_that_are_all_alike_give_finite_weights():
 @pytest.mark.parametrize("seed", range(4))
 def test_convex_weights_minimise_the_aggregation_criterion(seed):
     terms, weights = random_terms(seed, 12), cvxpy.Variable(12)
-    linear = 0.3 * terms.gram.diagonal() + 2 * terms.traces
-    best = least(0.7 * cvxpy.quad_form(weights, terms.gram) + linear @ weights, weights, weights >= 0)
+    linear = 0.2 * terms.gram.diagonal() + 2 * terms.traces
+    best = least(0.8 * cvxpy.quad_form(weights, terms.gram) + linear @ weights, weights, weights >= 0)
     np.testing.assert_allclose(convex_weights(terms), best, atol=0.011)

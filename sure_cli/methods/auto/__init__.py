@@ -38,7 +38,7 @@ def run(problem: Problem, settings: Settings, progress: Progress, recalled: Blen
     stages = {} if space is None else stages_for(problem, space.blurred)
     floored = problem.quantum is not None and not isinstance(problem.blur, Identity)
     dark = problem.zero / problem.blur.gain
-    solved = Solved(problem, (settings.nonnegative and problem.alone) or (floored and dark == 0))
+    solved = Solved(problem, settings.nonnegative and problem.alone, floored and dark == 0)
     if recalled is not None:
         return Outcome(recalled.of(_repeated(recalled, space, stages, solved), dark), recalled)
 

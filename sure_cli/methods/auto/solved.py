@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from sure_cli.arrays import Array
 from sure_cli.methods import richardson_lucy
+from sure_cli.methods.auto.core_kernel import find_core
 from sure_cli.methods.solvers.penalty import Penalty, Solver
-from sure_cli.model.blur import Identity
+from sure_cli.model.blur import Convolution, Identity
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
 
 # Multiples of the solver's own guess at λ. SURE is jagged in λ, so the blend gets several and not the best one.
 _STRENGTHS = {0: (1, 3, 10, 30), 1: (0.3, 1, 3, 10, 30), 2: (0.1, 0.3, 1, 3, 10)}
-_REWEIGHTED = {0: (3, 10, 30), 1: (1, 3, 10, 30), 2: (1, 3)}
+_REWEIGHTED = {0: 3, 1: 1, 2: 1}  # the least multiple
+_FURTHEST = 2000
 _TIKHONOV = (0.3, 1, 3, 10)
 _MOST_STEPS = 1.5  # decades either side of ten
 
@@ -29,79 +32,129 @@ class Choice(NamedTuple):
     order: int = 0
     knee: float | None = None
     """With reweighting: the size of a difference beyond which it costs ever less."""
+    start: "Choice | None" = None
+    """The candidate whose jumps a reweighted one starts from, if not its own."""
+
+    def times(self, multiple: float) -> "Choice":
+        return self._replace(strength=multiple * self.strength)
 
     @property
     def name(self) -> str:
         if self.method == "richardson-lucy":
             return self.method
-        return f"{self.method}-order-{self.order}" + ("-reweighted" if self.knee else "")
+        return f"{self.method}-order-{self.order}" + (
+            "-with-jumps" if self.start else "-reweighted" if self.knee else ""
+        )
 
     @property
     def price(self) -> float:
         """What each degree of freedom costs in χ². It is 2 in SURE, and more for a model that may fit the data as
         well as any other by inventing spikes or steps that SURE cannot see."""
-        return 3.0 if self.knee else 2.5 if self.method == "l1" and self.order == 0 else 2.0
+        return 2.7 if self.start else 3.0 if self.knee else 2.5 if self.method == "l1" and self.order == 0 else 2.0
+
+    @property
+    def caution(self) -> float:
+        """The factor on its trace. Reweighting uses freedom that the last solve's trace does not show."""
+        return 1.8 if self.start else 2.5 if self.knee else 1.45
 
 
 class Solved:
-    def __init__(self, problem: Problem, nonnegative: bool) -> None:
-        self.problem, self._nonnegative = problem, nonnegative
+    def __init__(self, problem: Problem, nonnegative: bool, counts: bool) -> None:
+        self.problem = problem
+        self._core = find_core(problem) if problem.data.ndim == 1 else None
+        # The haze of a core is fixed, and a constrained fit could not make up for its errors.
+        self._nonnegative = nonnegative or (counts and self._core is None)
         self._solvers: dict[Penalty, Solver] = {}
-        self._last: tuple[Choice, Fit] | None = None
+        self._fit = lru_cache(3)(self._solve)
 
     def choices(self) -> Iterator[Choice]:
-        problem = self.problem
-        if problem.data.ndim == 1:
+        if self.problem.data.ndim == 1:
             yield from self._penalised()
         if self._is_light():
             path = self._richardson_lucy
-            yield Choice(
-                "richardson-lucy", search.minimise(path.risk, path.guess, path.effort._replace(reach=_MOST_STEPS)).value
-            )
+            found = search.minimise(path.risk, path.guess, path.effort._replace(reach=_MOST_STEPS))
+            yield Choice("richardson-lucy", found.value)
 
     def fit(self, choice: Choice) -> Fit:
         if choice.method == "richardson-lucy":
             return self._richardson_lucy.fit(choice.strength)
+        fit = self._fit(choice)
+        return fit if self._core is None else self._core.whole(fit)
+
+    def _solve(self, choice: Choice) -> Fit:
         solver = self._solver(choice.method, choice.order)
-        plain = choice._replace(knee=None)
-        if self._last is None or self._last[0] != plain:
-            self._last = plain, solver.fit(choice.strength, rough=not self._is_banded(solver))
-        fit = self._last[1]
         if choice.knee is None:
-            return fit
+            return solver.fit(choice.strength, self._evenness, rough=not self._is_banded(solver))
+        return self._reweighted(solver, choice, self._fit(choice.start or choice._replace(knee=None)))
+
+    def _reweighted(self, solver: Solver, choice: Choice, fit: Fit) -> Fit:
+        """A few rounds in which large differences cost less, so that jumps and spikes keep their full height."""
         from scipy.ndimage import gaussian_filter1d
 
+        evenness = 1.0 if self._evenness is None else self._evenness
         # A blur lets ℓ1 split one jump over several samples. Weights from smoothed differences draw them together.
         smoothed = choice.order < 2 and not isinstance(self.problem.blur, Identity)
-        widths = (1.5, 0.8, 0.0) if smoothed else (0.0, 0.0)
-        for width in widths:
-            sizes = np.pad(np.abs(np.diff(fit.estimate, choice.order)), (0, choice.order))
+        for width in (1.5, 0.8, 0.0) if smoothed else (0.0, 0.0):
+            sizes = np.pad(np.abs(np.diff(fit.estimate, choice.order)), (0, choice.order)) * evenness
             sizes = gaussian_filter1d(sizes, width) * width * math.sqrt(2 * math.pi) if width else sizes
-            fit = solver.fit(2 * choice.strength, 1 / (1 + sizes / choice.knee))
+            fit = solver.fit(2 * choice.strength, evenness / (1 + sizes / choice.knee))
         return fit
 
+    @cached_property
+    def _evenness(self) -> Array | None:
+        """Weights that measure each difference in its own noise, so that the faint parts are smoothed too."""
+        problem = self.problem if self._core is None else self._core.problem
+        blur, noise = problem.blur, problem.noise
+        if not np.ndim(noise.variance) or not isinstance(blur, Convolution):
+            return None
+        seen_at = np.arange(blur.shape[0]) + np.abs(blur.taps).argmax() - blur.origin[0]
+        return np.sqrt(noise.level / np.take(noise.variance, seen_at, mode="clip"))
+
     def _penalised(self) -> Iterator[Choice]:
+        problem = self.problem
+        # Steps that a coarse converter made would pass for the signal's own, and SURE cannot tell them apart.
+        stepped = problem.quantum is None and np.mean(np.diff(problem.data) == 0) > 0.4
+        jumps: Choice | None = None
         for order, multiples in _STRENGTHS.items():
-            if order >= min(self.problem.blur.domain[0], self.problem.count) - 1:
+            if order and order >= min(problem.blur.domain[0], problem.count) - 1:
                 continue
-            if self.problem.needs_dense:
+            if problem.needs_dense:
                 yield from (Choice("tikhonov", m * self._solver("tikhonov", order).guess, order) for m in _TIKHONOV)
             solver = self._solver("l1", order)
+            plain = Choice("l1", solver.guess, order)
             if not self._is_banded(solver):
-                # Under a very long kernel each solve is slow, and only one penalty is worth it.
-                yield from (Choice("l1", m * solver.guess, order) for m in (1, 5) if order == 1)
+                # Under a wide kernel each solve is slow, so there are fewer.
+                yield from (plain.times(multiple) for multiple in multiples[1:4] if order)
                 continue
-            for multiple in multiples:
-                yield Choice("l1", multiple * solver.guess, order)
-                if multiple in _REWEIGHTED[order]:
-                    yield Choice("l1", multiple * solver.guess, order, 4 / solver.guess)
+            reweighted = plain._replace(knee=4 / solver.guess)
+            for multiple in self._rising(plain, multiples):
+                if multiple >= 10 or not stepped:
+                    yield plain.times(multiple)
+                if not stepped and multiple >= _REWEIGHTED[order]:
+                    yield reweighted.times(multiple)
+                    jumps = reweighted.times(multiple / 3) if order == 1 else jumps
+            if order == 2 and jumps is not None:
+                # Smooth between jumps: order 2 cannot find those, but keeps the ones that order 1 found.
+                piecewise = reweighted._replace(start=jumps)
+                yield from map(piecewise.times, self._rising(piecewise, (1, 3, 10)))
+
+    def _rising(self, choice: Choice, multiples: tuple[float, ...]) -> Iterator[float]:
+        """One huge jump makes the guess far too small, so λ goes on rising while the residual is no more than noise."""
+        yield from multiples
+        problem, multiple = self.problem, multiples[-1]
+        while multiple < _FURTHEST:
+            residual = problem.data - self.fit(choice.times(multiple)).predicted
+            if np.sum(problem.masked(residual**2 / problem.noise.variance)) > problem.count:
+                return
+            multiple *= 3
+            yield multiple
 
     def _solver(self, method: str, order: int) -> Solver:
         from sure_cli.methods.solvers import penalised
 
         penalty = Penalty(order, 1 if method == "l1" else 2, self._nonnegative)
         if penalty not in self._solvers:
-            self._solvers[penalty] = penalised.solver(self.problem, penalty)
+            self._solvers[penalty] = penalised.solver(self._core.problem if self._core else self.problem, penalty)
         return self._solvers[penalty]
 
     @staticmethod

@@ -71,15 +71,16 @@ class Panel:
 
     def _admitted(self) -> list[Key]:
         """A sparse model stays only if it explains the data best even when each of its parameters costs extra."""
-        prices = {key: key.price if isinstance(key, Choice) else 2.0 for key in self._members}
+        prices = {key: key.price if self._signal and isinstance(key, Choice) else 2.0 for key in self._members}
         scores = {key: each.misfit + prices[key] * each.freedom for key, each in self._members.items()}
         best = min((score for key, score in scores.items() if prices[key] == 2), default=np.inf)
         return [key for key, score in scores.items() if prices[key] == 2 or score < best]
 
     def _for_signal(self, keys: list[Key], terms: Terms) -> Array:
-        # Picking among many on few samples fits the noise, and reweighting uses freedom that its trace does not show.
-        reweighted = np.array([isinstance(key, Choice) and key.knee is not None for key in keys])
-        caution = (1.6 if self._blurred else 1.2) * np.where(reweighted, 1.6, 1.0)
+        # Picking among many on few samples fits the noise, so every trace counts for more than it is.
+        caution = np.array([key.caution if isinstance(key, Choice) else 1.4 for key in keys]) * (
+            1 if self._blurred else 0.8
+        )
         gram = terms.gram
         if self._blurred:
             # On very few samples SURE says little, and the blend is held near the plainest estimate.

@@ -57,7 +57,8 @@ class Admm:
         if rough:
             self._warm, self._warm_probes = state, None
         elif not self.converged:
-            scene, _, self.converged = iteration.run(problem.data[None], state, _MAX_STEPS, tolerance)
+            most = _MAX_STEPS * (4 if problem.data.size <= SMALL else 1)
+            scene, _, self.converged = iteration.run(problem.data[None], state, most, tolerance)
             predicted = problem.blur.apply(scene)
 
         def respond(probes: Array) -> Array:

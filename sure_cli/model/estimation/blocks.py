@@ -28,6 +28,8 @@ class Blocks:
         self.limits = (
             storage.clipping(samples[:: max(1, len(samples) // 4096)], self.step) if samples.size else (None, None)
         )
+        self.touched = np.isin(samples, [limit for limit in self.limits if limit is not None]).any(axis=1)
+        """Which blocks reach a limit."""
         self.bases = [_basis(side, detrended=len(self.shape) == 1) for side in self.shape]
         self.means = samples.mean(axis=1, dtype=np.float64)
         centred = ((samples - self.means[:, None].astype(samples.dtype)) / self.scale).astype(np.float32)

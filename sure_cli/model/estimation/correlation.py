@@ -32,7 +32,15 @@ def from_blocks(blocks: Blocks, model: NoiseModel, emptied: Array | None, shape:
     energies = evened(blocks, model)
     # Sharpened pictures are common, and sharpened signals are not.
     allowed = _NEIGHBOURS[(_NEIGHBOURS.clip(0 if signal else -1, 1 if emptied is None else 0.5) == _NEIGHBOURS)]
-    found = _fit(blocks, energies, usable, allowed)
+    # A trace that flickers between two levels has correlated errors, whatever else its spectrum could mean.
+    flickers = (
+        signal
+        and emptied is None
+        and bool(model.step)
+        and np.max(model.sigma) < 0.35 * (model.step or 0)
+        and model.kind == "gaussian"
+    )
+    found = _fit(blocks, energies, usable, allowed[allowed <= 0.85] if flickers else allowed, flickers)
     if found is None:
         return model
     correlation, bands = found
@@ -52,7 +60,7 @@ def from_blocks(blocks: Blocks, model: NoiseModel, emptied: Array | None, shape:
     )
 
 
-def _fit(blocks: Blocks, energies: Array, usable: Array, allowed: Array) -> tuple[Array, Array] | None:
+def _fit(blocks: Blocks, energies: Array, usable: Array, allowed: Array, certain: bool) -> tuple[Array, Array] | None:
     """The correlation, and the variance of each band under it."""
     spectrum, share = _flat_spectrum(blocks, energies, usable)
     observed = np.log(np.maximum(spectrum, _FLOOR * spectrum[usable].mean()))[usable]
@@ -71,7 +79,11 @@ def _fit(blocks: Blocks, energies: Array, usable: Array, allowed: Array) -> tupl
     )
     # A signal has so few blocks that both misfits are mostly sampling error; there the difference is what counts.
     better = misfit < 0.75 * rival or (signal and usable.sum() * (rival**2 - misfit**2) > 5 * misfit**2)
-    if not better or share < 0.3 or np.abs(rhos[chosen]).max() < max(_WEAKEST, 10 / math.sqrt(energies.size)):
+    if (
+        not (better or certain)
+        or share < 0.3
+        or np.abs(rhos[chosen]).max() < max(_WEAKEST, 10 / math.sqrt(energies.size))
+    ):
         return None
     bands = reduce(np.multiply, [table[at] for table, at in zip(tables, chosen, strict=True)])
     return reduce(np.multiply.outer, [_line(rhos[at], shapes[at]) for at in chosen]), np.maximum(bands, _FLOOR)
@@ -89,11 +101,11 @@ def _descend(observed: Array, tables: list[Array], rhos: Array) -> tuple[float, 
 
 def _flat_spectrum(blocks: Blocks, energies: Array, usable: Array) -> tuple[Array, float]:
     """Each band's mean over the blocks that the other half of the bands finds flat, and the share of such blocks."""
-    spectrum = np.median(energies[:: max(1, len(energies) // 512)], axis=0) + 1e-30
+    spectrum = np.median(energies[:: max(1, len(energies) // 512)], axis=0) + 1e-9
     for ceiling in (0.0, 0.0, 1.1 if len(blocks.shape) > 1 else 1.5):
         scores = [band_mean(energies, (blocks.radius > 0) & side, 1 / spectrum) for side in (~blocks.half, blocks.half)]
         means = [band_mean(energies.T, score <= max(np.quantile(score, 0.3), ceiling)) for score in scores]
-        spectrum = np.where(blocks.half, *means) + 1e-30
+        spectrum = np.where(blocks.half, *means) + 1e-9
     # Under noise alone half of the blocks lie below the mean; texture spreads them far above it.
     return spectrum, 2 * float(np.mean(band_mean(energies, usable, 1 / spectrum) <= 1.0))
 

@@ -15,6 +15,7 @@ from sure_cli.settings import Settings
 
 _LEAST_GROWTH, _SURE_GROWTH = 1.4, 4.0  # of the variance, from dark to bright
 _FEWEST_BLOCKS = 40
+_MOST_LOOKS = 2000
 
 
 def as_given(kind: str, settings: Settings) -> NoiseModel:
@@ -58,7 +59,7 @@ def _simplest(bins: Bins, settings: Settings, white: NoiseModel) -> NoiseModel:
     )
     if len(ones) < 4 or not grows or constant.misfit < 2 * min(line.misfit, square.misfit) + 1:
         return white
-    if 1.5 * square.misfit + 0.5 < line.misfit:
+    if 1.5 * square.misfit + 0.5 < line.misfit and square.coefficients[0] > 1 / _MOST_LOOKS:
         return _fitted(bins, "gamma", settings, white)
     if white.step and brightness.fit(bins, [], white.step * bins.means).misfit < 1.5 * line.misfit + 2:
         return replace(white, kind="poisson", sigma=0.0, gain=white.step, offset=0.0)

@@ -25,6 +25,7 @@ _ERRORS = np.geomspace(1e-5, 0.3, 10)  # ε², as a share of the peak of |H|²
 _TAILS = 6.0  # a scene's spectrum has peaks, so the fit takes heavier tails than the exponential's
 _STEEPEST = 30.0  # P|L|² may rise to so many times what the well-passed frequencies show
 _LIKELIER = 2.0
+_PLAUSIBLE = 30.0  # log-likelihood below the best
 _FADING = 0.5  # the |L|² below which E fades as fast as the scene grows, since the sum of a PSF is right
 _LAGS = 12
 
@@ -105,7 +106,11 @@ def find_mismatch(values: Array, kernel: Kernel, model: NoiseModel) -> Mismatch 
     if min(fit(error).cost for error in _ERRORS) > exact - enough:
         return None
     # With the blur known to be wrong, the scene no longer gets the benefit of the doubt.
-    best, error = min(((fit(error, _LIKELIER), error) for error in _ERRORS), key=lambda pair: pair[0].cost)
+    # Too small an error does far more harm than too large a one, so the largest plausible one is taken.
+    fits = {error: fit(error, _LIKELIER) for error in np.geomspace(_ERRORS[0], _ERRORS[-1], 28)}
+    least = min(each.cost for each in fits.values())
+    error = max(error for error, each in fits.items() if each.cost <= least + _PLAUSIBLE)
+    best = fits[error]
     heights = np.pad(best.heights, (0, cells.max() + 1 - len(best.heights)))
     covariance = fourier.inverse(error * level * heights[cells] / np.maximum(roughness, _FADING), grid)
     lags = [np.arange(-min(_LAGS, (n - 1) // 2), min(_LAGS, (n - 1) // 2) + 1) for n in grid]

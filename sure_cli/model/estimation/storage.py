@@ -4,8 +4,8 @@ import numpy as np
 
 from sure_cli.arrays import Array
 
-_PILE = 4  # a limit holds this many times the samples that the levels next to it do
-_COUNTING = 2.5  # steps. Noise weaker than this at the lowest level is counts of zero, not clipping.
+_PILE = 2  # a limit holds this many times the samples that the levels next to it do
+_COUNTING = 2.5  # steps. Noise weaker than this at the lowest level may be counts of zero.
 
 
 def quantisation_step(samples: Array) -> float | None:
@@ -22,15 +22,24 @@ def quantisation_step(samples: Array) -> float | None:
 
 def clipping(samples: Array, step: float | None) -> tuple[float | None, float | None]:
     """The lowest and the highest value, each only if samples pile up on it. ``samples`` has one block in each row."""
-    limits: list[float | None] = []
-    for sign in (-1, 1):
-        signed = sign * samples
-        top = signed.max()
-        hits = signed == top
-        touched = hits.any(axis=1) & ~hits.all(axis=1)
-        spread = float(np.median(np.abs(np.diff(samples[touched])))) if touched.any() and samples.shape[1] > 1 else 0.0
-        width = step or 0.05 * spread
-        beside = np.count_nonzero((signed < top) & (signed > top - 3.5 * width)) / 3
-        piled = np.count_nonzero(hits[touched]) > max(_PILE * beside, 1e-4 * samples.size, 16)
-        limits.append(float(sign * top) if piled and spread > _COUNTING * (step or 0) else None)
-    return limits[0], limits[1]
+    low, high = (_limit(sign * samples, step, counts=sign < 0) for sign in (-1, 1))
+    return None if low is None else 0.0 - low, high
+
+
+def _limit(samples: Array, step: float | None, counts: bool) -> float | None:
+    top = samples.max()
+    hits = samples == top
+    touched = hits.any(axis=1) & ~hits.all(axis=1)
+    if not touched.any():
+        return None
+    spread = float(np.median(np.abs(np.diff(samples[touched]))))
+    beside = np.count_nonzero((samples < top) & (samples > top - 3.5 * (step or 0.05 * spread))) / 3
+    if np.count_nonzero(hits[touched]) <= max(_PILE * beside, 1e-4 * samples.size, 16):
+        return None
+    if counts and spread <= _COUNTING * (step or 0):
+        # Counts of zero pile up too, but then the noise is far stronger away from them. Clipping takes off two
+        # thirds of the variance at most, until the true value lies beyond the limit.
+        near, far = (np.mean(np.abs(np.diff(samples[rows])), axis=1) for rows in (touched, ~hits.any(axis=1)))
+        if len(far) < 0.3 * len(samples) or np.median(far) > 2.5 * np.median(near):
+            return None
+    return float(top)

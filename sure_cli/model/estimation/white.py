@@ -26,7 +26,8 @@ def from_blocks(blocks: Blocks, emptied: Array | None = None, blurred: bool = Fa
         top = min(value * (1 + 2 * error) for value, error in upper)
         return min(whole, top) if blurred or top >= whole else max(top - 0.7 * (whole - top), top / 3)
 
-    model = NoiseModel(sigma=blocks.scale * math.sqrt(level(blocks.energies)), step=blocks.step, limits=blocks.limits)
+    clear = blocks.energies[~blocks.touched] if 0 < blocks.touched.mean() < 0.9 else blocks.energies
+    model = NoiseModel(sigma=blocks.scale * math.sqrt(level(clear)), step=blocks.step, limits=blocks.limits)
     for _ in range(2 if model.clipped and model.sigma > 0 else 0):
         model = model.times(level(evened(blocks, model)))
     # A few samples give a rough σ. Too low is the harmless mistake in denoising, and too high under a blur.
