@@ -27,7 +27,7 @@ NOISY_PICTURE: Stages = {
     "nonlocal-dct": _grouped("threshold", (8, 8), 9.0, guide=0.02),
     "low-rank": _grouped("ridge", (8, 8), 4.0, sharpen=3, group=32, step=5, guide=0.02, near=0.1, phase=2),
     "nonlocal": _grouped(
-        "ridge", (8, 8), 0.55, ("nonlocal-dct", "low-rank"), sharpen=1, group=64, step=5, guide=10, near=0.1, phase=1
+        "ridge", (8, 8), 0.55, ("nonlocal-dct", "low-rank"), sharpen=1, group=64, step=6, guide=10, near=0.1, phase=1
     ),
     "wide-dct": PatchFilter("wiener", (16, 16), 1.0, ("nonlocal",), step=4),
 }

@@ -25,7 +25,8 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 # Callers leave out the first parameter of an intrinsic, which its declared type does not know.
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
-inner = njit(**_OPTIONS | {"no_cpython_wrapper": True})
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+inner = njit(**_INNER_OPTIONS)
 """For a loop that only other compiled loops call."""
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +65,7 @@ class Solved:
         # The haze of a core is fixed, and a constrained fit could not make up for its errors.
         self._nonnegative = nonnegative or (counts and self._core is None)
         self._solvers: dict[Penalty, Solver] = {}
-        self._fit = lru_cache(3)(self._solve)
+        self._recent: dict[Choice, Fit] = {}
 
     def choices(self) -> Iterator[Choice]:
         if self.problem.data.ndim == 1:
@@ -80,6 +80,13 @@ class Solved:
             return self._richardson_lucy.fit(choice.strength)
         fit = self._fit(choice)
         return fit if self._core is None else self._core.whole(fit)
+
+    def _fit(self, choice: Choice) -> Fit:
+        """Each fit holds a banded factor, so only the last few are kept."""
+        if choice not in self._recent:
+            fit = self._solve(choice)
+            self._recent = dict(list(self._recent.items())[-2:]) | {choice: fit}
+        return self._recent[choice]
 
     def _solve(self, choice: Choice) -> Fit:
         solver = self._solver(choice.method, choice.order)

@@ -1,0 +1,25 @@
+"""Quality, speed and memory beside the peers, as Markdown tables.
+
+python benchmarks/run.py [quality] [speed] [memory]
+"""
+
+import compileall
+import sys
+from pathlib import Path
+
+import memory
+import quality
+import speed
+
+import sure_cli
+
+PARTS = {"quality": quality.main, "speed": speed.main, "memory": memory.main}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
+    # pip does this for an ordinary install, and has done it for the peers.
+    compileall.compile_dir(Path(sure_cli.__file__).parent, quiet=1)
+    for name in sys.argv[1:] or PARTS:
+        print(f"\n## {name.capitalize()}\n")
+        PARTS[name]()

@@ -1,0 +1,34 @@
+"""Inputs for the benchmarks, from the pictures that ship with scikit-image."""
+
+import numpy as np
+from scipy import signal
+from skimage import color, data
+
+from sure_cli.model import psf
+
+
+def photograph(name: str) -> np.ndarray:
+    """In grey levels from 0 to 255."""
+    picture = getattr(data, name)()
+    return 255 * color.rgb2gray(picture) if picture.ndim == 3 else picture.astype(float)
+
+
+def taps(spec: str) -> np.ndarray:
+    return psf.build(spec, (512, 512)).taps
+
+
+def noisy(clean: np.ndarray, sigma: float) -> np.ndarray:
+    return clean + np.random.default_rng(0).normal(0, sigma, clean.shape)
+
+
+def through_a_window(scene: np.ndarray, kernel: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """A frame into which light from outside it falls, and the sharp scene in that frame."""
+    frame = tuple(slice(k // 2, n - k // 2) for n, k in zip(scene.shape, kernel.shape, strict=True))
+    return noisy(signal.fftconvolve(scene, kernel, "valid"), sigma), scene[frame]
+
+
+def blurred_camera(side: int, periodic: bool = False) -> np.ndarray:
+    """The camera picture mirrored out to a size, under ``gaussian:2`` and noise of σ = 2."""
+    kernel = taps("gaussian:2")
+    scene = np.pad(photograph("camera"), (0, side - 512), "symmetric")
+    return through_a_window(np.pad(scene, len(kernel) // 2, "wrap" if periodic else "edge"), kernel, 2)[0]
