@@ -52,10 +52,15 @@ def races(folder: Path) -> Iterator[Race]:
     )
 
     np.save(folder / "in.npy", blurred_camera(512))
-    twice = theirs("import bm3d; y = bm3d.bm3d(bm3d.bm3d(x, 2), 2)")
-    yield "Default `deblur`, 512², whole process", "bm3d twice", ours("deblur", "--psf", "gaussian:2"), twice, 3, None
     stages = theirs("import bm3d; y = bm3d.bm3d(x, 2)")
-    yield "The same", "bm3d's two stages once", ours("deblur", "--psf", "gaussian:2"), stages, 3, None
+    yield (
+        "Default `deblur`, 512², whole process",
+        "bm3d's two stages",
+        ours("deblur", "--psf", "gaussian:2"),
+        stages,
+        3,
+        None,
+    )
 
     kernel = taps("gaussian:2")
     np.save(folder / "in.npy", blurred_camera(2048))
@@ -102,9 +107,7 @@ def fft_pair(shape: tuple[int, ...]) -> float:
 
 
 def main() -> None:
-    print(
-        "| Work | Against | Ours, s | Theirs, s | Times faster | Mark | Ours in FFT pairs |\n|---|---|---|---|---|---|---|"
-    )
+    print("| Work | Against | Ours, s | Theirs, s | Times faster | Mark | Ours in FFT pairs |\n" + "|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for work, against, ours, theirs, mark, shape in races(Path(folder)):
             rounds = 3 if seconds(ours) > 0.6 else 9

@@ -1,11 +1,14 @@
 """Richardson-Lucy with momentum: θ ← θ · Hᵀ(x / Hθ) / Hᵀ1. The strength λ is one over the number of steps."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from sure_cli import threads
 from sure_cli.arrays import Array, Progress
 from sure_cli.errors import SureError
 from sure_cli.methods.outcome import Outcome, follow
@@ -18,6 +21,7 @@ from sure_cli.settings import Settings
 
 _MAX_STEPS = 100_000
 _PROBE_STEP = 0.02
+_PIECE = 1 << 17  # samples
 _KEPT = 6  # states, enough to go back to the best one when the search has passed it
 
 
@@ -103,25 +107,40 @@ class Iteration:
         problem, (done, scene, previous) = self.problem, state
         counts = problem.masked(np.maximum(data + (self._floor - problem.zero), 0))
         for step in range(done, steps):
-            ahead = scene - previous
-            ahead *= max(step - 1, 0) / (step + 2)
-            ahead += scene
-            # A sample that momentum took to zero could never come back.
-            np.maximum(ahead, 0.25 * scene, out=ahead)
-            predicted = np.maximum(problem.blur.apply(ahead), 0)
-            predicted += self._floor
-            ratio = self._back(np.divide(counts, predicted, out=predicted))
-            ratio += self._unseen
-            ratio /= self._seen
-            ahead *= np.maximum(ratio, 1e-3, out=ratio)
-            previous, scene = scene, np.maximum(ahead, 1e-6 * self._floor, out=ahead)
+            ahead = np.empty_like(scene)
+            _by_rows(partial(_extrapolate, max(step - 1, 0) / (step + 2)), ahead, scene, previous)
+            predicted = problem.blur.apply(ahead)
+            _by_rows(self._divide, predicted, counts)
+            _by_rows(self._correct, ahead, self._back(predicted), self._seen, self._unseen)
+            previous, scene = scene, ahead
         return State(steps, scene, previous)
+
+    def _divide(self, predicted: Array, counts: Array) -> None:
+        np.divide(counts, np.maximum(predicted, 0) + self._floor, out=predicted)
+
+    def _correct(self, scene: Array, back: Array, seen: Array, unseen: Array) -> None:
+        np.maximum(scene * np.maximum((back + unseen) / seen, 1e-3), 1e-6 * self._floor, out=scene)
 
     def _back(self, data: Array) -> Array:
         blur = self.problem.blur
         if not isinstance(blur, Convolution) or self._conjugate is None:
             return blur.adjoint(data)
         return blur.fold(fourier.filtered(data, self._conjugate, blur.grid))
+
+
+def _extrapolate(momentum: float, ahead: Array, scene: Array, previous: Array) -> None:
+    # A sample that momentum took to zero could never come back.
+    np.maximum(scene + momentum * (scene - previous), 0.25 * scene, out=ahead)
+
+
+def _by_rows(function: Callable[..., None], *arrays: Array) -> None:
+    """Arithmetic on large arrays in pieces that stay in the cache, on all cores."""
+    first = arrays[0]
+    if first.size < 4 * _PIECE or first.ndim < 2:
+        return function(*arrays)
+    rows = math.ceil(_PIECE * first.shape[-2] / first.size)
+    pieces = [(..., slice(start, start + rows), slice(None)) for start in range(0, first.shape[-2], rows)]
+    threads.each(lambda piece: function(*(array[piece] if array.ndim > 1 else array for array in arrays)), pieces)
 
 
 class _Run:

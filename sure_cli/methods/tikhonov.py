@@ -15,7 +15,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
 from sure_cli.risk.spectral import Spectrum
-from sure_cli.risk.sure import SMALL, Weighting, plausible, spectral_condition, spectral_metric
+from sure_cli.risk.sure import SMALL, Weighting, plausible, ridge_for, spectral_condition, spectral_metric
 from sure_cli.settings import Settings
 
 _ORACLE = search.Effort(tolerance=0.01)  # the truth costs a whole solve at each λ
@@ -91,9 +91,18 @@ class SpectralPath:
     def _weigh(self, weighting: Weighting) -> tuple[Array, Array, bool]:
         """M|x|² and MC in each bin, and whether M leaves the whole error."""
         spectrum = self._spectrum
-        metric, full = spectral_metric(self.problem, weighting, self.guess, self._order)
-        noises = spectrum.binned(metric * spectrum.colour) * (spectrum.share * self.problem.noise.level)
-        return spectrum.binned(metric * spectrum.power), noises, full
+        if weighting == "exact":
+            metric, full = spectral_metric(self.problem, weighting, 0.0)
+            return *spectrum.weighed(metric), full
+        # Within a bin every other M is a multiple of the pilot's, so the spectrum is summed only once.
+        ridge, full = ridge_for(weighting, self.guess, spectrum.ratios)
+        factor = (spectrum.ratios + self.guess) / (spectrum.ratios + ridge)
+        factor *= spectrum.ratios / (spectrum.ratios + ridge) if weighting == "reported" else 1
+        return factor * self._at_pilot[0], factor * self._at_pilot[1], full
+
+    @cached_property
+    def _at_pilot(self) -> tuple[Array, Array]:
+        return self._spectrum.weighed(1 / self._spectrum.denominator(self.guess))
 
     @property
     def condition(self) -> float:

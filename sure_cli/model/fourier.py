@@ -20,14 +20,22 @@ def forward(values: Array, grid: Shape) -> Array:
 
 
 def inverse(spectrum: Array, grid: Shape) -> Array:
-    return fft.irfftn(spectrum, grid, axes=range(-len(grid), 0), workers=_workers(spectrum.size))
+    return _inverse(spectrum, grid, overwrite=False)
+
+
+def _inverse(spectrum: Array, grid: Shape, overwrite: bool) -> Array:
+    """In two steps, because ``irfftn`` always takes a second copy of the spectrum."""
+    workers = _workers(spectrum.size)
+    if len(grid) > 1:
+        spectrum = fft.ifftn(spectrum, axes=range(-len(grid), -1), overwrite_x=overwrite, workers=workers)
+    return fft.irfft(spectrum, grid[-1], workers=workers)
 
 
 def filtered(values: Array, gain: Array, grid: Shape) -> Array:
     """Periodic convolution with the filter whose half spectrum is ``gain``."""
     spectrum = forward(values, grid)
     spectrum *= gain
-    return inverse(spectrum, grid)
+    return _inverse(spectrum, grid, overwrite=True)
 
 
 def fast_length(length: int) -> int:

@@ -124,13 +124,13 @@ class NoiseModel:
 
 def local_mean(data: Array) -> Array:
     """Nearly unbiased for each sample's own mean, and far less noisy."""
+    from scipy import ndimage
+
+    order = 2 * {1: 8, 2: 3}.get(data.ndim, 2)
+    binomial = np.array([math.comb(order, k) for k in range(order + 1)]) / 2**order
     for axis in range(data.ndim):
-        lines = np.moveaxis(data, axis, 0)
-        for _ in range({1: 8, 2: 3}.get(data.ndim, 2)):
-            padded = np.concatenate([lines[:1], lines, lines[-1:]])
-            lines = 0.25 * (padded[:-2] + padded[2:]) + 0.5 * lines
-        data = np.moveaxis(lines, 0, axis)
-    return np.ascontiguousarray(data)
+        data = ndimage.correlate1d(data, binomial, axis)
+    return data
 
 
 def texture(data: Array) -> Array:

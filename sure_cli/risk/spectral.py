@@ -30,8 +30,7 @@ class Spectrum:
         self.problem, self.blur, self._order = problem, problem.convolution, order
         grid, dtype = self.blur.grid, problem.data.dtype.type
         self.colour = problem.noise.spectrum(grid, dtype)
-        self.roughness = fourier.roughness(grid, order, dtype)
-        self.penalty = self.roughness * (self.colour * dtype(problem.noise.level))
+        self.penalty = fourier.roughness(grid, order, dtype) * (self.colour * dtype(problem.noise.level))
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             ratio = self.blur.power / self.penalty
         np.fmin(np.fmax(ratio, 1e-30, out=ratio), 1e30, out=ratio)
@@ -70,18 +69,26 @@ class Spectrum:
         if windowed:
             level = self.problem.data.mean()
             values = self.blur.embed(values - level) + level
-        self.coefficients = fourier.forward(values, self.blur.grid)
-        self.power = fourier.power(self.coefficients)
+        coefficients = fourier.forward(values, self.blur.grid)
+        # A border is completed again for each solve, and its spectrum would only take up memory.
+        self._coefficients = coefficients if self.periodic else None
+        self.power = fourier.power(coefficients)
+        del coefficients
         self.power /= math.prod(self.blur.grid)
         self.energies = self.binned(self.power / self.colour) / self.problem.noise.level
 
     def cost(self, strength: float) -> Array:
         """The spectrum of the Tikhonov cost as a quadratic form in the data, times σ²."""
-        weighted = self.penalty * strength
-        return weighted / (self._denominator(weighted) * self.colour)
+        return self.penalty * strength / (self.denominator(strength) * self.colour)
 
-    def _denominator(self, weighted: Array) -> Array:
-        total = self.blur.power + weighted
+    def weighed(self, metric: Array) -> tuple[Array, Array]:
+        """M|x|² and MC in each bin."""
+        noises = self.binned(metric * self.colour) * (self.share * self.problem.noise.level)
+        return self.binned(metric * self.power), noises
+
+    def denominator(self, strength: float) -> Array:
+        total = self.penalty * strength
+        total += self.blur.power
         return np.maximum(total, np.finfo(total.dtype).tiny, out=total)
 
     def complete(self, strength: float, tolerance: float = 1e-3, steps: int = 60) -> None:
@@ -93,7 +100,8 @@ class Spectrum:
 
     def scene(self, strength: float) -> Array:
         """θ̂ on the whole grid."""
-        return self._filtered(self.coefficients, strength)
+        known = self._coefficients
+        return self._filtered(fourier.forward(self.whole, self.blur.grid) if known is None else known, strength)
 
     def solve(self, strength: float, tolerance: float, steps: int) -> tuple[Array, bool]:
         """θ̂ on the whole grid from a fresh border, so that it depends on λ alone, and whether that converged."""
@@ -108,7 +116,7 @@ class Spectrum:
     def _filtered(self, coefficients: Array, strength: float) -> Array:
         spectrum = self.blur.transfer.conj()
         spectrum *= coefficients
-        denominator = self._denominator(self.penalty * strength)
+        denominator = self.denominator(strength)
         spectrum *= np.reciprocal(denominator, out=denominator)
         return fourier.inverse(spectrum, self.blur.grid)
 

@@ -138,8 +138,7 @@ class Sure:
 
         # Where the data is all noise that λ grows without bound, and would weigh by |H|² alone: still a usable M.
         pilot = min(search.minimise(predictive, power[0], search.THOROUGH).value, power[0])
-        ridge = STABILISERS[self.weighting] * pilot * roughness
-        ridge = ridge * np.any(power < _NEARLY_FULL * (power + ridge))
+        ridge = ridge_for(self.weighting, pilot, power / roughness)[0] * roughness
         self.count = float(problem.blur.visible(np.empty(problem.blur.domain)).size)
         self.full = not ridge.any() and bool(
             problem.blur.visible(np.sum(right[:rank] ** 2, axis=0).reshape(problem.blur.domain)).min() > 1 - 1e-6
@@ -149,11 +148,17 @@ class Sure:
         self.floor = float(np.sum(metric))
 
 
-def spectral_metric(problem: Problem, weighting: Weighting, pilot: float, order: int = 1) -> tuple[Array, bool]:
+def ridge_for(weighting: Weighting, pilot: float, ratios: Array) -> tuple[float, bool]:
+    """β for a blur with these |H|²/(σ²R|L|²), and whether it is 0 because the blur loses next to nothing."""
+    ridge = STABILISERS[weighting] * pilot
+    return (0.0, True) if np.all(ratios >= _NEARLY_FULL * (ratios + ridge)) else (ridge, False)
+
+
+def spectral_metric(problem: Problem, weighting: Weighting, pilot: float) -> tuple[Array, bool]:
     """M = 1/(|H|² + βσ²R|L|²) on the half grid, and whether it leaves W = I."""
     blur, dtype = problem.convolution, problem.data.dtype.type
     ridge = STABILISERS[weighting] * pilot
-    total = fourier.roughness(blur.grid, order, dtype) * (
+    total = fourier.roughness(blur.grid, 1, dtype) * (
         problem.noise.spectrum(blur.grid, dtype) * dtype(ridge * problem.noise.level)
     )
     total += blur.power

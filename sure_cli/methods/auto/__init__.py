@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sure_cli import threads
 from sure_cli.arrays import Array, Progress
-from sure_cli.methods.auto.candidates import Stages, stages_for
+from sure_cli.methods.auto.candidates import Stage, Stages, stages_for
 from sure_cli.methods.auto.solved import Choice, Solved
 from sure_cli.methods.auto.weighing import PROBE_STEP, Key, Panel
 from sure_cli.methods.auto.workspace import Trial, Workspace
@@ -15,6 +16,8 @@ from sure_cli.methods.outcome import Outcome
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
 from sure_cli.settings import Settings
+
+_TOGETHER = 1 << 19  # samples
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ def run(problem: Problem, settings: Settings, progress: Progress, recalled: Blen
     if space is not None:
         for number, staged in enumerate(_staged(space, stages, panel.probes), 1):
             panel.add(*staged)
+            del staged
             progress("trying candidates", 0.9 * number / len(stages))
     for choice in solved.choices():
         progress(f"trying {choice.name}", 0.9)
@@ -68,10 +72,21 @@ def _staged(space: Workspace, stages: Stages, probes: Array) -> Iterator[tuple[s
     probed = [
         Trial(space, (space.whole + PROBE_STEP * space.completed(probe / space.unit)) / grown) for probe in probes
     ]
-    for name, stage in stages.items():
-        predicted, *moved = (space.observed(each.run(name, stage)) for each in (trial, *probed))
+    trials, names = [trial, *probed], list(stages)
+    for number, (name, stage) in enumerate(stages.items(), 1):
+
+        def observed(each: Trial, name: str = name, stage: Stage = stage) -> Array:
+            return space.observed(each.run(name, stage))
+
+        # On a picture of middling size much of a stage runs on one core, and memory is no concern.
+        together = space.whole.ndim > 1 and space.whole.size < _TOGETHER
+        predicted, *moved = threads.each(observed, trials) if together else map(observed, trials)
         responses = (grown * np.array(moved) - predicted) * (space.unit / PROBE_STEP)
-        yield name, space.unscaled(trial.estimates[name]), predicted * space.unit + space.level, responses
+        estimate = space.unscaled(trial.estimates[name])
+        needed = {before for later in names[number:] for before in getattr(stages[later], "after", ())}
+        for each in trials:
+            each.estimates = {kept: scene for kept, scene in each.estimates.items() if kept in needed}
+        yield name, estimate, predicted * space.unit + space.level, responses
 
 
 def _repeated(blend: Blend, space: Workspace | None, stages: Stages, solved: Solved) -> dict[Key, Array]:

@@ -13,7 +13,9 @@ from sure_cli.methods.auto.smooth import Tikhonov, TotalVariation
 from sure_cli.methods.auto.workspace import Trial
 from sure_cli.model.problem import Problem
 
-Stages = dict[str, Callable[[Trial], Array]]
+Stage = Callable[[Trial], Array]
+"""One that builds on others names them in its ``after``."""
+Stages = dict[str, Stage]
 
 FAVOURITE = "nonlocal"
 """The best candidate on most pictures, which the blend stays with where the data is too little to tell."""

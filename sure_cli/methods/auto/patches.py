@@ -44,6 +44,10 @@ class Canvas:
         self.guard = int(np.dot(self.reach, self.strides)) + 2 * LANES
         self.size = math.prod(self.shape) + 2 * self.guard
 
+    @property
+    def _index(self) -> type:
+        return np.int32 if self.size < 1 << 31 else np.int64
+
     def sliding(self, step: int) -> Array:
         """Every ``step``-th patch, in batches that are filtered patch by patch. The last patch fills the last batch."""
         corners = self._corners(step, 0)
@@ -68,7 +72,7 @@ class Canvas:
         handicaps = np.where(squares, near * len(self.offsets) * np.exp(-squares / (2 * _NEAR**2)) + 1e-6, matching.FAR)
         handicaps = np.pad(handicaps, ((0, spare), (0, 0)), constant_values=matching.FAR).astype(np.float32).ravel()
         references, image = self._corners(step, phase), self._spread(guide)
-        groups = np.empty((len(references), size), np.int64)
+        groups = np.empty((len(references), size), self._index)
         threads.each(
             lambda part: matching.match(image, barred, references[part], self.offsets, shifts, handicaps, groups[part]),
             _chunks(len(groups)),
@@ -162,9 +166,9 @@ class Canvas:
             np.unique(np.r_[0, np.arange(phase % min(step, side), n - side, min(step, side)), n - side])
             for n, side in zip(self.shape, self.patch, strict=True)
         ]
-        return self.guard + self._flat(lines)
+        return (self.guard + self._flat(lines)).astype(self._index)
 
 
 def _chunks(count: int) -> list[slice]:
-    pieces = min(2 * math.ceil(count / _CHUNK / 2), count, 64)
+    pieces = min(2 * math.ceil(count / _CHUNK / 2), count, max(16, count >> 14))
     return [slice(count * piece // pieces, count * (piece + 1) // pieces) for piece in range(pieces)]

@@ -95,7 +95,7 @@ class Panel:
 
     def _moves(self, keys: list[Key], start: Key) -> Array:
         """The Gram matrix of the estimates' distances from one of them."""
-        return _gram([(self.estimates[key] - self.estimates[start]).ravel() for key in keys])
+        return _gram([self.estimates[key].ravel() for key in keys], keys.index(start))
 
     def _for_picture(self, keys: list[Key], terms: Terms) -> Array:
         members, base = [self._members[key] for key in keys], self._members[FAVOURITE]
@@ -108,10 +108,11 @@ class Panel:
         return free_weights(terms, keys.index(FAVOURITE), _gram(list(slopes)), unseen)
 
 
-def _gram(vectors: list[Array]) -> Array:
+def _gram(vectors: list[Array], origin: int | None = None) -> Array:
     """Inner products in double precision: the weights rest on small differences between them."""
     gram = np.zeros((len(vectors),) * 2)
     for start in range(0, len(vectors[0]), 1 << 14):
         piece = np.array([vector[start : start + (1 << 14)] for vector in vectors], np.float64)
+        piece = piece if origin is None else piece - piece[origin]
         gram += piece @ piece.T
     return gram

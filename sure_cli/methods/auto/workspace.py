@@ -14,7 +14,7 @@ from sure_cli.model.border import Border
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
 
-_BORDER_STEPS = 4
+_BORDER_STEPS = 2
 
 
 class Workspace:
@@ -39,7 +39,7 @@ class Workspace:
         if self.blurred:
             spectrum.complete(self.pilot, 1e-2, 40)
         self.whole = spectrum.whole if self.blurred else blur.mirror(self.problem.data)
-        self.colour, self.roughness = spectrum.colour, spectrum.roughness
+        self.colour, self.roughness = spectrum.colour, fourier.roughness(blur.grid, 1, self.dtype)
         self.border = Border(blur, spectrum.cost(self.pilot), problem.observed)
         self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
 
