@@ -72,7 +72,7 @@ class Canvas:
         handicaps = np.where(squares, near * len(self.offsets) * np.exp(-squares / (2 * _NEAR**2)) + 1e-6, matching.FAR)
         handicaps = np.pad(handicaps, ((0, spare), (0, 0)), constant_values=matching.FAR).astype(np.float32).ravel()
         references, image = self._corners(step, phase), self._spread(guide)
-        groups = np.empty((len(references), size), self._index)
+        groups: Array = np.empty((len(references), size), self._index)
         threads.each(
             lambda part: matching.match(image, barred, references[part], self.offsets, shifts, handicaps, groups[part]),
             _chunks(len(groups)),
