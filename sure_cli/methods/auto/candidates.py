@@ -1,7 +1,7 @@
 """The stages of ``auto``, in the order in which they run. Each may build on those before it.
 
-A new candidate is a function of a :class:`Trial` and one line here. The numbers were tuned on crops of
-scikit-image's sample pictures and on synthetic signals.
+A new candidate is a function of a :class:`Trial` and one line here. The numbers were tuned on standard test
+pictures and on synthetic signals.
 """
 
 from collections.abc import Callable
@@ -22,44 +22,35 @@ FAVOURITE = "nonlocal"
 
 _grouped = partial(PatchFilter, group=16, step=4, near=0.05)
 
-NOISY_PICTURE: Stages = {
-    "tikhonov": Tikhonov(),
-    "tv": TotalVariation(0.9, steps=6),
-    "dct": PatchFilter("threshold", (4, 4), 7.0),
-    "nonlocal-dct": _grouped("threshold", (8, 8), 9.0, guide=0.02),
-    "low-rank": _grouped("ridge", (8, 8), 4.0, sharpen=3, group=32, step=5, guide=0.02, near=0.1, phase=2),
-    "nonlocal": _grouped(
-        "ridge", (8, 8), 0.55, ("nonlocal-dct", "low-rank"), sharpen=1, group=64, step=6, guide=10, near=0.1, phase=1
-    ),
-    "wide-dct": PatchFilter("wiener", (16, 16), 1.0, ("nonlocal",), step=4),
-}
 
-BLURRED_PICTURE: Stages = {
-    "tikhonov": Tikhonov(),
-    "tv": TotalVariation(0.75, steps=24),
-    "texture": _grouped("threshold", (8, 8), 12.0, ("tv",), share=0.03, doubt=0.02, step=5, guide=0.3),
-    "nonlocal-dct": _grouped("threshold", (6, 6), 15.0, ("tv", "texture"), share=0.8, doubt=0.6, step=3, phase=2),
-    "low-rank": _grouped(
-        "ridge",
-        (8, 8),
-        3.5,
-        ("nonlocal-dct",),
-        sharpen=2,
-        fresh=True,
-        share=3,
-        doubt=0.2,
-        group=32,
-        step=5,
-        guide=3,
-        phase=1,
-    ),
-    "fine-dct": _grouped(
-        "threshold", (4, 4), 8.6, ("nonlocal-dct", "low-rank"), share=0.17, doubt=1, step=3, guide=3, phase=1
-    ),
-    "nonlocal": _grouped(
-        "ridge", (8, 8), 0.85, ("low-rank", "fine-dct"), share=0.85, doubt=0.12, group=64, step=5, guide=10, phase=3
-    ),
-}
+def _noisy_picture(counted: bool) -> Stages:
+    # Shot noise has heavier tails than a Gaussian, so its first thresholds are higher and its guide smoother.
+    firm, guide = (1.6, 0.3) if counted else (1.0, 0.02)
+    pilots = ("nonlocal-dct", "low-rank")
+    return {
+        "tikhonov": Tikhonov(),
+        "tv": TotalVariation(0.9, steps=6),
+        "dct": PatchFilter("threshold", (4, 4), 7.0),
+        "nonlocal-dct": _grouped("threshold", (8, 8), 9 * firm, guide=guide),
+        "low-rank": _grouped("ridge", (8, 8), 4 * firm, sharpen=3, group=32, step=5, guide=guide, near=0.1, phase=2),
+        "nonlocal": _grouped("ridge", (8, 8), 0.55, pilots, sharpen=1, group=64, step=6, guide=10, near=0.1, phase=1),
+        "wide-dct": PatchFilter("wiener", (16, 16), 1.0, ("nonlocal",), step=4),
+    }
+
+
+def _blurred_picture() -> Stages:
+    fresh = partial(_grouped, "ridge", (8, 8), fresh=True, sharpen=2, group=32, step=5, guide=3, phase=1)
+    fine = partial(_grouped, "threshold", (4, 4), step=3, guide=3, phase=1)
+    final = partial(_grouped, "ridge", (8, 8), group=64, step=5, guide=10, phase=3)
+    return {
+        "tikhonov": Tikhonov(),
+        "tv": TotalVariation(0.75, steps=24),
+        "texture": _grouped("threshold", (8, 8), 12.0, ("tv",), share=0.03, doubt=0.02, step=5, guide=0.3),
+        "nonlocal-dct": _grouped("threshold", (6, 6), 15.0, ("tv", "texture"), share=0.8, doubt=0.6, step=3, phase=2),
+        "low-rank": fresh(3.5, ("nonlocal-dct",), share=3, doubt=0.2),
+        "fine-dct": fine(8.6, ("nonlocal-dct", "low-rank"), share=0.17, doubt=1),
+        "nonlocal": final(0.85, ("low-rank", "fine-dct"), share=0.85, doubt=0.12),
+    }
 
 
 def _stack(blurred: bool) -> Stages:
@@ -85,5 +76,5 @@ def _signal(blurred: bool) -> Stages:
 def stages_for(problem: Problem, blurred: bool) -> Stages:
     dimensions = problem.data.ndim
     if dimensions == 2:
-        return BLURRED_PICTURE if blurred else NOISY_PICTURE
+        return _blurred_picture() if blurred else _noisy_picture(problem.quantum is not None)
     return _signal(blurred) if dimensions == 1 else _stack(blurred)
