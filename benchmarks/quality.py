@@ -10,7 +10,7 @@ from skimage import restoration
 
 import sure_cli
 
-# The constants of `auto` were tuned on other pictures, bar crops of camera and rocket.
+# Crops of camera and rocket were among those on which the constants of `auto` were tuned.
 PICTURES = ("camera", "immunohistochemistry", "rocket", "moon", "gravel")
 SIDE = 320
 BLURS = (("gaussian:1.6", 2), ("motion:15,angle=30", 2.5), ("disk:4", 8))
