@@ -11,6 +11,7 @@ from sure_cli.files.text import quoted
 AnyHeader = TypeVar("AnyHeader", bound=Header)
 
 _GREY = {1: "X", 2: "YX", 3: "ZYX", 4: "TZYX", 5: "TZCYX"}
+_NARROW = 8  # an array with fewer rows or columns, and four times as long, is more likely signals than a picture
 
 
 def default_axes(name: str, shape: Shape) -> str:
@@ -46,8 +47,11 @@ def with_axes(header: AnyHeader, given: str | None) -> AnyHeader:
     if given is None:
         shape = header.shape
         doubtful = len(shape) > 3 or (len(shape) == 3 and shape[-1] in (2, 4))
-        if header.format == "NPY" and doubtful:
-            note = f"{header.name} is {dimensions(shape)} and was taken as {header.axes}. If it is not, give --axes."
+        narrow = len(shape) == 2 and 1 < min(shape) < _NARROW and max(shape) >= 4 * min(shape)
+        if header.format == "NPY" and (doubtful or narrow):
+            signals = f"If it holds signals, give --axes {'XC' if shape[0] > shape[-1] else 'CX'}."
+            remedy = signals if narrow else "If it is not, give --axes."
+            note = f"{header.name} is {dimensions(shape)} and was taken as {header.axes}. {remedy}"
             return replace(header, warnings=[*header.warnings, note])
         return header
     axes = checked_axes(header.name, header.shape, given)

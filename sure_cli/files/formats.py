@@ -36,6 +36,8 @@ _FOREIGN = {
     "a gzip archive": rb"\x1f\x8b",
     "an HDF5 file": rb"\x89HDF",
     "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
+    "a FITS file": rb"SIMPLE  = ",
+    "a JPEG 2000 picture": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
     "a PDF": rb"%PDF-",
     "a Python pickle": rb"\x80[\x02-\x05][\x95c}\](]",
     "a HEIF or AVIF picture, or a video": rb"\0.{3}ftyp",

@@ -164,3 +164,17 @@ def test_a_missing_library_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "sure_cli.files.images.tiff_reader", None)
     with pytest.raises(SureError, match="needs a library"):
         peek(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize(("shape", "axes"), [((60, 2), "XC"), ((3, 60), "CX")])
+def test_a_narrow_array_is_not_silently_a_picture(tmp_path, shape, axes):
+    np.save(tmp_path / "in.npy", np.ones(shape))
+    assert f"--axes {axes}" in load(tmp_path / "in.npy").warnings[0]
+    assert not load(tmp_path / "in.npy", axes=axes).warnings
+
+
+@pytest.mark.parametrize(("start", "kind"), [(b"SIMPLE  =    T", "FITS"), (b"\0\0\0\x0cjP  \r\n", "JPEG 2000")])
+def test_an_image_format_that_is_not_read_is_named(tmp_path, start, kind):
+    (tmp_path / "in").write_bytes(start + bytes(64))
+    with pytest.raises(SureError, match=kind):
+        load(tmp_path / "in")

@@ -18,13 +18,13 @@ from sure_cli.files.samples import Converter
 Image.MAX_IMAGE_PIXELS = None
 
 _LARGEST_EXIF = 65_000
-_BINARY_PNM = re.compile(rb"P([56])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d+)" + rb"\s")
+_PNM = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d+)" + rb"\s")
 
 
 def read(stream: BinaryIO, name: str, format_name: str, limit: Limit) -> Document:
     """The picture as shown. The frames of an animation lie along T."""
     stream.seek(0)
-    if pnm := _BINARY_PNM.match(stream.read(4096)):
+    if pnm := _PNM.match(stream.read(4096)):
         return _read_pnm(stream, name, pnm, limit)
     stream.seek(0)
     with warnings.catch_warnings(action="ignore"), _open(stream, format_name) as image:
@@ -71,11 +71,15 @@ def _shown_mode(image: Image.Image) -> str:
 def _read_pnm(stream: BinaryIO, name: str, fields: re.Match[bytes], limit: Limit) -> Document:
     """Camera software writes 10 to 16 bits as PGM or PPM, and Pillow would rescale them."""
     kind, width, height, highest = map(int, fields.groups())
-    shape = (height, width, 3) if kind == 6 else (height, width)
+    shape = (height, width, 3) if kind in (3, 6) else (height, width)
     dtype = np.dtype("uint8" if highest < 256 else "uint16")
     limit.check(name, shape, 2 * dtype.itemsize)
     stream.seek(fields.end())
-    values = np.frombuffer(stream.read(), dtype.newbyteorder(">"), int(np.prod(shape))).reshape(shape).astype(dtype)
+    count = int(np.prod(shape))
+    if kind in (2, 3):
+        values = np.fromiter(map(int, re.sub(rb"#.*", b"", stream.read()).split()), dtype, count).reshape(shape)
+    else:
+        values = np.frombuffer(stream.read(), dtype.newbyteorder(">"), count).reshape(shape).astype(dtype)
     bits = highest.bit_length() if highest.bit_length() < 8 * dtype.itemsize else None
     return Document(
         name=name, format="PPM", shape=shape, dtype=dtype, axes="YXS"[: len(shape)], bits=bits, values=values

@@ -16,6 +16,8 @@ _COMMENT = re.compile(r"""\s*"?(#(?!(N/A|NUM!|DIV/\d!|VALUE!|REF!|NAME\?))|%|//|
 _SPACED_CELL = re.compile(r'\s*(?:"[^"]*"(?!\S)|\S+)(?:\s+$)?')
 _DECIMAL_COMMA = re.compile(r"([+-]?\d{1,30}),(\d+(?:[eE][+-]?\d+)?)")
 _NUMERALS = re.compile(r'[\d\s.,;:|/eE+"-]+')
+_BARE_NUMBERS = re.compile(r"[\d\s.eEdD+-]+")
+_TOUCHING = re.compile(r"\.\d+([eEdD][+-]\d+)?-(?=\d*\.\d+(?![.\d]))")
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,22 @@ def _is_unsplit(cell: str) -> bool:
 def _tabs_align(lines: list[str]) -> bool:
     patterns = [pattern.rstrip(EMPTY) for pattern in map(Dialect("\t").pattern, lines) if pattern.count(NUMBER) > 1]
     return len({pattern.replace(EMPTY, "") for pattern in patterns}) == 1 and len(set(patterns)) > 1
+
+
+def run_together(lines: list[str]) -> int | None:
+    """The first line in which a negative number fills its fixed-width column and so touches the one before.
+
+    ``0.5-1.5`` could be a range, so it counts only where other lines have as many numbers apart.
+    """
+    if not _TOUCHING.search("\n".join(lines)):
+        return None
+    bare = {index: line for index, line in enumerate(lines) if _BARE_NUMBERS.fullmatch(line)}
+    widths = {len(line.split()) for line in bare.values() if not _TOUCHING.search(line)}
+    for index, line in bare.items():
+        exponents = _TOUCHING.findall(line)
+        if exponents and (any(exponents) or len(line.split()) + len(exponents) in widths):
+            return index
+    return None
 
 
 def comma_is_decimal(lines: list[str]) -> bool | None:

@@ -25,6 +25,10 @@ from sure_cli.files.text import quoted
 
 # Signals lie along the rows only in a table that is at least this wide, and this many times wider than tall.
 _WIDE, _FLAT = 16, 4
+# What instruments write for an overload or no reading: SCPI's infinities and NaN, and the codes of data loggers.
+_OVERLOADS = (9.9e37, -9.9e37, 9.91e37)
+_NO_READING = (-999, -999.25, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
+_FAR_BELOW = 2  # spans of a signal's other values
 
 
 def read(
@@ -105,6 +109,12 @@ def _open(stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None
             notes.append(f"The commas in {name} were taken as decimal marks. If they part two columns, give --axes XC.")
         if (decimal is not False and not several) or (decimal and several and limit is not limits.TABLE):
             dialect = dialects.ONE_COLUMN
+    if dialect.separator in (None, "\n") and (joined := dialects.run_together(lines.outlines)) is not None:
+        line = lines.number(int(np.argmax(lines.outline_of == joined)))
+        raise SureError(
+            f"{name}, line {line}: two numbers touch, with no blank before the minus sign. Export the table with wider "
+            "columns or a separator."
+        )
     block = find_block(lines, dialect, name)
     if block.usual.count(NUMBER) > 2 and "(X++(Y..Y))" in text[:100_000]:
         raise SureError(f"{name} is JCAMP-DX with several samples to a line. Export it as two columns, X and Y.")
@@ -136,6 +146,7 @@ def _signals(
     if infinite := int(np.isinf(values).sum()):
         notes.append(f"{sheet.name} has {infinite} infinite values. They are treated as missing, and left as they are.")
         values[np.isinf(values)] = np.nan
+    notes += _blank_codes(sheet, found.signals, values)
     positions = _positions(sheet, numbers, found.axis)
     breaks = np.searchsorted(sheet.rows, sheet.block.breaks)
     axis = f"The axis {quoted(sheet.label(found.axis or 0))} of {sheet.name}"
@@ -169,6 +180,24 @@ def _take_in_blank_rows(sheet: Sheet) -> list[str]:
         f"Empty lines in the column of {sheet.name} ({len(blanks)}, from line {sheet.lines.number(blanks[0])}) were "
         "taken as missing samples. If they are not, delete them."
     ] * (not sheet.turned)
+
+
+def _blank_codes(sheet: Sheet, signals: list[int], values: Array) -> list[str]:
+    """Make missing each code that stands for no reading, unless the signal's other values come near it."""
+    notes = []
+    for number in np.flatnonzero(((values <= max(_NO_READING)) | (values >= max(_OVERLOADS) / 2)).any(axis=0)):
+        column = values[:, number]
+        coded, low = np.isin(column, _OVERLOADS), np.isin(column, _NO_READING)
+        rest = column[~(coded | low | np.isnan(column))]
+        if len(rest) and (span := float(rest.max()) - (least := float(rest.min()))):
+            coded |= low & (column < least - _FAR_BELOW * span)
+        if coded.any():
+            notes.append(
+                f"In {sheet.name}, {column[coded][0]:g} in {quoted(sheet.label(signals[number]))} is an instrument's "
+                f"code for no reading. Such cells ({coded.sum()}) are treated as missing, and left as they are."
+            )
+            column[coded] = np.nan
+    return notes
 
 
 def _doubts(sheet: Sheet, signals: list[int]) -> list[str]:

@@ -120,8 +120,9 @@ def _guess_axis(
     for index in free:
         leads = all(other == axis or other in ramps for other in numeric if other < index)
         repeats = axis is not None and np.array_equal(numbers[index], numbers[axis], equal_nan=True)
+        twin = axis is not None and trends[index].ramp and _stem(sheet, index) == _stem(sheet, axis) != ""
         unnamed_ramp = trends[index].counts or (trends[index].ramp and not sheet.names)
-        if index != axis and (index in sure or repeats or (leads and unnamed_ramp and len(sheet.rows) > 7)):
+        if index != axis and (index in sure or repeats or twin or (leads and unnamed_ramp and len(sheet.rows) > 7)):
             ramps.append(index)
     if not chosen and len(ramps) + (axis in numeric) == len(numeric):
         ramps = []
@@ -137,6 +138,11 @@ def _guess_axis(
             f"signal. If it is the axis, give --axis-column {numeric[0] + 1}."
         )
     return axis, ramps, notes
+
+
+def _stem(sheet: Sheet, index: int) -> str:
+    """A column's name without its digits, which ``x1`` and ``x2`` share."""
+    return re.sub(r"[\d\W_]", "", sheet.names[index]).casefold() if sheet.names else ""
 
 
 def _numeric_axis(

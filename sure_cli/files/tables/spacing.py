@@ -52,6 +52,11 @@ def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: 
     notes = []
     if 0 < rising < 1:
         notes.append(f"{axis} turns back or starts again. The rows are restored in the file's order.")
+    if repeats >= len(moving):
+        notes.append(
+            f"{axis} has several rows at each position, which are restored as one signal. If they belong to different "
+            "signals, give each a column of its own."
+        )
     if most - least <= max(0.01 * usual, _rounding(positions, usual)) and not repeats:
         return notes
     ratios = sizes / _local_median(sizes)

@@ -96,8 +96,9 @@ def test_every_frame_of_an_animation_is_read(tmp_path, suffix):
     assert_array_equal(document.values, np.moveaxis(PHOTO, -1, 0))
 
 
-def test_a_twelve_bit_pgm_keeps_its_counts(tmp_path):
-    (tmp_path / "in.pgm").write_bytes(b"P5\n# camera\n2 1\n4095\n" + struct.pack(">2H", 7, 4000))
+@pytest.mark.parametrize(("kind", "samples"), [(b"P5", struct.pack(">2H", 7, 4000)), (b"P2", b"7 # hot 1\n4000\n")])
+def test_a_twelve_bit_pgm_keeps_its_counts(tmp_path, kind, samples):
+    (tmp_path / "in.pgm").write_bytes(kind + b"\n# camera\n2 1\n4095\n" + samples)
     document = load(tmp_path / "in.pgm")
     assert (document.values.tolist(), document.data_range) == ([[7, 4000]], 4095)
 

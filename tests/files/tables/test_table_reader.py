@@ -328,3 +328,38 @@ def test_standard_input_and_output(monkeypatch, capfdbinary):
     document = load("-")
     save(document, document.values + 0.25, "-")
     assert capfdbinary.readouterr().out == b"t;v\r\n0;1,75\r\n1;0,75\r\n2;2,25\r\n"
+
+
+@pytest.mark.parametrize("code", ["9.9E+37", "-9.9E+37", "9.91E+37", "-9999", "-999.25"])
+def test_a_code_for_no_reading_is_missing_and_stays_in_the_output(read, tmp_path, code):
+    document = read(CLEAN + f"6.0,{code}\n6.25,1\n")
+    assert_array_equal(document.values, [*VOLTS, np.nan, 1])
+    assert "no reading" in document.warnings[0]
+    save(document, np.zeros(26), tmp_path / "out.csv")
+    assert f"6.0,{code}\n" in (tmp_path / "out.csv").read_text()
+
+
+def test_a_code_within_reach_of_the_signal_is_a_measurement(read):
+    document = read(CLEAN + "6.0,-999\n6.25,-700\n")
+    assert (document.values[-2], document.warnings) == (-999, [])
+
+
+def test_the_axis_of_a_second_pair_of_columns_is_not_restored(read):
+    document = read("x1,y1,x2,y2\n" + rows("{t},{v},{i}.5,{a}"))
+    assert_array_equal(document.values, np.c_[VOLTS, AMPS])
+    assert '"x2" runs like a second axis' in document.warnings[0]
+
+
+@pytest.mark.parametrize("template", ["{i:4d}{v:11.4E}{a:11.4E}", "{i:4d}{v:9.4f}{a:7.4f}"])
+def test_fixed_width_numbers_that_touch_are_refused(read, template):
+    with pytest.raises(SureError, match="line 2: two numbers touch"):
+        read(rows(template))
+
+
+def test_a_column_of_ranges_is_not_numbers_that_touch(read):
+    assert_array_equal(read(rows("{t} {t}-{i}.9 {v}")).values, VOLTS)
+
+
+def test_signals_that_take_turns_in_one_column_are_noticed(read):
+    document = read("sensor,time,value\n" + rows("A,{t},{v}\nB,{t},{a}"))
+    assert "several rows at each position" in document.warnings[0]

@@ -10,7 +10,10 @@ from numpy.testing import assert_array_equal
 
 from sure_cli.files import load, save
 
-FINITE = st.floats(allow_nan=False, allow_infinity=False)
+# Values that could be an instrument's code for no reading are left out.
+FINITE = st.floats(allow_nan=False, allow_infinity=False).filter(
+    lambda x: not (9e37 < abs(x) < 1e38 or -1e6 < x <= -999)
+)
 
 
 @settings(derandomize=True, deadline=None, max_examples=80, database=None)
