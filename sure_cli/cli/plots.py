@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sure_cli.arrays import Array
-from sure_cli.cli.report import method_line, noise_line, number
+from sure_cli.cli.report import method_line, noise_line, number, part_names
 from sure_cli.files import Document, atomic_write, plain
 from sure_cli.parts import AUTO_WIDTH, lay_out
 from sure_cli.restore import degrade
@@ -55,7 +55,7 @@ def figure_of(document: Document, settings: Settings, restoration: Restoration) 
         height = _images(data, arrays, _views(document, spatial), residual)
     else:
         height = _signals(data, arrays, _views(document, spatial or [0]), residual, document)
-    _choice(choice.subplots(), restoration, document.labels)
+    _choice(choice.subplots(), restoration, document.describe())
     report = restoration.report()
     title = f"{document.name}\n{method_line(report)}\nnoise: {noise_line(report['noise'])}"
     figure.suptitle("\n".join(map(plain, title.split("\n"))), fontsize="medium", parse_math=False)
@@ -187,11 +187,10 @@ def _line(panel: Axes, positions: Array | None, values: Array, **style: Any) -> 
     panel.margins(x=0)
 
 
-def _choice(panel: Axes, restoration: Restoration, labels: list[str] | None) -> None:
+def _choice(panel: Axes, restoration: Restoration, read_as: dict[str, Any]) -> None:
     """The weights of a blend, or the criterion against λ, for the first few channels."""
     parts = restoration.channels or (restoration,)
-    labels = labels if labels and len(labels) == len(parts) else None
-    names = [plain(_label(labels, channel)) if len(parts) > 1 else "" for channel in range(len(parts))]
+    names = list(map(plain, part_names(read_as, len(parts)))) if len(parts) > 1 else [""]
     shown = list(zip(names, parts, strict=True))[:_MOST_CHANNELS]
     if any(part.weights for _, part in shown):
         _weights(panel, [(name, part.weights or {}) for name, part in shown])

@@ -41,12 +41,22 @@ def number(value: Any, digits: int = 4) -> str:
     return str(value)
 
 
+def part_names(read_as: dict[str, Any], count: int) -> list[str]:
+    """What to call each of the ``count`` parts that were restored separately."""
+    sizes = dict(zip(read_as["axes"], read_as["shape"], strict=True))
+    for names in (read_as["labels"], read_as.get("columns"), "S" in sizes and ["red", "green", "blue"]):
+        if names and len(names) == count:
+            return [name or f"channel {position}" for position, name in enumerate(names, 1)]
+    nouns = {"C": "channel", "T": "time point", "Z": "plane"}
+    noun = next((noun for letter, noun in nouns.items() if sizes.get(letter) == count), "part")
+    return [f"{noun} {position}" for position in range(1, count + 1)]
+
+
 def _choices(row: Row) -> list[tuple[str, str]]:
     """The choices for the whole, then for each channel those that are its own."""
     lines = [("noise", noise_line(row["noise"])), ("method", method_line(row)), ("weights", _weights(row["weights"]))]
-    channels, labels = row["channels"] or [], row["read_as"]["labels"] or []
-    if len(labels) != len(channels):
-        labels = [f"channel {position + 1}" for position in range(len(channels))]
+    channels = row["channels"] or []
+    labels = part_names(row["read_as"], len(channels))
     for label, channel in zip(labels[:_CHANNELS_SHOWN], channels, strict=False):
         own = [text for text, shared in zip(_texts(channel), _texts(row), strict=True) if text and text != shared]
         lines.append((plain(label)[:20], "; ".join(own)))
@@ -121,7 +131,7 @@ def method_line(row: Row) -> str:
 
 def _weights(weights: dict[str, float] | None) -> str:
     ranked = sorted((weights or {}).items(), key=lambda item: -abs(item[1]))
-    return ", ".join(f"{name} {weight:.2f}" for name, weight in ranked)
+    return ", ".join(f"{name} {weight:z.2f}" for name, weight in ranked)
 
 
 def _estimated(row: Row) -> str:

@@ -16,6 +16,8 @@ from sure_cli.jobs.failures import explain
 from sure_cli.jobs.rows import Row, new_row
 
 _log = logging.getLogger("sure_cli")
+# Without a handler, its notes on its own caches would reach standard error, even under -q.
+logging.getLogger("matplotlib").addHandler(logging.NullHandler())
 
 
 class Terminal(logging.Handler):

@@ -80,3 +80,10 @@ def test_the_residual_is_blank_where_the_unknown_scene_beyond_the_frame_shows():
     expected = np.ones((20, 27), bool)
     expected[:-1, 1:-2] = False
     np.testing.assert_array_equal(blank, expected)
+
+
+def test_a_home_folder_that_cannot_be_written_is_no_reason_to_speak(launch, scene, tmp_path, monkeypatch):
+    scene("in.npy")
+    monkeypatch.setenv("MPLCONFIGDIR", str(tmp_path / "in.npy" / "cache"))
+    process = launch("-m sure_cli denoise in.npy --method rsure --plot plot.png -q")
+    assert (process.communicate(), process.returncode) == (("", ""), 0)

@@ -148,3 +148,9 @@ def test_a_files_name_cannot_steer_the_terminal(sure, scene):
     scene("\x1b[2J[bold].npy")
     output = sure(f"deblur '\x1b[2J[bold].npy' {FLAGS}").stdout
     assert "\\x1b[2J[bold].npy" in output
+
+
+@pytest.mark.parametrize(("shape", "name"), [((24, 31, 3), "green"), ((2, 24, 31), "plane 2")])
+def test_the_report_calls_each_part_what_it_is(sure, scene, shape, name):
+    scene("in.npy", shape=shape)
+    assert f"\n  {name} " in sure("deblur in.npy --psf gaussian:1 --method tikhonov").stdout
