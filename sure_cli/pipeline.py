@@ -17,7 +17,7 @@ from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.result import Curve, Restoration
-from sure_cli.risk.sanity import doubts
+from sure_cli.risk.sanity import doubts, unexplained
 from sure_cli.settings import Settings
 
 _SINGLE_PRECISION_FROM = 1 << 15  # samples
@@ -33,6 +33,8 @@ class Recipe:
     layers: Layers
     scale: float
     choices: tuple[Any, ...]
+    excesses: tuple[float, ...] = ()
+    """For each layer, the factor on its noise that covers what the blur cannot have made."""
 
 
 def open_recipe(values: Array, settings: Settings, kernel: Kernel | None, colour: bool) -> Recipe:
@@ -71,6 +73,7 @@ def restore_part(
     unit = scale**-entry.degree
     scaled = replace(settings, lambda_=settings.lambda_ and settings.lambda_ / unit)
     outcomes: list[Outcome] = []
+    excesses = list(recipe.excesses)
     for number, layer in enumerate(pieces):
 
         def told(label: str, share: float, number: int = number) -> None:
@@ -80,11 +83,16 @@ def restore_part(
         if outcomes:
             problem = replace(problem, guide=outcomes[0].estimate)
         recalled = recipe.choices[number]
-        outcome = _unchanged(problem, _noiseless(layer, scale), settings)
+        if not recipe.excesses:
+            free = settings.method == "auto" or layers.models[0].source == "estimated"
+            excesses.append(unexplained(problem) if free else 1.0)
+        if excesses[number] > 1:
+            problem = replace(problem, noise=problem.noise.scaled(excesses[number] ** -0.5, problem.data.dtype.type))
+        outcome = _unchanged(problem, _is_clean(layer, scale), settings)
         outcome = outcome or import_module(f"sure_cli.methods.{entry.module}").run(problem, scaled, told, recalled)
-        doubted = doubts(problem, outcome.estimate) if recalled is None else ()
+        doubted = doubts(problem, outcome.estimate, excesses[number], settings.nonnegative) if recalled is None else ()
         outcomes.append(replace(outcome, warnings=outcome.warnings + doubted))
-    if settings.task == "denoise" and all(_noiseless(layer, scale) for layer in pieces):
+    if settings.task == "denoise" and all(_is_clean(layer, scale) for layer in pieces):
         estimate = values.astype(np.float64)
     else:
         estimates = [np.multiply(outcome.estimate, scale, dtype=np.float64) for outcome in outcomes]
@@ -93,7 +101,7 @@ def restore_part(
         np.maximum(estimate, 0, out=estimate)
     level = float(np.mean([layer.noise.level for layer in pieces]))
     restoration = _described(estimate, outcomes, settings, kernel, layers, level, scale, unit)
-    return restoration, Recipe(kernel, layers, scale, tuple(outcome.choice for outcome in outcomes))
+    return restoration, Recipe(kernel, layers, scale, tuple(outcome.choice for outcome in outcomes), tuple(excesses))
 
 
 def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64) -> Blur:
@@ -102,18 +110,22 @@ def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: typ
     return Identity(shape, dtype) if kernel is None else Convolution(kernel, shape, str(settings.boundary), dtype)
 
 
-def _least_variance(layer: Layer, scale: float) -> float:
-    return (_LEAST_NOISE * max(float(np.ptp(layer.data)), _LEAST_NOISE * scale)) ** 2
+def _least_variance(span: float, scale: float) -> float:
+    return (_LEAST_NOISE * max(span, _LEAST_NOISE * scale)) ** 2
 
 
-def _noiseless(layer: Layer, scale: float) -> bool:
-    return layer.noise.level < (2 * _LEAST_NOISE * scale) ** 2 and layer.noise.level < _least_variance(layer, scale)
+def _is_clean(layer: Layer, scale: float) -> bool:
+    """Whether the noise is too faint to remove, against the span of the values without their few extremes."""
+    if layer.noise.level >= _least_variance(2 * scale, scale):
+        return False
+    return layer.noise.level < _least_variance(float(np.ptp(np.quantile(layer.data, (0.02, 0.98)))), scale)
 
 
 def _problem(layer: Layer, settings: Settings, kernel: Kernel | None, scale: float, truth: Array | None) -> Problem:
     data, noise = layer.data, layer.noise
-    if _noiseless(layer, scale):
-        noise = Noise(data.shape, _least_variance(layer, scale))
+    if noise.level < _least_variance(2 * scale, scale):
+        least = _least_variance(0.0 if settings.task == "denoise" else float(np.ptp(data)), scale)
+        noise = noise if noise.level >= least else Noise(data.shape, least)
     single = data.size >= _SINGLE_PRECISION_FROM and data.ndim > 1 and noise.level > (2e-4 * scale) ** 2
     dtype = np.float32 if single else np.float64
     blur = operator(settings, kernel, data.shape, dtype)

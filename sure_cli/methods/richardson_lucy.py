@@ -35,7 +35,8 @@ def run(problem: Problem, settings: Settings, progress: Progress, recalled: floa
         )
     outcome = follow(path(problem, settings.select == "sure-exact"), settings, progress, recalled)
     steps = _steps(outcome.choice)
-    warnings = outcome.warnings
+    # One step is a fair choice for noisy data, and no limit of the search.
+    warnings = () if steps == 1 else outcome.warnings
     if np.mean(problem.data < problem.zero) > 0.6:
         warnings += (
             "Most samples are negative, and richardson-lucy can only return positive ones. Use --method auto.",

@@ -103,7 +103,7 @@ def _shared_noise(values: Array, basis: Array, estimated: bool) -> tuple[float, 
     seen = np.einsum("kc,cd,kd->k", basis, shared, basis).clip(0)
     factors = np.divide(seen, independent, out=np.ones(3), where=independent > 0)
     # Texture raises the luminance's estimate a little, and a σ that was given is not lightly overruled.
-    return tuple(factors.tolist()) if factors.min() < (0.75 if estimated else 0.25) else (1.0, 1.0, 1.0)
+    return tuple(factors.tolist()) if factors.min() < (0.5 if estimated else 0.25) else (1.0, 1.0, 1.0)
 
 
 def _principal_axes(values: Array) -> Array:

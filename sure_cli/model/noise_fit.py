@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sure_cli.arrays import Array
+from sure_cli.errors import SureError
 from sure_cli.model import fourier
 from sure_cli.model.estimation import correlation, laws, recorded, white
 from sure_cli.model.estimation.blocks import Blocks
@@ -25,6 +26,15 @@ def fit_noise(values: Array, settings: Settings, kernel: Kernel | None) -> Noise
     kind = settings.noise
     if kind == "auto" and (settings.gain is not None or settings.offset is not None):
         kind = "poisson-gaussian"
+    if (
+        kind in ("gamma", "poisson")
+        and np.mean(values < (settings.offset or 0)) > 0.5
+        and (kind == "gamma" or settings.offset is not None)
+    ):
+        raise SureError(
+            f"--noise {kind} does not fit {settings.data_name}: most of its values are below {settings.offset or 0:g}. "
+            "Use --noise auto."
+        )
     if settings.noise_sample is not None:
         plain = model = recorded.from_recording(np.asarray(settings.noise_sample, float))
     elif kind in ("auto", "gaussian") and settings.sigma is not None:
@@ -51,7 +61,7 @@ def _learnt(values: Array, kind: str, settings: Settings, kernel: Kernel | None)
         # Only some matrices make smooth data, and only some leave room beside their range: both ways err upwards.
         return plain, replace(plain, sigma=min(float(plain.sigma), white.beyond_matrix(values, settings.matrix)))
     if kind != "gaussian":
-        model = laws.from_blocks(blocks, kind, settings, plain)
+        model = laws.from_blocks(blocks, kind, settings, plain, kernel is not None and _is_smooth(kernel, blocks))
     if kind == "auto":
         model = correlation.from_blocks(blocks, model, emptied, values.shape)
     return plain, model
@@ -65,14 +75,24 @@ def _checked_against(
     if mismatch is None:
         return model
     name = settings.blur_name or ("the kernel" if values.ndim == 1 else "the PSF")
-    cause = f"The residual is not noise-like: the true blur differs from {name} by about {mismatch.error:.0%}."
+    cause = f"The residual is not noise-like: the true blur differs from {name} by about {mismatch.error:.0%}"
+    cause += ", or compression has changed the data."
     if settings.method != "auto" and (settings.noise != "auto" or model.source != "estimated"):
-        return replace(model, warnings=(*model.warnings, f"{cause} Expect ringing; check it, or use --method auto."))
+        return replace(
+            model, warnings=(*model.warnings, f"{cause} Expect ringing; check the blur, or use --method auto.")
+        )
+    outlook = "a truer blur would restore more" if mismatch.error < 0.4 else "even so, do not trust the result"
     sample = values[(slice(None, None, 4),) * values.ndim]
     model = mismatch.added_to(model, plain, float(np.nanmean(model.variance(sample))))
-    return replace(
-        model, warnings=(*model.warnings, f"{cause} That is treated as extra noise; a truer one would restore more.")
-    )
+    return replace(model, warnings=(*model.warnings, f"{cause} That is treated as extra noise; {outlook}."))
+
+
+def _is_smooth(kernel: Kernel, blocks: Blocks) -> bool:
+    """Whether the blur leaves next to nothing for the fourth differences of :attr:`Blocks.corners` to see."""
+    detail = kernel.taps
+    for axis in (axis for axis in blocks.axes if axis < detail.ndim):
+        detail = np.diff(np.pad(detail, [(4 * (axis == each),) * 2 for each in range(detail.ndim)]), 4, axis) / 70**0.5
+    return bool(np.sum(detail**2) < 1e-4 * np.sum(kernel.taps**2))
 
 
 def _passed(kernel: Kernel, blocks: Blocks) -> Array:

@@ -212,7 +212,7 @@ def _from_spec(blur: str, shape: Shape) -> _Built:
     target = "signal" if len(shape) == 1 else "image"
     valid = [name for name, entry in _KINDS.items() if target in entry[2]]
     if kind not in valid:
-        raise SureError(f'"{blur}" is not a blur for this {target}. Use a file, or one of {", ".join(valid)}.')
+        raise SureError(f'"{blur}" is not a blur for this {target}. Use your own taps, or one of {", ".join(valid)}.')
     spec = _Spec(blur, text)
     built = _KINDS[kind][0](spec, shape)
     if spec.left:

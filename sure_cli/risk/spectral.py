@@ -12,6 +12,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 
 _DROPPED_BITS = 18  # of a float32's 23, which leaves 32 bins to the octave
+_BOLDEST = 300.0  # how much stronger than in the passed band a scene's gradient may be where nothing is passed
 _BINS = 1 << (31 - _DROPPED_BITS)
 _CHUNK = 1 << 16  # frequencies binned at a time, so that their double-precision copy stays in the cache
 
@@ -134,7 +135,7 @@ class Spectrum:
     def predictive(self) -> float:
         """The λ of data-space SURE, which is stable but smooths too little."""
         guess = 1 / max(float(self.problem.data.var()), self.problem.noise.level)
-        price = freedom_price(self.problem.count) * self._excess()
+        price = freedom_price(self.problem.count) * self.excess()
         strength = search.minimise(lambda at: self.misfit(at) + price * self.freedom(at), guess, search.THOROUGH).value
         # On noise alone that λ has no bound, and could not set the scale for anything else.
         fewest = min(3.0, self.freedom(guess))
@@ -142,17 +143,23 @@ class Spectrum:
             return search.cross(lambda at: fewest - self.freedom(at), guess, search.THOROUGH).value
         return strength
 
-    def _excess(self) -> float:
-        """How many times the stated noise is found where the blur passes nothing.
+    def excess(self) -> float:
+        """How many times the stated noise is found where the blur passes next to nothing, beyond any likely scene.
 
         Taken for signal, that excess would draw λ to zero and be amplified without bound.
         """
-        silent = np.cumsum(self.counts) <= 0.1 * self.counts.sum()
-        count = float(self.counts[silent].sum())
-        highest = self.ratios[silent].max(initial=0) * float(self.penalty.max())
-        if count < 8 or highest > 1e-3 * float(self.blur.power.max()):
+        shares = np.cumsum(self.counts) / self.counts.sum()
+        passed, signals = (shares > 0.7) & (self.ratios < 1e29), self.ratios * self.counts
+        if not passed.any():
             return 1.0
-        return max(float(self.energies[silent].sum()) / count / (1 + 3 / math.sqrt(count)), 1.0)
+        boldest, excess = _BOLDEST * float(np.mean(self.energies[passed] / signals[passed])), 1.0
+        erased = self.ratios * float(self.penalty.max()) < 1e-6 * float(self.blur.power.max())
+        for silent in (shares <= 0.1, erased & (shares <= 0.7)):
+            count = float(self.counts[silent].sum())
+            if count >= 8:
+                beyond = float(self.energies[silent].sum()) - boldest * float(signals[silent].sum())
+                excess = max(beyond / count / (1 + 3 / math.sqrt(count)), excess)
+        return excess
 
     def settle(self) -> float:
         """Complete the frame, and return the λ of data-space SURE on it."""

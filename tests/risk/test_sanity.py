@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 from skimage import data
 
-from sure_cli import deblur
+from sure_cli import SureError, deblur, deconv, denoise
 
 SCENE = data.camera()[100:196, 200:296].astype(float)
 
@@ -24,3 +24,28 @@ def test_edges_that_do_not_meet_are_not_periodic():
 
 def test_a_result_that_blows_up_says_so():
     assert "swings far beyond" in warnings("reflect", lambda_=1e-12)
+
+
+TRACE = np.sin(np.arange(400) / 9) + np.random.default_rng(0).normal(0, 0.1, 400)
+
+
+@pytest.mark.parametrize("method", ["auto", "tikhonov"])
+def test_detail_that_the_blur_cannot_pass_is_not_amplified_without_bound(method):
+    spiked, square = np.where(np.arange(400) == 180, -30, TRACE), np.pad(np.full((15, 15), 200.0), 15)
+    for data_, result in (
+        (spiked, deconv(spiked, "gaussian:2", method=method)),
+        (square, deblur(square, "gaussian:1.5", method=method)),
+    ):
+        assert np.ptp(result.estimate) < 10 * np.ptp(data_)
+        assert "not noise-like" in " ".join(result.warnings)
+
+
+def test_one_huge_sample_does_not_switch_denoising_off_silently():
+    result = denoise(np.where(np.arange(400) == 30, 1e9, TRACE))
+    assert "far outside the rest" in result.warnings[0]
+
+
+def test_negative_data_does_not_vanish_silently():
+    assert "--nonnegative leaves little" in deconv(TRACE - 500, "gaussian:2", order=1, nonnegative=True).warnings[-1]
+    with pytest.raises(SureError, match="--noise gamma does not fit"):
+        denoise(TRACE - 500, noise="gamma")

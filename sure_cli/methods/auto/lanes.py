@@ -35,18 +35,19 @@ def compiled(function: Callable[..., None]) -> Any:
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
+        _announce("Nothing can be cached here, so the patch filters are compiled on every run. Set NUMBA_CACHE_DIR.")
         return njit(**_OPTIONS)(function)
 
 
 @cache
-def _announce() -> None:
-    logging.getLogger("sure_cli").info("Compiling the patch filters for this machine, which takes a few seconds once.")
+def _announce(message: str) -> None:
+    logging.getLogger("sure_cli").info(message)
 
 
 class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("sure_cli."):
-            _announce()
+            _announce("Compiling the patch filters for this machine, which takes a few seconds.")
 
     def on_end(self, ended: Any) -> None:
         """Numba requires both."""

@@ -105,7 +105,10 @@ class Panel:
         unseen = (
             (_UNSEEN + (8 * _FEW / self.problem.count) ** 2) * self._moves(keys, FAVOURITE) if self._blurred else None
         )
-        return free_weights(terms, keys.index(FAVOURITE), _gram(list(slopes)), unseen)
+        # On sparse light Richardson-Lucy is also far better where SURE cannot see, so a slight lead is enough.
+        risks = terms.gram.diagonal() + 2 * terms.traces
+        leading = [number for number, key in enumerate(keys) if isinstance(key, Choice) or key == FAVOURITE]
+        return free_weights(terms, min(leading, key=risks.__getitem__), _gram(list(slopes)), unseen)
 
 
 def _gram(vectors: list[Array], origin: int | None = None) -> Array:

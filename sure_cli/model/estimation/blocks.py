@@ -35,6 +35,9 @@ class Blocks:
         centred = ((samples - self.means[:, None].astype(samples.dtype)) / self.scale).astype(np.float32)
         self.energies = np.square(centred @ reduce(np.kron, self.bases).T.astype(np.float32))
         """One row for each block and one column for each band."""
+        detail = reduce(np.kron, [_differences(side) for side in self.shape]).astype(np.float32)
+        self.corners = np.square(centred @ detail.T).mean(axis=1)
+        """The energy at the very highest frequencies, free of the leakage from a block's edges that a DCT has."""
         indices = np.indices(self.shape).reshape(len(self.shape), -1)
         self.radius = np.sqrt(sum((index / side) ** 2 for index, side in zip(indices, self.shape, strict=True)))
         reach = min(float(self.radius.max()), 1.0)
@@ -113,6 +116,12 @@ def _may_hold_noise(samples: Array, step: float | None) -> Array:
     faint = np.count_nonzero(jumps > 3.5 * step, axis=1) <= 0.5 * changes
     inner = (samples[:, 0] > samples.min()) & (samples[:, 0] < samples.max())
     return busy | faint & (inner | (changes > 0))
+
+
+def _differences(side: int) -> Array:
+    """Differences of up to fourth order, as rows of unit length."""
+    rows = np.diff(np.eye(side), min(4, side - 1), axis=0)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 def _basis(side: int, detrended: bool) -> Array:

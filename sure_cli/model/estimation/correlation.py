@@ -27,7 +27,7 @@ def from_blocks(blocks: Blocks, model: NoiseModel, emptied: Array | None, shape:
     signal = len(blocks.shape) == 1
     usable = blocks.radius >= (3.5 / blocks.shape[0] if signal else 0.2)
     usable = usable if emptied is None else usable & emptied
-    if len(blocks) < 40 or usable.sum() < 12 or not model.variance(blocks.means).any():
+    if len(blocks) < (40 if signal else 150) or usable.sum() < 12 or not model.variance(blocks.means).any():
         return model
     energies = evened(blocks, model)
     # Sharpened pictures are common, and sharpened signals are not.
@@ -51,12 +51,20 @@ def from_blocks(blocks: Blocks, model: NoiseModel, emptied: Array | None, shape:
         heard = usable & (bands > 0.05)
         measured = heard & (blocks.radius > np.quantile(blocks.radius[heard], 0.3))
         factor = flat_level(blocks, energies / bands.astype(np.float32), measured, usable & ~measured)[0]
+    # Noise is everywhere and spread over the bands. Stripes that pass for it leave quiet blocks, and peak in a few.
+    evens = energies[:, usable] / (factor * bands[usable]).astype(np.float32)
+    sizes = evens.mean(axis=1)
+    quiet = (sizes > 0) & (sizes < 1.2)
+    if not signal and model.kind == "gaussian" and quiet.any():
+        peakedness = np.median(np.mean(np.square(evens[quiet] / sizes[quiet, None]), axis=1))
+        if np.quantile(sizes, 0.03) < 1 - 3.2 * math.sqrt(2 / usable.sum()) or peakedness > 3.3:
+            return model
     level = factor * float(np.mean(model.variance(blocks.means)))
     if correlation.sum() > 6 and level > 0.4 * np.var(blocks.means):
         return model  # a smooth random scene is not noise: nothing would be left
-    sizes = dict(zip(blocks.axes, correlation.shape, strict=True))
+    lags = dict(zip(blocks.axes, correlation.shape, strict=True))
     return replace(
-        model.times(factor), correlation=correlation.reshape([sizes.get(axis, 1) for axis in range(len(shape))])
+        model.times(factor), correlation=correlation.reshape([lags.get(axis, 1) for axis in range(len(shape))])
     )
 
 
@@ -77,8 +85,12 @@ def _fit(blocks: Blocks, energies: Array, usable: Array, allowed: Array, certain
     misfit, chosen = min(
         _descend(observed - np.log(texture), [table[:, usable] for table in tables], rhos) for texture in faint
     )
-    # A signal has so few blocks that both misfits are mostly sampling error; there the difference is what counts.
-    better = misfit < 0.75 * rival or (signal and usable.sum() * (rival**2 - misfit**2) > 5 * misfit**2)
+    if signal:
+        # With so few blocks both misfits are mostly sampling error; the difference is what counts.
+        better = misfit < 0.75 * rival or usable.sum() * (rival**2 - misfit**2) > 5 * misfit**2
+    else:
+        # Woven texture is also fitted better with a correlation than without, but not well.
+        better = misfit < (0.75 if misfit < 0.15 else 0.47) * rival
     if (
         not (better or certain)
         or share < 0.3

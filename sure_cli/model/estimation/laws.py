@@ -32,18 +32,14 @@ def as_given(kind: str, settings: Settings) -> NoiseModel:
     )
 
 
-def from_blocks(blocks: Blocks, kind: str, settings: Settings, white: NoiseModel) -> NoiseModel:
+def from_blocks(blocks: Blocks, kind: str, settings: Settings, white: NoiseModel, smooth: bool) -> NoiseModel:
     """Under ``auto`` the answer may be the white model that was passed in."""
     if kind == "auto" and (len(blocks) < _FEWEST_BLOCKS or white.sigma == 0):
         return white
     model = white
     for _ in range(2 if white.clipped else 1):
-        energies, means = blocks.energies, blocks.means
-        if white.clipped:
-            shares = model.unclipped_share(means)
-            kept = spared(shares)
-            energies, means = energies[kept] / shares[kept, None].clip(0.1).astype(np.float32), means[kept]
-        bins = brightness.binned(blocks, energies, means)
+        shares = model.unclipped_share(blocks.means) if white.clipped else np.ones(len(blocks))
+        bins = brightness.binned(blocks, spared(shares), shares.clip(0.1), smooth)
         model = _simplest(bins, settings, white) if kind == "auto" else _fitted(bins, kind, settings, white)
     return model
 
@@ -52,18 +48,41 @@ def _simplest(bins: Bins, settings: Settings, white: NoiseModel) -> NoiseModel:
     ones = np.ones_like(bins.means)
     constant, line = brightness.fit(bins, [ones]), brightness.fit(bins, [ones, bins.means - bins.means[0]])
     square = brightness.fit(bins, [bins.means**2]) if bins.means[0] > 0 else constant
-    # Bright things often have more texture too, so weak growth is believed only where blocks look like pure noise.
-    trusted = line.fitted[bins.errors < 0.08]
-    grows = line.fitted[-1] > _SURE_GROWTH * abs(line.fitted[0]) or (
-        len(trusted) > 2 and trusted[-1] > _LEAST_GROWTH * abs(trusted[0])
-    )
-    if len(ones) < 4 or not grows or constant.misfit < 2 * min(line.misfit, square.misfit) + 1:
+    counts = brightness.fit(bins, [], (white.step or 0) * bins.means)
+    best = min(line, square, counts, key=lambda law: law.misfit)
+    if len(ones) < 4:
+        return white
+    # Plain counts have no free parameter, so a few bins that meet their law, and none below it, are proof enough.
+    if white.step and _follows(bins, counts, 3, 1.5) and counts.misfit < min(constant.misfit, 1.5 * best.misfit + 2):
+        return replace(white, kind="poisson", sigma=0.0, gain=white.step, offset=0.0)
+    # Bright things often have more texture too, so growth is believed where blocks look like pure noise, or is exact.
+    trusted = best.fitted[bins.trusted]
+    grows = len(trusted) > 2 and trusted[-1] > _LEAST_GROWTH * abs(trusted[0])
+    grows = grows or (best.fitted[-1] > _SURE_GROWTH * abs(best.fitted[0]) and _begins(bins, best))
+    if not (grows or _follows(bins, best, 0.7 * len(ones), _SURE_GROWTH)) or constant.misfit < 2 * best.misfit + 1:
         return white
     if 1.5 * square.misfit + 0.5 < line.misfit and square.coefficients[0] > 1 / _MOST_LOOKS:
         return _fitted(bins, "gamma", settings, white)
-    if white.step and brightness.fit(bins, [], white.step * bins.means).misfit < 1.5 * line.misfit + 2:
-        return replace(white, kind="poisson", sigma=0.0, gain=white.step, offset=0.0)
     return _fitted(bins, "poisson-gaussian", settings, white)
+
+
+def _begins(bins: Bins, law: brightness.Law) -> bool:
+    """Whether the pure bins already rise as the law says, though they span little, as around sparse bright spots."""
+    if bins.trusted.sum() < 4:
+        return False
+    variances, fitted, errors = (values[bins.trusted] for values in (bins.variances, law.fitted, bins.errors))
+    if variances.min() <= 0 or fitted.min() <= 0:
+        return False
+    flat, rising = (np.log(variances / each) for each in (1.0, fitted))
+    flat, rising = (np.sum(((each - np.average(each, weights=errors**-2)) / errors) ** 2) for each in (flat, rising))
+    return bool(flat > 4 * rising + 6)
+
+
+def _follows(bins: Bins, law: brightness.Law, fewest: float, growth: float) -> bool:
+    """Whether so many bins lie on the law, over such a range of its variance, and none lies clearly below it."""
+    ratios = bins.variances / np.maximum(law.fitted, 1e-300)
+    on = law.fitted[(ratios < 1.35) & (ratios > 0)]
+    return bool(len(on) >= fewest and on.max() > growth * on.min() and np.all(ratios > 0.8 - 2.5 * bins.errors))
 
 
 def _fitted(bins: Bins, kind: str, settings: Settings, white: NoiseModel) -> NoiseModel:

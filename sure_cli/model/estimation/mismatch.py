@@ -20,7 +20,7 @@ from sure_cli.model.noise_model import NoiseModel, texture
 from sure_cli.model.psf import Kernel, extents
 
 _SIDES = {1: 1 << 13, 2: 256}
-_EVIDENCE = {1: 480.0, 2: 60.0}  # in log-likelihood. A chirp or a tone is far from the smooth spectrum that is fitted.
+_EVIDENCE = {1: 480.0, 2: 48.0}  # in log-likelihood. A chirp or a tone is far from the smooth spectrum that is fitted.
 _ERRORS = np.geomspace(1e-5, 0.3, 10)  # ε², as a share of the peak of |H|²
 _TAILS = 6.0  # a scene's spectrum has peaks, so the fit takes heavier tails than the exponential's
 _STEEPEST = 30.0  # P|L|² may rise to so many times what the well-passed frequencies show
@@ -71,11 +71,11 @@ def find_mismatch(values: Array, kernel: Kernel, model: NoiseModel) -> Mismatch 
     grid = data.shape
     if np.isnan(data).any() or any(extent > n / 5 for extent, n in zip(extents(kernel.taps), grid, strict=True)):
         return None
-    level = float(np.mean(model.variance(data)))
-    if level <= 0 or np.ptp(data) == 0:
-        return None
     lines = [np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in grid]
     window = reduce(np.multiply.outer, lines)
+    level = float(np.average(model.variance(data), weights=window**2))
+    if level <= 0 or np.ptp(data) == 0:
+        return None
     roughness = fourier.roughness(grid, 1)
     # The gradient's spectrum is nearly flat, so a gentle window, which blurs the dips least, leaks little.
     slopes = np.array([np.diff(data, axis=axis, append=data.take([-1], axis)) for axis in range(data.ndim)])
@@ -94,13 +94,8 @@ def find_mismatch(values: Array, kernel: Kernel, model: NoiseModel) -> Mismatch 
     def fit(error: float, steepest: float = _STEEPEST) -> _Fit:
         return _fit(seen, (passed + error) / rough, floor, cell, steepest * usual)
 
-    null = fit(0.0)
     # The window ties neighbouring frequencies together, so dense samples count for less.
-    # Less is asked where the spectrum's floor already lies far below the noise that the blocks showed.
-    exact, enough = (
-        null.cost,
-        _EVIDENCE[data.ndim] * max(len(used) * 2 * 1.5**data.ndim / data.size, 1) / (3 if null.noise < 0.5 else 1),
-    )
+    exact, enough = fit(0.0).cost, _EVIDENCE[data.ndim] * max(len(used) * 2 * 1.5**data.ndim / data.size, 1)
     if min(fit(error).cost for error in _ERRORS[3::2]) > exact - enough / 2:
         return None
     if min(fit(error).cost for error in _ERRORS) > exact - enough:

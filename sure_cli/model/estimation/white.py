@@ -9,6 +9,8 @@ from sure_cli.arrays import Array
 from sure_cli.model.estimation.blocks import Blocks, flat_level
 from sure_cli.model.noise_model import NoiseModel
 
+_STEEP = 4.0  # the middle bands of the flattest blocks over their high bands
+
 
 def from_blocks(blocks: Blocks, emptied: Array | None = None, blurred: bool = False) -> NoiseModel:
     """``emptied`` marks further bands in which a blur has left nothing but noise."""
@@ -19,12 +21,16 @@ def from_blocks(blocks: Blocks, emptied: Array | None = None, blurred: bool = Fa
 
     def level(energies: Array) -> float:
         (whole, _), *upper = (flat_level(blocks, energies, shell, (blocks.middle | high) & ~shell) for shell in shells)
-        if not upper:
-            return whole
-        # Texture that covers everything still fades towards the highest bands. Where those are clearly lower, it
-        # has not ended there either, and what it lost on the way is taken off once more.
-        top = min(value * (1 + 2 * error) for value, error in upper)
-        return min(whole, top) if blurred or top >= whole else max(top - 0.7 * (whole - top), top / 3)
+        # Texture that covers everything still fades towards the highest bands, and those are believed if clearly lower.
+        top = min([whole, *(value * (1 + 2 * error) for value, error in upper)])
+        if blurred or top == 0 or len(blocks.shape) == 1 or not blocks.middle.any():
+            return top
+        # A spectrum that falls steeply has not reached the noise even there, and removing texture does harm.
+        steep = flat_level(blocks, energies, blocks.middle, np.zeros_like(high))[0] / whole
+        lowered = max((top - 0.7 * (whole - top)) * min(_STEEP / steep if steep else 1.0, 1.0), top / 6)
+        # That holds for faint noise. Where it is a good part of all that varies, the level is nearly right.
+        faintness = float(np.clip((0.3 - math.sqrt(top / float(np.mean(energies)))) / 0.1, 0, 1))
+        return top * (lowered / top) ** faintness
 
     clear = blocks.energies[~blocks.touched] if 0 < blocks.touched.mean() < 0.9 else blocks.energies
     model = NoiseModel(sigma=blocks.scale * math.sqrt(level(clear)), step=blocks.step, limits=blocks.limits)
