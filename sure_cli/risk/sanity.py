@@ -13,7 +13,7 @@ _SAMPLED = 1 << 16
 
 def unexplained(problem: Problem) -> float:
     """The factor on the noise that would cover detail which the blur cannot have passed; 1 if there is little."""
-    if not _is_blurred(problem) or problem.needs_dense or problem.data.size > _LARGEST:
+    if not _is_blurred(problem) or problem.needs_dense or not 0 < problem.count <= _LARGEST:
         return 1.0
     excess = Spectrum(problem, 1).excess()
     # The window favours the middle of the frame, where the noise may well be above its mean.

@@ -149,7 +149,7 @@ class Spectrum:
         Taken for signal, that excess would draw λ to zero and be amplified without bound.
         """
         shares = np.cumsum(self.counts) / self.counts.sum()
-        passed, signals = (shares > 0.7) & (self.ratios < 1e29), self.ratios * self.counts
+        passed, signals = (shares > 0.7) & (self.ratios > 0) & (self.ratios < 1e29), self.ratios * self.counts
         if not passed.any():
             return 1.0
         boldest, excess = _BOLDEST * float(np.mean(self.energies[passed] / signals[passed])), 1.0

@@ -155,3 +155,24 @@ def test_sigma_scales_with_the_data_at_any_shape(shape, decades, missing):
     random = np.random.default_rng(1)
     values = np.where(random.random(shape) < missing, np.nan, random.normal(5, 1, shape))
     assert found(values * 10**decades)["sigma"] / 10**decades == pytest.approx(found(values)["sigma"], rel=1e-3)
+
+
+def test_stripes_are_not_correlated_noise(random):
+    rows, columns = np.indices((160, 160))
+    stripes = 30 * np.sin(columns * (1.2 + 0.3 * np.sin(rows / 25)) + rows / 3)
+    report = found(128 + stripes + random.normal(0, 10, stripes.shape))
+    assert ("correlation" in report, report["sigma"]) == (False, pytest.approx(10, rel=0.15))
+
+
+def test_bright_beads_do_not_hide_that_the_noise_is_counts(random):
+    beads = np.where(random.random((160, 160)) < 0.002, 70_000.0, 0.0)
+    report = found(random.poisson(ndimage.gaussian_filter(beads, 1.5) + 1).astype(float), "gaussian:1.5")
+    assert (report["model"][:7], report["gain"]) == ("poisson", pytest.approx(1, rel=0.2))
+
+
+def test_a_black_ground_under_faint_clipped_noise_does_not_lower_sigma(random):
+    values = (
+        ndimage.gaussian_filter(np.where(CAMERA < 40, 0, CAMERA), 1.5) + random.normal(0, 3, CAMERA.shape)
+    ).round()
+    report = found(values.clip(0, 255), "gaussian:1.5")
+    assert (report["model"], report["clipped_below"], report["sigma"]) == ("gaussian", 0, pytest.approx(3, rel=0.05))

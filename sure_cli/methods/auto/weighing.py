@@ -1,5 +1,6 @@
 """Collect what SURE needs of each candidate, and turn it into the weights of the blend."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +75,10 @@ class Panel:
         prices = {key: key.price if self._signal and isinstance(key, Choice) else 2.0 for key in self._members}
         scores = {key: each.misfit + prices[key] * each.freedom for key, each in self._members.items()}
         best = min((score for key, score in scores.items() if prices[key] == 2), default=np.inf)
-        return [key for key, score in scores.items() if prices[key] == 2 or score < best]
+        # SURE of the scene is noisy, above all under uneven noise. What is far behind on the data itself is out too.
+        fewest = self._members[min(scores, key=scores.__getitem__)].freedom
+        limit = min(scores.values()) + 0.4 * math.sqrt(self.problem.count * max(fewest, 0)) + 10
+        return [key for key, score in scores.items() if score < best or (prices[key] == 2 and score < limit)]
 
     def _for_signal(self, keys: list[Key], terms: Terms) -> Array:
         # Picking among many on few samples fits the noise, so every trace counts for more than it is.

@@ -38,6 +38,8 @@ class Blocks:
         detail = reduce(np.kron, [_differences(side) for side in self.shape]).astype(np.float32)
         self.corners = np.square(centred @ detail.T).mean(axis=1)
         """The energy at the very highest frequencies, free of the leakage from a block's edges that a DCT has."""
+        self.corner_means = samples @ np.square(detail, dtype=np.float64).mean(axis=0)
+        """The brightness that goes with it: those differences see mostly the middle of a block."""
         indices = np.indices(self.shape).reshape(len(self.shape), -1)
         self.radius = np.sqrt(sum((index / side) ** 2 for index, side in zip(indices, self.shape, strict=True)))
         reach = min(float(self.radius.max()), 1.0)

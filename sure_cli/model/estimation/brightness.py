@@ -36,13 +36,13 @@ def binned(blocks: Blocks, kept: Array, shares: Array, smooth: bool) -> Bins:
     A ``smooth`` scene, one that a blur has emptied of the highest frequencies, has pure noise there in every block.
     """
     energies, means = blocks.energies[kept] / shares[kept, None].astype(np.float32), blocks.means[kept]
-    corners = blocks.corners[kept] / shares[kept]
+    corners, middles = blocks.corners[kept] / shares[kept], blocks.corner_means[kept]
     high, watched = blocks.high, blocks.middle if blocks.middle.any() else blocks.high
     values, total = band_mean(energies, high), band_mean(energies, high | watched)
     # Stripes put their energy in a few bands; the fourth moment of Gaussian noise is 3.
     even = band_mean(np.square(energies / np.maximum(total, 1e-18)[:, None]), high | watched) <= 4.5
     white = even & (band_mean(energies, watched) <= 2 * values)
-    fewest, edges = max(400 // int(high.sum()), 4), [0]
+    fewest, edges = max(min(400 // int(high.sum()), len(means) // 6), 4), [0]
     for edge in (_QUANTILES[1:] * len(means)).astype(int):
         if edge - edges[-1] >= fewest:
             edges.append(edge)
@@ -55,19 +55,19 @@ def binned(blocks: Blocks, kept: Array, shares: Array, smooth: bool) -> Bins:
             mean, level = means[members].mean(), values[members].mean(dtype=float)
             error = np.sqrt(5 / (len(members) * high.sum()))
         elif smooth:
-            mean, level = means[members].mean(), corners[members].mean(dtype=float)
+            mean, level = middles[members].mean(), corners[members].mean(dtype=float)
             trusted, error = True, np.sqrt(2 / len(members) + 0.06**2)
         else:
             # Flat blocks escape texture, and are the bin's darker ones. The corner of the spectrum escapes bright,
             # smooth things such as beads.
             bounds = (
                 (np.quantile(means[members], 0.25), *flat_level(blocks, energies[members], high, watched)),
-                (means[members].mean(), corners[members].mean(dtype=float), np.sqrt(2 / len(members))),
+                (middles[members].mean(), corners[members].mean(dtype=float), np.sqrt(2 / len(members))),
             )
             mean, level, error = min(bounds, key=lambda bound: bound[1] * (1 + 2 * bound[2]))
         doubt = _MODEL_ERROR if trusted else 4 * _MODEL_ERROR
         rows.append((mean, level * blocks.scale**2, np.hypot(error, doubt), trusted))
-    centres, variances, errors, flags = np.array(rows).T
+    centres, variances, errors, flags = np.array(sorted(rows)).T
     return Bins(centres, variances, errors, flags > 0)
 
 

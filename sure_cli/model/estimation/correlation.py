@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+from scipy.special import chdtri
 
 from sure_cli.arrays import Array, Shape
 from sure_cli.model.estimation.blocks import Blocks, band_mean, flat_level
@@ -16,6 +17,7 @@ _FLOOR = 1e-3  # of the mean: the weakest band that is modelled
 _NEIGHBOURS = np.r_[
     np.arange(-0.3, 0, 0.025), np.arange(0, 0.2, 0.01), np.arange(0.2, 0.81, 0.025), 1 - 0.17 * 0.78 ** np.arange(8)
 ].round(3)
+_SMOOTHEST = 0.85  # along both axes of a picture. Anything smoother is likelier to be soft texture.
 _SHAPES = (1.0, 1.5, 2.0)
 
 
@@ -44,20 +46,20 @@ def from_blocks(blocks: Blocks, model: NoiseModel, emptied: Array | None, shape:
     if found is None:
         return model
     correlation, bands = found
+    heard = usable & (bands > 0.05)
     if model.kind != "gaussian" and bands[blocks.high].mean() > 0.5:
         # The law was fitted on the high bands, by a rule that suits shot noise: only their share is new.
         factor = 1 / float(bands[blocks.high].mean())
     else:
-        heard = usable & (bands > 0.05)
         measured = heard & (blocks.radius > np.quantile(blocks.radius[heard], 0.3))
         factor = flat_level(blocks, energies / bands.astype(np.float32), measured, usable & ~measured)[0]
     # Noise is everywhere and spread over the bands. Stripes that pass for it leave quiet blocks, and peak in a few.
-    evens = energies[:, usable] / (factor * bands[usable]).astype(np.float32)
+    evens = energies[:, heard] / (factor * bands[heard]).astype(np.float32)
     sizes = evens.mean(axis=1)
     quiet = (sizes > 0) & (sizes < 1.2)
     if not signal and model.kind == "gaussian" and quiet.any():
         peakedness = np.median(np.mean(np.square(evens[quiet] / sizes[quiet, None]), axis=1))
-        if np.quantile(sizes, 0.03) < 1 - 3.2 * math.sqrt(2 / usable.sum()) or peakedness > 3.3:
+        if np.quantile(sizes, 0.03) < 0.7 * chdtri(heard.sum(), 0.97) / heard.sum() or peakedness > 3.3:
             return model
     level = factor * float(np.mean(model.variance(blocks.means)))
     if correlation.sum() > 6 and level > 0.4 * np.var(blocks.means):
@@ -82,15 +84,18 @@ def _fit(blocks: Blocks, energies: Array, usable: Array, allowed: Array, certain
     rival = float(_misfit(observed, _textures(blocks.radius[usable], 3.0, slopes[2 * signal :])).min())
     # Even flat blocks hold a little texture in their low bands, which would pass for correlation.
     faint = _textures(blocks.radius[usable], 0.25, (2.0, 4.0))[: 1 if signal else None]
-    misfit, chosen = min(
-        _descend(observed - np.log(texture), [table[:, usable] for table in tables], rhos) for texture in faint
-    )
+    fitted = [table[:, usable] for table in tables]
+    misfit, chosen = min(_descend(observed - np.log(texture), fitted, rhos, _FLOOR) for texture in faint)
+    if not signal and rhos[chosen].max() > 0.6:
+        # Such smooth noise leaves the highest bands to the picture's own grain.
+        misfit, chosen = min((misfit, chosen), *(_descend(observed, fitted, rhos, floor) for floor in (0.004, 0.015)))
     if signal:
         # With so few blocks both misfits are mostly sampling error; the difference is what counts.
         better = misfit < 0.75 * rival or usable.sum() * (rival**2 - misfit**2) > 5 * misfit**2
     else:
-        # Woven texture is also fitted better with a correlation than without, but not well.
-        better = misfit < (0.75 if misfit < 0.15 else 0.47) * rival
+        # Woven texture is also fitted better with a correlation than without, but not well, and along one axis.
+        better = misfit < (0.75 if misfit < 0.15 or rhos[chosen].min() > 0.7 else 0.47) * rival
+        better &= rhos[chosen].min() < _SMOOTHEST
     if (
         not (better or certain)
         or share < 0.3
@@ -101,12 +106,12 @@ def _fit(blocks: Blocks, energies: Array, usable: Array, allowed: Array, certain
     return reduce(np.multiply.outer, [_line(rhos[at], shapes[at]) for at in chosen]), np.maximum(bands, _FLOOR)
 
 
-def _descend(observed: Array, tables: list[Array], rhos: Array) -> tuple[float, list[int]]:
+def _descend(observed: Array, tables: list[Array], rhos: Array, floor: float) -> tuple[float, list[int]]:
     """The least misfit, and the row of each axis's table that gives it, found one axis at a time."""
     chosen = [int(np.abs(rhos).argmin())] * len(tables)
     for axis in list(range(len(tables))) * len(tables):
         rows = [table if other == axis else table[chosen[other]] for other, table in enumerate(tables)]
-        misfits = _misfit(observed, np.maximum(reduce(np.multiply, rows), _FLOOR))
+        misfits = _misfit(observed, np.hypot(reduce(np.multiply, rows), floor))
         chosen[axis] = int(misfits.argmin())
     return float(misfits.min()), chosen
 

@@ -169,3 +169,19 @@ def test_scaling_the_input_scales_the_result(rows, columns, decades, blurred):
     observed, scale = noisy(CROP[40 : 40 + rows, 40 : 40 + columns], 6), 10**decades
     restore = (lambda image: deblur(image, "motion:4,angle=20")) if blurred else denoise
     np.testing.assert_allclose(restore(observed * scale).estimate / scale, restore(observed).estimate, atol=0.05)
+
+
+def test_a_counted_decay_under_a_long_delayed_response_comes_back_with_a_sharp_rise():
+    time = np.arange(900.0)
+    clean = np.where(time >= 5, 6000 * np.exp(-time / 90), 0)
+    response = np.exp(-0.5 * ((time - 200) / 3) ** 2) + 0.004 * (time > 200) * np.exp(-(time - 200) / 150)
+    observed = np.random.default_rng(8).poisson(np.convolve(clean, response / response.sum())[:900])
+    estimate = deconv(observed, response, origin="first").estimate
+    assert estimate.min() >= 0
+    assert estimate[3] < 0.1 * clean[7] and estimate[7] > 0.9 * clean[7]
+    assert -1 / np.polyfit(time[20:300], np.log(estimate[20:300]), 1)[0] == pytest.approx(90, rel=0.03)
+
+
+def test_the_steps_of_a_coarse_converter_are_smoothed_away():
+    clean = 3 * np.sin(np.arange(2000) / 40)
+    assert denoise(clean.round(), truth=clean).mse < mse(clean.round(), clean) / 2
