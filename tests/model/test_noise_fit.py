@@ -176,3 +176,8 @@ def test_a_black_ground_under_faint_clipped_noise_does_not_lower_sigma(random):
     ).round()
     report = found(values.clip(0, 255), "gaussian:1.5")
     assert (report["model"], report["clipped_below"], report["sigma"]) == ("gaussian", 0, pytest.approx(3, rel=0.05))
+
+
+def test_the_features_of_a_short_signal_are_not_growing_noise(random):
+    report = found(pywt.data.demo_signal("Piece-Regular", 128) + random.normal(0, 0.25, 128))
+    assert (report["model"], report["sigma"]) == ("gaussian", pytest.approx(0.25, rel=0.5))

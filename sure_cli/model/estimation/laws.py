@@ -15,6 +15,7 @@ from sure_cli.settings import Settings
 
 _LEAST_GROWTH, _SURE_GROWTH = 1.4, 4.0  # of the variance, from dark to bright
 _FEWEST_BLOCKS = 40
+_AMPLE = 1500  # coefficients. On fewer, a law with free parameters would fit the features of the signal.
 _MOST_LOOKS = 2000
 
 
@@ -36,15 +37,15 @@ def from_blocks(blocks: Blocks, kind: str, settings: Settings, white: NoiseModel
     """Under ``auto`` the answer may be the white model that was passed in."""
     if kind == "auto" and (len(blocks) < _FEWEST_BLOCKS or white.sigma == 0):
         return white
-    model = white
+    model, ample = white, len(blocks) * blocks.high.sum() >= _AMPLE
     for _ in range(2 if white.clipped else 1):
         shares = model.unclipped_share(blocks.means) if white.clipped else np.ones(len(blocks))
         bins = brightness.binned(blocks, spared(shares), shares.clip(0.1), smooth)
-        model = _simplest(bins, settings, white) if kind == "auto" else _fitted(bins, kind, settings, white)
+        model = _simplest(bins, settings, white, ample) if kind == "auto" else _fitted(bins, kind, settings, white)
     return model
 
 
-def _simplest(bins: Bins, settings: Settings, white: NoiseModel) -> NoiseModel:
+def _simplest(bins: Bins, settings: Settings, white: NoiseModel, ample: bool) -> NoiseModel:
     ones = np.ones_like(bins.means)
     constant, line = brightness.fit(bins, [ones]), brightness.fit(bins, [ones, bins.means - bins.means[0]])
     square = brightness.fit(bins, [bins.means**2]) if bins.means[0] > 0 else constant
@@ -55,6 +56,8 @@ def _simplest(bins: Bins, settings: Settings, white: NoiseModel) -> NoiseModel:
     # Plain counts have no free parameter, so a few bins that meet their law, and none below it, are proof enough.
     if white.step and _follows(bins, counts, 3, 1.5) and counts.misfit < min(constant.misfit, 1.5 * best.misfit + 2):
         return replace(white, kind="poisson", sigma=0.0, gain=white.step, offset=0.0)
+    if not ample:
+        return white
     # Bright things often have more texture too, so growth is believed where blocks look like pure noise, or is exact.
     trusted = best.fitted[bins.trusted]
     grows = len(trusted) > 2 and trusted[-1] > _LEAST_GROWTH * abs(trusted[0])
