@@ -10,6 +10,9 @@ from skimage import restoration
 
 import sure_cli
 
+# bm3d handles coloured noise through a name that NumPy has dropped.
+vars(np).setdefault("trapz", np.trapezoid)
+
 # Crops of camera and rocket were among those on which the constants of `auto` were tuned.
 PICTURES = ("camera", "immunohistochemistry", "rocket", "moon", "gravel")
 SIDE = 320
