@@ -25,7 +25,7 @@ _grouped = partial(PatchFilter, group=16, step=4, near=0.05)
 
 def _noisy_picture(counted: bool) -> Stages:
     # Shot noise has heavier tails than a Gaussian, so it is shrunk harder and matched on a smoother guide.
-    firm, guide = (1.6, 0.3) if counted else (1.0, 0.08)
+    firm, guide = (1.6, 0.3) if counted else (1.0, 0.02)
     low_rank = partial(_grouped, "ridge", (7, 7), sharpen=3, group=32, step=5, guide=guide, near=0.1, phase=2)
     final = partial(_grouped, "ridge", (8, 8), sharpen=1, group=64, step=6, guide=10, near=0.1, phase=1)
     return {
@@ -34,7 +34,7 @@ def _noisy_picture(counted: bool) -> Stages:
         "dct": PatchFilter("threshold", (4, 4), 7.0),
         "nonlocal-dct": _grouped("threshold", (10, 10), 9 * firm, guide=guide, step=5),
         "low-rank": low_rank(4 * firm),
-        "nonlocal": final(0.45 * firm, ("nonlocal-dct", "low-rank")),
+        "nonlocal": final(0.65 if counted else 0.5, ("nonlocal-dct", "low-rank")),
         "wide-dct": PatchFilter("wiener", (16, 16), 1.0, ("nonlocal",), step=4),
     }
 
