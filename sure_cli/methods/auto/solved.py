@@ -50,7 +50,7 @@ class Choice(NamedTuple):
     def price(self) -> float:
         """What each degree of freedom costs in χ². It is 2 in SURE, and more for a model that may fit the data as
         well as any other by inventing spikes or steps that SURE cannot see."""
-        if self.start or self.method != "l1":
+        if self.method != "l1":
             return 2.0
         return 3.0 if self.knee else 2.5 if self.order == 0 else 2.0
 

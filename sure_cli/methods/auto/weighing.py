@@ -75,11 +75,12 @@ class Panel:
         prices = {key: key.price if self._signal and isinstance(key, Choice) else 2.0 for key in self._members}
         scores = {key: each.misfit + prices[key] * each.freedom for key, each in self._members.items()}
         # The freedom of a reweighted fit is understated, so it must not set the bar for the others.
-        plain = [key for key in scores if prices[key] == 2 and not (isinstance(key, Choice) and key.knee)]
+        plain = [key for key in scores if prices[key] == 2]
         best = min(plain or scores, key=scores.__getitem__)
         # SURE of the scene is noisy, above all under uneven noise. What is far behind on the data itself is out too.
         slack = 0.4 * math.sqrt(self.problem.count * max(self._members[best].freedom, 0)) + 10
-        return [key for key, score in scores.items() if score <= scores[best] + slack * (prices[key] == 2)]
+        lenient = {key for key in scores if prices[key] == 2 or (isinstance(key, Choice) and key.start)}
+        return [key for key, score in scores.items() if score <= scores[best] + slack * (key in lenient)]
 
     def _for_signal(self, keys: list[Key], terms: Terms) -> Array:
         # Picking among many on few samples fits the noise, so every trace counts for more than it is.
