@@ -73,7 +73,7 @@ def restore_part(
     unit = scale**-entry.degree
     scaled = replace(settings, lambda_=settings.lambda_ and settings.lambda_ / unit)
     outcomes: list[Outcome] = []
-    excesses = list(recipe.excesses)
+    excesses, clean = list(recipe.excesses), [_is_clean(layer, scale) for layer in pieces]
     for number, layer in enumerate(pieces):
 
         def told(label: str, share: float, number: int = number) -> None:
@@ -88,11 +88,11 @@ def restore_part(
             excesses.append(unexplained(problem) if free else 1.0)
         if excesses[number] > 1:
             problem = replace(problem, noise=problem.noise.scaled(excesses[number] ** -0.5, problem.data.dtype.type))
-        outcome = _unchanged(problem, _is_clean(layer, scale), settings)
+        outcome = _unchanged(problem, clean[number], settings)
         outcome = outcome or import_module(f"sure_cli.methods.{entry.module}").run(problem, scaled, told, recalled)
         doubted = doubts(problem, outcome.estimate, excesses[number], settings.nonnegative) if recalled is None else ()
         outcomes.append(replace(outcome, warnings=outcome.warnings + doubted))
-    if settings.task == "denoise" and all(_is_clean(layer, scale) for layer in pieces):
+    if settings.task == "denoise" and all(clean):
         estimate = values.astype(np.float64)
     else:
         estimates = [np.multiply(outcome.estimate, scale, dtype=np.float64) for outcome in outcomes]

@@ -204,7 +204,6 @@ _KINDS: dict[str, tuple[Callable[[_Spec, Shape], _Built], str, tuple[str, ...]]]
     "widefield": (_widefield, "widefield:na=1.45,index=1.512,wavelength=461,pixel=130[,step=300]", ("image",)),
     "exp": (_exp, "exp:TAU", ("signal",)),
 }
-KINDS = tuple(_KINDS)
 
 
 def _from_spec(blur: str, shape: Shape) -> _Built:

@@ -18,6 +18,11 @@ class Terms(NamedTuple):
     traces: Array
     """tr(MJC) of each candidate."""
 
+    @property
+    def own_risks(self) -> Array:
+        """SURE of each candidate alone."""
+        return self.gram.diagonal() + 2 * self.traces
+
     def risk(self, weights: Array) -> float:
         return float(weights @ self.gram @ weights + 2 * self.traces @ weights)
 
@@ -30,7 +35,7 @@ def free_weights(terms: Terms, favourite: int, scatter: Array, unseen: Array | N
     slopes towards each candidate. ``unseen`` is the Gram matrix of the parts of the candidates that SURE cannot see,
     in which the blend is kept from straying.
     """
-    risks = terms.gram.diagonal() + 2 * terms.traces
+    risks = terms.own_risks
     bounds = risks + 3 * np.sqrt(np.abs(_from(scatter, favourite).diagonal()))
     base = int(bounds.argmin()) if bounds.min() < risks[favourite] else favourite
     curvature = _from(terms.gram, base)
@@ -59,7 +64,7 @@ def convex_weights(terms: Terms) -> Array:
     """
     from scipy.optimize import nnls
 
-    risks = terms.gram.diagonal() + 2 * terms.traces
+    risks = terms.own_risks
     base = int(np.argmin(risks))
     # Measured from the best candidate, the constraint on the sum is not swamped by what all the residuals share.
     scale = float(_from(terms.gram, base).diagonal().max()) or 1.0

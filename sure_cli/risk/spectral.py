@@ -44,7 +44,6 @@ class Spectrum:
         self.share = problem.count / math.prod(grid)
         self.counts = counts[self._used] * self.share
         self.periodic = grid == self.blur.shape and problem.observed is None
-        self.converged = True
         self.whole = problem.data if self.periodic else self.blur.mirror(problem.data)
         if self.periodic:
             self._measure(self.whole)
@@ -97,7 +96,6 @@ class Spectrum:
         if not self.periodic:
             border = Border(self.blur, self.cost(strength), self.problem.observed)
             self._measure(border.complete(self.whole, tolerance, steps))
-            self.converged = border.converged
 
     def scene(self, strength: float) -> Array:
         """θ̂ on the whole grid."""

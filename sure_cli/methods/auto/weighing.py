@@ -40,6 +40,7 @@ class Panel:
         self._signal, self._blurred = problem.data.ndim == 1, not isinstance(problem.blur, Identity)
         self.probes = draw_probes(problem, 32 if self._signal else 4, PROBE_STEP)
         self._weighted = self.sure.root(self.probes)
+        self._whitened = problem.precision(self.probes) if self._signal else None
         self.estimates: dict[Key, Array] = {}
         self._members: dict[Key, _Member] = {}
 
@@ -48,8 +49,9 @@ class Panel:
         problem, sure, count = self.problem, self.sure, len(self.probes)
         residual = problem.data - predicted
         traces = sure.by_block(np.einsum("pi,pi->i", self._weighted, sure.root(responses))) / count
-        misfit = dot(residual, problem.precision(residual)) if self._signal else 0.0
-        freedom = dot(problem.precision(self.probes), responses) / count if self._signal else 0.0
+        misfit = freedom = 0.0
+        if self._whitened is not None:
+            misfit, freedom = dot(residual, problem.precision(residual)), dot(self._whitened, responses) / count
         self.estimates[key] = estimate
         self._members[key] = _Member(sure.root(residual), traces, misfit, freedom, self._light(predicted))
 
@@ -63,7 +65,7 @@ class Panel:
 
     def weigh(self) -> tuple[dict[Key, float], float]:
         """The weights that are not zero, and the estimated mean squared error of that blend."""
-        keys, sure = self._admitted(), self.sure
+        keys, sure = self._admitted() if self._signal else list(self._members), self.sure
         members = [self._members[key] for key in keys]
         terms = Terms(_gram([each.residual for each in members]), np.array([each.traces.sum() for each in members]))
         weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms)
@@ -72,7 +74,7 @@ class Panel:
 
     def _admitted(self) -> list[Key]:
         """A sparse model stays only if it explains the data best even when each of its parameters costs extra."""
-        prices = {key: key.price if self._signal and isinstance(key, Choice) else 2.0 for key in self._members}
+        prices = {key: key.price if isinstance(key, Choice) else 2.0 for key in self._members}
         scores = {key: each.misfit + prices[key] * each.freedom for key, each in self._members.items()}
         # The freedom of a reweighted fit is understated, so it must not set the bar for the others.
         plain = [key for key in scores if prices[key] == 2]
@@ -112,9 +114,8 @@ class Panel:
             (_UNSEEN + (8 * _FEW / self.problem.count) ** 2) * self._moves(keys, FAVOURITE) if self._blurred else None
         )
         # On sparse light Richardson-Lucy is also far better where SURE cannot see, so a slight lead is enough.
-        risks = terms.gram.diagonal() + 2 * terms.traces
         leading = [number for number, key in enumerate(keys) if isinstance(key, Choice) or key == FAVOURITE]
-        return free_weights(terms, min(leading, key=risks.__getitem__), _gram(list(slopes)), unseen)
+        return free_weights(terms, min(leading, key=terms.own_risks.__getitem__), _gram(list(slopes)), unseen)
 
 
 def _gram(vectors: list[Array], origin: int | None = None) -> Array:

@@ -36,11 +36,9 @@ class Workspace:
         )
         spectrum = Spectrum(self.problem, 1)
         self.pilot = spectrum.settle() if pilot is None else pilot * self.unit**2
-        if self.blurred:
-            spectrum.complete(self.pilot, 1e-2, 40)
-        self.whole = spectrum.whole if self.blurred else blur.mirror(self.problem.data)
         self.colour, self.roughness = spectrum.colour, fourier.roughness(blur.grid, 1, self.dtype)
         self.border = Border(blur, spectrum.cost(self.pilot), problem.observed)
+        self.whole = self._settled(spectrum.whole) if self.blurred else blur.mirror(self.problem.data)
         self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
 
     def scaled(self, data: Array) -> Array:
@@ -79,7 +77,10 @@ class Workspace:
 
     def completed(self, values: Array) -> Array:
         """A frame on the grid, continued as the data is."""
-        return self.border.complete(self.blur.embed(values), 1e-2, 40) if self.blurred else self.blur.mirror(values)
+        return self._settled(self.blur.embed(values)) if self.blurred else self.blur.mirror(values)
+
+    def _settled(self, whole: Array) -> Array:
+        return self.border.complete(whole, 1e-2, 40)
 
     def bounded(self, scene: Array) -> Array:
         """A scene on the grid, made to obey the boundary."""
@@ -124,5 +125,5 @@ class Trial:
         return space.bounded(prior) + fourier.filtered(residual, gain, blur.grid)
 
     def mean_of(self, names: tuple[str, ...]) -> Array | None:
-        present = [self.estimates[name] for name in names if name in self.estimates]
+        present = [self.estimates[name] for name in names]
         return sum(present[1:], present[0]) / len(present) if present else None
