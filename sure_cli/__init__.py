@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sure_cli.api import deblur, deconv, denoise
     from sure_cli.errors import SureError
+    from sure_cli.pipeline.tuning import tune
     from sure_cli.result import Restoration
     from sure_cli.risk.families import estimate_risk
-    from sure_cli.tuning import tune
 
 __version__ = "0.1.0"
 __all__ = ["Restoration", "SureError", "deblur", "deconv", "denoise", "estimate_risk", "tune"]
@@ -24,7 +24,7 @@ _HOMES = {
     "deconv": "api",
     "denoise": "api",
     "estimate_risk": "risk.families",
-    "tune": "tuning",
+    "tune": "pipeline.tuning",
 }
 
 

@@ -4,7 +4,7 @@ from typing import Any, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
-from sure_cli.restore import restore
+from sure_cli.pipeline.restore import restore
 from sure_cli.result import Restoration
 from sure_cli.settings import Settings
 

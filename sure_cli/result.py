@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sure_cli.arrays import Array
+from sure_cli.runtime.arrays import Array
 
 
 class Curve(NamedTuple):

@@ -11,7 +11,7 @@ from sure_cli.errors import SureError
 from sure_cli.methods import METHODS, SELECTORS, methods_for
 
 if TYPE_CHECKING:
-    from sure_cli.arrays import Array
+    from sure_cli.runtime.arrays import Array
 
 AUTO_WIDTH = "gaussian:auto"
 BOUNDARIES = ("unknown", "reflect", "periodic", "zero")

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import click
 
 from sure_cli import __version__
-from sure_cli.jobs.blas import keep_blas_serial
+from sure_cli.runtime.blas import keep_blas_serial
 
 # Each command is the function of that name in the module of that name.
 _COMMANDS = {

@@ -9,21 +9,21 @@ from typing import Any, NoReturn
 
 import click
 
-from sure_cli.arrays import Progress
 from sure_cli.cli import exports, tables
 from sure_cli.cli.flags import NOISE_FLAGS, SETTING_FLAGS, Flags, check_workers, given, recipe_of, task_of
 from sure_cli.cli.gates import GATES, exit_code, failed_gates
 from sure_cli.cli.terminal import Terminal
 from sure_cli.errors import SureError
-from sure_cli.experiments.compare import Choice, Trial, contenders, summarise
-from sure_cli.experiments.simulate import completed
+from sure_cli.evaluation.compare import Choice, Trial, contenders, summarise
+from sure_cli.evaluation.simulate import completed
 from sure_cli.jobs.executors import Executor, Lost, counted, in_order, open_executor
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.pairs import Pair, measure_pair, pair_up
 from sure_cli.jobs.plan import check_outputs
-from sure_cli.jobs.recipe import Recipe
+from sure_cli.jobs.request import Request
 from sure_cli.jobs.rows import Row, new_row
-from sure_cli.restore import degrade
+from sure_cli.pipeline.restore import degrade
+from sure_cli.runtime.arrays import Progress
 from sure_cli.settings import Settings
 
 _OWN_KEYS = dict.fromkeys(("truth", "add_noise", "trials", "input_mse", "mse_standard_error"))
@@ -36,12 +36,12 @@ def run(flags: Flags) -> NoReturn:
     """Run ``compare``, and exit with its code."""
     with Terminal(flags["quiet"], flags["verbose"], flags["as_json"]) as terminal:
         simulated = _check_form(flags)
-        recipe = recipe_of(task_of(flags), flags | {"method": None, "select": None})
+        request = recipe_of(task_of(flags), flags | {"method": None, "select": None})
         pairs, extra = pair_up(flags["truth"], flags["names"], flags["recursive"])
-        read = [*recipe.paths.values(), *(path for pair in pairs for path in (pair.truth, pair.file))]
+        read = [*request.paths.values(), *(path for pair in pairs for path in (pair.truth, pair.file))]
         read += [Path(flags[key]) for key in ("truth", "observed") if flags[key]]
         check_outputs(exports.paths(flags), read, flags["overwrite"])
-        contests, warnings = _contests(recipe, flags) if simulated or flags["observed"] else ([], [])
+        contests, warnings = _contests(request, flags) if simulated or flags["observed"] else ([], [])
         terminal.warn([*warnings, *(f"{path} has no truth in {flags['truth']}." for path in extra)])
 
         gated, rows = bool(given(*GATES)), []
@@ -49,7 +49,7 @@ def run(flags: Flags) -> NoReturn:
             open_executor(flags["jobs"] or 1, flags["scheduler"]) as executor,
             terminal.progress("compare") as progress,
         ):
-            for row in _rows(recipe, gated, pairs, contests, executor, progress):
+            for row in _rows(request, gated, pairs, contests, executor, progress):
                 if row["mse"] is not None or not (row["error"] or row["failures"]):
                     row["failures"] += failed_gates(row, flags)
                 if row["method"]:
@@ -86,23 +86,23 @@ def _check_form(flags: Flags) -> bool:
     return simulated
 
 
-def _contests(recipe: Recipe, flags: Flags) -> tuple[list[Contest], list[str]]:
+def _contests(request: Request, flags: Flags) -> tuple[list[Contest], list[str]]:
     """The rows that run a method, and the warnings from reading their files."""
-    choices = contenders(recipe.outline(), flags["method"] or (), flags["select"] or ())
+    choices = contenders(request.outline(), flags["method"] or (), flags["select"] or ())
     if flags["observed"] is None:
-        return _simulated(recipe, choices, flags)
-    observed, clean = recipe.load(flags["observed"]), recipe.load_beside(flags["truth"])
-    settings, warnings = recipe.settings_for(observed, clean)
+        return _simulated(request, choices, flags)
+    observed, clean = request.load(flags["observed"]), request.load_beside(flags["truth"])
+    settings, warnings = request.settings_for(observed, clean)
     name = {"input": flags["observed"], "truth": flags["truth"], "read_as": observed.describe()}
     trials = [Trial(clean.values, observed.values, observed.axes, replace(settings, **choice)) for choice in choices]
     return [(name, [trial]) for trial in trials], [*clean.warnings, *observed.warnings, *warnings]
 
 
-def _simulated(recipe: Recipe, choices: list[Choice], flags: Flags) -> tuple[list[Contest], list[str]]:
+def _simulated(request: Request, choices: list[Choice], flags: Flags) -> tuple[list[Contest], list[str]]:
     levels, count = flags["add_noise"] or [None], flags["trials"] or 1
-    replace(recipe.with_level(levels[0]).outline(), noise_sample=None).checked(has_truth=True)
-    clean = recipe.load(flags["truth"])
-    settings, warnings = recipe.settings_for(clean)
+    replace(request.with_level(levels[0]).outline(), noise_sample=None).checked(has_truth=True)
+    clean = request.load(flags["truth"])
+    settings, warnings = request.settings_for(clean)
     blurred = degrade(clean.values, settings, axes=clean.axes)
     contests = []
     for level, choice in product(levels, choices):
@@ -124,10 +124,10 @@ def _told(settings: Settings, noise: Settings, estimate: bool) -> Settings:
 
 
 def _rows(
-    recipe: Recipe, gated: bool, pairs: list[Pair], contests: list[Contest], executor: Executor, progress: Progress
+    request: Request, gated: bool, pairs: list[Pair], contests: list[Contest], executor: Executor, progress: Progress
 ) -> Iterator[Row]:
     located = (Pair(executor.locate(truth), executor.locate(file), missing) for truth, file, missing in pairs)
-    calls: list[Any] = [partial(measure_pair, recipe.located(executor.locate), gated, pair) for pair in located]
+    calls: list[Any] = [partial(measure_pair, request.located(executor.locate), gated, pair) for pair in located]
     calls += [trial.run for _, trials in contests for trial in trials]
     results = (
         {"error": f"This row was not measured: {result.cause}."} if isinstance(result, Lost) else result

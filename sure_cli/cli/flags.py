@@ -1,4 +1,4 @@
-"""From parsed flags to a recipe."""
+"""From parsed flags to a request."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from click.core import ParameterSource
 
 from sure_cli.cli.options import level
 from sure_cli.errors import SureError
-from sure_cli.jobs.recipe import Recipe
+from sure_cli.jobs.request import Request
 from sure_cli.settings import Settings
 
 Flags = dict[str, Any]
@@ -35,8 +35,8 @@ def task_of(flags: Flags) -> str:
     return "denoise" if flags["kernel"] is None and flags["matrix"] is None else "deconv"
 
 
-def recipe_of(task: str, flags: Flags) -> Recipe:
-    """The recipe that these flags describe. No file is read yet."""
+def recipe_of(task: str, flags: Flags) -> Request:
+    """The request that these flags describe. No file is read yet."""
     values = {field.name: flags[field.name] for field in fields(Settings) if field.name in flags}
     paths = {name: Path(path) for name in _FILES if (path := values.pop(name, None)) is not None}
     for name in _BLURS:
@@ -58,7 +58,7 @@ def recipe_of(task: str, flags: Flags) -> Recipe:
                 ) from None
             paths["sigma"] = Path(sigma)
     settings = Settings(task, normalize=not flags.get("no_normalize"), **values)
-    return Recipe(settings, paths, flags["axes"], flags.get("columns", ()), flags.get("axis_column"))
+    return Request(settings, paths, flags["axes"], flags.get("columns", ()), flags.get("axis_column"))
 
 
 def check_workers(flags: Flags) -> None:

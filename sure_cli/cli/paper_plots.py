@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from sure_cli.experiments.paper import Measured
+from sure_cli.evaluation.paper import Measured
 
 _HEIGHTS = {"deblur": 8.6, "deconv": 6.0, "denoise": 6.5}
 

@@ -10,12 +10,12 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sure_cli.arrays import Array
 from sure_cli.cli.report import method_line, noise_line, number, part_names
 from sure_cli.files import Document, atomic_write, plain
-from sure_cli.parts import AUTO_WIDTH, lay_out
-from sure_cli.restore import degrade
+from sure_cli.pipeline.axes import AUTO_WIDTH, lay_out
+from sure_cli.pipeline.restore import degrade
 from sure_cli.result import Restoration
+from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
 _MOST_CHANNELS = 4

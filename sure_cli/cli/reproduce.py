@@ -11,7 +11,7 @@ from sure_cli.errors import SureError
 from sure_cli.methods import EVERY_TASK
 
 if TYPE_CHECKING:
-    from sure_cli.experiments.paper import Measured
+    from sure_cli.evaluation.paper import Measured
 
 _EXAMPLES = """\b
 Examples:
@@ -42,7 +42,7 @@ def reproduce(**flags: Any) -> None:
     selector is sure-exact here. Without an argument, all three experiments are run. Nothing is downloaded.
     """
     from sure_cli.cli.terminal import Terminal
-    from sure_cli.experiments.paper import EXPERIMENTS, measure
+    from sure_cli.evaluation.paper import EXPERIMENTS, measure
     from sure_cli.jobs.rows import new_row
 
     with Terminal(flags["quiet"], flags["verbose"], flags["as_json"]) as terminal:

@@ -5,7 +5,6 @@ from typing import NoReturn
 
 import click
 
-from sure_cli import threads
 from sure_cli.cli import report, tables
 from sure_cli.cli.flags import Flags, check_workers, given, recipe_of, recorded_command
 from sure_cli.cli.gates import GATES, exit_code, failed_gates
@@ -14,9 +13,10 @@ from sure_cli.errors import SureError
 from sure_cli.jobs.batch import restore_files
 from sure_cli.jobs.executors import Workers, open_executor
 from sure_cli.jobs.inputs import STREAM
-from sure_cli.jobs.memory import default_budget, parse_size
 from sure_cli.jobs.plan import Plan, make_plan
 from sure_cli.jobs.single import Draw, Job
+from sure_cli.runtime import threads
+from sure_cli.runtime.memory import default_budget, parse_size
 
 _PLANNED = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing")
 
@@ -25,7 +25,7 @@ def run(task: str, flags: Flags) -> NoReturn:
     """Run one of the three commands, and exit with its code."""
     with Terminal(flags["quiet"], flags["verbose"], flags["as_json"]) as terminal:
         job = _job(task, flags)
-        plan = make_plan(flags["inputs"], protected=job.recipe.paths.values(), **{key: flags[key] for key in _PLANNED})
+        plan = make_plan(flags["inputs"], protected=job.request.paths.values(), **{key: flags[key] for key in _PLANNED})
         terminal.data_on_stdout = plan.items[0].output == STREAM
         wordy = not (terminal.quiet or terminal.as_json)
         rows = []
@@ -49,15 +49,15 @@ def run(task: str, flags: Flags) -> NoReturn:
 
 
 def _job(task: str, flags: Flags) -> Job:
-    recipe = recipe_of(task, flags)
-    recipe.outline().checked(has_truth=flags["truth"] is not None)
+    request = recipe_of(task, flags)
+    request.outline().checked(has_truth=flags["truth"] is not None)
     if flags["truth"] is None and (gates := given(*GATES)):
         raise SureError(f"{next(iter(gates.values()))} needs the clean data to measure against. Give --truth FILE.")
     budget = default_budget() if flags["max_memory"] is None else parse_size(flags["max_memory"])
     draw: Draw | None = None
     if flags["plot"]:
         from sure_cli.cli.plots import draw
-    return Job(recipe, recorded_command(), budget, flags["dtype"], draw)
+    return Job(request, recorded_command(), budget, flags["dtype"], draw)
 
 
 def _check_workers(plan: Plan, flags: Flags) -> None:

@@ -43,24 +43,24 @@ def simulate(**flags: Any) -> None:
 def _simulate(flags: dict[str, Any]) -> dict[str, Any]:
     from sure_cli import files
     from sure_cli.cli.flags import NOISE_FLAGS, given, recipe_of, recorded_command, task_of
-    from sure_cli.experiments.simulate import add_noise, completed, noise_report
+    from sure_cli.evaluation.simulate import add_noise, completed, noise_report
     from sure_cli.jobs.plan import check_outputs
     from sure_cli.jobs.rows import new_row
-    from sure_cli.parts import lay_out
-    from sure_cli.restore import degrade
+    from sure_cli.pipeline.axes import lay_out
+    from sure_cli.pipeline.restore import degrade
 
     task, is_noisy = task_of(flags), bool(given("add_noise", *NOISE_FLAGS))
     if task == "denoise" and not is_noisy:
         raise SureError("There is nothing to simulate. Give a blur (--psf, --kernel, --matrix), --add-noise, or both.")
     if flags["add_noise"] is not None and flags["sigma"] is not None:
         raise SureError("--add-noise and --sigma both give the level of the noise. Drop one.")
-    recipe = recipe_of(task, flags)
-    recipe.with_level(flags["add_noise"]).outline().checked()
+    request = recipe_of(task, flags)
+    request.with_level(flags["add_noise"]).outline().checked()
     source, output = Path(flags["clean"]), Path(flags["output"])
-    check_outputs([output], [source, *recipe.paths.values()], flags["overwrite"])
+    check_outputs([output], [source, *request.paths.values()], flags["overwrite"])
 
-    document = recipe.load(source)
-    settings, warnings = recipe.settings_for(document)
+    document = request.load(source)
+    settings, warnings = request.settings_for(document)
     files.check_writable(document, output, flags["dtype"])
     values, noise = degrade(document.values, settings, axes=document.axes), None
     if is_noisy:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError, dimensions
 from sure_cli.files import limits
 from sure_cli.files.document import Document, Header
 from sure_cli.files.reading import Location, load, opened, read_binary
+from sure_cli.runtime.arrays import Array
 
 # Steps that differ by less than this share are one step, printed to few digits.
 _SAME_STEP = 0.005

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from sure_cli.arrays import Shape
 from sure_cli.errors import SureError, dimensions
 from sure_cli.files.document import Header
 from sure_cli.files.text import quoted
+from sure_cli.runtime.arrays import Shape
 
 AnyHeader = TypeVar("AnyHeader", bound=Header)
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.files.formats import WRITTEN_AS
+from sure_cli.runtime.arrays import Array, Shape
 
 if TYPE_CHECKING:
     from sure_cli.files.images.picture import Picture

@@ -6,13 +6,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from sure_cli.arrays import Shape
 from sure_cli.errors import SureError
 from sure_cli.files.axes import default_axes
 from sure_cli.files.document import Document, Header
 from sure_cli.files.formats import damaged
 from sure_cli.files.limits import Limit
 from sure_cli.files.raw import RawArray
+from sure_cli.runtime.arrays import Shape
 
 _NOT_REAL = {
     "O": "pickled Python objects, which are never loaded",

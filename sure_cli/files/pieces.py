@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.errors import SureError
 from sure_cli.files import limits, npy
 from sure_cli.files.atomic import atomic_write
@@ -26,6 +25,7 @@ from sure_cli.files.reading import Location, opened
 from sure_cli.files.samples import Converter
 from sure_cli.files.text import plain
 from sure_cli.files.writing import Record, lost_metadata, plan
+from sure_cli.runtime.arrays import Array, Shape
 
 if TYPE_CHECKING:
     from sure_cli.files.images.tiff_reader import View

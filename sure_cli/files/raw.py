@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sure_cli.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Shape
 
 Box = tuple[range, ...]
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError
 from sure_cli.files.document import Header
 from sure_cli.files.text import quoted
+from sure_cli.runtime.arrays import Array
 
 _ONLY = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
 

@@ -8,12 +8,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sure_cli.arrays import Shape
 from sure_cli.errors import SureError
 from sure_cli.files import limits
 from sure_cli.files.axes import default_axes
 from sure_cli.files.document import Header
 from sure_cli.files.reading import Location, opened, read_binary
+from sure_cli.runtime.arrays import Shape
 
 _GLIMPSE = 1 << 16
 _NUMBER = re.compile(rb"\d[\d.eE+-]*")

@@ -8,7 +8,6 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError, dimensions
 from sure_cli.files import npy
 from sure_cli.files.atomic import atomic_write
@@ -17,6 +16,7 @@ from sure_cli.files.formats import WRITTEN_AS
 from sure_cli.files.reading import Location
 from sure_cli.files.samples import Converter, output_type
 from sure_cli.files.text import plain
+from sure_cli.runtime.arrays import Array
 
 Record = dict[str, Any] | None
 

@@ -7,12 +7,12 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from sure_cli.arrays import Progress
 from sure_cli.jobs.budget import Course
 from sure_cli.jobs.executors import Executor, Lost, Serial, Workers, in_order
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.rows import Row, new_row
 from sure_cli.jobs.single import Job, foresee, restore_file
+from sure_cli.runtime.arrays import Progress
 
 
 def restore_files(job: Job, items: list[Item], workers: Workers, progress: Progress) -> Generator[Row, None, None]:
@@ -49,7 +49,7 @@ def _restored(job: Job, items: list[Item], workers: Workers, progress: Progress)
 
 
 def _away(job: Job, items: list[Item], executor: Executor) -> Iterator[tuple[int, Any]]:
-    job = replace(job, recipe=job.recipe.located(executor.locate))
+    job = replace(job, request=job.request.located(executor.locate))
     return executor.map(partial(restore_file, job), (item.located(executor.locate) for item in items))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sure_cli import files
 from sure_cli.files import limits
 from sure_cli.jobs.footprint import Division, Footprint, process_bytes, too_little
-from sure_cli.parts import Layout
+from sure_cli.pipeline.axes import Layout
 from sure_cli.settings import Settings
 
 # Bytes for each sample of the whole result.

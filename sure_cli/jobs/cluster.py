@@ -8,10 +8,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from sure_cli import __version__, threads
+from sure_cli import __version__
 from sure_cli.errors import SureError
-from sure_cli.jobs.blas import keep_blas_serial
 from sure_cli.jobs.executors import Executor, Lost
+from sure_cli.runtime import threads
+from sure_cli.runtime.blas import keep_blas_serial
 
 _log = logging.getLogger("sure_cli")
 _SECONDS_TO_CONNECT = 10

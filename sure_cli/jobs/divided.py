@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Progress
 from sure_cli.errors import SureError
 from sure_cli.jobs.executors import Executor, Lost, Workers, counted
 from sure_cli.jobs.footprint import Division, Footprint, process_bytes
 from sure_cli.jobs.measures import measure_in_boxes
-from sure_cli.parts import Layout, Part, Store
-from sure_cli.piecewise import Task, choose, sample_size, tile_size
-from sure_cli.restore import joined
+from sure_cli.pipeline.axes import Layout, Part, Store
+from sure_cli.pipeline.restore import joined
+from sure_cli.pipeline.tasks import Task, choose, sample_size, tile_size
+from sure_cli.pipeline.tiles import Box
 from sure_cli.result import Restoration
+from sure_cli.runtime.arrays import Progress
 from sure_cli.settings import Settings
-from sure_cli.tiles import Box
 
 _log = logging.getLogger("sure_cli")
 _ATTEMPTS = 3

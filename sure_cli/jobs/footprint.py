@@ -11,11 +11,11 @@ from typing import NamedTuple
 from sure_cli.errors import SureError
 from sure_cli.methods import METHODS
 from sure_cli.model.psf import build
-from sure_cli.parts import Layout
-from sure_cli.piecewise import is_divisible, is_sampled, sample_size, tile_size
-from sure_cli.sampling import blended_samples
+from sure_cli.pipeline.axes import Layout
+from sure_cli.pipeline.sampling import blended_samples
+from sure_cli.pipeline.tasks import is_divisible, is_sampled, sample_size, tile_size
+from sure_cli.pipeline.tiles import Geometry
 from sure_cli.settings import Settings
-from sure_cli.tiles import Geometry
 
 # Bytes for each sample of the grid, to search and to repeat a choice: for signals, pictures and stacks.
 _RATES = {

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sure_cli.parts import Part, Store
+from sure_cli.pipeline.axes import Part, Store
+from sure_cli.pipeline.tiles import boxes
 from sure_cli.risk.metrics import data_range_of, measure, psnr_of
-from sure_cli.tiles import boxes
 
 _BOX = 1 << 17
 _RIM = 3  # samples that SSIM's window reaches to each side

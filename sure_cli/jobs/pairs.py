@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError, dimensions
 from sure_cli.files import Document
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.inputs import Partners, find_sources
-from sure_cli.jobs.recipe import Recipe
+from sure_cli.jobs.request import Request
 from sure_cli.jobs.rows import Row, new_row
 from sure_cli.risk.metrics import measure
+from sure_cli.runtime.arrays import Array
 
 
 class Pair(NamedTuple):
@@ -44,14 +44,14 @@ def pair_up(truth: str, names: tuple[str, ...], recursive: bool) -> tuple[list[P
     return pairs, extra
 
 
-def measure_pair(recipe: Recipe, gated: bool, pair: Pair) -> Row:
+def measure_pair(request: Request, gated: bool, pair: Pair) -> Row:
     """The errors of one file. Samples that only one side has are a warning, or under gates a failure."""
     if pair.missing:
         return new_row(failures=[f"{pair.file.name} is missing."])
     try:
-        truth, document = recipe.load(pair.truth), recipe.load_beside(pair.file)
+        truth, document = request.load(pair.truth), request.load_beside(pair.file)
         values = _shaped_like(document, truth)
-        data_range = recipe.data_range(truth)
+        data_range = request.data_range(truth)
         mse, psnr, ssim = measure(values, truth.values, data_range, truth.axes)
     except Exception as error:
         return new_row(error=explain(error, str(pair.file)))

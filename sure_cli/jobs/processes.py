@@ -18,9 +18,9 @@ from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from sure_cli import threads
-from sure_cli.jobs.blas import keep_blas_serial
 from sure_cli.jobs.executors import Executor, Lost
+from sure_cli.runtime import threads
+from sure_cli.runtime.blas import keep_blas_serial
 
 _log = logging.getLogger("sure_cli")
 _SECONDS_TO_TIDY = 3.0

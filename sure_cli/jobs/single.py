@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from sure_cli import __version__, files
-from sure_cli.arrays import Progress
 from sure_cli.errors import SureError
 from sure_cli.jobs.budget import Course, Load, check_reading, course_for
 from sure_cli.jobs.divided import Divided
@@ -19,13 +18,14 @@ from sure_cli.jobs.executors import Workers
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.footprint import Division
 from sure_cli.jobs.plan import Item
-from sure_cli.jobs.recipe import Recipe, Source
+from sure_cli.jobs.request import Request, Source
 from sure_cli.jobs.rows import Row, new_row
-from sure_cli.parts import Layout, Store, lay_out
-from sure_cli.restore import fitting_truth, prepared, restore
+from sure_cli.pipeline.axes import Layout, Store, lay_out
+from sure_cli.pipeline.restore import fitting_truth, prepared, restore
+from sure_cli.pipeline.tiles import boxes
 from sure_cli.result import Restoration
+from sure_cli.runtime.arrays import Progress
 from sure_cli.settings import Settings
-from sure_cli.tiles import boxes
 
 _log = logging.getLogger("sure_cli")
 _RECORDED = ("method", "selector", "lambda", "order", "noise", "psf", "weights", "details", "seed")
@@ -38,7 +38,7 @@ Draw = Callable[[files.Document, Settings, Restoration, Path], None]
 class Job:
     """What is the same for every input of a call."""
 
-    recipe: Recipe
+    request: Request
     command: str
     """The call as an output's metadata records it."""
     max_memory: int
@@ -67,7 +67,7 @@ def foresee(job: Job, item: Item, known: dict[Any, Course]) -> Course:
         if outline and (header := reader or outline):
             whole = outline.reading + _reading(item.truth)
             if (key := (header.shape, header.axes, whole, reader is None)) not in known:
-                settings = job.recipe.with_files(header)[0].checked(item.truth is not None)
+                settings = job.request.with_files(header)[0].checked(item.truth is not None)
                 load = Load(whole, 0 if reader else whole, bool(reader), bool(item.truth), bool(item.plot))
                 try:
                     known[key] = course_for(
@@ -83,21 +83,21 @@ class _File:
     """An input and its truth. Each is read whole only if it cannot be read in pieces, or once it is known to fit."""
 
     def __init__(self, job: Job, item: Item) -> None:
-        self.job, self.item, recipe = job, item, job.recipe
+        self.job, self.item, request = job, item, job.request
         reader, truth_reader = _peek(job, item), None
         if reader and item.truth:
             with suppress(SureError):
-                truth_reader = files.peek(item.truth, axes=recipe.axes)
+                truth_reader = files.peek(item.truth, axes=request.axes)
             truth_reader = truth_reader if truth_reader and truth_reader.shape == reader.shape else None
         unread = [path for path, own in ((item.source, reader), (item.truth, truth_reader)) if path and not own]
-        check_reading([*unread, *recipe.paths.values()], recipe.outline().checked(bool(item.truth)), job.max_memory)
-        self.source: Source = reader or recipe.load(item.source)
-        self.truth: Source | None = truth_reader or (recipe.load_beside(item.truth) if item.truth else None)
+        check_reading([*unread, *request.paths.values()], request.outline().checked(bool(item.truth)), job.max_memory)
+        self.source: Source = reader or request.load(item.source)
+        self.truth: Source | None = truth_reader or (request.load_beside(item.truth) if item.truth else None)
 
     def restore(self, row: Row, progress: Progress, workers: Workers) -> None:
         job, item = self.job, self.item
         _log.debug("Read %s: %s", self.source.name, self.source.describe())
-        settings, kernel_warnings = job.recipe.with_files(self.source)
+        settings, kernel_warnings = job.request.with_files(self.source)
         row |= {"read_as": self.source.describe(), "warnings": [*self.source.warnings, *kernel_warnings]}
         files.check_writable(self.source, item.output, job.dtype)
         settings = settings.checked(self.truth is not None)
@@ -111,7 +111,7 @@ class _File:
         warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
         if item.plot and job.draw and isinstance(self.source, files.Document):
-            job.draw(self.source, job.recipe.with_range(settings, self.source, self.truth), restoration, item.plot)
+            job.draw(self.source, job.request.with_range(settings, self.source, self.truth), restoration, item.plot)
 
     def _load(self) -> Load:
         whole = divided = 0
@@ -124,10 +124,10 @@ class _File:
         return Load(whole, divided, streamed, self.truth is not None, self.item.plot is not None)
 
     def _at_once(self, settings: Settings, progress: Progress) -> tuple[Restoration, files.Saved]:
-        recipe, item = self.job.recipe, self.item
-        self.source = document = self.source if isinstance(self.source, files.Document) else recipe.load(item.source)
-        clean = recipe.load_beside(self.truth.path) if isinstance(self.truth, files.PieceReader) else self.truth
-        self.truth, settings = clean, recipe.with_range(settings, document, clean)
+        request, item = self.job.request, self.item
+        self.source = document = self.source if isinstance(self.source, files.Document) else request.load(item.source)
+        clean = request.load_beside(self.truth.path) if isinstance(self.truth, files.PieceReader) else self.truth
+        self.truth, settings = clean, request.with_range(settings, document, clean)
         truth = clean.values if clean else None
         restoration = restore(document.values, settings, axes=document.axes, truth=truth, progress=progress)
         record = self._record(restoration)
@@ -137,7 +137,7 @@ class _File:
         self, layout: Layout, settings: Settings, division: Division, workers: Workers, progress: Progress
     ) -> tuple[Restoration, files.Saved]:
         started, source, output, dtype = time.perf_counter(), self.source, self.item.output, self.job.dtype
-        settings = self.job.recipe.with_range(settings, source, self.truth)
+        settings = self.job.request.with_range(settings, source, self.truth)
         settings = prepared(settings, layout, settings.data_range or 0.0)
         truth = (
             fitting_truth(self.truth.values, layout, settings) if isinstance(self.truth, files.Document) else self.truth
@@ -167,10 +167,10 @@ class _File:
 
 def _peek(job: Job, item: Item) -> files.PieceReader | None:
     """A reader of pieces, if the input has them and the output can take them."""
-    recipe = job.recipe
-    if recipe.columns or recipe.axis_column is not None or not files.takes_pieces(item.output):
+    request = job.request
+    if request.columns or request.axis_column is not None or not files.takes_pieces(item.output):
         return None
-    return files.peek(item.source, axes=recipe.axes)
+    return files.peek(item.source, axes=request.axes)
 
 
 def _reading(path: Path | None) -> int:

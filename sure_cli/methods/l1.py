@@ -1,11 +1,11 @@
 """The θ that minimises (x − Hθ)ᵀC⁻¹(x − Hθ) + λ Σ‖(Lθ)ᵢ‖₂. Order 1 is total variation."""
 
-from sure_cli.arrays import Progress
 from sure_cli.methods.outcome import Outcome
-from sure_cli.methods.solvers import penalised
-from sure_cli.methods.solvers.penalty import Penalty, Solver
 from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Progress
 from sure_cli.settings import Settings
+from sure_cli.solvers import penalised
+from sure_cli.solvers.penalty import Penalty, Solver
 
 
 def run(problem: Problem, settings: Settings, progress: Progress, recalled: float | None = None) -> Outcome:

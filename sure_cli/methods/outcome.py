@@ -7,9 +7,9 @@ data: the method then repeats that choice, with no search and no risk estimate. 
 from dataclasses import dataclass, field
 from typing import Any
 
-from sure_cli.arrays import Array, Progress
 from sure_cli.result import Curve
 from sure_cli.risk.selectors import Path, Selection, select
+from sure_cli.runtime.arrays import Array, Progress
 from sure_cli.settings import Settings
 
 

@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli import threads
-from sure_cli.arrays import Array, Progress
 from sure_cli.errors import SureError
 from sure_cli.methods.outcome import Outcome, follow
 from sure_cli.model import fourier
@@ -17,6 +15,8 @@ from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
+from sure_cli.runtime import threads
+from sure_cli.runtime.arrays import Array, Progress
 from sure_cli.settings import Settings
 
 _MAX_STEPS = 100_000

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array
+from sure_cli.runtime.arrays import Array
 
 _GRID = 257  # the true error and the misfit also change between the strengths at which a coefficient drops out
 _SHAKE = 0.5  # in noise deviations: the choice moves in jumps, which a small step would rarely meet

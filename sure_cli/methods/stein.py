@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array, Progress
 from sure_cli.methods.outcome import Outcome
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
@@ -16,6 +15,7 @@ from sure_cli.model.linear import conjugate_gradients, dot
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.risk.sure import draw_probes
+from sure_cli.runtime.arrays import Array, Progress
 from sure_cli.settings import Settings
 
 _DENSE_UP_TO = 1 << 21  # entries of H

@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from sure_cli.arrays import Array, Progress
 from sure_cli.methods.outcome import Outcome, follow
-from sure_cli.methods.solvers import penalised
-from sure_cli.methods.solvers.dense import DensePath
-from sure_cli.methods.solvers.normal import MAX_STEPS, NormalEquations
-from sure_cli.methods.solvers.penalty import Penalty
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.risk.sure import SMALL, Weighting, plausible, ridge_for, spectral_condition, spectral_metric
+from sure_cli.runtime.arrays import Array, Progress
 from sure_cli.settings import Settings
+from sure_cli.solvers import penalised
+from sure_cli.solvers.dense import DensePath
+from sure_cli.solvers.normal import MAX_STEPS, NormalEquations
+from sure_cli.solvers.penalty import Penalty
 
 _ORACLE = search.Effort(tolerance=0.01)  # the truth costs a whole solve at each λ
 _UNFINISHED = "Tikhonov's equations were not solved to tolerance. Try a larger --lambda, or --boundary unknown."

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array, Progress, Shape
 from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.outcome import Outcome
 from sure_cli.methods.shrinkage import Rule, stein_gain
@@ -20,6 +19,7 @@ from sure_cli.model.missing import filled
 from sure_cli.model.problem import Problem
 from sure_cli.model.wavelet_basis import WaveletBasis, depths_for, fill, most_levels
 from sure_cli.risk.sure import Sure, draw_probes, plausible
+from sure_cli.runtime.arrays import Array, Progress, Shape
 from sure_cli.settings import Settings
 
 _WAVELET = "sym8"

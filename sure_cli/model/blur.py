@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.model import fourier
 from sure_cli.model.psf import Kernel
+from sure_cli.runtime.arrays import Array, Shape
 
 _SLACK = 8  # samples between the two sides of the border, so that a periodic penalty does not tie them together
 

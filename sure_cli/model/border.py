@@ -7,10 +7,10 @@ a = λ|L|² / (|H|² + λR|L|²). The border, and any missing sample, take the v
 import numpy as np
 from scipy import fft
 
-from sure_cli.arrays import Array
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.linear import conjugate_gradients
+from sure_cli.runtime.arrays import Array
 
 _WIDEST_STRIP = 1 << 13
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from sure_cli.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Shape
 
 
 class Differences:

@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
-from sure_cli import threads
-from sure_cli.arrays import Array, Shape
+from sure_cli.runtime import threads
+from sure_cli.runtime.arrays import Array, Shape
 
 
 def _workers(size: int) -> int:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array
+from sure_cli.calibration.noise.fit import fit_noise
 from sure_cli.model.missing import filled
 from sure_cli.model.noise import Noise
-from sure_cli.model.noise_fit import fit_noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel
+from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
 _SAMPLED_PIXELS = 1 << 18

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sure_cli.arrays import Array
+from sure_cli.runtime.arrays import Array
 
 Operator = Callable[[Array], Array]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sure_cli.arrays import Array
+from sure_cli.runtime.arrays import Array
 
 
 def filled(values: Array, observed: Array) -> Array:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.model import fourier
+from sure_cli.runtime.arrays import Array, Shape
 
 _SPECTRUM_FLOOR = 1e-3  # keeps C invertible where a measured correlation leaves a band empty
 

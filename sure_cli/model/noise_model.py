@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from sure_cli.arrays import Array
 from sure_cli.model.noise import Noise
+from sure_cli.runtime.arrays import Array
 
 _VARIANCE_FLOOR = 0.02  # of the mean variance: no sample is trusted without limit
 

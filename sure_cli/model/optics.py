@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import j0, roots_legendre
 
-from sure_cli.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Shape
 
 _AIRY_RADII = 10
 _AXIAL_LOBES = 8

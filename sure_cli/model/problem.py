@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.model.blur import Blur, Convolution, Matrix
 from sure_cli.model.differences import Differences
 from sure_cli.model.noise import Noise
+from sure_cli.runtime.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

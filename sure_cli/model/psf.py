@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.errors import SureError, dimensions
+from sure_cli.runtime.arrays import Array, Shape
 
 MAX_TAPS = 1 << 28
 _SUBSAMPLES = 8

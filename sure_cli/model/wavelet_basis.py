@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pywt
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.model import fourier
 from sure_cli.model.missing import filled
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Array, Shape
 
 _MODE = "periodization"
 _DRAWN_SAMPLES = 1 << 22

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model.blur import Identity
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 from sure_cli.risk.sure import draw_probes
+from sure_cli.runtime.arrays import Array, Shape
 
 Estimator = Callable[[Array], Array]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array
+from sure_cli.runtime.arrays import Array
 
 _PRIOR_WIDTH = 0.2  # how far a free weight is expected to stray from where it starts
 _DISSENT = 0.2

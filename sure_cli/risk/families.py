@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sure_cli.arrays import Array
+from sure_cli.calibration.noise.fit import fit_noise
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model.blur import Identity, Matrix
 from sure_cli.model.linear import dot
-from sure_cli.model.noise_fit import fit_noise
 from sure_cli.model.problem import Problem
 from sure_cli.risk.blackbox import STEP, Estimator, guarded, responses, white_probes
 from sure_cli.risk.sure import Sure
+from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
 _KEYWORDS = {

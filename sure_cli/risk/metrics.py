@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError, dimensions
+from sure_cli.runtime.arrays import Array
 
 _WINDOW = 7
 

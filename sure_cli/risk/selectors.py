@@ -6,12 +6,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sure_cli.arrays import Array, Progress
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.result import Curve
 from sure_cli.risk import search
 from sure_cli.risk.sure import ILL_CONDITIONED, Sure, draw_probes, plausible
+from sure_cli.runtime.arrays import Array, Progress
 
 
 class Path(Protocol):

@@ -5,11 +5,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.model import fourier
 from sure_cli.model.border import Border
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
+from sure_cli.runtime.arrays import Array
 
 _DROPPED_BITS = 18  # of a float32's 23, which leaves 32 bins to the octave
 _BOLDEST = 300.0  # how much stronger than in the passed band a scene's gradient may be where nothing is passed

@@ -16,7 +16,6 @@ from typing import Literal
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution, Identity
 from sure_cli.model.linear import dot
@@ -24,6 +23,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
 from sure_cli.risk import search
 from sure_cli.risk.spectral import freedom_price, pilot_strength, taper
+from sure_cli.runtime.arrays import Array
 
 Weighting = Literal["exact", "stabilised", "reported"]
 

@@ -9,8 +9,8 @@ import tifffile
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from sure_cli import piecewise
 from sure_cli.jobs import budget, executors, footprint, measures, processes
+from sure_cli.pipeline import tasks as piecewise
 from sure_cli.risk.metrics import measure
 
 BLUR = "--psf gaussian:1 --method tikhonov"

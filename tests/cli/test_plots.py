@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter
 
 from sure_cli import files
 from sure_cli.cli.plots import figure_of
-from sure_cli.restore import restore
+from sure_cli.pipeline.restore import restore
 from sure_cli.settings import Settings
 
 

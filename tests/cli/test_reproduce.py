@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from PIL import Image
 
 from sure_cli.cli import main
-from sure_cli.experiments.paper import EXPERIMENTS
+from sure_cli.evaluation.paper import EXPERIMENTS
 
 
 def reproduce(*arguments):

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sure_cli import threads
 from sure_cli.jobs.executors import Lost, in_order, open_executor
+from sure_cli.runtime import threads
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
@@ -33,7 +33,9 @@ def test_workers_share_the_threads_and_pass_on_notices_and_errors(monkeypatch, c
     monkeypatch.setattr(threads, "count", lambda: 7)
     caplog.set_level(logging.INFO, "sure_cli")
     with open_executor(2) as executor:
-        assert [count for _, count in executor.map(eval, ["__import__('sure_cli.threads').threads.count()"])] == [3]
+        assert [
+            count for _, count in executor.map(eval, ["__import__('sure_cli.runtime.threads').threads.count()"])
+        ] == [3]
         list(executor.map(logging.getLogger("sure_cli").info, ["compiling"]))
         with pytest.raises(ValueError, match="many"):
             list(executor.map(int, ["many", "1"]))

@@ -9,9 +9,9 @@ from scipy import ndimage
 
 import sure_cli
 from sure_cli.methods import SELECTORS, l1
-from sure_cli.methods.solvers import admm, interior
 from sure_cli.risk.selectors import ProbedPath
 from sure_cli.settings import BOUNDARIES
+from sure_cli.solvers import admm, interior
 
 
 def steps(shape, blur=1.5):

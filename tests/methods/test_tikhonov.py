@@ -6,12 +6,12 @@ from scipy import ndimage
 
 import sure_cli
 from sure_cli.methods import tikhonov
-from sure_cli.methods.solvers.dense import DensePath
 from sure_cli.methods.tikhonov import IterativePath, SpectralPath
 from sure_cli.model.blur import Convolution
 from sure_cli.model.psf import Kernel
 from sure_cli.risk.sure import Sure
 from sure_cli.settings import BOUNDARIES
+from sure_cli.solvers.dense import DensePath
 
 PATHS = (DensePath, SpectralPath, IterativePath)
 

@@ -9,7 +9,7 @@ from scipy.linalg import toeplitz
 
 from sure_cli import SureError, denoise
 from sure_cli.methods import METHODS
-from sure_cli.pipeline import restore_part
+from sure_cli.pipeline.steps import restore_part
 from sure_cli.settings import Settings
 
 RULES = [name for name, entry in METHODS.items() if entry.module == "wavelets"]

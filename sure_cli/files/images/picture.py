@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sure_cli.arrays import Array
+from sure_cli.runtime.arrays import Array
 
 if TYPE_CHECKING:
     from sure_cli.files.document import Document

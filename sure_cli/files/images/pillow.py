@@ -7,12 +7,12 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import Image, ImageSequence
 
-from sure_cli.arrays import Array
 from sure_cli.files.document import Document, Header
 from sure_cli.files.images import picture as pictures
 from sure_cli.files.images.picture import INCH, NO_UNIT, Picture, Resolution
 from sure_cli.files.limits import Limit
 from sure_cli.files.samples import Converter
+from sure_cli.runtime.arrays import Array
 
 # The stated limits apply in place of Pillow's own, which is below the size of a large scan.
 Image.MAX_IMAGE_PIXELS = None

@@ -9,13 +9,13 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.files.document import Document, Header
 from sure_cli.files.images import picture as pictures
 from sure_cli.files.images.decoder_log import captured_log
 from sure_cli.files.images.picture import CENTIMETRE, NO_UNIT, Picture, Resolution
 from sure_cli.files.limits import Limit
 from sure_cli.files.samples import Converter
+from sure_cli.runtime.arrays import Array
 
 _SIGNATURE_BYTES = 8
 _PIXELS_START = 33

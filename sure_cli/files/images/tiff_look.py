@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError
 from sure_cli.files.images import picture as pictures
 from sure_cli.files.images.picture import Orientation
+from sure_cli.runtime.arrays import Array
 
 WHITE_IS_ZERO, RGB, PALETTE, CMYK, YCBCR, LAB = 0, 2, 3, 5, 6, 8
 _PHOTOMETRIC_TAG = 262

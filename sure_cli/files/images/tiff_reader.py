@@ -6,7 +6,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.errors import SureError, dimensions
 from sure_cli.files.document import Document, Header
 from sure_cli.files.images import tiff_metadata
@@ -15,6 +14,7 @@ from sure_cli.files.images.tiff_look import LAB, RGB, YCBCR, Look, is_white_at_z
 from sure_cli.files.images.tiff_stack import Stack, open_stacks
 from sure_cli.files.limits import Limit
 from sure_cli.files.raw import Box
+from sure_cli.runtime.arrays import Array, Shape
 
 _NEW_JPEG = 7
 _NO_DATA_TAG = 42113

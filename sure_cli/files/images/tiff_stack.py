@@ -11,12 +11,12 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.errors import dimensions
 from sure_cli.files.formats import damaged
 from sure_cli.files.images.decoder_log import captured_log
 from sure_cli.files.images.tiff_look import PALETTE
 from sure_cli.files.raw import Box, RawArray
+from sure_cli.runtime.arrays import Array, Shape
 
 _FATAL = re.compile(r"invalid page offset|invalid offset to first page|corrupted tag list|missing \d+ frames")
 _JPEG = (6, 7, 33007, 34892)

@@ -7,13 +7,13 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.files.document import Document, Header
 from sure_cli.files.images import picture as pictures
 from sure_cli.files.images.picture import Picture
 from sure_cli.files.images.tiff_metadata import TiffMetadata, new_description, updated_ome
 from sure_cli.files.raw import Box, RawArray
 from sure_cli.files.samples import Converter
+from sure_cli.runtime.arrays import Array, Shape
 
 _CLASSIC_BYTES = 2**32 - 2**26
 _STRIP_BYTES = 1 << 18

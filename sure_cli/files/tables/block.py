@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError
 from sure_cli.files.tables.cells import DATE, EMPTY, MISSING, NUMBER, PADDING, WORD, Spelling
 from sure_cli.files.tables.dialect import COMMENT, Dialect
 from sure_cli.files.tables.lines import Lines
+from sure_cli.runtime.arrays import Array
 
 # What a line is, beside the usual row: a row, nothing, a row with a word for a number, or something else.
 _FITS, _SKIPPED, _FLAWED, _OTHER = range(4)

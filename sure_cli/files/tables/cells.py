@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sure_cli.arrays import Array
+from sure_cli.runtime.arrays import Array
 
 NUMBER, DATE, WORD, MISSING, EMPTY = "NDWME"
 """The kinds of cell. A row's pattern is a string of them."""

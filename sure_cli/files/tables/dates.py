@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from sure_cli.arrays import Array
+from sure_cli.runtime.arrays import Array
 
 _DAY_SECONDS = 86400
 _EPOCH = date(1970, 1, 1).toordinal()

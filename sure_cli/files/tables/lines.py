@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.files.tables.encoding import INNER_BREAK
+from sure_cli.runtime.arrays import Array
 
 _BATCH_CHARACTERS = 1 << 18
 _DIGITS_TO_ONE = bytes.maketrans(b"0123456789", b"1" * 10)

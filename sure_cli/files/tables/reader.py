@@ -7,7 +7,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError
 from sure_cli.files import limits
 from sure_cli.files.axes import checked_axes
@@ -22,6 +21,7 @@ from sure_cli.files.tables.lines import Lines
 from sure_cli.files.tables.sheet import Sheet
 from sure_cli.files.tables.table import TURNED, Table, turned_text
 from sure_cli.files.text import quoted
+from sure_cli.runtime.arrays import Array
 
 # Signals lie along the rows only in a table that is at least this wide, and this many times wider than tall.
 _WIDE, _FLAT = 16, 4

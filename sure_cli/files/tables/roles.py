@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError
 from sure_cli.files.tables.cells import DATE, NUMBER
 from sure_cli.files.tables.names import sounds_like_axis
 from sure_cli.files.tables.sheet import Sheet
 from sure_cli.files.text import quoted
+from sure_cli.runtime.arrays import Array
 
 _LISTED = 12
 _NEVER_SIGNAL = re.compile(r"(?i)time|date|elapsed|wave|raman|^(cm\^?-1|1/cm)")

@@ -8,7 +8,6 @@ from itertools import repeat, zip_longest
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.errors import SureError
 from sure_cli.files.tables import dialect as dialects
 from sure_cli.files.tables.block import Block
@@ -18,6 +17,7 @@ from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.lines import Lines
 from sure_cli.files.tables.names import column_names
 from sure_cli.files.text import quoted
+from sure_cli.runtime.arrays import Array
 
 _HEADER_LINES = 8
 _SAMPLE_CELLS = 20_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sure_cli.arrays import Array
+from sure_cli.runtime.arrays import Array
 
 # So many missing rows part two stretches for any method; more would only cost time.
 _LONGEST_FILL = 256

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from sure_cli.arrays import Array
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.encoding import Encoding
 from sure_cli.files.tables.sheet import Sheet
+from sure_cli.runtime.arrays import Array
 
 TURNED = Dialect("\x1f")
 """The dialect of a table whose rows have been made columns."""

@@ -9,7 +9,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.files.document import Document
 from sure_cli.files.samples import Converter
 from sure_cli.files.tables.cells import PADDING, Spelling
@@ -17,6 +16,7 @@ from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.sheet import Batch, Sheet
 from sure_cli.files.tables.table import TURNED, Table
 from sure_cli.files.text import spreadsheet_safe
+from sure_cli.runtime.arrays import Array
 
 # What a spreadsheet would run. Rules of dashes or equals signs, and names such as -5V, are harmless.
 _FORMULA = re.compile(r"=[^=]*\w.*|[+@-].*(\w\(|\|).*", re.DOTALL)

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sure_cli import threads
-from sure_cli.arrays import Array, Progress
 from sure_cli.methods.auto.candidates import Stage, Stages, stages_for
 from sure_cli.methods.auto.solved import Choice, Solved
 from sure_cli.methods.auto.weighing import PROBE_STEP, Key, Panel
@@ -15,6 +13,8 @@ from sure_cli.methods.auto.workspace import Trial, Workspace
 from sure_cli.methods.outcome import Outcome
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
+from sure_cli.runtime import threads
+from sure_cli.runtime.arrays import Array, Progress
 from sure_cli.settings import Settings
 
 _TOGETHER = 1 << 19  # samples

@@ -7,11 +7,11 @@ pictures and on synthetic signals.
 from collections.abc import Callable
 from functools import partial
 
-from sure_cli.arrays import Array
 from sure_cli.methods.auto.collaborative import PatchFilter
 from sure_cli.methods.auto.smooth import Tikhonov, TotalVariation
 from sure_cli.methods.auto.workspace import Trial
 from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Array
 
 Stage = Callable[[Trial], Array]
 """One that builds on others names them in its ``after``."""

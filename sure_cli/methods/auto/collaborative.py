@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from sure_cli.arrays import Array, Shape
 from sure_cli.methods.auto.workspace import Trial, Workspace
 from sure_cli.model import fourier
+from sure_cli.runtime.arrays import Array, Shape
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class PatchFilter:
 
     def __call__(self, trial: Trial) -> Array:
         # Numba takes a third of a second to import, which other methods should not pay.
-        from sure_cli.methods.auto.patches import Canvas, PatchNoise
+        from sure_cli.methods.patches.canvas import Canvas, PatchNoise
 
         space = trial.space
         canvas = Canvas(space.blur.grid, self.patch)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.risk.selectors import Fit
 from sure_cli.risk.spectral import Spectrum
+from sure_cli.runtime.arrays import Array
 
 _LONG, _CORE = 200, 96  # taps
 _LEFT_OUT = 2e-3  # of the kernel's energy

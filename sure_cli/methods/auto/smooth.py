@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.methods.auto.workspace import Trial
 from sure_cli.model import fourier
+from sure_cli.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

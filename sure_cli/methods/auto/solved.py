@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.methods import richardson_lucy
 from sure_cli.methods.auto.core_kernel import find_core
-from sure_cli.methods.solvers.penalty import Penalty, Solver
 from sure_cli.model.blur import Convolution, Identity
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
+from sure_cli.runtime.arrays import Array
+from sure_cli.solvers.penalty import Penalty, Solver
 
 # Multiples of the solver's own guess at λ. SURE is jagged in λ, so the blend gets several and not the best one.
 _STRENGTHS = {0: (1, 3, 10, 30), 1: (0.3, 1, 3, 10, 30), 2: (0.1, 0.3, 1, 3, 10)}
@@ -159,7 +159,7 @@ class Solved:
             yield multiple
 
     def _solver(self, method: str, order: int) -> Solver:
-        from sure_cli.methods.solvers import penalised
+        from sure_cli.solvers import penalised
 
         penalty = Penalty(order, 1 if method == "l1" else 2, self._nonnegative)
         if penalty not in self._solvers:
@@ -168,7 +168,7 @@ class Solved:
 
     @staticmethod
     def _is_banded(solver: Solver) -> bool:
-        from sure_cli.methods.solvers.interior import InteriorPoint
+        from sure_cli.solvers.interior import InteriorPoint
 
         return isinstance(solver, InteriorPoint)
 

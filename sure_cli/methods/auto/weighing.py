@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.methods.auto.candidates import FAVOURITE
 from sure_cli.methods.auto.solved import Choice
 from sure_cli.model.blur import Identity
@@ -13,6 +12,7 @@ from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.risk.blend import Terms, convex_weights, free_weights
 from sure_cli.risk.sure import Sure, draw_probes, plausible
+from sure_cli.runtime.arrays import Array
 
 PROBE_STEP = 0.1
 """In σ. A shorter step is swamped by the jumps that come when a patch changes its group."""

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sure_cli.arrays import Array
 from sure_cli.model import fourier
 from sure_cli.model.blur import Identity
 from sure_cli.model.border import Border
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
+from sure_cli.runtime.arrays import Array
 
 _BORDER_STEPS = 2
 

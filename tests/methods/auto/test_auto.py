@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scipy import linalg, ndimage, signal
 from skimage import data, restoration
 
-from sure_cli import deblur, deconv, denoise, threads
+from sure_cli import deblur, deconv, denoise
+from sure_cli.runtime import threads
 
 CAMERA = data.camera().astype(float)
 CROP = CAMERA[90:218, 190:318]

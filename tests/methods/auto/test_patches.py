@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from sure_cli.methods.auto.patches import Canvas, PatchNoise
+from sure_cli.methods.patches.canvas import Canvas, PatchNoise
 
 CASES = [((23, 37), (8, 8)), ((19, 21), (6, 5)), ((300,), (32,)), ((7, 11, 13), (4, 4, 4)), ((1, 45), (8, 8))]
 
@@ -117,7 +117,7 @@ def test_a_first_run_says_that_it_compiles_and_needs_nowhere_to_write():
     program = (
         f"import logging; logging.basicConfig(level={logging.INFO})\n"
         "import numpy as np\n"
-        "from sure_cli.methods.auto.patches import Canvas\n"
+        "from sure_cli.methods.patches.canvas import Canvas\n"
         "print(Canvas((20, 20), (4, 4)).matched(np.ones((20, 20)), 4, 16, 0, 0.0).shape[1])"
     )
     # With only this locator and no folder for it, Numba has no cache, as in a read-only install and home.

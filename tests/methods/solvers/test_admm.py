@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from sure_cli.methods.solvers import admm, banded, penalised
-from sure_cli.methods.solvers.penalty import Penalty
 from sure_cli.risk.selectors import ProbedPath
 from sure_cli.settings import BOUNDARIES
+from sure_cli.solvers import admm, banded, penalised
+from sure_cli.solvers.penalty import Penalty
 
 
 def check(case, penalty, weights=None):

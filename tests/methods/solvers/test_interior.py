@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from sure_cli.methods import l1
-from sure_cli.methods.solvers.banded import Band
-from sure_cli.methods.solvers.penalty import Penalty
 from sure_cli.model.blur import Identity
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 from sure_cli.risk.selectors import ProbedPath
 from sure_cli.settings import BOUNDARIES
+from sure_cli.solvers.banded import Band
+from sure_cli.solvers.penalty import Penalty
 
 
 def check(case, order, nonnegative=False, strength=6.0):

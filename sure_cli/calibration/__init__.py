@@ -1,0 +1,1 @@
+"""Learn from the data how it was damaged: the noise and the blur."""

@@ -1,0 +1,45 @@
+"""What the stored values themselves reveal: a quantisation step, and limits at which they are clipped."""
+
+import numpy as np
+
+from sure_cli.runtime.arrays import Array
+
+_PILE = 2  # a limit holds this many times the samples that the levels next to it do
+_COUNTING = 2.5  # steps. Noise weaker than this at the lowest level may be counts of zero.
+
+
+def quantisation_step(samples: Array) -> float | None:
+    """The spacing of the lattice on which the values lie, if they repeat enough to show one."""
+    levels = np.unique(samples)
+    if not 3 <= len(levels) <= max(samples.size / 2, 3):
+        return None
+    gaps = np.diff(levels).astype(np.float64)
+    multiples = np.round(gaps / gaps.min())
+    step = float(gaps.sum() / multiples.sum())
+    regular = np.abs(gaps / step - multiples).max() < 0.05 and np.mean(multiples == 1) > 0.3
+    return step if regular else None
+
+
+def clipping(samples: Array, step: float | None) -> tuple[float | None, float | None]:
+    """The lowest and the highest value, each only if samples pile up on it. ``samples`` has one block in each row."""
+    low, high = (_limit(sign * samples, step, counts=sign < 0) for sign in (-1, 1))
+    return None if low is None else 0.0 - low, high
+
+
+def _limit(samples: Array, step: float | None, counts: bool) -> float | None:
+    top = samples.max()
+    hits = samples == top
+    touched = hits.any(axis=1) & ~hits.all(axis=1)
+    if not touched.any():
+        return None
+    spread = float(np.median(np.abs(np.diff(samples[touched]))))
+    beside = np.count_nonzero((samples < top) & (samples > top - 3.5 * (step or 0.05 * spread))) / 3
+    if np.count_nonzero(hits[touched]) <= max(_PILE * beside, 1e-4 * samples.size, 16):
+        return None
+    if counts and spread <= _COUNTING * (step or 0):
+        # Counts of zero pile up too, but then the noise is far stronger away from them. Clipping takes off two
+        # thirds of the variance at most, until the true value lies beyond the limit.
+        near, far = (np.mean(np.abs(np.diff(samples[rows])), axis=1) for rows in (touched, ~hits.any(axis=1)))
+        if len(far) < 0.3 * len(samples) or np.median(far) > 2.5 * np.median(near):
+            return None
+    return float(top)

@@ -1,0 +1,1 @@
+"""The PSF: given, or estimated from the data."""

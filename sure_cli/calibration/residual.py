@@ -1,0 +1,64 @@
+"""Signs, in the data or in a result, that the stated blur or boundary cannot be right."""
+
+import numpy as np
+
+from sure_cli.model.blur import Convolution, Matrix
+from sure_cli.model.problem import Problem
+from sure_cli.risk.spectral import Spectrum
+from sure_cli.runtime.arrays import Array
+
+_LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
+_SAMPLED = 1 << 16
+
+
+def unexplained(problem: Problem) -> float:
+    """The factor on the noise that would cover detail which the blur cannot have passed; 1 if there is little."""
+    if not _is_blurred(problem) or problem.needs_dense or not 0 < problem.count <= _LARGEST:
+        return 1.0
+    excess = Spectrum(problem, 1).excess()
+    # The window favours the middle of the frame, where the noise may well be above its mean.
+    return excess if excess > 3 * np.max(problem.noise.variance) / problem.noise.level else 1.0
+
+
+def doubts(problem: Problem, estimate: Array, excess: float, nonnegative: bool) -> tuple[str, ...]:
+    if (
+        nonnegative
+        and problem.alone
+        and problem.blur.gain > 0
+        and np.mean(problem.data < 0) > 0.8
+        and not isinstance(problem.blur, Matrix)
+    ):
+        return ("Most of the data is negative, so --nonnegative leaves little of it. Drop it, or change the sign.",)
+    if not _is_blurred(problem):
+        usual = np.ptp(np.quantile(problem.data.flat[:: max(problem.data.size // _SAMPLED, 1) | 1], (0.05, 0.95)))
+        if problem.quantum is None and 0 < usual < 1e-5 * np.ptp(problem.data):
+            return ("A few samples lie far outside the rest, which then get little smoothing. Mark them as missing.",)
+        return ()
+    blur, data = problem.convolution, problem.data
+    if blur.boundary == "periodic" and any(_jumps(data, axis) for axis, n in enumerate(blur.taps.shape) if n > 1):
+        return ("--boundary is periodic, but opposite edges of the data do not meet, so the result rings. Drop it.",)
+    if excess > 1:
+        return (
+            "The residual is not noise-like: the data has sharper detail than the blur can pass, which is treated as "
+            "extra noise. Check the blur and --sigma, and mark spikes or hot pixels as missing.",
+        )
+    step = max(data.size // _SAMPLED, 1) | 1
+    seen, restored = data.flat[::step], estimate.flat[::step] * np.abs(blur.taps).sum()
+    # Points of light may rightly grow much brighter, but they do not swing as far the other way.
+    swings = min(restored.max() - seen.max(), seen.min() - restored.min()) > np.ptp(seen)
+    if swings and restored.std() > (4 if data.ndim > 1 else 15) * seen.std() and blur.taps.min() >= 0:
+        return ("The result swings far beyond the data. Check the blur, --boundary, --sigma and --lambda.",)
+    return ()
+
+
+def _is_blurred(problem: Problem) -> bool:
+    return isinstance(problem.blur, Convolution) and problem.blur.taps.size > 1
+
+
+def _jumps(data: Array, axis: int) -> bool:
+    """Whether the step from the last sample to the first is far larger than the steps on either side of it."""
+    if data.shape[axis] < 12:
+        return False
+    steps = np.diff(data.take(np.arange(-5, 5), axis), axis=axis)
+    sizes = np.sqrt(np.mean(np.moveaxis(steps, axis, 0).reshape(9, -1) ** 2, axis=1))
+    return bool(sizes[4] > (2 if data.size > 30 * data.shape[axis] else 5) * np.delete(sizes, 4).max())

@@ -1,0 +1,85 @@
+"""Methods measured against a known truth, on one observation or on many simulated ones."""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sure_cli.evaluation.simulate import add_noise
+from sure_cli.methods import METHODS
+from sure_cli.pipeline.restore import restore
+from sure_cli.risk.metrics import measure, psnr_of
+from sure_cli.runtime.arrays import Array
+from sure_cli.settings import Settings
+
+Report = dict[str, Any]
+Choice = dict[str, Any]
+
+
+def contenders(settings: Settings, methods: Sequence[str], selectors: Sequence[str]) -> list[Choice]:
+    """The changes to ``settings`` for each row: every method, with each of the selectors that it can use.
+
+    An option or selector goes to the methods that take it, and is refused only if none of them does.
+    """
+    if not methods:
+        telling = next((selector for selector in selectors if selector != "sure"), None)
+        methods = [str(replace(settings, select=telling).checked(has_truth=True).method)]
+    options = {option for name in methods for option in METHODS[name].options}
+    usable = {selector for name in methods for selector in METHODS[name].selectors}
+    choices = []
+    for name in methods:
+        entry = METHODS[name]
+        dropped = {option: getattr(Settings, option) for option in options - set(entry.options)}
+        own: list[Any] = [selector for selector in selectors if selector in entry.selectors or selector not in usable]
+        choices += [{"method": name, "select": selector, **dropped} for selector in own or [None]]
+    for choice in choices:
+        replace(settings, **choice).checked(has_truth=True)
+    return choices
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One method on one observation. With ``noise``, the observation is ``data`` plus draw ``number`` of it."""
+
+    truth: Array
+    data: Array
+    axes: str
+    settings: Settings
+    noise: Settings | None = None
+    number: int = 0
+
+    def run(self) -> Report:
+        """The restoration's report, with the observation's own error as ``input_mse``."""
+        observed = self.data if self.noise is None else add_noise(self.data, self.noise, self.number)
+        report = restore(observed, self.settings, axes=self.axes, truth=self.truth).report()
+        comparable = observed.size == self.truth.size
+        return report | {"input_mse": measure(observed.ravel(), self.truth.ravel(), None)[0] if comparable else None}
+
+
+def summarise(reports: Sequence[Report]) -> Report:
+    """Trials as one report: mean errors and time, the PSNR of the mean MSE, and the median of each choice."""
+    summary = {key: _typical([report[key] for report in reports]) for key in reports[0]}
+    for key in ("mse", "ssim", "estimated_mse", "input_mse", "seconds"):
+        values = [report[key] for report in reports]
+        summary[key] = None if None in values else statistics.fmean(values)
+    summary["psnr"] = psnr_of(summary["mse"], summary["data_range"])
+    if len(reports) > 1 and summary["mse"] is not None:
+        errors = [report["mse"] for report in reports]
+        summary["mse_standard_error"] = float(np.std(errors, ddof=1) / np.sqrt(len(errors)))
+    warnings = [warning for report in reports for warning in report["warnings"]]
+    summary["warnings"] = [
+        warning if len(reports) == 1 else f"{warning} ({warnings.count(warning)} of {len(reports)} trials)"
+        for warning in dict.fromkeys(warnings)
+    ]
+    return summary
+
+
+def _typical(values: list[Any]) -> Any:
+    """What the trials agree on, the median of numbers, or else ``None``."""
+    if all(value == values[0] for value in values):
+        return values[0]
+    if all(isinstance(value, dict) for value in values):
+        return {key: _typical([value.get(key) for value in values]) for key in values[0]}
+    return statistics.median(values) if all(isinstance(value, int | float) for value in values) else None

@@ -1,0 +1,107 @@
+"""A call's settings while its files are still paths, so that they travel lightly to a worker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sure_cli import files
+from sure_cli.errors import SureError
+from sure_cli.jobs.measures import span_of
+from sure_cli.risk.metrics import data_range_of, share_of
+from sure_cli.settings import Settings
+
+Source = files.Document | files.PieceReader
+
+_ROLES = {
+    "blur": "PSF",
+    "matrix": "matrix",
+    "sigma": "sigma",
+    "covariance": "covariance",
+    "noise_sample": "noise sample",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to read an input, and what to do with it."""
+
+    settings: Settings
+    paths: dict[str, Path] = field(default_factory=dict)
+    """The file from which each of these fields of the settings is still to be read."""
+    axes: str | None = None
+    columns: tuple[str, ...] = ()
+    axis_column: str | None = None
+
+    def outline(self) -> Settings:
+        """The settings with an empty array for each file, which is enough to check the flags against each other."""
+        blanks: dict[str, Any] = dict.fromkeys(self.paths, np.empty(0))
+        return replace(self.settings, **blanks)
+
+    def located(self, locate: Callable[[Path], Path]) -> "Request":
+        """With each file under the name that a worker knows it by."""
+        return replace(self, paths={option: locate(path) for option, path in self.paths.items()})
+
+    def with_level(self, level: float | str | None) -> "Request":
+        """With ``--add-noise``, if there is one, in the place of ``--sigma``."""
+        if level is None:
+            return self
+        if self.settings.noise in ("poisson", "gamma") or "covariance" in self.paths:
+            other = "--covariance" if "covariance" in self.paths else f"--noise {self.settings.noise}"
+            raise SureError(f"--add-noise is the level of white Gaussian noise, and {other} has its own. Drop one.")
+        return replace(self, settings=replace(self.settings, sigma=level))
+
+    def load(self, path: Path | str) -> files.Document:
+        """Read an input. A matrix or a covariance has a row for each row of a table, and none for its gaps."""
+        document = files.load(path, axes=self.axes, columns=self.columns, axis_column=self.axis_column)
+        return self._as_modelled(document)
+
+    def _as_modelled(self, document: files.Document) -> files.Document:
+        return document.without_gaps() if {"matrix", "covariance"} & set(self.paths) else document
+
+    def load_beside(self, path: Path | str) -> files.Document:
+        """Read a file that goes with an input, such as its truth: it may have other columns, or not be a table."""
+        try:
+            return self.load(path)
+        except SureError as refusal:
+            try:
+                return self._as_modelled(files.load(path))
+            except SureError:
+                raise refusal from None
+
+    def settings_for(self, document: files.Document, truth: files.Document | None = None) -> tuple[Settings, list[str]]:
+        """The settings with every file read and the range known, and the warnings from reading the files."""
+        settings, warnings = self.with_files(document)
+        return self.with_range(settings, document, truth), warnings
+
+    def with_range(self, settings: Settings, source: Source, truth: Source | None) -> Settings:
+        """A percentage is of the source's range, and PSNR and SSIM are of the truth's, as they are in ``compare``."""
+        if isinstance(settings.sigma, str):
+            settings = replace(settings, sigma=share_of(settings.sigma, self.data_range(source)))
+        return replace(settings, data_range=self.data_range(truth or source))
+
+    def with_files(self, document: files.Header) -> tuple[Settings, list[str]]:
+        """The settings with every file read, and the warnings from reading them."""
+        changes: dict[str, Any] = {"data_name": document.name}
+        warnings: list[str] = []
+        for option, path in self.paths.items():
+            if option == "blur" and self.settings.task == "deconv":
+                kernel = files.load_kernel(path, document)
+                origin = kernel.origin if self.settings.origin is None else self.settings.origin
+                changes |= {"blur": kernel.taps, "origin": origin}
+                warnings += kernel.warnings
+            else:
+                changes[option] = files.load_array(path, _ROLES[option])
+            if option == "sigma" and isinstance(document, files.Document):
+                changes["sigma"] = document.over_gaps(changes["sigma"])
+            if option in ("blur", "matrix"):
+                changes["blur_name"] = files.plain(path.name)
+        return replace(self.settings, **changes), warnings
+
+    def data_range(self, source: Source) -> float | None:
+        """``--data-range``, or else the source's own, unless that is 0."""
+        if known := self.settings.data_range or source.data_range:
+            return known
+        return (data_range_of(source.values) if isinstance(source, files.Document) else span_of(source)) or None

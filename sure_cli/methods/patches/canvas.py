@@ -1,0 +1,174 @@
+"""Filters on overlapping patches of an array of any dimension, under noise of any colour."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from sure_cli.methods.patches import loops, matching
+from sure_cli.methods.patches.lanes import LANES
+from sure_cli.runtime import threads
+from sure_cli.runtime.arrays import Array, Shape
+
+_REACH = {1: (512,), 2: (16, 16), 3: (3, 6, 8)}  # how far like patches are looked for: 2048 candidates at most
+_MARGIN = 4
+_CHUNK = 1024  # groups. The cut does not depend on the number of threads, so neither does the order of the sums.
+_KAISER = 2.0
+_NEAR = 4.0  # samples
+
+
+class PatchNoise(NamedTuple):
+    covariance: Array | None
+    """The periodic autocovariance; None for white noise of variance 1."""
+    scale: Array | float
+    """What it is multiplied by at each sample."""
+
+
+class Canvas:
+    """A periodic grid with a wrapped margin, stored flat, so that a patch is a position and a list of offsets."""
+
+    def __init__(self, grid: Shape, patch: Shape) -> None:
+        """A patch of fewer dimensions lies along the last axes, and one too large for the grid is cut to fit."""
+        flat = (1,) * (len(grid) - len(patch))
+        self.grid = grid
+        self.patch = tuple(map(min, flat + patch, grid))
+        self.reach = (0,) * len(flat) + _REACH[len(patch)]
+        self.margins = tuple(_MARGIN if side > 1 else 0 for side in self.patch)
+        self.shape = tuple(n + 2 * margin for n, margin in zip(grid, self.margins, strict=True))
+        self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(grid))]
+        self.offsets = self._flat([np.arange(side) for side in self.patch])
+        # The search runs past both ends of the array without looking.
+        self.guard = int(np.dot(self.reach, self.strides)) + 2 * LANES
+        self.size = math.prod(self.shape) + 2 * self.guard
+
+    @property
+    def _index(self) -> type:
+        return np.int32 if self.size < 1 << 31 else np.int64
+
+    def sliding(self, step: int) -> Array:
+        """Every ``step``-th patch, in batches that are filtered patch by patch. The last patch fills the last batch."""
+        corners = self._corners(step, 0)
+        return np.pad(corners, (0, -len(corners) % LANES), "edge").reshape(-1, LANES)
+
+    def matched(self, guide: Array, step: int, size: int, phase: int, near: float) -> Array:
+        """For every ``step``-th patch, the ``size`` patches around it that are most like it in the guide.
+
+        Overlapping patches share their noise, so they look alike and add little: ``near`` is added to their mean
+        squared distance.
+        """
+        barred = np.full(self.size, matching.FAR, np.float32)
+        self._view(barred)[tuple(slice(n - side + 1) for n, side in zip(self.shape, self.patch, strict=True))] = 0
+        lines = [np.arange(-min(far, n - 1), max(min(far, n), 1)) for far, n in zip(self.reach, self.grid, strict=True)]
+        lines[-1] = np.arange(-self.reach[-1], self.reach[-1])
+        squares = reduce(np.add.outer, [line**2 for line in lines]).reshape(-1, LANES)
+        # Near candidates first: they fill the group early, and most of the others then need no sorting.
+        order = np.argsort(squares.min(axis=1), kind="stable")
+        squares, spare = squares[order], -len(order) % 4
+        shifts = np.pad(self._flat(lines)[::LANES][order], (0, spare))
+        # The reference is not its own candidate, and no distance is so small that its tag is a subnormal number.
+        handicaps = np.where(squares, near * len(self.offsets) * np.exp(-squares / (2 * _NEAR**2)) + 1e-6, matching.FAR)
+        handicaps = np.pad(handicaps, ((0, spare), (0, 0)), constant_values=matching.FAR).astype(np.float32).ravel()
+        references, image = self._corners(step, phase), self._spread(guide)
+        groups: Array = np.empty((len(references), size), self._index)
+        threads.each(
+            lambda part: matching.match(image, barred, references[part], self.offsets, shifts, handicaps, groups[part]),
+            _chunks(len(groups)),
+        )
+        return groups
+
+    def shrunk(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, across: bool) -> Array:
+        """Threshold in the DCT of each patch or, given a pilot, apply Wiener's gains: see :func:`loops.shrink`."""
+        return self._filtered(
+            loops.shrink, noisy, pilot, noise, groups, self._transforms(noise), pilot is not None, across
+        )
+
+    def regressed(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, sharpen: int) -> Array:
+        """Predict each patch from its group, as fitted on the pilot or else on the data: see :func:`loops.regress`."""
+        analysis = np.empty(0, np.float32) if noise.covariance is None else self._transforms(noise)[0]
+        return self._filtered(loops.regress, noisy, pilot, noise, groups, (analysis,), sharpen)
+
+    def _filtered(
+        self,
+        loop: Callable[..., None],
+        noisy: Array,
+        pilot: Array | None,
+        noise: PatchNoise,
+        groups: Array,
+        transforms: tuple[Array, ...],
+        *options: int,
+    ) -> Array:
+        windows: list[Array] = [np.kaiser(side, _KAISER) for side in self.patch]
+        window = np.pad(reduce(np.kron, windows), (0, LANES)).astype(np.float32)
+        length = max(n for n in range(1, LANES + 1) if self.patch[-1] % n == 0)
+        runs, data = self.offsets[::length].copy(), self._spread(noisy)
+        guess = data if pilot is None else self._spread(pilot)
+        if isinstance(noise.scale, np.ndarray):
+            variance = self._smeared(self._spread(noise.scale)[::-1], [np.ones(n) / n for n in self.patch])[::-1].copy()
+        else:
+            variance = np.full(self.size, noise.scale, np.float32)
+
+        def work(part: slice) -> tuple[int, Array]:
+            start, stop = int(groups[part].min()), int(groups[part].max() + self.offsets[-1]) + LANES
+            sums = np.zeros((2, stop - start), np.float32)
+            loop(data, guess, variance, groups[part], runs, length, window, *transforms, start, *sums, *options)
+            return start, sums
+
+        total = np.zeros((2, self.size), np.float32)
+        for start, sums in threads.each(work, _chunks(len(groups))):
+            total[:, start : start + sums.shape[1]] += sums
+        return self._crop(total[0]) / self._crop(self._smeared(total[1], windows))
+
+    def _transforms(self, noise: PatchNoise) -> tuple[Array, Array]:
+        """The DCT divided by each band's noise level, and its inverse, for patches as rows."""
+        basis = reduce(np.kron, [fft.dct(np.eye(side), axis=0, norm="ortho") for side in self.patch])
+        levels = np.ones(len(basis))
+        if noise.covariance is not None:
+            positions = np.indices(self.patch).reshape(len(self.patch), -1)
+            inside = noise.covariance[
+                tuple((line[:, None] - line) % n for line, n in zip(positions, self.grid, strict=True))
+            ]
+            variances = np.sum(basis @ inside * basis, axis=1)
+            levels = np.sqrt(np.maximum(variances, 1e-6 * variances.max()))
+        pair = basis.T / levels, basis * levels[:, None]
+        analysis, synthesis = (np.pad(matrix, (0, -len(basis) % LANES)).astype(np.float32).ravel() for matrix in pair)
+        return analysis, synthesis
+
+    def _smeared(self, flat: Array, windows: list[Array]) -> Array:
+        """Each value spread over the patch that starts at it."""
+        for window, stride in zip(windows, self.strides, strict=True):
+            corners, flat = flat, np.zeros(self.size, np.float32)
+            for lag, tap in enumerate(window.tolist()):
+                flat[lag * stride :] += tap * corners[: self.size - lag * stride]
+        return flat
+
+    def _view(self, flat: Array) -> Array:
+        return flat[self.guard : -self.guard].reshape(self.shape)
+
+    def _spread(self, values: Array) -> Array:
+        flat = np.zeros(self.size, np.float32)
+        self._view(flat)[...] = np.pad(values, [(margin, margin) for margin in self.margins], "wrap")
+        return flat
+
+    def _crop(self, flat: Array) -> Array:
+        return self._view(flat)[
+            tuple(slice(margin, margin + n) for margin, n in zip(self.margins, self.grid, strict=True))
+        ]
+
+    def _flat(self, lines: list[Array]) -> Array:
+        return reduce(np.add.outer, [line * stride for line, stride in zip(lines, self.strides, strict=True)]).ravel()
+
+    def _corners(self, step: int, phase: int) -> Array:
+        """A lattice of patches that covers the whole canvas."""
+        lines = [
+            np.unique(np.r_[0, np.arange(phase % min(step, side), n - side, min(step, side)), n - side])
+            for n, side in zip(self.shape, self.patch, strict=True)
+        ]
+        return (self.guard + self._flat(lines)).astype(self._index)
+
+
+def _chunks(count: int) -> list[slice]:
+    pieces = min(2 * math.ceil(count / _CHUNK / 2), count, max(16, count >> 14))
+    return [slice(count * piece // pieces, count * (piece + 1) // pieces) for piece in range(pieces)]

@@ -1,0 +1,76 @@
+"""The compiled search for like patches."""
+
+import numpy as np
+
+from sure_cli.methods.patches.lanes import (
+    LANES,
+    TAGS,
+    below,
+    compiled,
+    every,
+    inserted,
+    load,
+    lowest_bit,
+    repeat,
+    store,
+    tagged,
+)
+from sure_cli.runtime.arrays import Array
+
+FAR = 1e30
+
+
+@compiled
+def match(
+    image: Array, barred: Array, references: Array, offsets: Array, shifts: Array, handicaps: Array, groups: Array
+) -> None:
+    """Fill each row of ``groups``, of 64 at most, with its reference and then the patches nearest to it.
+
+    Positions are flat indices. Each shift starts a run of ``LANES`` candidates, and runs are taken four at a time.
+    A candidate's distance starts from its handicap, plus ``barred``, which is FAR where no patch may start.
+    """
+    size = groups.shape[1]
+    best, found = np.empty(4 * LANES, np.float32), np.empty(4 * LANES, np.float32)
+    tags = best.view(np.int32)
+    # The best 64 so far stay sorted in four vectors, so that taking in a candidate needs no branch.
+    for number in range(len(references)):
+        reference = references[number]
+        b0 = b1 = b2 = b3 = worst = every(FAR / 2)
+        for run in range(0, len(shifts), 4):
+            p0, p1, p2, p3 = (
+                reference + shifts[run],
+                reference + shifts[run + 1],
+                reference + shifts[run + 2],
+                reference + shifts[run + 3],
+            )
+            at = run * LANES
+            s0, s1 = load(barred, p0) + load(handicaps, at), load(barred, p1) + load(handicaps, at + 16)
+            s2, s3 = load(barred, p2) + load(handicaps, at + 32), load(barred, p3) + load(handicaps, at + 48)
+            for offset in offsets:
+                own = repeat(image, reference + offset)
+                d0, d1 = load(image, p0 + offset) - own, load(image, p1 + offset) - own
+                d2, d3 = load(image, p2 + offset) - own, load(image, p3 + offset) - own
+                s0, s1, s2, s3 = s0 + d0 * d0, s1 + d1 * d1, s2 + d2 * d2, s3 + d3 * d3
+            closer = below(s0, worst) | below(s1, worst) << 16 | below(s2, worst) << 32 | below(s3, worst) << 48
+            store(found, 0, tagged(s0, at))
+            store(found, 16, tagged(s1, at + 16))
+            store(found, 32, tagged(s2, at + 32))
+            store(found, 48, tagged(s3, at + 48))
+            while closer:
+                key = repeat(found, lowest_bit(closer))
+                closer &= closer - 1
+                b0, b1, b2, b3 = (
+                    inserted(every(0), b0, key),
+                    inserted(b0, b1, key),
+                    inserted(b1, b2, key),
+                    inserted(b2, b3, key),
+                )
+            store(best, 0, b0)
+            store(best, 16, b1)
+            store(best, 32, b2)
+            store(best, 48, b3)
+            worst = repeat(best, size - 2)
+        groups[number, 0] = reference
+        for place in range(size - 1):
+            tag = tags[place] & (TAGS - 1)
+            groups[number, place + 1] = reference + (shifts[tag // LANES] + tag % LANES if best[place] < FAR / 4 else 0)

@@ -1,0 +1,1 @@
+"""Calibrate, fit and apply, slice by slice and tile by tile."""

@@ -1,0 +1,155 @@
+"""A few crops that stand for a large part, joined into one array on which the choices are made.
+
+Every cell of the part is scored by how much it varies. The cells are ranked, cut into groups of equal number, and each
+group sends the first cell that reaches its mean score. So a few bright things in an empty field are never missed.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.pipeline.tiles import Box, Geometry, along, boxes, line_means, ramp
+from sure_cli.runtime.arrays import Array, Shape
+
+_CROPS = 16
+_REACHES = {1: 32, 2: 24, 3: 6}  # by dimension: the least side of a crop, so that most of it is far from its edges
+_OVERLAP = 6  # reaches: a quicker fade is sharper than the blur allows, and would be taken for detail
+_LAG = 3  # a difference over this many samples sees blurred detail as well as sharp
+_READ_AT_ONCE = 1 << 20
+
+
+class Pick(NamedTuple):
+    """The cell that a group sends, and its quietest one. With this ``share`` of the first, they have its mean score."""
+
+    crop: Box
+    quiet: Box
+    share: float
+
+    def weighted(self, read: Callable[[Box], Array]) -> Array:
+        """The crop with only the power that its group has, and the same noise. A linear filter sees nothing else."""
+        values = read(self.crop)
+        if self.share > 0.5:
+            return values
+        quiet = read(self.quiet)
+        level = float(np.nanmean(quiet))
+        return level + math.sqrt(self.share) * (values - level) + math.sqrt(1 - self.share) * (quiet - level)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The cells of a part, from the quietest to the busiest, and how they are joined in a row."""
+
+    cells: list[Box]
+    scores: Array
+    crop: Shape
+    axis: int
+    overlap: int
+
+    @classmethod
+    def of(cls, read: Callable[[Box], Array], geometry: Geometry, size: int) -> "Survey":
+        """One pass over the part, for a sample of this size. ``read`` gives floats, with NaN for what is missing."""
+        shape, (crop, axis, overlap) = geometry.shape, _row(geometry, size)
+        cells, measures = [], []
+        for box in boxes(shape, _READ_AT_ONCE, crop):
+            # The last cell of an axis is moved back to be whole.
+            sides = zip(box, shape, crop, strict=True)
+            lines = [[min(at, n - k) for at in range(side.start, side.stop, k)] for side, n, k in sides]
+            block = read(tuple(slice(line[0], side.stop) for line, side in zip(lines, box, strict=True)))
+            for corner in itertools.product(*lines):
+                cells.append(_box(corner, crop))
+                inside = tuple(at - line[0] for at, line in zip(corner, lines, strict=True))
+                measures.append(activity(block[_box(inside, crop)], len(crop), _LAG))
+        scores, counts = np.array(measures).T
+        ranked = np.argsort(scores, kind="stable")
+        ranked = ranked[2 * counts[ranked] >= counts.max()]
+        return cls([cells[cell] for cell in ranked], scores[ranked], crop, axis, overlap)
+
+    def picks(self, size: int) -> list[Pick]:
+        """Cells that hold about so many samples in all, in the order in which they lie."""
+        picks, count = [], min(_count(size, self.crop, self.overlap), len(self.cells))
+        for group in np.array_split(np.arange(len(self.cells)), count):
+            scores = self.scores[group]
+            at = min(int(np.searchsorted(scores, scores.mean())), len(group) - 1)
+            share = (scores.mean() - scores[0]) / (scores[at] - scores[0]) if scores[at] > 1.1 * scores[0] else 1.0
+            picks.append(Pick(self.cells[group[at]], self.cells[group[0]], float(share)))
+        return sorted(picks, key=lambda pick: [side.start for side in pick.crop])
+
+    def side_by_side(self, crops: list[Array], between: float = np.nan) -> Array:
+        """The crops as they are, with a missing sample between each two: for measuring the noise."""
+        gutter = np.full_like(crops[0].take([0], self.axis), between)
+        return np.concatenate([each for crop in crops for each in (gutter, crop)][1:], self.axis)
+
+    def blended(self, crops: list[Array], variances: bool = False) -> Array:
+        """The crops as one scene with no edges between them. Wide gutters would slow and mislead the solvers.
+
+        Where two overlap, their means are weighted by a² and b² = 1 − a², and the rest by a and b. That keeps the
+        variance of the noise, also where it grows with the mean. ``variances`` are weighted as means are.
+        """
+        axis, width, row = self.axis, self.overlap, crops[:1]
+        rising = along(np.sin(np.pi / 2 * ramp(width)), crops[0], axis)
+        for crop in crops[1:]:
+            (kept, end), (start, rest) = np.split(row.pop(), [-width], axis), np.split(crop, [width], axis)
+            overlap = np.zeros_like(end)
+            for values, weight in ((end, rising[::-1]), (start, rising)):
+                means = values if variances else line_means(values, axis)
+                overlap += weight**2 * means + weight * (values - means)
+            # Counts must not turn negative, nor clipped samples pass their limit.
+            low, high = np.fmin.reduce(np.fmin(end, start), None), np.fmax.reduce(np.fmax(end, start), None)
+            row += [kept, overlap.clip(low, high), rest]
+        return np.concatenate(row, axis)
+
+
+def blended_samples(geometry: Geometry, size: int) -> int:
+    """The samples in the grid on which a sample of about this size is solved."""
+    crop, axis, overlap = _row(geometry, size)
+    sides = [side + 2 * far + 8 * (side > 1) for side, far in zip(crop, geometry.reach, strict=True)]
+    sides[axis] += (_count(size, crop, overlap) - 1) * (crop[axis] - overlap)
+    return math.prod(sides)
+
+
+def activity(values: Array, dimensions: int, lag: int) -> tuple[float, int]:
+    """The sum over the axes of the mean squared difference at this lag, and the number of samples that are there."""
+    score = 0.0
+    for axis in range(dimensions):
+        lines = np.moveaxis(values, axis, 0)
+        with np.errstate(over="ignore"):
+            squares = np.square(lines[lag:] - lines[:-lag], dtype=np.float64)
+        present = ~np.isnan(squares)
+        score += float(squares.sum(where=present)) / max(int(np.count_nonzero(present)), 1)
+    return score, int(np.count_nonzero(~np.isnan(values)))
+
+
+def _row(geometry: Geometry, size: int) -> tuple[Shape, int, int]:
+    """The shape of a crop, the axis along which crops are joined, and their overlap: 0 if one crop is the sample."""
+    shape, reach = geometry.shape, geometry.reach
+    axis = max(range(len(shape)), key=lambda axis: shape[axis] / (reach[axis] + 1))
+    crop = list(_crop(geometry, size / _CROPS))
+    overlap = max(crop[axis] // (4 if any(reach) else 16), _OVERLAP * reach[axis], 1)
+    crop[axis] = max(crop[axis], 4 * overlap)
+    if crop[axis] > shape[axis] or 2 * math.prod(crop) > size:
+        return _crop(geometry, size), axis, 0
+    return tuple(crop), axis, overlap
+
+
+def _crop(geometry: Geometry, volume: float) -> Shape:
+    """Even sides, but what a short axis cannot take goes to the longer ones."""
+    shape = geometry.shape
+    steps, crop = geometry.lattice or (1,) * len(shape), list(shape)
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        even = max(round(volume ** (1 / (len(shape) - done))), 1)
+        side = max(even, _REACHES[min(len(shape), 3)] * geometry.reach[axis], 4 * steps[axis])
+        crop[axis] = min(shape[axis], side + -side % steps[axis])
+        volume /= min(crop[axis], even)
+    return tuple(crop)
+
+
+def _count(size: int, crop: Shape, overlap: int) -> int:
+    return max(1, size // math.prod(crop)) if overlap else 1
+
+
+def _box(corner: Shape, sides: Shape) -> Box:
+    return tuple(slice(at, at + side) for at, side in zip(corner, sides, strict=True))

@@ -1,0 +1,214 @@
+"""Choose the parameter of a caller's own estimator by Monte-Carlo SURE."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sure_cli.errors import SureError, dimensions
+from sure_cli.model.blur import Blur, Convolution
+from sure_cli.model.layers import Layers
+from sure_cli.model.missing import filled
+from sure_cli.model.problem import Problem
+from sure_cli.model.psf import Kernel
+from sure_cli.pipeline.axes import lay_out
+from sure_cli.pipeline.restore import as_samples, fitting_truth, joined, measured, prepared, real_array
+from sure_cli.pipeline.steps import matrix_details, operator
+from sure_cli.result import Restoration
+from sure_cli.risk import search
+from sure_cli.risk.blackbox import STEP, guarded, responses, white_probes
+from sure_cli.risk.metrics import data_range_of
+from sure_cli.risk.sure import Sure, plausible
+from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.settings import AUTO_WIDTH, Settings
+
+_MOST_PROBES = 16
+_UNBOUNDED = search.Effort(margin=1.5, tolerance=0.015)
+
+
+def tune(
+    estimator: Callable[[Array, Any], ArrayLike],
+    data: ArrayLike,
+    *,
+    bounds: tuple[float, float] | None = None,
+    values: Iterable[float] | None = None,
+    psf: str | ArrayLike | None = None,
+    kernel: str | ArrayLike | None = None,
+    matrix: ArrayLike | None = None,
+    origin: str | int | tuple[int, ...] | None = None,
+    normalize: bool = True,
+    boundary: str | None = None,
+    noise: str = "auto",
+    sigma: float | str | ArrayLike | None = None,
+    gain: float | None = None,
+    offset: float | None = None,
+    looks: float | None = None,
+    covariance: ArrayLike | None = None,
+    noise_sample: ArrayLike | None = None,
+    seed: int = 0,
+    axes: str | None = None,
+    truth: ArrayLike | None = None,
+    data_range: float | None = None,
+) -> Restoration:
+    """Find the parameter for which ``estimator(data, parameter)`` has the least estimated error.
+
+    The parameter is sought between ``bounds``, or among ``values``, or else among all positive numbers. It is the
+    result's ``lambda_``. The estimator gets the whole array as float64 in the data's own units, with missing samples
+    filled in. It must be deterministic, and return floats in the same units. If it undoes a blur, describe that with
+    ``psf``, ``kernel`` or ``matrix``. The other keywords are those of :func:`deblur` and :func:`deconv`.
+    """
+    started = time.perf_counter()
+    find = _finder(bounds, values)
+    if psf is not None and (kernel is not None or matrix is not None):
+        raise SureError("psf is for an image, and kernel or matrix for a signal. Give one of them.")
+    blur: Any = kernel if psf is None else psf
+    if isinstance(blur, str) and blur == AUTO_WIDTH:
+        raise SureError(f"{AUTO_WIDTH} cannot tell your estimator a width. Give one, such as gaussian:2.")
+    task = "deblur" if psf is not None else "denoise" if kernel is None and matrix is None else "deconv"
+    arrays: dict[str, Any] = {"matrix": matrix, "sigma": sigma, "covariance": covariance, "noise_sample": noise_sample}
+    asked = Settings(task, blur, origin=origin, normalize=normalize, boundary=boundary, noise=noise, seed=seed)
+    settings = replace(asked, gain=gain, offset=offset, looks=looks, data_range=data_range, **arrays).checked()
+    array = real_array(data, settings.data_name)
+    layout = lay_out(array.shape, axes, replace(settings, method=None))
+    span = settings.data_range or data_range_of(array)
+    settings = prepared(settings, layout, span)
+    clean = None if truth is None else fitting_truth(real_array(truth, "the truth"), layout, settings)
+
+    samples, white = as_samples(array).astype(np.float64), white_probes(array.shape, seed, _MOST_PROBES)
+    probes, parts = np.empty_like(white), []
+    for index in layout.indices():
+        parts.append(part := _Part(samples[index], settings.part(index, array.ndim), layout.kernel, index))
+        samples[index], probes[:, *index] = part.layer.data, part.draw(white[:, *index])
+    shape = array.shape if settings.matrix is None else layout.resized(settings.matrix[0])
+
+    def run(parameter: Any) -> tuple[Array, Array]:
+        function = guarded(lambda given: estimator(given, parameter), shape)
+        estimate = function(samples)
+        with np.errstate(invalid="ignore"):
+            return estimate, responses(function, samples, estimate, probes, STEP / np.abs(white).max())
+
+    def criterion(parameter: Any) -> float:
+        estimate, changes = run(parameter)
+        if not (np.isfinite(estimate).all() and np.isfinite(changes).all()):
+            return math.inf
+        return float(np.mean([part.risk(part.choosing, estimate, changes, probes)[0] for part in parts]))
+
+    found = find(criterion, math.sqrt(parts[0].layer.noise.level))
+    if not found.curve.values.size:
+        raise SureError("The estimator gave NaN or infinity for every parameter tried. Give bounds where it works.")
+    estimate, changes = run(found.value)
+    results = [part.describe(estimate, changes, probes) for part in parts]
+    if settings.matrix is None:
+        np.copyto(estimate, array, where=~np.isfinite(array))
+    whole = measured(joined(results, estimate), clean, span, layout.axes)
+    edge = f"The search ended at its {found.limit} limit, {found.value:g}. The best parameter may lie beyond it."
+    warnings = (*whole.warnings, edge) if found.limit else whole.warnings
+    seconds = time.perf_counter() - started
+    return replace(whole, lambda_=found.value, curve=found.curve, warnings=warnings, channels=(), seconds=seconds)
+
+
+def _finder(bounds: Any, values: Any) -> Callable[[Callable[[Any], float], float], search.Found]:
+    """The search that the caller asked for, as a function of the criterion and a guess."""
+    if bounds is not None and values is not None:
+        raise SureError("bounds and values both say where to look. Give one of them.")
+    if bounds is None and values is None:
+        return lambda criterion, guess: search.minimise(criterion, guess, _UNBOUNDED)
+    given = bounds if values is None else values
+    numbers = list(given) if isinstance(given, Iterable) else []
+    usable = numbers and all(np.ndim(n) == 0 and np.asarray(n).dtype.kind in "iuf" and np.isfinite(n) for n in numbers)
+    if values is not None:
+        if not usable:
+            raise SureError("values is not a list of finite numbers. Give those to try, such as [1, 2, 4].")
+        return lambda criterion, _: search.among(criterion, [np.asarray(n).item() for n in numbers])
+    if not usable or len(numbers) != 2 or numbers[0] >= numbers[1]:
+        raise SureError("bounds is not two finite numbers in rising order. Give (low, high), such as (0.01, 1).")
+    return lambda criterion, _: search.between(criterion, *map(float, numbers))
+
+
+class _Part:
+    """One channel of the data, with its own noise, and the judge of its share of an estimate."""
+
+    def __init__(self, values: Array, settings: Settings, kernel: Kernel | None, index: tuple[Any, ...]) -> None:
+        self.settings, self.kernel, self.index = settings, kernel, index
+        if np.isnan(values).all():
+            raise SureError("The data, or one of its channels, has no finite sample. Leave that channel out.")
+        self.layers = Layers.fit(values, settings, kernel, colour=False)
+        self.layer = self.layers.split(values, settings.sigma)[0]
+        data, observed, noise = self.layer.data, self.layer.observed, self.layer.noise
+        if noise.level == 0:
+            raise SureError("The data shows no noise, so there is nothing to tune by. Give a sigma above 0.")
+        self.blur = operator(settings, kernel, data.shape)
+        if self.blur.shape != data.shape:
+            raise SureError(
+                f"The matrix has {self.blur.shape[0]} rows but the data has {data.size} samples. "
+                "Give a matrix with one row for each sample."
+            )
+        self.judged = judged = _judged(self.blur)
+        self.scale = max(float(np.abs(data).max()), math.sqrt(noise.level))
+        shape: Shape = data[judged].shape
+        noise = replace(
+            noise,
+            shape=shape,
+            variance=np.asarray(noise.variance)[judged] if np.ndim(noise.variance) else noise.variance,
+            covariance=None if noise.covariance is None else noise.covariance[judged * 2],
+        )
+        self.problem = Problem(
+            data[judged] / self.scale,
+            operator(settings, kernel, shape),
+            noise.scaled(self.scale, np.float64),
+            None if observed is None else observed[judged],
+        )
+
+    @cached_property
+    def choosing(self) -> Sure:
+        return Sure(self.problem)
+
+    def draw(self, white: Array) -> Array:
+        """Probes with the noise's covariance, filled in as the data is."""
+        probes, observed = self.layer.noise.colour(white), self.layer.observed
+        return probes if observed is None else np.array([filled(probe, observed) for probe in probes])
+
+    def risk(self, sure: Sure, estimate: Array, changes: Array, probes: Array) -> tuple[float, float]:
+        """SURE, and the part of the error that is noise, from arrays that hold every channel."""
+        predicted, moved = self._seen(estimate[self.index]), self._seen(changes[:, *self.index])
+        own = probes[:, *self.index][:, *self.judged] / self.scale
+        return sure.mse(predicted, moved, own) * self.scale**2, sure.noise_part(moved) * self.scale**2
+
+    def describe(self, estimate: Array, changes: Array, probes: Array) -> Restoration:
+        sure, kernel = Sure(self.problem, "reported", self.choosing.pilot), self.kernel
+        return Restoration(
+            estimate=estimate[self.index],
+            method="custom",
+            selector="sure",
+            noise=self.layers.report(self.layer.noise.level),
+            psf=None if kernel is None else kernel.report() | {"boundary": self.settings.boundary},
+            details=matrix_details(self.settings.matrix),
+            estimated_mse=plausible(*self.risk(sure, estimate, changes, probes)),
+            estimated_mse_scope=sure.scope,
+            seed=self.settings.seed,
+            warnings=(*(kernel.warnings if kernel else ()), *self.layers.warnings),
+        )
+
+    def _seen(self, scene: Array) -> Array:
+        if isinstance(self.blur, Convolution) and self.blur.boundary == "unknown":
+            scene = self.blur.embed(scene)
+        inside: tuple[Any, ...] = (..., *self.judged)
+        return self.blur.apply(scene)[inside] / self.scale
+
+
+def _judged(blur: Blur) -> tuple[Any, ...]:
+    """The samples that an estimate of the frame predicts: under unknown edges, those that see nothing beyond it."""
+    if not isinstance(blur, Convolution) or blur.boundary != "unknown":
+        return (slice(None),) * len(blur.shape)
+    sizes = list(zip(blur.shape, blur.taps.shape, blur.origin, strict=True))
+    if any(n - k + 1 < n / 4 for n, k, _ in sizes):
+        raise SureError(
+            f"The blur is {dimensions(blur.taps.shape)} and the data {dimensions(blur.shape)}, so most samples depend "
+            'on the scene beyond the edges. Say what that is, such as boundary="reflect".'
+        )
+    return tuple(slice(k - 1 - origin, n - origin) for n, k, origin in sizes)
