@@ -24,6 +24,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py
@@ -32,7 +33,7 @@ samples: $(VENV)/.has-sure
 	$(BIN)/python $(DATA)/make_samples.py
 
 clean:
-	rm -rf $(OUT) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(OUT) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 from skimage import color, data
 
-from sure_cli.model import psf
+from sure_cli.calibration.psf.given import build
 
 
 def photograph(name: str) -> np.ndarray:
@@ -14,7 +14,7 @@ def photograph(name: str) -> np.ndarray:
 
 
 def taps(spec: str) -> np.ndarray:
-    return psf.build(spec, (512, 512)).taps
+    return build(spec, (512, 512)).taps
 
 
 def noisy(clean: np.ndarray, sigma: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What a caller asked for, checked and completed. Importing this does not import NumPy."""
+"""What a caller asked for, with each value checked. Importing this does not import NumPy."""
 
 from __future__ import annotations
 
@@ -8,18 +8,16 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from sure_cli.errors import SureError
-from sure_cli.methods import METHODS, SELECTORS, methods_for
 
 if TYPE_CHECKING:
     from sure_cli.runtime.arrays import Array
 
-AUTO_WIDTH = "gaussian:auto"
 BOUNDARIES = ("unknown", "reflect", "periodic", "zero")
 NOISES = ("auto", "gaussian", "poisson", "poisson-gaussian", "gamma")
+SELECTORS = ("sure", "sure-exact", "gcv", "discrepancy", "oracle")
 THRESHOLDS = ("soft", "hard")
 ORDERS = (0, 1, 2)
 
-_METHOD_OPTIONS = ("order", "lambda_", "nonnegative", "wavelet", "levels", "threshold")
 _NOISE_OPTIONS = {
     "sigma": ("auto", "gaussian", "poisson-gaussian"),
     "gain": ("auto", "poisson", "poisson-gaussian"),
@@ -60,63 +58,30 @@ class Settings:
     blur_name: str | None = None  # what messages call the PSF, kernel or matrix: its file's name
     data_name: str = "the input"
 
-    def checked(self, has_truth: bool = False) -> Settings:
-        """Refuse what makes no sense, and fill in the method, order, selector and boundary. Needs no data.
+    @property
+    def estimates_blur(self) -> bool:
+        """Whether the blur is a family, such as ``gaussian:auto``, whose parameters are to be found from the data."""
+        return isinstance(self.blur, str) and self.blur.endswith(":auto")
 
-        Afterwards ``select`` is ``None`` only when ``lambda_`` is fixed. Checking twice changes nothing.
-        """
+    def checked(self) -> Settings:
+        """Refuse values that make no sense, whatever the method and the data."""
         scalars = {name: value.item() for name, value in vars(self).items() if getattr(value, "shape", None) == ()}
         if scalars:  # NumPy's own, which would neither count as False nor go into JSON
-            return replace(self, **scalars).checked(has_truth)
+            return replace(self, **scalars).checked()
         self._check_values()
         self._check_blur()
         self._check_noise()
-        method = self._implied_method() if self.method is None else self.method
-        _one_of("method", method, methods_for(self.task))
-        entry = METHODS[method]
-        order = entry.order if self.order is None else self.order
-        for option in _METHOD_OPTIONS:
-            implied = option == "order" and order == entry.order
-            if self._given(option) and option not in entry.options and not implied:
-                takers = [name for name in methods_for(self.task) if option in METHODS[name].options]
-                remedy = f"Drop it, or use --method {_choices(takers)}." if takers else "Drop it."
-                raise SureError(f"{flag(option)} has no meaning for --method {method}. {remedy}")
-        if self.lambda_ is not None and self.select is not None:
-            raise SureError(f"--lambda fixes the strength, so --select {self.select} has nothing to choose. Drop one.")
-        select = None if self.lambda_ is not None else self.select or entry.selectors[0]
-        if select is not None and select not in entry.selectors:
-            raise SureError(f"--method {method} cannot use --select {select}. Use {_choices(entry.selectors)}.")
-        if select == "oracle" and not has_truth:
-            asked = "--select oracle" if len(entry.selectors) > 1 else f"--method {method}"
-            raise SureError(f"{asked} needs the clean data. Give --truth FILE.")
-        boundary = self.boundary or ("unknown" if self.blur is not None else None)
-        return replace(self, method=method, order=order, select=select, boundary=boundary)
+        return self
 
-    def part(self, index: tuple[Any, ...], ndim: int) -> Settings:
-        """The settings for ``data[index]``: a σ or a noise sample that has the data's axes is cut the same way."""
-        sigma: Any = self.sigma
-        sample: Any = self.noise_sample
-        return replace(
-            self,
-            sigma=sigma[index] if getattr(sigma, "ndim", 0) == ndim else sigma,
-            noise_sample=sample[index] if getattr(sample, "ndim", 0) == ndim else sample,
-        )
-
-    def _given(self, option: str) -> bool:
+    def given(self, option: str) -> bool:
         value = getattr(self, option)
         return value is not None and value is not False
-
-    def _implied_method(self) -> str:
-        tuned = self._given("order") or self._given("lambda_") or self.select not in (None, "sure")
-        if self.task != "denoise":
-            return "tikhonov" if tuned else "auto"
-        return "rsure" if tuned or any(map(self._given, ("wavelet", "levels", "threshold"))) else "auto"
 
     def _check_values(self) -> None:
         named = {"boundary": BOUNDARIES, "noise": NOISES, "threshold": THRESHOLDS, "order": ORDERS, "select": SELECTORS}
         for option, valid in named.items():
             if getattr(self, option) is not None or option == "noise":
-                _one_of(option, getattr(self, option), valid)
+                require_one_of(option, getattr(self, option), valid)
         for option in ("nonnegative", "normalize"):
             if not isinstance(getattr(self, option), bool):
                 raise SureError(f"{option} is {getattr(self, option)!r}. Give True or False.")
@@ -140,9 +105,9 @@ class Settings:
             raise SureError("deconv needs exactly one of --kernel and --matrix. Try --kernel gaussian:2.")
         if self.task == "denoise" and (self.blur is not None or self.matrix is not None):
             raise SureError("denoise takes no blur. Use deblur for an image or deconv for a signal.")
-        if isinstance(self.blur, str) and self.blur == AUTO_WIDTH and (self.origin is not None or not self.normalize):
+        if self.estimates_blur and (self.origin is not None or not self.normalize):
             name = "--origin" if self.normalize else "--no-normalize"
-            raise SureError(f"{AUTO_WIDTH} is centred and sums to 1, so {name} has no meaning. Drop it.")
+            raise SureError(f"{self.blur} is centred and sums to 1, so {name} has no meaning. Drop it.")
         if self.blur is None:
             asked = {
                 "--origin": self.origin is not None,
@@ -153,10 +118,10 @@ class Settings:
                 raise SureError(f"{name} describes a PSF or kernel, and there is none here. Drop it.")
 
     def _check_noise(self) -> None:
-        given = [option for option in _NOISE_OPTIONS if self._given(option)]
+        given = [option for option in _NOISE_OPTIONS if self.given(option)]
         for option in given:
             if self.noise not in _NOISE_OPTIONS[option]:
-                valid = _choices(_NOISE_OPTIONS[option])
+                valid = choices(_NOISE_OPTIONS[option])
                 raise SureError(f"{flag(option)} has no meaning for --noise {self.noise}. Use --noise {valid}.")
         if len(given) > 1 and {"covariance", "noise_sample"} & set(given):
             raise SureError(f"{flag(given[0])} and {flag(given[-1])} both describe the noise. Give one of them.")
@@ -167,14 +132,15 @@ def flag(option: str) -> str:
     return "--" + option.rstrip("_").replace("_", "-")
 
 
-def _choices(names: Any) -> str:
+def choices(names: Any) -> str:
+    """Names as a message lists them: ``a, b or c``."""
     *first, last = map(str, names)
     return f"{', '.join(first)} or {last}" if first else last
 
 
-def _one_of(option: str, value: object, valid: Any) -> None:
+def require_one_of(option: str, value: object, valid: Any) -> None:
     if value not in valid or isinstance(value, bool):
-        raise SureError(f"{flag(option)} {value} is not a choice here. Use {_choices(valid)}.")
+        raise SureError(f"{flag(option)} {value} is not a choice here. Use {choices(valid)}.")
 
 
 def _check_wavelet(name: object) -> None:
@@ -184,4 +150,4 @@ def _check_wavelet(name: object) -> None:
     families = [pywt.wavelist(family) for family in ("haar", "db", "sym", "coif")]
     if not any(name in names for names in families):
         ranges = [names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}" for names in families]
-        raise SureError(f"--wavelet {name} is not an orthogonal wavelet that is built in. Use {_choices(ranges)}.")
+        raise SureError(f"--wavelet {name} is not an orthogonal wavelet that is built in. Use {choices(ranges)}.")

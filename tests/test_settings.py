@@ -6,6 +6,7 @@ import pytest
 
 from sure_cli import SureError
 from sure_cli.methods import METHODS
+from sure_cli.methods.options import resolved
 from sure_cli.settings import Settings
 
 
@@ -27,14 +28,14 @@ def asking(task, **options):
     ],
 )
 def test_what_is_not_given_is_implied(task, options, expected):
-    checked = asking(task, **options).checked(has_truth=True)
+    checked = resolved(asking(task, **options), has_truth=True)
     assert (checked.method, checked.order, checked.select, checked.boundary) == expected
 
 
 @pytest.mark.parametrize(("method", "task"), [(name, task) for name, entry in METHODS.items() for task in entry.tasks])
 def test_checking_twice_changes_nothing(method, task):
-    once = asking(task, method=method).checked(has_truth=True)
-    assert asdict(once.checked(has_truth=True)) == asdict(once)
+    once = resolved(asking(task, method=method), has_truth=True)
+    assert asdict(resolved(once, has_truth=True)) == asdict(once)
 
 
 @pytest.mark.parametrize(
@@ -74,11 +75,11 @@ def test_checking_twice_changes_nothing(method, task):
 )
 def test_what_makes_no_sense_is_refused_in_one_line(task, options, message):
     with pytest.raises(SureError, match=message) as error:
-        asking(task, **options).checked()
+        resolved(asking(task, **options))
     assert "\n" not in str(error.value)
 
 
 def test_numpy_scalars_count_as_python_ones():
-    checked = asking("denoise", method="tv", lambda_=np.float32(2), seed=np.int64(3), nonnegative=np.False_).checked()
+    checked = resolved(asking("denoise", method="tv", lambda_=np.float32(2), seed=np.int64(3), nonnegative=np.False_))
     assert (checked.lambda_, checked.seed, checked.nonnegative) == (2, 3, False)
     assert {type(checked.lambda_), type(checked.seed), type(checked.nonnegative)} == {float, int, bool}

@@ -11,19 +11,19 @@ _LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger inp
 _SAMPLED = 1 << 16
 
 
-def unexplained(problem: Problem) -> float:
+def variance_inflation(problem: Problem) -> float:
     """The factor on the noise that would cover detail which the blur cannot have passed; 1 if there is little."""
     if not _is_blurred(problem) or problem.needs_dense or not 0 < problem.count <= _LARGEST:
         return 1.0
-    excess = Spectrum(problem, 1).excess()
+    inflation = Spectrum(problem, 1).variance_inflation()
     # The window favours the middle of the frame, where the noise may well be above its mean.
-    return excess if excess > 3 * np.max(problem.noise.variance) / problem.noise.level else 1.0
+    return inflation if inflation > 3 * np.max(problem.noise.variance) / problem.noise.level else 1.0
 
 
-def doubts(problem: Problem, estimate: Array, excess: float, nonnegative: bool) -> tuple[str, ...]:
+def result_warnings(problem: Problem, estimate: Array, inflation: float, nonnegative: bool) -> tuple[str, ...]:
     if (
         nonnegative
-        and problem.alone
+        and problem.physical
         and problem.blur.gain > 0
         and np.mean(problem.data < 0) > 0.8
         and not isinstance(problem.blur, Matrix)
@@ -31,13 +31,13 @@ def doubts(problem: Problem, estimate: Array, excess: float, nonnegative: bool) 
         return ("Most of the data is negative, so --nonnegative leaves little of it. Drop it, or change the sign.",)
     if not _is_blurred(problem):
         usual = np.ptp(np.quantile(problem.data.flat[:: max(problem.data.size // _SAMPLED, 1) | 1], (0.05, 0.95)))
-        if problem.quantum is None and 0 < usual < 1e-5 * np.ptp(problem.data):
+        if problem.camera_gain is None and 0 < usual < 1e-5 * np.ptp(problem.data):
             return ("A few samples lie far outside the rest, which then get little smoothing. Mark them as missing.",)
         return ()
     blur, data = problem.convolution, problem.data
     if blur.boundary == "periodic" and any(_jumps(data, axis) for axis, n in enumerate(blur.taps.shape) if n > 1):
         return ("--boundary is periodic, but opposite edges of the data do not meet, so the result rings. Drop it.",)
-    if excess > 1:
+    if inflation > 1:
         return (
             "The residual is not noise-like: the data has sharper detail than the blur can pass, which is treated as "
             "extra noise. Check the blur and --sigma, and mark spikes or hot pixels as missing.",

@@ -15,6 +15,7 @@ from sure_cli.cli.gates import GATES, exit_code, failed_gates
 from sure_cli.cli.terminal import Terminal
 from sure_cli.errors import SureError
 from sure_cli.evaluation.compare import Choice, Trial, contenders, summarise
+from sure_cli.evaluation.degrade import degrade
 from sure_cli.evaluation.simulate import completed
 from sure_cli.jobs.executors import Executor, Lost, counted, in_order, open_executor
 from sure_cli.jobs.failures import explain
@@ -22,7 +23,7 @@ from sure_cli.jobs.pairs import Pair, measure_pair, pair_up
 from sure_cli.jobs.plan import check_outputs
 from sure_cli.jobs.request import Request
 from sure_cli.jobs.rows import Row, new_row
-from sure_cli.pipeline.restore import degrade
+from sure_cli.methods.options import resolved
 from sure_cli.runtime.arrays import Progress
 from sure_cli.settings import Settings
 
@@ -100,7 +101,7 @@ def _contests(request: Request, flags: Flags) -> tuple[list[Contest], list[str]]
 
 def _simulated(request: Request, choices: list[Choice], flags: Flags) -> tuple[list[Contest], list[str]]:
     levels, count = flags["add_noise"] or [None], flags["trials"] or 1
-    replace(request.with_level(levels[0]).outline(), noise_sample=None).checked(has_truth=True)
+    resolved(replace(request.with_level(levels[0]).outline(), noise_sample=None), has_truth=True)
     clean = request.load(flags["truth"])
     settings, warnings = request.settings_for(clean)
     blurred = degrade(clean.values, settings, axes=clean.axes)
@@ -137,7 +138,7 @@ def _rows(
         yield new_row() | _OWN_KEYS | next(results) | {"input": str(pair.file), "truth": str(pair.truth)}
     for name, trials in contests:
         reports = list(islice(results, len(trials)))
-        asked = trials[0].settings.checked(has_truth=True)
+        asked = resolved(trials[0].settings, has_truth=True)
         failure = next((report for report in reports if "error" in report), None)
         yield new_row(method=asked.method, selector=asked.select) | _OWN_KEYS | (failure or summarise(reports)) | name
 

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sure_cli.cli.report import method_line, noise_line, number, part_names
+from sure_cli.evaluation.degrade import degrade
 from sure_cli.files import Document, atomic_write, plain
-from sure_cli.pipeline.axes import AUTO_WIDTH, lay_out
-from sure_cli.pipeline.restore import degrade
+from sure_cli.pipeline.axes import slicing_for
 from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
@@ -67,10 +67,10 @@ def _fitted(document: Document, settings: Settings, restoration: Restoration) ->
     """What the result would look like through the blur."""
     if settings.task == "denoise":
         return restoration.estimate
-    if not (isinstance(settings.blur, str) and settings.blur == AUTO_WIDTH):
+    if not settings.estimates_blur:
         return _blurred(restoration.estimate, settings, document.axes)
     fitted = restoration.estimate.copy()
-    layout = lay_out(fitted.shape, document.axes, replace(settings, method=restoration.method))
+    layout = slicing_for(fitted.shape, document.axes, replace(settings, method=restoration.method))
     for index, part in zip(layout.indices(), restoration.channels or [restoration], strict=True):
         if part.psf and part.psf["std"]:
             fitted[index] = _blurred(fitted[index], replace(settings, blur=f"gaussian:{part.psf['std']}"), None)
@@ -80,7 +80,7 @@ def _fitted(document: Document, settings: Settings, restoration: Restoration) ->
 def _blurred(estimate: Array, settings: Settings, axes: str | None) -> Array:
     """NaN on the rim that an unknown scene beyond the frame has lit too, where a residual would be false."""
     blurred = degrade(estimate, settings, axes=axes)
-    layout = lay_out(estimate.shape, axes, settings)
+    layout = slicing_for(estimate.shape, axes, settings)
     if layout.kernel is None or settings.boundary not in (None, "unknown"):
         return blurred
     weights = np.abs(layout.kernel.taps)

@@ -15,6 +15,7 @@ from sure_cli.jobs.executors import Workers, open_executor
 from sure_cli.jobs.inputs import STREAM
 from sure_cli.jobs.plan import Plan, make_plan
 from sure_cli.jobs.single import Draw, Job
+from sure_cli.methods.options import resolved
 from sure_cli.runtime import threads
 from sure_cli.runtime.memory import default_budget, parse_size
 
@@ -50,7 +51,7 @@ def run(task: str, flags: Flags) -> NoReturn:
 
 def _job(task: str, flags: Flags) -> Job:
     request = recipe_of(task, flags)
-    request.outline().checked(has_truth=flags["truth"] is not None)
+    resolved(request.outline(), has_truth=flags["truth"] is not None)
     if flags["truth"] is None and (gates := given(*GATES)):
         raise SureError(f"{next(iter(gates.values()))} needs the clean data to measure against. Give --truth FILE.")
     budget = default_budget() if flags["max_memory"] is None else parse_size(flags["max_memory"])

@@ -43,11 +43,12 @@ def simulate(**flags: Any) -> None:
 def _simulate(flags: dict[str, Any]) -> dict[str, Any]:
     from sure_cli import files
     from sure_cli.cli.flags import NOISE_FLAGS, given, recipe_of, recorded_command, task_of
+    from sure_cli.evaluation.degrade import degrade
     from sure_cli.evaluation.simulate import add_noise, completed, noise_report
     from sure_cli.jobs.plan import check_outputs
     from sure_cli.jobs.rows import new_row
-    from sure_cli.pipeline.axes import lay_out
-    from sure_cli.pipeline.restore import degrade
+    from sure_cli.methods.options import resolved
+    from sure_cli.pipeline.axes import slicing_for
 
     task, is_noisy = task_of(flags), bool(given("add_noise", *NOISE_FLAGS))
     if task == "denoise" and not is_noisy:
@@ -55,7 +56,7 @@ def _simulate(flags: dict[str, Any]) -> dict[str, Any]:
     if flags["add_noise"] is not None and flags["sigma"] is not None:
         raise SureError("--add-noise and --sigma both give the level of the noise. Drop one.")
     request = recipe_of(task, flags)
-    request.with_level(flags["add_noise"]).outline().checked()
+    resolved(request.with_level(flags["add_noise"]).outline())
     source, output = Path(flags["clean"]), Path(flags["output"])
     check_outputs([output], [source, *request.paths.values()], flags["overwrite"])
 
@@ -66,7 +67,7 @@ def _simulate(flags: dict[str, Any]) -> dict[str, Any]:
     if is_noisy:
         settings = completed(settings if flags["add_noise"] is None else replace(settings, sigma=flags["add_noise"]))
         values, noise = add_noise(values, settings), noise_report(settings)
-    kernel = lay_out(document.shape, document.axes, settings).kernel
+    kernel = slicing_for(document.shape, document.axes, settings).kernel
     psf = kernel.report() | {"boundary": settings.boundary or "unknown"} if kernel else None
     record = {"command": recorded_command(), "version": __version__, "noise": noise, "seed": settings.seed}
     saved = files.save(document, values, output, dtype=flags["dtype"], record=record)

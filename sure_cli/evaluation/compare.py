@@ -9,6 +9,7 @@ import numpy as np
 
 from sure_cli.evaluation.simulate import add_noise
 from sure_cli.methods import METHODS
+from sure_cli.methods.options import resolved
 from sure_cli.pipeline.restore import restore
 from sure_cli.risk.metrics import measure, psnr_of
 from sure_cli.runtime.arrays import Array
@@ -25,7 +26,7 @@ def contenders(settings: Settings, methods: Sequence[str], selectors: Sequence[s
     """
     if not methods:
         telling = next((selector for selector in selectors if selector != "sure"), None)
-        methods = [str(replace(settings, select=telling).checked(has_truth=True).method)]
+        methods = [str(resolved(replace(settings, select=telling), has_truth=True).method)]
     options = {option for name in methods for option in METHODS[name].options}
     usable = {selector for name in methods for selector in METHODS[name].selectors}
     choices = []
@@ -35,7 +36,7 @@ def contenders(settings: Settings, methods: Sequence[str], selectors: Sequence[s
         own: list[Any] = [selector for selector in selectors if selector in entry.selectors or selector not in usable]
         choices += [{"method": name, "select": selector, **dropped} for selector in own or [None]]
     for choice in choices:
-        replace(settings, **choice).checked(has_truth=True)
+        resolved(replace(settings, **choice), has_truth=True)
     return choices
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from sure_cli.evaluation.compare import Report, summarise
+from sure_cli.evaluation.degrade import degrade
 from sure_cli.evaluation.simulate import add_noise
-from sure_cli.pipeline.restore import degrade, restore
+from sure_cli.pipeline.restore import restore
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 

@@ -1,4 +1,4 @@
-"""How one input is done within ``--max-memory``: at once, part by part, in tiles, or not at all."""
+"""How one input is done within ``--max-memory``: at once, slice by slice, in tiles, or not at all."""
 
 import math
 from collections.abc import Iterable
@@ -9,8 +9,10 @@ import numpy as np
 
 from sure_cli import files
 from sure_cli.files import limits
-from sure_cli.jobs.footprint import Division, Footprint, process_bytes, too_little
-from sure_cli.pipeline.axes import Layout
+from sure_cli.jobs.footprint import Footprint, process_bytes, too_little
+from sure_cli.pipeline.axes import Slicing
+from sure_cli.pipeline.large import is_divisible
+from sure_cli.pipeline.loop import Division
 from sure_cli.settings import Settings
 
 # Bytes for each sample of the whole result.
@@ -40,9 +42,9 @@ class Course(NamedTuple):
     """None where the whole input is restored at once."""
 
 
-def course_for(layout: Layout, settings: Settings, load: Load, budget: int) -> Course:
+def course_for(slicing: Slicing, settings: Settings, load: Load, budget: int) -> Course:
     """The least divided way that fits, or an error with the amount needed."""
-    footprint, samples = Footprint(layout, settings), math.prod(layout.shape)
+    footprint, samples = Footprint(slicing, settings), math.prod(slicing.shape)
     arrays = sum(each.nbytes for each in vars(settings).values() if isinstance(each, np.ndarray))
     fixed = process_bytes(settings) + _AUXILIARY_COPIES * arrays
     afterwards = max(_WRITING, _MEASURING * load.truth, _PLOTTING * load.plot) * samples + _MATPLOTLIB * load.plot
@@ -58,8 +60,9 @@ def course_for(layout: Layout, settings: Settings, load: Load, budget: int) -> C
     least = held + max(footprint.least(), _BOXES, 0 if load.streamed else _WRITING * samples)
     if least > budget:
         purpose = "with this method and blur"
-        if settings.covariance is not None or settings.method == "stein":
-            purpose = f"under {'--method stein' if settings.covariance is None else '--covariance'}, which has no tiles"
+        if not is_divisible(footprint.method):
+            cause = f"--method {settings.method}" if settings.covariance is None else "--covariance"
+            purpose = f"under {cause}, which has no tiles"
         raise too_little(settings.data_name, purpose, min(least, at_once), budget)
     return Course(budget, footprint.divided(budget - held))
 

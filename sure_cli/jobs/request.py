@@ -9,7 +9,7 @@ import numpy as np
 
 from sure_cli import files
 from sure_cli.errors import SureError
-from sure_cli.jobs.measures import span_of
+from sure_cli.risk.chunked_metrics import span_of
 from sure_cli.risk.metrics import data_range_of, share_of
 from sure_cli.settings import Settings
 

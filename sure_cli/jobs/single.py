@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +14,20 @@ import numpy as np
 from sure_cli import __version__, files
 from sure_cli.errors import SureError
 from sure_cli.jobs.budget import Course, Load, check_reading, course_for
-from sure_cli.jobs.divided import Divided
+from sure_cli.jobs.divided import run_on
 from sure_cli.jobs.executors import Workers
 from sure_cli.jobs.failures import explain
-from sure_cli.jobs.footprint import Division
+from sure_cli.jobs.footprint import Footprint
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.request import Request, Source
 from sure_cli.jobs.rows import Row, new_row
-from sure_cli.pipeline.axes import Layout, Store, lay_out
-from sure_cli.pipeline.restore import fitting_truth, prepared, restore
-from sure_cli.pipeline.tiles import boxes
+from sure_cli.methods.options import resolved
+from sure_cli.pipeline.axes import Slicing, slicing_for
+from sure_cli.pipeline.inputs import observe
+from sure_cli.pipeline.loop import Division, restore_slices
+from sure_cli.pipeline.restore import restore
 from sure_cli.result import Restoration
-from sure_cli.runtime.arrays import Progress
+from sure_cli.runtime.arrays import Progress, Store, boxes
 from sure_cli.settings import Settings
 
 _log = logging.getLogger("sure_cli")
@@ -67,11 +70,11 @@ def foresee(job: Job, item: Item, known: dict[Any, Course]) -> Course:
         if outline and (header := reader or outline):
             whole = outline.reading + _reading(item.truth)
             if (key := (header.shape, header.axes, whole, reader is None)) not in known:
-                settings = job.request.with_files(header)[0].checked(item.truth is not None)
+                settings = resolved(job.request.with_files(header)[0], item.truth is not None)
                 load = Load(whole, 0 if reader else whole, bool(reader), bool(item.truth), bool(item.plot))
                 try:
                     known[key] = course_for(
-                        lay_out(header.shape, header.axes, settings), settings, load, job.max_memory
+                        slicing_for(header.shape, header.axes, settings), settings, load, job.max_memory
                     )
                 except SureError:  # the guess may be wrong, and then the input could take the whole budget
                     known[key] = Course(job.max_memory if header.kind == "table" else 0)
@@ -90,7 +93,7 @@ class _File:
                 truth_reader = files.peek(item.truth, axes=request.axes)
             truth_reader = truth_reader if truth_reader and truth_reader.shape == reader.shape else None
         unread = [path for path, own in ((item.source, reader), (item.truth, truth_reader)) if path and not own]
-        check_reading([*unread, *request.paths.values()], request.outline().checked(bool(item.truth)), job.max_memory)
+        check_reading([*unread, *request.paths.values()], resolved(request.outline(), bool(item.truth)), job.max_memory)
         self.source: Source = reader or request.load(item.source)
         self.truth: Source | None = truth_reader or (request.load_beside(item.truth) if item.truth else None)
 
@@ -100,14 +103,14 @@ class _File:
         settings, kernel_warnings = job.request.with_files(self.source)
         row |= {"read_as": self.source.describe(), "warnings": [*self.source.warnings, *kernel_warnings]}
         files.check_writable(self.source, item.output, job.dtype)
-        settings = settings.checked(self.truth is not None)
-        layout = lay_out(self.source.shape, self.source.axes, settings)
-        division = course_for(layout, settings, self._load(), job.max_memory).division
+        settings = resolved(settings, self.truth is not None)
+        slicing = slicing_for(self.source.shape, self.source.axes, settings)
+        division = course_for(slicing, settings, self._load(), job.max_memory).division
         if division is None:
             restoration, saved = self._at_once(settings, progress)
             row["warnings"] = [*self.source.warnings, *kernel_warnings]
         else:
-            restoration, saved = self._divided(layout, settings, division, workers, progress)
+            restoration, saved = self._divided(slicing, settings, division, workers, progress)
         warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
         if item.plot and job.draw and isinstance(self.source, files.Document):
@@ -134,25 +137,25 @@ class _File:
         return restoration, files.save(document, restoration.estimate, item.output, dtype=self.job.dtype, record=record)
 
     def _divided(
-        self, layout: Layout, settings: Settings, division: Division, workers: Workers, progress: Progress
+        self, slicing: Slicing, settings: Settings, division: Division, workers: Workers, progress: Progress
     ) -> tuple[Restoration, files.Saved]:
         started, source, output, dtype = time.perf_counter(), self.source, self.item.output, self.job.dtype
         settings = self.job.request.with_range(settings, source, self.truth)
-        settings = prepared(settings, layout, settings.data_range or 0.0)
-        truth = (
-            fitting_truth(self.truth.values, layout, settings) if isinstance(self.truth, files.Document) else self.truth
-        )
+        data = source.values if isinstance(source, files.Document) else source
+        truth = self.truth.values if isinstance(self.truth, files.Document) else self.truth
+        observation, settings = observe(data, truth, slicing, settings, settings.data_range or 0.0)
+        run = partial(run_on, workers, Footprint(slicing, settings))
 
-        def restored(data: Store, result: Store) -> Restoration:
-            report = Divided(data, truth, result, layout, settings).restore(division, workers, progress)
+        def restored(result: Store) -> Restoration:
+            report = restore_slices(observation, result, slicing, settings, progress, division, run)
             return replace(report, seconds=time.perf_counter() - started)
 
         if isinstance(source, files.Document):
-            restoration = restored(source.values, estimate := np.empty(source.shape))
+            restoration = restored(estimate := np.empty(source.shape))
             return restoration, files.save(source, estimate, output, dtype=dtype, record=self._record(restoration))
         # The output's metadata comes before its samples and names every choice, so the samples wait in a file.
         with files.scratch(source.shape, output) as waiting:
-            restoration = restored(source, waiting)
+            restoration = restored(waiting)
             progress("writing", 1.0)
             with files.create_pieces(source, output, dtype=dtype, record=self._record(restoration)) as writer:
                 for box in boxes(source.shape, _COPIED_AT_ONCE):

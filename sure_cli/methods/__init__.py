@@ -2,21 +2,21 @@
 
 from typing import NamedTuple
 
+from sure_cli.settings import SELECTORS
+
 BLURRED = ("deblur", "deconv")
 EVERY_TASK = (*BLURRED, "denoise")
-SELECTORS = ("sure", "sure-exact", "gcv", "discrepancy", "oracle")
 
 
 class Entry(NamedTuple):
-    """A method: the module whose ``run`` it is, where it applies, and the options that mean something to it."""
+    """What the command line knows of a method before it is loaded."""
 
-    module: str
+    home: str
+    """``module.Class`` in this package."""
     tasks: tuple[str, ...]
     options: tuple[str, ...] = ()
     selectors: tuple[str, ...] = SELECTORS
     order: int | None = None
-    degree: int = 1
-    """The penalty grows as the data's scale to this power, so λ shrinks by it."""
 
 
 _PENALISED = ("order", "lambda_", "nonnegative")
@@ -24,17 +24,17 @@ _WAVELET = ("wavelet", "levels", "nonnegative")
 _THRESHOLDED = (*_WAVELET, "threshold", "lambda_")
 
 METHODS = {
-    "auto": Entry("auto", EVERY_TASK, ("nonnegative",), ("sure",)),
-    "tikhonov": Entry("tikhonov", BLURRED, _PENALISED, order=1, degree=2),
-    "l1": Entry("l1", BLURRED, _PENALISED, order=2),
-    "tv": Entry("l1", EVERY_TASK, ("lambda_", "nonnegative"), order=1),
-    "stein": Entry("stein", BLURRED, ("nonnegative",), ("sure",)),
-    "richardson-lucy": Entry("richardson_lucy", BLURRED, ("lambda_", "nonnegative"), degree=0),
-    "rsure": Entry("wavelets", ("denoise",), _THRESHOLDED),
-    "sureshrink": Entry("wavelets", ("denoise",), _THRESHOLDED),
-    "steinshrink": Entry("wavelets", ("denoise",), _WAVELET, ("sure",)),
-    "scalarshrink": Entry("wavelets", ("denoise",), _WAVELET, ("sure",)),
-    "oracleshrink": Entry("wavelets", ("denoise",), (*_WAVELET, "threshold"), ("oracle",)),
+    "auto": Entry("auto.blend.Auto", EVERY_TASK, ("nonnegative",), ("sure",)),
+    "tikhonov": Entry("tikhonov.Tikhonov", BLURRED, _PENALISED, order=1),
+    "l1": Entry("l1.L1", BLURRED, _PENALISED, order=2),
+    "tv": Entry("l1.L1", EVERY_TASK, ("lambda_", "nonnegative"), order=1),
+    "stein": Entry("stein.Stein", BLURRED, ("nonnegative",), ("sure",)),
+    "richardson-lucy": Entry("richardson_lucy.RichardsonLucy", BLURRED, ("lambda_", "nonnegative")),
+    "rsure": Entry("wavelets.Wavelets", ("denoise",), _THRESHOLDED),
+    "sureshrink": Entry("wavelets.Wavelets", ("denoise",), _THRESHOLDED),
+    "steinshrink": Entry("wavelets.Wavelets", ("denoise",), _WAVELET, ("sure",)),
+    "scalarshrink": Entry("wavelets.Wavelets", ("denoise",), _WAVELET, ("sure",)),
+    "oracleshrink": Entry("wavelets.Wavelets", ("denoise",), (*_WAVELET, "threshold"), ("oracle",)),
 }
 
 

@@ -1,4 +1,7 @@
-"""Richardson-Lucy with momentum: θ ← θ · Hᵀ(x / Hθ) / Hᵀ1. The strength λ is one over the number of steps."""
+"""Richardson-Lucy with momentum: θ ← θ · Hᵀ(x / Hθ) / Hᵀ1. The strength λ is one over the number of steps.
+
+Richardson (1972) and Lucy (1974), accelerated by extrapolation as in Biggs and Andrews (1997).
+"""
 
 import math
 from collections.abc import Callable
@@ -9,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.errors import SureError
-from sure_cli.methods.outcome import Outcome, follow
+from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution, fit_along
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
@@ -17,7 +20,6 @@ from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Progress
-from sure_cli.settings import Settings
 
 _MAX_STEPS = 100_000
 _PROBE_STEP = 0.02
@@ -25,23 +27,38 @@ _PIECE = 1 << 17  # samples
 _KEPT = 6  # states, enough to go back to the best one when the search has passed it
 
 
-def run(problem: Problem, settings: Settings, progress: Progress, recalled: float | None = None) -> Outcome:
-    if not applies(problem):
-        raise SureError("--method richardson-lucy needs a blur with no negative values. Use --method auto or tikhonov.")
-    if settings.lambda_ is not None and not 1 / _MAX_STEPS <= settings.lambda_ <= 1:
-        raise SureError(
-            f"--lambda is {settings.lambda_:g}, and for richardson-lucy it is 1 over the number of steps. "
-            f"Give {1 / _MAX_STEPS:g} to 1, such as 0.02 for 50 steps."
-        )
-    outcome = follow(path(problem, settings.select == "sure-exact"), settings, progress, recalled)
-    steps = _steps(outcome.choice)
-    # One step is a fair choice for noisy data, and no limit of the search.
-    warnings = () if steps == 1 else outcome.warnings
-    if np.mean(problem.data < problem.zero) > 0.6:
-        warnings += (
-            "Most samples are negative, and richardson-lucy can only return positive ones. Use --method auto.",
-        )
-    return replace(outcome, strength=1 / steps, details={"steps": steps}, warnings=warnings)
+class RichardsonLucy(Method):
+    penalty_degree = 0
+
+    @property
+    def memory(self) -> MemoryUse:
+        return MemoryUse((1850, 480, 480), (240, 160, 160))
+
+    def fit(self, problem: Problem, progress: Progress) -> Fitted:
+        settings = self.settings
+        if not applies(problem):
+            raise SureError(
+                "--method richardson-lucy needs a blur with no negative values. Use --method auto or tikhonov."
+            )
+        if settings.lambda_ is not None and not 1 / _MAX_STEPS <= settings.lambda_ <= 1:
+            raise SureError(
+                f"--lambda is {settings.lambda_:g}, and for richardson-lucy it is 1 over the number of steps. "
+                f"Give {1 / _MAX_STEPS:g} to 1, such as 0.02 for 50 steps."
+            )
+        fitted = fit_along(path(problem, settings.select == "sure-exact"), settings, progress)
+        steps = _steps(fitted.choice)
+        # One step is a fair choice for noisy data, and no limit of the search.
+        warnings = (() if steps == 1 else fitted.warnings) + _warnings(problem)
+        return replace(fitted, strength=1 / steps, details={"steps": steps}, warnings=warnings)
+
+    def apply(self, problem: Problem, choice: float) -> Solution:
+        return Solution(path(problem).estimate(choice), _warnings(problem))
+
+
+def _warnings(problem: Problem) -> tuple[str, ...]:
+    if np.mean(problem.data < problem.camera_offset) <= 0.6:
+        return ()
+    return ("Most samples are negative, and richardson-lucy can only return positive ones. Use --method auto.",)
 
 
 def path(problem: Problem, exact: bool = False) -> ProbedPath:
@@ -60,7 +77,7 @@ def path(problem: Problem, exact: bool = False) -> ProbedPath:
             twin = probed[0][1]
             return (blur.apply(twin.after(_steps(strength))) - predicted) / _PROBE_STEP
 
-        return Fit(blur.visible(scene) + iteration.dark, predicted + problem.zero, respond)
+        return Fit(blur.visible(scene) + iteration.dark, predicted + problem.camera_offset, respond)
 
     steps = ProbedPath(problem, solve, 0.1, exact, probes=32 if problem.data.ndim == 1 else 4)
     steps.effort = search.Effort(step=0.1, margin=0.35, reach=2.3, tolerance=0.11)
@@ -94,19 +111,21 @@ class Iteration:
         # Where the frame sees almost nothing of the scene, the scene stays as it started.
         self._unseen = np.maximum(1e-3 * seen.max() - seen, 0)
         self._seen = seen + self._unseen
-        self.dark = problem.zero / blur.gain
+        self.dark = problem.camera_offset / blur.gain
         # Read noise makes counts negative. Added to both sides of the ratio, a floor keeps them in play, unbiased.
-        self._floor = max(problem.zero - float(problem.data.min()), 0.0) + 1e-3 * math.sqrt(problem.noise.level)
+        self._floor = max(problem.camera_offset - float(problem.data.min()), 0.0) + 1e-3 * math.sqrt(
+            problem.noise.level
+        )
 
     def start(self, data: Array) -> State:
-        light = np.sum(self.problem.masked(data - self.problem.zero), axis=self._axes, keepdims=True)
+        light = np.sum(self.problem.masked(data - self.problem.camera_offset), axis=self._axes, keepdims=True)
         level = np.maximum(light / self._seen.sum(), 0.1 * self._floor)
         scene = (level * np.ones(self._seen.shape)).astype(data.dtype)
         return State(0, scene, scene)
 
     def advance(self, data: Array, state: State, steps: int) -> State:
         problem, (done, scene, previous) = self.problem, state
-        counts = problem.masked(np.maximum(data + (self._floor - problem.zero), 0))
+        counts = problem.masked(np.maximum(data + (self._floor - problem.camera_offset), 0))
         for step in range(done, steps):
             ahead = np.empty_like(scene)
             _by_rows(partial(_extrapolate, max(step - 1, 0) / (step + 2)), ahead, scene, previous)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sure_cli.runtime.arrays import Array
 
-_GRID = 257  # the true error and the misfit also change between the strengths at which a coefficient drops out
+_GRID = 257  # the true error and the residual also change between the strengths at which a coefficient drops out
 _SHAKE = 0.5  # in noise deviations: the choice moves in jumps, which a small step would rarely meet
 _LEAST_SPARE = 0.2  # GCV is 0/0 where almost nothing is removed
 
@@ -93,14 +93,14 @@ class Rule(NamedTuple):
         return 1 / np.maximum(magnitudes, 0.5) if self.regularised else np.zeros_like(magnitudes)
 
 
-def _criterion(selector: str, misfit: Array, freedom: Array) -> Array:
+def _criterion(selector: str, chi2: Array, dof: Array) -> Array:
     """From the mean squared residual and the mean derivative."""
     if selector == "discrepancy":
-        return np.abs(misfit - 1)
+        return np.abs(chi2 - 1)
     if selector == "gcv":
-        spare = 1 - freedom
-        return np.where(spare >= _LEAST_SPARE, misfit / np.maximum(spare, _LEAST_SPARE) ** 2, np.inf)
-    return misfit + 2 * freedom
+        spare = 1 - dof
+        return np.where(spare >= _LEAST_SPARE, chi2 / np.maximum(spare, _LEAST_SPARE) ** 2, np.inf)
+    return chi2 + 2 * dof
 
 
 def stein_gain(coefficients: Array, variances: Array) -> tuple[float, Array]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.methods.outcome import Outcome
+from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.linear import conjugate_gradients, dot
@@ -16,7 +16,6 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.risk.sure import draw_probes
 from sure_cli.runtime.arrays import Array, Progress
-from sure_cli.settings import Settings
 
 _DENSE_UP_TO = 1 << 21  # entries of H
 _MAX_STEPS = 200
@@ -38,29 +37,46 @@ class Likeliest(NamedTuple):
     full: bool
     converged: bool = True
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return () if self.converged else (_UNFINISHED,)
 
-def run(problem: Problem, settings: Settings, progress: Progress, recalled: float | None = None) -> Outcome:
+
+class Stein(Method):
+    local = False
+
+    @property
+    def memory(self) -> MemoryUse:
+        return MemoryUse((170, 170, 170), (170, 170, 170))
+
+    def fit(self, problem: Problem, progress: Progress) -> Fitted:
+        likeliest = _likeliest(problem)
+        scene, variance = problem.blur.visible(likeliest.scene), likeliest.variance
+        energy = dot(scene, scene)
+        factor = 1 - variance / energy if energy > variance else 0.0
+        # Where the factor is 0 the estimated error is negative: the data says nothing of it.
+        known = factor > 0 and likeliest.converged
+        error = (variance * factor + 4 * (1 - factor) * likeliest.along / energy) / scene.size if known else None
+        return Fitted(
+            factor * scene,
+            likeliest.warnings + ((_NOISY.format(factor),) if factor < 0.5 else ()),
+            choice=factor,
+            estimated_mse=error,
+            scope="full" if likeliest.full else "observable",
+            details={"factor": factor},
+        )
+
+    def apply(self, problem: Problem, choice: float) -> Solution:
+        likeliest = _likeliest(problem)
+        return Solution(choice * problem.blur.visible(likeliest.scene), likeliest.warnings)
+
+
+def _likeliest(problem: Problem) -> Likeliest:
     if problem.blur.boundary == "periodic" and problem.observed is None and problem.noise.stationary:
-        likeliest = _spectral(problem)
-    elif problem.needs_dense or problem.data.size * np.prod(problem.blur.domain) <= _DENSE_UP_TO:
-        likeliest = _dense(problem)
-    else:
-        likeliest = _iterative(problem)
-    scene, variance = problem.blur.visible(likeliest.scene), likeliest.variance
-    warnings = [] if likeliest.converged else [_UNFINISHED]
-    if recalled is not None:
-        return Outcome(recalled * scene, recalled, warnings=tuple(warnings))
-    energy = dot(scene, scene)
-    factor = 1 - variance / energy if energy > variance else 0.0
-    # Where the factor is 0 the estimated error is negative: the data says nothing of it.
-    known = factor > 0 and likeliest.converged
-    error = (variance * factor + 4 * (1 - factor) * likeliest.along / energy) / scene.size if known else None
-    if factor < 0.5:
-        warnings.append(_NOISY.format(factor))
-    scope = "full" if likeliest.full else "observable"
-    return Outcome(
-        factor * scene, factor, estimated_mse=error, scope=scope, details={"factor": factor}, warnings=tuple(warnings)
-    )
+        return _spectral(problem)
+    if problem.needs_dense or problem.data.size * np.prod(problem.blur.domain) <= _DENSE_UP_TO:
+        return _dense(problem)
+    return _iterative(problem)
 
 
 def _dense(problem: Problem) -> Likeliest:

@@ -5,38 +5,64 @@ from functools import cached_property
 
 import numpy as np
 
-from sure_cli.methods.outcome import Outcome, follow
+from sure_cli.methods.base import Fitted, MemoryUse, Solution, fit_along
+from sure_cli.methods.l1 import L1
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.risk.sure import SMALL, Weighting, plausible, ridge_for, spectral_condition, spectral_metric
 from sure_cli.runtime.arrays import Array, Progress
-from sure_cli.settings import Settings
-from sure_cli.solvers import penalised
 from sure_cli.solvers.dense import DensePath
 from sure_cli.solvers.normal import MAX_STEPS, NormalEquations
-from sure_cli.solvers.penalty import Penalty
 
 _ORACLE = search.Effort(tolerance=0.01)  # the truth costs a whole solve at each λ
 _UNFINISHED = "Tikhonov's equations were not solved to tolerance. Try a larger --lambda, or --boundary unknown."
 
 
-def run(problem: Problem, settings: Settings, progress: Progress, recalled: float | None = None) -> Outcome:
-    order, exact = int(settings.order or 0), settings.select == "sure-exact"
-    if settings.nonnegative:
-        return penalised.run(problem, Penalty(order, 2, True), settings, progress, recalled)
-    path: DensePath | SpectralPath | IterativePath
-    if problem.needs_dense or (problem.data.size <= SMALL and np.prod(problem.blur.domain) <= 4 * SMALL):
-        path = DensePath(problem, order, exact)
-    elif problem.noise.stationary:
+class Tikhonov(L1):
+    """In closed form or by conjugate gradients. Under ``--nonnegative`` it needs the iterative solvers."""
+
+    penalty_degree = 2
+
+    @property
+    def memory(self) -> MemoryUse:
+        return MemoryUse((390, 240, 280), (270, 200, 260), ring=True) if self.linear else super().memory
+
+    @property
+    def costly(self) -> bool:
+        return not self.linear
+
+    @property
+    def linear(self) -> bool:
+        return not self.settings.nonnegative
+
+    def tikhonov_filter(self, strength: float | None) -> tuple[int, float] | None:
+        return (self.settings.order or 0, strength) if strength else None
+
+    def fit(self, problem: Problem, progress: Progress) -> Fitted:
+        if not self.linear:
+            return super().fit(problem, progress)
+        path = self._path(problem)
+        fitted = fit_along(path, self.settings, progress)
+        return fitted if path.converged else replace(fitted, warnings=(*fitted.warnings, _UNFINISHED))
+
+    def apply(self, problem: Problem, choice: float) -> Solution:
+        if not self.linear:
+            return super().apply(problem, choice)
+        path = self._path(problem)
+        return Solution(path.estimate(choice), () if path.converged else (_UNFINISHED,))
+
+    def _path(self, problem: Problem) -> "DensePath | SpectralPath | IterativePath":
+        order, exact = int(self.settings.order or 0), self.settings.select == "sure-exact"
+        if problem.needs_dense or (problem.data.size <= SMALL and np.prod(problem.blur.domain) <= 4 * SMALL):
+            return DensePath(problem, order, exact)
+        if not problem.noise.stationary:
+            return IterativePath(problem, order, exact)
         path = SpectralPath(problem, order, exact)
-        if settings.select == "oracle":
+        if self.settings.select == "oracle":
             path.effort = _ORACLE
-    else:
-        path = IterativePath(problem, order, exact)
-    outcome = follow(path, settings, progress, recalled)
-    return outcome if path.converged else replace(outcome, warnings=(*outcome.warnings, _UNFINISHED))
+        return path
 
 
 class SpectralPath:
@@ -52,7 +78,7 @@ class SpectralPath:
 
     @cached_property
     def guess(self) -> float:
-        return self._spectrum.settle()
+        return self._spectrum.pilot_lambda()
 
     def estimate(self, strength: float) -> Array:
         problem, blur = self.problem, self.problem.convolution
@@ -64,11 +90,11 @@ class SpectralPath:
         scene, self.converged = self._spectrum.solve(strength, tolerance, MAX_STEPS)
         return blur.visible(scene)
 
-    def misfit(self, strength: float) -> float:
-        return self._spectrum.misfit(strength)
+    def chi2(self, strength: float) -> float:
+        return self._spectrum.chi2(strength)
 
-    def freedom(self, strength: float) -> float:
-        return self._spectrum.freedom(strength)
+    def dof(self, strength: float) -> float:
+        return self._spectrum.dof(strength)
 
     def risk(self, strength: float) -> float:
         return self._risk(self._weighted, strength)[0]
@@ -114,8 +140,8 @@ class IterativePath(ProbedPath):
 
     def __init__(self, problem: Problem, order: int, exact: bool) -> None:
         spectrum = Spectrum(problem, order)
-        guess = spectrum.settle()
-        super().__init__(problem, self._fit, guess, exact, probes=4)
+        guess = spectrum.pilot_lambda()
+        super().__init__(problem, self._fit, guess, exact, probes=4, pilot_lambda=guess if order == 1 else None)
         self.converged, self._order = True, order
         start = spectrum.scene(guess)
         # One start for every λ, so that no result depends on the search that led to it.

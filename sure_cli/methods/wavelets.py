@@ -2,7 +2,8 @@
 
 ``sureshrink`` and ``oracleshrink`` use the soft threshold. ``rsure`` has the gain max(0, 1 − (σ² + a|x|)/x²), and
 ``scalarshrink`` is its case a = 0. ``steinshrink`` has one gain for a whole level. A fixed λ stands for a = λσ²/2 in
-every level, and for that soft threshold. σ² is each coefficient's own variance.
+every level, and for that soft threshold. σ² is each coefficient's own variance. SureShrink is Donoho and
+Johnstone's (1995).
 """
 
 import math
@@ -10,9 +11,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pywt
 
 from sure_cli.errors import SureError, dimensions
-from sure_cli.methods.outcome import Outcome
+from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
 from sure_cli.methods.shrinkage import Rule, stein_gain
 from sure_cli.model.linear import dot
 from sure_cli.model.missing import filled
@@ -27,7 +29,7 @@ _MOST_SHAKES = 12
 _SHAKEN_SAMPLES = 1 << 17  # on more than these, one parameter to a level cannot fit the noise
 
 
-class Choice(NamedTuple):
+class WaveletChoice(NamedTuple):
     depths: Shape
     parameters: tuple[float | None, ...]
     """For each level, the finest first: Stein's gain, or the rule's strength if it was chosen."""
@@ -36,55 +38,97 @@ class Choice(NamedTuple):
 class _Level(NamedTuple):
     shrunk: Array
     slope: Array
-    parameter: float | None = None
-    optimism: float = 0.0
+    parameter: float | None
 
 
-def run(problem: Problem, settings: Settings, progress: Progress, recalled: Choice | None = None) -> Outcome:
-    data = problem.data
-    depths = _depths(data.shape, settings) if recalled is None else recalled.depths
-    basis = WaveletBasis(data.shape, settings.wavelet or _WAVELET, depths)
-    *details, coarse = basis.analyse(data.astype(np.float64, copy=False))
-    variances = basis.variances(problem)
-    truths = basis.analyse(_whole(problem.truth)) if settings.select == "oracle" and recalled is None else None
-    rule = Rule(settings.method in ("rsure", "scalarshrink"), settings.threshold == "hard")
-    random = np.random.default_rng([problem.seed, 0x5AA4E])
-    shakes = 0 if rule.hard else min(_MOST_SHAKES, _SHAKEN_SAMPLES // data.size)
+class Wavelets(Method):
+    @property
+    def memory(self) -> MemoryUse:
+        return MemoryUse((240, 220, 220), (220, 220, 220))
 
-    def shrink(level: int, known: float | None) -> _Level:
-        progress("shrinking wavelets", level / basis.levels)
-        values, variance = details[level], variances[level]
+    @property
+    def costly(self) -> bool:
+        return False
+
+    def lattice(self, shape: Shape) -> Shape:
+        return tuple(2**depth for depth in depths_for(shape, self.settings.levels))
+
+    def halo(self, shape: Shape, reach: Shape) -> Shape:
+        length = pywt.Wavelet(self.settings.wavelet or _WAVELET).dec_len
+        return tuple(step * (length // (2 if len(shape) < 3 else 4)) for step in self.lattice(shape))
+
+    def for_sample_of(self, shape: Shape) -> Settings:
+        return replace(self.settings, levels=self.settings.levels or max(depths_for(shape, None)))
+
+    def fit(self, problem: Problem, progress: Progress) -> Fitted:
+        settings, rule = self.settings, self._rule
+        basis = self._basis(problem, _depths(problem.data.shape, settings))
+        *details, coarse = basis.analyse(problem.data.astype(np.float64, copy=False))
+        variances = basis.variances(problem)
+        truths = basis.analyse(_without_holes(problem.truth)) if settings.select == "oracle" else None
+        random = np.random.default_rng([problem.seed, 0x5AA4E])
+        levels, optimism = [], 0.0
+        for number, (values, variance) in enumerate(zip(details, variances, strict=False)):
+            progress("shrinking wavelets", number / basis.levels)
+            parameter, extra = self._choose(values, variance, truths and truths[number], problem.data.size, random)
+            levels.append(self._shrink(values, variance, parameter))
+            optimism += extra
+        estimate = self._synthesised(basis, levels, coarse)
+        choice = WaveletChoice(basis.depths, tuple(level.parameter for level in levels))
+        fitted = Fitted(
+            estimate, choice=choice, strength=settings.lambda_, details=_details(basis, rule, choice, settings)
+        )
+        # Stein's identity needs a continuous rule: no unbiased estimate of a hard threshold's error exists.
+        if rule.hard:
+            return fitted
+        slopes = [*(level.slope for level in levels), np.ones_like(coarse)]
+        risk, noise_part = _risk(problem, basis, estimate, slopes, variances, settings.nonnegative)
+        risk += optimism / math.prod(basis.grid)
+        return replace(fitted, estimated_mse=plausible(risk, noise_part), scope="full")
+
+    def apply(self, problem: Problem, choice: WaveletChoice) -> Solution:
+        basis = self._basis(problem, choice.depths)
+        *details, coarse = basis.analyse(problem.data.astype(np.float64, copy=False))
+        levels = list(map(self._shrink, details, basis.variances(problem), choice.parameters))
+        return Solution(self._synthesised(basis, levels, coarse))
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(self.settings.method in ("rsure", "scalarshrink"), self.settings.threshold == "hard")
+
+    def _basis(self, problem: Problem, depths: Shape) -> WaveletBasis:
+        return WaveletBasis(problem.data.shape, self.settings.wavelet or _WAVELET, depths)
+
+    def _choose(
+        self, values: Array, variance: Array, truth: Any, samples: int, random: np.random.Generator
+    ) -> tuple[float | None, float]:
+        """One level's parameter, and by how much SURE understates the error because it was chosen on these values."""
+        settings, rule = self.settings, self._rule
         if settings.method == "steinshrink":
-            gain, slope = stein_gain(values, variance)
-            gain = gain if known is None else known
-            return _Level(gain * values, slope, gain)
-        deviations, selector, optimism = np.sqrt(variance), str(settings.select), 0.0
-        values = values / deviations
+            return stein_gain(values, variance)[0], 0.0
         if settings.lambda_ is not None or settings.method == "scalarshrink":
-            shrunk, slope = rule.shrink(values, (settings.lambda_ or 0.0) * deviations / 2)
-            return _Level(shrunk * deviations, slope)
-        if known is None and truths is not None:
-            known = rule.choose(values, variance, selector, truths[level] / deviations)
-        elif known is None:
-            known = rule.choose(values, variance, selector)
-            optimism = rule.optimism(values, variance, selector, known, random.standard_normal((shakes, values.size)))
-        shrunk, slope = rule.shrink(values, known)
-        return _Level(shrunk * deviations, slope, known, optimism)
+            return None, 0.0
+        deviations, selector = np.sqrt(variance), str(settings.select)
+        values = values / deviations
+        if truth is not None:
+            return rule.choose(values, variance, selector, truth / deviations), 0.0
+        strength = rule.choose(values, variance, selector)
+        shakes = random.standard_normal(
+            (0 if rule.hard else min(_MOST_SHAKES, _SHAKEN_SAMPLES // samples), values.size)
+        )
+        return strength, rule.optimism(values, variance, selector, strength, shakes)
 
-    earlier = (None,) * basis.levels if recalled is None else recalled.parameters
-    levels = [shrink(level, known) for level, known in enumerate(earlier)]
-    estimate = basis.synthesise([*(level.shrunk for level in levels), coarse])
-    if settings.nonnegative:
-        estimate = np.maximum(estimate, 0)
-    choice = Choice(depths, tuple(level.parameter for level in levels))
-    outcome = Outcome(estimate, choice, settings.lambda_, details=_details(basis, rule, choice, settings))
-    # Stein's identity needs a continuous rule: no unbiased estimate of a hard threshold's error exists.
-    if recalled is not None or rule.hard:
-        return outcome
-    slopes = [*(level.slope for level in levels), np.ones_like(coarse)]
-    risk, noise_part = _risk(problem, basis, estimate, slopes, variances, settings.nonnegative)
-    risk += sum(level.optimism for level in levels) / math.prod(basis.grid)
-    return replace(outcome, estimated_mse=plausible(risk, noise_part), scope="full")
+    def _shrink(self, values: Array, variance: Array, parameter: float | None) -> _Level:
+        if self.settings.method == "steinshrink":
+            return _Level(values * parameter, stein_gain(values, variance)[1], parameter)
+        deviations = np.sqrt(variance)
+        strength = (self.settings.lambda_ or 0.0) * deviations / 2 if parameter is None else parameter
+        shrunk, slope = self._rule.shrink(values / deviations, strength)
+        return _Level(shrunk * deviations, slope, parameter)
+
+    def _synthesised(self, basis: WaveletBasis, levels: list[_Level], coarse: Array) -> Array:
+        estimate = basis.synthesise([*(level.shrunk for level in levels), coarse])
+        return np.maximum(estimate, 0) if self.settings.nonnegative else estimate
 
 
 def _depths(shape: Shape, settings: Settings) -> Shape:
@@ -95,7 +139,7 @@ def _depths(shape: Shape, settings: Settings) -> Shape:
     return depths_for(shape, settings.levels and int(settings.levels))
 
 
-def _whole(truth: Array | None) -> Array:
+def _without_holes(truth: Array | None) -> Array:
     assert truth is not None
     known = np.isfinite(truth)
     if not known.any():
@@ -103,7 +147,7 @@ def _whole(truth: Array | None) -> Array:
     return truth if known.all() else filled(np.where(known, truth, 0), known)
 
 
-def _details(basis: WaveletBasis, rule: Rule, choice: Choice, settings: Settings) -> dict[str, Any]:
+def _details(basis: WaveletBasis, rule: Rule, choice: WaveletChoice, settings: Settings) -> dict[str, Any]:
     """Thresholds are in noise deviations."""
     details: dict[str, Any] = {"wavelet": basis.wavelet, "levels": basis.levels}
     if settings.method == "steinshrink":

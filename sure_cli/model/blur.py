@@ -74,9 +74,9 @@ class Convolution:
 
     def embed(self, values: Array) -> Array:
         """A frame on the grid, with zeros in the border."""
-        whole = np.zeros(values.shape[: -len(self.grid)] + self.grid, values.dtype)
-        whole[self.frame] = values
-        return whole
+        padded = np.zeros(values.shape[: -len(self.grid)] + self.grid, values.dtype)
+        padded[self.frame] = values
+        return padded
 
     def mirror(self, values: Array) -> Array:
         """A frame on the grid, with its mirror image in the border (d c b a | a b c d)."""

@@ -39,22 +39,22 @@ class Border:
             floor = max(float(edge.mean()) ** 2, 1e-4) * fourier.mean(cost, blur.grid)
             self._inverse = 1 / (cost + cost.dtype.type(floor))
 
-    def complete(self, whole: Array, tolerance: float = 1e-3, steps: int = 60) -> Array:
+    def complete(self, padded: Array, tolerance: float = 1e-3, steps: int = 60) -> Array:
         """Improve, in place, the unknown samples of an array on the grid."""
         if self.needed:
-            target = -fourier.filtered(whole, self.cost, self.blur.grid).ravel()[self._free]
+            target = -fourier.filtered(padded, self.cost, self.blur.grid).ravel()[self._free]
             change, self.converged = conjugate_gradients(self._operator, target, self._precondition, tolerance, steps)
-            whole.flat[self._free] += change
-        return whole
+            padded.flat[self._free] += change
+        return padded
 
-    def relieve(self, whole: Array) -> Array:
+    def relieve(self, padded: Array) -> Array:
         """One cheap step of :meth:`complete`: about the inverse of the cost among the unknown samples, 0 elsewhere."""
-        return self._spread(self._precondition(whole.ravel()[self._free]))
+        return self._spread(self._precondition(padded.ravel()[self._free]))
 
     def _spread(self, values: Array) -> Array:
-        whole = np.zeros(self.blur.grid, values.dtype)
-        whole.ravel()[self._free] = values
-        return whole
+        padded = np.zeros(self.blur.grid, values.dtype)
+        padded.ravel()[self._free] = values
+        return padded
 
     def _filtered(self, values: Array, gain: Array) -> Array:
         return fourier.filtered(self._spread(values), gain, self.blur.grid).ravel()[self._free]

@@ -61,14 +61,14 @@ class Noise:
         centre = tuple(n // 2 for n in self.correlation.shape)
         return np.maximum(fourier.transfer(self.correlation, centre, grid, dtype).real, _SPECTRUM_FLOOR)
 
-    def colour(self, white: Array) -> Array:
+    def unwhiten(self, white: Array) -> Array:
         """C^½ white: noise of this covariance from independent values of variance 1."""
         if self.covariance is not None:
             return white @ self._factor.T
         return np.sqrt(self.variance).astype(white.dtype) * self._correlated(white, 0.5)
 
     def whiten(self, values: Array) -> Array:
-        """The inverse of :meth:`colour`."""
+        """The inverse of :meth:`unwhiten`."""
         if self.covariance is not None:
             return values @ self._inverse_factor.T
         return self._correlated(values / np.sqrt(self.variance).astype(values.dtype), -0.5)
@@ -83,7 +83,7 @@ class Noise:
     def dense(self) -> Array:
         """C as a matrix over flattened samples, for small problems."""
         size = math.prod(self.shape)
-        root = self.colour(np.eye(size).reshape(size, *self.shape)).reshape(size, size)
+        root = self.unwhiten(np.eye(size).reshape(size, *self.shape)).reshape(size, size)
         return root.T @ root
 
     def _correlated(self, values: Array, exponent: float) -> Array:

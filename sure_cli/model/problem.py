@@ -27,12 +27,12 @@ class Problem:
     seed: int = 0
     guide: Array | None = None
     """A cleaner picture of the same scene: for a colour component, the restored luminance."""
-    alone: bool = True
+    physical: bool = True
     """False for a colour component, whose values may be negative where the colours are not."""
-    quantum: float | None = None
-    """Where the noise is that of counts: what one count adds. The scene is then never below ``zero``."""
-    zero: float = 0.0
-    """The value that stands for no light: the camera's offset."""
+    camera_gain: float | None = None
+    """Where the noise is that of counts: what one count adds. The scene is then never below ``camera_offset``."""
+    camera_offset: float = 0.0
+    """The value that stands for no light."""
 
     @cached_property
     def count(self) -> int:

@@ -67,7 +67,7 @@ class WaveletBasis:
         """The diagonal of WCWᵀ, laid out as the coefficients are."""
         noise = problem.noise
         if noise.covariance is not None:
-            variances = [np.sum(level**2, axis=0) for level in self.analyse(noise.colour(np.eye(problem.data.size)))]
+            variances = [np.sum(level**2, axis=0) for level in self.analyse(noise.unwhiten(np.eye(problem.data.size)))]
         else:
             variances = self._flat(self._stationary_times_local(noise))
         if problem.observed is not None:
@@ -79,7 +79,7 @@ class WaveletBasis:
         random = np.random.default_rng([problem.seed, 0xF111])
         energies: list[Any] = [0.0] * (self.levels + 1)
         for _ in range(int(np.clip(_DRAWN_SAMPLES // problem.data.size, 8, 32))):
-            draw = problem.noise.colour(random.standard_normal((1, *self.shape)))
+            draw = problem.noise.unwhiten(random.standard_normal((1, *self.shape)))
             both = self.analyse(np.concatenate([fill(problem, draw), draw]))
             energies = [total + level**2 for total, level in zip(energies, both, strict=True)]
         return [holed / whole for holed, whole in energies]

@@ -1,27 +1,31 @@
-"""Split an array, by the meaning of its axes, into the parts that are restored separately."""
+"""Split an array, by the meaning of its axes, into the slices that are restored separately."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
 
 import numpy as np
 
+from sure_cli.calibration.psf.estimators import estimator_for
+from sure_cli.calibration.psf.given import build
 from sure_cli.errors import SureError, dimensions
-from sure_cli.model import psf
-from sure_cli.runtime.arrays import Array, Shape
-from sure_cli.settings import AUTO_WIDTH, Settings
+from sure_cli.methods.base import Method, method_for
+from sure_cli.model.observation import Observation
+from sure_cli.model.psf import Kernel
+from sure_cli.pipeline.tiles import Geometry
+from sure_cli.runtime.arrays import Index, Shape
+from sure_cli.settings import Settings
 
 _LETTERS = "XYZTCS"
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """Which axes make up one part. A part has its ``spatial`` axes first, and then its colour axis if it is joint."""
+class Slicing:
+    """Which axes make up one slice. A slice has its ``spatial`` axes first, and then its colour axis if it is joint."""
 
     shape: Shape
     axes: str
     spatial: tuple[int, ...]
     colour: int | None
-    kernel: psf.Kernel | None
+    kernel: Kernel | None
     """None without a PSF, or while its width is still to be found."""
 
     @property
@@ -29,76 +33,35 @@ class Layout:
         return tuple(axis for axis in range(len(self.shape)) if axis not in self.spatial and axis != self.colour)
 
     @property
-    def part_axes(self) -> str:
-        return "".join(letter for axis, letter in enumerate(self.axes) if axis not in self.separate)
-
-    @property
     def spatial_shape(self) -> Shape:
         return tuple(self.shape[axis] for axis in self.spatial)
 
-    def indices(self) -> list[tuple[Any, ...]]:
-        """``array[index]`` is one part, for each index."""
+    def indices(self) -> list[Index]:
+        """``array[index]`` is one slice, for each index."""
         positions = (
             dict(zip(self.separate, at, strict=True)) for at in np.ndindex(*(self.shape[a] for a in self.separate))
         )
         return [tuple(position.get(axis, slice(None)) for axis in range(len(self.shape))) for position in positions]
 
-    def resized(self, part: Array) -> Shape:
-        """The shape of the whole when each part has become like this one, as it does under a matrix."""
-        sizes = dict(zip(self.spatial, part.shape, strict=False))
+    def slices(self, observation: Observation) -> list[tuple[Index, Observation]]:
+        return [(index, observation.slice(index, self.colour is not None)) for index in self.indices()]
+
+    def geometry(self, method: Method) -> Geometry:
+        """For planning tiles. A PSF that is still to be found is taken to be as wide as its family usually gets."""
+        estimator = estimator_for(method.settings.blur)
+        kernel = build(estimator.widest, self.spatial_shape) if estimator else self.kernel
+        return Geometry.of(self.spatial_shape, method, kernel)
+
+    def resized(self, spatial_shape: Shape) -> Shape:
+        """The shape of the whole when each slice has these sides, as it does under a matrix."""
+        sizes = dict(zip(self.spatial, spatial_shape, strict=False))
         return tuple(sizes.get(axis, n) for axis, n in enumerate(self.shape))
 
 
-class Store(Protocol):
-    """An array, or a file that is sliced like one."""
-
-    @property
-    def shape(self) -> Shape: ...
-
-    def __getitem__(self, box: tuple[slice, ...], /) -> Array: ...
-
-
-class Part:
-    """``store[index]``, of which nothing is read until a box is asked for. Without an index it is the whole store."""
-
-    def __init__(self, store: Store, index: tuple[Any, ...] | None = None) -> None:
-        self._store, self._index = store, index or (slice(None),) * len(store.shape)
-        self._fixed = tuple(axis for axis, at in enumerate(self._index) if not isinstance(at, slice))
-        self.shape = tuple(n for axis, n in enumerate(store.shape) if axis not in self._fixed)
-
-    def read(self, box: tuple[slice, ...] = ()) -> Array:
-        """The values as they are stored. Axes that the box does not name are taken whole."""
-        return self._store[self._placed(box)].squeeze(self._fixed)
-
-    def floats(self, box: tuple[slice, ...]) -> Array:
-        return _as_floats(self.read(box))
-
-    def samples(self, box: tuple[slice, ...]) -> Array:
-        return as_samples(self.read(box))
-
-    def write(self, box: tuple[slice, ...], values: Array) -> None:
-        store: Any = self._store
-        store[self._placed(box)] = np.expand_dims(values, self._fixed)
-
-    def _placed(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
-        sides = iter(box)
-        return tuple(next(sides, at) if isinstance(at, slice) else slice(at, at + 1) for at in self._index)
-
-
-def as_samples(values: Array) -> Array:
-    """Floats that hold every value exactly, with NaN for whatever is not finite. May be the array itself."""
-    samples = _as_floats(values)
-    return np.where(np.isinf(samples), np.nan, samples) if np.isinf(samples).any() else samples
-
-
-def _as_floats(values: Array) -> Array:
-    return values.astype(np.result_type(values.dtype, np.float32) if values.itemsize <= 8 else np.float64, copy=False)
-
-
-def lay_out(shape: Shape, axes: str | None, settings: Settings) -> Layout:
+def slicing_for(shape: Shape, axes: str | None, settings: Settings) -> Slicing:
     """Channels and time points are separate, as are the planes of a stack under a 2-D PSF.
 
-    Colour samples are joint for ``auto``, and separate for every other method.
+    Colours stay together only for a method that restores them jointly.
     """
     axes = _checked_axes(shape, axes, settings)
     spatial = [axis for axis, letter in enumerate(axes) if letter in "XYZ"] or [max(axes.find("T"), 0)]
@@ -113,16 +76,17 @@ def lay_out(shape: Shape, axes: str | None, settings: Settings) -> Layout:
     if settings.task == "deblur" and len(spatial) < 2:
         raise SureError(f"deblur is for images, and {settings.data_name} is a signal. Use deconv with --kernel.")
     kernel = None
-    if isinstance(settings.blur, str) and settings.blur == AUTO_WIDTH:
+    if estimator_for(settings.blur):
         spatial = spatial[-2:]
     elif settings.blur is not None:
         sizes = tuple(shape[axis] for axis in spatial)
-        kernel = psf.build(
+        kernel = build(
             settings.blur, sizes, settings.origin, settings.normalize, settings.blur_name, settings.data_name
         )
         spatial = spatial[-kernel.taps.ndim :]
-    joint = settings.method == "auto" and axes[-1] in "CS" and shape[-1] == 3 and len(spatial) > 1
-    return Layout(shape, axes, tuple(spatial), len(shape) - 1 if joint else None, kernel)
+    rgb = axes[-1] in "CS" and shape[-1] == 3 and len(spatial) > 1
+    joint = rgb and settings.method is not None and method_for(settings).joint_colour
+    return Slicing(shape, axes, tuple(spatial), len(shape) - 1 if joint else None, kernel)
 
 
 def _checked_axes(shape: Shape, axes: str | None, settings: Settings) -> str:

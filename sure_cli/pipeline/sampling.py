@@ -1,7 +1,8 @@
-"""A few crops that stand for a large part, joined into one array on which the choices are made.
+"""A few crops that stand for a large slice, joined into one array on which the choices are made.
 
-Every cell of the part is scored by how much it varies. The cells are ranked, cut into groups of equal number, and each
-group sends the first cell that reaches its mean score. So a few bright things in an empty field are never missed.
+This is stratified sampling. Every cell of the slice is scored by how much it varies, and the ranked cells are cut into
+strata of equal number. Each is stood for by its first cell that reaches its mean score, so that a few bright things in
+an empty field are never missed.
 """
 
 import itertools
@@ -12,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.pipeline.tiles import Box, Geometry, along, boxes, line_means, ramp
-from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.pipeline.tiles import Geometry, along, line_means, ramp
+from sure_cli.runtime.arrays import Array, Box, Shape, boxes
 
 _CROPS = 16
 _REACHES = {1: 32, 2: 24, 3: 6}  # by dimension: the least side of a crop, so that most of it is far from its edges
@@ -23,14 +24,17 @@ _READ_AT_ONCE = 1 << 20
 
 
 class Pick(NamedTuple):
-    """The cell that a group sends, and its quietest one. With this ``share`` of the first, they have its mean score."""
+    """Two crops for one stratum of activity: a typical one, and the quietest.
+
+    A mixture with this ``share`` of the first has the stratum's mean activity.
+    """
 
     crop: Box
     quiet: Box
     share: float
 
     def weighted(self, read: Callable[[Box], Array]) -> Array:
-        """The crop with only the power that its group has, and the same noise. A linear filter sees nothing else."""
+        """The crop with only the power that its stratum has, and the same noise. A linear filter sees nothing else."""
         values = read(self.crop)
         if self.share > 0.5:
             return values
@@ -41,7 +45,7 @@ class Pick(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The cells of a part, from the quietest to the busiest, and how they are joined in a row."""
+    """The cells of a slice, from the quietest to the busiest, and how they are joined in a row."""
 
     cells: list[Box]
     scores: Array
@@ -51,7 +55,7 @@ class Survey:
 
     @classmethod
     def of(cls, read: Callable[[Box], Array], geometry: Geometry, size: int) -> "Survey":
-        """One pass over the part, for a sample of this size. ``read`` gives floats, with NaN for what is missing."""
+        """One pass over the slice, for a sample of this size. ``read`` gives floats, with NaN for what is missing."""
         shape, (crop, axis, overlap) = geometry.shape, _row(geometry, size)
         cells, measures = [], []
         for box in boxes(shape, _READ_AT_ONCE, crop):
@@ -71,11 +75,11 @@ class Survey:
     def picks(self, size: int) -> list[Pick]:
         """Cells that hold about so many samples in all, in the order in which they lie."""
         picks, count = [], min(_count(size, self.crop, self.overlap), len(self.cells))
-        for group in np.array_split(np.arange(len(self.cells)), count):
-            scores = self.scores[group]
-            at = min(int(np.searchsorted(scores, scores.mean())), len(group) - 1)
+        for stratum in np.array_split(np.arange(len(self.cells)), count):
+            scores = self.scores[stratum]
+            at = min(int(np.searchsorted(scores, scores.mean())), len(stratum) - 1)
             share = (scores.mean() - scores[0]) / (scores[at] - scores[0]) if scores[at] > 1.1 * scores[0] else 1.0
-            picks.append(Pick(self.cells[group[at]], self.cells[group[0]], float(share)))
+            picks.append(Pick(self.cells[stratum[at]], self.cells[stratum[0]], float(share)))
         return sorted(picks, key=lambda pick: [side.start for side in pick.crop])
 
     def side_by_side(self, crops: list[Array], between: float = np.nan) -> Array:

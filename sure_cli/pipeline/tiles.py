@@ -1,4 +1,4 @@
-"""Overlapping tiles of one part: how far they must overlap, where they lie, and what each sees at its edges."""
+"""Overlapping tiles of one slice: how far they must overlap, where they lie, and what each sees at its edges."""
 
 import itertools
 import math
@@ -8,18 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.methods import METHODS
+from sure_cli.methods.base import Method
 from sure_cli.model import fourier
 from sure_cli.model.psf import Kernel
-from sure_cli.runtime.arrays import Array, Shape
-from sure_cli.settings import Settings
+from sure_cli.runtime.arrays import Array, Box, Shape
 
-Box = tuple[slice, ...]
-
-# By dimension: the overlap that a method needs with no blur, and how many times the kernel's reach is added to it.
-_HALO = {1: (1024, 8), 2: (32, 3), 3: (12, 2)}
 _FADE = 4  # reaches: a window so smooth nearly commutes with the blur
-_FAINT = 1e-3  # of a kernel's weight
+_FAINT = 1e-3  # the share of a kernel's weight that may lie beyond its reach
 _WIDEST_GRID = {1: 1 << 16, 2: 1 << 10, 3: 1 << 7}
 
 
@@ -42,7 +37,7 @@ class Tile:
 
     @property
     def core(self) -> Box:
-        """What this tile is responsible for, in the part."""
+        """What this tile is responsible for, in the slice."""
         return tuple(slice(span.start, span.stop) for span in self.spans)
 
     @property
@@ -51,7 +46,7 @@ class Tile:
         return tuple(slice(span.start - span.low, span.stop - span.low) for span in self.spans)
 
     def cut(self, read: Callable[[Box], Array], shape: Shape) -> Array:
-        """The tile's samples, from a part of this shape whose boxes ``read`` gives."""
+        """The tile's samples, from a slice of this shape whose boxes ``read`` gives."""
 
         def gathered(box: Box) -> Array:
             axis = len(box)
@@ -62,8 +57,8 @@ class Tile:
                 return gathered((*box, slice(span.low, span.high)))
             laps, places = np.divmod(np.arange(span.low, span.high), span.period or n)
             runs = np.split(np.minimum(places, 2 * n - 1 - places), np.flatnonzero(np.diff(laps)) + 1)
-            pieces = [gathered((*box, slice(run.min(), run.max() + 1))).take(run - run.min(), axis) for run in runs]
-            return np.concatenate(pieces, axis)
+            chunks = [gathered((*box, slice(run.min(), run.max() + 1))).take(run - run.min(), axis) for run in runs]
+            return np.concatenate(chunks, axis)
 
         return gathered(())
 
@@ -80,7 +75,7 @@ class Tile:
 
 @dataclass(frozen=True)
 class Geometry:
-    """What decides the tiles of a part, for each of its spatial axes."""
+    """What decides the tiles of a slice, for each of its spatial axes."""
 
     shape: Shape
     boundary: str | None
@@ -88,23 +83,12 @@ class Geometry:
     """How far the kernel carries a sample."""
     halo: Shape
     lattice: Shape | None = None
-    """For wavelets: tiles start at multiples of this, and the part is periodic as the transform is."""
+    """For wavelets: tiles start at multiples of this, and the slice is periodic as the transform is."""
 
     @classmethod
-    def of(cls, shape: Shape, settings: Settings, kernel: Kernel | None) -> "Geometry":
+    def of(cls, shape: Shape, method: Method, kernel: Kernel | None) -> "Geometry":
         reach = (0,) * len(shape) if kernel is None else _extent(np.abs(kernel.taps), kernel.origin, _FAINT)
-        if METHODS[str(settings.method)].module != "wavelets":
-            least, times = _HALO[min(len(shape), 3)]
-            return cls(shape, settings.boundary, reach, tuple(least + times * far for far in reach))
-        import pywt
-
-        from sure_cli.model.wavelet_basis import depths_for
-
-        lattice = tuple(2**depth for depth in depths_for(shape, settings.levels))
-        length = pywt.Wavelet(settings.wavelet or "sym8").dec_len
-        return cls(
-            shape, None, reach, tuple(step * (length // (2 if len(shape) < 3 else 4)) for step in lattice), lattice
-        )
+        return cls(shape, method.settings.boundary, reach, method.halo(shape, reach), method.lattice(shape))
 
     def for_filter(self, kernel: Kernel, order: int, weight: float, lost: float) -> "Geometry":
         """With a halo that holds the filter H*/(|H|² + weight·|L|²), but for the share ``lost`` of its energy.
@@ -138,7 +122,7 @@ class Geometry:
         return fitting
 
     def tiles(self, most: int) -> list[Tile]:
-        """Tiles whose cores cover the part once, each with a grid of at most ``most`` ≥ ``size(1)`` samples."""
+        """Tiles whose cores cover the slice once, each with a grid of at most ``most`` ≥ ``size(1)`` samples."""
         cores, steps = list(self.shape), self.lattice or (1,) * len(self.shape)
         while self.samples(tuple(cores)) > most:
             axis = max(range(len(cores)), key=lambda axis: cores[axis] / self.halo[axis])
@@ -146,6 +130,9 @@ class Geometry:
                 break
             cores[axis] = max(cores[axis] * 31 // 32 // steps[axis] * steps[axis], self.halo[axis])
         return [self._tile(spans) for spans in itertools.product(*map(self._spans, range(len(cores)), cores, steps))]
+
+    def single_tile(self) -> Tile:
+        return Tile(tuple(Span(0, n, 0, n) for n in self.shape), self.boundary)
 
     @property
     def _fades(self) -> Shape:
@@ -192,15 +179,6 @@ def line_means(values: Array, axis: int) -> Array:
     finite = np.isfinite(values)
     counts = np.maximum(finite.sum(axis, keepdims=True), 1)
     return (values.sum(axis, where=finite, keepdims=True, dtype=np.float64) / counts).astype(values.dtype)
-
-
-def boxes(shape: Shape, most: int, unit: Shape | None = None) -> Iterator[Box]:
-    """Boxes that cover a shape once, in storage order, of about ``most`` samples and in whole units."""
-    sides = list(map(min, unit or (1,) * len(shape), shape))
-    for axis in reversed(range(len(shape))):
-        sides[axis] = min(sides[axis] * max(1, most // math.prod(sides)), shape[axis])
-    lines = ([slice(at, min(at + side, n)) for at in range(0, n, side)] for n, side in zip(shape, sides, strict=True))
-    return itertools.product(*lines)
 
 
 def _extent(weights: Array, origin: Shape, share: float) -> Shape:

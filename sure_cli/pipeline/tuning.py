@@ -10,22 +10,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sure_cli.calibration.calibrate import operator
+from sure_cli.calibration.noise.colour import fit_colour_model
+from sure_cli.calibration.psf.estimators import estimator_for
 from sure_cli.errors import SureError, dimensions
+from sure_cli.methods.options import resolved
 from sure_cli.model.blur import Blur, Convolution
-from sure_cli.model.layers import Layers
 from sure_cli.model.missing import filled
+from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
-from sure_cli.pipeline.axes import lay_out
-from sure_cli.pipeline.restore import as_samples, fitting_truth, joined, measured, prepared, real_array
-from sure_cli.pipeline.steps import matrix_details, operator
+from sure_cli.pipeline.axes import slicing_for
+from sure_cli.pipeline.inputs import observe, real_array, result_shape
+from sure_cli.pipeline.reports import joined, matrix_details, measured
 from sure_cli.result import Restoration
 from sure_cli.risk import search
 from sure_cli.risk.blackbox import STEP, guarded, responses, white_probes
 from sure_cli.risk.metrics import data_range_of
 from sure_cli.risk.sure import Sure, plausible
-from sure_cli.runtime.arrays import Array, Shape
-from sure_cli.settings import AUTO_WIDTH, Settings
+from sure_cli.runtime.arrays import Array, Index, Shape
+from sure_cli.settings import Settings
 
 _MOST_PROBES = 16
 _UNBOUNDED = search.Effort(margin=1.5, tolerance=0.015)
@@ -67,24 +71,24 @@ def tune(
     if psf is not None and (kernel is not None or matrix is not None):
         raise SureError("psf is for an image, and kernel or matrix for a signal. Give one of them.")
     blur: Any = kernel if psf is None else psf
-    if isinstance(blur, str) and blur == AUTO_WIDTH:
-        raise SureError(f"{AUTO_WIDTH} cannot tell your estimator a width. Give one, such as gaussian:2.")
+    if estimator_for(blur):
+        raise SureError(f"{blur} cannot tell your estimator a width. Give one, such as gaussian:2.")
     task = "deblur" if psf is not None else "denoise" if kernel is None and matrix is None else "deconv"
     arrays: dict[str, Any] = {"matrix": matrix, "sigma": sigma, "covariance": covariance, "noise_sample": noise_sample}
     asked = Settings(task, blur, origin=origin, normalize=normalize, boundary=boundary, noise=noise, seed=seed)
-    settings = replace(asked, gain=gain, offset=offset, looks=looks, data_range=data_range, **arrays).checked()
+    settings = resolved(replace(asked, gain=gain, offset=offset, looks=looks, data_range=data_range, **arrays))
     array = real_array(data, settings.data_name)
-    layout = lay_out(array.shape, axes, replace(settings, method=None))
-    span = settings.data_range or data_range_of(array)
-    settings = prepared(settings, layout, span)
-    clean = None if truth is None else fitting_truth(real_array(truth, "the truth"), layout, settings)
+    slicing = slicing_for(array.shape, axes, replace(settings, method=None))
+    clean = None if truth is None else real_array(truth, "the truth")
+    observation, settings = observe(array, clean, slicing, settings, settings.data_range or data_range_of(array))
 
-    samples, white = as_samples(array).astype(np.float64), white_probes(array.shape, seed, _MOST_PROBES)
-    probes, parts = np.empty_like(white), []
-    for index in layout.indices():
-        parts.append(part := _Part(samples[index], settings.part(index, array.ndim), layout.kernel, index))
-        samples[index], probes[:, *index] = part.layer.data, part.draw(white[:, *index])
-    shape = array.shape if settings.matrix is None else layout.resized(settings.matrix[0])
+    # The estimator sees the whole array, so the slices are judged side by side and not one after another.
+    samples, white = array.astype(np.float64), white_probes(array.shape, seed, _MOST_PROBES)
+    probes, judges = np.empty_like(white), []
+    for index, own in slicing.slices(replace(observation, data=samples.copy())):
+        judges.append(judge := _Judge(own, settings, slicing.kernel, index))
+        samples[index], probes[:, *index] = judge.component.data, judge.draw(white[:, *index])
+    shape = result_shape(slicing, settings)
 
     def run(parameter: Any) -> tuple[Array, Array]:
         function = guarded(lambda given: estimator(given, parameter), shape)
@@ -96,16 +100,16 @@ def tune(
         estimate, changes = run(parameter)
         if not (np.isfinite(estimate).all() and np.isfinite(changes).all()):
             return math.inf
-        return float(np.mean([part.risk(part.choosing, estimate, changes, probes)[0] for part in parts]))
+        return float(np.mean([judge.risk(judge.choosing, estimate, changes, probes)[0] for judge in judges]))
 
-    found = find(criterion, math.sqrt(parts[0].layer.noise.level))
+    found = find(criterion, math.sqrt(judges[0].component.noise.level))
     if not found.curve.values.size:
         raise SureError("The estimator gave NaN or infinity for every parameter tried. Give bounds where it works.")
     estimate, changes = run(found.value)
-    results = [part.describe(estimate, changes, probes) for part in parts]
+    results = [judge.describe(estimate, changes, probes) for judge in judges]
     if settings.matrix is None:
-        np.copyto(estimate, array, where=~np.isfinite(array))
-    whole = measured(joined(results, estimate), clean, span, layout.axes)
+        observation.put_back_missing(estimate)
+    whole = measured(joined(results, estimate), estimate, observation)
     edge = f"The search ended at its {found.limit} limit, {found.value:g}. The best parameter may lie beyond it."
     warnings = (*whole.warnings, edge) if found.limit else whole.warnings
     seconds = time.perf_counter() - started
@@ -130,16 +134,16 @@ def _finder(bounds: Any, values: Any) -> Callable[[Callable[[Any], float], float
     return lambda criterion, _: search.between(criterion, *map(float, numbers))
 
 
-class _Part:
-    """One channel of the data, with its own noise, and the judge of its share of an estimate."""
+class _Judge:
+    """One slice of the data with its own noise, which estimates the error of its share of a result."""
 
-    def __init__(self, values: Array, settings: Settings, kernel: Kernel | None, index: tuple[Any, ...]) -> None:
+    def __init__(self, observation: Observation, settings: Settings, kernel: Kernel | None, index: Index) -> None:
         self.settings, self.kernel, self.index = settings, kernel, index
-        if np.isnan(values).all():
+        if np.isnan(observation.samples()).all():
             raise SureError("The data, or one of its channels, has no finite sample. Leave that channel out.")
-        self.layers = Layers.fit(values, settings, kernel, colour=False)
-        self.layer = self.layers.split(values, settings.sigma)[0]
-        data, observed, noise = self.layer.data, self.layer.observed, self.layer.noise
+        self.model = fit_colour_model(observation, settings, kernel, adaptive=True)
+        self.component = self.model.split(observation)[0]
+        data, observed, noise = self.component.data, self.component.observed, self.component.noise
         if noise.level == 0:
             raise SureError("The data shows no noise, so there is nothing to tune by. Give a sigma above 0.")
         self.blur = operator(settings, kernel, data.shape)
@@ -170,7 +174,7 @@ class _Part:
 
     def draw(self, white: Array) -> Array:
         """Probes with the noise's covariance, filled in as the data is."""
-        probes, observed = self.layer.noise.colour(white), self.layer.observed
+        probes, observed = self.component.noise.unwhiten(white), self.component.observed
         return probes if observed is None else np.array([filled(probe, observed) for probe in probes])
 
     def risk(self, sure: Sure, estimate: Array, changes: Array, probes: Array) -> tuple[float, float]:
@@ -180,18 +184,18 @@ class _Part:
         return sure.mse(predicted, moved, own) * self.scale**2, sure.noise_part(moved) * self.scale**2
 
     def describe(self, estimate: Array, changes: Array, probes: Array) -> Restoration:
-        sure, kernel = Sure(self.problem, "reported", self.choosing.pilot), self.kernel
+        sure, kernel = Sure(self.problem, "reported", self.choosing.pilot_lambda), self.kernel
         return Restoration(
             estimate=estimate[self.index],
             method="custom",
             selector="sure",
-            noise=self.layers.report(self.layer.noise.level),
+            noise=self.model.report(self.component.noise.level),
             psf=None if kernel is None else kernel.report() | {"boundary": self.settings.boundary},
             details=matrix_details(self.settings.matrix),
             estimated_mse=plausible(*self.risk(sure, estimate, changes, probes)),
             estimated_mse_scope=sure.scope,
             seed=self.settings.seed,
-            warnings=(*(kernel.warnings if kernel else ()), *self.layers.warnings),
+            warnings=(*(kernel.warnings if kernel else ()), *self.model.warnings),
         )
 
     def _seen(self, scene: Array) -> Array:

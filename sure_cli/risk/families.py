@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sure_cli.calibration.noise.fit import fit_noise
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model.blur import Identity, Matrix
+from sure_cli.model.covariance import from_covariance
 from sure_cli.model.linear import dot
+from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.problem import Problem
 from sure_cli.risk.blackbox import STEP, Estimator, guarded, responses, white_probes
 from sure_cli.risk.sure import Sure
@@ -100,10 +101,9 @@ def _gaussian(estimator: Any, data: Array, sigma: Any, covariance: Any, matrix: 
     if (sigma is None) == (covariance is None):
         raise SureError("The Gaussian family needs its noise. Give exactly one of sigma and covariance.")
     if sigma is not None:
-        sigma = _above(0, sigma, data, "sigma")
+        noise = NoiseModel("gaussian", "given", _above(0, sigma, data, "sigma")).at(data)
     else:
-        covariance = _finite(covariance, "covariance")
-    noise = fit_noise(data, Settings("denoise", noise="gaussian", sigma=sigma, covariance=covariance), None).at(data)
+        noise = from_covariance(_finite(covariance, "covariance"), data).at(data)
     blur = Identity(data.shape) if matrix is None else Matrix(_finite(matrix, "matrix"))
     if isinstance(blur, Matrix) and (blur.matrix.ndim != 2 or blur.shape != data.shape or not blur.matrix.any()):
         raise SureError(
@@ -111,7 +111,7 @@ def _gaussian(estimator: Any, data: Array, sigma: Any, covariance: Any, matrix: 
             "Give a signal, and a matrix that is not all zero with one row for each sample."
         )
     function, white = guarded(estimator, blur.domain), white_probes(data.shape, seed, _EXACT)
-    estimate, probes = function(data), noise.colour(white)
+    estimate, probes = function(data), noise.unwhiten(white)
     changes = responses(function, data, estimate, probes, STEP / np.abs(white).max())
     return Sure(Problem(data, blur, noise), "exact").mse(blur.apply(estimate), blur.apply(changes), probes)
 

@@ -10,11 +10,11 @@ from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.result import Curve
 from sure_cli.risk import search
-from sure_cli.risk.sure import ILL_CONDITIONED, Sure, draw_probes, plausible
+from sure_cli.risk.sure import ILL_CONDITIONED, Sure, Weighting, draw_probes, plausible
 from sure_cli.runtime.arrays import Array, Progress
 
 
-class Path(Protocol):
+class RegularizationPath(Protocol):
     """The estimates of one method for every λ, as the selectors see them."""
 
     problem: Problem
@@ -27,10 +27,10 @@ class Path(Protocol):
     def estimate(self, strength: float) -> Array:
         """θ̂, as far as it is visible."""
 
-    def misfit(self, strength: float) -> float:
+    def chi2(self, strength: float) -> float:
         """(x − Hθ̂)ᵀC⁻¹(x − Hθ̂)."""
 
-    def freedom(self, strength: float) -> float:
+    def dof(self, strength: float) -> float:
         """The trace of ∂Hθ̂/∂x."""
 
     def risk(self, strength: float) -> float:
@@ -53,11 +53,18 @@ class Fit(NamedTuple):
 
 
 class ProbedPath:
-    """A :class:`Path` for any solver, with traces from the same seeded probes at every λ."""
+    """A :class:`RegularizationPath` for any solver, with traces from the same seeded probes at every λ."""
 
     def __init__(
-        self, problem: Problem, solve: Callable[[float], Fit], guess: float, exact: bool = False, probes: int = 64
+        self,
+        problem: Problem,
+        solve: Callable[[float], Fit],
+        guess: float,
+        exact: bool = False,
+        probes: int = 64,
+        pilot_lambda: float | None = None,
     ) -> None:
+        self.pilot_lambda = pilot_lambda
         self.problem, self.guess = problem, guess
         self.effort: search.Effort = search.Effort()
         self._solve, self._exact, self._most = solve, exact, probes
@@ -65,7 +72,12 @@ class ProbedPath:
 
     @cached_property
     def sure(self) -> Sure:
-        return Sure(self.problem, "exact" if self._exact else "stabilised")
+        return self._sure("exact" if self._exact else "stabilised")
+
+    def _sure(self, weighting: Weighting) -> Sure:
+        sure = Sure(self.problem, weighting, self.pilot_lambda)
+        self.pilot_lambda = sure.pilot_lambda
+        return sure
 
     @cached_property
     def probes(self) -> Array:
@@ -83,11 +95,11 @@ class ProbedPath:
     def estimate(self, strength: float) -> Array:
         return self.fit(strength).estimate
 
-    def misfit(self, strength: float) -> float:
+    def chi2(self, strength: float) -> float:
         residual = self.problem.data - self.fit(strength).predicted
         return dot(residual, self.problem.precision(residual))
 
-    def freedom(self, strength: float) -> float:
+    def dof(self, strength: float) -> float:
         return dot(self.problem.precision(self.probes), self.fit(strength).respond(self.probes)) / len(self.probes)
 
     def risk(self, strength: float) -> float:
@@ -95,7 +107,7 @@ class ProbedPath:
         return self.sure.mse(fit.predicted, fit.respond(self.probes), self.probes)
 
     def error(self, strength: float) -> tuple[float, str]:
-        fit, sure = self.fit(strength), Sure(self.problem, "reported")
+        fit, sure = self.fit(strength), self._sure("reported")
         responses = fit.respond(self.probes)
         return plausible(sure.mse(fit.predicted, responses, self.probes), sure.noise_part(responses)), sure.scope
 
@@ -106,19 +118,19 @@ class Selection(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def select(path: Path, selector: str, progress: Progress) -> Selection:
+def select(path: RegularizationPath, selector: str, progress: Progress) -> Selection:
     """The λ that the selector prefers. For ``sure-exact`` the path must have been set up with the printed formula."""
     problem = path.problem
 
     def gcv(strength: float) -> float:
-        spare = problem.count - path.freedom(strength)
-        return problem.count * path.misfit(strength) / spare**2 if spare > 1e-3 * problem.count else np.inf
+        spare = problem.count - path.dof(strength)
+        return problem.count * path.chi2(strength) / spare**2 if spare > 1e-3 * problem.count else np.inf
 
     def oracle(strength: float) -> float:
         return float(np.nanmean((path.estimate(strength) - problem.truth) ** 2, dtype=np.float64))
 
     def discrepancy(strength: float) -> float:
-        return path.misfit(strength) / problem.count - 1
+        return path.chi2(strength) / problem.count - 1
 
     criterion = {"gcv": gcv, "oracle": oracle, "discrepancy": discrepancy}.get(selector, path.risk)
     calls = 0

@@ -1,7 +1,6 @@
 """Every criterion of a Tikhonov filter in closed form, on a spectrum binned by |H|²/(R|L|²)."""
 
 import math
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,8 +15,6 @@ _BOLDEST = 300.0  # how much stronger than in the passed band a scene's gradient
 _BINS = 1 << (31 - _DROPPED_BITS)
 _CHUNK = 1 << 16  # frequencies binned at a time, so that their double-precision copy stays in the cache
 
-_pilots: WeakKeyDictionary[Problem, dict[int, float]] = WeakKeyDictionary()
-
 
 class Spectrum:
     """The data as a periodic array, and the filter θ̂ = H* x / (|H|² + λσ²R|L|²) on it.
@@ -28,10 +25,10 @@ class Spectrum:
     """
 
     def __init__(self, problem: Problem, order: int) -> None:
-        self.problem, self.blur, self._order = problem, problem.convolution, order
+        self.problem, self.blur = problem, problem.convolution
         grid, dtype = self.blur.grid, problem.data.dtype.type
-        self.colour = problem.noise.spectrum(grid, dtype)
-        self.penalty = fourier.roughness(grid, order, dtype) * (self.colour * dtype(problem.noise.level))
+        self.noise_spectrum = problem.noise.spectrum(grid, dtype)
+        self.penalty = fourier.roughness(grid, order, dtype) * (self.noise_spectrum * dtype(problem.noise.level))
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             ratio = self.blur.power / self.penalty
         np.fmin(np.fmax(ratio, 1e-30, out=ratio), 1e30, out=ratio)
@@ -41,12 +38,12 @@ class Spectrum:
         self._used = counts.nonzero()[0]
         self.ratios = self.binned(ratio) / counts[self._used]
         # The border holds no noise of its own, so each frequency has only the frame's share.
-        self.share = problem.count / math.prod(grid)
-        self.counts = counts[self._used] * self.share
+        self.observed_share = problem.count / math.prod(grid)
+        self.counts = counts[self._used] * self.observed_share
         self.periodic = grid == self.blur.shape and problem.observed is None
-        self.whole = problem.data if self.periodic else self.blur.mirror(problem.data)
+        self.padded = problem.data if self.periodic else self.blur.mirror(problem.data)
         if self.periodic:
-            self._measure(self.whole)
+            self._measure(self.padded)
         else:
             # The mirrored border misleads every criterion, so the first λ comes from a windowed frame.
             window = taper(self.blur.shape, tuple(n // 2 for n in self.blur.shape), dtype)
@@ -75,15 +72,15 @@ class Spectrum:
         self.power = fourier.power(coefficients)
         del coefficients
         self.power /= math.prod(self.blur.grid)
-        self.energies = self.binned(self.power / self.colour) / self.problem.noise.level
+        self.energies = self.binned(self.power / self.noise_spectrum) / self.problem.noise.level
 
     def cost(self, strength: float) -> Array:
         """The spectrum of the Tikhonov cost as a quadratic form in the data, times σ²."""
-        return self.penalty * strength / (self.denominator(strength) * self.colour)
+        return self.penalty * strength / (self.denominator(strength) * self.noise_spectrum)
 
     def weighed(self, metric: Array) -> tuple[Array, Array]:
         """M|x|² and MC in each bin."""
-        noises = self.binned(metric * self.colour) * (self.share * self.problem.noise.level)
+        noises = self.binned(metric * self.noise_spectrum) * (self.observed_share * self.problem.noise.level)
         return self.binned(metric * self.power), noises
 
     def denominator(self, strength: float) -> Array:
@@ -95,22 +92,22 @@ class Spectrum:
         """Fill in the border and the missing samples as the filter of this λ would have them."""
         if not self.periodic:
             border = Border(self.blur, self.cost(strength), self.problem.observed)
-            self._measure(border.complete(self.whole, tolerance, steps))
+            self._measure(border.complete(self.padded, tolerance, steps))
 
     def scene(self, strength: float) -> Array:
         """θ̂ on the whole grid."""
         known = self._coefficients
-        return self._filtered(fourier.forward(self.whole, self.blur.grid) if known is None else known, strength)
+        return self._filtered(fourier.forward(self.padded, self.blur.grid) if known is None else known, strength)
 
     def solve(self, strength: float, tolerance: float, steps: int) -> tuple[Array, bool]:
         """θ̂ on the whole grid from a fresh border, so that it depends on λ alone, and whether that converged."""
         if self.periodic:
             return self.scene(strength), True
         border = Border(self.blur, self.cost(strength), self.problem.observed)
-        whole = border.complete(self.blur.mirror(self.problem.data), tolerance, steps)
+        padded = border.complete(self.blur.mirror(self.problem.data), tolerance, steps)
         converged = border.converged
         del border
-        return self._filtered(fourier.forward(whole, self.blur.grid), strength), converged
+        return self._filtered(fourier.forward(padded, self.blur.grid), strength), converged
 
     def _filtered(self, coefficients: Array, strength: float) -> Array:
         spectrum = self.blur.transfer.conj()
@@ -122,26 +119,26 @@ class Spectrum:
     def left(self, strength: float) -> Array:
         return strength / (self.ratios + strength)
 
-    def misfit(self, strength: float) -> float:
+    def chi2(self, strength: float) -> float:
         """(x − Hθ̂)ᵀC⁻¹(x − Hθ̂)."""
         return float(np.sum(self.left(strength) ** 2 * self.energies))
 
-    def freedom(self, strength: float) -> float:
+    def dof(self, strength: float) -> float:
         """The trace of ∂Hθ̂/∂x."""
         return float(np.sum((1 - self.left(strength)) * self.counts))
 
-    def predictive(self) -> float:
+    def _predictive(self) -> float:
         """The λ of data-space SURE, which is stable but smooths too little."""
         guess = 1 / max(float(self.problem.data.var()), self.problem.noise.level)
-        price = freedom_price(self.problem.count) * self.excess()
-        strength = search.minimise(lambda at: self.misfit(at) + price * self.freedom(at), guess, search.THOROUGH).value
+        price = dof_price(self.problem.count) * self.variance_inflation()
+        strength = search.minimise(lambda at: self.chi2(at) + price * self.dof(at), guess, search.THOROUGH).value
         # On noise alone that λ has no bound, and could not set the scale for anything else.
-        fewest = min(3.0, self.freedom(guess))
-        if self.freedom(strength) < fewest:
-            return search.cross(lambda at: fewest - self.freedom(at), guess, search.THOROUGH).value
+        fewest = min(3.0, self.dof(guess))
+        if self.dof(strength) < fewest:
+            return search.cross(lambda at: fewest - self.dof(at), guess, search.THOROUGH).value
         return strength
 
-    def excess(self) -> float:
+    def variance_inflation(self) -> float:
         """How many times the stated noise is found where the blur passes next to nothing, beyond any likely scene.
 
         Taken for signal, that excess would draw λ to zero and be amplified without bound.
@@ -159,26 +156,20 @@ class Spectrum:
                 excess = max(beyond / count / (1 + 3 / math.sqrt(count)), excess)
         return excess
 
-    def settle(self) -> float:
-        """Complete the frame, and return the λ of data-space SURE on it."""
-        strength = self.predictive()
+    def pilot_lambda(self) -> float:
+        """Complete the frame, and return the λ of data-space SURE on it, which sets the scale for much else."""
+        strength = self._predictive()
         for _ in range(0 if self.periodic else 4):
             self.complete(strength, 1e-2, 30)
-            previous, strength = strength, self.predictive()
+            previous, strength = strength, self._predictive()
             if abs(math.log(strength / previous)) < 0.7:
                 break
-        _pilots.setdefault(self.problem, {}).setdefault(self._order, strength)
         return strength
 
 
-def freedom_price(count: int) -> float:
+def dof_price(count: int) -> float:
     """SURE's 2 for each degree of freedom, and more on few samples, where a chance minimum at a tiny λ is likely."""
     return 2 + 12 / math.sqrt(count)
-
-
-def pilot_strength(problem: Problem, order: int = 1) -> float:
-    """``Spectrum(problem, order).settle()``, computed once for each problem."""
-    return _pilots.get(problem, {}).get(order) or Spectrum(problem, order).settle()
 
 
 def taper(shape: tuple[int, ...], widths: tuple[int, ...], dtype: type = np.float64) -> Array:

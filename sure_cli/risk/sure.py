@@ -22,7 +22,7 @@ from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
 from sure_cli.risk import search
-from sure_cli.risk.spectral import freedom_price, pilot_strength, taper
+from sure_cli.risk.spectral import Spectrum, dof_price, taper
 from sure_cli.runtime.arrays import Array
 
 Weighting = Literal["exact", "stabilised", "reported"]
@@ -42,9 +42,11 @@ _PROBED_SAMPLES = 1 << 16
 class Sure:
     """The risk estimate of one problem. Leading axes of an argument are a batch."""
 
-    def __init__(self, problem: Problem, weighting: Weighting = "stabilised", pilot: float | None = None) -> None:
-        """``exact`` is the formula as printed. ``pilot`` is ``Spectrum(problem, 1).settle()``, if known."""
-        self.problem, self.weighting, self.pilot = problem, weighting, pilot
+    def __init__(
+        self, problem: Problem, weighting: Weighting = "stabilised", pilot_lambda: float | None = None
+    ) -> None:
+        """``exact`` is the formula as printed. ``pilot_lambda`` is that of ``Spectrum(problem, 1)``, if known."""
+        self.problem, self.weighting, self.pilot_lambda = problem, weighting, pilot_lambda
         self.full = True
         """Whether W = I, so that the whole error is estimated."""
         self.condition = 1.0
@@ -102,9 +104,9 @@ class Sure:
 
     def _from_spectrum(self) -> None:
         problem, blur = self.problem, self.problem.convolution
-        if self.pilot is None and self.weighting != "exact":
-            self.pilot = pilot_strength(problem)
-        metric, self.full = spectral_metric(problem, self.weighting, self.pilot or 0.0)
+        if self.pilot_lambda is None and self.weighting != "exact":
+            self.pilot_lambda = Spectrum(problem, 1).pilot_lambda()
+        metric, self.full = spectral_metric(problem, self.weighting, self.pilot_lambda or 0.0)
         self.condition = spectral_condition(problem)
         self._gain = np.sqrt(metric)
         weights = problem.masked(np.ones(blur.shape, problem.data.dtype))
@@ -130,15 +132,15 @@ class Sure:
             data = data - data.mean()
             slopes = problem.differences(1).apply(right[:rank].reshape(rank, *problem.blur.domain))
             roughness = np.sum(slopes**2, axis=0).reshape(rank, -1).sum(axis=1) + 1e-6
-        energies, price = (projector @ data) ** 2, freedom_price(problem.count)
+        energies, price = (projector @ data) ** 2, dof_price(problem.count)
 
         def predictive(strength: float) -> float:
             left = strength * roughness / (power + strength * roughness)
             return float(np.sum(left**2 * energies - price * left))
 
         # Where the data is all noise that λ grows without bound, and would weigh by |H|² alone: still a usable M.
-        pilot = min(search.minimise(predictive, power[0], search.THOROUGH).value, power[0])
-        ridge = ridge_for(self.weighting, pilot, power / roughness)[0] * roughness
+        pilot_lambda = min(search.minimise(predictive, power[0], search.THOROUGH).value, power[0])
+        ridge = ridge_for(self.weighting, pilot_lambda, power / roughness)[0] * roughness
         self.count = float(problem.blur.visible(np.empty(problem.blur.domain)).size)
         self.full = not ridge.any() and bool(
             problem.blur.visible(np.sum(right[:rank] ** 2, axis=0).reshape(problem.blur.domain)).min() > 1 - 1e-6
@@ -148,16 +150,16 @@ class Sure:
         self.floor = float(np.sum(metric))
 
 
-def ridge_for(weighting: Weighting, pilot: float, ratios: Array) -> tuple[float, bool]:
+def ridge_for(weighting: Weighting, pilot_lambda: float, ratios: Array) -> tuple[float, bool]:
     """β for a blur with these |H|²/(σ²R|L|²), and whether it is 0 because the blur loses next to nothing."""
-    ridge = STABILISERS[weighting] * pilot
+    ridge = STABILISERS[weighting] * pilot_lambda
     return (0.0, True) if np.all(ratios >= _NEARLY_FULL * (ratios + ridge)) else (ridge, False)
 
 
-def spectral_metric(problem: Problem, weighting: Weighting, pilot: float) -> tuple[Array, bool]:
+def spectral_metric(problem: Problem, weighting: Weighting, pilot_lambda: float) -> tuple[Array, bool]:
     """M = 1/(|H|² + βσ²R|L|²) on the half grid, and whether it leaves W = I."""
     blur, dtype = problem.convolution, problem.data.dtype.type
-    ridge = STABILISERS[weighting] * pilot
+    ridge = STABILISERS[weighting] * pilot_lambda
     total = fourier.roughness(blur.grid, 1, dtype) * (
         problem.noise.spectrum(blur.grid, dtype) * dtype(ridge * problem.noise.level)
     )
@@ -195,9 +197,9 @@ def draw_probes(problem: Problem, most: int = 64, step: float = 0.0) -> Array:
         number = min(most, math.ceil(_PROBED_SAMPLES / size))
         # A stream of its own: noise simulated from the same seed must not be the probe.
         random = np.random.default_rng([problem.seed, 0x5EED])
-        if step and problem.quantum:
-            taken = np.maximum(step**2 * problem.noise.as_drawn.variance / problem.quantum**2, 1e-12)
+        if step and problem.camera_gain:
+            taken = np.maximum(step**2 * problem.noise.as_drawn.variance / problem.camera_gain**2, 1e-12)
             white = (taken - random.poisson(np.minimum(taken, 1e12), (number, *shape))) / np.sqrt(taken)
         else:
             white = random.integers(0, 2, (number, *shape), np.int8) * 2 - 1
-    return problem.masked(problem.noise.as_drawn.colour(white.astype(problem.data.dtype)))
+    return problem.masked(problem.noise.as_drawn.unwhiten(white.astype(problem.data.dtype)))

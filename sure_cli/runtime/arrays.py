@@ -1,12 +1,56 @@
-"""Type names shared by the whole package."""
+"""Type names shared by the whole package, and arrays that are visited a box at a time."""
 
-from collections.abc import Callable
-from typing import Any
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]
+Box = tuple[slice, ...]
+Index = tuple[Any, ...]
+"""For each axis, one position or ``slice(None)``."""
 
 Progress = Callable[[str, float], None]
 """Told what is being done, and the share of the whole work that is finished, from 0 to 1."""
+
+
+class Store(Protocol):
+    """An array, or a file that is sliced like one."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    def __getitem__(self, box: Box, /) -> Array: ...
+
+
+class SliceView:
+    """``store[index]``, of which nothing is read until a box is asked for. Axes that a box leaves out are whole."""
+
+    def __init__(self, store: Store, index: Index | None = None) -> None:
+        self._store: Any = store
+        self._index = index or (slice(None),) * len(store.shape)
+        self._fixed = tuple(axis for axis, at in enumerate(self._index) if not isinstance(at, slice))
+        self.shape = tuple(n for axis, n in enumerate(store.shape) if axis not in self._fixed)
+
+    def __getitem__(self, box: Box) -> Array:
+        return self._store[self._placed(box)].squeeze(self._fixed)
+
+    def __setitem__(self, box: Box, values: Array) -> None:
+        self._store[self._placed(box)] = np.expand_dims(values, self._fixed)
+
+    def _placed(self, box: Box) -> Box:
+        sides = iter(box)
+        return tuple(next(sides, at) if isinstance(at, slice) else slice(at, at + 1) for at in self._index)
+
+
+def boxes(shape: Shape, most: int, unit: Shape | None = None) -> Iterator[Box]:
+    """Boxes that cover a shape once, in storage order, of about ``most`` samples and in whole units."""
+    sides = list(map(min, unit or (1,) * len(shape), shape))
+    for axis in reversed(range(len(shape))):
+        sides[axis] = min(sides[axis] * max(1, most // math.prod(sides)), shape[axis])
+    lines = ([slice(at, min(at + side, n)) for at in range(0, n, side)] for n, side in zip(shape, sides, strict=True))
+    return itertools.product(*lines)

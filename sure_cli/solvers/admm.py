@@ -35,6 +35,7 @@ class Admm:
     """A :class:`Solver` whose response to a probe is the difference from the same steps on perturbed data."""
 
     probes = 4
+    pilot_lambda: float | None = None
 
     def __init__(self, problem: Problem, penalty: Penalty, guess: float, start: Array) -> None:
         """``start`` is a rough θ on the whole grid."""
@@ -73,7 +74,7 @@ class Admm:
         return Fit(problem.blur.visible(scene[0]), predicted[0], respond)
 
     def _tolerance(self, strength: float) -> float:
-        """The residuals are weighted by stiffnesses that vanish with λ, so under a faint penalty they must be less."""
+        """The residuals are weighted by values of ρ that vanish with λ, so under a faint penalty they must be less."""
         tolerance = _SMALL_TOLERANCE if self.problem.data.size <= SMALL else TOLERANCE
         return tolerance * min(1.0, 100 * strength / self.guess) ** 0.5
 
@@ -86,16 +87,16 @@ class _Iteration:
     ) -> None:
         self.problem, self.blur = problem, problem.convolution
         self.roughness = Roughness(problem, penalty, strength, weights, guess)
-        self.data = Data(problem, self.roughness.stiffness)
-        self.constraint = Constraint(problem, penalty, self.roughness.stiffness)
+        self.data = Data(problem, self.roughness.rho)
+        self.constraint = Constraint(problem, penalty, self.roughness.rho)
 
     @cached_property
     def _inverse(self) -> Array:
-        total = self.data.stiffness * self.blur.power + self.roughness.spectrum + self.constraint.stiffness
+        total = self.data.rho * self.blur.power + self.roughness.spectrum + self.constraint.rho
         return np.divide(1, total, out=np.zeros_like(total), where=total > 1e-20 * total.max())
 
     def begin(self, scene: Array) -> State:
-        bound = [scene] if self.constraint.stiffness else []
+        bound = [scene] if self.constraint.rho else []
         return [self.roughness.apply(scene), *bound, *self.data.begin(scene)]
 
     def run(self, data: Array, state: State, steps: int, tolerance: float) -> tuple[Array, int, bool]:
@@ -110,28 +111,28 @@ class _Iteration:
 
     def _step(self, data: Array, state: State, checked: bool) -> tuple[Array, float]:
         grid, roughness, constraint = self.blur.grid, self.roughness, self.constraint
-        first = 2 if constraint.stiffness else 1
+        first = 2 if constraint.rho else 1
         jumps = roughness.prox(state[0])
         pull = roughness.adjoint(_reflected(jumps, state[0]))
-        pull *= roughness.stiffness
-        if constraint.stiffness:
+        pull *= roughness.rho
+        if constraint.rho:
             bound = constraint.prox(state[1])
-            pull += constraint.stiffness * _reflected(bound, state[1])
+            pull += constraint.rho * _reflected(bound, state[1])
         fitted = self.data.prox(data, state[first:])
         spectrum = self.data.gather(pull, _reflected(fitted[0], state[first]))
         spectrum *= self._inverse
         scene = fourier.inverse(spectrum, grid)
-        moves = [(roughness.stiffness, roughness.apply(scene), jumps)]
-        if constraint.stiffness:
-            moves.append((constraint.stiffness, scene.copy(), bound))
-        moves.append((self.data.stiffness, self.data.predict(scene, spectrum), fitted[0]))
+        moves = [(roughness.rho, roughness.apply(scene), jumps)]
+        if constraint.rho:
+            moves.append((constraint.rho, scene.copy(), bound))
+        moves.append((self.data.rho, self.data.predict(scene, spectrum), fitted[0]))
         if len(fitted) > 1:
             moves.append((self.data.coupling, self.data.decorrelate(_reflected(fitted[1], state[-1])), fitted[1]))
         residual = 0.0
-        for part, (stiffness, move, split) in zip(state, moves, strict=True):
+        for part, (rho, move, split) in zip(state, moves, strict=True):
             move -= split
             if checked:
-                residual += stiffness * float(np.sum(move * move))
+                residual += rho * float(np.sum(move * move))
             move *= _RELAXATION
             part += move
         return scene, residual

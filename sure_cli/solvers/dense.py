@@ -42,11 +42,11 @@ class DensePath:
         scene = self._basis @ (self._gains(strength) * self._coefficients)
         return self.problem.blur.visible(scene.reshape(self.problem.blur.domain))
 
-    def misfit(self, strength: float) -> float:
+    def chi2(self, strength: float) -> float:
         left = (1 - self._values * self._gains(strength)) * self._coefficients
         return self._unexplained + float(left @ left)
 
-    def freedom(self, strength: float) -> float:
+    def dof(self, strength: float) -> float:
         return float(self._values @ self._gains(strength))
 
     def risk(self, strength: float) -> float:

@@ -1,4 +1,4 @@
-"""Mehrotra's primal-dual interior-point method for signals, with one banded Cholesky factor to a step."""
+"""Mehrotra's (1992) primal-dual interior-point method for signals, with one banded Cholesky factor to a step."""
 
 import math
 from functools import cached_property
@@ -26,6 +26,7 @@ class InteriorPoint:
     """
 
     probes = 64
+    pilot_lambda: float | None = None
 
     def __init__(self, band: Band, penalty: Penalty, guess: float) -> None:
         self.band, self.penalty, self.guess = band, penalty, guess

@@ -22,6 +22,8 @@ class Solver(Protocol):
     """How many probes it is worth passing to a fit's ``respond``."""
     converged: bool
     """Whether the last solve reached its tolerance."""
+    pilot_lambda: float | None
+    """``Spectrum(problem, 1).pilot_lambda()``, where setting up has found it."""
 
     @property
     def guess(self) -> float:

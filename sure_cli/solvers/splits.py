@@ -1,4 +1,4 @@
-"""The terms that ADMM splits off, each with its operator, its proximal map and its stiffness ρ.
+"""The terms that ADMM splits off, each with its operator, its proximal map and its rho ρ.
 
 Arrays lie on the blur's grid, behind one batch axis.
 """
@@ -15,7 +15,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array
 from sure_cli.solvers.penalty import Penalty, peak_precision
 
-# The stiffnesses set only how fast the iteration converges, never where to.
+# The values of ρ set only how fast the iteration converges, never where to.
 _DATA = 0.6
 _ROUGHNESS = (0.3, 1.5, 2.5)  # by order; one over the shrinkage threshold, in units of a typical difference
 _BOUNDARY = 2.0
@@ -30,7 +30,7 @@ class Data:
     """
 
     def __init__(self, problem: Problem, others: float) -> None:
-        """``others`` is the stiffness of the penalty."""
+        """``others`` is the rho of the penalty."""
         self.blur, noise, dtype = problem.convolution, problem.noise, problem.data.dtype.type
         self._sharp = isinstance(self.blur, Identity)
         self._correlated = not noise.independent
@@ -39,12 +39,12 @@ class Data:
         self._keep = self.coupling * colour / (self.coupling * colour + 2)
         typical = math.exp(float(np.mean(np.log(noise.variance))))
         # A split converges fastest at the geometric mean of the curvatures on its two sides.
-        self.stiffness = min(_DATA * math.sqrt(2 * others / typical / float(self.blur.power.max())), 2 / typical)
+        self.rho = min(_DATA * math.sqrt(2 * others / typical / float(self.blur.power.max())), 2 / typical)
         self._scale = problem.masked(np.asarray(noise.variance**-0.5, dtype))
         weight = self.coupling * self._scale**2
-        self._share = weight / (weight + self.stiffness)
-        self._back = self.coupling * self._scale / (weight + self.stiffness)
-        self._adjoint = self.stiffness * self.blur.transfer.conj()
+        self._share = weight / (weight + self.rho)
+        self._back = self.coupling * self._scale / (weight + self.rho)
+        self._adjoint = self.rho * self.blur.transfer.conj()
 
     def begin(self, scene: Array) -> list[Array]:
         blurred = fourier.filtered(scene, self.blur.transfer, self.blur.grid)
@@ -65,7 +65,7 @@ class Data:
     def gather(self, pull: Array, target: Array) -> Array:
         """The spectrum of pull + ρHᵀ target."""
         if self._sharp:
-            return fourier.forward(pull + self.stiffness * target, self.blur.grid)
+            return fourier.forward(pull + self.rho * target, self.blur.grid)
         spectrum = fourier.forward(target, self.blur.grid)
         spectrum *= self._adjoint
         spectrum += fourier.forward(pull, self.blur.grid)
@@ -87,8 +87,8 @@ class Roughness:
         self._squared = penalty.degree == 2
         # A weak penalty on a flat scene leaves differences of the noise's size, and too stiff a split would stall.
         guess = min(guess, max(2 * strength, math.sqrt(peak_precision(problem))))
-        self.stiffness = float(strength * (2 if self._squared else _ROUGHNESS[penalty.order] * guess))
-        self.spectrum = self.stiffness * fourier.roughness(blur.grid, penalty.order, dtype)
+        self.rho = float(strength * (2 if self._squared else _ROUGHNESS[penalty.order] * guess))
+        self.spectrum = self.rho * fourier.roughness(blur.grid, penalty.order, dtype)
         ring = blur.boundary == "periodic" or (blur.boundary == "unknown" and self._squared)
         lines, spans = [], []
         for n, size, k, origin in zip(blur.shape, blur.grid, blur.taps.shape, blur.origin, strict=True):
@@ -102,7 +102,7 @@ class Roughness:
                 for axes in self._differences.components
             ]
             self._counted = np.stack(boxes).astype(dtype)
-        self._price = np.asarray(strength / self.stiffness, dtype)
+        self._price = np.asarray(strength / self.rho, dtype)
         if weights is not None:
             nearest = np.ix_(*(line.clip(0, n - 1) for line, n in zip(lines, blur.shape, strict=True)))
             self._price = self._price * np.maximum(weights[nearest], 1e-9).astype(dtype)
@@ -124,13 +124,13 @@ class Roughness:
 
 
 class Constraint:
-    """y = θ, continued beyond the frame as the boundary says, and non-negative if asked. Unused at a stiffness of 0."""
+    """y = θ, continued beyond the frame as the boundary says, and non-negative if asked. Unused at a rho of 0."""
 
-    def __init__(self, problem: Problem, penalty: Penalty, stiffness: float) -> None:
+    def __init__(self, problem: Problem, penalty: Penalty, rho: float) -> None:
         self.blur, self._nonnegative = problem.convolution, penalty.nonnegative
         # A kernel of one tap never looks beyond the frame.
         self._tied = self.blur.domain != self.blur.grid and self.blur.taps.size > 1
-        self.stiffness = stiffness * (_BOUNDARY if self._tied else _POSITIVITY if self._nonnegative else 0.0)
+        self.rho = rho * (_BOUNDARY if self._tied else _POSITIVITY if self._nonnegative else 0.0)
         self._copies = self.blur.fold(np.ones(self.blur.grid, problem.data.dtype)) if self._tied else None
 
     def restrict(self, scene: Array) -> Array:

@@ -8,8 +8,10 @@ from skimage import data
 
 from sure_cli import SureError, deblur
 from sure_cli.calibration.noise.fit import fit_noise
-from sure_cli.model import psf
+from sure_cli.calibration.psf.given import build
+from sure_cli.methods.options import resolved
 from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.observation import Observation
 from sure_cli.settings import Settings
 
 CAMERA = data.camera()[:384, 64:448].astype(float)
@@ -22,9 +24,9 @@ def random():
 
 
 def found(values, blur=None, **options):
-    kernel = None if blur is None else psf.build(blur, values.shape)
-    asked = Settings("denoise" if blur is None else "deblur", blur=blur, **options).checked()
-    model = fit_noise(values, asked, kernel)
+    kernel = None if blur is None else build(blur, values.shape)
+    asked = resolved(Settings("denoise" if blur is None else "deblur", blur=blur, **options))
+    model = fit_noise(Observation(values, sigma=asked.sigma), asked, kernel, adaptive=asked.method == "auto")
     return model.report(model.at(np.nan_to_num(values)).level) | {"warnings": model.warnings}
 
 
@@ -114,7 +116,7 @@ def test_drawn_shapes_have_no_noise():
 
 def test_a_recording_gives_level_and_correlation(random):
     recording = 7 + signal.lfilter([0.6], [1, -0.8], random.normal(0, 2, 50_000))
-    model = fit_noise(DOPPLER, Settings("denoise", noise_sample=recording), None)
+    model = fit_noise(Observation(DOPPLER, noise_sample=recording), Settings("denoise"), None)
     assert model.sigma == pytest.approx(2, rel=0.03)
     np.testing.assert_allclose(model.correlation[len(model.correlation) // 2 :][:8], 0.8 ** np.arange(8), atol=0.03)
 
@@ -122,7 +124,7 @@ def test_a_recording_gives_level_and_correlation(random):
 def test_sigma_is_found_beside_the_range_of_a_tall_matrix(random):
     matrix = random.normal(size=(200, 40))
     values = matrix @ random.normal(size=40) + random.normal(0, 0.5, 200)
-    assert fit_noise(values, Settings("deconv", matrix=matrix), None).sigma == pytest.approx(0.5, rel=0.15)
+    assert fit_noise(Observation(values), Settings("deconv", matrix=matrix), None).sigma == pytest.approx(0.5, rel=0.15)
 
 
 @pytest.mark.parametrize(("given_sigma", "warned"), [(0.04, True), (8, False), (60, True)])
@@ -135,7 +137,7 @@ def test_a_sigma_several_times_off_is_noticed(given_sigma, warned, random):
     ("true", "wrong"), [("disk:4", "disk:5"), ("motion:15", "motion:15,angle=10"), ("gaussian:1.2", "gaussian:2.5")]
 )
 def test_a_wrong_psf_is_noticed_and_the_right_one_is_not(true, wrong, random):
-    values = ndimage.convolve(CAMERA, psf.build(true, CAMERA.shape).taps) + random.normal(0, 1, CAMERA.shape)
+    values = ndimage.convolve(CAMERA, build(true, CAMERA.shape).taps) + random.normal(0, 1, CAMERA.shape)
     assert found(values, true)["warnings"] == ()
     assert "not noise-like" in found(values, wrong)["warnings"][0]
     assert "psf_error" in found(values, wrong)
@@ -143,7 +145,7 @@ def test_a_wrong_psf_is_noticed_and_the_right_one_is_not(true, wrong, random):
 
 
 def test_an_imperfect_psf_still_improves_the_picture(random):
-    clean, taps = CAMERA[60:252, 100:292], psf.build("motion:13,angle=30", CAMERA.shape).taps
+    clean, taps = CAMERA[60:252, 100:292], build("motion:13,angle=30", CAMERA.shape).taps
     observed = ndimage.convolve(clean, taps) + random.normal(0, 0.5, clean.shape)
     result = deblur(observed, taps * random.uniform(0.5, 1.5, taps.shape), truth=clean)
     assert result.mse < np.mean((observed - clean) ** 2) / 2

@@ -9,8 +9,9 @@ import tifffile
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from sure_cli.jobs import budget, executors, footprint, measures, processes
-from sure_cli.pipeline import tasks as piecewise
+from sure_cli.jobs import budget, executors, footprint, processes
+from sure_cli.pipeline import large
+from sure_cli.risk import chunked_metrics
 from sure_cli.risk.metrics import measure
 
 BLUR = "--psf gaussian:1 --method tikhonov"
@@ -21,8 +22,8 @@ def small_machine(monkeypatch):
     """The interpreter counts for nothing, so that a budget of a few megabytes divides a small input."""
     for module, name in ((footprint, "_PROCESS"), (budget, "_BOXES"), (budget, "_MATPLOTLIB")):
         monkeypatch.setattr(module, name, 0)
-    monkeypatch.setattr(piecewise, "_SAMPLE", 1 << 16)
-    monkeypatch.setattr(measures, "_BOX", 1 << 13)
+    monkeypatch.setattr(large, "_SAMPLE", 1 << 16)
+    monkeypatch.setattr(chunked_metrics, "_BOX", 1 << 13)
 
 
 def picture(shape, spatial):

@@ -2,12 +2,13 @@ import pytest
 
 from sure_cli.errors import SureError
 from sure_cli.evaluation.compare import contenders, summarise
+from sure_cli.methods.options import resolved
 from sure_cli.settings import Settings
 
 
 def rows(methods, selectors, **flags):
     given = Settings("deblur", blur="box:3", **flags)
-    checked = [Settings(**vars(given) | choice).checked(True) for choice in contenders(given, methods, selectors)]
+    checked = [resolved(Settings(**vars(given) | choice), True) for choice in contenders(given, methods, selectors)]
     return [(each.method, each.select, each.order) for each in checked]
 
 

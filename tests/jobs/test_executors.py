@@ -34,7 +34,7 @@ def test_workers_share_the_threads_and_pass_on_notices_and_errors(monkeypatch, c
     caplog.set_level(logging.INFO, "sure_cli")
     with open_executor(2) as executor:
         assert [
-            count for _, count in executor.map(eval, ["__import__('sure_cli.runtime.threads').threads.count()"])
+            count for _, count in executor.map(eval, ["__import__('sure_cli.runtime.threads').runtime.threads.count()"])
         ] == [3]
         list(executor.map(logging.getLogger("sure_cli").info, ["compiling"]))
         with pytest.raises(ValueError, match="many"):

@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import sure_cli
-from sure_cli.methods import SELECTORS, l1
+from sure_cli.methods import SELECTORS
 from sure_cli.risk.selectors import ProbedPath
 from sure_cli.settings import BOUNDARIES
 from sure_cli.solvers import admm, interior
+from sure_cli.solvers.choose import solver_for
+from sure_cli.solvers.penalty import Penalty
 
 
 def steps(shape, blur=1.5):
@@ -50,7 +52,7 @@ def test_sure_is_unbiased(written, shape, boundary, noise, order):
     case, excess, errors = written(shape, boundary, noise, taps=taps), [], []
     for seed in range(120):
         problem = replace(case.redraw(), seed=seed)
-        solver = l1.solver(problem, order)
+        solver = solver_for(problem, Penalty(order))
         path = ProbedPath(problem, partial(solver.fit, rough=len(shape) > 1), 1.0, exact=True, probes=4)
         errors.append(np.mean((path.estimate(10.0) - problem.truth) ** 2))
         excess.append(path.risk(10.0) - errors[-1])

@@ -9,7 +9,7 @@ MILD = np.array([0.15, 0.8, 0.05])
 
 
 def run(problem):
-    return stein.run(problem, Settings("deconv"), lambda label, share: None)
+    return stein.Stein(Settings("deconv")).fit(problem, lambda label, share: None)
 
 
 def likeliest(case):

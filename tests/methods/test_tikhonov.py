@@ -118,8 +118,8 @@ def normal_equations(case, strength):
 
 def test_the_probed_divergence_agrees_with_the_exact_one(written):
     case = written((300,), "unknown", "uneven", missing=True)
-    probed = [IterativePath(replace(case.problem, seed=seed), 1, False).freedom(40.0) for seed in range(12)]
-    exact = DensePath(case.problem, 1, False).freedom(40.0)
+    probed = [IterativePath(replace(case.problem, seed=seed), 1, False).dof(40.0) for seed in range(12)]
+    exact = DensePath(case.problem, 1, False).dof(40.0)
     assert abs(np.mean(probed) - exact) < 3.5 * np.std(probed) / np.sqrt(len(probed)) < 0.05 * exact
 
 

@@ -9,10 +9,13 @@ from scipy.linalg import toeplitz
 
 from sure_cli import SureError, denoise
 from sure_cli.methods import METHODS
-from sure_cli.pipeline.steps import restore_part
+from sure_cli.methods.options import resolved
+from sure_cli.model.observation import Observation
+from sure_cli.pipeline import steps
+from sure_cli.runtime.progress import silent
 from sure_cli.settings import Settings
 
-RULES = [name for name, entry in METHODS.items() if entry.module == "wavelets"]
+RULES = [name for name, entry in METHODS.items() if entry.home == "wavelets.Wavelets"]
 
 
 def blocks(length):
@@ -125,14 +128,12 @@ def test_missing_samples_cost_little(share):
 
 
 @pytest.mark.parametrize("options", [{"method": name} for name in RULES] + [{"lambda_": 1.0}, {"threshold": "hard"}])
-def test_a_recalled_choice_gives_the_same_values_on_a_smaller_tile(options):
+def test_an_applied_choice_gives_the_same_values_on_a_smaller_tile(options):
     truth = blocks(2048)
-    data, asked = noisy(truth), Settings("denoise", sigma=2.0, wavelet="db2", **options).checked(has_truth=True)
-    whole, recipe = restore_part(data, asked, None, False, truth, lambda *_: None)
-    tile, _ = restore_part(
-        data[512:1101], asked, None, False, None, lambda *_: None, pickle.loads(pickle.dumps(recipe))
-    )
-    assert tile.details == whole.details
+    data, asked = noisy(truth), resolved(Settings("denoise", sigma=2.0, wavelet="db2", **options), has_truth=True)
+    observation = Observation(data, sigma=2.0, truth=truth)
+    whole, model = steps.fit(observation, asked, steps.measure_noise(observation, asked, None), silent)
+    tile = steps.apply(Observation(data[512:1101], sigma=2.0), asked, pickle.loads(pickle.dumps(model)))
     np.testing.assert_allclose(tile.estimate[200:-200], whole.estimate[712:901], atol=1e-9)
 
 

@@ -4,8 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage, signal
 
+from sure_cli.calibration.psf.given import build
 from sure_cli.model.blur import Convolution, Identity, Matrix
-from sure_cli.model.psf import Kernel, build
+from sure_cli.model.psf import Kernel
 from sure_cli.settings import BOUNDARIES
 
 PADDING = {"reflect": "symmetric", "periodic": "wrap", "zero": "constant"}

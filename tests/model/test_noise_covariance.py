@@ -24,7 +24,7 @@ def test_every_operation_belongs_to_the_stated_covariance(name):
     noise, covariance = NOISES[name]
     values = np.random.default_rng(0).normal(size=(2, *noise.shape))
     np.testing.assert_allclose(noise.dense(), covariance, atol=1e-12)
-    np.testing.assert_allclose(noise.whiten(noise.colour(values)), values, atol=1e-12)
+    np.testing.assert_allclose(noise.whiten(noise.unwhiten(values)), values, atol=1e-12)
     np.testing.assert_allclose(noise.precision(values).reshape(2, -1) @ covariance, values.reshape(2, -1), atol=1e-12)
     np.testing.assert_allclose(noise.scaled(4.0, np.float64).dense(), covariance / 16, atol=1e-12)
     assert noise.level == pytest.approx(np.diag(covariance).mean())

@@ -4,8 +4,8 @@ from scipy import ndimage
 
 import sure_cli
 from sure_cli import SureError
+from sure_cli.calibration.psf.given import build
 from sure_cli.model.blur import Convolution
-from sure_cli.model.psf import build
 
 IMAGE, SIGNAL, STACK = (31, 40), (50,), (9, 31, 40)
 

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from sure_cli import SureError
-from sure_cli.pipeline.restore import degrade, restore
+from sure_cli.evaluation.degrade import degrade
+from sure_cli.pipeline.restore import restore
 from sure_cli.settings import BOUNDARIES, Settings
 
 DEBLUR = {"task": "deblur", "blur": "gaussian:1", "method": "tikhonov"}

@@ -4,7 +4,7 @@ from scipy import ndimage
 from skimage import data, restoration
 
 from sure_cli import SureError, tune
-from sure_cli.model.psf import build
+from sure_cli.calibration.psf.given import build
 
 PICTURE = data.camera()[60:316, 120:376].reshape(128, 2, 128, 2).mean(axis=(1, 3))
 TAPS = np.outer([1, 4, 6, 3, 1, 1], [2, 5, 4, 1, 1]) / 208

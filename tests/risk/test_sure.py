@@ -30,7 +30,7 @@ def smooth(values):
 
 
 def draws(mean, noise, count):
-    return mean + noise.colour(np.random.default_rng(7).normal(size=(count, *noise.shape)))
+    return mean + noise.unwhiten(np.random.default_rng(7).normal(size=(count, *noise.shape)))
 
 
 @pytest.mark.parametrize("holed", [False, True])
@@ -57,7 +57,7 @@ def test_deblurring_estimates_the_weighted_error(weighting, correlation):
     sure = None
     for seed, data in enumerate(draws(blur.apply(SCENE), noise, 150)):
         problem = Problem(data, blur, noise, seed=seed)
-        sure = sure or Sure(problem, weighting, pilot=10.0)
+        sure = sure or Sure(problem, weighting, pilot_lambda=10.0)
         sure.problem, probes, estimate = problem, draw_probes(problem, 2), smooth(data)
         estimated = sure.mse(blur.apply(estimate), blur.apply(smooth(probes)), probes)
         pairs.append((estimated, np.mean(fourier.filtered(estimate - SCENE, weights, SHAPE) ** 2)))

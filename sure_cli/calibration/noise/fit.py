@@ -10,7 +10,9 @@ from sure_cli.calibration.noise import correlation, laws, recorded, white
 from sure_cli.calibration.noise.blocks import Blocks
 from sure_cli.errors import SureError
 from sure_cli.model import fourier
+from sure_cli.model.covariance import from_covariance
 from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
@@ -19,10 +21,11 @@ _FAR_OFF = 2.5
 _EMPTIED = 0.01  # of the peak of |H|²
 
 
-def fit_noise(values: Array, settings: Settings, kernel: Kernel | None) -> NoiseModel:
-    """``values`` has NaN where a sample is missing; ``settings.sigma`` is a number or has their shape."""
+def fit_noise(channel: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool = True) -> NoiseModel:
+    """The model of one channel in memory. If ``adaptive``, a PSF's error is added even to noise that was given."""
+    values, settings = channel.samples(), replace(settings, sigma=channel.sigma)
     if settings.covariance is not None:
-        return recorded.from_covariance(np.asarray(settings.covariance, float), values)
+        return from_covariance(np.asarray(settings.covariance, float), values)
     kind = settings.noise
     if kind == "auto" and (settings.gain is not None or settings.offset is not None):
         kind = "poisson-gaussian"
@@ -35,15 +38,17 @@ def fit_noise(values: Array, settings: Settings, kernel: Kernel | None) -> Noise
             f"--noise {kind} does not fit {settings.data_name}: most of its values are below {settings.offset or 0:g}. "
             "Use --noise auto."
         )
-    if settings.noise_sample is not None:
-        plain = model = recorded.from_recording(np.asarray(settings.noise_sample, float))
+    if channel.noise_sample is not None:
+        plain = model = recorded.from_recording(np.asarray(channel.noise_sample, float))
     elif kind in ("auto", "gaussian") and settings.sigma is not None:
-        plain = model = NoiseModel("gaussian", "given", settings.sigma, warnings=_doubts(values, settings))
+        plain = model = NoiseModel("gaussian", "given", settings.sigma, warnings=_sigma_warnings(values, settings))
     elif (model := laws.as_given(kind, settings)).source == "given":
         plain = model
     else:
         plain, model = _learnt(values, kind, settings, kernel)
-    return model if kernel is None or np.ndim(model.sigma) else _checked_against(kernel, values, settings, model, plain)
+    if kernel is None or np.ndim(model.sigma):
+        return model
+    return _checked_against(kernel, values, settings, model, plain, adaptive)
 
 
 def _learnt(values: Array, kind: str, settings: Settings, kernel: Kernel | None) -> tuple[NoiseModel, NoiseModel]:
@@ -52,10 +57,15 @@ def _learnt(values: Array, kind: str, settings: Settings, kernel: Kernel | None)
     blocks = Blocks(values, 1 << 14 if kernel is None else 1 << 12)
     if not len(blocks):
         return (laws.as_given(kind, settings),) * 2
-    passed = None if settings.blur is None else 1.0 * ~blocks.high if kernel is None else _passed(kernel, blocks)
-    emptied = None if passed is None else passed < _EMPTIED
+    if settings.blur is None:
+        mtf_squared = None
+    elif kernel is None:  # the width is unknown, so assume that the high bands are erased
+        mtf_squared = np.where(blocks.high, 0.0, 1.0)
+    else:
+        mtf_squared = _band_mtf_squared(kernel, blocks)
+    emptied = None if mtf_squared is None else mtf_squared < _EMPTIED
     # A signal has few samples to spare, so its level is measured wherever the blur has left nothing at all.
-    silent = passed < _EMPTIED**2 if passed is not None and len(blocks.shape) == 1 else None
+    silent = mtf_squared < _EMPTIED**2 if mtf_squared is not None and len(blocks.shape) == 1 else None
     plain = model = white.from_blocks(blocks, silent, settings.task != "denoise")
     if settings.matrix is not None and kind in ("auto", "gaussian") and len(settings.matrix) == len(values):
         # Only some matrices make smooth data, and only some leave room beside their range: both ways err upwards.
@@ -68,7 +78,7 @@ def _learnt(values: Array, kind: str, settings: Settings, kernel: Kernel | None)
 
 
 def _checked_against(
-    kernel: Kernel, values: Array, settings: Settings, model: NoiseModel, plain: NoiseModel
+    kernel: Kernel, values: Array, settings: Settings, model: NoiseModel, plain: NoiseModel, adaptive: bool
 ) -> NoiseModel:
     """Warn of a blur that does not fit, and count its error as noise, unless the caller fixed method and noise."""
     mismatch = find_mismatch(values, kernel, model)
@@ -77,7 +87,7 @@ def _checked_against(
     name = settings.blur_name or ("the kernel" if values.ndim == 1 else "the PSF")
     cause = f"The residual is not noise-like: the true blur differs from {name} by about {mismatch.error:.0%}"
     cause += ", or compression has changed the data."
-    if settings.method != "auto" and (settings.noise != "auto" or model.source != "estimated"):
+    if not adaptive and (settings.noise != "auto" or model.source != "estimated"):
         return replace(
             model, warnings=(*model.warnings, f"{cause} Expect ringing; check the blur, or use --method auto.")
         )
@@ -95,7 +105,7 @@ def _is_smooth(kernel: Kernel, blocks: Blocks) -> bool:
     return bool(np.sum(detail**2) < 1e-4 * np.sum(kernel.taps**2))
 
 
-def _passed(kernel: Kernel, blocks: Blocks) -> Array:
+def _band_mtf_squared(kernel: Kernel, blocks: Blocks) -> Array:
     """|H|² at the frequency of each band, over its peak; the most over any other axis, and over either sign."""
     sides = dict(zip(blocks.axes, blocks.shape, strict=True))
     if max(sides) >= kernel.taps.ndim:
@@ -108,7 +118,7 @@ def _passed(kernel: Kernel, blocks: Blocks) -> Array:
     return (power[tuple(slice(n) for n in blocks.shape)] / power.max()).ravel()
 
 
-def _doubts(values: Array, settings: Settings) -> tuple[str, ...]:
+def _sigma_warnings(values: Array, settings: Settings) -> tuple[str, ...]:
     """A warning if the given σ is several times off what the data shows."""
     given = math.sqrt(np.mean(np.square(settings.sigma)))
     if given == 0 or np.ndim(settings.sigma) or settings.matrix is not None or values.size < 128:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sure_cli.calibration.psf.given import build
 from sure_cli.model import fourier, psf
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
@@ -45,7 +46,7 @@ def find_gaussian(problem: Problem) -> psf.Kernel:
         below, at, above = risks[best - 1 : best + 2]
         width *= float((widths[1] / widths[0]) ** ((below - above) / (2 * (below + above - 2 * at) or 1)))
     plausible = widths[risks <= risks[best] + 8]
-    kernel = psf.build(f"gaussian:{width:.3g}", problem.data.shape)
+    kernel = build(f"gaussian:{width:.3g}", problem.data.shape)
     if best in (0, len(widths) - 1) or plausible[-1] > _VAGUE * plausible[0]:
         span = (
             "no blur that can be measured"

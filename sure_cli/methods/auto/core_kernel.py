@@ -47,7 +47,7 @@ def find_core(problem: Problem) -> Core | None:
     spectrum = Spectrum(problem, 1)
     tail = blur.taps.copy()
     tail[start : start + _CORE] = 0
-    haze = Convolution(Kernel(tail, blur.origin), blur.grid, "periodic").apply(spectrum.scene(spectrum.settle()))
+    haze = Convolution(Kernel(tail, blur.origin), blur.grid, "periodic").apply(spectrum.scene(spectrum.pilot_lambda()))
     peak = int(np.abs(core).argmax())
     short = Convolution(Kernel(core, (peak,)), blur.shape, "unknown")
     haze = blur.visible(haze)

@@ -6,18 +6,18 @@ from functools import reduce
 
 import numpy as np
 
-from sure_cli.methods.auto.workspace import Trial
+from sure_cli.methods.auto.normalized import Pass
 from sure_cli.model import fourier
 from sure_cli.runtime.arrays import Array
 
 
 @dataclass(frozen=True)
-class Tikhonov:
-    share: float = 1.0
-    """λ, as a share of the pilot λ."""
+class GradientFilter:
+    lambda_ratio: float = 1.0
+    """λ, as a multiple of the pilot λ."""
 
-    def __call__(self, trial: Trial) -> Array:
-        return trial.sharpened(self.share, None)
+    def __call__(self, current: Pass) -> Array:
+        return current.sharpened(self.lambda_ratio, None)
 
 
 @dataclass(frozen=True)
@@ -27,15 +27,15 @@ class TotalVariation:
     strength: float = 0.6
     steps: int = 16
     coupling: float = 2.0
-    """ADMM's penalty, as a share of the pilot λ."""
+    """ADMM's penalty, as a multiple of the pilot λ."""
 
-    def __call__(self, trial: Trial) -> Array:
-        space = trial.space
+    def __call__(self, current: Pass) -> Array:
+        space = current.space
         grid, axes = space.blur.grid, range(len(space.blur.grid))
         total = space.denominator(self.coupling)
-        start = fourier.forward(trial.whole, grid) * (space.blur.transfer.conj() / total)
-        pull = self.coupling * space.pilot * space.colour / total
-        threshold: Array | float = self.strength / (self.coupling * math.sqrt(space.pilot))
+        start = fourier.forward(current.padded, grid) * (space.blur.transfer.conj() / total)
+        pull = self.coupling * space.pilot_lambda * space.noise_spectrum / total
+        threshold: Array | float = self.strength / (self.coupling * math.sqrt(space.pilot_lambda))
         if space.local is not None:
             threshold = threshold * np.sqrt(space.local)
         scene = fourier.inverse(start, grid)

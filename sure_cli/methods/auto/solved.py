@@ -8,23 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.methods import richardson_lucy
+from sure_cli.methods.auto import presets
 from sure_cli.methods.auto.core_kernel import find_core
 from sure_cli.model.blur import Convolution, Identity
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
 from sure_cli.runtime.arrays import Array
+from sure_cli.solvers.choose import solver_for
 from sure_cli.solvers.penalty import Penalty, Solver
 
-# Multiples of the solver's own guess at λ. SURE is jagged in λ, so the blend gets several and not the best one.
-_STRENGTHS = {0: (1, 3, 10, 30), 1: (0.3, 1, 3, 10, 30), 2: (0.1, 0.3, 1, 3, 10)}
-_REWEIGHTED = {0: 3, 1: 1, 2: 1}  # the least multiple
-_FURTHEST = 2000
-_TIKHONOV = (0.3, 1, 3, 10)
+_FURTHEST = 2000  # the largest multiple of the solver's guess at λ
 _MOST_STEPS = 1.5  # decades either side of ten
 
 
-class Choice(NamedTuple):
+class SolvedCandidate(NamedTuple):
     """Enough to compute a candidate again, on this data or on a tile."""
 
     method: str
@@ -32,10 +30,10 @@ class Choice(NamedTuple):
     order: int = 0
     knee: float | None = None
     """With reweighting: the size of a difference beyond which it costs ever less."""
-    start: "Choice | None" = None
+    start: "SolvedCandidate | None" = None
     """The candidate whose jumps a reweighted one starts from, if not its own."""
 
-    def times(self, multiple: float) -> "Choice":
+    def times(self, multiple: float) -> "SolvedCandidate":
         return self._replace(strength=multiple * self.strength)
 
     @property
@@ -48,16 +46,18 @@ class Choice(NamedTuple):
 
     @property
     def price(self) -> float:
-        """What each degree of freedom costs in χ². It is 2 in SURE, and more for a model that may fit the data as
-        well as any other by inventing spikes or steps that SURE cannot see."""
+        """What each degree of freedom costs in χ²."""
         if self.method != "l1":
             return 2.0
-        return 3.0 if self.knee else 2.5 if self.order == 0 else 2.0
+        return (
+            presets.WEIGHING.reweighted_price if self.knee else presets.WEIGHING.spike_price if self.order == 0 else 2.0
+        )
 
     @property
-    def caution(self) -> float:
-        """The factor on its trace. Reweighting uses freedom that the last solve's trace does not show."""
-        return 1.8 if self.start else 2.5 if self.knee else 1.45
+    def trace_factor(self) -> float:
+        if self.start:
+            return presets.WEIGHING.jumps_trace_factor
+        return presets.WEIGHING.reweighted_trace_factor if self.knee else presets.WEIGHING.solved_trace_factor
 
 
 class Solved:
@@ -67,37 +67,40 @@ class Solved:
         # The haze of a core is fixed, and a constrained fit could not make up for its errors.
         self._nonnegative = nonnegative or (counts and self._core is None)
         self._solvers: dict[Penalty, Solver] = {}
-        self._recent: dict[Choice, Fit] = {}
+        self._recent: dict[SolvedCandidate, Fit] = {}
 
-    def choices(self) -> Iterator[Choice]:
+    def choices(self) -> Iterator[SolvedCandidate]:
         if self.problem.data.ndim == 1:
             yield from self._penalised()
         if self._is_light():
             path = self._richardson_lucy
             found = search.minimise(path.risk, path.guess, path.effort._replace(reach=_MOST_STEPS))
-            yield Choice("richardson-lucy", found.value)
+            yield SolvedCandidate("richardson-lucy", found.value)
 
-    def fit(self, choice: Choice) -> Fit:
+    def fit(self, choice: SolvedCandidate) -> Fit:
         if choice.method == "richardson-lucy":
             return self._richardson_lucy.fit(choice.strength)
         fit = self._fit(choice)
         return fit if self._core is None else self._core.whole(fit)
 
-    def _fit(self, choice: Choice) -> Fit:
+    def _fit(self, choice: SolvedCandidate) -> Fit:
         """Each fit holds a banded factor, so only the last few are kept."""
         if choice not in self._recent:
             fit = self._solve(choice)
             self._recent = dict(list(self._recent.items())[-2:]) | {choice: fit}
         return self._recent[choice]
 
-    def _solve(self, choice: Choice) -> Fit:
+    def _solve(self, choice: SolvedCandidate) -> Fit:
         solver = self._solver(choice.method, choice.order)
         if choice.knee is None:
             return solver.fit(choice.strength, self._evenness, rough=not self._is_banded(solver))
         return self._reweighted(solver, choice, self._fit(choice.start or choice._replace(knee=None)))
 
-    def _reweighted(self, solver: Solver, choice: Choice, fit: Fit) -> Fit:
-        """A few rounds in which large differences cost less, so that jumps and spikes keep their full height."""
+    def _reweighted(self, solver: Solver, choice: SolvedCandidate, fit: Fit) -> Fit:
+        """A few rounds in which large differences cost less, so that jumps and spikes keep their full height.
+
+        This is the reweighted ℓ1 of Candès, Wakin and Boyd (2008).
+        """
         from scipy.ndimage import gaussian_filter1d
 
         evenness = 1.0 if self._evenness is None else self._evenness
@@ -119,18 +122,21 @@ class Solved:
         seen_at = np.arange(blur.shape[0]) + np.abs(blur.taps).argmax() - blur.origin[0]
         return np.sqrt(noise.level / np.take(noise.variance, seen_at, mode="clip"))
 
-    def _penalised(self) -> Iterator[Choice]:
+    def _penalised(self) -> Iterator[SolvedCandidate]:
         problem = self.problem
         # Steps that a coarse converter made would pass for the signal's own, and SURE cannot tell them apart.
-        stepped = problem.quantum is None and np.mean(np.diff(problem.data) == 0) > 0.4
-        jumps: Choice | None = None
-        for order, multiples in _STRENGTHS.items():
+        stepped = problem.camera_gain is None and np.mean(np.diff(problem.data) == 0) > 0.4
+        jumps: SolvedCandidate | None = None
+        for order, multiples in presets.L1_STRENGTHS.items():
             if order and order >= min(problem.blur.domain[0], problem.count) - 1:
                 continue
             if problem.needs_dense:
-                yield from (Choice("tikhonov", m * self._solver("tikhonov", order).guess, order) for m in _TIKHONOV)
+                yield from (
+                    SolvedCandidate("tikhonov", m * self._solver("tikhonov", order).guess, order)
+                    for m in presets.TIKHONOV_STRENGTHS
+                )
             solver = self._solver("l1", order)
-            plain = Choice("l1", solver.guess, order)
+            plain = SolvedCandidate("l1", solver.guess, order)
             if not self._is_banded(solver):
                 # Under a wide kernel each solve is slow, so there are fewer.
                 yield from (plain.times(multiple) for multiple in multiples[1:4] if order)
@@ -139,7 +145,7 @@ class Solved:
             for multiple in self._rising(plain, multiples):
                 if multiple >= 10 or not stepped:
                     yield plain.times(multiple)
-                if not stepped and multiple >= _REWEIGHTED[order]:
+                if not stepped and multiple >= presets.REWEIGHTED_FROM[order]:
                     yield reweighted.times(multiple)
                     jumps = reweighted.times(multiple / 3) if order == 1 else jumps
             if order == 2 and jumps is not None:
@@ -147,7 +153,7 @@ class Solved:
                 piecewise = reweighted._replace(start=jumps)
                 yield from map(piecewise.times, self._rising(piecewise, (1, 3, 10)))
 
-    def _rising(self, choice: Choice, multiples: tuple[float, ...]) -> Iterator[float]:
+    def _rising(self, choice: SolvedCandidate, multiples: tuple[float, ...]) -> Iterator[float]:
         """One huge jump makes the guess far too small, so λ goes on rising while the residual is no more than noise."""
         yield from multiples
         problem, multiple = self.problem, multiples[-1]
@@ -159,11 +165,9 @@ class Solved:
             yield multiple
 
     def _solver(self, method: str, order: int) -> Solver:
-        from sure_cli.solvers import penalised
-
         penalty = Penalty(order, 1 if method == "l1" else 2, self._nonnegative)
         if penalty not in self._solvers:
-            self._solvers[penalty] = penalised.solver(self._core.problem if self._core else self.problem, penalty)
+            self._solvers[penalty] = solver_for(self._core.problem if self._core else self.problem, penalty)
         return self._solvers[penalty]
 
     @staticmethod
@@ -179,7 +183,9 @@ class Solved:
     def _is_light(self) -> bool:
         """Counts, or something bright on a dark ground: where knowing that θ ≥ 0 tells much."""
         problem = self.problem
-        if isinstance(problem.blur, Identity) or not problem.alone or not richardson_lucy.applies(problem):
+        if isinstance(problem.blur, Identity) or not problem.physical or not richardson_lucy.applies(problem):
             return False
-        low, middle, high = np.quantile(problem.data, (0.02, 0.3, 0.999)) - problem.zero
-        return bool(low > -3 * math.sqrt(problem.noise.level) and middle < (0.2 if problem.quantum else 0.05) * high)
+        low, middle, high = np.quantile(problem.data, (0.02, 0.3, 0.999)) - problem.camera_offset
+        return bool(
+            low > -3 * math.sqrt(problem.noise.level) and middle < (0.2 if problem.camera_gain else 0.05) * high
+        )

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.methods.auto.candidates import FAVOURITE
-from sure_cli.methods.auto.solved import Choice
+from sure_cli.methods.auto import presets
+from sure_cli.methods.auto.presets import FAVOURITE, PROBE_STEP
+from sure_cli.methods.auto.solved import SolvedCandidate
 from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
@@ -14,13 +15,9 @@ from sure_cli.risk.blend import Terms, convex_weights, free_weights
 from sure_cli.risk.sure import Sure, draw_probes, plausible
 from sure_cli.runtime.arrays import Array
 
-PROBE_STEP = 0.1
-"""In σ. A shorter step is swamped by the jumps that come when a patch changes its group."""
+_FEW = 32  # samples, on which SURE says little
 
-_UNSEEN = 0.03  # the price of moving the estimate at all, SURE or no SURE: it cannot see what the blur destroyed
-_FEW = 32  # samples
-
-Key = str | Choice
+Key = str | SolvedCandidate
 
 
 class _Member(NamedTuple):
@@ -28,15 +25,15 @@ class _Member(NamedTuple):
     """M^½(x − Hθ̂)."""
     traces: Array
     """tr(MJC), block by block."""
-    misfit: float
-    freedom: float
+    chi2: float
+    dof: float
     light: float
     """The sum of Hθ̂ above no light."""
 
 
-class Panel:
-    def __init__(self, problem: Problem, pilot: float | None) -> None:
-        self.problem, self.sure = problem, Sure(problem, "reported", pilot)
+class RiskAccumulator:
+    def __init__(self, problem: Problem, pilot_lambda: float | None) -> None:
+        self.problem, self.sure = problem, Sure(problem, "reported", pilot_lambda)
         self._signal, self._blurred = problem.data.ndim == 1, not isinstance(problem.blur, Identity)
         self.probes = draw_probes(problem, 32 if self._signal else 4, PROBE_STEP)
         self._weighted = self.sure.root(self.probes)
@@ -49,11 +46,11 @@ class Panel:
         problem, sure, count = self.problem, self.sure, len(self.probes)
         residual = problem.data - predicted
         traces = sure.by_block(np.einsum("pi,pi->i", self._weighted, sure.root(responses))) / count
-        misfit = freedom = 0.0
+        chi2 = dof = 0.0
         if self._whitened is not None:
-            misfit, freedom = dot(residual, problem.precision(residual)), dot(self._whitened, responses) / count
+            chi2, dof = dot(residual, problem.precision(residual)), dot(self._whitened, responses) / count
         self.estimates[key] = estimate
-        self._members[key] = _Member(sure.root(residual), traces, misfit, freedom, self._light(predicted))
+        self._members[key] = _Member(sure.root(residual), traces, chi2, dof, self._light(predicted))
 
     def brightening(self, weights: dict[Key, float]) -> float:
         """The factor that gives a blend the flux of the data: shrinking takes a little off every bright point."""
@@ -61,7 +58,7 @@ class Panel:
         return float(np.clip(self._light(self.problem.data) / light, 0.8, 1.25)) if light > 0 else 1.0
 
     def _light(self, values: Array) -> float:
-        return float(np.sum(self.problem.masked(values - self.problem.zero), dtype=np.float64))
+        return float(np.sum(self.problem.masked(values - self.problem.camera_offset), dtype=np.float64))
 
     def weigh(self) -> tuple[dict[Key, float], float]:
         """The weights that are not zero, and the estimated mean squared error of that blend."""
@@ -74,31 +71,34 @@ class Panel:
 
     def _admitted(self) -> list[Key]:
         """A sparse model stays only if it explains the data best even when each of its parameters costs extra."""
-        prices = {key: key.price if isinstance(key, Choice) else 2.0 for key in self._members}
-        scores = {key: each.misfit + prices[key] * each.freedom for key, each in self._members.items()}
+        prices = {key: key.price if isinstance(key, SolvedCandidate) else 2.0 for key in self._members}
+        scores = {key: each.chi2 + prices[key] * each.dof for key, each in self._members.items()}
         # The freedom of a reweighted fit is understated, so it must not set the bar for the others.
         plain = [key for key in scores if prices[key] == 2]
         best = min(plain or scores, key=scores.__getitem__)
         # SURE of the scene is noisy, above all under uneven noise. What is far behind on the data itself is out too.
-        slack = 0.4 * math.sqrt(self.problem.count * max(self._members[best].freedom, 0)) + 10
-        lenient = {key for key in scores if prices[key] == 2 or (isinstance(key, Choice) and key.start)}
+        slack = 0.4 * math.sqrt(self.problem.count * max(self._members[best].dof, 0)) + 10
+        lenient = {key for key in scores if prices[key] == 2 or (isinstance(key, SolvedCandidate) and key.start)}
         return [key for key, score in scores.items() if score <= scores[best] + slack * (key in lenient)]
 
     def _for_signal(self, keys: list[Key], terms: Terms) -> Array:
-        # Picking among many on few samples fits the noise, so every trace counts for more than it is.
-        caution = np.array([key.caution if isinstance(key, Choice) else 1.4 for key in keys]) * (
-            1 if self._blurred else 0.8
+        tuned = presets.WEIGHING
+        factors = np.array(
+            [key.trace_factor if isinstance(key, SolvedCandidate) else tuned.stage_trace_factor for key in keys]
         )
+        factors *= 1 if self._blurred else tuned.unblurred_trace_factor
         gram = terms.gram
         if self._blurred:
             # On very few samples SURE says little, and the blend is held near the plainest estimate.
             gram = gram + (_FEW / self.problem.count) ** 2 * self._moves(keys, self._plainest(keys))
-        return convex_weights(Terms(gram, terms.traces * caution))
+        return convex_weights(Terms(gram, terms.traces * factors))
 
     def _plainest(self, keys: list[Key]) -> Key:
         """Tikhonov's estimate; under a matrix, the one that does best when freedom costs twice as much."""
-        scores = {key: self._members[key].misfit + 4 * self._members[key].freedom for key in keys}
-        smooth = [key for key in keys if key == "tikhonov" or (isinstance(key, Choice) and key.method == "tikhonov")]
+        scores = {key: self._members[key].chi2 + 4 * self._members[key].dof for key in keys}
+        smooth = [
+            key for key in keys if key == "tikhonov" or (isinstance(key, SolvedCandidate) and key.method == "tikhonov")
+        ]
         return min(smooth or keys, key=scores.__getitem__)
 
     def _moves(self, keys: list[Key], start: Key) -> Array:
@@ -111,10 +111,12 @@ class Panel:
         slopes -= slopes[keys.index(FAVOURITE)]
         slopes -= slopes.mean(axis=1, keepdims=True)
         unseen = (
-            (_UNSEEN + (8 * _FEW / self.problem.count) ** 2) * self._moves(keys, FAVOURITE) if self._blurred else None
+            (presets.WEIGHING.unseen_price + (8 * _FEW / self.problem.count) ** 2) * self._moves(keys, FAVOURITE)
+            if self._blurred
+            else None
         )
         # On sparse light Richardson-Lucy is also far better where SURE cannot see, so a slight lead is enough.
-        leading = [number for number, key in enumerate(keys) if isinstance(key, Choice) or key == FAVOURITE]
+        leading = [number for number, key in enumerate(keys) if isinstance(key, SolvedCandidate) or key == FAVOURITE]
         return free_weights(terms, min(leading, key=terms.own_risks.__getitem__), _gram(list(slopes)), unseen)
 
 

@@ -10,6 +10,7 @@ from scipy import fft
 
 from sure_cli.methods.patches import loops, matching
 from sure_cli.methods.patches.lanes import LANES
+from sure_cli.methods.patches.sizes import check_sizes
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Shape
 
@@ -53,12 +54,13 @@ class Canvas:
         corners = self._corners(step, 0)
         return np.pad(corners, (0, -len(corners) % LANES), "edge").reshape(-1, LANES)
 
-    def matched(self, guide: Array, step: int, size: int, phase: int, near: float) -> Array:
+    def matched(self, guide: Array, step: int, size: int, phase: int, overlap_penalty: float) -> Array:
         """For every ``step``-th patch, the ``size`` patches around it that are most like it in the guide.
 
-        Overlapping patches share their noise, so they look alike and add little: ``near`` is added to their mean
-        squared distance.
+        Overlapping patches share their noise, so they look alike and add little: ``overlap_penalty`` is added to
+        their mean squared distance.
         """
+        check_sizes(self.patch, size or -1, step)
         barred = np.full(self.size, matching.FAR, np.float32)
         self._view(barred)[tuple(slice(n - side + 1) for n, side in zip(self.shape, self.patch, strict=True))] = 0
         lines = [np.arange(-min(far, n - 1), max(min(far, n), 1)) for far, n in zip(self.reach, self.grid, strict=True)]
@@ -69,7 +71,9 @@ class Canvas:
         squares, spare = squares[order], -len(order) % 4
         shifts = np.pad(self._flat(lines)[::LANES][order], (0, spare))
         # The reference is not its own candidate, and no distance is so small that its tag is a subnormal number.
-        handicaps = np.where(squares, near * len(self.offsets) * np.exp(-squares / (2 * _NEAR**2)) + 1e-6, matching.FAR)
+        handicaps = np.where(
+            squares, overlap_penalty * len(self.offsets) * np.exp(-squares / (2 * _NEAR**2)) + 1e-6, matching.FAR
+        )
         handicaps = np.pad(handicaps, ((0, spare), (0, 0)), constant_values=matching.FAR).astype(np.float32).ravel()
         references, image = self._corners(step, phase), self._spread(guide)
         groups: Array = np.empty((len(references), size), self._index)
@@ -81,12 +85,14 @@ class Canvas:
 
     def shrunk(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, across: bool) -> Array:
         """Threshold in the DCT of each patch or, given a pilot, apply Wiener's gains: see :func:`loops.shrink`."""
+        check_sizes(self.patch, groups.shape[1], haar=across)
         return self._filtered(
             loops.shrink, noisy, pilot, noise, groups, self._transforms(noise), pilot is not None, across
         )
 
     def regressed(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, sharpen: int) -> Array:
         """Predict each patch from its group, as fitted on the pilot or else on the data: see :func:`loops.regress`."""
+        check_sizes(self.patch, groups.shape[1])
         analysis = np.empty(0, np.float32) if noise.covariance is None else self._transforms(noise)[0]
         return self._filtered(loops.regress, noisy, pilot, noise, groups, (analysis,), sharpen)
 

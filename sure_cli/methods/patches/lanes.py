@@ -15,7 +15,8 @@ from numba import extending, njit, types
 from numba.core import cgutils, event
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-LANES = 16
+from sure_cli.methods.patches.sizes import LANES
+
 TAGS = 2048
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from sure_cli.pipeline.axes import Part, Store
-from sure_cli.pipeline.tiles import boxes
 from sure_cli.risk.metrics import data_range_of, measure, psnr_of
+from sure_cli.runtime.arrays import Store, boxes
 
 _BOX = 1 << 17
 _RIM = 3  # samples that SSIM's window reaches to each side
@@ -22,7 +21,7 @@ def span_of(store: Store) -> float:
 
 
 def measure_in_boxes(
-    estimate: Part, truth: Part, data_range: float | None, axes: str
+    estimate: Store, truth: Store, data_range: float | None, axes: str
 ) -> tuple[float | None, float | None, float | None]:
     """What ``measure`` gives for the whole arrays."""
     from scipy.ndimage import minimum_filter
@@ -36,7 +35,7 @@ def measure_in_boxes(
         # The windows that lie wholly in the wider box are those whose centres lie in this one.
         wide = tuple(slice(max(side.start - rim, 0), side.stop + rim) for side, rim in zip(box, rims, strict=True))
         inner = tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, wide, strict=True))
-        first, second = estimate.read(wide), truth.read(wide)
+        first, second = estimate[wide], truth[wide]
         present = np.isfinite(first) & np.isfinite(second)
         count = np.count_nonzero(present[inner])
         squares += count * (measure(first[inner], second[inner], None)[0] or 0.0)

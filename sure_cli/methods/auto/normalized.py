@@ -1,4 +1,4 @@
-"""What the candidates of one problem share: the periodic grid, the scale of the noise and the estimates so far."""
+"""What all candidates use: the periodic grid, the scale of the noise and the estimates so far."""
 
 import math
 from collections.abc import Callable
@@ -17,11 +17,11 @@ from sure_cli.runtime.arrays import Array
 _BORDER_STEPS = 2
 
 
-class Workspace:
+class NormalizedProblem:
     """A problem in units of its noise, with its mean taken off, so that single precision is enough."""
 
-    def __init__(self, problem: Problem, pilot: float | None = None) -> None:
-        """``pilot`` is the λ of data-space SURE for Tikhonov's filter, in the problem's units, if it is known."""
+    def __init__(self, problem: Problem, pilot_lambda: float | None = None) -> None:
+        """``pilot_lambda`` is the λ of data-space SURE for Tikhonov's filter, in the problem's units, if known."""
         self.blur = blur = problem.convolution
         self.blurred = not isinstance(blur, Identity)
         self.unit = math.sqrt(problem.noise.level)
@@ -35,10 +35,10 @@ class Workspace:
             problem, data=self.scaled(problem.data), noise=problem.noise.scaled(self.unit, self.dtype)
         )
         spectrum = Spectrum(self.problem, 1)
-        self.pilot = spectrum.settle() if pilot is None else pilot * self.unit**2
-        self.colour, self.roughness = spectrum.colour, fourier.roughness(blur.grid, 1, self.dtype)
-        self.border = Border(blur, spectrum.cost(self.pilot), problem.observed)
-        self.whole = self._settled(spectrum.whole) if self.blurred else blur.mirror(self.problem.data)
+        self.pilot_lambda = spectrum.pilot_lambda() if pilot_lambda is None else pilot_lambda * self.unit**2
+        self.noise_spectrum, self.roughness = spectrum.noise_spectrum, fourier.roughness(blur.grid, 1, self.dtype)
+        self.border = Border(blur, spectrum.cost(self.pilot_lambda), problem.observed)
+        self.padded = self._settled(spectrum.padded) if self.blurred else blur.mirror(self.problem.data)
         self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
 
     def scaled(self, data: Array) -> Array:
@@ -62,9 +62,9 @@ class Workspace:
             np.maximum(fourier.filtered(mirrored, spread, self.blur.grid), mirrored.min()) if self.blurred else mirrored
         )
 
-    def denominator(self, share: float) -> Array:
-        """|H|² + λR|L|² at this share of the pilot λ."""
-        total = self.blur.power + self.roughness * (self.colour * (share * self.pilot))
+    def denominator(self, lambda_ratio: float) -> Array:
+        """|H|² + λR|L|² at this multiple of the pilot λ."""
+        total = self.blur.power + self.roughness * (self.noise_spectrum * (lambda_ratio * self.pilot_lambda))
         return np.maximum(total, 1e-12 * total.max(), out=total)
 
     def predicted(self, scene: Array) -> Array:
@@ -79,8 +79,8 @@ class Workspace:
         """A frame on the grid, continued as the data is."""
         return self._settled(self.blur.embed(values)) if self.blurred else self.blur.mirror(values)
 
-    def _settled(self, whole: Array) -> Array:
-        return self.border.complete(whole, 1e-2, 40)
+    def _settled(self, padded: Array) -> Array:
+        return self.border.complete(padded, 1e-2, 40)
 
     def bounded(self, scene: Array) -> Array:
         """A scene on the grid, made to obey the boundary."""
@@ -89,15 +89,15 @@ class Workspace:
 
 
 @dataclass
-class Trial:
+class Pass:
     """One pass over the candidates, on the data or on the data with a probe added."""
 
-    space: Workspace
-    whole: Array
+    space: NormalizedProblem
+    padded: Array
     """The data on the grid, its border filled in from the best estimate so far."""
     estimates: dict[str, Array] = field(default_factory=dict)
 
-    def run(self, name: str, stage: "Callable[[Trial], Array]") -> Array:
+    def run(self, name: str, stage: "Callable[[Pass], Array]") -> Array:
         self.estimates[name] = stage(self)
         return self.estimates[name]
 
@@ -105,22 +105,22 @@ class Trial:
         """x − Hθ on the grid, with the border and the missing samples filled in anew for this θ."""
         space = self.space
         predicted = space.predicted(space.bounded(scene))
-        residual = self.whole - predicted
+        residual = self.padded - predicted
         if space.border.needed and space.blurred:
             residual = space.border.complete(residual, 0.0, _BORDER_STEPS)
-            self.whole = predicted + residual
+            self.padded = predicted + residual
         elif space.problem.observed is not None:
             residual = space.blur.mirror(space.problem.masked(space.blur.visible(residual)))
         return residual
 
-    def sharpened(self, share: float, prior: Array | None, residual: Array | None = None) -> Array:
-        """The prior plus Tikhonov's estimate, at this share of the pilot λ, of what the prior leaves unexplained."""
+    def sharpened(self, lambda_ratio: float, prior: Array | None, residual: Array | None = None) -> Array:
+        """The prior plus Tikhonov's estimate, at this multiple of the pilot λ, of what the prior leaves unexplained."""
         space, blur = self.space, self.space.blur
-        if share == 0 and not space.blurred:
-            return self.whole
-        gain = blur.transfer.conj() / space.denominator(share)
+        if lambda_ratio == 0 and not space.blurred:
+            return self.padded
+        gain = blur.transfer.conj() / space.denominator(lambda_ratio)
         if prior is None:
-            return fourier.filtered(self.whole, gain, blur.grid)
+            return fourier.filtered(self.padded, gain, blur.grid)
         residual = self.residual(prior) if residual is None else residual
         return space.bounded(prior) + fourier.filtered(residual, gain, blur.grid)
 

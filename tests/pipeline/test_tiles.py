@@ -6,20 +6,21 @@ from scipy.ndimage import gaussian_filter
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sure_cli.errors import SureError
+from sure_cli.evaluation.degrade import degrade
 from sure_cli.methods import METHODS
-from sure_cli.pipeline import tasks as piecewise
-from sure_cli.pipeline.axes import Part, lay_out
-from sure_cli.pipeline.restore import degrade, restore
+from sure_cli.methods.base import method_for
+from sure_cli.methods.options import resolved
+from sure_cli.model.observation import Observation
+from sure_cli.pipeline import large, steps
+from sure_cli.pipeline.axes import slicing_for
+from sure_cli.pipeline.loop import TileTask
+from sure_cli.pipeline.restore import restore
 from sure_cli.pipeline.sampling import Survey
-from sure_cli.pipeline.steps import restore_part
 from sure_cli.pipeline.tiles import Geometry
+from sure_cli.runtime.progress import silent
 from sure_cli.settings import BOUNDARIES, Settings
 
 LOPSIDED = np.outer([1.0, 5, 2], [1.0, 2, 6, 3])
-
-
-def quiet(*_):
-    pass
 
 
 def observed(shape, asked, sigma=3.0):
@@ -33,15 +34,19 @@ def decibels(first, second, clean):
     return 10 * np.log10(np.nanmean((first - clean) ** 2) / np.nanmean((second - clean) ** 2))
 
 
-def whole_and_tiled(data, asked, clean, halos=2):
-    kernel = lay_out(data.shape, None, asked).kernel
-    geometry = Geometry.of(data.shape, asked, kernel)
-    chosen = piecewise.choose(Part(data), Part(clean), asked, kernel, geometry, 4096, quiet)
-    tiles, tiled = chosen.geometry.tiles(chosen.geometry.size(halos)), np.full(data.shape, np.inf)
+def sampled(observation, asked, size):
+    slicing = slicing_for(observation.shape, None, asked)
+    return large.fit_on_sample(observation, asked, slicing.kernel, slicing.geometry(method_for(asked)), size, silent)
+
+
+def whole_and_tiled(data, asked, clean, halos=2, mask=None):
+    observation = Observation(data, mask, asked.sigma, clean)
+    fit = sampled(observation, asked, 4096)
+    tiles, tiled = fit.geometry.tiles(fit.geometry.size(halos)), np.full(data.shape, np.inf)
     assert len(tiles) > 1
     for tile in tiles:
-        tiled[tile.core] = chosen.task(Part(data), tile).run().estimate
-    return piecewise.Task(data, asked, kernel, False, None, chosen.recipe).run().estimate, tiled
+        tiled[tile.core] = TileTask.cut(observation, asked, fit.model, tile).run().estimate
+    return steps.apply(observation, asked, fit.model).estimate, tiled
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
@@ -61,7 +66,7 @@ def test_cores_cover_a_part_once_and_tiles_keep_their_size(shape, boundary, spar
 def test_every_method_repeats_its_choice_on_tiles(method):
     blurred = "deblur" in METHODS[method].tasks
     asked = Settings("deblur", LOPSIDED) if blurred else Settings("denoise", wavelet="db2", levels=3)
-    asked = Settings(**vars(asked) | {"method": method}).checked(has_truth=True)
+    asked = resolved(Settings(**vars(asked) | {"method": method}), has_truth=True)
     clean, data = observed((45, 301), asked, sigma=8)
     whole, tiled = whole_and_tiled(data, asked, clean)
     assert abs(decibels(tiled, whole, clean)) < 0.05
@@ -73,7 +78,7 @@ def test_every_method_repeats_its_choice_on_tiles(method):
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("shape", [(40, 330), (150, 160)])
 def test_true_edges_keep_their_boundary(boundary, shape):
-    asked = Settings("deblur", LOPSIDED, boundary=boundary, method="tikhonov").checked()
+    asked = resolved(Settings("deblur", LOPSIDED, boundary=boundary, method="tikhonov"))
     clean, data = observed(shape, asked)
     whole, tiled = whole_and_tiled(data, asked, clean, halos=1)
     assert np.abs(tiled - whole).max() < (1 if boundary == "unknown" else 0.05)
@@ -81,12 +86,21 @@ def test_true_edges_keep_their_boundary(boundary, shape):
 
 def test_tiles_follow_a_sigma_for_each_sample_and_keep_what_is_missing():
     sigma = np.linspace(1, 6, 300) * np.ones((40, 1))
-    asked = Settings("deblur", LOPSIDED, sigma=sigma, method="tikhonov").checked()
+    asked = resolved(Settings("deblur", LOPSIDED, sigma=sigma, method="tikhonov"))
     clean, data = observed(sigma.shape, asked, sigma)
     data[5, ::7], data[9, 150] = np.nan, np.inf
     whole, tiled = whole_and_tiled(data, asked, clean)
     np.testing.assert_allclose(tiled, whole, atol=0.5)
     assert np.isnan(tiled).sum() == 43
+
+
+def test_a_mask_is_cut_with_the_data_and_what_it_hides_comes_back_unchanged():
+    asked = resolved(Settings("deblur", LOPSIDED, method="tikhonov"))
+    clean, data = observed((40, 300), asked)
+    mask = np.random.default_rng(1).random(data.shape) < 0.02
+    _, holed = whole_and_tiled(np.where(mask, np.nan, data), asked, clean)
+    _, masked = whole_and_tiled(np.where(mask, 1e6, data), asked, clean, mask=mask)
+    np.testing.assert_allclose(masked, np.where(mask, 1e6, holed))
 
 
 def test_a_sample_has_the_noise_of_the_whole_even_where_crops_overlap():
@@ -99,40 +113,40 @@ def test_a_sample_has_the_noise_of_the_whole_even_where_crops_overlap():
 
 
 def test_one_bright_thing_in_an_empty_field_gets_the_strength_of_the_whole():
-    asked, clean = Settings("deblur", "gaussian:1", method="tikhonov").checked(), np.zeros((768, 768))
+    asked, clean = resolved(Settings("deblur", "gaussian:1", method="tikhonov")), np.zeros((768, 768))
     clean[300:320, 500:520] = 200
     data = degrade(clean, asked) + np.random.default_rng(0).normal(0, 2, clean.shape)
-    kernel = lay_out(data.shape, None, asked).kernel
-    chosen = piecewise.choose(Part(data), None, asked, kernel, Geometry.of(data.shape, asked, kernel), 1 << 16, quiet)
+    chosen = sampled(Observation(data), asked, 1 << 16)
     assert chosen.report.lambda_ == pytest.approx(restore(data, asked).lambda_, rel=0.3)
 
 
 def test_a_long_signal_is_chosen_for_on_a_sample_and_its_lambda_can_be_passed_back(monkeypatch):
-    monkeypatch.setattr(piecewise, "_LARGE_SIGNAL", 8192)
-    asked = Settings("denoise", method="tv").checked()
+    monkeypatch.setattr(large, "_LARGE_SIGNAL", 8192)
+    asked = resolved(Settings("denoise", method="tv"))
     clean, data = observed((20_000,), asked, sigma=10)
     result = restore(data, asked, truth=clean)
     assert result.details["estimated_on"] == "sample"
     assert result.estimated_mse == pytest.approx(result.mse, rel=0.25)
-    assert abs(decibels(result.estimate, restore_part(data, asked, None, False, None, quiet)[0].estimate, clean)) < 0.05
+    whole, _ = steps.fit(Observation(data), asked, steps.measure_noise(Observation(data), asked, None), silent)
+    assert abs(decibels(result.estimate, whole.estimate, clean)) < 0.05
     again = restore(data, Settings("denoise", method="tv", lambda_=result.lambda_))
     np.testing.assert_allclose(again.estimate, result.estimate, atol=1e-4)
     assert again.details["sample_size"] < result.details["sample_size"] / 3
 
 
 def test_a_large_picture_is_sampled_only_where_the_search_is_costly(monkeypatch):
-    monkeypatch.setattr(piecewise, "_LARGE_PICTURE", 1 << 13)
-    monkeypatch.setattr(piecewise, "_SAMPLE", 1 << 12)
+    monkeypatch.setattr(large, "_LARGE_PICTURE", 1 << 13)
+    monkeypatch.setattr(large, "_SAMPLE", 1 << 12)
     _, data = observed((90, 100), Settings("deblur", LOPSIDED))
 
-    def sampled(**flags):
+    def is_sampled(**flags):
         result = restore(data, Settings("deblur", LOPSIDED, boundary="reflect", **flags))
         assert result.psf["boundary"] == "reflect"
         return "sample_size" in result.details
 
-    assert not sampled(method="tikhonov", sigma=3)
-    assert sampled(method="tikhonov", noise="poisson", gain=0.1, offset=0)
-    assert sampled(method="richardson-lucy", lambda_=0.2)
+    assert not is_sampled(method="tikhonov", sigma=3)
+    assert is_sampled(method="tikhonov", noise="poisson", gain=0.1, offset=0)
+    assert is_sampled(method="richardson-lucy", lambda_=0.2)
 
 
 def test_blas_is_serial_during_a_call_and_as_it_was_afterwards():

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from sure_cli.methods.auto.patch_filter import PatchFilter
 from sure_cli.methods.patches.canvas import Canvas, PatchNoise
 
 CASES = [((23, 37), (8, 8)), ((19, 21), (6, 5)), ((300,), (32,)), ((7, 11, 13), (4, 4, 4)), ((1, 45), (8, 8))]
@@ -111,6 +112,32 @@ def test_coloured_noise_is_shrunk_against_the_level_of_each_band():
     told = canvas.shrunk(noise, None, PatchNoise(covariance, 9.0), canvas.sliding(1), False)
     as_white = canvas.shrunk(noise, None, PatchNoise(None, 9.0 * noise.var()), canvas.sliding(1), False)
     assert told.var() < 0.5 * as_white.var()
+
+
+@pytest.mark.parametrize(
+    ("rule", "patch", "sizes", "remedy"),
+    [
+        ("ridge", (8, 8), {"group": 24}, "multiple of 16"),
+        ("ridge", (8, 8), {"group": 128}, "up to 64"),
+        ("ridge", (8, 8), {}, "group size"),
+        ("threshold", (8, 8), {"group": 48}, "power of two"),
+        ("wiener", (8, 0), {}, "1 or more"),
+        ("wiener", (2, 2, 2, 2), {}, "one to three"),
+        ("wiener", (8, 8), {"step": 0}, "1 or more"),
+        ("median", (8, 8), {}, "no rule"),
+    ],
+)
+def test_sizes_that_the_loops_would_overrun_are_refused(rule, patch, sizes, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        PatchFilter(rule, patch, variance_factor=1.0, **sizes)
+
+
+def test_the_canvas_refuses_them_too():
+    canvas, image = Canvas((20, 20), (4, 4)), np.ones((20, 20))
+    with pytest.raises(ValueError, match="up to 64"):
+        canvas.matched(image, 4, 80, 0, 0.0)
+    with pytest.raises(ValueError, match="multiple of 16"):
+        canvas.regressed(image, None, PatchNoise(None, 1.0), canvas.sliding(2)[:, :5], 0)
 
 
 def test_a_first_run_says_that_it_compiles_and_needs_nowhere_to_write():

@@ -3,13 +3,13 @@ import pytest
 
 from sure_cli.risk.selectors import ProbedPath
 from sure_cli.settings import BOUNDARIES
-from sure_cli.solvers import admm, banded, penalised
+from sure_cli.solvers import admm, banded, choose
 from sure_cli.solvers.penalty import Penalty
 
 
 def check(case, penalty, weights=None):
     """Hθ̂, which is unique even where θ̂ is not, within a twentieth of the noise."""
-    solver = penalised.solver(case.problem, penalty)
+    solver = choose.solver_for(case.problem, penalty)
     fit = solver.fit(6.0, weights)
     scale = 1.0 if weights is None else weights.ravel()
     expected = case.cvxpy(penalty.order, 6.0, penalty.degree == 2, penalty.nonnegative, scale)
@@ -43,13 +43,13 @@ def test_weights_scale_each_gradient(written):
 @pytest.mark.parametrize("rough", [False, True])
 def test_a_long_kernel_falls_back_and_probes_the_same_divergence(written, monkeypatch, rough):
     case = written((400,), "unknown")
-    exact = ProbedPath(case.problem, penalised.solver(case.problem, Penalty(1)).fit, 1.0)
+    exact = ProbedPath(case.problem, choose.solver_for(case.problem, Penalty(1)).fit, 1.0)
     monkeypatch.setattr(banded.Band, "affordable", False)
     check(case, Penalty(1))
-    solver = penalised.solver(case.problem, Penalty(1))
+    solver = choose.solver_for(case.problem, Penalty(1))
     probed = ProbedPath(case.problem, lambda strength: solver.fit(strength, rough=rough), 1.0)
     for strength in (3.0, 6.0, 12.0):
-        assert probed.freedom(strength) == pytest.approx(exact.freedom(strength), rel=0.08)
+        assert probed.dof(strength) == pytest.approx(exact.dof(strength), rel=0.08)
 
 
 def test_a_flat_scene_does_not_stall_a_weak_penalty(written):

@@ -3,19 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sure_cli.methods import l1
 from sure_cli.model.blur import Identity
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 from sure_cli.risk.selectors import ProbedPath
 from sure_cli.settings import BOUNDARIES
 from sure_cli.solvers.banded import Band
+from sure_cli.solvers.choose import solver_for
 from sure_cli.solvers.penalty import Penalty
 
 
 def check(case, order, nonnegative=False, strength=6.0):
     """Hθ̂ is unique even where θ̂ is not."""
-    solver = l1.solver(case.problem, order, nonnegative)
+    solver = solver_for(case.problem, Penalty(order, 1, nonnegative))
     fit, expected = solver.fit(strength), case.cvxpy(order, strength, nonnegative=nonnegative)
     assert solver.converged
     np.testing.assert_allclose(fit.predicted[case.kept], (case.H @ expected)[case.kept], atol=1e-4)
@@ -50,7 +50,7 @@ def test_a_kernel_may_be_longer_than_the_signal(written, boundary):
 def test_weights_scale_each_difference(written):
     case = written((60,), "reflect")
     weights = case.rng.uniform(0, 3, 60) * (np.arange(60) % 7 > 0)
-    estimate = l1.solver(case.problem, 1).fit(6.0, weights).estimate
+    estimate = solver_for(case.problem, Penalty(1)).fit(6.0, weights).estimate
     np.testing.assert_allclose(estimate, case.cvxpy(1, 6.0, weights=weights), atol=1e-4)
 
 
@@ -58,23 +58,23 @@ def test_weights_scale_each_difference(written):
 def test_the_response_is_the_derivative(written, order, nonnegative):
     problem = written((60,), "unknown", "uneven").problem
     probe, step = np.random.default_rng(3).normal(size=60), 1e-5
-    fit = l1.solver(problem, order, nonnegative).fit(15.0)
-    moved = l1.solver(replace(problem, data=problem.data + step * probe), order, nonnegative).fit(15.0)
+    fit = solver_for(problem, Penalty(order, 1, nonnegative)).fit(15.0)
+    moved = solver_for(replace(problem, data=problem.data + step * probe), Penalty(order, 1, nonnegative)).fit(15.0)
     np.testing.assert_allclose(fit.respond(probe[None])[0], (moved.predicted - fit.predicted) / step, atol=0.02)
 
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_degrees_of_freedom_are_the_knots(written, order):
     problem = written((60,), "zero").problem
-    path = ProbedPath(problem, l1.solver(problem, order).fit, 1.0)
+    path = ProbedPath(problem, solver_for(problem, Penalty(order)).fit, 1.0)
     knots = np.sum(np.abs(np.diff(path.estimate(20.0), order)) > 1e-6)
-    assert path.freedom(20.0) == pytest.approx(knots + order, abs=0.05)
+    assert path.dof(20.0) == pytest.approx(knots + order, abs=0.05)
 
 
 def test_a_great_strength_leaves_the_straight_line():
     time = np.linspace(0, 1, 2000)
     data = time + np.random.default_rng(0).normal(0, 0.1, time.size)
-    solver = l1.solver(Problem(data, Identity(data.shape), Noise(data.shape, 0.01)), 2)
+    solver = solver_for(Problem(data, Identity(data.shape), Noise(data.shape, 0.01)), Penalty(2))
     np.testing.assert_allclose(solver.fit(1e9).estimate, np.polyval(np.polyfit(time, data, 1), time), atol=1e-4)
     assert solver.converged
 

@@ -1,0 +1,133 @@
+"""Learn how one slice was damaged, and state that as a problem for each of its colour components."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sure_cli.calibration.noise.colour import fit_colour_model
+from sure_cli.calibration.psf.estimators import estimator_for
+from sure_cli.calibration.residual import variance_inflation
+from sure_cli.errors import SureError, dimensions
+from sure_cli.model.blur import Blur, Convolution, Identity, Matrix
+from sure_cli.model.colour import ColourModel, Component
+from sure_cli.model.noise import Noise
+from sure_cli.model.observation import Observation
+from sure_cli.model.problem import Problem
+from sure_cli.model.psf import Kernel
+from sure_cli.runtime.arrays import Array, Progress, Shape
+from sure_cli.settings import Settings
+
+_SINGLE_PRECISION_FROM = 1 << 15  # samples
+_WIDEST_SCALE = 1e70  # the noise fit multiplies variances
+_LEAST_NOISE = 1e-6  # of the span of the values: a blur cannot be inverted with no noise at all
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The model of a slice. It holds for any tile of it."""
+
+    kernel: Kernel | None
+    noise: ColourModel
+    scale: float
+    """The largest magnitude in the data, by which problems are divided."""
+    variance_inflations: tuple[float, ...] = (1.0, 1.0, 1.0)
+    """For each component, the factor on its noise that covers what the blur cannot have made."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*(self.kernel.warnings if self.kernel else ()), *self.noise.warnings]
+
+    def problems(
+        self, components: list[Component], settings: Settings, truth: Array | None = None
+    ) -> Iterator[Problem]:
+        for component, inflation in zip(components, self.variance_inflations, strict=False):
+            problem = _problem(component, settings, self.kernel, self.scale, truth)
+            if inflation > 1:
+                problem = replace(problem, noise=problem.noise.scaled(inflation**-0.5, problem.data.dtype.type))
+            yield problem
+
+    def is_clean(self, component: Component) -> bool:
+        """Whether the noise is too faint to remove, against the span of the values without their few extremes."""
+        level = component.noise.level
+        if level >= _least_variance(2 * self.scale, self.scale):
+            return False
+        return level < _least_variance(float(np.ptp(np.quantile(component.data, (0.02, 0.98)))), self.scale)
+
+
+def calibrate_noise(observation: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool) -> Calibration:
+    """The first step: the scale and the noise model. ``kernel`` is the PSF if that was given."""
+    values = observation.samples()
+    scale = max(abs(float(np.fmax.reduce(values, None))), abs(float(np.fmin.reduce(values, None))))
+    scale = scale if scale > 0 else 1.0
+    if not 1 / _WIDEST_SCALE <= scale <= _WIDEST_SCALE:
+        raise SureError(
+            f"The values of {settings.data_name} reach {scale:.3g}, where their variances overflow or vanish. "
+            f"Scale them to between {1 / _WIDEST_SCALE:g} and {_WIDEST_SCALE:g}."
+        )
+    return Calibration(kernel, fit_colour_model(observation, settings, kernel, adaptive), scale)
+
+
+def calibrate_blur(
+    observation: Observation, calibration: Calibration, settings: Settings, adaptive: bool, progress: Progress
+) -> Calibration:
+    """The second step: estimate the PSF if it was not given, and raise the noise to cover what it cannot explain.
+
+    Noise that was given is raised only for an ``adaptive`` method.
+    """
+    estimator = estimator_for(settings.blur)
+    may_inflate = settings.blur is not None and (adaptive or calibration.noise.models[0].source == "estimated")
+    if estimator is None and not may_inflate:
+        return calibration
+    components = calibration.noise.split(observation)
+    if estimator is not None:
+        progress("finding the blur", 0.0)
+        calibration = replace(calibration, kernel=estimator.find(next(calibration.problems(components, settings))))
+    if not may_inflate:
+        return calibration
+    inflations = tuple(map(variance_inflation, calibration.problems(components, settings)))
+    return replace(calibration, variance_inflations=inflations)
+
+
+def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64) -> Blur:
+    if settings.matrix is not None:
+        return Matrix(settings.matrix)
+    return Identity(shape, dtype) if kernel is None else Convolution(kernel, shape, str(settings.boundary), dtype)
+
+
+def _least_variance(span: float, scale: float) -> float:
+    return (_LEAST_NOISE * max(span, _LEAST_NOISE * scale)) ** 2
+
+
+def _problem(
+    component: Component, settings: Settings, kernel: Kernel | None, scale: float, truth: Array | None
+) -> Problem:
+    data, noise = component.data, component.noise
+    if noise.level < _least_variance(2 * scale, scale):
+        least = _least_variance(0.0 if settings.task == "denoise" else float(np.ptp(data)), scale)
+        noise = noise if noise.level >= least else Noise(data.shape, least)
+    single = data.size >= _SINGLE_PRECISION_FROM and data.ndim > 1 and noise.level > (2e-4 * scale) ** 2
+    dtype = np.float32 if single else np.float64
+    blur = operator(settings, kernel, data.shape, dtype)
+    if blur.shape != data.shape:
+        raise SureError(
+            f"{settings.blur_name or '--matrix'} is {dimensions(blur.shape + blur.domain)} but {settings.data_name} "
+            f"has {data.size} samples. Give a matrix with one row for each sample."
+        )
+    if truth is not None and truth.shape != (blur.domain if isinstance(blur, Matrix) else blur.shape):
+        raise SureError(
+            f"The truth is {dimensions(truth.shape)}, which the result is not. Give a truth of the result's shape."
+        )
+    scaled = np.divide(data, scale, out=np.empty(data.shape, dtype))
+    truth = None if truth is None else truth / scale
+    return Problem(
+        scaled,
+        blur,
+        noise.scaled(scale, dtype),
+        component.observed,
+        truth,
+        settings.seed,
+        physical=component.physical,
+        camera_gain=component.camera_gain and component.camera_gain / scale,
+        camera_offset=component.camera_offset / scale,
+    )

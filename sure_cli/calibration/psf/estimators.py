@@ -1,0 +1,22 @@
+"""The families of blur whose parameters can be found from the data."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sure_cli.calibration.psf.gaussian_width import find_gaussian
+from sure_cli.model.problem import Problem
+from sure_cli.model.psf import Kernel
+
+
+class PsfEstimator(NamedTuple):
+    find: Callable[[Problem], Kernel]
+    """From the data and its noise, in a problem that has no blur. It works on the last two axes."""
+    widest: str
+    """A spec that stands in for the result while memory and tiles are planned."""
+
+
+ESTIMATORS = {"gaussian:auto": PsfEstimator(find_gaussian, widest="gaussian:4")}
+
+
+def estimator_for(blur: object) -> PsfEstimator | None:
+    return ESTIMATORS.get(blur) if isinstance(blur, str) else None

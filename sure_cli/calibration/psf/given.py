@@ -1,0 +1,120 @@
+"""A PSF that the caller gave, as a spec or as taps: checked, scaled, and with its origin found."""
+
+from typing import Any
+
+import numpy as np
+
+from sure_cli.errors import SureError, dimensions
+from sure_cli.model.psf import Kernel
+from sure_cli.model.psf_specs import from_spec
+from sure_cli.runtime.arrays import Array, Shape
+
+
+def build(
+    blur: str | Array,
+    shape: Shape,
+    origin: str | int | Shape | None = None,
+    normalize: bool = True,
+    name: str | None = None,
+    data_name: str = "the data",
+) -> Kernel:
+    """The kernel for data of the given spatial shape. A 2-D kernel for a stack is meant for each plane."""
+    name = name or ("the kernel" if len(shape) == 1 else "the PSF")
+    kind = "array"
+    parameters: dict[str, Any] = {}
+    if isinstance(blur, str):
+        kind = blur.partition(":")[0]
+        taps, parameters = from_spec(blur, shape)
+        origin = ("first" if kind == "exp" else "center") if origin is None else origin
+    else:
+        taps = _checked_taps(blur, shape, name, data_name)
+    total = float(taps.sum())
+    if not taps.any():
+        raise SureError(f"{name} is zero everywhere, so nothing can be recovered. Check the file.")
+    if normalize and abs(total) <= 1e-6 * np.abs(taps).sum():
+        raise SureError(
+            f"{name} sums to zero, so it cannot be scaled to sum 1. Give --no-normalize to use it as it is."
+        )
+    taps = taps / total if normalize else taps
+    warnings = _off_centre(taps, name) if origin is None and len(shape) > 1 else ()
+    if origin is None:
+        symmetric = np.abs(taps - np.flip(taps)).max() <= 1e-3 * np.abs(taps).max()
+        origin = "center" if len(shape) > 1 or symmetric else "first"
+        warnings += _late_start(taps, name) if origin == "first" else ()
+    index = _index(origin, taps, name)
+    if not any(index) and _in_fft_order(taps):
+        taps, index = np.fft.fftshift(taps), tuple(n // 2 for n in taps.shape)
+    return Kernel(taps, index, kind, parameters, warnings)
+
+
+def _checked_taps(blur: Array, shape: Shape, name: str, data_name: str) -> Array:
+    taps = np.asarray(blur)
+    if taps.dtype.kind not in "biuf" or taps.size == 0 or not np.isfinite(taps).all():
+        raise SureError(
+            f"{name} is empty, or has values that are not finite real numbers. Fill them in, with 0 if need be."
+        )
+    while taps.ndim > min(len(shape), 2) and taps.shape[0] == 1:
+        taps = taps[0]
+    if len(shape) == 1:
+        taps = taps.squeeze()
+    if taps.ndim > len(shape):
+        remedy = "Give a 1-D kernel." if len(shape) == 1 else f"Give a {len(shape)}-D PSF, or a stack as input."
+        raise SureError(f"{name} is {dimensions(taps.shape)} but {data_name} is {dimensions(shape)}. {remedy}")
+    return np.array(taps, np.float64, ndmin=min(len(shape), 2))
+
+
+def _index(origin: str | int | Shape, taps: Array, name: str) -> Shape:
+    named = {
+        "center": tuple(n // 2 for n in taps.shape),
+        "first": (0,) * taps.ndim,
+        "peak": tuple(map(int, np.unravel_index(np.abs(taps).argmax(), taps.shape))),
+    }
+    if isinstance(origin, str) and origin in named:
+        return named[origin]
+    parts = origin.replace("x", ",").split(",") if isinstance(origin, str) else np.ravel(origin)
+    try:
+        index = tuple(int(str(part)) for part in parts)
+    except ValueError:
+        raise SureError(f"--origin {origin} is not a position. Use center, first, peak or an index.") from None
+    index *= taps.ndim if len(index) == 1 else 1
+    if len(index) != taps.ndim or not all(0 <= i < n for i, n in zip(index, taps.shape, strict=True)):
+        raise SureError(
+            f"--origin {origin} is outside {name}, which is {dimensions(taps.shape)}. Indices count from 0."
+        )
+    return index
+
+
+def _in_fft_order(taps: Array) -> bool:
+    """Whether the peak is first and its other flank has wrapped to the far end, across a dim middle."""
+    if taps.argmax() != 0:
+        return False
+    if taps.ndim == 1 and np.abs(taps[1:] - taps[:0:-1]).max(initial=0) > 1e-3 * taps[0]:
+        return False  # a causal response that ends in an echo
+    lines = [np.moveaxis(taps, axis, -1)[(0,) * (taps.ndim - 1)] for axis in range(taps.ndim)]
+    return any(len(line) > 3 and line[-1] > max(0.01 * line[0], 2 * abs(line[len(line) // 2])) for line in lines)
+
+
+def _off_centre(taps: Array, name: str) -> tuple[str, ...]:
+    """A shake path may peak anywhere, so the bright core's centroid is judged, and the corner for FFT order."""
+    sizes, peak = np.array(taps.shape), np.array(_index("peak", taps, name))
+    core = np.where(taps >= 0.1 * taps.max(), taps, 0)
+    if not core.any():
+        return ()
+    positions: tuple[Array, ...] = np.indices(taps.shape, sparse=True)
+    centroid = np.array([(core * axis).sum() for axis in positions]) / core.sum()
+    in_corner = not peak.any() and sizes.max() > 3 and taps[tuple(sizes // 2)] < 0.5 * taps.max()
+    if in_corner:
+        return (f"{name} peaks in its corner, as if in FFT order. If so, give --origin first.",)
+    if (np.abs(centroid - sizes // 2) > np.maximum(sizes / 5, 1.5)).any():
+        return (f"{name} is far off its centre, which will shift the result. To keep it in place, give --origin peak.",)
+    return ()
+
+
+def _late_start(taps: Array, name: str) -> tuple[str, ...]:
+    delay = int(np.argmax(np.abs(taps) >= 0.05 * np.abs(taps).max()))
+    if delay <= max(2, len(taps) // 20):
+        return ()
+    return (
+        f"{name} starts {delay} samples after its first, which is taken as lag zero, so the result moves that much "
+        "earlier. To keep it in place, give --origin peak.",
+    )

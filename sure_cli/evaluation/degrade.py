@@ -1,0 +1,38 @@
+"""The noiseless observation of a clean scene."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sure_cli.calibration.calibrate import operator
+from sure_cli.calibration.psf.estimators import estimator_for
+from sure_cli.errors import SureError
+from sure_cli.model.missing import filled
+from sure_cli.model.observation import Observation
+from sure_cli.pipeline.axes import slicing_for
+from sure_cli.pipeline.inputs import checked_matrix, real_array
+from sure_cli.runtime.arrays import Array
+from sure_cli.settings import Settings
+
+
+def degrade(clean: Array, settings: Settings, *, axes: str | None = None) -> Array:
+    """Hθ. Under the ``unknown`` boundary the scene is mirrored beyond the frame."""
+    if estimator_for(settings.blur):
+        raise SureError(f"{settings.blur} has no width to blur with. Give one, such as gaussian:2.")
+    boundary = "reflect" if settings.boundary in (None, "unknown") else settings.boundary
+    clean = real_array(clean, settings.data_name)
+    slicing = slicing_for(clean.shape, axes, replace(settings, method=None))
+    settings = replace(settings, boundary=boundary, matrix=checked_matrix(settings))
+    blur = operator(settings, slicing.kernel, slicing.spatial_shape)
+    if slicing.spatial_shape != blur.domain:
+        raise SureError(
+            f"{settings.blur_name or '--matrix'} has {blur.domain[0]} columns but {settings.data_name} has "
+            f"{slicing.spatial_shape[0]} samples. Give a matrix with one column for each sample."
+        )
+    observed = np.empty(slicing.resized(blur.shape))
+    for index, scene in slicing.slices(Observation(clean)):
+        values = scene.samples()
+        missing = np.isnan(values)
+        blurred = blur.apply(filled(values, ~missing) if missing.any() and not missing.all() else values)
+        observed[index] = blurred if settings.matrix is not None else np.where(missing, np.nan, blurred)
+    return observed

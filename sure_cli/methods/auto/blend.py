@@ -1,0 +1,137 @@
+"""Run the candidates of ``auto``, and blend them with the weights that SURE prefers."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
+from sure_cli.methods.auto.presets import PROBE_STEP, Stage, Stages, stages_for
+from sure_cli.methods.auto.solved import Solved, SolvedCandidate
+from sure_cli.methods.auto.weighing import Key, RiskAccumulator
+from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
+from sure_cli.model.blur import Identity
+from sure_cli.model.problem import Problem
+from sure_cli.runtime import threads
+from sure_cli.runtime.arrays import Array, Progress
+
+_TOGETHER = 1 << 19  # samples, up to which the passes run side by side
+_NUMBA = 170 * 10**6  # bytes
+
+
+@dataclass(frozen=True)
+class Blend:
+    """What ``auto`` chose."""
+
+    weights: dict[Key, float]
+    pilot_lambda: float | None
+    brightening: float = 1.0
+    """For counts, the factor on the light that keeps the total flux."""
+    lowered: float | None = None
+    """For blurred counts, what is taken off every sample so that clipping at no light keeps it too."""
+
+    def of(self, estimates: dict[Key, Array], dark: float) -> Array:
+        light = sum(weight * (estimates[key] - dark) for key, weight in self.weights.items()) * self.brightening
+        return np.asarray((light if self.lowered is None else np.maximum(light - self.lowered, 0)) + dark)
+
+
+class Auto(Method):
+    joint_colour = True
+    adaptive = True
+
+    @property
+    def memory(self) -> MemoryUse:
+        return MemoryUse((3300, 730, 700), (1200, 380, 430), per_diagonal=100, libraries=_NUMBA)
+
+    def fit(self, problem: Problem, progress: Progress) -> Fitted:
+        space = None if problem.needs_dense else NormalizedProblem(problem)
+        solved, dark = self._solved(problem), _dark(problem)
+        pilot_lambda = None if space is None else space.pilot_lambda / space.unit**2
+        risks = RiskAccumulator(problem, pilot_lambda)
+        if space is not None:
+            stages = stages_for(problem, space.blurred)
+            for number, staged in enumerate(_staged(space, stages, risks.probes), 1):
+                risks.add(*staged)
+                del staged
+                progress("trying candidates", 0.9 * number / len(stages))
+        for candidate in solved.choices():
+            progress(f"trying {candidate.name}", 0.9)
+            fit = solved.fit(candidate)
+            risks.add(candidate, fit.estimate, fit.predicted, fit.respond(risks.probes))
+        weights, risk = risks.weigh()
+        blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
+        if _has_floor(problem):
+            blend = replace(blend, lowered=_flux_keeping_shift(blend.of(risks.estimates, dark) - dark))
+        estimate = blend.of(risks.estimates, dark)
+        return Fitted(estimate, choice=blend, estimated_mse=risk, scope=risks.sure.scope, weights=_by_name(weights))
+
+    def apply(self, problem: Problem, choice: Blend) -> Solution:
+        solved = self._solved(problem)
+        estimates: dict[Key, Array] = {
+            key: solved.fit(key).estimate for key in choice.weights if isinstance(key, SolvedCandidate)
+        }
+        if len(estimates) < len(choice.weights):
+            space = NormalizedProblem(problem, choice.pilot_lambda)
+            stages, current = stages_for(problem, space.blurred), Pass(space, space.padded)
+            for name, stage in stages.items():
+                current.run(name, stage)
+            estimates |= {name: space.unscaled(current.estimates.pop(name)) for name in stages}
+        return Solution(choice.of(estimates, _dark(problem)))
+
+    def _solved(self, problem: Problem) -> Solved:
+        return Solved(
+            problem, self.settings.nonnegative and problem.physical, _has_floor(problem) and _dark(problem) == 0
+        )
+
+
+def _has_floor(problem: Problem) -> bool:
+    """Whether the result is clipped at no light, as blurred counts are."""
+    return problem.camera_gain is not None and not isinstance(problem.blur, Identity)
+
+
+def _dark(problem: Problem) -> float:
+    """The value of a scene that sends no light."""
+    return problem.camera_offset / problem.blur.gain
+
+
+def _staged(space: NormalizedProblem, stages: Stages, probes: Array) -> Iterator[tuple[str, Array, Array, Array]]:
+    """Each stage's θ̂, Hθ̂ and responses, from runs on the data and, in step, on the data plus each probe."""
+    current = Pass(space, space.padded)
+    # A probe adds noise of its own, which thresholds set for the old level would let through: the sum is scaled back.
+    grown = math.hypot(1, PROBE_STEP)
+    probed = [
+        Pass(space, (space.padded + PROBE_STEP * space.completed(probe / space.unit)) / grown) for probe in probes
+    ]
+    passes, names = [current, *probed], list(stages)
+    for number, (name, stage) in enumerate(stages.items(), 1):
+
+        def observed(each: Pass, name: str = name, stage: Stage = stage) -> Array:
+            return space.observed(each.run(name, stage))
+
+        # On a picture of middling size much of a stage runs on one core, and memory is no concern.
+        together = space.padded.ndim > 1 and space.padded.size < _TOGETHER
+        predicted, *moved = threads.each(observed, passes) if together else map(observed, passes)
+        responses = (grown * np.array(moved) - predicted) * (space.unit / PROBE_STEP)
+        estimate = space.unscaled(current.estimates[name])
+        needed = {before for later in names[number:] for before in getattr(stages[later], "pilot_from", ())}
+        for each in passes:
+            each.estimates = {kept: scene for kept, scene in each.estimates.items() if kept in needed}
+        yield name, estimate, predicted * space.unit + space.level, responses
+
+
+def _by_name(weights: dict[Key, float]) -> dict[str, float]:
+    named: dict[str, float] = {}
+    for key, weight in weights.items():
+        name = key if isinstance(key, str) else key.name
+        named[name] = named.get(name, 0.0) + weight
+    return named
+
+
+def _flux_keeping_shift(light: Array) -> float:
+    """The t ≥ 0 for which max(light − t, 0) has the sum of the light: the nearest scene that counts can come from."""
+    total, shift = float(light.sum(dtype=np.float64)), 0.0
+    for _ in range(20 if total > 0 else 0):
+        above = light[light > shift]
+        shift = (float(above.sum(dtype=np.float64)) - total) / max(len(above), 1)
+    return max(shift, 0.0)

@@ -1,0 +1,90 @@
+"""A candidate that denoises, patch by patch, what a weak inverse filter makes of the data.
+
+Grouping like patches and shrinking them in a 3-D transform is BM3D (Dabov, Foi, Katkovnik and Egiazarian, 2007), and
+its use behind a regularised inverse is theirs too (2008). Predicting a patch from its group is NL-Ridge (Herbreteau
+and Kervrann, 2022). With sharpened gains that comes close to the low-rank filter of WNNM (Gu, Zhang, Zuo and Feng,
+2014). Without groups it is the sliding DCT of Yu and Sapiro (2011).
+"""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
+from sure_cli.methods.patches.sizes import check_sizes
+from sure_cli.model import fourier
+from sure_cli.runtime.arrays import Array, Shape
+
+
+@dataclass(frozen=True)
+class PatchFilter:
+    """Filter z = p + G(x − Hp), where the pilot p is the mean of earlier candidates and G is Tikhonov's filter.
+
+    The noise in z has the spectrum |G|²R, and each DCT band of a patch is shrunk against its own share of it.
+    """
+
+    rule: Literal["threshold", "wiener", "ridge"]
+    """``threshold`` each coefficient; ``wiener`` gains from p's coefficients; or ``ridge``, which predicts each patch
+    from the others in its group, with the regression fitted on p."""
+    patch: Shape
+    _: KW_ONLY
+    variance_factor: float
+    """The noise variance is multiplied by this: for a threshold, it is the square of the threshold in σ."""
+    pilot_from: tuple[str, ...] = ()
+    """The candidates whose mean is p."""
+    lambda_ratio: float = 0.0
+    """G's λ, as a multiple of the pilot λ."""
+    pilot_error_weight: float = 0.0
+    """How much of p's own error, at the frequencies that G does not restore, counts as noise."""
+    group: int = 0
+    """How many like patches are filtered together; with 0, each is filtered alone."""
+    step: int = 1
+    guide_ratio: float = 1.0
+    """Patches are matched on the z of this ``lambda_ratio``."""
+    overlap_penalty: float = 0.0
+    """Added to the distance of patches that overlap, which look alike because they share their noise."""
+    phase: int = 0
+    """Where the lattice of every ``step``-th patch starts, so that successive stages do not share their seams."""
+    sharpen: int = 0
+    """How often the ridge's gains are pushed towards 0 and 1. A few times makes it a low-rank approximation."""
+    fit_on_data: bool = False
+    """Fit the regression on z itself, and not on p."""
+
+    def __post_init__(self) -> None:
+        if self.rule not in ("threshold", "wiener", "ridge"):
+            raise ValueError(f"There is no rule {self.rule!r}. Use threshold, wiener or ridge.")
+        if self.rule == "ridge" and not self.group:
+            raise ValueError("A ridge predicts each patch from its group. Give a group size.")
+        check_sizes(self.patch, self.group, self.step, haar=self.rule != "ridge")
+
+    def __call__(self, current: Pass) -> Array:
+        # Numba takes a third of a second to import, which other methods should not pay.
+        from sure_cli.methods.patches.canvas import Canvas, PatchNoise
+
+        space = current.space
+        canvas = Canvas(space.blur.grid, self.patch)
+        prior = current.mean_of(self.pilot_from)
+        residual = None if prior is None else current.residual(prior)
+        noisy = current.sharpened(self.lambda_ratio, prior, residual)
+        if not self.group:
+            groups = canvas.sliding(self.step)
+        else:
+            guide = current.sharpened(self.guide_ratio, prior, residual) if space.guide is None else space.guide
+            groups = canvas.matched(guide, self.step, self.group, self.phase, self.overlap_penalty)
+        noise = PatchNoise(
+            self._covariance(space), self.variance_factor * (1.0 if space.local is None else space.local)
+        )
+        pilot = None if self.fit_on_data or self.rule == "threshold" else prior
+        if self.rule == "ridge":
+            estimate = canvas.regressed(noisy, pilot, noise, groups, self.sharpen)
+        else:
+            estimate = canvas.shrunk(noisy, pilot, noise, groups, across=self.group > 0)
+        return estimate.astype(space.dtype, copy=False)
+
+    def _covariance(self, space: NormalizedProblem) -> Array | None:
+        if not (space.blurred or self.lambda_ratio) and space.problem.noise.correlation is None:
+            return None
+        power, total = space.blur.power, space.denominator(self.lambda_ratio)
+        spectrum = power / total**2
+        if self.pilot_error_weight:
+            spectrum += self.pilot_error_weight * (1 - power / total) ** 2 / space.denominator(1.0)
+        return fourier.inverse(spectrum * space.noise_spectrum, space.blur.grid)

@@ -1,0 +1,187 @@
+"""The tuned numbers of ``auto``: its stages for each kind of problem, and how the blend of a signal is held back.
+
+``benchmarks/tune.py`` searches for them on one set of pictures and signals, and scores them on another. Stages run in
+the order given, and each may build on those before it. A new candidate is a function of a :class:`Pass` and one line.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from sure_cli.methods.auto.normalized import Pass
+from sure_cli.methods.auto.patch_filter import PatchFilter
+from sure_cli.methods.auto.smooth import GradientFilter, TotalVariation
+from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Array
+
+Stage = Callable[[Pass], Array]
+"""One that builds on others names them in its ``pilot_from``."""
+Stages = dict[str, Stage]
+
+FAVOURITE = "nonlocal"
+"""The best candidate on most pictures, which the blend stays with where the data is too little to tell."""
+
+PROBE_STEP = 0.1
+"""In σ. A shorter step is swamped by the jumps that come when a patch changes its group."""
+
+
+@dataclass(frozen=True)
+class Weighing:
+    """What keeps the weights from following SURE's own errors."""
+
+    unseen_price: float = 0.03
+    """Of moving a picture from the favourite at all: SURE cannot see what the blur destroyed."""
+    spike_price: float = 2.5
+    """The χ² that each degree of freedom of an ℓ1 fit of order 0 must earn. In SURE it is 2, but a sparse model can
+    fit as well as any other by inventing spikes or steps that SURE cannot see."""
+    reweighted_price: float = 3.0
+    stage_trace_factor: float = 1.4
+    """Picking among many candidates on few samples fits the noise, so a signal's traces count for more."""
+    solved_trace_factor: float = 1.45
+    reweighted_trace_factor: float = 2.5
+    """Reweighting uses freedom that the trace of its last solve does not show."""
+    jumps_trace_factor: float = 1.8
+    unblurred_trace_factor: float = 0.8
+    """On all of those, where there is no blur."""
+
+
+WEIGHING = Weighing()
+
+L1_STRENGTHS = {0: (1, 3, 10, 30), 1: (0.3, 1, 3, 10, 30), 2: (0.1, 0.3, 1, 3, 10)}
+"""By order, multiples of the solver's own guess at λ. SURE is jagged in λ, so the blend gets several."""
+REWEIGHTED_FROM = {0: 3, 1: 1, 2: 1}
+"""By order, the least of those multiples that is also reweighted."""
+TIKHONOV_STRENGTHS = (0.3, 1, 3, 10)
+
+_grouped = partial(PatchFilter, group=16, step=4, overlap_penalty=0.05)
+
+
+def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float) -> Stages:
+    ridge = partial(PatchFilter, "ridge", overlap_penalty=0.1)
+    return {
+        "tikhonov": GradientFilter(),
+        "tv": TotalVariation(strength=0.9, steps=6),
+        "dct": PatchFilter("threshold", (4, 4), variance_factor=7.0),
+        "nonlocal-dct": _grouped("threshold", (10, 10), variance_factor=9 * firmness, guide_ratio=guide_ratio, step=5),
+        "low-rank": ridge(
+            (7, 7), variance_factor=4 * firmness, sharpen=3, group=32, step=5, guide_ratio=guide_ratio, phase=2
+        ),
+        "nonlocal": ridge(
+            (8, 8),
+            variance_factor=last_factor,
+            pilot_from=("nonlocal-dct", "low-rank"),
+            sharpen=1,
+            group=64,
+            step=6,
+            guide_ratio=10,
+            phase=1,
+        ),
+        "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=("nonlocal",), step=4),
+    }
+
+
+def _blurred_picture() -> Stages:
+    return {
+        "tikhonov": GradientFilter(),
+        "tv": TotalVariation(strength=0.75, steps=24),
+        "texture": _grouped(
+            "threshold",
+            (8, 8),
+            variance_factor=12.0,
+            pilot_from=("tv",),
+            lambda_ratio=0.03,
+            pilot_error_weight=0.02,
+            step=5,
+            guide_ratio=0.3,
+        ),
+        "nonlocal-dct": _grouped(
+            "threshold",
+            (6, 6),
+            variance_factor=15.0,
+            pilot_from=("tv", "texture"),
+            lambda_ratio=0.8,
+            pilot_error_weight=0.6,
+            step=3,
+            phase=2,
+        ),
+        "low-rank": _grouped(
+            "ridge",
+            (8, 8),
+            variance_factor=3.5,
+            pilot_from=("nonlocal-dct",),
+            lambda_ratio=3,
+            pilot_error_weight=0.2,
+            fit_on_data=True,
+            sharpen=2,
+            group=32,
+            step=5,
+            guide_ratio=3,
+            phase=1,
+        ),
+        "fine-dct": _grouped(
+            "threshold",
+            (4, 4),
+            variance_factor=8.6,
+            pilot_from=("nonlocal-dct", "low-rank"),
+            lambda_ratio=0.17,
+            pilot_error_weight=1,
+            step=3,
+            guide_ratio=3,
+            phase=1,
+        ),
+        "nonlocal": _grouped(
+            "ridge",
+            (8, 8),
+            variance_factor=0.85,
+            pilot_from=("low-rank", "fine-dct"),
+            lambda_ratio=0.85,
+            pilot_error_weight=0.12,
+            group=64,
+            step=5,
+            guide_ratio=10,
+            phase=3,
+        ),
+    }
+
+
+def _stack(tv_steps: int, first: tuple[str, ...], lambda_ratio: float, pilot_error_weight: float) -> Stages:
+    patches = partial(
+        PatchFilter, pilot_from=("dct",), lambda_ratio=lambda_ratio, pilot_error_weight=pilot_error_weight
+    )
+    return {
+        "tikhonov": GradientFilter(),
+        "tv": TotalVariation(strength=0.9, steps=tv_steps),
+        "dct": patches("threshold", (4, 4, 4), variance_factor=9.0, pilot_from=first),
+        "wide-dct": patches("wiener", (2, 8, 8), variance_factor=0.8, step=2),
+        "nonlocal": patches(
+            "wiener", (4, 4, 4), variance_factor=0.7, group=32, step=4, overlap_penalty=0.05, guide_ratio=3, phase=2
+        ),
+    }
+
+
+def _signal(first_ratio: float, last_ratio: float) -> Stages:
+    threshold = partial(PatchFilter, "threshold", variance_factor=9.0, lambda_ratio=first_ratio)
+    wiener = partial(PatchFilter, "wiener", variance_factor=1.0, lambda_ratio=last_ratio, pilot_error_weight=0.1)
+    return {
+        "tikhonov": GradientFilter(lambda_ratio=2.0),
+        **{f"dct-{n}": threshold((n,)) for n in (8, 16, 32, 64, 128)},
+        "wiener-dct": wiener((32,), pilot_from=("dct-16", "dct-32", "dct-64")),
+    }
+
+
+STAGES: dict[str, Stages] = {
+    "noisy picture": _noisy_picture(firmness=1.0, guide_ratio=0.02, last_factor=0.5),
+    # Shot noise has heavier tails than a Gaussian, so it is shrunk harder and matched on a smoother guide.
+    "counted picture": _noisy_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65),
+    "blurred picture": _blurred_picture(),
+    "noisy stack": _stack(tv_steps=8, first=(), lambda_ratio=0.0, pilot_error_weight=0.0),
+    "blurred stack": _stack(tv_steps=16, first=("tv",), lambda_ratio=0.3, pilot_error_weight=0.2),
+    "noisy signal": _signal(first_ratio=0.0, last_ratio=0.0),
+    "blurred signal": _signal(first_ratio=0.3, last_ratio=0.2),
+}
+
+
+def stages_for(problem: Problem, blurred: bool) -> Stages:
+    form = {1: "signal", 2: "picture"}.get(problem.data.ndim, "stack")
+    counted = form == "picture" and problem.camera_gain is not None
+    return STAGES[f"{'blurred' if blurred else 'counted' if counted else 'noisy'} {form}"]

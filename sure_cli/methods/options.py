@@ -1,0 +1,44 @@
+"""Which method a call means, and whether its options suit that method. Importing this does not import NumPy."""
+
+from dataclasses import replace
+
+from sure_cli.errors import SureError
+from sure_cli.methods import METHODS, methods_for
+from sure_cli.settings import Settings, choices, flag, require_one_of
+
+_METHOD_OPTIONS = ("order", "lambda_", "nonnegative", "wavelet", "levels", "threshold")
+
+
+def resolved(settings: Settings, has_truth: bool = False) -> Settings:
+    """The settings checked, with method, order, selector and boundary filled in. Needs no data.
+
+    Afterwards ``select`` is ``None`` only when ``lambda_`` is fixed. Resolving twice changes nothing.
+    """
+    settings = settings.checked()
+    method = _implied_method(settings) if settings.method is None else settings.method
+    require_one_of("method", method, methods_for(settings.task))
+    entry = METHODS[method]
+    order = entry.order if settings.order is None else settings.order
+    for option in _METHOD_OPTIONS:
+        implied = option == "order" and order == entry.order
+        if settings.given(option) and option not in entry.options and not implied:
+            takers = [name for name in methods_for(settings.task) if option in METHODS[name].options]
+            remedy = f"Drop it, or use --method {choices(takers)}." if takers else "Drop it."
+            raise SureError(f"{flag(option)} has no meaning for --method {method}. {remedy}")
+    if settings.lambda_ is not None and settings.select is not None:
+        raise SureError(f"--lambda fixes the strength, so --select {settings.select} has nothing to choose. Drop one.")
+    select = None if settings.lambda_ is not None else settings.select or entry.selectors[0]
+    if select is not None and select not in entry.selectors:
+        raise SureError(f"--method {method} cannot use --select {select}. Use {choices(entry.selectors)}.")
+    if select == "oracle" and not has_truth:
+        asked = "--select oracle" if len(entry.selectors) > 1 else f"--method {method}"
+        raise SureError(f"{asked} needs the clean data. Give --truth FILE.")
+    boundary = settings.boundary or ("unknown" if settings.blur is not None else None)
+    return replace(settings, method=method, order=order, select=select, boundary=boundary)
+
+
+def _implied_method(settings: Settings) -> str:
+    tuned = settings.given("order") or settings.given("lambda_") or settings.select not in (None, "sure")
+    if settings.task != "denoise":
+        return "tikhonov" if tuned else "auto"
+    return "rsure" if tuned or any(map(settings.given, ("wavelet", "levels", "threshold"))) else "auto"

@@ -1,0 +1,90 @@
+"""Data with everything that goes with each of its samples, so that all of it is cut as one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sure_cli.runtime.arrays import Array, Box, Index, Shape, SliceView, Store
+
+_PER_SAMPLE = ("data", "mask", "sigma", "truth")
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What the file, or the caller, says about the data."""
+
+    axes: str = ""
+    """A letter for each axis: X, Y and Z are space, T is time, C is separate channels and S is colour."""
+    data_range: float = 0.0
+    """The span of values that PSNR and SSIM are measured against."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """An input, a slice of it or a tile. Its arrays may be files, of which nothing is read until it is cut out."""
+
+    data: Store
+    mask: Store | None = None
+    """True where a sample is missing. Samples that are not finite are missing too."""
+    sigma: Any = None
+    """The noise's standard deviation if it was given: a number, or one for each sample."""
+    truth: Store | None = None
+    noise_sample: Array | None = None
+    """A recording of the noise alone. It has the data's channels, and any size along the other axes."""
+    metadata: Metadata = field(default_factory=Metadata)
+    colour: bool = False
+    """Whether the last axis is red, green and blue, which are restored together."""
+
+    @property
+    def shape(self) -> Shape:
+        """That of the spatial axes, in a slice or a tile."""
+        return self.data.shape[: len(self.data.shape) - self.colour]
+
+    def slice(self, index: Index, colour: bool = False) -> "Observation":
+        """``data[index]`` with all that goes with it. Nothing is read."""
+        axes = "".join(letter for letter, at in zip(self.metadata.axes, index, strict=False) if isinstance(at, slice))
+        return replace(
+            self._each(lambda store: SliceView(store, index)),
+            noise_sample=None if self.noise_sample is None else self.noise_sample[index],
+            metadata=replace(self.metadata, axes=axes),
+            colour=colour,
+        )
+
+    def channels(self) -> list["Observation"]:
+        """Red, green and blue, each in memory; or the observation itself if it has no colour."""
+        if not self.colour:
+            return [self.read()]
+        return [self.slice((*(slice(None),) * len(self.shape), channel)).read() for channel in range(3)]
+
+    def read(self, cut: Callable[[Callable[[Box], Array]], Array] = lambda read: read(())) -> "Observation":
+        """In memory: whole, or what ``cut`` makes of the boxes of each array."""
+        return self._each(lambda store: cut(store.__getitem__))
+
+    def samples(self, box: Box = ()) -> Array:
+        """Floats that hold every value exactly, with NaN for whatever is missing. May be the data itself."""
+        values = as_samples(self.data[box])
+        return values if self.mask is None else np.where(self.mask[box], np.nan, values)
+
+    def put_back_missing(self, estimate: Array) -> None:
+        """Missing samples come back as they were."""
+        data = self.data[()]
+        if data.dtype.kind == "f":
+            np.copyto(estimate, data, where=~np.isfinite(data))
+        if self.mask is not None:
+            np.copyto(estimate, data, where=self.mask[()])
+
+    def _each(self, change: Callable[[Store], Any]) -> "Observation":
+        arrays = {name: getattr(self, name) for name in _PER_SAMPLE}
+        return replace(self, **{name: change(each) for name, each in arrays.items() if getattr(each, "shape", ())})
+
+
+def as_floats(values: Array) -> Array:
+    return values.astype(np.result_type(values.dtype, np.float32) if values.itemsize <= 8 else np.float64, copy=False)
+
+
+def as_samples(values: Array) -> Array:
+    """Floats that hold every value exactly, with NaN for whatever is not finite. May be the array itself."""
+    samples = as_floats(values)
+    return np.where(np.isinf(samples), np.nan, samples) if np.isinf(samples).any() else samples

@@ -1,0 +1,149 @@
+"""The taps that a spec such as ``gaussian:2`` stands for."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sure_cli.errors import SureError, dimensions
+from sure_cli.model.psf import check_size, gaussian
+from sure_cli.runtime.arrays import Array, Shape
+
+_SUBSAMPLES = 8
+_LARGEST = 1e15
+
+
+class _Spec:
+    """The ``VALUE,name=VALUE`` part of a spec. Whatever is not taken from it is an error."""
+
+    def __init__(self, whole: str, text: str) -> None:
+        self.whole = whole
+        parts = [part.strip().rpartition("=") for part in text.split(",") if part.strip()]
+        self.left = {name.strip(): value for name, _, value in parts}
+        if len(self.left) < len(parts):
+            raise self.error("a value is given twice (decimals take a point, not a comma)")
+
+    def error(self, cause: str) -> SureError:
+        usage = _KINDS[self.whole.partition(":")[0]][1]
+        return SureError(f'"{self.whole}" cannot be used: {cause}. Write {usage}.')
+
+    def numbers(self, name: str = "", positive: bool = True) -> tuple[float, ...]:
+        if name not in self.left:
+            raise self.error(f"{name or 'the width'} is missing")
+        text = self.left.pop(name)
+        try:
+            values = tuple(float(part) for part in text.split("x"))
+        except ValueError:
+            raise self.error(f'"{text}" is not a number') from None
+        if not all(math.isfinite(value) and (value > 0 or not positive) for value in values):
+            raise self.error(f"{name or 'the width'} must be a finite number" + " above 0" * positive)
+        if max(map(abs, values)) > _LARGEST:
+            raise self.error(f"{text} is too large")
+        return values
+
+    def number(self, name: str = "", positive: bool = True) -> float:
+        first, *others = self.numbers(name, positive)
+        if others:
+            raise self.error(f"{name or 'the width'} takes one number")
+        return first
+
+    def whole_number(self, name: str = "") -> int:
+        value = self.number(name)
+        if value != int(value):
+            raise self.error(f"{name or 'the width'} must be a whole number")
+        return int(value)
+
+
+_Built = tuple[Array, dict[str, Any]]
+
+
+def _gaussian(spec: _Spec, shape: Shape) -> _Built:
+    stds = spec.numbers()
+    size = spec.whole_number("size") if "size" in spec.left else None
+    if len(stds) > len(shape):
+        raise spec.error(f"it has {len(stds)} widths but the data is {dimensions(shape)}")
+    if len(stds) == 1:
+        return gaussian(stds * min(len(shape), 2), size), {"std": stds[0]}
+    return gaussian(stds, size), {"std": list(stds)}
+
+
+def _box(spec: _Spec, shape: Shape) -> _Built:
+    width = spec.whole_number()
+    check_size(*(width,) * min(len(shape), 2))
+    return np.ones((width,) * min(len(shape), 2)), {"width": width}
+
+
+def _disk(spec: _Spec, shape: Shape) -> _Built:
+    """Each tap is the share of its pixel that the disk covers."""
+    radius = spec.number()
+    half = math.ceil(radius - 0.5)
+    check_size(2 * half + 1, 2 * half + 1, _SUBSAMPLES)
+    centres = np.arange(-half, half + 1)
+    columns = centres[:, None] + (np.arange(_SUBSAMPLES) + 0.5) / _SUBSAMPLES - 0.5
+    chord = np.sqrt(np.maximum(max(radius, 0.25) ** 2 - columns**2, 0))
+    rows = centres[:, None, None]
+    covered = (np.minimum(rows + 0.5, chord) - np.maximum(rows - 0.5, -chord)).clip(0).mean(axis=-1)
+    return (covered + covered.T) / 2, {"radius": radius}
+
+
+def _motion(spec: _Spec, shape: Shape) -> _Built:
+    """A line of pixel-sized steps through the centre; the angle turns anticlockwise from horizontal, as displayed."""
+    length = spec.number()
+    angle = spec.number("angle", positive=False) if "angle" in spec.left else 0.0
+    direction = np.round([-math.sin(math.radians(angle)), math.cos(math.radians(angle))], 12)
+    reach = math.ceil(length / 2 - 0.5)
+    half = [math.ceil(reach * abs(component)) for component in direction]
+    check_size(*(2 * n + 1 for n in half))
+    steps = np.arange(-reach, reach + 1)
+    exposure = (length / 2 + 0.5 - np.abs(steps)).clip(0, 1)
+    rows, columns = (
+        (1 - np.abs(np.arange(-n, n + 1)[:, None] - component * steps)).clip(0)
+        for n, component in zip(half, direction, strict=True)
+    )
+    return (rows * exposure) @ columns.T, {"length": length, "angle": angle}
+
+
+def _exp(spec: _Spec, shape: Shape) -> _Built:
+    tau = spec.number()
+    check_size(math.ceil(12 * tau))
+    return np.exp(-np.arange(math.ceil(12 * tau) + 1) / tau), {"tau": tau}
+
+
+def _widefield(spec: _Spec, shape: Shape) -> _Built:
+    from sure_cli.model.optics import widefield
+
+    optics = {name: spec.number(name) for name in ("na", "index", "wavelength", "pixel")}
+    if "step" in spec.left:
+        if len(shape) < 3:
+            raise spec.error(f"step is for stacks, and the data is {dimensions(shape)}")
+        optics["step"] = spec.number("step")
+    if optics["na"] >= optics["index"]:
+        raise spec.error("na must be below the immersion medium's index")
+    if min(optics["wavelength"], optics["pixel"], optics.get("step", 1e3)) < 5:
+        raise spec.error("lengths are in nanometres, and one is below 5")
+    return widefield(shape, **optics), optics
+
+
+_KINDS: dict[str, tuple[Callable[[_Spec, Shape], _Built], str, tuple[str, ...]]] = {
+    "gaussian": (_gaussian, "gaussian:STD[,size=N], gaussian:3x1.2x1.2 or gaussian:auto", ("signal", "image")),
+    "box": (_box, "box:N", ("signal", "image")),
+    "disk": (_disk, "disk:R", ("image",)),
+    "motion": (_motion, "motion:LENGTH[,angle=DEG]", ("image",)),
+    "widefield": (_widefield, "widefield:na=1.45,index=1.512,wavelength=461,pixel=130[,step=300]", ("image",)),
+    "exp": (_exp, "exp:TAU", ("signal",)),
+}
+
+
+def from_spec(blur: str, shape: Shape) -> _Built:
+    """The taps, not yet scaled, and the parameters to report, for data of this spatial shape."""
+    kind, _, text = blur.partition(":")
+    target = "signal" if len(shape) == 1 else "image"
+    valid = [name for name, entry in _KINDS.items() if target in entry[2]]
+    if kind not in valid:
+        raise SureError(f'"{blur}" is not a blur for this {target}. Use your own taps, or one of {", ".join(valid)}.')
+    spec = _Spec(blur, text)
+    built = _KINDS[kind][0](spec, shape)
+    if spec.left:
+        raise spec.error(f"{next(iter(spec.left)) or 'a bare number'} is not one of its parameters")
+    return built

@@ -1,0 +1,98 @@
+"""Check what a caller gave against the data, and gather it into an :class:`Observation`."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sure_cli.errors import SureError, dimensions
+from sure_cli.model.observation import Metadata, Observation
+from sure_cli.pipeline.axes import Slicing
+from sure_cli.runtime.arrays import Array, Shape, Store
+from sure_cli.settings import Settings
+
+
+def observe(
+    data: Store, truth: Store | None, slicing: Slicing, settings: Settings, data_range: float, mask: Store | None = None
+) -> tuple[Observation, Settings]:
+    """The observation, and the settings with a checked matrix and without the arrays that have moved into it."""
+    sample = settings.noise_sample
+    if sample is not None:
+        sample = _with_axes(real_array(sample, "--noise-sample"), slicing, "--noise-sample", any_size=True)
+    sigma = _sigma(settings.sigma, slicing, data_range)
+    settings = replace(settings, sigma=None, noise_sample=None, matrix=checked_matrix(settings))
+    if isinstance(truth, np.ndarray):
+        truth = _fitting_truth(truth, result_shape(slicing, settings))
+    return Observation(data, mask, sigma, truth, sample, Metadata(slicing.axes, data_range)), settings
+
+
+def result_shape(slicing: Slicing, settings: Settings) -> Shape:
+    """That of the data; under a matrix, with a sample for each of its columns."""
+    return slicing.shape if settings.matrix is None else slicing.resized(settings.matrix.shape[1:])
+
+
+def real_array(values: Any, name: str) -> Array:
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(np.float64), np.nan)
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise SureError(f"{name} holds {array.dtype} values. Give real numbers.")
+    return array
+
+
+def _fitting_truth(truth: Array, expected: Shape) -> Array:
+    if _squeezed(truth.shape) != _squeezed(expected):
+        raise SureError(
+            f"The truth is {dimensions(truth.shape)} but the result is {dimensions(expected)}. "
+            "Give a truth of the same shape."
+        )
+    return truth.reshape(expected)
+
+
+def _squeezed(shape: Shape) -> Shape:
+    return tuple(n for n in shape if n != 1)
+
+
+def _sigma(sigma: Any, slicing: Slicing, data_range: float) -> float | Array | None:
+    if sigma is None:
+        return None
+    if np.size(sigma) > 1:
+        sigmas = _with_axes(real_array(sigma, "--sigma").astype(np.float64), slicing, "--sigma")
+        if not (np.isfinite(sigmas) & (sigmas > 0)).all():
+            raise SureError("--sigma has values that are missing, zero or negative. Give one above 0 for each sample.")
+        return sigmas
+    text = str(np.ravel(sigma)[0]).strip()
+    try:
+        value = float(text.removesuffix("%")) * (data_range / 100 if text.endswith("%") else 1)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise SureError(f"--sigma is {text}. Give a number of 0 or more, or a percentage such as 2%.")
+    return value
+
+
+def _with_axes(array: Array, slicing: Slicing, name: str, any_size: bool = False) -> Array:
+    """An array that has all of the data's axes, or only its spatial ones and then serves every channel."""
+    everything = tuple(range(len(slicing.shape)))
+    for candidate in (array, array.squeeze()):
+        for present in (everything, tuple(a for a in everything if slicing.shape[a] > 1), slicing.spatial):
+            sizes = dict(zip(present, candidate.shape, strict=False))
+            fixed = [axis for axis in sizes if not (any_size and axis in slicing.spatial)]
+            if candidate.ndim == len(present) and all(sizes[axis] == slicing.shape[axis] for axis in fixed):
+                expanded = candidate.reshape([sizes.get(axis, 1) for axis in everything])
+                return np.broadcast_to(expanded, [sizes.get(axis, slicing.shape[axis]) for axis in everything])
+    remedy = "Give a recording with the same axes." if any_size else "Give one value for each sample."
+    raise SureError(f"{name} is {dimensions(array.shape)} but the data is {dimensions(slicing.shape)}. {remedy}")
+
+
+def checked_matrix(settings: Settings) -> Array | None:
+    if settings.matrix is None:
+        return None
+    name = settings.blur_name or "--matrix"
+    matrix = real_array(settings.matrix, name).astype(np.float64, copy=False)
+    if matrix.ndim != 2 or not np.isfinite(matrix).all() or not matrix.any():
+        raise SureError(
+            f"{name} ({dimensions(matrix.shape)}) is not a 2-D matrix of finite numbers, not all zero. Check the file."
+        )
+    return matrix

@@ -1,0 +1,122 @@
+"""A large slice is calibrated and fitted once, on a sample, so that the choice can be applied whole or tile by tile."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.methods.base import Method, method_for
+from sure_cli.model.observation import Observation, as_samples
+from sure_cli.model.psf import Kernel
+from sure_cli.pipeline import steps
+from sure_cli.pipeline.sampling import Pick, Survey, activity
+from sure_cli.pipeline.tiles import Geometry
+from sure_cli.result import Restoration
+from sure_cli.runtime import threads
+from sure_cli.runtime.arrays import Array, Box, Progress, Shape
+from sure_cli.settings import Settings
+
+# In samples.
+_LARGE_PICTURE, _LARGE_SIGNAL = 1 << 21, 1 << 15
+_LONG_SIGNAL = 1 << 18
+_SAMPLE = 1 << 20
+_TILE = 1 << 20
+_HALOS_TO_A_CORE = 12
+_FIXED_SHARE = 4  # with λ fixed the sample only estimates the error, and one so many times smaller will do
+
+
+class SampleFit(NamedTuple):
+    """What the sample of a slice has decided. The report holds no estimate."""
+
+    report: Restoration
+    model: steps.FittedModel
+    geometry: Geometry
+
+
+def is_divisible(method: Method) -> bool:
+    """Whether the estimate at a sample depends only on the data near it."""
+    return method.local and method.settings.matrix is None and method.settings.covariance is None
+
+
+def is_sampled(shape: Shape, method: Method, uniform_noise: bool = True) -> bool:
+    """Whether a slice of this spatial shape is fitted on a sample, whatever the memory budget."""
+    if not is_divisible(method) or math.prod(shape) <= (_LARGE_SIGNAL if len(shape) == 1 else _LARGE_PICTURE):
+        return False
+    # The border that a fast FFT length adds to a signal grows with it, and the time to solve for it with its square.
+    long = len(shape) == 1 and shape[0] > _LONG_SIGNAL
+    return method.costly or (method.linear and (long or not uniform_noise))
+
+
+def sample_size(geometry: Geometry, method: Method) -> int:
+    if len(geometry.shape) > 1 or geometry.lattice:
+        return _SAMPLE * (2 if len(geometry.shape) > 2 else 1)
+    return _LARGE_SIGNAL if method.costly else _LONG_SIGNAL
+
+
+def tile_size(geometry: Geometry) -> int:
+    """Large enough for the overlap to cost little, and no larger, so that several workers fit in a budget."""
+    short = len(geometry.shape) == 1 and not geometry.lattice
+    return max(_LARGE_SIGNAL if short else _TILE, geometry.size(_HALOS_TO_A_CORE // min(len(geometry.shape), 3)))
+
+
+@threads.serial_blas()
+def fit_on_sample(
+    observation: Observation,
+    settings: Settings,
+    kernel: Kernel | None,
+    geometry: Geometry,
+    size: int,
+    progress: Progress,
+) -> SampleFit:
+    """Calibrate and fit on crops that hold about ``size`` samples."""
+    progress("taking a sample", 0.0)
+    method, survey = method_for(settings), Survey.of(observation.samples, geometry, size)
+    own = replace(method.for_sample_of(geometry.shape), boundary=settings.boundary and "unknown")
+    noise = steps.measure_noise(_side_by_side(observation, survey, survey.picks(size)), own, kernel)
+
+    all_fixed = settings.lambda_ is not None and not settings.estimates_blur
+    picks = survey.picks(size // _FIXED_SHARE if all_fixed else size)
+    sample = _blended(observation, survey, picks, method.linear and noise.noise.uniform, settings.select == "oracle")
+    report, model = steps.fit(sample, own, steps.calibrate(sample, own, noise, progress), progress)
+
+    geometry = _widened(geometry.shape, method, model.calibration.kernel, report)
+    count = int(np.count_nonzero(~np.isnan(sample.samples())))
+    details = report.details | {"estimated_on": "sample", "sample_size": count}
+    psf = report.psf and report.psf | {"boundary": settings.boundary}
+    return SampleFit(replace(report, estimate=np.empty(0), details=details, psf=psf), model, geometry)
+
+
+def _side_by_side(observation: Observation, survey: Survey, picks: list[Pick]) -> Observation:
+    """The crops untouched, for measuring the noise."""
+    sigma = observation.sigma
+    if getattr(sigma, "shape", ()):
+        sigmas = [sigma[pick.crop] for pick in picks]
+        sigma = survey.side_by_side(sigmas, float(sigmas[0].mean()))
+    data = survey.side_by_side([observation.samples(pick.crop) for pick in picks])
+    return replace(observation, data=data, mask=None, sigma=sigma, truth=None)
+
+
+def _blended(observation: Observation, survey: Survey, picks: list[Pick], linear: bool, oracle: bool) -> Observation:
+    """The crops as one scene, for the methods."""
+
+    def blended(read: Callable[[Box], Array]) -> Array:
+        return survey.blended([pick.weighted(read) if linear else read(pick.crop) for pick in picks])
+
+    sigma, truth = observation.sigma, observation.truth
+    if getattr(sigma, "shape", ()):
+        sigma = np.sqrt(survey.blended([sigma[pick.crop] ** 2 for pick in picks], variances=True))
+    clean = blended(lambda box: as_samples(truth[box])) if truth is not None and oracle else None
+    return replace(observation, data=blended(observation.samples), mask=None, sigma=sigma, truth=clean)
+
+
+def _widened(shape: Shape, method: Method, kernel: Kernel | None, report: Restoration) -> Geometry:
+    """With the halo of the chosen filter. Other methods ring less than Tikhonov's would for a scene so rough."""
+    geometry, variance = Geometry.of(shape, method, kernel), report.noise["sigma"] ** 2
+    if kernel is None:
+        return geometry
+    if known := method.tikhonov_filter(report.lambda_):
+        return geometry.for_filter(kernel, known[0], known[1] * variance, lost=1e-3)
+    roughness = activity(report.estimate, len(shape), lag=1)[0]
+    return geometry.for_filter(kernel, 1, variance / roughness, lost=1e-2) if roughness else geometry

@@ -1,0 +1,100 @@
+"""From what the methods found to a :class:`Restoration`: for one slice, for all of them, and against the truth."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sure_cli.calibration.calibrate import Calibration
+from sure_cli.methods.base import Fitted
+from sure_cli.model.observation import Observation
+from sure_cli.result import Curve, Restoration
+from sure_cli.risk.chunked_metrics import measure_in_boxes
+from sure_cli.runtime.arrays import Array, Store
+from sure_cli.settings import Settings
+
+
+def described(
+    estimate: Array, fits: list[Fitted], settings: Settings, calibration: Calibration, level: float, unit: float
+) -> Restoration:
+    """One slice's report. The first component speaks for the choices; errors and weights are means over them all.
+
+    ``level`` is the mean variance of the noise, and ``unit`` takes a λ from the problems' units to the data's.
+    """
+    first, kernel, scale = fits[0], calibration.kernel, calibration.scale
+    risks = [fit.estimated_mse for fit in fits if fit.estimated_mse is not None]
+    # An unbiased estimate of a small error can fall below zero; the error itself cannot.
+    risk = max(float(np.mean(risks)), 0.0) * scale**2 if risks and math.isfinite(sum(risks)) else None
+    blends = [fit.weights for fit in fits if fit.weights]
+    names = dict.fromkeys(name for blend in blends for name in blend)
+    curve = first.curve
+    if curve is not None:
+        squared = settings.select in ("sure", "sure-exact", "oracle")
+        curve = Curve(curve.lambdas * unit, curve.values * (scale**2 if squared else 1))
+    warnings = [*calibration.warnings, *(w for fit in fits for w in fit.warnings)]
+    return Restoration(
+        estimate=estimate,
+        method=str(settings.method),
+        selector=settings.select,
+        lambda_=settings.lambda_ or (first.strength and first.strength * unit),
+        order=settings.order,
+        noise=calibration.noise.report(level),
+        psf=None if kernel is None else kernel.report() | {"boundary": settings.boundary},
+        weights={name: float(np.mean([blend.get(name, 0.0) for blend in blends])) for name in names} or None,
+        details=first.details | matrix_details(settings.matrix),
+        estimated_mse=risk,
+        estimated_mse_scope=None
+        if risk is None
+        else "full"
+        if all(fit.scope == "full" for fit in fits)
+        else "observable",
+        seed=settings.seed,
+        warnings=tuple(dict.fromkeys(warnings)),
+        curve=curve,
+    )
+
+
+def matrix_details(matrix: Array | None) -> dict[str, int]:
+    return {} if matrix is None else {"rank": int(np.linalg.matrix_rank(matrix))}
+
+
+def joined(results: list[Restoration], estimate: Array) -> Restoration:
+    """One report for slices that were restored separately."""
+    first = results[0]
+    if len(results) == 1:
+        return replace(first, estimate=estimate)
+
+    def shared(records: list[Any]) -> Any:
+        if all(isinstance(record, dict) for record in records):
+            return {key: shared([record.get(key) for record in records]) for key in records[0]}
+        return records[0] if all(record == records[0] for record in records) else None
+
+    noise = shared([result.noise for result in results])
+    noise["sigma"] = noise["sigma"] or math.sqrt(np.mean([result.noise["sigma"] ** 2 for result in results]))
+    noise["model"] = noise["model"] or "mixed"
+    risks = [result.estimated_mse for result in results if result.estimated_mse is not None]
+    observable = any(result.estimated_mse_scope == "observable" for result in results)
+    return replace(
+        first,
+        estimate=estimate,
+        lambda_=shared([result.lambda_ for result in results]),
+        noise=noise,
+        psf=shared([result.psf for result in results]),
+        weights=first.weights if all(result.weights == first.weights for result in results) else None,
+        details={
+            key: value for key, value in shared([result.details for result in results]).items() if value is not None
+        },
+        estimated_mse=float(np.mean(risks)) if risks else None,
+        estimated_mse_scope=None if not risks else "observable" if observable else "full",
+        warnings=tuple(dict.fromkeys(warning for result in results for warning in result.warnings)),
+        curve=None,
+        channels=tuple(results),
+    )
+
+
+def measured(report: Restoration, estimate: Store, observation: Observation) -> Restoration:
+    """The report with the true errors of this estimate, if the truth is known."""
+    truth, metadata = observation.truth, observation.metadata
+    errors = (None,) * 3 if truth is None else measure_in_boxes(estimate, truth, metadata.data_range, metadata.axes)
+    return replace(report, mse=errors[0], psnr=errors[1], ssim=errors[2], data_range=metadata.data_range)
