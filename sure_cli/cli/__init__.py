@@ -11,9 +11,11 @@ from typing import Any, NoReturn
 import click
 
 from sure_cli import __version__
+from sure_cli.cli.exit_codes import DONE, ERROR, INTERRUPTED
 from sure_cli.runtime.blas import keep_blas_serial
 
-# Each command is the function of that name in the module of that name.
+# Each command is the function of that name in the module of that name, which declares its flags and help. What
+# it does is in a second module (restoring, comparing, ...), so that its help does not wait for NumPy.
 _COMMANDS = {
     "deblur": "Undo the blur of images and stacks.",
     "deconv": "Undo a convolution or a matrix on signals.",
@@ -58,13 +60,13 @@ class _Sure(click.Group):
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
-            # The reader has seen enough. click would exit with 1, which here means a failed gate.
+            # The reader closed the pipe, as `head` does. click would exit with 1, which here means a failed gate.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 2
+            return ERROR
 
     def main(self, args: Sequence[str] | None = None, *rest: Any, **extra: Any) -> NoReturn:
         if threading.current_thread() is threading.main_thread():
-            # Unwinding, where the default is to die at once, removes partial files and stops the workers.
+            # By default SIGTERM kills at once. SystemExit unwinds, which removes partial files and stops the workers.
             signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         extra["standalone_mode"] = False
         code: int | None
@@ -72,16 +74,29 @@ class _Sure(click.Group):
             code = super().main(args, *rest, **extra)
         except (click.Abort, KeyboardInterrupt):
             click.echo("Interrupted.", err=True)
-            code = 130
+            code = INTERRUPTED
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
-            code = 2
+            code = ERROR
         except Exception as error:
-            from sure_cli.cli.terminal import refuse
+            _refuse(error, as_json="--json" in (sys.argv[1:] if args is None else args))
+            code = ERROR
+        sys.exit(code or DONE)
 
-            refuse(error, as_json="--json" in (sys.argv[1:] if args is None else args))
-            code = 2
-        sys.exit(code or 0)
+
+def _refuse(error: Exception, as_json: bool) -> None:
+    """Print the one line for an error that ends the whole call."""
+    from sure_cli.jobs.failures import explain
+    from sure_cli.report.terminal import print_error
+
+    if isinstance(error, click.ClickException):
+        message = " ".join(error.format_message().split())
+        if isinstance(error, click.UsageError) and error.ctx:
+            stop = "" if message.endswith((".", "?", "?)")) else "."
+            message = f"{message}{stop} See {error.ctx.command_path} -h."
+    else:
+        message = explain(error)
+    print_error(message, as_json)
 
 
 @click.group(cls=_Sure, name="sure", epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,65 +1,61 @@
 """What ``compare`` does: check the call, measure each row, print and export."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
-from itertools import islice, product
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
-from sure_cli.cli import exports, tables
-from sure_cli.cli.flags import NOISE_FLAGS, SETTING_FLAGS, Flags, check_workers, given, recipe_of, task_of
-from sure_cli.cli.gates import GATES, exit_code, failed_gates
-from sure_cli.cli.terminal import Terminal
+from sure_cli.cli.exit_codes import DONE, exit_code
+from sure_cli.cli.flags import (
+    NOISE_FLAGS,
+    SETTING_FLAGS,
+    Flags,
+    check_workers,
+    gates_of,
+    given,
+    request_of,
+    task_of,
+    terminal_of,
+)
 from sure_cli.errors import SureError
-from sure_cli.evaluation.compare import Choice, Trial, contenders, summarise
-from sure_cli.evaluation.simulate import completed
-from sure_cli.jobs.executors import Executor, Lost, counted, in_order, open_executor
-from sure_cli.jobs.failures import explain
-from sure_cli.jobs.pairs import Pair, measure_pair, pair_up
+from sure_cli.evaluation.compare import contenders
+from sure_cli.jobs.comparison import MethodRow, measure_rows, observed_rows, simulated_rows
+from sure_cli.jobs.pairs import pair_up
 from sure_cli.jobs.plan import check_outputs
 from sure_cli.jobs.request import Request
-from sure_cli.jobs.rows import Row, new_row
-from sure_cli.pipeline.restore import degrade
-from sure_cli.runtime.arrays import Progress
-from sure_cli.settings import Settings
-
-_OWN_KEYS = dict.fromkeys(("truth", "add_noise", "trials", "input_mse", "mse_standard_error"))
-
-Contest = tuple[Row, list[Trial]]
-"""What names a row of the table, and the trials that are averaged into it."""
+from sure_cli.jobs.workers import open_executor
+from sure_cli.report import exports, tables, text
 
 
 def run(flags: Flags) -> NoReturn:
     """Run ``compare``, and exit with its code."""
-    with Terminal(flags["quiet"], flags["verbose"], flags["as_json"]) as terminal:
+    with terminal_of(flags) as terminal:
         simulated = _check_form(flags)
-        request = recipe_of(task_of(flags), flags | {"method": None, "select": None})
+        request = request_of(task_of(flags), flags | {"method": None, "select": None})
         pairs, extra = pair_up(flags["truth"], flags["names"], flags["recursive"])
         read = [*request.paths.values(), *(path for pair in pairs for path in (pair.truth, pair.file))]
         read += [Path(flags[key]) for key in ("truth", "observed") if flags[key]]
-        check_outputs(exports.paths(flags), read, flags["overwrite"])
-        contests, warnings = _contests(request, flags) if simulated or flags["observed"] else ([], [])
+        check_outputs(_export_paths(flags), read, flags["overwrite"])
+        method_rows, warnings = _method_rows(request, flags) if simulated or flags["observed"] else ([], [])
         terminal.warn([*warnings, *(f"{path} has no truth in {flags['truth']}." for path in extra)])
 
-        gated, rows = bool(given(*GATES)), []
+        gates, rows = gates_of(flags), []
         with (
             open_executor(flags["jobs"] or 1, flags["scheduler"]) as executor,
             terminal.progress("compare") as progress,
         ):
-            for row in _rows(request, gated, pairs, contests, executor, progress):
-                if row["mse"] is not None or not (row["error"] or row["failures"]):
-                    row["failures"] += failed_gates(row, flags)
+            for row in measure_rows(request, gates, pairs, method_rows, executor, progress):
                 if row["method"]:
                     row["warnings"] = [*warnings, *row["warnings"]]
-                terminal.row(row, exports.title(row))
+                terminal.row(row, text.comparison_title(row))
                 rows.append(row)
-        table = tables.comparison_table(rows, with_status=gated or exit_code(rows) != 0)
+        table = tables.comparison_table(rows, with_status=bool(gates.limits()) or exit_code(rows) != DONE)
         if not terminal.as_json:
             terminal.result(tables.as_text(table))
-        exports.write(table, rows, flags)
+        if flags["export"]:
+            exports.write_table(table, Path(flags["export"]))
+        if flags["junit"]:
+            exports.write_junit(rows, Path(flags["junit"]))
     click.get_current_context().exit(exit_code(rows))
 
 
@@ -78,72 +74,29 @@ def _check_form(flags: Flags) -> bool:
         raise SureError(f"There is nothing to compare with {flags['truth']}. Give a FILE, --observed or --add-noise.")
     if flags["recursive"] and not (is_folder or any(Path(name).is_dir() for name in flags["names"])):
         raise SureError("--recursive goes into folders, and no input is one. Drop it, or give a folder.")
-    for flag in () if simulated else given("trials", "estimate_noise").values():
-        raise SureError(f"{flag} is for simulated observations. Drop it, or give --add-noise.")
-    for name, flag in () if observed or simulated else given(*SETTING_FLAGS).items():
-        if name != "data_range":
+    if not simulated:
+        for flag in given("trials", "estimate_noise").values():
+            raise SureError(f"{flag} is for simulated observations. Drop it, or give --add-noise.")
+    if not (observed or simulated):
+        for flag in given(*(name for name in SETTING_FLAGS if name != "data_range")).values():
             raise SureError(f"{flag} has no meaning for files as they are. Drop it, or give --observed or --add-noise.")
     return simulated
 
 
-def _contests(request: Request, flags: Flags) -> tuple[list[Contest], list[str]]:
+def _export_paths(flags: Flags) -> list[Path]:
+    """The files of ``--export`` and ``--junit``. Refuses a name that cannot be used."""
+    export, junit = flags["export"], flags["junit"]
+    if export is not None and Path(export).suffix.lower() not in exports.TABLE_FORMATS:
+        raise SureError(f"--export {export} has no format for tables. End it in .csv or .md.")
+    if junit is not None and junit in ("-", export):
+        raise SureError(f"--junit {junit} is taken by the table. Give a file of its own, such as report.xml.")
+    return [Path(name) for name in (export, junit) if name is not None]
+
+
+def _method_rows(request: Request, flags: Flags) -> tuple[list[MethodRow], list[str]]:
     """The rows that run a method, and the warnings from reading their files."""
     choices = contenders(request.outline(), flags["method"] or (), flags["select"] or ())
-    if flags["observed"] is None:
-        return _simulated(request, choices, flags)
-    observed, clean = request.load(flags["observed"]), request.load_beside(flags["truth"])
-    settings, warnings = request.settings_for(observed, clean)
-    name = {"input": flags["observed"], "truth": flags["truth"], "read_as": observed.describe()}
-    trials = [Trial(clean.values, observed.values, observed.axes, replace(settings, **choice)) for choice in choices]
-    return [(name, [trial]) for trial in trials], [*clean.warnings, *observed.warnings, *warnings]
-
-
-def _simulated(request: Request, choices: list[Choice], flags: Flags) -> tuple[list[Contest], list[str]]:
-    levels, count = flags["add_noise"] or [None], flags["trials"] or 1
-    replace(request.with_level(levels[0]).outline(), noise_sample=None).checked(has_truth=True)
-    clean = request.load(flags["truth"])
-    settings, warnings = request.settings_for(clean)
-    blurred = degrade(clean.values, settings, axes=clean.axes)
-    contests = []
-    for level, choice in product(levels, choices):
-        noise = completed(settings if level is None else replace(settings, sigma=level))
-        told = replace(_told(settings, noise, flags["estimate_noise"]), **choice)
-        name = {"input": flags["truth"], "truth": flags["truth"], "read_as": clean.describe()}
-        trials = [Trial(clean.values, blurred, clean.axes, told, noise, number) for number in range(count)]
-        contests.append((name | {"add_noise": level, "trials": count}, trials))
-    return contests, [*clean.warnings, *warnings]
-
-
-def _told(settings: Settings, noise: Settings, estimate: bool) -> Settings:
-    """What the methods know of the simulated noise: all of it, unless flags tell them otherwise."""
-    if estimate:
-        return replace(settings, sigma=None, gain=None, offset=None, covariance=None)
-    if settings.noise_sample is not None:
-        return settings
-    return noise if settings.sigma is None else replace(noise, sigma=settings.sigma)
-
-
-def _rows(
-    request: Request, gated: bool, pairs: list[Pair], contests: list[Contest], executor: Executor, progress: Progress
-) -> Iterator[Row]:
-    located = (Pair(executor.locate(truth), executor.locate(file), missing) for truth, file, missing in pairs)
-    calls: list[Any] = [partial(measure_pair, request.located(executor.locate), gated, pair) for pair in located]
-    calls += [trial.run for _, trials in contests for trial in trials]
-    results = (
-        {"error": f"This row was not measured: {result.cause}."} if isinstance(result, Lost) else result
-        for result in in_order(counted(executor.map(_attempt, calls), len(calls), "measurements", progress))
-    )
-    for pair in pairs:
-        yield new_row() | _OWN_KEYS | next(results) | {"input": str(pair.file), "truth": str(pair.truth)}
-    for name, trials in contests:
-        reports = list(islice(results, len(trials)))
-        asked = trials[0].settings.checked(has_truth=True)
-        failure = next((report for report in reports if "error" in report), None)
-        yield new_row(method=asked.method, selector=asked.select) | _OWN_KEYS | (failure or summarise(reports)) | name
-
-
-def _attempt(call: Any) -> Row:
-    try:
-        return call()
-    except Exception as error:
-        return {"error": explain(error)}
+    if flags["observed"] is not None:
+        return observed_rows(request, choices, flags["truth"], flags["observed"])
+    levels, draws = flags["add_noise"] or [None], flags["trials"] or 1
+    return simulated_rows(request, choices, flags["truth"], levels, draws, flags["estimate_noise"])

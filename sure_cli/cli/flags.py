@@ -1,4 +1,4 @@
-"""From parsed flags to a request."""
+"""Turns parsed flags into the objects that the lower layers take."""
 
 import os
 import re
@@ -10,9 +10,11 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from sure_cli.cli.options import level
+from sure_cli.cli.options import noise_level
 from sure_cli.errors import SureError
+from sure_cli.jobs.gates import Gates
 from sure_cli.jobs.request import Request
+from sure_cli.report.terminal import Terminal
 from sure_cli.settings import Settings
 
 Flags = dict[str, Any]
@@ -35,7 +37,7 @@ def task_of(flags: Flags) -> str:
     return "denoise" if flags["kernel"] is None and flags["matrix"] is None else "deconv"
 
 
-def recipe_of(task: str, flags: Flags) -> Request:
+def request_of(task: str, flags: Flags) -> Request:
     """The request that these flags describe. No file is read yet."""
     values = {field.name: flags[field.name] for field in fields(Settings) if field.name in flags}
     paths = {name: Path(path) for name in _FILES if (path := values.pop(name, None)) is not None}
@@ -50,7 +52,7 @@ def recipe_of(task: str, flags: Flags) -> Request:
             raise SureError(f"--{name} {blur} is not a file. Check the name, or give a spec such as gaussian:2.")
     if (sigma := values.pop("sigma")) is not None:
         try:
-            values["sigma"] = level(sigma)
+            values["sigma"] = noise_level(sigma)
         except ValueError:
             if not os.path.isfile(sigma):
                 raise SureError(
@@ -59,6 +61,16 @@ def recipe_of(task: str, flags: Flags) -> Request:
             paths["sigma"] = Path(sigma)
     settings = Settings(task, normalize=not flags.get("no_normalize"), **values)
     return Request(settings, paths, flags["axes"], flags.get("columns", ()), flags.get("axis_column"))
+
+
+def gates_of(flags: Flags) -> Gates:
+    """The limits of ``--max-mse``, ``--min-psnr`` and ``--min-ssim``."""
+    return Gates(*(flags[gate] for gate in Gates._fields))
+
+
+def terminal_of(flags: Flags) -> Terminal:
+    """The terminal that ``-q``, ``-v`` and ``--json`` ask for."""
+    return Terminal(flags["quiet"], flags["verbose"], flags["as_json"])
 
 
 def check_workers(flags: Flags) -> None:
@@ -78,7 +90,10 @@ def given(*names: str) -> dict[str, str]:
 
 
 def recorded_command() -> str:
-    """The call, with only the flags that shape the result and without folders, which would name a user or host."""
+    """The call as an output's metadata records it.
+
+    Only the flags that shape the result are kept, and files lose their folders, which could name a user or host.
+    """
     context = click.get_current_context()
     words = ["sure", str(context.command.name)]
     for name, flag in given(*_RECORDED).items():

@@ -8,7 +8,7 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from sure_cli.methods import SELECTORS, methods_for
+from sure_cli.methods import METHODS, SELECTORS, methods_for
 from sure_cli.settings import BOUNDARIES, NOISES, ORDERS, THRESHOLDS
 
 Decorator = Callable[[Any], Any]
@@ -17,6 +17,8 @@ FILE = click.Path(exists=True, dir_okay=False)
 
 
 class _Option(click.Option):
+    """An option that knows the heading under which the help lists it."""
+
     def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.section = section
@@ -35,8 +37,8 @@ class Command(click.Command):
                 formatter.write_dl(records, col_max=22)
 
 
-class Listed(click.ParamType):
-    """Values of another type, between commas."""
+class CommaList(click.ParamType):
+    """A comma-separated list of values of another type. Repeats are dropped."""
 
     name = "list"
 
@@ -61,7 +63,7 @@ def finite(text: str) -> float:
     raise ValueError(f"{text!r} is not a finite number.")
 
 
-def level(text: str) -> float | str:
+def noise_level(text: str) -> float | str:
     """A standard deviation: a number, or a percentage, which stays text until the data's range is known."""
     try:
         if (value := finite(text.removesuffix("%"))) >= 0:
@@ -81,6 +83,8 @@ def _origin(text: str) -> str | int | tuple[int, ...]:
 
 
 def _section(title: str) -> Callable[..., Decorator]:
+    """A maker of options under this heading of the help. An option without a metavar is a switch."""
+
     def option(names: str, metavar: str | None, help_: str, **more: Any) -> Decorator:
         kind: dict[str, Any] = {"metavar": metavar} if metavar else {"is_flag": True}
         return click.option(*names.split(), cls=_Option, section=title, help=help_, **kind, **more)
@@ -92,7 +96,7 @@ _blur, _noise, _method = _section("The blur"), _section("The noise"), _section("
 _input, _output, _gate, _running = _section("Input"), _section("Output"), _section("Gates"), _section("Running")
 
 
-def _either(names: Iterable[Any]) -> str:
+def _comma_separated(names: Iterable[Any]) -> str:
     return ", ".join(map(str, names))
 
 
@@ -126,13 +130,15 @@ BLUR_DETAILS = apply(
     _blur(
         "--boundary",
         "NAME",
-        f"What lies beyond the frame: {_either(BOUNDARIES)}. Default: unknown, the scene goes on.",
+        f"What lies beyond the frame: {_comma_separated(BOUNDARIES)}. Default: unknown, the scene goes on.",
         type=click.Choice(BOUNDARIES),
     ),
 )
 
 NOISE_MODEL = apply(
-    _noise("--noise", "MODEL", f"{_either(NOISES)}. Default: auto.", type=click.Choice(NOISES), default="auto"),
+    _noise(
+        "--noise", "MODEL", f"{_comma_separated(NOISES)}. Default: auto.", type=click.Choice(NOISES), default="auto"
+    ),
     _noise(
         "--sigma",
         "VALUE",
@@ -145,13 +151,15 @@ NOISE_MODEL = apply(
     _noise("--covariance", "FILE", "The full noise covariance of a signal.", type=FILE),
 )
 NOISE = apply(NOISE_MODEL, _noise("--noise-sample", "FILE", "A noise-only recording to learn from.", type=FILE))
-ADD_NOISE = _noise("--add-noise", "LEVEL", "Standard deviation of the Gaussian noise to add: 5, or 2%.", type=level)
+ADD_NOISE = _noise(
+    "--add-noise", "LEVEL", "Standard deviation of the Gaussian noise to add: 5, or 2%.", type=noise_level
+)
 SIMULATION = apply(
     _noise(
         "--add-noise",
         "LEVELS",
         "Simulate observations with Gaussian noise of these standard deviations, such as 1%,5%,10%.",
-        type=Listed(click.types.convert_type(level)),
+        type=CommaList(click.types.convert_type(noise_level)),
     ),
     _noise("--estimate-noise", None, "Do not tell the methods what noise was simulated."),
     _noise("--trials", "N", "Noise draws to average over. Default: 1.", type=click.IntRange(1)),
@@ -161,20 +169,23 @@ SIMULATION = apply(
 def method(tasks: Sequence[str], listed: bool = False) -> Decorator:
     """``--method`` and ``--select``, with the choices of these tasks; as lists if ``listed``."""
     names = list(dict.fromkeys(name for task in tasks for name in methods_for(task)))
-    methods, selectors = (Listed(click.Choice(each)) if listed else click.Choice(each) for each in (names, SELECTORS))
+    methods, selectors = (
+        CommaList(click.Choice(each)) if listed else click.Choice(each) for each in (names, SELECTORS)
+    )
     metavar = "NAMES" if listed else "NAME"
     return apply(
-        _method("--method", metavar, f"{_either(names)}. Default: auto.", type=methods),
-        _method("--select", metavar, f"What chooses the strength: {_either(SELECTORS)}.", type=selectors),
+        _method("--method", metavar, f"{_comma_separated(names)}. Default: auto.", type=methods),
+        _method("--select", metavar, f"What chooses the strength: {_comma_separated(SELECTORS)}.", type=selectors),
         _method("--lambda lambda_", "X", "A fixed strength. Larger smooths more.", type=finite),
         _method("--nonnegative", None, "Keep the result at or above 0."),
     )
 
 
+_DEFAULT_ORDERS = [f"{name} (default {entry.order})" for name, entry in METHODS.items() if "order" in entry.options]
 ORDER = _method(
     "--order",
-    "0|1|2",
-    "The derivative that tikhonov (default 1) or l1 (default 2) penalises.",
+    "|".join(map(str, ORDERS)),
+    f"The derivative that {' or '.join(_DEFAULT_ORDERS)} penalises.",
     type=click.Choice(ORDERS),
 )
 WAVELET = apply(
@@ -210,7 +221,7 @@ OUTPUT_FILE = _output(
     "-o --output", "FILE", "Its suffix picks the format; - writes a table.", type=click.Path(), required=True
 )
 OVERWRITE = _output("--overwrite", None, "Replace outputs that exist.")
-DTYPE = _output("--dtype", "TYPE", f"{_either(DTYPES)}. Default: an image's own.", type=click.Choice(DTYPES))
+DTYPE = _output("--dtype", "TYPE", f"{_comma_separated(DTYPES)}. Default: an image's own.", type=click.Choice(DTYPES))
 JSON = _output("--json as_json", None, "Print one JSON object a line.")
 EXPORTS = apply(
     _output("--export", "FILE", "Write the table as .csv or .md.", type=click.Path(dir_okay=False)),

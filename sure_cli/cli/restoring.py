@@ -5,29 +5,30 @@ from typing import NoReturn
 
 import click
 
-from sure_cli.cli import report, tables
-from sure_cli.cli.flags import Flags, check_workers, given, recipe_of, recorded_command
-from sure_cli.cli.gates import GATES, exit_code, failed_gates
-from sure_cli.cli.terminal import Terminal
+from sure_cli.cli.exit_codes import exit_code
+from sure_cli.cli.flags import Flags, check_workers, gates_of, given, recorded_command, request_of, terminal_of
 from sure_cli.errors import SureError
 from sure_cli.jobs.batch import restore_files
-from sure_cli.jobs.executors import Workers, open_executor
+from sure_cli.jobs.gates import Gates
 from sure_cli.jobs.inputs import STREAM
 from sure_cli.jobs.plan import Plan, make_plan
 from sure_cli.jobs.single import Draw, Job
+from sure_cli.jobs.workers import Workers, open_executor
+from sure_cli.report import tables, text
 from sure_cli.runtime import threads
 from sure_cli.runtime.memory import default_budget, parse_size
 
-_PLANNED = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing")
+_PLAN_FLAGS = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing")
 
 
 def run(task: str, flags: Flags) -> NoReturn:
     """Run one of the three commands, and exit with its code."""
-    with Terminal(flags["quiet"], flags["verbose"], flags["as_json"]) as terminal:
-        job = _job(task, flags)
-        plan = make_plan(flags["inputs"], protected=job.request.paths.values(), **{key: flags[key] for key in _PLANNED})
+    with terminal_of(flags) as terminal:
+        job, gates = _job(task, flags), gates_of(flags)
+        plan = make_plan(
+            flags["inputs"], protected=job.request.paths.values(), **{key: flags[key] for key in _PLAN_FLAGS}
+        )
         terminal.data_on_stdout = plan.items[0].output == STREAM
-        wordy = not (terminal.quiet or terminal.as_json)
         rows = []
         is_remote = flags["scheduler"] is not None
         _check_workers(plan, flags)
@@ -37,26 +38,27 @@ def run(task: str, flags: Flags) -> NoReturn:
             progress = stack.enter_context(terminal.progress(task))
             for row in stack.enter_context(closing(restore_files(job, plan.items, workers, progress))):
                 if row["output"] and not row["skipped"]:
-                    row["failures"] = failed_gates(row, flags)
-                    if wordy and not plan.is_batch:
-                        terminal.result(report.describe(row))
+                    row["failures"] = gates.failures(row)
+                    if terminal.wants_summary and not plan.is_batch:
+                        terminal.result(text.describe(row))
                 terminal.row(row, row["input"] if plan.is_batch else None)
                 rows.append(row)
-        if wordy and (plan.is_batch or rows[0]["skipped"]):
+        if terminal.wants_summary and (plan.is_batch or rows[0]["skipped"]):
             terminal.result(tables.as_text(tables.batch_table(rows)))
-            terminal.result(report.tally(rows))
+            terminal.result(text.tally(rows))
     click.get_current_context().exit(exit_code(rows))
 
 
 def _job(task: str, flags: Flags) -> Job:
-    request = recipe_of(task, flags)
+    """What is the same for every input, checked before any file is read."""
+    request = request_of(task, flags)
     request.outline().checked(has_truth=flags["truth"] is not None)
-    if flags["truth"] is None and (gates := given(*GATES)):
+    if flags["truth"] is None and (gates := given(*Gates._fields)):
         raise SureError(f"{next(iter(gates.values()))} needs the clean data to measure against. Give --truth FILE.")
     budget = default_budget() if flags["max_memory"] is None else parse_size(flags["max_memory"])
     draw: Draw | None = None
     if flags["plot"]:
-        from sure_cli.cli.plots import draw
+        from sure_cli.report.plots import draw
     return Job(request, recorded_command(), budget, flags["dtype"], draw)
 
 

@@ -1,14 +1,10 @@
 """``sure simulate``"""
 
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import click
 
-from sure_cli import __version__
 from sure_cli.cli import options
-from sure_cli.errors import SureError
 
 _EXAMPLES = """\b
 Examples:
@@ -29,55 +25,6 @@ def simulate(**flags: Any) -> None:
 
     The noise has the blurred data as its mean, so CLEAN is the truth to measure a restoration against.
     """
-    from sure_cli.cli.report import describe
-    from sure_cli.cli.terminal import Terminal
+    from sure_cli.cli.simulating import run
 
-    with Terminal(flags["quiet"], flags["verbose"], flags["as_json"]) as terminal:
-        terminal.data_on_stdout = flags["output"] == "-"
-        row = _simulate(flags)
-        if not (terminal.quiet or terminal.as_json):
-            terminal.result(describe(row))
-        terminal.row(row)
-
-
-def _simulate(flags: dict[str, Any]) -> dict[str, Any]:
-    from sure_cli import files
-    from sure_cli.cli.flags import NOISE_FLAGS, given, recipe_of, recorded_command, task_of
-    from sure_cli.evaluation.simulate import add_noise, completed, noise_report
-    from sure_cli.jobs.plan import check_outputs
-    from sure_cli.jobs.rows import new_row
-    from sure_cli.pipeline.axes import lay_out
-    from sure_cli.pipeline.restore import degrade
-
-    task, is_noisy = task_of(flags), bool(given("add_noise", *NOISE_FLAGS))
-    if task == "denoise" and not is_noisy:
-        raise SureError("There is nothing to simulate. Give a blur (--psf, --kernel, --matrix), --add-noise, or both.")
-    if flags["add_noise"] is not None and flags["sigma"] is not None:
-        raise SureError("--add-noise and --sigma both give the level of the noise. Drop one.")
-    request = recipe_of(task, flags)
-    request.with_level(flags["add_noise"]).outline().checked()
-    source, output = Path(flags["clean"]), Path(flags["output"])
-    check_outputs([output], [source, *request.paths.values()], flags["overwrite"])
-
-    document = request.load(source)
-    settings, warnings = request.settings_for(document)
-    files.check_writable(document, output, flags["dtype"])
-    values, noise = degrade(document.values, settings, axes=document.axes), None
-    if is_noisy:
-        settings = completed(settings if flags["add_noise"] is None else replace(settings, sigma=flags["add_noise"]))
-        values, noise = add_noise(values, settings), noise_report(settings)
-    kernel = lay_out(document.shape, document.axes, settings).kernel
-    psf = kernel.report() | {"boundary": settings.boundary or "unknown"} if kernel else None
-    record = {"command": recorded_command(), "version": __version__, "noise": noise, "seed": settings.seed}
-    saved = files.save(document, values, output, dtype=flags["dtype"], record=record)
-    return new_row(
-        input=str(source),
-        output=str(output),
-        read_as=document.describe(),
-        psf=psf,
-        noise=noise,
-        data_range=settings.data_range,
-        clipped=saved.clipped,
-        seed=settings.seed,
-        warnings=[*document.warnings, *warnings, *(kernel.warnings if kernel else ()), *saved.warnings],
-    )
+    run(flags)

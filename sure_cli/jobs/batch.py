@@ -1,4 +1,4 @@
-"""Many inputs: each is tried, whatever became of the others."""
+"""Restores many inputs. One that fails does not stop the others."""
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -8,10 +8,11 @@ from itertools import groupby
 from typing import Any
 
 from sure_cli.jobs.budget import Course
-from sure_cli.jobs.executors import Executor, Lost, Serial, Workers, in_order
+from sure_cli.jobs.executors import Executor, Lost, Serial, in_order
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.rows import Row, new_row
 from sure_cli.jobs.single import Job, foresee, restore_file
+from sure_cli.jobs.workers import Workers
 from sure_cli.runtime.arrays import Progress
 
 
@@ -26,14 +27,18 @@ def restore_files(job: Job, items: list[Item], workers: Workers, progress: Progr
 
 
 def _restored(job: Job, items: list[Item], workers: Workers, progress: Progress) -> Generator[Row, None, None]:
-    """Inputs that fit go to the workers, as many at a time as the budget holds. The others share their tiles out."""
+    """One row for each item, in their order.
+
+    Consecutive inputs that fit in memory go to the workers as whole files, as many at a time as the budget holds.
+    An input that must be divided is handled in this process, and the workers get its tiles.
+    """
 
     def advance(done: int, label: str, share: float) -> None:
         progress(label if len(items) == 1 else f"{done} of {len(items)} files", (done + share) / len(items))
 
     known: dict[Any, Course] = {}
-    shared = workers.cluster is not None or min(workers.jobs, len(items)) > 1
-    courses = [foresee(job, item, known) if shared else Course(0) for item in items]
+    is_parallel = workers.cluster is not None or min(workers.jobs, len(items)) > 1
+    courses = [foresee(job, item, known) if is_parallel else Course(0) for item in items]
     for divided, run in groupby(range(len(items)), lambda number: courses[number].division is not None):
         numbers = list(run)
         with workers.open(len(numbers), max(courses[number].need for number in numbers)) as executor:
@@ -43,23 +48,26 @@ def _restored(job: Job, items: list[Item], workers: Workers, progress: Progress)
                     yield restore_file(job, items[number], partial(advance, number), workers)
                 continue
             advance(numbers[0], "restoring", 0.0)
-            results = _away(job, [items[number] for number in numbers], executor)
-            for number, row in zip(numbers, in_order(_told(results, numbers[0], advance)), strict=True):
+            results = _on_workers(job, [items[number] for number in numbers], executor)
+            for number, row in zip(numbers, in_order(_with_progress(results, numbers[0], advance)), strict=True):
                 yield _row(items[number], row)
 
 
-def _away(job: Job, items: list[Item], executor: Executor) -> Iterator[tuple[int, Any]]:
+def _on_workers(job: Job, items: list[Item], executor: Executor) -> Iterator[tuple[int, Any]]:
+    """Send whole files to the workers, under the paths by which the workers find them."""
     job = replace(job, request=job.request.located(executor.locate))
     return executor.map(partial(restore_file, job), (item.located(executor.locate) for item in items))
 
 
-def _told(results: Iterator[Any], before: int, advance: Callable[[int, str, float], None]) -> Iterator[Any]:
+def _with_progress(results: Iterator[Any], before: int, advance: Callable[[int, str, float], None]) -> Iterator[Any]:
+    """Yield the results unchanged, counting them on from the ``before`` files that are already done."""
     for done, result in enumerate(results, before + 1):
         advance(done, "restoring", 0.0)
         yield result
 
 
 def _row(item: Item, result: Row | Lost) -> Row:
+    """A worker's result under the paths that the user gave, or an error row if the worker died."""
     if isinstance(result, Lost):
         remedy = "If memory ran out, lower --jobs or --max-memory; --skip-existing resumes."
         result = new_row(error=f"{item.source} was not restored: {result.cause}. {remedy}")

@@ -17,7 +17,7 @@ from sure_cli.runtime.blas import keep_blas_serial
 _log = logging.getLogger("sure_cli")
 _SECONDS_TO_CONNECT = 10
 _QUEUED_PER_WORKER = 2
-_turn = threading.Lock()
+_one_task_at_a_time = threading.Lock()  # a Dask worker may have many threads, but each task uses all of its cores
 
 
 class Cluster(Executor):
@@ -51,8 +51,8 @@ class Cluster(Executor):
                 hosts = self._hosts()  # asked every time, since workers come and go
                 room = _QUEUED_PER_WORKER * max(1, len(hosts)) - len(positions)
                 for position, task in islice(waiting, max(0, room)):
-                    # In a closure, the task is not searched for Dask's own keys and collections.
-                    future = self._client.submit(_sealed(function, task, hosts), pure=False)
+                    # Dask searches arguments for its own keys and collections, but does not look inside a closure.
+                    future = self._client.submit(_as_closure(function, task, hosts), pure=False)
                     positions[future] = position
                     running.add(future)
                 if not positions:
@@ -69,7 +69,7 @@ class Cluster(Executor):
             raise self._gone() from None
 
     def locate(self, path: Path) -> Path:
-        """The workers have working directories of their own."""
+        """The absolute path, since the workers have working directories of their own."""
         return path.absolute()
 
     def close(self) -> None:
@@ -89,10 +89,11 @@ class Cluster(Executor):
         return SureError(f"The scheduler at {self._address} is gone. Start it, and resume with --skip-existing.")
 
 
-def _sealed(function: Callable[[Any], Any], task: Any, hosts: list[str]) -> Callable[[], Any]:
+def _as_closure(function: Callable[[Any], Any], task: Any, hosts: list[str]) -> Callable[[], Any]:
+    """The task as a call without arguments, which carries the caller's version for the worker to check."""
     version = __version__
 
-    def sure() -> Any:
+    def sure() -> Any:  # Dask names the task after this function
         return _work(function, task, hosts, version)
 
     return sure
@@ -106,8 +107,8 @@ def _work(function: Callable[[Any], Any], task: Any, hosts: list[str], version: 
 
     if version != __version__:
         raise SureError(f"A worker has sure {__version__}, but this is {version}. Install one version everywhere.")
-    neighbours = hosts.count(get_address_host(get_worker().address))
-    with _turn:
-        threads.limit(max(1, CPU_COUNT // max(1, neighbours)))
+    workers_on_host = hosts.count(get_address_host(get_worker().address))
+    with _one_task_at_a_time:
+        threads.limit(max(1, CPU_COUNT // max(1, workers_on_host)))
         keep_blas_serial()
         return function(task)

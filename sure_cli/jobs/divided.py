@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sure_cli.errors import SureError
-from sure_cli.jobs.executors import Executor, Lost, Workers, counted
+from sure_cli.jobs.executors import Executor, Lost, counted
 from sure_cli.jobs.footprint import Division, Footprint, process_bytes
 from sure_cli.jobs.measures import measure_in_boxes
+from sure_cli.jobs.workers import Workers
 from sure_cli.pipeline.axes import Layout, Part, Store
 from sure_cli.pipeline.restore import joined
 from sure_cli.pipeline.tasks import Task, choose, sample_size, tile_size

@@ -1,4 +1,4 @@
-"""Files measured as they are, against the files that they should equal."""
+"""Pairs files with their truths, and measures them without restoring anything."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from sure_cli.runtime.arrays import Array
 
 
 class Pair(NamedTuple):
-    """A truth and the file to be measured against it, which a folder may lack."""
+    """A truth and the file to measure against it. If ``missing``, ``file`` is the name that was looked for."""
 
     truth: Path
     file: Path
@@ -45,7 +45,7 @@ def pair_up(truth: str, names: tuple[str, ...], recursive: bool) -> tuple[list[P
 
 
 def measure_pair(request: Request, gated: bool, pair: Pair) -> Row:
-    """The errors of one file. Samples that only one side has are a warning, or under gates a failure."""
+    """The true errors of one file. Samples missing on one side only are a warning, or a failure if ``gated``."""
     if pair.missing:
         return new_row(failures=[f"{pair.file.name} is missing."])
     try:
@@ -64,6 +64,7 @@ def measure_pair(request: Request, gated: bool, pair: Pair) -> Row:
 
 
 def _shaped_like(document: Document, truth: Document) -> Array:
+    """The values in the truth's shape, from which theirs may differ only by axes of length 1."""
     if document.values.squeeze().shape != truth.values.squeeze().shape:
         raise SureError(
             f"{document.name} is {dimensions(document.shape)} but {truth.name} is {dimensions(truth.shape)}. "

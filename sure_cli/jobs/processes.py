@@ -23,7 +23,7 @@ from sure_cli.runtime import threads
 from sure_cli.runtime.blas import keep_blas_serial
 
 _log = logging.getLogger("sure_cli")
-_SECONDS_TO_TIDY = 3.0
+_SECONDS_TO_CLEAN_UP = 3.0
 
 
 class Processes(Executor):
@@ -36,10 +36,10 @@ class Processes(Executor):
         self._busy: dict[Any, int] = {}  # the position of the task that was sent down each pipe
 
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
-        if self._busy:  # with the tasks of an earlier map, which was abandoned
+        if self._busy:  # an earlier map was abandoned, and its results must not be taken for this one's
             self.close()
         for position, task in enumerate(tasks):
-            pipe = self._idle()
+            pipe = self._idle_pipe()
             self._busy[pipe] = position
             with suppress(ConnectionError):  # a dead worker shows when its answer is awaited
                 pipe.send((function, task))
@@ -54,7 +54,7 @@ class Processes(Executor):
             if pipe in self._busy:
                 process.terminate()
             pipe.close()
-        deadline = time.monotonic() + _SECONDS_TO_TIDY
+        deadline = time.monotonic() + _SECONDS_TO_CLEAN_UP
         for process in self._workers.values():
             process.join(max(0.0, deadline - time.monotonic()))
             process.kill()
@@ -62,7 +62,8 @@ class Processes(Executor):
         self._workers.clear()
         self._busy.clear()
 
-    def _idle(self) -> Any:
+    def _idle_pipe(self) -> Any:
+        """The pipe to a worker that has no task, which is started if there is none."""
         for pipe, process in self._workers.items():
             if pipe not in self._busy and process.is_alive():
                 return pipe
@@ -81,12 +82,13 @@ class Processes(Executor):
         return pipe
 
     def _collect(self) -> Iterator[tuple[int, Any]]:
+        """Wait for messages from the busy workers: yield results, pass on log records and raise errors."""
         pipe: Any
         for pipe in wait(list(self._busy)):
             try:
                 kind, content = pipe.recv()
             except (EOFError, OSError):
-                kind, content = "result", self._bury(pipe)
+                kind, content = "result", self._reap(pipe)
             if kind == "log":
                 _log.handle(content)
                 continue
@@ -95,7 +97,8 @@ class Processes(Executor):
                 raise content
             yield position, content
 
-    def _bury(self, pipe: Connection) -> Lost:
+    def _reap(self, pipe: Connection) -> Lost:
+        """Remove a dead worker, and say how it died."""
         process = self._workers.pop(pipe)
         process.join()
         pipe.close()
@@ -104,7 +107,7 @@ class Processes(Executor):
 
 
 class _Outbox:
-    """A worker's way to its parent, which also serves as the queue of a logging handler."""
+    """A worker's thread-safe pipe to its parent. ``put_nowait`` lets a ``QueueHandler`` log through it."""
 
     def __init__(self, pipe: Connection) -> None:
         self._pipe = pipe
@@ -119,6 +122,7 @@ class _Outbox:
 
 
 def _serve(pipe: Connection, thread_count: int, log_level: int) -> None:
+    """A worker's main loop: run each task that arrives and send back its result, until the pipe closes."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     threading.Thread(target=_end_with_parent, daemon=True).start()
     threads.limit(thread_count)

@@ -13,6 +13,6 @@ _KEYS = (
 
 
 def new_row(**values: Any) -> Row:
-    """Every key that all commands share, ``None`` unless given."""
+    """A row with every key that all commands share. Keys that are not in ``values`` are ``None`` or empty."""
     outcome = {"skipped": False, "warnings": [], "failures": [], "error": None}
     return {"schema": 1, "version": __version__} | dict.fromkeys(_KEYS.split()) | outcome | values

@@ -14,12 +14,12 @@ from sure_cli import __version__, files
 from sure_cli.errors import SureError
 from sure_cli.jobs.budget import Course, Load, check_reading, course_for
 from sure_cli.jobs.divided import Divided
-from sure_cli.jobs.executors import Workers
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.footprint import Division
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.request import Request, Source
 from sure_cli.jobs.rows import Row, new_row
+from sure_cli.jobs.workers import Workers
 from sure_cli.pipeline.axes import Layout, Store, lay_out
 from sure_cli.pipeline.restore import fitting_truth, prepared, restore
 from sure_cli.pipeline.tiles import boxes

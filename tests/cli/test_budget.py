@@ -9,7 +9,8 @@ import tifffile
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from sure_cli.jobs import budget, executors, footprint, measures, processes
+from sure_cli.jobs import budget, footprint, measures, processes
+from sure_cli.jobs import workers as executors
 from sure_cli.pipeline import tasks as piecewise
 from sure_cli.risk.metrics import measure
 

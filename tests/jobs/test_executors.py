@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sure_cli.jobs.executors import Lost, in_order, open_executor
+from sure_cli.jobs.executors import Lost, in_order
+from sure_cli.jobs.workers import open_executor
 from sure_cli.runtime import threads
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import click
 
-from sure_cli.cli.report import number, status
 from sure_cli.files import plain, spreadsheet_safe
 from sure_cli.jobs.rows import Row
+from sure_cli.report.text import number, status
 
 
 class Column(NamedTuple):
@@ -22,13 +22,13 @@ class Column(NamedTuple):
     show: Callable[[Any], str] = number
 
     def cells(self) -> list[str]:
+        """The title, then each value as text."""
         return [self.title, *("-" if value is None else plain(self.show(value)) for value in self.values)]
 
     def is_text(self) -> bool:
+        """Text is aligned to the left, and numbers to the right."""
         return any(isinstance(value, str) for value in self.values)
 
-
-Table = list[Column]
 
 _TITLES = {
     "add_noise": "noise",
@@ -41,51 +41,52 @@ _TITLES = {
     "ssim": "SSIM",
     "data_range": "range",
 }
-_SHOWN: dict[str, Callable[[Any], str]] = {
+_FORMATTERS: dict[str, Callable[[Any], str]] = {
     "mse_standard_error": lambda value: number(value, 2),
     "psnr": "{:.2f}".format,
     "ssim": "{:.4f}".format,
     "data_range": lambda value: number(value, 5),
     "seconds": "{:.2f}".format,
 }
-_TRUE = "mse mse_standard_error psnr ssim data_range"
-_ESTIMATED = "estimated_mse estimated_mse_scope seconds"
+_TRUE_KEYS = "mse mse_standard_error psnr ssim data_range"
+_ESTIMATED_KEYS = "estimated_mse estimated_mse_scope seconds"
 
 
-def batch_table(rows: list[Row]) -> Table:
+def batch_table(rows: list[Row]) -> list[Column]:
     """The table that closes a batch."""
     measured = any(row["mse"] is not None for row in rows)
-    return _table(rows, f"input status output method sigma lambda {_TRUE if measured else ''} {_ESTIMATED}")
+    return _table(rows, f"input status output method sigma lambda {_TRUE_KEYS if measured else ''} {_ESTIMATED_KEYS}")
 
 
-def comparison_table(rows: list[Row], with_status: bool) -> Table:
+def comparison_table(rows: list[Row], with_status: bool) -> list[Column]:
     """The table of ``compare``. An input that every simulated row shares is left out."""
     source = "" if all(row["trials"] for row in rows) else "input"
-    keys = f"{source} add_noise method selector lambda input_mse {_TRUE} {_ESTIMATED} {'status' if with_status else ''}"
+    last = "status" if with_status else ""
+    keys = f"{source} add_noise method selector lambda input_mse {_TRUE_KEYS} {_ESTIMATED_KEYS} {last}"
     return _table(rows, keys, passed="passed")
 
 
-def _table(rows: list[Row], keys: str, passed: str = "done") -> Table:
-    """The columns with these keys, but for those that are empty."""
+def _table(rows: list[Row], keys: str, passed: str = "done") -> list[Column]:
+    """A column for each of the space-separated keys that has a value. ``passed`` is the status of a good row."""
     rows = [
         row | {"status": status(row).replace("done", passed), "sigma": (row["noise"] or {}).get("sigma")}
         for row in rows
     ]
     columns = [
-        Column(_TITLES.get(key, key), key, [row.get(key) for row in rows], _SHOWN.get(key, number))
+        Column(_TITLES.get(key, key), key, [row.get(key) for row in rows], _FORMATTERS.get(key, number))
         for key in keys.split()
     ]
     return [column for column in columns if any(value is not None for value in column.values)]
 
 
-def as_text(table: Table) -> str:
+def as_text(table: list[Column]) -> str:
     """Aligned columns that are never cut or wrapped. click drops the header's style in a pipe."""
     header, *lines = ("  ".join(cells).rstrip() for cells in _aligned(table, [column.cells() for column in table]))
     return "\n".join([click.style(header, bold=True), *lines])
 
 
-def as_markdown(table: Table) -> str:
-    """A pipe table, in which a file's name cannot become markup."""
+def as_markdown(table: list[Column]) -> str:
+    """A pipe table, escaped so that a file's name cannot become markup."""
     escaped = [[re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", cell) for cell in column.cells()] for column in table]
     header, *lines = _aligned(table, escaped)
     rule = [
@@ -95,8 +96,8 @@ def as_markdown(table: Table) -> str:
     return "".join(f"| {' | '.join(cells)} |\n" for cells in (header, rule, *lines))
 
 
-def as_csv(table: Table) -> str:
-    """Full precision under the JSON keys, in which a file's name cannot become a formula."""
+def as_csv(table: list[Column]) -> str:
+    """Full precision under the JSON keys, escaped so that a spreadsheet cannot take a file's name for a formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(column.key for column in table)
@@ -105,7 +106,8 @@ def as_csv(table: Table) -> str:
     return text.getvalue()
 
 
-def _aligned(table: Table, cells: list[list[str]]) -> list[tuple[str, ...]]:
+def _aligned(table: list[Column], cells: list[list[str]]) -> list[tuple[str, ...]]:
+    """Pad each column's cells to one width, and return them line by line."""
     padded = []
     for column, own in zip(table, cells, strict=True):
         width = max(map(len, own))

@@ -1,27 +1,30 @@
-"""``sure reproduce --plot``: the first draw of each experiment, one panel of the figure to an experiment."""
+"""``sure reproduce --plot``: the first draw of each experiment, one above the other."""
 
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from sure_cli.evaluation.paper import Measured
+from sure_cli.report.figures import save_figure
 
-_HEIGHTS = {"deblur": 8.6, "deconv": 6.0, "denoise": 6.5}
+_INCHES_HIGH = {"deblur": 8.6, "deconv": 6.0, "denoise": 6.5}
 
 
-def figure_of(results: list[Measured]) -> Figure:
+def draw(results: list[Measured], path: Path) -> None:
+    """Write the figure, in the format of the path's suffix."""
     groups = {name: list(group) for name, group in groupby(results, lambda result: result.case.settings.task)}
-    heights = [_HEIGHTS[name] for name in groups]
+    heights = [_INCHES_HIGH[name] for name in groups]
     figure = Figure(figsize=(16, sum(heights)), layout="constrained")
-    parts = figure.subfigures(len(groups), 1, squeeze=False, height_ratios=heights)[:, 0]
-    for part, (name, group) in zip(parts, groups.items(), strict=True):
-        {"deblur": _deblur, "deconv": _deconv, "denoise": _denoise}[name](part, group)
-    return figure
+    subfigures = figure.subfigures(len(groups), 1, squeeze=False, height_ratios=heights)[:, 0]
+    for subfigure, (name, group) in zip(subfigures, groups.items(), strict=True):
+        {"deblur": _deblur, "deconv": _deconv, "denoise": _denoise}[name](subfigure, group)
+    save_figure(figure, path)
 
 
-def _by(results: list[Measured], key: str) -> dict[Any, list[Measured]]:
+def _grouped_by(results: list[Measured], key: str) -> dict[Any, list[Measured]]:
     groups: dict[Any, list[Measured]] = {}
     for result in results:
         groups.setdefault(result.report[key], []).append(result)
@@ -35,10 +38,10 @@ def _error(result: Measured) -> str:
 def _deblur(figure: Any, results: list[Measured]) -> None:
     figure.suptitle("Tikhonov deblurring with L = I")
     shown = [each for each in results if each.report["order"] == 0 and each.report["selector"] in ("gcv", "sure")]
-    levels = _by(shown, "add_noise")
+    levels = _grouped_by(shown, "add_noise")
     for panels, (sigma, level) in zip(figure.subplots(len(levels), 6), levels.items(), strict=True):
         pictures = []
-        for scene in _by(level, "input").values():
+        for scene in _grouped_by(level, "input").values():
             pictures.append((f"observed, σ = {sigma:g}", scene[0].observed))
             pictures += [(f"{each.report['selector'].upper()}: {_error(each)}", each.estimate) for each in scene]
         for panel, (title, picture) in zip(panels, pictures, strict=True):
@@ -49,7 +52,7 @@ def _deblur(figure: Any, results: list[Measured]) -> None:
 
 def _deconv(figure: Any, results: list[Measured]) -> None:
     figure.suptitle("The heat equation, with ℓ1 of order 2")
-    levels = _by(results, "add_noise")
+    levels = _grouped_by(results, "add_noise")
     grid = figure.subplots(2, len(levels), sharex=True, height_ratios=(1, 2))
     for (above, below), (sigma, level) in zip(grid.T, levels.items(), strict=True):
         case = level[0].case
@@ -58,7 +61,7 @@ def _deconv(figure: Any, results: list[Measured]) -> None:
         above.set_title(f"σ = {sigma:g}", fontsize="medium")
         below.plot(case.truth, "k--", label="truth", zorder=3)
         for each in level:
-            # The printed formula can be off by orders of magnitude, and must not hide the others.
+            # SURE as the paper prints it can be off by orders of magnitude, and must not hide the others.
             style = {"linewidth": 0.7, "alpha": 0.5} if each.report["selector"] == "sure-exact" else {}
             below.plot(each.estimate, label=f"{each.report['selector']}: {_error(each)}", **style)
         below.set(ylim=(-3, 4) if sigma >= 1 else (-0.4, 1.2), xlabel="sample")
@@ -68,8 +71,8 @@ def _deconv(figure: Any, results: list[Measured]) -> None:
 
 def _denoise(figure: Any, results: list[Measured]) -> None:
     figure.suptitle("Wavelet denoising at σ = 2, over the truth in black")
-    shown = [each for each in results if each.case.table == "III" and each.report["method"] != "oracleshrink"]
-    scenes = _by(shown, "input")
+    shown = [each for each in results if each.case.table == "III" and each.report["selector"] != "oracle"]
+    scenes = _grouped_by(shown, "input")
     grid = figure.subplots(3, len(scenes), sharex=True, sharey="col")
     for panels, (name, scene) in zip(grid.T, scenes.items(), strict=True):
         lines = [(f"{name}, observed", scene[0].observed)]

@@ -32,8 +32,16 @@ def tally(rows: list[Row]) -> str:
     return ", ".join(f"{counts[key]} {word}" for key, word in words.items() if counts[key]) + "."
 
 
+def comparison_title(row: Row) -> str:
+    """What messages call a row of ``compare``: its file, or its method, selector and noise level."""
+    if row["method"] is None:
+        return row["input"]
+    level = "" if row["add_noise"] is None else f" at noise {number(row['add_noise'])}"
+    return "/".join(filter(None, (row["method"], row["selector"]))) + level
+
+
 def number(value: Any, digits: int = 4) -> str:
-    """A value in few characters; a list with commas."""
+    """A float to ``digits`` significant digits, with no exponent from 1 up to 10⁷; a list with commas between."""
     if isinstance(value, list | tuple):
         return ",".join(map(number, value))
     if isinstance(value, float):
@@ -41,8 +49,8 @@ def number(value: Any, digits: int = 4) -> str:
     return str(value)
 
 
-def part_names(read_as: dict[str, Any], count: int) -> list[str]:
-    """What to call each of the ``count`` parts that were restored separately."""
+def slice_names(read_as: dict[str, Any], count: int) -> list[str]:
+    """What to call each of the ``count`` slices that were restored separately."""
     sizes = dict(zip(read_as["axes"], read_as["shape"], strict=True))
     for names in (read_as["labels"], read_as.get("columns"), "S" in sizes and ["red", "green", "blue"]):
         if names and len(names) == count:
@@ -53,32 +61,37 @@ def part_names(read_as: dict[str, Any], count: int) -> list[str]:
 
 
 def _choices(row: Row) -> list[tuple[str, str]]:
-    """The choices for the whole, then for each channel those that are its own."""
+    """(label, text) for the choices of the whole input, then for what differs from them in each slice."""
     lines = [("noise", noise_line(row["noise"])), ("method", method_line(row)), ("weights", _weights(row["weights"]))]
     channels = row["channels"] or []
-    labels = part_names(row["read_as"], len(channels))
+    labels = slice_names(row["read_as"], len(channels))
     for label, channel in zip(labels[:_CHANNELS_SHOWN], channels, strict=False):
-        own = [text for text, shared in zip(_texts(channel), _texts(row), strict=True) if text and text != shared]
+        own = [
+            text
+            for text, shared in zip(_choice_texts(channel), _choice_texts(row), strict=True)
+            if text and text != shared
+        ]
         lines.append((plain(label)[:20], "; ".join(own)))
     if len(channels) > _CHANNELS_SHOWN:
         lines.append(("...", f"{len(channels) - _CHANNELS_SHOWN} more; --json lists them all"))
     return [*lines, ("estimated MSE", _estimated(row))]
 
 
-def _texts(row: Row) -> list[str]:
+def _choice_texts(row: Row) -> list[str]:
     return [
         _blur(row["psf"]),
         noise_line(row["noise"]),
         _strength(row),
         _weights(row["weights"]),
-        _pairs(row["details"]),
+        _key_values(row["details"]),
     ]
 
 
-def _pairs(values: dict[str, Any] | None, without: tuple[str, ...] = ()) -> str:
+def _key_values(values: dict[str, Any] | None, without: tuple[str, ...] = ()) -> str:
+    """A dictionary as ``key value, key value``, leaving out ``None`` and the keys in ``without``."""
     shown = {key: value for key, value in (values or {}).items() if key not in without and value is not None}
     return ", ".join(
-        f"{key.replace('_', ' ')} {f'({_pairs(value)})' if isinstance(value, dict) else number(value)}"
+        f"{key.replace('_', ' ')} {f'({_key_values(value)})' if isinstance(value, dict) else number(value)}"
         for key, value in shown.items()
     )
 
@@ -101,8 +114,8 @@ def _blur(psf: dict[str, Any] | None) -> str:
     if not psf:
         return ""
     size = " x ".join(map(str, psf.get("shape") or ()))
-    own = _pairs(psf, without=("kind", "shape", "origin", "boundary"))
-    placed = _pairs({key: psf.get(key) for key in ("origin", "boundary")})
+    own = _key_values(psf, without=("kind", "shape", "origin", "boundary"))
+    placed = _key_values({key: psf.get(key) for key in ("origin", "boundary")})
     return _joined(
         "from a file" if psf.get("kind") == "array" else psf.get("kind"), own, size and f"size {size}", placed
     )
@@ -113,7 +126,7 @@ def noise_line(noise: dict[str, Any] | None) -> str:
     if not noise:
         return ""
     source = f" ({noise['source']})" if noise.get("source") else ""
-    return _joined(noise.get("model"), _pairs(noise, without=("model", "source"))) + source
+    return _joined(noise.get("model"), _key_values(noise, without=("model", "source"))) + source
 
 
 def _strength(row: Row) -> str:
@@ -125,8 +138,9 @@ def method_line(row: Row) -> str:
     if not row["method"]:
         return ""
     order = "" if row["order"] is None else f" of order {row['order']}"
-    chosen = f"chosen by {row['selector']}" if row["selector"] else "fixed" if row["lambda"] else ""
-    return _joined(row["method"] + order, " ".join(filter(None, (_strength(row), chosen))), _pairs(row["details"]))
+    fixed = "fixed" if row["lambda"] else ""
+    chosen = f"chosen by {row['selector']}" if row["selector"] else fixed
+    return _joined(row["method"] + order, " ".join(filter(None, (_strength(row), chosen))), _key_values(row["details"]))
 
 
 def _weights(weights: dict[str, float] | None) -> str:
@@ -145,8 +159,10 @@ def _true_error(row: Row) -> str:
     psnr = "" if row["psnr"] is None else f"PSNR {row['psnr']:.2f} dB"
     ssim = "" if row["ssim"] is None else f"SSIM {row['ssim']:.4f}"
     data_range = f" (data range {number(row['data_range'], 5)})" if psnr or ssim else ""
-    return _joined(_pairs({"MSE": row["mse"]}), psnr, ssim) + data_range
+    return _joined(_key_values({"MSE": row["mse"]}), psnr, ssim) + data_range
 
 
-def _clipped(share: float | None) -> str:
-    return f"{100 * share:.3g} % of the samples, to fit the output's type; --dtype float32 keeps them" if share else ""
+def _clipped(fraction: float | None) -> str:
+    if not fraction:
+        return ""
+    return f"{100 * fraction:.3g} % of the samples, to fit the output's type; --dtype float32 keeps them"

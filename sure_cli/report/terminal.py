@@ -12,11 +12,10 @@ import click
 
 from sure_cli.errors import SureError
 from sure_cli.files import plain
-from sure_cli.jobs.failures import explain
 from sure_cli.jobs.rows import Row, new_row
 
 _log = logging.getLogger("sure_cli")
-# Without a handler, its notes on its own caches would reach standard error, even under -q.
+# Without a handler, matplotlib's notes about its caches would reach standard error, even under -q.
 logging.getLogger("matplotlib").addHandler(logging.NullHandler())
 
 
@@ -31,6 +30,7 @@ class Terminal(logging.Handler):
             raise SureError("-q and -v ask for opposite things. Drop one.")
         super().__init__(logging.ERROR if quiet else logging.DEBUG if verbose else logging.INFO)
         self.quiet, self.as_json = quiet, as_json
+        self.wants_summary = not (quiet or as_json)
         self.data_on_stdout = False
         self._bar: Any = None
         self._warned: set[str] = set()
@@ -49,7 +49,7 @@ class Terminal(logging.Handler):
         self._print(self.format(record), err=True)
 
     def result(self, text: str) -> None:
-        """Print what was asked for."""
+        """Print a report or table: on standard output, unless the restored data goes there."""
         self._print(text, err=self.data_on_stdout)
 
     def warn(self, warnings: list[str]) -> None:
@@ -71,11 +71,11 @@ class Terminal(logging.Handler):
             for message in filter(None, messages):
                 self._print(f"{click.style(label, fg='red')}: {plain(named(message))}", err=True)
         if self.as_json:
-            self.result(json.dumps(_strict(row), allow_nan=False))
+            self.result(json.dumps(_json_safe(row), allow_nan=False))
 
     @contextmanager
     def progress(self, label: str) -> Iterator[Callable[[str, float], None]]:
-        """Give a function of (label, share done), which moves a bar if standard error is a terminal."""
+        """Yield a function of (label, fraction done), which moves a bar if standard error is a terminal."""
         if self.quiet or not sys.stderr.isatty():
             yield lambda label, share: None
             return
@@ -88,7 +88,7 @@ class Terminal(logging.Handler):
             progress.TaskProgressColumn(),
             progress.TimeElapsedColumn(),
         )
-        # Redirected, standard output would end up on standard error even when it is a pipe.
+        # By default rich sends standard output through the bar's console, which would take results out of a pipe.
         bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
         task = bar.add_task(plain(label), total=1.0)
         self._bar = bar
@@ -99,6 +99,7 @@ class Terminal(logging.Handler):
             self._bar = None
 
     def _print(self, text: str, err: bool) -> None:
+        """Print with the bar taken down, so that it does not draw over the text."""
         if self._bar is not None:
             self._bar.stop()
         click.echo(text, err=err)
@@ -106,24 +107,18 @@ class Terminal(logging.Handler):
             self._bar.start()
 
 
-def refuse(error: Exception, as_json: bool) -> None:
-    """Print the one line for an error that ends the whole call."""
-    if isinstance(error, click.ClickException):
-        message = " ".join(error.format_message().split())
-        if isinstance(error, click.UsageError) and error.ctx:
-            message = f"{message}{'' if message.endswith(('.', '?', '?)')) else '.'} See {error.ctx.command_path} -h."
-    else:
-        message = explain(error)
+def print_error(message: str, as_json: bool) -> None:
+    """Print the one line for an error that ends the whole call, and under --json its row too."""
     with suppress(OSError):  # the error may be that standard output cannot be written
         Terminal(as_json=as_json).row(new_row(error=message))
 
 
-def _strict(value: Any) -> Any:
+def _json_safe(value: Any) -> Any:
     """The value in JSON's own types, with ``None`` for NaN and infinity."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): _strict(item) for key, item in value.items()}
+        return {str(key): _json_safe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [_json_safe(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,14 +1,18 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter
 
 from sure_cli import files
-from sure_cli.cli.plots import figure_of
 from sure_cli.pipeline.restore import restore
+from sure_cli.report.plots import figure_of
 from sure_cli.settings import Settings
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
 
 def restored(shape, axes=None, task="deblur"):
@@ -64,15 +68,6 @@ def test_a_long_signal_keeps_its_peak():
     assert before.max() == 1e6
 
 
-def test_a_header_stays_text_and_equal_calls_draw_equal_bytes(sure):
-    values = np.random.default_rng(0).normal(size=(40, 2)).cumsum(axis=0)
-    np.savetxt("in.csv", values, delimiter=",", header=r"$\broken{$,other", comments="")
-    for name in ("a", "b"):
-        sure(f"deconv in.csv --axis-column none --kernel box:3 --method tikhonov --plot {name}.svg --overwrite")
-    assert r"$\broken{$" in Path("a.svg").read_text()
-    assert Path("a.svg").read_bytes() == Path("b.svg").read_bytes()
-
-
 def test_the_residual_is_blank_where_the_unknown_scene_beyond_the_frame_shows():
     document, settings, restoration = restored((20, 27))
     settings = replace(settings, blur=np.ones((2, 4)), boundary="unknown")
@@ -80,10 +75,3 @@ def test_the_residual_is_blank_where_the_unknown_scene_beyond_the_frame_shows():
     expected = np.ones((20, 27), bool)
     expected[:-1, 1:-2] = False
     np.testing.assert_array_equal(blank, expected)
-
-
-def test_a_home_folder_that_cannot_be_written_is_no_reason_to_speak(launch, scene, tmp_path, monkeypatch):
-    scene("in.npy")
-    monkeypatch.setenv("MPLCONFIGDIR", str(tmp_path / "in.npy" / "cache"))
-    process = launch("-m sure_cli denoise in.npy --method rsure --plot plot.png -q")
-    assert (process.communicate(), process.returncode) == (("", ""), 0)

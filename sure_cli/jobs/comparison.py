@@ -1,0 +1,119 @@
+"""The rows of ``compare``: files as they are, and methods run on real or simulated observations."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice, product
+from typing import NamedTuple
+
+from sure_cli.evaluation.compare import Choice, Trial, summarise
+from sure_cli.evaluation.simulate import completed
+from sure_cli.jobs.executors import Executor, Lost, counted, in_order
+from sure_cli.jobs.failures import explain
+from sure_cli.jobs.gates import Gates
+from sure_cli.jobs.pairs import Pair, measure_pair
+from sure_cli.jobs.request import Request
+from sure_cli.jobs.rows import Row, new_row
+from sure_cli.pipeline.restore import degrade
+from sure_cli.runtime.arrays import Progress
+from sure_cli.settings import Settings
+
+_COMPARE_KEYS = dict.fromkeys(("truth", "add_noise", "trials", "input_mse", "mse_standard_error"))
+
+
+class MethodRow(NamedTuple):
+    """A row still to be measured: the values that identify it, and the trials that are averaged into it."""
+
+    labels: Row
+    trials: list[Trial]
+
+
+def observed_rows(
+    request: Request, choices: list[Choice], truth: str, observed: str
+) -> tuple[list[MethodRow], list[str]]:
+    """A row for each choice of method on the file ``observed``, and the warnings from reading the files."""
+    data, clean = request.load(observed), request.load_beside(truth)
+    settings, warnings = request.settings_for(data, clean)
+    labels = {"input": observed, "truth": truth, "read_as": data.describe()}
+    trials = [Trial(clean.values, data.values, data.axes, replace(settings, **choice)) for choice in choices]
+    return [MethodRow(labels, [trial]) for trial in trials], [*clean.warnings, *data.warnings, *warnings]
+
+
+def simulated_rows(
+    request: Request,
+    choices: list[Choice],
+    truth: str,
+    levels: Sequence[float | str | None],
+    draws: int,
+    estimate_noise: bool,
+) -> tuple[list[MethodRow], list[str]]:
+    """A row of ``draws`` trials for each noise level and choice of method, and the warnings from reading the files.
+
+    A level of ``None`` simulates the noise that the request itself describes.
+    """
+    replace(request.with_level(levels[0]).outline(), noise_sample=None).checked(has_truth=True)
+    clean = request.load(truth)
+    settings, warnings = request.settings_for(clean)
+    blurred = degrade(clean.values, settings, axes=clean.axes)
+    rows = []
+    for level, choice in product(levels, choices):
+        noise = completed(settings if level is None else replace(settings, sigma=level))
+        told = replace(_told_to_methods(settings, noise, estimate_noise), **choice)
+        labels = {"input": truth, "truth": truth, "read_as": clean.describe(), "add_noise": level, "trials": draws}
+        trials = [Trial(clean.values, blurred, clean.axes, told, noise, number) for number in range(draws)]
+        rows.append(MethodRow(labels, trials))
+    return rows, [*clean.warnings, *warnings]
+
+
+def _told_to_methods(settings: Settings, noise: Settings, estimate_noise: bool) -> Settings:
+    """The methods know the simulated noise, unless they are to estimate it or ``settings`` describe another."""
+    if estimate_noise:
+        return replace(settings, sigma=None, gain=None, offset=None, covariance=None)
+    if settings.noise_sample is not None:
+        return settings
+    return noise if settings.sigma is None else replace(noise, sigma=settings.sigma)
+
+
+def measure_rows(
+    request: Request,
+    gates: Gates,
+    pairs: list[Pair],
+    method_rows: list[MethodRow],
+    executor: Executor,
+    progress: Progress,
+) -> Iterator[Row]:
+    """Measure the pairs and then the methods, and yield each row in that order with its failed gates.
+
+    A failure is not raised, but is the row's ``error``.
+    """
+    request, gated = request.located(executor.locate), bool(gates.limits())
+    located = (Pair(executor.locate(truth), executor.locate(file), missing) for truth, file, missing in pairs)
+    calls: list[Callable[[], Row]] = [partial(measure_pair, request, gated, pair) for pair in located]
+    calls += [trial.run for _, trials in method_rows for trial in trials]
+    results = (
+        {"error": f"This row was not measured: {result.cause}."} if isinstance(result, Lost) else result
+        for result in in_order(counted(executor.map(_attempt, calls), len(calls), "measurements", progress))
+    )
+    for pair in pairs:
+        labels = {"input": str(pair.file), "truth": str(pair.truth)}
+        yield _gated(new_row() | _COMPARE_KEYS | next(results) | labels, gates)
+    for labels, trials in method_rows:
+        reports = list(islice(results, len(trials)))
+        asked = trials[0].settings.checked(has_truth=True)
+        failure = next((report for report in reports if "error" in report), None)
+        blank = new_row(method=asked.method, selector=asked.select) | _COMPARE_KEYS
+        yield _gated(blank | (failure or summarise(reports)) | labels, gates)
+
+
+def _gated(row: Row, gates: Gates) -> Row:
+    """The row with its failed gates added, unless it already says why it could not be measured."""
+    if row["mse"] is None and (row["error"] or row["failures"]):
+        return row
+    return row | {"failures": [*row["failures"], *gates.failures(row)]}
+
+
+def _attempt(call: Callable[[], Row]) -> Row:
+    try:
+        return call()
+    except Exception as error:
+        return {"error": explain(error)}

@@ -1,0 +1,45 @@
+"""The residual of a restoration: the data, less the result blurred again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sure_cli.files import Document
+from sure_cli.pipeline.axes import AUTO_WIDTH, lay_out
+from sure_cli.pipeline.restore import degrade
+from sure_cli.result import Restoration
+from sure_cli.runtime.arrays import Array
+from sure_cli.settings import Settings
+
+_LEAST_WEIGHT_INSIDE = 0.995  # a sample with less of its kernel's weight inside the frame belongs to the rim
+
+
+def residual_of(document: Document, settings: Settings, restoration: Restoration) -> Array:
+    """Data − H·estimate. Under the ``unknown`` boundary it is NaN on the rim, which sees beyond the frame."""
+    return document.values - _predicted(document, settings, restoration)
+
+
+def _predicted(document: Document, settings: Settings, restoration: Restoration) -> Array:
+    """The estimate through the blur. Where the width was found from the data, each slice has its own."""
+    if settings.task == "denoise":
+        return restoration.estimate
+    if not (isinstance(settings.blur, str) and settings.blur == AUTO_WIDTH):
+        return _blurred(restoration.estimate, settings, document.axes)
+    predicted = restoration.estimate.copy()
+    layout = lay_out(predicted.shape, document.axes, replace(settings, method=restoration.method))
+    for index, result in zip(layout.indices(), restoration.channels or [restoration], strict=True):
+        if result.psf and result.psf["std"]:
+            predicted[index] = _blurred(predicted[index], replace(settings, blur=f"gaussian:{result.psf['std']}"), None)
+    return predicted
+
+
+def _blurred(estimate: Array, settings: Settings, axes: str | None) -> Array:
+    """H·estimate, with NaN where an unknown scene beyond the frame contributes too."""
+    blurred = degrade(estimate, settings, axes=axes)
+    layout = lay_out(estimate.shape, axes, settings)
+    if layout.kernel is None or settings.boundary not in (None, "unknown"):
+        return blurred
+    weights = np.abs(layout.kernel.taps)
+    zero_padded = replace(settings, blur=weights / weights.sum(), origin=layout.kernel.origin, boundary="zero")
+    weight_inside = degrade(np.ones(estimate.shape), zero_padded, axes=axes)
+    return np.where(weight_inside < _LEAST_WEIGHT_INSIDE, np.nan, blurred)

@@ -1,0 +1,1 @@
+"""Presentation: text, tables, plots and exports, and what goes to which stream of the terminal."""

@@ -1,0 +1,111 @@
+"""``--plot``: before, after, the residual, and the choice that was made."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sure_cli.files import Document, plain
+from sure_cli.jobs.residual import residual_of
+from sure_cli.report.choice_plot import draw_choice
+from sure_cli.report.figures import save_figure
+from sure_cli.report.text import method_line, noise_line
+from sure_cli.report.views import CaptionedIndex, views_of
+from sure_cli.result import Restoration
+from sure_cli.runtime.arrays import Array
+from sure_cli.settings import Settings
+
+_MOST_POINTS = 20_000
+
+
+def draw(document: Document, settings: Settings, restoration: Restoration, path: Path) -> None:
+    """Write the figure for one restoration, in the format of the path's suffix."""
+    save_figure(figure_of(document, settings, restoration), path)
+
+
+def figure_of(document: Document, settings: Settings, restoration: Restoration) -> Figure:
+    """The data on the left, and the choice on the right."""
+    before, after = document.values, restoration.estimate
+    arrays = (before, after, residual_of(document, settings, restoration))
+    spatial = [axis for axis, letter in enumerate(document.axes) if letter in "XYZ" and before.shape[axis] > 1]
+    figure = Figure(layout="constrained")
+    halves = figure.add_gridspec(1, 2, width_ratios=(3.3, 1))
+    data, choice = (figure.add_subfigure(halves[side]) for side in range(2))
+    residual = "residual: before − after" + ("" if settings.task == "denoise" else " blurred again")
+    if len(spatial) > 1:
+        height = _images(data, arrays, views_of(document, spatial), residual)
+    else:
+        height = _signals(data, arrays, views_of(document, spatial or [0]), residual, document)
+    draw_choice(choice.subplots(), restoration, document.describe())
+    report = restoration.report()
+    title = f"{document.name}\n{method_line(report)}\nnoise: {noise_line(report['noise'])}"
+    figure.suptitle("\n".join(map(plain, title.split("\n"))), fontsize="medium", parse_math=False)
+    figure.set_size_inches(16, height + 1.2)
+    return figure
+
+
+def _images(figure: Any, arrays: tuple[Array, ...], views: list[CaptionedIndex], residual_title: str) -> float:
+    """Before, after and residual for each view; the first two share a grey scale. Returns the height in inches."""
+    shapes = [arrays[0][index].shape for _, index in views]
+    heights = [float(np.clip(3.8 * shape[0] / shape[1], 1.5, 5.0)) for shape in shapes]
+    grid = figure.subplots(len(views), 3, squeeze=False, height_ratios=heights)
+    for panels, (caption, index) in zip(grid, views, strict=True):
+        before, after, residual = (np.asarray(array[index], dtype=float) for array in arrays)
+        low, high = _display_range(np.stack([before, after]), 0.05)
+        aspect = "equal" if 0.1 < before.shape[0] / before.shape[1] < 10 else "auto"
+        for panel, picture in zip(panels, (before, after), strict=False):
+            panel.imshow(np.clip((picture - low) / (high - low), 0, 1), cmap="gray", vmin=0, vmax=1, aspect=aspect)
+        residual = residual.mean(axis=-1) if residual.ndim == 3 else residual
+        limit = _display_range(np.abs(residual), 0.5)[1]
+        shown = panels[2].imshow(residual, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect=aspect)
+        figure.colorbar(shown, cax=panels[2].inset_axes((1.03, 0, 0.04, 1)))
+        panels[0].set_ylabel(plain(caption), parse_math=False)
+        for panel in panels:
+            panel.set(xticks=[], yticks=[])
+    for panel, title in zip(grid[0], ("before", "after", residual_title), strict=True):
+        panel.set_title(title)
+    return max(sum(heights), 3.0)
+
+
+def _display_range(values: Array, tail: float) -> tuple[float, float]:
+    """Display limits with low < high, which leave out ``tail`` per cent at each end if the rest still varies."""
+    finite = values[np.isfinite(values)]
+    for percent in (tail, 0.0) if finite.size else ():
+        low, high = np.percentile(finite, (percent, 100 - percent))
+        if high > low:
+            return float(low), float(high)
+    level = float(finite[0]) if finite.size else 0.0
+    return level - max(1.0, abs(level)), level + max(1.0, abs(level))
+
+
+def _signals(
+    figure: Any, arrays: tuple[Array, ...], views: list[CaptionedIndex], residual_title: str, document: Document
+) -> float:
+    """For each view, the result over the data, and the residual below. Returns the height in inches."""
+    # Under a matrix that is not square, the result has an axis of its own.
+    positions, overlaid = document.positions, arrays[0].shape == arrays[1].shape
+    ratios = (3, 1) if overlaid else (2, 2, 1)
+    grid = figure.subplots(len(ratios) * len(views), 1, sharex=overlaid, height_ratios=ratios * len(views))
+    for panels, (caption, index) in zip(grid.reshape(len(views), -1), views, strict=True):
+        before, after, residual = (np.atleast_1d(array[index]) for array in arrays)
+        _line(panels[0], positions, before, color="0.65", label="before")
+        _line(panels[-2], positions if overlaid else None, after, color="C0", label="after")
+        _line(panels[-1], positions, residual, color="C3", label=residual_title)
+        panels[0].set_ylabel(plain(caption), parse_math=False)
+    for panel in grid[: len(ratios)]:
+        panel.legend(loc="upper right", fontsize="small")
+    axis_name = "sample" if positions is None else document.describe().get("axis_column")
+    grid[-1].set_xlabel(plain(axis_name or "position"), parse_math=False)
+    return 1.8 + 2.8 * len(views)
+
+
+def _line(panel: Axes, positions: Array | None, values: Array, **style: Any) -> None:
+    x = np.arange(len(values)) if positions is None else positions
+    if len(values) > _MOST_POINTS:  # draw each chunk's least and greatest value, so that thinning loses no peak
+        starts = np.linspace(0, len(values), _MOST_POINTS // 2, endpoint=False).astype(int)
+        extremes = [extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax)]
+        x, values = np.repeat(x[starts], 2), np.column_stack(extremes).ravel()
+    panel.plot(x, values, linewidth=0.9, **style)
+    panel.margins(x=0)

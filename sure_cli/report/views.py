@@ -1,0 +1,48 @@
+"""Which lines or planes of an array a plot shows."""
+
+from typing import Any
+
+from sure_cli.files import Document
+
+MOST_CHANNELS = 4
+_MOST_PIXELS = 768  # on a side; a larger picture is cropped, since shrinking it would hide the restored detail
+
+CaptionedIndex = tuple[str, tuple[Any, ...]]
+"""A view's caption, and the index that cuts it out of the data."""
+
+
+def views_of(document: Document, spatial: list[int]) -> list[CaptionedIndex]:
+    """The middle plane and time point of the first few channels; and for a stack, a section along its depth too.
+
+    ``spatial`` lists the positions of the spatial axes: one for a signal, two for a picture, three for a stack.
+    """
+    shape, axes = document.values.shape, document.axes
+    index: list[Any] = [size // 2 for size in shape]
+    for axis in spatial[-2:]:
+        start = max(0, shape[axis] - _MOST_PIXELS) // 2
+        index[axis] = slice(start, start + _MOST_PIXELS) if len(spatial) > 1 else slice(None)
+    if len(spatial) > 1 and "S" in axes:
+        index[-1] = slice(None)
+    cuts = [index]
+    if len(spatial) == 3:
+        section = index.copy()
+        section[spatial[0]], section[spatial[1]] = slice(None), shape[spatial[1]] // 2
+        cuts.append(section)
+
+    def position_labels(cut: list[Any]) -> list[str]:
+        fixed = [axis for axis, at in enumerate(cut) if isinstance(at, int) and shape[axis] > 1 and axes[axis] != "C"]
+        cropped = len(spatial) > 1 and max(shape[axis] for axis in spatial[-2:]) > _MOST_PIXELS
+        return [f"{axes[axis].lower()} = {cut[axis]}" for axis in fixed] + ["central part"] * cropped
+
+    if "C" not in axes:
+        return [(", ".join([*(document.labels or [])[:1], *position_labels(cut)]), tuple(cut)) for cut in cuts]
+    at = axes.index("C")
+    return [
+        (", ".join([_label(document.labels, channel), *position_labels(cut)]), (*cut[:at], channel, *cut[at + 1 :]))
+        for channel in range(min(shape[at], MOST_CHANNELS // len(cuts)))
+        for cut in cuts
+    ]
+
+
+def _label(labels: list[str] | None, channel: int) -> str:
+    return labels[channel] if labels and labels[channel] else f"channel {channel + 1}"
