@@ -15,7 +15,8 @@ from sure_cli.model.noise import Noise
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
-from sure_cli.runtime.arrays import Array, Progress, Shape
+from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
 _SINGLE_PRECISION_FROM = 1 << 15  # samples

@@ -6,10 +6,11 @@ from operator import methodcaller
 from typing import Any
 
 from sure_cli.errors import SureError
-from sure_cli.jobs.executors import Executor, Lost, Workers, counted
+from sure_cli.jobs.executors import Executor, Lost, counted
 from sure_cli.jobs.footprint import Footprint, process_bytes
+from sure_cli.jobs.workers import Workers
 from sure_cli.pipeline.loop import Work
-from sure_cli.runtime.arrays import Progress
+from sure_cli.runtime.progress import Progress
 
 _log = logging.getLogger("sure_cli")
 _ATTEMPTS = 3

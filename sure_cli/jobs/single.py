@@ -15,19 +15,20 @@ from sure_cli import __version__, files
 from sure_cli.errors import SureError
 from sure_cli.jobs.budget import Course, Load, check_reading, course_for
 from sure_cli.jobs.divided import run_on
-from sure_cli.jobs.executors import Workers
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.footprint import Footprint
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.request import Request, Source
 from sure_cli.jobs.rows import Row, new_row
+from sure_cli.jobs.workers import Workers
 from sure_cli.methods.options import resolved
 from sure_cli.pipeline.axes import Slicing, slicing_for
 from sure_cli.pipeline.inputs import observe
 from sure_cli.pipeline.loop import Division, restore_slices
 from sure_cli.pipeline.restore import restore
 from sure_cli.result import Restoration
-from sure_cli.runtime.arrays import Progress, Store, boxes
+from sure_cli.runtime.arrays import Store, boxes
+from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
 _log = logging.getLogger("sure_cli")

@@ -9,7 +9,8 @@ from sure_cli.methods import METHODS
 from sure_cli.model.problem import Problem
 from sure_cli.result import Curve
 from sure_cli.risk.selectors import RegularizationPath, Selection, select
-from sure_cli.runtime.arrays import Array, Progress, Shape
+from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
 # By dimension: the overlap that tiles need with no blur, and how many times the kernel's reach is added to it.

@@ -9,7 +9,7 @@ from functools import partial
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution, fit_along
 from sure_cli.model.problem import Problem
 from sure_cli.risk.selectors import ProbedPath, select
-from sure_cli.runtime.arrays import Progress
+from sure_cli.runtime.progress import Progress
 from sure_cli.solvers.choose import solver_for
 from sure_cli.solvers.penalty import Penalty, Solver
 

@@ -19,7 +19,8 @@ from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array, Progress
+from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.progress import Progress
 
 _MAX_STEPS = 100_000
 _PROBE_STEP = 0.02

@@ -15,7 +15,8 @@ from sure_cli.model.linear import conjugate_gradients, dot
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.risk.sure import draw_probes
-from sure_cli.runtime.arrays import Array, Progress
+from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.progress import Progress
 
 _DENSE_UP_TO = 1 << 21  # entries of H
 _MAX_STEPS = 200

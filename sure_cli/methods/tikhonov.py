@@ -12,7 +12,8 @@ from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.risk.sure import SMALL, Weighting, plausible, ridge_for, spectral_condition, spectral_metric
-from sure_cli.runtime.arrays import Array, Progress
+from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.progress import Progress
 from sure_cli.solvers.dense import DensePath
 from sure_cli.solvers.normal import MAX_STEPS, NormalEquations
 

@@ -15,7 +15,8 @@ from sure_cli.pipeline.sampling import Pick, Survey, activity
 from sure_cli.pipeline.tiles import Geometry
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array, Box, Progress, Shape
+from sure_cli.runtime.arrays import Array, Box, Shape
+from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
 # In samples.

@@ -18,8 +18,8 @@ from sure_cli.pipeline.reports import joined, measured
 from sure_cli.pipeline.tiles import Geometry, Tile
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array, Box, Progress, Shape, SliceView, Store
-from sure_cli.runtime.progress import silent, step_of
+from sure_cli.runtime.arrays import Array, Box, Shape, SliceView, Store
+from sure_cli.runtime.progress import Progress, silent, step_of
 from sure_cli.settings import Settings
 
 _SMALL = "The memory budget leaves only a small sample to choose on, which can cost accuracy. Raise --max-memory."

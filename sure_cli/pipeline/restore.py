@@ -11,8 +11,8 @@ from sure_cli.pipeline.inputs import observe, real_array, result_shape
 from sure_cli.pipeline.loop import InMemory, restore_slices
 from sure_cli.result import Restoration
 from sure_cli.risk.metrics import data_range_of
-from sure_cli.runtime.arrays import Array, Progress
-from sure_cli.runtime.progress import silent
+from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.progress import Progress, silent
 from sure_cli.settings import Settings
 
 

@@ -16,8 +16,8 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.pipeline.reports import described
 from sure_cli.result import Restoration
-from sure_cli.runtime.arrays import Array, Progress
-from sure_cli.runtime.progress import silent, step_of
+from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.progress import Progress, silent, step_of
 from sure_cli.settings import Settings
 
 _Solved = TypeVar("_Solved", bound=Solution)

@@ -11,7 +11,8 @@ from sure_cli.model.problem import Problem
 from sure_cli.result import Curve
 from sure_cli.risk import search
 from sure_cli.risk.sure import ILL_CONDITIONED, Sure, Weighting, draw_probes, plausible
-from sure_cli.runtime.arrays import Array, Progress
+from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.progress import Progress
 
 
 class RegularizationPath(Protocol):

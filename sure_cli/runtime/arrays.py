@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,9 +13,6 @@ Shape = tuple[int, ...]
 Box = tuple[slice, ...]
 Index = tuple[Any, ...]
 """For each axis, one position or ``slice(None)``."""
-
-Progress = Callable[[str, float], None]
-"""Told what is being done, and the share of the whole work that is finished, from 0 to 1."""
 
 
 class Store(Protocol):

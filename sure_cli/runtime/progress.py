@@ -1,6 +1,9 @@
 """Progress reports for work that is made of steps."""
 
-from sure_cli.runtime.arrays import Progress
+from collections.abc import Callable
+
+Progress = Callable[[str, float], None]
+"""Told what is being done, and the share of the whole work that is finished, from 0 to 1."""
 
 
 def silent(label: str, share: float) -> None:

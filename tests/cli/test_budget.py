@@ -9,7 +9,7 @@ import tifffile
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from sure_cli.jobs import budget, executors, footprint, processes
+from sure_cli.jobs import budget, footprint, processes, workers
 from sure_cli.pipeline import large
 from sure_cli.risk import chunked_metrics
 from sure_cli.risk.metrics import measure
@@ -77,7 +77,7 @@ def test_parts_that_fit_are_restored_whole_and_give_the_same_file(sure, small_ma
 def test_tiles_give_the_same_bytes_on_workers_of_which_one_is_killed(sure, small_machine, monkeypatch):
     tifffile.imwrite("in.tif", picture((300, 333), (0, 1))[1])
     sure(f"deblur in.tif {BLUR} --max-memory 12MB -o one.tif -j 1")
-    monkeypatch.setattr(executors, "_HANDING_OUT", -(10**12))
+    monkeypatch.setattr(workers, "_HANDING_OUT", -(10**12))
     collect, killed = processes.Processes._collect, []
 
     def kill_one_first(pool):

@@ -14,7 +14,8 @@ from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array, Progress
+from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.progress import Progress
 
 _TOGETHER = 1 << 19  # samples, up to which the passes run side by side
 _NUMBA = 170 * 10**6  # bytes
