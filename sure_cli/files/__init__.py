@@ -4,31 +4,36 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from sure_cli.files.atomic import atomic_write
-from sure_cli.files.formats import SUFFIXES
+from sure_cli.files.registry import SUFFIXES, is_known_suffix, is_plain_folder
+from sure_cli.files.suffixes import default_suffix, split_name
 from sure_cli.files.text import plain, spreadsheet_safe
 
 if TYPE_CHECKING:
-    from sure_cli.files.auxiliary import Kernel, load_array, load_kernel
-    from sure_cli.files.document import Document, Header, Saved
-    from sure_cli.files.pieces import PieceReader, PieceWriter, create_pieces, peek, scratch, takes_pieces
-    from sure_cli.files.reading import load
-    from sure_cli.files.sizes import outline
-    from sure_cli.files.writing import check_writable, save
+    from sure_cli.files.auxiliary import load_array
+    from sure_cli.files.core.chunks import PieceReader, PieceWriter
+    from sure_cli.files.core.document import Document, Header
+    from sure_cli.files.kernels import LoadedKernel, load_kernel
+    from sure_cli.files.outlines import outline
+    from sure_cli.files.reading import load, peek
+    from sure_cli.files.scratch_file import scratch
+    from sure_cli.files.writing import Saved, check_writable, create_pieces, save, takes_pieces
 
 __all__ = [
-    "SUFFIXES", "Document", "Header", "Kernel", "PieceReader", "PieceWriter", "Saved", "atomic_write", "check_writable",
-    "create_pieces", "load", "load_array", "load_kernel", "outline", "peek", "plain", "save", "scratch",
-    "spreadsheet_safe", "takes_pieces",
+    "SUFFIXES", "Document", "Header", "LoadedKernel", "PieceReader", "PieceWriter", "Saved", "atomic_write",
+    "check_writable", "create_pieces", "default_suffix", "is_known_suffix", "is_plain_folder", "load", "load_array",
+    "load_kernel", "outline", "peek", "plain", "save", "scratch", "split_name", "spreadsheet_safe", "takes_pieces",
 ]  # fmt: skip
 
-# These need NumPy, which the names above and the limits must not wait for.
+# Imported on first use, so that `sure --help` does not wait for NumPy.
 _DEFERRED = {
-    "auxiliary": ("Kernel", "load_array", "load_kernel"),
-    "document": ("Document", "Header", "Saved"),
-    "pieces": ("PieceReader", "PieceWriter", "create_pieces", "peek", "scratch", "takes_pieces"),
-    "sizes": ("outline",),
-    "reading": ("load",),
-    "writing": ("check_writable", "save"),
+    "auxiliary": ("load_array",),
+    "core.chunks": ("PieceReader", "PieceWriter"),
+    "core.document": ("Document", "Header"),
+    "kernels": ("LoadedKernel", "load_kernel"),
+    "outlines": ("outline",),
+    "reading": ("load", "peek"),
+    "scratch_file": ("scratch",),
+    "writing": ("Saved", "check_writable", "create_pieces", "save", "takes_pieces"),
 }
 
 

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sure_cli.errors import SureError
+from sure_cli.files.location import Location
 from sure_cli.files.text import plain
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def atomic_write(path: Location) -> Iterator[BinaryIO]:
     """Give a binary file that takes the place of `path` only once the block has ended and the bytes are on disk.
 
     Missing folders are made. A link is written through, and a file that is replaced keeps its permissions.
@@ -33,8 +34,8 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         ) from error
 
 
-class _Checked(io.BufferedRandom):
-    """A file that hides its descriptor: Pillow and NumPy write to it directly, and can miss that the disk is full."""
+class _FileWithoutDescriptor(io.BufferedRandom):
+    """Given a descriptor, Pillow and NumPy write to it directly, and can then miss that the disk is full."""
 
     def fileno(self) -> int:
         raise io.UnsupportedOperation("fileno")
@@ -46,7 +47,7 @@ def _replacement(target: Path) -> Iterator[BinaryIO]:
     # Hidden and of no known suffix, so that a folder scan never takes what a kill has left for an input.
     partial = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.part")
     try:
-        with _Checked(io.FileIO(partial, "x+")) as stream:
+        with _FileWithoutDescriptor(io.FileIO(partial, "x+")) as stream:
             with suppress(OSError):
                 partial.chmod(stat.S_IMODE(target.stat().st_mode))
             yield stream

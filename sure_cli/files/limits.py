@@ -30,7 +30,7 @@ class Limit:
 
 
 WHOLE = Limit(2**30, "an input read whole", "Crop it, or store it as TIFF or NPY, which can be read in pieces.")
-PIECES = Limit(2**34, "an input read in pieces", "Crop it or split it.")
+CHUNKED = Limit(2**34, "an input read in pieces", "Crop it or split it.")
 PSF = Limit(2**28, "a PSF or kernel", "Crop it around its centre.")
 MATRIX = Limit(10**8, "a matrix", "Split the problem, or give --kernel if it is a convolution.")
 TABLE = Limit(2 * 10**8, "a table", "Split it, or store it as NPY.")

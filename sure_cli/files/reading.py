@@ -1,4 +1,4 @@
-"""One door for every input: look at the first bytes, and hand the file to its reader."""
+"""Reading an input of any format, whole or in chunks."""
 
 import io
 import os
@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 from sure_cli.errors import SureError
-from sure_cli.files import limits, npy
-from sure_cli.files.axes import with_axes
-from sure_cli.files.document import Document
-from sure_cli.files.formats import SIGNATURE_BYTES, WRITTEN_AS, decoding, identify
+from sure_cli.files import limits, registry
+from sure_cli.files.core.axes import with_axes
+from sure_cli.files.core.chunks import PieceReader
+from sure_cli.files.core.codec import Codec, OpenedInput, ReadOptions
+from sure_cli.files.core.document import Document
+from sure_cli.files.core.failures import decoding
+from sure_cli.files.location import Location, is_standard_stream
 from sure_cli.files.text import plain
-
-Location = str | os.PathLike[str]
 
 
 def load(
@@ -25,36 +26,49 @@ def load(
     axis_column: str | int | None = None,
 ) -> Document:
     """Read an image, a table or an array; ``-`` is standard input. The keywords are the flags of the same names."""
-    with opened(path) as (stream, name, format_name):
-        if format_name == "table":
-            from sure_cli.files.tables import reader
-
-            return reader.read(stream, name, axes=axes, columns=columns, axis_column=axis_column)
+    options = ReadOptions(axes, columns, axis_column)
+    with opened(path) as (codec, source):
+        if codec.kind == "table":  # where the axes say how to read the rows, and do not just name the result's axes
+            return codec.load(source, limits.TABLE, options)
         if columns or axis_column is not None:
             flag = "--column" if columns else "--axis-column"
-            raise SureError(f"{flag} is for tables, but {name} is in {format_name} format. Leave the flag out.")
-        return with_axes(read_binary(stream, name, format_name, limits.WHOLE, axes), axes)
+            raise SureError(
+                f"{flag} is for tables, but {source.name} is in {source.format} format. Leave the flag out."
+            )
+        return with_axes(codec.load(source, limits.WHOLE, options), axes)
+
+
+def peek(path: Location, *, axes: str | None = None) -> PieceReader | None:
+    """Shape, type and axes from the header alone; None for a file that cannot be read in chunks."""
+    if not registry.is_stored(path):
+        return None
+    with opened(path) as (codec, source):
+        reader = codec.chunk_reader(source, ReadOptions(axes))
+        return None if reader is None else with_axes(reader, axes)
 
 
 @contextmanager
-def opened(path: Location, role: str = "") -> Iterator[tuple[BinaryIO, str, str]]:
-    """A seekable stream, its name for messages and its format. Any failure inside becomes one line."""
-    piped = os.fspath(path) == "-"
+def opened(path: Location, role: str = "") -> Iterator[tuple[Codec, OpenedInput]]:
+    """An input and the codec for its content. Any failure in the block becomes one line that names `role` and file."""
+    piped = is_standard_stream(path)
     name = f"{role} {'standard input' if piped else plain(path)}".lstrip()
     with decoding(name):
+        if not piped and (store := registry.store_format(path)):
+            yield store.codec(), OpenedInput(path, name, store.name)
+            return
         if piped and sys.stdin.isatty():
             raise SureError("The input is -, but nothing is piped in. Pipe a table in, or name a file.")
-        with _buffered(sys.stdin.buffer, name) if piped else open(path, "rb") as source:
-            stream = source if source.seekable() else _buffered(source, name)
-            format_name = identify(name, stream.read(SIGNATURE_BYTES))
-            stream.seek(0)
-            promised = WRITTEN_AS.get(os.path.splitext(path)[1].lower(), "table")
+        with _buffered(sys.stdin.buffer, name) if piped else open(path, "rb") as file:
+            stream = file if file.seekable() else _buffered(file, name)
+            by_content = registry.file_format(stream, name)
+            by_suffix = registry.output_formats().get(os.path.splitext(path)[1].lower(), registry.TABLE)
             try:
-                yield stream, name, format_name
+                yield by_content.codec(), OpenedInput(path, name, by_content.name, stream)
             except SureError as error:
-                if format_name == "table" != promised:
+                # A broken picture has no signature, and a complaint about its rows would mislead.
+                if by_content is registry.TABLE and by_suffix is not registry.TABLE:
                     raise SureError(
-                        f"{name} is not a {promised} file, nor any image, array or table that can be read. "
+                        f"{name} is not a {by_suffix.name} file, nor any image, array or table that can be read. "
                         "Copy or export it again."
                     ) from error
                 raise
@@ -68,23 +82,3 @@ def _buffered(pipe: BinaryIO, name: str) -> BinaryIO:
         limits.check_table(name, size=held.tell())
     held.seek(0)
     return held
-
-
-def read_binary(
-    stream: BinaryIO, name: str, format_name: str, limit: limits.Limit, axes: str | None = None
-) -> Document:
-    """An array or an image. Each codec is imported only when its format is met."""
-    if format_name == "NPY":
-        return npy.read(stream, name, limit)
-    if format_name == "TIFF":
-        from sure_cli.files.images import tiff_reader
-
-        return tiff_reader.read(stream, name, limit, axes)
-    if format_name == "PNG":
-        from sure_cli.files.images import png
-
-        if not png.is_animated(stream):
-            return png.read(stream, name, limit)
-    from sure_cli.files.images import pillow
-
-    return pillow.read(stream, name, format_name, limit)

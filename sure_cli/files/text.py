@@ -1,4 +1,4 @@
-"""A user's text stays text, wherever it is shown."""
+"""Escaping a user's text, so that neither a terminal nor a spreadsheet acts on it."""
 
 import re
 

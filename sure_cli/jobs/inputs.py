@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sure_cli.errors import SureError
-from sure_cli.files import SUFFIXES
+from sure_cli.files import is_known_suffix, is_plain_folder, split_name
 
 STREAM = Path("-")
 MARK = "_restored"
@@ -33,9 +33,9 @@ def find_sources(arguments: Iterable[str], recursive: bool, outside: Iterable[Pa
     for argument in arguments:
         path = Path(argument)
         if is_search(argument):
-            root, matches = (path, [path]) if path.is_dir() else _matches(argument)
-            if not path.is_dir() and not recursive:
-                matches = [match for match in matches if not match.is_dir()] or matches
+            root, matches = (path, [path]) if is_plain_folder(path) else _matches(argument)
+            if not is_plain_folder(path) and not recursive:
+                matches = [match for match in matches if not is_plain_folder(match)] or matches
             paths = sorted(file for match in matches for file in _files(match, recursive, avoided))
             if not paths:
                 deeper = "" if recursive else ", or add --recursive"
@@ -50,7 +50,7 @@ def find_sources(arguments: Iterable[str], recursive: bool, outside: Iterable[Pa
 
 def is_search(argument: str) -> bool:
     """Whether it is a folder or a pattern. A file that exists is itself, even with brackets in its name."""
-    return os.path.isdir(argument) or (glob.has_magic(argument) and not os.path.lexists(argument))
+    return is_plain_folder(argument) or (glob.has_magic(argument) and not os.path.lexists(argument))
 
 
 def identity(path: Path) -> object:
@@ -60,12 +60,6 @@ def identity(path: Path) -> object:
     except OSError:
         return os.path.realpath(path)
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
-
-
-def split_name(path: Path) -> tuple[str, str]:
-    """Stem and suffix, where ``.ome.tif`` is one suffix."""
-    inner = Path(path.stem)
-    return (inner.stem, inner.suffix + path.suffix) if inner.suffix.lower() == ".ome" else (path.stem, path.suffix)
 
 
 class Partners:
@@ -99,12 +93,12 @@ def _matches(pattern: str) -> tuple[Path, list[Path]]:
 
 
 def _files(path: Path, recursive: bool, avoided: set[object]) -> Iterator[Path]:
-    if not path.is_dir():
-        if path.suffix.lower() in SUFFIXES and identity(path) not in avoided:
+    if not is_plain_folder(path):
+        if is_known_suffix(path.suffix) and identity(path) not in avoided:
             yield path
         return
     for child in path.iterdir():
         # A linked folder may lead back to its own parent.
         enter = recursive and not child.is_symlink() and identity(child) not in avoided
-        if not child.name.startswith(".") and (enter or not child.is_dir()):
+        if not child.name.startswith(".") and (enter or not is_plain_folder(child)):
             yield from _files(child, recursive, avoided)

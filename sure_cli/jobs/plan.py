@@ -7,8 +7,7 @@ from pathlib import Path
 
 from sure_cli import files
 from sure_cli.errors import SureError
-from sure_cli.files.formats import SIGNATURE_BYTES, WRITTEN_AS, identify
-from sure_cli.jobs.inputs import MARK, STREAM, Partners, Source, find_sources, identity, is_search, split_name
+from sure_cli.jobs.inputs import MARK, STREAM, Partners, Source, find_sources, identity, is_search
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -66,14 +65,14 @@ def make_plan(
         raise SureError(f"--plot {plot} has no format for plots. End it in one of {', '.join(PLOT_SUFFIXES)}.")
     folders = [folder for folder in (output_folder, plot_folder) if folder]
     protected = [*protected, *([Path(truth)] if truth else [])]
-    truths = Partners(Path(truth), recursive=True) if truth and os.path.isdir(truth) else None
+    truths = Partners(Path(truth), recursive=True) if truth and files.is_plain_folder(truth) else None
 
     items = []
     for source in _without_own_outputs(find_sources(inputs, recursive, [*folders, *protected]), skip_existing):
         target = Path(output) if output and not output_folder else _derived(source, output_folder)
         picture = Path(plot) if plot else None
         if plot_folder:
-            picture = plot_folder / source.relative.parent / f"{split_name(source.path)[0]}_plot.png"
+            picture = plot_folder / source.relative.parent / f"{files.split_name(source.path)[0]}_plot.png"
         clean = Path(truth) if truth else None
         if truths:
             clean = truths.find(source.relative) or Path(truth or "") / source.relative
@@ -96,7 +95,7 @@ def check_outputs(
             continue
         if identity(path) in read:
             raise SureError(f"{path} is also an input of this call, and those are never replaced. Give another name.")
-        if path.is_dir():
+        if files.is_plain_folder(path):
             raise SureError(f"{path} is a folder, where a file is to be written. Give another name.")
         if path.exists() and not may_exist:
             raise SureError(f"{path} exists. Give another name, or add {remedy}.")
@@ -106,9 +105,10 @@ def _folder(flag: str, name: str | None, is_batch: bool) -> Path | None:
     if name in (None, "-"):
         return None
     path = Path(name)
-    if path.is_dir():
+    if files.is_plain_folder(path):
         return path
-    names_file = path.suffix.lower() in (*files.SUFFIXES, *PLOT_SUFFIXES) and not name.endswith(("/", os.sep))
+    has_file_suffix = files.is_known_suffix(path.suffix) or path.suffix.lower() in PLOT_SUFFIXES
+    names_file = has_file_suffix and not name.endswith(("/", os.sep))
     if is_batch and names_file:
         raise SureError(f"{flag} {name} is one file, but a batch writes one for each input. Give a folder.")
     if not (is_batch or name.endswith(("/", os.sep)) or not path.suffix):
@@ -122,23 +122,8 @@ def _derived(source: Source, folder: Path | None = None) -> Path:
     """``NAME_restored.EXT``, beside the input or at its place in ``folder``."""
     if source.path == STREAM:
         return folder / f"stdin{MARK}.csv" if folder else STREAM
-    name = split_name(source.path)[0] + MARK + _suffix(source.path)
+    name = files.split_name(source.path)[0] + MARK + files.default_suffix(source.path)
     return (folder / source.relative if folder else source.path).with_name(name)
-
-
-def _suffix(path: Path) -> str:
-    """The suffix of the default output. Only a file whose name does not tell its format is read for it."""
-    suffix = split_name(path)[1]
-    if not path.is_file():  # reading a pipe would empty it
-        return suffix or ".csv"
-    try:
-        with path.open("rb") as stream:
-            content = identify(path.name, stream.read(SIGNATURE_BYTES))
-        if content == "JPEG":
-            return ".png"
-        return suffix if content == WRITTEN_AS.get(path.suffix.lower()) else files.load(path).default_suffix
-    except (SureError, OSError):  # reported when its turn comes
-        return suffix
 
 
 def _without_own_outputs(sources: list[Source], skip_existing: bool) -> list[Source]:

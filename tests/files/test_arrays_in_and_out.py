@@ -161,7 +161,7 @@ def test_text_stays_text():
 
 def test_a_missing_library_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     tifffile.imwrite(tmp_path / "a.tif", np.zeros((4, 4), np.uint8))
-    monkeypatch.setitem(sys.modules, "sure_cli.files.images.tiff_reader", None)
+    monkeypatch.setitem(sys.modules, "sure_cli.files.formats.tiff.codec", None)
     with pytest.raises(SureError, match="needs a library"):
         peek(tmp_path / "a.tif")
 

@@ -12,7 +12,8 @@ from sure_cli.files.tables.dialect import COMMENT, Dialect
 from sure_cli.files.tables.lines import Lines
 from sure_cli.runtime.arrays import Array
 
-# What a line is, beside the usual row: a row, nothing, a row with a word for a number, or something else.
+# The grade of a line against the usual row: a data row, a blank or a comment, a row with a word in the place of a
+# number, or other text.
 _FITS, _SKIPPED, _FLAWED, _OTHER = range(4)
 _HEADING = re.compile(r"\s*[\[$<>*=].*|.*[:=]\s*")
 # A cell that was meant as a number: a spreadsheet's error, or digits with odd signs or of another script.
@@ -22,14 +23,18 @@ _SUBSTANTIAL = 5
 
 
 @dataclass
-class Block:
-    """`rows` are the indices of the data lines; `breaks` are those at which a further section starts."""
+class DataBlock:
+    """The data of a table. Lines are given by their index in the text."""
 
     rows: Array
     usual: str
+    """The pattern of a typical row."""
     patterns: Counter[str]
+    """How many rows have each pattern."""
     blanks: Array
+    """The empty lines among the rows."""
     breaks: list[int]
+    """The lines at which a further section starts."""
     warnings: list[str]
 
 
@@ -38,31 +43,31 @@ class _Survey:
 
     def __init__(self, lines: Lines, dialect: Dialect, name: str) -> None:
         self.lines, self.dialect = lines, dialect
-        self.patterns = [dialect.pattern(outline) for outline in lines.outlines]
+        self.patterns = [dialect.pattern(skeleton) for skeleton in lines.skeletons]
         counts = self.count(slice(None))
         numeric = [pattern for pattern in counts if NUMBER in pattern]
         if not numeric:
             raise SureError(f"{name} has no rows of numbers. Give a table, an image or an NPY file.")
         self.usual = max(numeric, key=lambda pattern: counts[pattern] * _weight(pattern))
         grades = {pattern: _grade(pattern, self.usual) for pattern in counts}
-        self.grades = np.array([grades[pattern] for pattern in self.patterns], np.int8)[lines.outline_of]
+        self.grades = np.array([grades[pattern] for pattern in self.patterns], np.int8)[lines.skeleton_of]
 
     def count(self, indices: Array | slice) -> Counter[str]:
         totals: Counter[str] = Counter()
-        for pattern, count in zip(self.patterns, np.bincount(self.lines.outline_of[indices]).tolist(), strict=False):
+        for pattern, count in zip(self.patterns, np.bincount(self.lines.skeleton_of[indices]).tolist(), strict=False):
             if count:
                 totals[pattern] += count
         return totals
 
     def pattern(self, index: int) -> str:
-        return self.patterns[self.lines.outline_of[index]]
+        return self.patterns[self.lines.skeleton_of[index]]
 
-    def outline(self, index: int) -> str:
-        return self.lines.outlines[self.lines.outline_of[index]]
+    def skeleton(self, index: int) -> str:
+        return self.lines.skeletons[self.lines.skeleton_of[index]]
 
     def is_garbled(self, index: int) -> bool:
         """Whether a line would be a row if its numbers were well written."""
-        cells, pattern = self.dialect.split(self.outline(index)), self.pattern(index)
+        cells, pattern = self.dialect.split(self.skeleton(index)), self.pattern(index)
         words = [cell for cell, own, usual in zip(cells, pattern, self.usual, strict=False) if own == WORD != usual]
         fits = len(pattern) == len(self.usual) and 0 < len(words) <= max(1, len(pattern) - 1)
         return fits and all(_GARBLED.fullmatch(cell.strip(PADDING)) for cell in words)
@@ -75,7 +80,7 @@ class _Survey:
 
 
 def _weight(pattern: str) -> float:
-    """Wide rows of numbers outweigh a long header of names and values."""
+    """A line's vote for its pattern as the usual one. Wide rows of numbers must outvote a long list of settings."""
     numbers = pattern.count(NUMBER) + pattern.count(DATE)
     return numbers * (0.2 if pattern[0] == WORD and numbers == 1 else 1) / (1 + 0.01 * pattern.count(WORD))
 
@@ -90,18 +95,18 @@ def _grade(pattern: str, usual: str) -> int:
     return _FITS if matches or WORD not in pattern or (len(pattern) == len(usual) and usual[0] == WORD) else _OTHER
 
 
-def find_block(lines: Lines, dialect: Dialect, name: str) -> Block:
+def find_block(lines: Lines, dialect: Dialect, name: str) -> DataBlock:
     """The data rows. A row with a stray word stays among them, so that reading its column reports it."""
     survey = _Survey(lines, dialect, name)
     runs = survey.runs()
     main = max(range(len(runs)), key=lambda number: (len(runs[number]), number))
     first, last, breaks = int(runs[main][0]), int(runs[main][-1]), []
     inside = survey.grades == _FITS
-    familiar = {_unsigned(lines.outlines[each]) for each in np.unique(lines.outline_of[runs[main]])[:5000]}
+    familiar = {_unsigned(lines.skeletons[each]) for each in np.unique(lines.skeleton_of[runs[main]])[:5000]}
     for after, neighbours in ((False, runs[:main][::-1]), (True, runs[main + 1 :])):
         for run in neighbours:
             gap = range(last + 1, run[0]) if after else range(run[-1] + 1, first)
-            alike = _unsigned(survey.outline(run[0] if after else run[-1])) in familiar
+            alike = _unsigned(survey.skeleton(run[0] if after else run[-1])) in familiar
             if _is_stray(survey, gap, len(run), alike, after):
                 inside[gap.start : gap.stop] = survey.grades[gap.start : gap.stop] != _SKIPPED
             elif len(run) >= max(_SUBSTANTIAL, len(runs[main]) / 4) and _is_section(survey, run):
@@ -114,18 +119,25 @@ def find_block(lines: Lines, dialect: Dialect, name: str) -> Block:
     rows, renamed = _without_preamble(survey, start + np.flatnonzero(inside[start : end + 1]), name)
     notes += renamed
     skipped = rows[0] + np.flatnonzero(survey.grades[rows[0] : end + 1] == _SKIPPED)
-    blanks = skipped[np.array([pattern != COMMENT for pattern in survey.patterns])[lines.outline_of[skipped]]]
+    blanks = skipped[np.array([pattern != COMMENT for pattern in survey.patterns])[lines.skeleton_of[skipped]]]
     if breaks:
         notes.append(f"{name} has {len(breaks) + 1} blocks of data with text between them. Each is restored apart.")
-    return Block(rows, survey.usual, survey.count(rows), blanks, sorted(breaks), notes + _left_out(survey, rows, name))
+    return DataBlock(
+        rows, survey.usual, survey.count(rows), blanks, sorted(breaks), notes + _left_out(survey, rows, name)
+    )
 
 
-def _unsigned(outline: str) -> str:
-    return re.sub(r"1+", "1", re.sub(r"[\s+-]", "", outline))
+def _unsigned(skeleton: str) -> str:
+    """A skeleton without signs, blanks and the lengths of numbers, in which rows of one table differ."""
+    return re.sub(r"1+", "1", re.sub(r"[\s+-]", "", skeleton))
 
 
 def _is_stray(survey: _Survey, gap: range, beyond: int, alike: bool, after: bool) -> bool:
-    """Whether the text in a gap is a fault within the data, and not a heading between data and something else."""
+    """Whether the text in a gap is a fault within the data, and not a heading between data and something else.
+
+    The gap comes `after` the block or before it. Past it lie `beyond` rows, which are `alike` if written as the
+    block's are.
+    """
     odd = [index for index in gap if survey.grades[index] > _SKIPPED]
     if all(map(survey.is_garbled, odd)):
         return True
@@ -133,10 +145,10 @@ def _is_stray(survey: _Survey, gap: range, beyond: int, alike: bool, after: bool
         return all(survey.grades[index] == _FLAWED for index in odd)
     if all(survey.grades[index] == _FLAWED and survey.pattern(index)[0] != WORD for index in odd):
         return alike or beyond >= _SUBSTANTIAL
-    outlines = {survey.outline(index) for index in odd}
-    if len(odd) < len(gap) or len(outlines) > 1 or _HEADING.fullmatch(survey.outline(odd[0])):
+    skeletons = {survey.skeleton(index) for index in odd}
+    if len(odd) < len(gap) or len(skeletons) > 1 or _HEADING.fullmatch(survey.skeleton(odd[0])):
         return False
-    repeats_header = np.argmax(survey.lines.outline_of == survey.lines.outline_of[odd[0]]) < np.argmax(
+    repeats_header = np.argmax(survey.lines.skeleton_of == survey.lines.skeleton_of[odd[0]]) < np.argmax(
         survey.grades == _FITS
     )
     flawed = survey.grades[odd[0]] == _FLAWED
@@ -146,6 +158,7 @@ def _is_stray(survey: _Survey, gap: range, beyond: int, alike: bool, after: bool
 
 
 def _is_section(survey: _Survey, run: Array) -> bool:
+    """Whether a run of rows has as many cells as the usual row."""
     return len(survey.count(run).most_common(1)[0][0].rstrip(EMPTY)) == len(survey.usual.rstrip(EMPTY))
 
 
@@ -187,7 +200,7 @@ def _is_faulty_row(survey: _Survey, index: int, leading: bool = False) -> bool:
 
 
 def _without_preamble(survey: _Survey, rows: Array, name: str) -> tuple[Array, list[str]]:
-    """Give back first lines that only look like rows."""
+    """The rows without those at the start that are settings, units or column numbers; and warnings."""
     patterns, start, notes = survey.count(rows), _commented_settings(survey, rows), []
     if start:
         notes.append(
@@ -219,9 +232,9 @@ def _has_header(survey: _Survey, index: int) -> bool:
 
 
 def _is_preamble(survey: _Survey, index: int, patterns: Counter[str]) -> bool:
-    """A row of dashes for units; or a count or a few settings, in a number of cells that hardly any row has."""
+    """Whether a line is dashes in the place of units, or settings in a number of cells that hardly any row has."""
     pattern = survey.pattern(index)
-    if NUMBER not in pattern and DATE not in pattern and (WORD in pattern or "-" in survey.outline(index)):
+    if NUMBER not in pattern and DATE not in pattern and (WORD in pattern or "-" in survey.skeleton(index)):
         return True
     alike = sum(count for other, count in patterns.items() if len(other) == len(pattern))
     differs = len(pattern) < len(survey.usual.rstrip(EMPTY)) or len(pattern.rstrip(EMPTY)) > len(survey.usual)
@@ -231,7 +244,7 @@ def _is_preamble(survey: _Survey, index: int, patterns: Counter[str]) -> bool:
 
 
 def _numbers_columns(survey: _Survey, rows: Array) -> bool:
-    """Whether the first row is 0, 1, 2 above fractions, or has the empty corner of a table with two axes."""
+    """Whether the first row numbers the columns: 0, 1, 2 above fractions, or integers after an empty corner cell."""
     head, *body = [
         [cell.strip(PADDING) for cell in survey.dialect.split(line)] for line in survey.lines.take(rows[:50].tolist())
     ]
@@ -248,7 +261,7 @@ def _numbers_columns(survey: _Survey, rows: Array) -> bool:
 
 def _left_out(survey: _Survey, rows: Array, name: str) -> list[str]:
     """A warning for what looks like more data outside the block."""
-    numeric = np.array([pattern[0] in (NUMBER, DATE) for pattern in survey.patterns])[survey.lines.outline_of]
+    numeric = np.array([pattern[0] in (NUMBER, DATE) for pattern in survey.patterns])[survey.lines.skeleton_of]
     numeric[rows] = False
     others = np.flatnonzero(numeric)
     if len(others) < _SUBSTANTIAL:

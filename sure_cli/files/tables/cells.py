@@ -89,7 +89,7 @@ class Spelling:
 
 
 def spellings_of(columns: dict[int, Sequence[str]], separator: str | None) -> dict[int, Spelling]:
-    """The spelling of each column, from a sample of its cells. A column that shows none follows the others."""
+    """The spelling of each column, from a sample of its cells. One with no clear decimal mark follows the rest."""
     texts = {index: {cell.strip(PADDING) for cell in cells} for index, cells in columns.items()}
     proven = {index: _proven_mark(cells) for index, cells in texts.items()}
     common = Counter(mark for mark in proven.values() if mark).most_common(1)
@@ -117,7 +117,10 @@ def _proven_mark(cells: set[str]) -> str:
 
 
 def _likely_mark(cells: set[str], common: str, separator: str | None) -> tuple[str, str]:
-    """Decide between 1.234 and 1234 for a column in which every mark is followed by just three digits."""
+    """Decide between 1.234 and 1234 for a column in which every mark is followed by just three digits.
+
+    `common` is the decimal mark of the other columns. Returns the mark, and a cell to warn of if it is a guess.
+    """
     numbers = sorted(cell for cell in cells if kind_of(cell) == NUMBER)
     marked = [cell for cell in numbers if "." in cell or "," in cell]
     if not marked:

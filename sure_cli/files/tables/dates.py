@@ -16,7 +16,7 @@ _CLOCK = re.compile(
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 
-class Moments:
+class DateColumn:
     """Collects cells as a day and a time of day. The order of day and month is settled once all are in."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class Moments:
 
 
 def _strangeness(days: Array) -> tuple[float, ...]:
-    """The right order of day and month leaves the fewest impossible dates, then the most even and shortest steps."""
+    """A sort key for orders of day and month: the impossible dates, then the unevenness and length of the steps."""
     return np.isnan(days).sum(), np.nansum(np.abs(np.diff(days, 2))), np.nansum(np.abs(np.diff(days)))
 
 

@@ -46,7 +46,7 @@ class Dialect:
         return (self.separator or "").join(cells)
 
     def pattern(self, line: str) -> str:
-        """The kind of each cell."""
+        """A letter for the kind of each cell, or COMMENT."""
         return COMMENT if _COMMENT.match(line) else "".join(map(kind_of, self.split(line)))
 
 
@@ -55,7 +55,7 @@ _CANDIDATES = (*map(Dialect, "\t;|,"), Dialect(None), ONE_COLUMN)
 
 
 def detect(lines: list[str]) -> Dialect:
-    """The first of tab, semicolon, bar, comma and blanks that makes about as many like rows of numbers as any."""
+    """The first of tab, semicolon, bar, comma and blanks that gives nearly as many uniform rows of numbers as any."""
     scores = {dialect: _score(dialect, lines) for dialect in _CANDIDATES}
     best = max(scores.values())
     chosen = next(dialect for dialect, score in scores.items() if score >= 0.85 * best)
@@ -66,7 +66,7 @@ def detect(lines: list[str]) -> Dialect:
 
 
 def _score(dialect: Dialect, lines: list[str]) -> float:
-    """The number of rows with the most common pattern, each weighted by how well it speaks for the dialect."""
+    """The number of rows with the most common pattern, where a row that hints at another dialect counts less."""
     rows: defaultdict[str, float] = defaultdict(float)
     for line in lines:
         pattern = dialect.pattern(line)
@@ -80,11 +80,13 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
 
 
 def _is_unsplit(cell: str) -> bool:
+    """Whether a cell looks like several numbers with another separator between them."""
     text = cell.strip(PADDING)
     return bool(_NUMERALS.fullmatch(text) and re.search(r"\d", text) and re.search(r"[\s,;|]", text))
 
 
 def _tabs_align(lines: list[str]) -> bool:
+    """Whether the rows differ only in their empty cells, when split at tabs."""
     patterns = [pattern.rstrip(EMPTY) for pattern in map(Dialect("\t").pattern, lines) if pattern.count(NUMBER) > 1]
     return len({pattern.replace(EMPTY, "") for pattern in patterns}) == 1 and len(set(patterns)) > 1
 

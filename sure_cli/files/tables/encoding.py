@@ -24,7 +24,11 @@ INNER_BREAK = "\x1e"
 
 @dataclass(frozen=True)
 class Encoding:
-    """How a table's text was stored."""
+    """How a table's text was stored.
+
+    `mark` is the byte-order mark, `returns_only` says that lines end in a bare CR, and `inner_breaks` that line breaks
+    in quoted cells were replaced by INNER_BREAK.
+    """
 
     codec: str = "utf-8"
     mark: bytes = b""

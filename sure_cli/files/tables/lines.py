@@ -1,4 +1,4 @@
-"""The lines of a text, worked through in batches: ten million rows never exist as ten million strings."""
+"""The lines of a text, worked through in chunks: ten million rows never exist as ten million strings."""
 
 from collections.abc import Iterable, Iterator
 
@@ -7,14 +7,15 @@ import numpy as np
 from sure_cli.files.tables.encoding import INNER_BREAK
 from sure_cli.runtime.arrays import Array
 
-_BATCH_CHARACTERS = 1 << 18
+_CHUNK_CHARACTERS = 1 << 18
 _DIGITS_TO_ONE = bytes.maketrans(b"0123456789", b"1" * 10)
 
 
 class Lines:
-    """A text whose lines are known by their outline, in which every digit is 1 and long runs of digits are cut.
+    """A text, and the skeleton of each line: the line with every digit as 1, and long runs of digits cut short.
 
-    A table has few outlines however many rows it has, and the kind of each cell can be told from them.
+    A table has few skeletons however many rows it has, and the kind of each cell can be told from them.
+    `skeletons` holds each one once, and `skeleton_of` has an index into it for each line.
     """
 
     def __init__(self, text: str) -> None:
@@ -22,27 +23,27 @@ class Lines:
         known: dict[bytes, int] = {}
         numbers, self._cuts, self._firsts = [], [0], [0]
         while (start := self._cuts[-1]) <= len(text):
-            end = text.find("\n", start + _BATCH_CHARACTERS)
+            end = text.find("\n", start + _CHUNK_CHARACTERS)
             end = len(text) if end < 0 else end
-            outlines = _outline(text[start:end]).split(b"\n")
-            for outline in dict.fromkeys(outlines):
-                known.setdefault(outline, len(known))
-            numbers.append(np.fromiter(map(known.__getitem__, outlines), np.int32, len(outlines)))
+            skeletons = _skeleton(text[start:end]).split(b"\n")
+            for skeleton in dict.fromkeys(skeletons):
+                known.setdefault(skeleton, len(known))
+            numbers.append(np.fromiter(map(known.__getitem__, skeletons), np.int32, len(skeletons)))
             self._cuts.append(end + 1)
-            self._firsts.append(self._firsts[-1] + len(outlines))
-        self.outlines = [outline.decode("utf-8", "surrogateescape") for outline in known]
-        self.outline_of: Array = np.concatenate(numbers)
+            self._firsts.append(self._firsts[-1] + len(skeletons))
+        self.skeletons = [skeleton.decode("utf-8", "surrogateescape") for skeleton in known]
+        self.skeleton_of: Array = np.concatenate(numbers)
 
     def __len__(self) -> int:
-        return len(self.outline_of)
+        return len(self.skeleton_of)
 
-    def _batch(self, number: int) -> list[str]:
+    def _chunk(self, number: int) -> list[str]:
         return self.text[self._cuts[number] : self._cuts[number + 1] - 1].split("\n")
 
-    def batches(self) -> Iterator[tuple[int, list[str]]]:
-        """The index of the first line of each batch, and its lines."""
+    def chunks(self) -> Iterator[tuple[int, list[str]]]:
+        """The index of the first line of each chunk, and its lines."""
         for number, first in enumerate(self._firsts[:-1]):
-            yield first, self._batch(number)
+            yield first, self._chunk(number)
 
     def take(self, indices: Iterable[int]) -> list[str]:
         """The lines at these rising indices."""
@@ -50,12 +51,12 @@ class Lines:
         numbers = np.searchsorted(self._firsts, wanted, side="right") - 1
         taken: list[str] = []
         for number in np.unique(numbers).tolist():
-            batch = self._batch(number)
-            taken += [batch[index] for index in (wanted[numbers == number] - self._firsts[number]).tolist()]
+            chunk = self._chunk(number)
+            taken += [chunk[index] for index in (wanted[numbers == number] - self._firsts[number]).tolist()]
         return taken
 
     def sample(self, indices: Array | range, count: int = 300) -> list[str]:
-        """Lines from all over `indices`."""
+        """At most `count` lines, evenly spread over `indices`."""
         places = np.unique(np.linspace(0, len(indices) - 1, min(count, len(indices))).astype(np.int64))
         return self.take(indices[place] for place in places.tolist())
 
@@ -65,7 +66,7 @@ class Lines:
         return int(index) + 1 + inner
 
 
-def _outline(text: str) -> bytes:
+def _skeleton(text: str) -> bytes:
     codes = np.frombuffer(text.encode("utf-8", "surrogateescape").translate(_DIGITS_TO_ONE), np.uint8)
     digit = codes == ord("1")
     # Five digits are enough to tell a year or a group of thousands from a long number.

@@ -50,6 +50,7 @@ def _is_units(names: list[str]) -> bool:
 
 
 def _names_in(line: str, dialect: Dialect, width: int, least: int) -> list[str] | None:
+    """The line as `width` names, under the first way of splitting it that gives a fitting number; else None."""
     bare = _LEAD.sub("", line)
     # After a leading tab, # is the name of a column and starts no comment.
     readings = [dialect.split(line if line.startswith("\t") else bare)]

@@ -9,8 +9,8 @@ import numpy as np
 
 from sure_cli.errors import SureError
 from sure_cli.files import limits
-from sure_cli.files.axes import checked_axes
-from sure_cli.files.document import Document
+from sure_cli.files.core.axes import checked_axes
+from sure_cli.files.core.document import Document
 from sure_cli.files.tables import dialect as dialects
 from sure_cli.files.tables import roles, spacing
 from sure_cli.files.tables.block import find_block
@@ -19,7 +19,7 @@ from sure_cli.files.tables.dates import compact_dates
 from sure_cli.files.tables.encoding import Encoding, decode
 from sure_cli.files.tables.lines import Lines
 from sure_cli.files.tables.sheet import Sheet
-from sure_cli.files.tables.table import TURNED, Table, turned_text
+from sure_cli.files.tables.table import TRANSPOSED, Table, transposed_text
 from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Array
 
@@ -28,12 +28,14 @@ _WIDE, _FLAT = 16, 4
 # What instruments write for an overload or no reading: SCPI's infinities and NaN, and the codes of data loggers.
 _OVERLOADS = (9.9e37, -9.9e37, 9.91e37)
 _NO_READING = (-999, -999.25, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
-_FAR_BELOW = 2  # spans of a signal's other values
+# Such a code counts only if it lies this many times the span of the signal's other values below them.
+_FAR_BELOW = 2
 
 
 def read(
     stream: BinaryIO,
     name: str,
+    limit: limits.Limit,
     *,
     axes: str | None = None,
     columns: Sequence[str | int] = (),
@@ -41,23 +43,26 @@ def read(
 ) -> Document:
     """The signals of a table. `axes` X says one column, XC signals down the columns, CX along the rows, YX a grid."""
     layout = "" if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
+    # Asking for two axes or for column 2 says that a line has several numbers.
     several = len(layout) == 2 or "2" in map(str, [*columns, axis_column])
-    outer, encoding, notes = _open(stream, name, limits.TABLE, several if several or layout else None)
+    outer, encoding, notes = _open(stream, name, limit, several if several or layout else None)
     height, width = len(outer.rows), outer.block.usual.count(NUMBER)
     if height * width == 1 and outer.width > 1:
         raise SureError(f"{name} has no rows of numbers, only text with a number in it. Give a table of data.")
     if len(layout) == 2:
-        turn = layout[0] in "CT"
+        transpose = layout[0] in "CT"
     else:
-        turn = width > 1 if height == 1 else width >= max(_WIDE, _FLAT * height) and height < _WIDE // 2
-        if turn and height > 1:
+        transpose = width > 1 if height == 1 else width >= max(_WIDE, _FLAT * height) and height < _WIDE // 2
+        if transpose and height > 1:
             notes.append(
                 f"{name} has {height} rows of {width} numbers; each row was taken as a signal. If each column is one, "
                 "give --axes XC."
             )
     is_grid = len(layout) == 2 and not set(layout) & set("CT")
     axis_column = "none" if is_grid and axis_column is None else axis_column
-    document = _signals(_turned(outer) if turn else outer, columns, axis_column, encoding, outer if turn else None)
+    document = _signals(
+        _transposed(outer) if transpose else outer, columns, axis_column, encoding, outer if transpose else None
+    )
     document.warnings[:0] = notes
     if is_grid:
         grid = document.values.reshape(len(document.values), -1)
@@ -77,11 +82,12 @@ def read_grid(stream: BinaryIO, name: str, limit: limits.Limit) -> Array:
 def read_per_sample(stream: BinaryIO, name: str) -> Document | Array:
     """Numbers that go with the samples of an input: signals if there are few columns or named ones, else a grid."""
     sheet, encoding, _ = _open(stream, name, limits.TABLE, several=None)
-    sheet = _turned(sheet) if len(sheet.rows) == 1 else sheet
+    sheet = _transposed(sheet) if len(sheet.rows) == 1 else sheet
     return _signals(sheet, (), None, encoding, None) if sheet.names or sheet.width < _WIDE // 2 else _grid(sheet)
 
 
 def _grid(sheet: Sheet) -> Array:
+    """Every column that has a number in it."""
     numeric = [index for index in range(sheet.width) if sheet.tallies[index][NUMBER]]
     # Data frames are saved with a nameless column of row numbers.
     if sheet.names and not sheet.names[0] and all(sheet.names[1 : sheet.width]) and sheet.width > 1:
@@ -109,8 +115,8 @@ def _open(stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None
             notes.append(f"The commas in {name} were taken as decimal marks. If they part two columns, give --axes XC.")
         if (decimal is not False and not several) or (decimal and several and limit is not limits.TABLE):
             dialect = dialects.ONE_COLUMN
-    if dialect.separator in (None, "\n") and (joined := dialects.run_together(lines.outlines)) is not None:
-        line = lines.number(int(np.argmax(lines.outline_of == joined)))
+    if dialect.separator in (None, "\n") and (joined := dialects.run_together(lines.skeletons)) is not None:
+        line = lines.number(int(np.argmax(lines.skeleton_of == joined)))
         raise SureError(
             f"{name}, line {line}: two numbers touch, with no blank before the minus sign. Export the table with wider "
             "columns or a separator."
@@ -122,14 +128,15 @@ def _open(stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None
     return Sheet(name, lines, dialect, block), encoding, notes + block.warnings
 
 
-def _turned(sheet: Sheet) -> Sheet:
-    lines = Lines(turned_text(sheet))
-    return Sheet(sheet.name, lines, TURNED, find_block(lines, TURNED, sheet.name), turned=True)
+def _transposed(sheet: Sheet) -> Sheet:
+    lines = Lines(transposed_text(sheet))
+    return Sheet(sheet.name, lines, TRANSPOSED, find_block(lines, TRANSPOSED, sheet.name), transposed=True)
 
 
 def _signals(
     sheet: Sheet, columns: Sequence[str | int], axis_column: str | int | None, encoding: Encoding, outer: Sheet | None
 ) -> Document:
+    """The document of a sheet's signals, with NaN for codes of no reading and for rows missing from its axis."""
     chosen = list(dict.fromkeys(roles.find_column(sheet, column, "--column") for column in columns))
     for index in chosen:
         if not sheet.tallies[index][NUMBER] or sheet.kinds[index] == DATE:
@@ -142,7 +149,7 @@ def _signals(
     if wrong := [index for index in (found.axis, *found.signals) if index in faults]:
         raise faults[wrong[0]]
     values = np.stack([numbers[index] for index in found.signals], axis=1)
-    notes += found.warnings + _doubts(sheet, found.signals)
+    notes += found.warnings + _decimal_mark_warnings(sheet, found.signals)
     if infinite := int(np.isinf(values).sum()):
         notes.append(f"{sheet.name} has {infinite} infinite values. They are treated as missing, and left as they are.")
         values[np.isinf(values)] = np.nan
@@ -159,6 +166,7 @@ def _signals(
     return Document(
         name=sheet.name,
         format="table",
+        kind="table",
         shape=values.shape,
         dtype=values.dtype,
         axes="XC"[: values.ndim],
@@ -166,12 +174,14 @@ def _signals(
         warnings=notes + uneven,
         values=values,
         positions=positions,
-        table=Table(encoding, sheet, found.axis, found.signals, places, outer),
+        rows=places,
+        has_other_columns=sheet.width > len(found.signals),
+        native=Table(encoding, sheet, found.axis, found.signals, outer),
     )
 
 
 def _take_in_blank_rows(sheet: Sheet) -> list[str]:
-    """In a single column an empty line is an empty cell, unless the whole file is double-spaced."""
+    """Add the empty lines of a single column to the sheet's rows, unless it is double-spaced. Returns warnings."""
     blanks = sheet.block.blanks
     if sheet.width > 1 or not 0 < len(blanks) < len(sheet.rows) - 1:
         return []
@@ -179,7 +189,7 @@ def _take_in_blank_rows(sheet: Sheet) -> list[str]:
     return [
         f"Empty lines in the column of {sheet.name} ({len(blanks)}, from line {sheet.lines.number(blanks[0])}) were "
         "taken as missing samples. If they are not, delete them."
-    ] * (not sheet.turned)
+    ] * (not sheet.transposed)
 
 
 def _blank_codes(sheet: Sheet, signals: list[int], values: Array) -> list[str]:
@@ -200,7 +210,8 @@ def _blank_codes(sheet: Sheet, signals: list[int], values: Array) -> list[str]:
     return notes
 
 
-def _doubts(sheet: Sheet, signals: list[int]) -> list[str]:
+def _decimal_mark_warnings(sheet: Sheet, signals: list[int]) -> list[str]:
+    """A warning if a comma or a point could have been read the other way."""
     header = sheet.dialect.split(sheet.above[-1]) if sheet.above and sheet.dialect.separator == "," else []
     if not sheet.names and sheet.width / 2 <= len(header) < sheet.width and len(header) > 1:
         return [
@@ -218,6 +229,7 @@ def _doubts(sheet: Sheet, signals: list[int]) -> list[str]:
 
 
 def _positions(sheet: Sheet, numbers: dict[int, Array], axis: int | None) -> Array | None:
+    """The numbers on the axis, with dates as seconds and empty cells interpolated; None if it has none."""
     if axis is None or axis not in numbers:
         return None
     positions = numbers[axis] if sheet.kinds[axis] == DATE else compact_dates(numbers[axis])

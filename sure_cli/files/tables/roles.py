@@ -1,4 +1,4 @@
-"""Which column is the axis and which are signals: the user's word, else the evidence, with a warning if it is thin."""
+"""Which column is the axis and which are signals: as the flags say, or else a guess, with a warning if in doubt."""
 
 import re
 from collections.abc import Sequence
@@ -18,8 +18,8 @@ _NEVER_SIGNAL = re.compile(r"(?i)time|date|elapsed|wave|raman|^(cm\^?-1|1/cm)")
 
 
 @dataclass(frozen=True)
-class Roles:
-    """Indices of columns."""
+class ColumnRoles:
+    """The indices of the axis and of the signals among the columns."""
 
     axis: int | None
     signals: list[int]
@@ -45,7 +45,9 @@ def find_column(sheet: Sheet, wanted: str | int, flag: str) -> int:
     )
 
 
-def assign(sheet: Sheet, numbers: dict[int, Array], chosen: Sequence[int], axis_column: str | int | None) -> Roles:
+def assign(
+    sheet: Sheet, numbers: dict[int, Array], chosen: Sequence[int], axis_column: str | int | None
+) -> ColumnRoles:
     """Every numeric column but the axis is a signal, unless some are `chosen`."""
     numeric = [index for index in range(sheet.width) if sheet.kinds[index] == NUMBER]
     notes: list[str] = []
@@ -64,12 +66,15 @@ def assign(sheet: Sheet, numbers: dict[int, Array], chosen: Sequence[int], axis_
         if not chosen and (left := [index for index in indices if index != axis]):
             listed = ", ".join(quoted(sheet.label(index)) for index in left[:_LISTED])
             notes.append(f"In {sheet.name}, {listed} {reason} and is left as it is. Give --column to restore it.")
-    return Roles(axis, signals, notes)
+    return ColumnRoles(axis, signals, notes)
 
 
 @dataclass(frozen=True)
 class _Trend:
-    """The shares of a column's steps that go its main way, that go back, and that are of the usual size."""
+    """The fractions of a column's steps that go its main way, that go back, and that are of the usual size.
+
+    `counts` is whether every step is 1, as in a row number.
+    """
 
     forward: float
     backward: float
@@ -109,9 +114,9 @@ def _guess_axis(
     named = [index for index in free if sheet.names and sounds_like_axis(sheet.names[index])]
     timelike = [index for index in named if trends[index].backward == 0 and trends[index].forward > 0.5]
     # A position or an energy that only rises may well be the thing measured; a time or a wavelength is not.
-    sure = [index for index in timelike if trends[index].regular > 0.5 or _NEVER_SIGNAL.search(sheet.label(index))]
+    certain = [index for index in timelike if trends[index].regular > 0.5 or _NEVER_SIGNAL.search(sheet.label(index))]
     axis, doubtful = (dates[0], False) if dates else _numeric_axis(numeric[0], trends, named, timelike)
-    measured = [index for index in sure if not trends[index].counts]
+    measured = [index for index in certain if not trends[index].counts]
     if axis in trends and trends[axis].counts and measured and len(numeric) > 2:
         # A row number gives way to the time beside it.
         axis = measured[0]
@@ -122,7 +127,7 @@ def _guess_axis(
         repeats = axis is not None and np.array_equal(numbers[index], numbers[axis], equal_nan=True)
         twin = axis is not None and trends[index].ramp and _stem(sheet, index) == _stem(sheet, axis) != ""
         unnamed_ramp = trends[index].counts or (trends[index].ramp and not sheet.names)
-        if index != axis and (index in sure or repeats or twin or (leads and unnamed_ramp and len(sheet.rows) > 7)):
+        if index != axis and (index in certain or repeats or twin or (leads and unnamed_ramp and len(sheet.rows) > 7)):
             ramps.append(index)
     if not chosen and len(ramps) + (axis in numeric) == len(numeric):
         ramps = []

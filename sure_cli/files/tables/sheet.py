@@ -10,9 +10,9 @@ import numpy as np
 
 from sure_cli.errors import SureError
 from sure_cli.files.tables import dialect as dialects
-from sure_cli.files.tables.block import Block
+from sure_cli.files.tables.block import DataBlock
 from sure_cli.files.tables.cells import DATE, EMPTY, NUMBER, PADDING, WORD, Spelling, kind_of, spellings_of
-from sure_cli.files.tables.dates import Moments
+from sure_cli.files.tables.dates import DateColumn
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.lines import Lines
 from sure_cli.files.tables.names import column_names
@@ -24,7 +24,7 @@ _SAMPLE_CELLS = 20_000
 
 
 @dataclass
-class Batch:
+class LineChunk:
     """Some lines of the file. Those at `places` are the data rows `span`, and their cells are held as `columns`.
 
     `widths` has the number of cells in each row, unless all have the same.
@@ -47,10 +47,13 @@ class Batch:
 
 
 class Sheet:
-    """What is known of the columns is worked out when asked for, as a single long row has millions and needs none."""
+    """A block of data as columns.
 
-    def __init__(self, name: str, lines: Lines, dialect: Dialect, block: Block, turned: bool = False) -> None:
-        self.name, self.lines, self.dialect, self.block, self.turned = name, lines, dialect, block, turned
+    Their properties are computed on demand: a single long row has millions of columns, and is transposed first.
+    """
+
+    def __init__(self, name: str, lines: Lines, dialect: Dialect, block: DataBlock, transposed: bool = False) -> None:
+        self.name, self.lines, self.dialect, self.block, self.transposed = name, lines, dialect, block, transposed
         self.rows = block.rows
         self.width = max(len(pattern.rstrip(EMPTY)) for pattern in block.patterns)
 
@@ -103,19 +106,19 @@ class Sheet:
         return NUMBER if enough and tally[NUMBER] > 4 * tally[WORD] and not beside_names else WORD
 
     def _varied_rows(self) -> Array:
-        """The first row of each outline."""
-        return np.sort(self.rows[np.unique(self.lines.outline_of[self.rows], return_index=True)[1]])
+        """The first row of each skeleton."""
+        return np.sort(self.rows[np.unique(self.lines.skeleton_of[self.rows], return_index=True)[1]])
 
     def _pattern(self, row: int) -> str:
-        return self.dialect.pattern(self.lines.outlines[self.lines.outline_of[row]])
+        return self.dialect.pattern(self.lines.skeletons[self.lines.skeleton_of[row]])
 
     def _sample(self) -> list[str]:
-        """Rows from all over, and of every outline, so that a single decimal mark is seen."""
+        """Rows from all over, and of every skeleton, so that a single decimal mark is seen."""
         count = max(20, min(300, _SAMPLE_CELLS // self.width))
         return self.lines.sample(self.rows, count) + self.lines.sample(self._varied_rows(), count)
 
     def _check_widths(self) -> None:
-        """A number beyond the last column means that a separator went astray, and its row cannot be trusted."""
+        """Refuse a row with a number beyond the last column: a stray separator has shifted its cells."""
         named = max((index + 1 for index, name in enumerate(self.names or []) if name), default=0)
         known = max(len(self.block.usual), self.kinds.rfind(NUMBER) + 1, named)
         if self.block.usual.endswith(WORD) or all(each[known : known + 1] != NUMBER for each in self.block.patterns):
@@ -128,15 +131,15 @@ class Sheet:
 
     def label(self, index: int) -> str:
         """A column's name, or its number where it has none."""
-        return (self.names and self.names[index]) or f"{'row' if self.turned else 'column'} {index + 1}"
+        return (self.names and self.names[index]) or f"{'row' if self.transposed else 'column'} {index + 1}"
 
-    def batches(self) -> Iterator[Batch]:
+    def chunks(self) -> Iterator[LineChunk]:
         """Every line of the file, once."""
-        for first, lines in self.lines.batches():
+        for first, lines in self.lines.chunks():
             span = slice(*np.searchsorted(self.rows, [first, first + len(lines)]).tolist())
             places = (self.rows[span] - first).tolist()
             rows = lines if len(places) == len(lines) else [lines[place] for place in places]
-            yield Batch(lines, places, span, *self._split(rows, span.start))
+            yield LineChunk(lines, places, span, *self._split(rows, span.start))
 
     def _split(self, rows: list[str], start: int) -> tuple[list[list[str]], list[int] | None]:
         """The columns of some rows, and the width of each row if they differ."""
@@ -146,7 +149,7 @@ class Sheet:
             and len(counts := set(map(str.count, rows, repeat(mark)))) == 1
             and '"' not in (text := mark.join(rows))
         ):
-            # One split for the whole batch is several times faster than one for each row.
+            # One split for the whole chunk is several times faster than one for each row.
             flat, width = text.split(mark), counts.pop() + 1
             return [flat[index::width] for index in range(width)], None
         cells = list(map(self.dialect.split, rows))
@@ -155,6 +158,7 @@ class Sheet:
         return list(map(list, zip_longest(*cells, fillvalue=""))), list(map(len, cells))
 
     def _realign(self, cells: list[list[str]], start: int) -> None:
+        """Put empty cells into short blank-separated rows, going by the last full row. `start` is the first row."""
         model = self._full_row
         for number, row in enumerate(cells):
             if len(row) == len(model):
@@ -172,22 +176,22 @@ class Sheet:
         """The numbers in these columns, with dates as seconds, and the first fault in each column that has one."""
         self._check_widths()
         numbers = {index: np.full(len(self.rows), np.nan) for index in columns if self.kinds[index] != DATE}
-        moments = {index: Moments() for index in columns if self.kinds[index] == DATE}
+        dates = {index: DateColumn() for index in columns if self.kinds[index] == DATE}
         faults: dict[int, SureError] = {}
-        for batch in self.batches():
+        for chunk in self.chunks():
             for index in numbers.keys() - faults.keys():
-                cells = batch.column(index)
-                numbers[index][batch.span], bad = self.spellings[index].parse(cells)
+                cells = chunk.column(index)
+                numbers[index][chunk.span], bad = self.spellings[index].parse(cells)
                 if bad is not None:
-                    faults[index] = self._fault(batch.span.start + bad, index, cells[bad])
-            for index, collected in moments.items():
-                collected.add([cell.strip(PADDING) for cell in batch.column(index)])
-        return numbers | {index: collected.seconds() for index, collected in moments.items()}, faults
+                    faults[index] = self._fault(chunk.span.start + bad, index, cells[bad])
+            for index, collected in dates.items():
+                collected.add([cell.strip(PADDING) for cell in chunk.column(index)])
+        return numbers | {index: collected.seconds() for index, collected in dates.items()}, faults
 
     def _fault(self, row: int, index: int, cell: str) -> SureError:
         column = quoted(self.names[index]) if self.names and self.names[index] else index + 1
         line = self.lines.number(self.rows[row])
-        place = f"data row {index + 1}, column {line}" if self.turned else f"line {line}, column {column}"
+        place = f"data row {index + 1}, column {line}" if self.transposed else f"line {line}, column {column}"
         like = " like the others in its column" if kind_of(cell) == NUMBER else ""
         text = quoted(cell.strip(PADDING))
         return SureError(f"{self.name}, {place}: {text} is not a number{like}. Fix the cell or leave it empty.")

@@ -4,13 +4,13 @@ import numpy as np
 
 from sure_cli.runtime.arrays import Array
 
-# So many missing rows part two stretches for any method; more would only cost time.
+# No method smooths across this many missing rows, so more would only cost time.
 _LONGEST_FILL = 256
 _NEIGHBOURS = 9
 
 
 def filled(positions: Array) -> Array | None:
-    """Positions with the missing ones put in line with their neighbours; None if too few are known."""
+    """Positions with the missing ones interpolated, or extrapolated at the ends; None if too few are known."""
     known = np.isfinite(positions)
     if known.all():
         return positions
@@ -42,6 +42,7 @@ def spread_rows(count: int, positions: Array | None, breaks: Array, axis: str) -
 
 
 def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: str) -> list[str]:
+    """Set `fill` to the number of rows missing at each step, up to `longest`. Returns warnings."""
     moving = np.flatnonzero(steps)
     if not len(moving):
         return []

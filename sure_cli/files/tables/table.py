@@ -4,39 +4,33 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
+from sure_cli.files.core.document import NativeData
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.encoding import Encoding
 from sure_cli.files.tables.sheet import Sheet
-from sure_cli.runtime.arrays import Array
 
-TURNED = Dialect("\x1f")
+TRANSPOSED = Dialect("\x1f")
 """The dialect of a table whose rows have been made columns."""
 
 
-def turned_text(sheet: Sheet) -> str:
+def transposed_text(sheet: Sheet) -> str:
     """The block with its rows as columns, so that signals along rows are read like any others."""
-    rows = [row for batch in sheet.batches() for row in batch.rows()]
-    return "\n".join(TURNED.join(cells) for cells in zip_longest(*rows, fillvalue=""))
+    rows = [row for chunk in sheet.chunks() for row in chunk.rows()]
+    return "\n".join(TRANSPOSED.join(cells) for cells in zip_longest(*rows, fillvalue=""))
 
 
 @dataclass
-class Table:
-    """`places` are the positions of the sheet's rows among the values, if gaps were filled.
+class Table(NativeData):
+    """The text of a table, and the indices of its `axis` and `signals` among the sheet's columns.
 
-    If the signals lie along rows, `sheet` is the turned block and `outer` the file itself.
+    If the signals lie along rows, `sheet` is the transposed block and `outer` the file itself.
     """
 
     encoding: Encoding
     sheet: Sheet
     axis: int | None
     signals: list[int]
-    places: Array | None
     outer: Sheet | None
-
-    @property
-    def has_other_columns(self) -> bool:
-        """Whether there is an axis or text besides the signals."""
-        return self.sheet.width > len(self.signals)
 
     def describe(self) -> dict[str, Any]:
         """How the text was understood."""

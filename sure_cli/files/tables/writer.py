@@ -9,73 +9,73 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sure_cli.files.document import Document
-from sure_cli.files.samples import Converter
+from sure_cli.files.core.document import Document
+from sure_cli.files.core.samples import Converter
 from sure_cli.files.tables.cells import PADDING, Spelling
 from sure_cli.files.tables.dialect import Dialect
-from sure_cli.files.tables.sheet import Batch, Sheet
-from sure_cli.files.tables.table import TURNED, Table
+from sure_cli.files.tables.sheet import LineChunk, Sheet
+from sure_cli.files.tables.table import TRANSPOSED, Table
 from sure_cli.files.text import spreadsheet_safe
 from sure_cli.runtime.arrays import Array
 
 # What a spreadsheet would run. Rules of dashes or equals signs, and names such as -5V, are harmless.
 _FORMULA = re.compile(r"=[^=]*\w.*|[+@-].*(\w\(|\|).*", re.DOTALL)
-_BATCH_CELLS = 1 << 16
+_CHUNK_CELLS = 1 << 16
 
 
 def write(stream: BinaryIO, document: Document, values: Array, convert: Converter, separator: str) -> list[str]:
     """Write the table; `separator` is for a new one. Returns warnings."""
-    table = document.table
+    table = document.native if isinstance(document.native, Table) else None
     old = document.without_gaps().values
     if table is None or values.shape != old.shape:
         _write_new(stream, values, document.labels if document.axes == "XC" or table else None, convert, separator)
         note = f"The result has {len(values)} samples and {document.name} has {len(old)}, so it is a plain new table."
         return [note] if table else []
     defused: list[str] = []
-    batches = _restored(table, old.reshape(len(old), -1), values.reshape(len(old), -1), convert)
+    chunks = _restored(table, old.reshape(len(old), -1), values.reshape(len(old), -1), convert)
     if table.outer:
-        batches = _turned_back(table.outer, batches)
+        chunks = _transposed_back(table.outer, chunks)
     stream.write(table.encoding.mark)
-    for number, batch in enumerate(batches):
-        lines = _joined(batch, (table.outer or table.sheet).dialect, defused)
+    for number, chunk in enumerate(chunks):
+        lines = _joined(chunk, (table.outer or table.sheet).dialect, defused)
         stream.write(table.encoding.encode("\n" * bool(number) + "\n".join(lines)))
     if defused:
         return [f"Text in {document.name} that a spreadsheet would run as a formula now has an apostrophe in front."]
     return []
 
 
-def _restored(table: Table, old: Array, new: Array, convert: Converter) -> Iterator[Batch]:
-    """The sheet's batches with the new numbers in place. A cell that is missing or unchanged keeps its text."""
-    for batch in table.sheet.batches():
+def _restored(table: Table, old: Array, new: Array, convert: Converter) -> Iterator[LineChunk]:
+    """The sheet's chunks with the new numbers in place. A cell that is missing or unchanged keeps its text."""
+    for chunk in table.sheet.chunks():
         for column, index in enumerate(table.signals):
-            before, after = old[batch.span, column], new[batch.span, column]
+            before, after = old[chunk.span, column], new[chunk.span, column]
             rows = np.flatnonzero(np.isfinite(before))
             converted = convert(after[rows])
             changed = converted != before[rows]
             texts = table.sheet.spellings[index].spell(converted[changed])
             needs_quotes = table.sheet.spellings[index].decimal == (table.outer or table.sheet).dialect.separator
-            cells = batch.column(index)
+            cells = chunk.column(index)
             for row, text in zip(rows[changed].tolist(), texts, strict=True):
                 cell = cells[row]
                 spelled = f'"{text}"' if needs_quotes and '"' not in cell else text
                 cells[row] = cell.replace(cell.strip(PADDING), spelled)
-        yield batch
+        yield chunk
 
 
-def _turned_back(outer: Sheet, turned: Iterator[Batch]) -> Iterator[Batch]:
-    columns = [TURNED.split(line) for batch in turned for line in _joined(batch, TURNED, [])]
-    for batch in outer.batches():
-        yield replace(batch, columns=[column[batch.span] for column in columns[: len(batch.columns)]])
+def _transposed_back(outer: Sheet, transposed: Iterator[LineChunk]) -> Iterator[LineChunk]:
+    columns = [TRANSPOSED.split(line) for chunk in transposed for line in _joined(chunk, TRANSPOSED, [])]
+    for chunk in outer.chunks():
+        yield replace(chunk, columns=[column[chunk.span] for column in columns[: len(chunk.columns)]])
 
 
-def _joined(batch: Batch, dialect: Dialect, defused: list[str]) -> list[str]:
-    """The lines of a batch. Formulas in those that are not data are made text, and added to `defused`."""
-    lines, rows = batch.lines, list(map((dialect.separator or "").join, batch.rows()))
+def _joined(chunk: LineChunk, dialect: Dialect, defused: list[str]) -> list[str]:
+    """The lines of a chunk. Formulas in those that are not data are made text, and added to `defused`."""
+    lines, rows = chunk.lines, list(map((dialect.separator or "").join, chunk.rows()))
     if len(rows) == len(lines):
         return rows
-    for place, row in zip(batch.places, rows, strict=True):
+    for place, row in zip(chunk.places, rows, strict=True):
         lines[place] = row
-    for place in set(range(len(lines))).difference(batch.places):
+    for place in set(range(len(lines))).difference(chunk.places):
         cells = dialect.split(lines[place])
         for index, cell in enumerate(cells):
             if _FORMULA.fullmatch(text := cell.strip(' \t\r"')):
@@ -91,7 +91,7 @@ def _write_new(stream: BinaryIO, values: Array, labels: list[str] | None, conver
         header = io.StringIO()
         csv.writer(header, delimiter=separator, lineterminator="\n").writerow(map(spreadsheet_safe, labels))
         stream.write(header.getvalue().encode("utf-8", "replace"))
-    step = max(1, _BATCH_CELLS // grid.shape[1])
+    step = max(1, _CHUNK_CELLS // grid.shape[1])
     for start in range(0, len(grid), step):
         texts = iter(Spelling().spell(convert(grid[start : start + step]).ravel()))
         stream.write("".join(separator.join(row) + "\n" for row in zip(*[texts] * grid.shape[1], strict=True)).encode())

@@ -1,4 +1,4 @@
-"""The stacks of pages in a TIFF file: what each shows, and how to read all of it or a box."""
+"""The stacks of pages in a TIFF file: what each shows, and how to read all of it or a chunk."""
 
 import itertools
 import math
@@ -12,24 +12,27 @@ import numpy as np
 import tifffile
 
 from sure_cli.errors import dimensions
-from sure_cli.files.formats import damaged
-from sure_cli.files.images.decoder_log import captured_log
-from sure_cli.files.images.tiff_look import PALETTE
-from sure_cli.files.raw import Box, RawArray
+from sure_cli.files.core.failures import damaged
+from sure_cli.files.core.picture import ORIENTATION_TAG
+from sure_cli.files.core.raw import Box, RawArray
+from sure_cli.files.formats.decoder_log import captured_log
+from sure_cli.files.formats.tiff.appearance import PALETTE
 from sure_cli.runtime.arrays import Array, Shape
 
+# tifffile only logs these faults, and goes on with the pages that it has found.
 _FATAL = re.compile(r"invalid page offset|invalid offset to first page|corrupted tag list|missing \d+ frames")
-_JPEG = (6, 7, 33007, 34892)
+_JPEG = (6, 7, 33007, 34892)  # compression codes
 
 
 @dataclass
-class Stack:
+class PageStack:
     """Pages of one size and type that form an array of `shape`. `letters` are tifffile's names for its axes."""
 
     pages: Any
     shape: Shape
     letters: str
     flavour: str
+    """As in `TiffMetadata`."""
     series: Any = None
 
     @property
@@ -45,7 +48,7 @@ class Stack:
         return RawArray(self.series.dataoffset, self.shape, self.key.dtype.newbyteorder(self.key.parent.byteorder))
 
     @property
-    def is_divisible(self) -> bool:
+    def is_chunkable(self) -> bool:
         """Whether the last axes are those of a page, so that a box of the array is a box in each of some pages."""
         page = [size for size in self.key.shaped if size > 1]
         return self.raw is not None or [size for size in self.shape if size > 1][-len(page) :] == page
@@ -71,6 +74,7 @@ class Stack:
         """The stored samples in a box of unit steps, decoding only the strips or tiles that it meets."""
         sides = [side for side, size in zip(box, self.shape, strict=True) if size > 1]
         sizes = [size for size in self.shape if size > 1]
+        # The last sides lie within a page, and those that remain select the pages.
         inner = [sides.pop() if size > 1 else range(1) for size in reversed(self.key.shaped)][::-1]
         values = np.zeros((math.prod(map(len, sides)), *map(len, inner)), self.key.dtype)
         for plane, index in zip(values, itertools.product(*sides), strict=True):
@@ -103,6 +107,7 @@ def _read_page(page: Any, box: Box, out: Array) -> None:
         coded = handle.read(page.databytecounts[index])
         segment = key.decode(coded, index, **tables)[0][np.newaxis]
         corner = [*(number * part for number, part in zip(cell, size, strict=True)), 0]
+        # For each axis: the overlap of the box and the segment, and where each of the two starts.
         shared = [
             (max(side.start, start), min(side.stop, start + length), side.start, start)
             for side, start, length in zip(box, corner, segment.shape, strict=True)
@@ -112,7 +117,7 @@ def _read_page(page: Any, box: Box, out: Array) -> None:
 
 
 @contextmanager
-def open_stacks(stream: BinaryIO, name: str) -> Iterator[tuple[Any, list[Stack], list[str]]]:
+def open_stacks(stream: BinaryIO, name: str) -> Iterator[tuple[Any, list[PageStack], list[str]]]:
     """The open file, its stacks in order, and warnings."""
     stream.seek(0)
     with captured_log("tifffile") as log, tifffile.TiffFile(stream) as tiff:
@@ -124,22 +129,26 @@ def open_stacks(stream: BinaryIO, name: str) -> Iterator[tuple[Any, list[Stack],
         yield tiff, stacks, notes
 
 
-def _stacks(tiff: Any, name: str) -> tuple[list[Stack], list[str]]:
+def _stacks(tiff: Any, name: str) -> tuple[list[PageStack], list[str]]:
+    """The stacks and warnings: tifffile's series where those can be trusted, else the pages in the file's order."""
     series = tiff.series
     bare = series[0].kind in ("generic", "uniform")
     reduced = any(len(each.levels) > 1 for each in series)
     note = f"The previews in {name} are left out of the output, as they would show the unrestored picture."
     appended = series[0].kind == "shaped" and len(series) > 1 and all(len(each) == 1 for each in series)
-    if not appended and not (bare and (len(series) > 1 or reduced or series[0].keyframe.photometric == PALETTE)):
+    regrouped = bare and (len(series) > 1 or reduced or series[0].keyframe.photometric == PALETTE)
+    if not appended and not regrouped:
         flavour = "plain" if bare else series[0].kind
-        return [Stack(each, each.shape, each.axes, flavour, each) for each in series], [note] * reduced
+        return [PageStack(each, each.shape, each.axes, flavour, each) for each in series], [note] * reduced
     # tifffile sorts such pages by size and compression, and would lend the first palette to all.
     tiff.pages.useframes = False
     every = [page.aspage() for page in tiff.pages]
     pages = [page for page in every if not page.is_reduced] or every
     notes = [note] * (len(pages) < len(every) or any(page.subifds for page in pages))
     flavour = "plain" if bare else "pages"
-    kinds = {(page.hash, page.tags.valueof(274), page.photometric == PALETTE and page.offset) for page in pages}
+    kinds = {
+        (page.hash, page.tags.valueof(ORIENTATION_TAG), page.photometric == PALETTE and page.offset) for page in pages
+    }
     if len(pages) > 1 and len(kinds) == 1:
-        return [Stack(pages, (len(pages), *pages[0].shape), "I" + pages[0].axes, flavour)], notes
-    return [Stack([page], page.shape, page.axes, flavour) for page in pages], notes
+        return [PageStack(pages, (len(pages), *pages[0].shape), "I" + pages[0].axes, flavour)], notes
+    return [PageStack([page], page.shape, page.axes, flavour) for page in pages], notes

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 from sure_cli.errors import SureError
-from sure_cli.files import load, save
+from sure_cli.files import default_suffix, load, save
 
 PHOTO = np.random.default_rng(0).integers(0, 256, (11, 17, 3), np.uint8)
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -92,7 +92,8 @@ def test_every_frame_of_an_animation_is_read(tmp_path, suffix):
     frames = [Image.fromarray(PHOTO[..., index]) for index in range(3)]
     frames[0].save(tmp_path / f"in.{suffix}", save_all=True, append_images=frames[1:])
     document = load(tmp_path / f"in.{suffix}")
-    assert (document.axes, document.default_suffix) == ("TYX", ".tif")
+    unnamed = (tmp_path / f"in.{suffix}").rename(tmp_path / "in")
+    assert (document.axes, default_suffix(unnamed)) == ("TYX", ".tif")
     assert_array_equal(document.values, np.moveaxis(PHOTO, -1, 0))
 
 
@@ -121,7 +122,7 @@ def test_jpeg_gives_png_by_default_and_warns_as_a_target(tmp_path):
     warnings = copy(tmp_path / "in.png", tmp_path / "out.jpg").warnings
     assert "adds errors" in warnings[0]
     assert "alpha" in warnings[1]
-    assert load(tmp_path / "out.jpg").default_suffix == ".png"
+    assert default_suffix(tmp_path / "out.jpg") == ".png"
 
 
 @pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "bmp", "gif", "webp", "ppm"])

@@ -1,10 +1,10 @@
-"""Boxes of an uncompressed array inside a file.
+"""Chunks of an uncompressed array inside a file.
 
 Plain reads and writes, not a memory map: mapped pages count as resident, and a full disk would end in a signal.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -13,9 +13,19 @@ import numpy as np
 from sure_cli.runtime.arrays import Array, Shape
 
 Box = tuple[range, ...]
+"""The indices of a chunk along each axis."""
 
 _WINDOW_BYTES = 1 << 22
 _GAP_BYTES = 1 << 16  # between two lines of a box: a wider gap is quicker to seek past than to read
+
+
+def box_of(slices: Sequence[slice], shape: Shape) -> Box:
+    """The indices that `slices` select in an array of `shape`. Axes without a slice are taken whole."""
+    padded = (*slices, *[slice(None)] * (len(shape) - len(slices)))
+    box = tuple(range(size)[part] for part, size in zip(padded, shape, strict=True))
+    if any(side.step < 1 for side in box):
+        raise ValueError("slices of a file must run forwards")
+    return box
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,10 @@ class RawArray:
             stream.write(window)
 
     def _windows(self, stream: BinaryIO, box: Box, values: Array) -> Iterator[tuple[int, bytearray, Array, Array]]:
-        """Halve the box until its bytes span a small window; give each offset, bytes, view and part of `values`."""
+        """Read the box as windows, which are short runs of the file's bytes, by halving it until each half is one.
+
+        Yields a window's offset, its bytes, a view of the box's samples in those bytes, and the same part of `values`.
+        """
         if values.size == 0:
             return
         inner = [self.shape[:axis] if self.fortran else self.shape[axis + 1 :] for axis in range(len(box))]

@@ -1,4 +1,4 @@
-"""TIFF output, whole or as an empty frame to be filled in pieces, with the input's metadata around it."""
+"""TIFF output, whole or as an empty frame to be filled in chunks, with the input's metadata around it."""
 
 import math
 from dataclasses import dataclass
@@ -7,21 +7,24 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
-from sure_cli.files.document import Document, Header
-from sure_cli.files.images import picture as pictures
-from sure_cli.files.images.picture import Picture
-from sure_cli.files.images.tiff_metadata import TiffMetadata, new_description, updated_ome
-from sure_cli.files.raw import Box, RawArray
-from sure_cli.files.samples import Converter
+from sure_cli.files.core.codec import Record
+from sure_cli.files.core.document import Document, Header
+from sure_cli.files.core.picture import Picture
+from sure_cli.files.core.raw import Box, RawArray
+from sure_cli.files.core.samples import Converter
+from sure_cli.files.formats.embedded import fitting_profile, record_text
+from sure_cli.files.formats.pixels import join_extra
+from sure_cli.files.formats.tiff.metadata import metadata_of, new_description, updated_ome
+from sure_cli.files.formats.tiff.subimages import split_images
 from sure_cli.runtime.arrays import Array, Shape
 
 _CLASSIC_BYTES = 2**32 - 2**26
 _STRIP_BYTES = 1 << 18
-_KEPT = ("alpha channel", "colour profile", "resolution", "lookup table", "other pages")
+_KEPT = ("alpha channel", "colour profile", "resolution", "lookup table", "axes and calibration", "other pages")
 
 
 @dataclass
-class Layout:
+class TiffStorage:
     """How the values of one image are stored as `dtype`."""
 
     source: Header
@@ -29,14 +32,15 @@ class Layout:
 
     def __post_init__(self) -> None:
         self.picture = self.source.picture or Picture()
-        self.metadata = self.picture.tiff or TiffMetadata("none")
+        self.metadata = metadata_of(self.source)
         axes = self.source.axes
-        self.unchanged = self.metadata.axes == axes
+        self.same_axes = self.metadata.axes == axes
         self.colour = axes.endswith("S")
+        # Whether the stored array has an axis for the samples of a pixel.
         self.has_samples = self.colour or bool(self.picture.extra)
-        self.planar = self.metadata.planar and self.unchanged
+        self.planar = self.metadata.planar and self.same_axes
         # Channels that are not colour may share a page too.
-        self.shares_page = (self.unchanged and self.metadata.shares_page) or (
+        self.shares_page = (self.same_axes and self.metadata.shares_page) or (
             axes.endswith("YXC") and self.source.shape[-1] > 1
         )
 
@@ -49,7 +53,7 @@ class Layout:
 
     def stored(self, values: Array, alpha: Array | None) -> Array:
         """Converted values and their alpha, as they lie in the file."""
-        joined = pictures.join_extra(values, alpha)
+        joined = join_extra(values, alpha)
         return np.moveaxis(joined, -1, -3) if self.has_samples and self.planar else joined
 
     @property
@@ -65,7 +69,7 @@ class Layout:
     def description(self) -> bytes:
         """The input's own description where it is still true, else one that states the axes."""
         metadata, axes = self.metadata, self.source.axes
-        if metadata.flavour == "imagej" and self.unchanged:
+        if metadata.flavour == "imagej" and self.same_axes:
             return metadata.description
         if (
             metadata.flavour == "plain"
@@ -78,14 +82,14 @@ class Layout:
             axes = axes[:-2] + "S" + axes[-2:] if self.planar else axes + "S"
         return new_description(axes, self.shape, self.dtype, metadata)
 
-    def options(self, description: bytes, record: dict[str, Any] | None) -> dict[str, Any]:
+    def options(self, description: bytes, record: Record) -> dict[str, Any]:
         """The arguments of ``TiffWriter.write`` that do not depend on how the samples arrive."""
         picture = self.picture
         options: dict[str, Any] = {
             "photometric": "rgb" if self.colour else "miniswhite" if self.metadata.white_is_zero else "minisblack",
             "description": description or None,
-            "software": pictures.record_text(record) if record else False,
-            "iccprofile": pictures.fitting_profile(picture.icc, self.colour),
+            "software": record_text(record) if record else False,
+            "iccprofile": fitting_profile(picture.icc, self.colour),
             "extratags": self.metadata.tags,
             "metadata": None,
         }
@@ -100,16 +104,16 @@ class Layout:
         return options
 
 
-def _descriptions(layouts: list[Layout]) -> tuple[list[bytes], list[str]]:
+def _descriptions(storages: list[TiffStorage]) -> tuple[list[bytes], list[str]]:
     """A description for each image, and warnings. OME describes all images on the first page."""
-    first = layouts[0]
-    texts = [layout.description() for layout in layouts]
+    first = storages[0]
+    texts = [storage.description() for storage in storages]
     intact = first.metadata.flavour in ("none", "plain", "pages", "shaped", "imagej")
-    if first.metadata.flavour == "ome" and all(layout.unchanged for layout in layouts):
-        images = [(layout.pages, layout.dtype, layout.planar) for layout in layouts]
+    if first.metadata.flavour == "ome" and all(storage.same_axes for storage in storages):
+        images = [(storage.pages, storage.dtype, storage.planar) for storage in storages]
         if xml := updated_ome(first.metadata, images):
-            texts, intact = [xml, *[b""] * (len(layouts) - 1)], True
-    notes = first.picture.lost("TIFF", [*_KEPT, "axes and calibration"])
+            texts, intact = [xml, *[b""] * (len(storages) - 1)], True
+    notes = first.source.loss_warnings("TIFF", _KEPT)
     if not intact:
         notes.append(
             f"The {first.metadata.flavour.upper()} metadata of {first.source.name} could not be written with this "
@@ -118,37 +122,31 @@ def _descriptions(layouts: list[Layout]) -> tuple[list[bytes], list[str]]:
     return texts, notes
 
 
-def _open(stream: BinaryIO, layouts: list[Layout]) -> Any:
-    size = sum(math.prod(layout.shape) * layout.dtype.itemsize + 512 * layout.pages for layout in layouts)
-    order: Any = layouts[0].metadata.byteorder
+def _open(stream: BinaryIO, storages: list[TiffStorage]) -> Any:
+    size = sum(math.prod(storage.shape) * storage.dtype.itemsize + 512 * storage.pages for storage in storages)
+    order: Any = storages[0].metadata.byteorder
     return tifffile.TiffWriter(stream, bigtiff=size > _CLASSIC_BYTES, byteorder=order, ome=False, shaped=False)
 
 
-def write(
-    stream: BinaryIO, document: Document, values: Array, convert: Converter, record: dict[str, Any] | None
-) -> list[str]:
+def write(stream: BinaryIO, document: Document, values: Array, convert: Converter, record: Record) -> list[str]:
     """Write all images of the document. Returns what could not be kept."""
-    images = [(document, convert(values))] if not (document.picture and document.picture.parts) else []
-    for part in document.picture.parts if document.picture else []:
-        own = part.document
-        place = part.place if values.shape != own.shape else ()
-        images.append((own, own.values if part.place is None else convert(values[place].reshape(own.shape))))
-    layouts = [Layout(image, samples.dtype) for image, samples in images]
-    descriptions, notes = _descriptions(layouts)
-    with _open(stream, layouts) as tiff:
-        for (image, samples), layout, description in zip(images, layouts, descriptions, strict=True):
-            options = layout.options(description, record)
+    images = split_images(document, values, convert)
+    storages = [TiffStorage(image, samples.dtype) for image, samples in images]
+    descriptions, notes = _descriptions(storages)
+    with _open(stream, storages) as tiff:
+        for (image, samples), storage, description in zip(images, storages, descriptions, strict=True):
+            options = storage.options(description, record)
             if convert.bits and samples.dtype == convert.dtype and _can_pack():
                 options["bitspersample"] = convert.bits
             # ImageJ finds the planes of its own files by counting bytes.
-            elif layout.metadata.compressed and not description.startswith(b"ImageJ"):
+            elif storage.metadata.compressed and not description.startswith(b"ImageJ"):
                 options["compression"] = "zlib"
-            tiff.write(layout.stored(samples, image.alpha), **options)
+            tiff.write(storage.stored(samples, image.alpha), **options)
     return notes
 
 
 def _can_pack() -> bool:
-    """Older versions of imagecodecs cannot write 12 bits; the same numbers then go into 16."""
+    """Whether imagecodecs can write 12 bits. With an older version, the same numbers go into 16."""
     import imagecodecs
 
     try:
@@ -158,17 +156,17 @@ def _can_pack() -> bool:
     return True
 
 
-def write_frame(stream: BinaryIO, layout: Layout, record: dict[str, Any] | None) -> tuple[RawArray, list[str]]:
+def write_frame(stream: BinaryIO, storage: TiffStorage, record: Record) -> tuple[RawArray, list[str]]:
     """Write an uncompressed file of zeros. Returns where its samples lie, and what could not be kept."""
-    (description,), notes = _descriptions([layout])
-    row = math.prod(layout.shape[-2:] if layout.has_samples and not layout.planar else layout.shape[-1:])
-    with _open(stream, [layout]) as tiff:
+    (description,), notes = _descriptions([storage])
+    row = math.prod(storage.shape[-2:] if storage.has_samples and not storage.planar else storage.shape[-1:])
+    with _open(stream, [storage]) as tiff:
         offset, _ = tiff.write(
-            shape=layout.shape,
-            dtype=layout.dtype,
-            rowsperstrip=max(1, _STRIP_BYTES // (row * layout.dtype.itemsize)),
+            shape=storage.shape,
+            dtype=storage.dtype,
+            rowsperstrip=max(1, _STRIP_BYTES // (row * storage.dtype.itemsize)),
             returnoffset=True,
-            **layout.options(description, record),
+            **storage.options(description, record),
         )
-    order: Any = layout.metadata.byteorder
-    return RawArray(offset, layout.shape, layout.dtype.newbyteorder(order)), notes
+    order: Any = storage.metadata.byteorder
+    return RawArray(offset, storage.shape, storage.dtype.newbyteorder(order)), notes

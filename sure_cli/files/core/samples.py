@@ -7,32 +7,23 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from sure_cli.errors import SureError
-from sure_cli.files.document import Header
+from sure_cli.files.core.document import Header
 from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Array
 
-_ONLY = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
+
+def own_type(source: Header) -> np.dtype[Any]:
+    """The input's type, with booleans as bytes."""
+    return np.dtype("uint8") if source.dtype.kind == "b" else source.dtype
 
 
-def output_type(source: Header, target: str, name: str, requested: DTypeLike | None) -> np.dtype[Any]:
-    """The requested type, else the input's own from image to image, else floats wherever the format has them."""
-    if requested is not None:
-        dtype = _named(requested)
-    elif target in _ONLY or (target == "TIFF" and source.kind == "image"):
-        dtype = np.dtype("uint8") if source.dtype.kind == "b" else source.dtype
-    elif target == "TIFF" or (target == "NPY" and source.dtype.kind == "f"):
-        dtype = np.result_type(source.dtype, np.float32) if source.dtype.itemsize < 8 else np.dtype("float64")
-    else:
-        dtype = np.dtype("float64")
-    if dtype.name not in _ONLY.get(target, (dtype.name,)):
-        raise SureError(
-            f"{name} cannot hold {dtype.name} samples, as {target} has only {' and '.join(_ONLY[target])}. Write a "
-            f".tif or .npy, or give --dtype {' or '.join(_ONLY[target])} to round and clip without rescaling."
-        )
-    return dtype
+def float_type(source: Header) -> np.dtype[Any]:
+    """float32 if it holds every value of the input's type exactly, else float64."""
+    return np.result_type(source.dtype, np.float32) if source.dtype.itemsize < 8 else np.dtype("float64")
 
 
-def _named(requested: DTypeLike) -> np.dtype[Any]:
+def requested_type(requested: DTypeLike) -> np.dtype[Any]:
+    """The type that ``--dtype`` names, which must be an integer or a float of at most 64 bits."""
     try:
         dtype = np.dtype(requested)
     except (TypeError, ValueError, SyntaxError):
@@ -44,11 +35,13 @@ def _named(requested: DTypeLike) -> np.dtype[Any]:
 
 @dataclass
 class Converter:
-    """Converts samples to `dtype`, piece by piece, and counts what did not fit. Nothing is rescaled."""
+    """Converts samples to `dtype`, chunk by chunk, and counts what did not fit. Nothing is rescaled."""
 
     dtype: np.dtype[Any]
     bits: int | None = None
+    """Clip to this many bits, where that is fewer than `dtype` has."""
     from_floats: bool = False
+    """Whether the input had floats, whose detail rounding can erase."""
     _seen: int = 0
     _clipped: int = 0
     _missing: int = 0
@@ -63,7 +56,7 @@ class Converter:
 
     @property
     def clipped(self) -> float:
-        """The share of samples so far that lay outside the type."""
+        """The fraction of the samples so far that lay outside the type."""
         return self._clipped / max(self._seen, 1)
 
     @property

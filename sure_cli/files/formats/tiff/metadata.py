@@ -10,11 +10,13 @@ from xml.dom import minidom
 import numpy as np
 import tifffile
 
-from sure_cli.files.images.picture import CENTIMETRE, INCH, NO_UNIT, Orientation, Resolution
+from sure_cli.files.core.document import Document, Header, NativeData
+from sure_cli.files.core.picture import CENTIMETRE, INCH, NO_UNIT, Orientation, Resolution
 
 Tag = tuple[int, int, int, Any, bool]
+"""An entry of tifffile's ``extratags``: code, type, count, value, and whether only the first page gets it."""
 
-_DESCRIPTION, _COLOUR_MAP, _XMP, _EXIF = 270, 320, 700, 34665
+_DESCRIPTION, _COLOUR_MAP, _XMP = 270, 320, 700
 _TEXT = 2
 # Text tags are all carried, but for those that describe the making of the input file or its inks.
 _DROPPED_TEXT = (_DESCRIPTION, 305, 306, 316, 333)
@@ -33,21 +35,49 @@ _STRUCTURED = re.compile(rb'^(ImageJ|shape)=|"shape":|OME>\s*$')
 _LAYOUT_KEYS = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "mode", "shape", "axes", "truncated")
 
 
+@dataclass(frozen=True)
+class SubImage:
+    """One of several images in a TIFF file."""
+
+    document: Document
+    region: tuple[slice, ...] | None
+    """Where it lies in the joined values; None for an image that is not restored but copied."""
+
+
 @dataclass
-class TiffMetadata:
-    """`description` is true of the samples as long as their axes are still `axes`; `calibration` is true anyway."""
+class TiffMetadata(NativeData):
+    """What a TIFF output takes over from a TIFF input."""
 
     flavour: str
+    """The convention of the description: tifffile's kind of series, such as ``imagej``, ``ome`` or ``shaped``;
+    ``plain`` for none; ``pages`` for shaped pages that were appended one by one; ``none`` if the input is no TIFF."""
     axes: str = ""
+    """The axes for which `description` is true; empty if reading changed the arrangement of the samples."""
     description: bytes = b""
     calibration: dict[str, Any] = field(default_factory=dict)
+    """The entries of the description that stay true whatever the axes are."""
     tags: list[Tag] = field(default_factory=list)
     byteorder: str = "<"
     planar: bool = False
     compressed: bool = False
     white_is_zero: bool = False
+    """Whether white is zero in the values too, as they could not be inverted."""
     shares_page: bool = False
-    has_exif: bool = False
+    """Whether channels that are not colour are the samples of one page."""
+    subimages: list[SubImage] = field(default_factory=list)
+    """All images of a file that has several, in its order."""
+
+    def contents(self) -> list[str]:
+        present = {
+            "axes and calibration": self.flavour in ("imagej", "ome"),
+            "other pages": any(subimage.region is None for subimage in self.subimages),
+        }
+        return [thing for thing, is_present in present.items() if is_present]
+
+
+def metadata_of(header: Header) -> TiffMetadata:
+    """The header's TIFF metadata, or the defaults if it is of another format."""
+    return header.native if isinstance(header.native, TiffMetadata) else TiffMetadata("none")
 
 
 def read_metadata(tiff: Any, page: Any, flavour: str, orientation: Orientation) -> TiffMetadata:
@@ -61,7 +91,6 @@ def read_metadata(tiff: Any, page: Any, flavour: str, orientation: Orientation) 
         wanted = tag.code in codes or (tag.dtype == _TEXT and tag.code not in _DROPPED_TEXT)
         if wanted and tag.count and (tag.code != _XMP or orientation.code == 1):
             metadata.tags.append((tag.code, int(tag.dtype), tag.count, _raw(tiff, tag), True))
-    metadata.has_exif = _EXIF in page.tags
     if flavour == "plain" and _STRUCTURED.search(metadata.description):
         metadata.description = b""
     elif flavour == "plain" and metadata.description:
@@ -81,7 +110,7 @@ def _raw(tiff: Any, tag: Any) -> bytes:
 
 
 def _ascii(text: str) -> str:
-    """ImageJ's own spelling of other characters, as in its micrometre."""
+    """Escape what is not ASCII as ImageJ does, for instance in µm."""
     return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in text)
 
 

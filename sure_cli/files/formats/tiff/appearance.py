@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sure_cli.errors import SureError
-from sure_cli.files.images import picture as pictures
-from sure_cli.files.images.picture import Orientation
+from sure_cli.files.core.picture import ORIENTATION_TAG, Orientation
+from sure_cli.files.formats.pixels import cmyk_to_rgb, simplest_palette, split_extra
 from sure_cli.runtime.arrays import Array
 
 WHITE_IS_ZERO, RGB, PALETTE, CMYK, YCBCR, LAB = 0, 2, 3, 5, 6, 8
@@ -18,7 +18,7 @@ _RAMP_STEP = 24
 
 
 @dataclass(frozen=True)
-class Look:
+class Appearance:
     """How to show a page. Of its samples, the first `main` are the picture and those in `extra` are passed through."""
 
     stored: np.dtype[Any]
@@ -27,9 +27,12 @@ class Look:
     extra: tuple[int, ...] = ()
     orientation: Orientation = Orientation()  # noqa: RUF009
     inverted: bool = False
+    """Whether white is zero, in a type that can be inverted exactly."""
     palette: Array | None = None
+    """Colours that replace the stored indices."""
     lookup: Array | None = None
-    inks: bool = False
+    """Colours for display only: the stored values are restored, and the table is written back."""
+    is_cmyk: bool = False
     icc: bytes | None = None
 
     @property
@@ -40,7 +43,7 @@ class Look:
     @property
     def channels(self) -> int:
         """The number of samples shown for a pixel."""
-        return self.palette.shape[1] if self.palette is not None else 3 if self.inks else self.main
+        return self.palette.shape[1] if self.palette is not None else 3 if self.is_cmyk else self.main
 
     @property
     def used_bits(self) -> int | None:
@@ -61,32 +64,33 @@ class Look:
             main = np.rint(main * np.float32(stretch)).astype(np.uint8)
         if self.bits < 8:
             extra = np.rint(extra * stretch).astype(np.uint8)
-        if self.inks:
-            main = pictures.cmyk_to_rgb(main, self.icc)
-        return pictures.split_extra(main, 0)[0], extra.copy() if self.extra else None
+        if self.is_cmyk:
+            main = cmyk_to_rgb(main, self.icc)
+        return split_extra(main, 0)[0], extra.copy() if self.extra else None
 
 
 def is_white_at_zero(page: Any) -> bool:
-    """tifffile reports white at zero also where the tag is simply missing."""
+    """Whether the page says that white is zero. tifffile reports the same where the tag is missing."""
     return _PHOTOMETRIC_TAG in page.tags and page.photometric == WHITE_IS_ZERO
 
 
-def look_of(page: Any, name: str, imagej: bool) -> Look:
+def appearance_of(page: Any, name: str, imagej: bool) -> Appearance:
     """Read the tags that say how a page is shown."""
     if page.photometric in _UNREADABLE:
         raise SureError(f"{name} stores its colours as {_UNREADABLE[page.photometric]}. Convert it to RGB.")
     if page.dtype is None or page.dtype.kind not in "biuf":
         raise SureError(f"{name} holds complex or unusual samples. Convert it to integers or real floats.")
     samples, dtype = page.samplesperpixel, page.dtype.newbyteorder("=")
-    inks = page.photometric == CMYK and samples >= 4
-    colours = 4 if inks else 3 if page.photometric in (RGB, YCBCR) and samples >= 3 else 1
+    is_cmyk = page.photometric == CMYK and samples >= 4
+    colours = 4 if is_cmyk else 3 if page.photometric in (RGB, YCBCR) and samples >= 3 else 1
     kinds = tuple(map(int, page.extrasamples))
-    extra = (
-        (kinds + (2,) * samples)[: samples - colours] if colours > 1 else kinds if samples == 2 and any(kinds) else ()
-    )
+    if colours > 1:  # a sample that the file does not explain is taken as alpha
+        extra = (kinds + (2,) * samples)[: samples - colours]
+    else:  # beside grey, anything but one declared alpha is further channels
+        extra = kinds if samples == 2 and any(kinds) else ()
     palette, lookup = _colour_map(page, imagej)
-    code = page.tags.valueof(pictures.ORIENTATION_TAG, 1)
-    return Look(
+    code = page.tags.valueof(ORIENTATION_TAG, 1)
+    return Appearance(
         stored=dtype,
         # tifffile stretches 5-6-5 colour to 8 bits itself.
         bits=page.bitspersample if isinstance(page.bitspersample, int) else 8,
@@ -96,7 +100,7 @@ def look_of(page: Any, name: str, imagej: bool) -> Look:
         inverted=is_white_at_zero(page) and dtype.kind in "bu",
         palette=palette,
         lookup=lookup,
-        inks=inks,
+        is_cmyk=is_cmyk,
         icc=page.iccprofile,
     )
 
@@ -112,4 +116,4 @@ def _colour_map(page: Any, imagej: bool) -> tuple[Array | None, Array | None]:
         return None, colours
     if page.bitspersample > 8 and deep.max() > 255:
         colours = deep
-    return (colours if page.iccprofile else pictures.simplest_palette(colours)), None
+    return (colours if page.iccprofile else simplest_palette(colours)), None

@@ -1,10 +1,10 @@
-"""What the axes of an array mean: the defaults, and the user's word."""
+"""What the axes of an array mean: the defaults, and ``--axes``."""
 
 from dataclasses import replace
 from typing import TypeVar
 
 from sure_cli.errors import SureError, dimensions
-from sure_cli.files.document import Header
+from sure_cli.files.core.document import Header
 from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Shape
 
@@ -23,7 +23,7 @@ def default_axes(name: str, shape: Shape) -> str:
 
 
 def checked_axes(name: str, shape: Shape, given: str) -> str:
-    """The user's letters for this shape. Three channels after Y and X are colour."""
+    """``--axes`` in upper case, or an error if it does not fit the shape. Three channels after Y and X are colour."""
     axes = given.strip().upper()
     if set(axes) - set("XYZTCS") or len(set(axes)) < len(axes) or not set(axes) & set("XYZ"):
         raise SureError(
@@ -43,12 +43,12 @@ def checked_axes(name: str, shape: Shape, given: str) -> str:
 
 
 def with_axes(header: AnyHeader, given: str | None) -> AnyHeader:
-    """The header under the user's axes. Without them, a guess that could well be wrong is reported."""
+    """The header with the axes `given`. If none are, a doubtful guess at an array's axes adds a warning."""
     if given is None:
         shape = header.shape
         doubtful = len(shape) > 3 or (len(shape) == 3 and shape[-1] in (2, 4))
         narrow = len(shape) == 2 and 1 < min(shape) < _NARROW and max(shape) >= 4 * min(shape)
-        if header.format == "NPY" and (doubtful or narrow):
+        if header.kind == "array" and (doubtful or narrow):
             signals = f"If it holds signals, give --axes {'XC' if shape[0] > shape[-1] else 'CX'}."
             remedy = signals if narrow else "If it is not, give --axes."
             note = f"{header.name} is {dimensions(shape)} and was taken as {header.axes}. {remedy}"

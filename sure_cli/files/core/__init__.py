@@ -1,0 +1,1 @@
+"""What all formats share: the document, the interface of a codec, and the conversion of samples."""

@@ -1,0 +1,1 @@
+"""TIFF: plain pages, ImageJ hyperstacks and OME."""

@@ -1,0 +1,114 @@
+"""Reading a TIFF file: the header of each stack, with the meaning of its axes, and the whole file's values."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from sure_cli.errors import SureError, dimensions
+from sure_cli.files.core.codec import OpenedInput
+from sure_cli.files.core.document import Document, Header
+from sure_cli.files.core.picture import Orientation, Picture
+from sure_cli.files.formats.tiff.appearance import LAB, RGB, YCBCR, appearance_of, is_white_at_zero
+from sure_cli.files.formats.tiff.metadata import channel_names, read_metadata, read_resolution
+from sure_cli.files.formats.tiff.stack import PageStack, open_stacks
+from sure_cli.files.formats.tiff.subimages import join_images
+from sure_cli.files.formats.tiff.view import StackView
+from sure_cli.files.limits import Limit
+from sure_cli.runtime.arrays import Shape
+
+_NEW_JPEG = 7
+_EXIF_TAG, _NO_DATA_TAG = 34665, 42113
+
+
+def needs_pillow(stack: PageStack) -> bool:
+    """Whether the colours are in a space that tifffile hands over unconverted."""
+    return stack.key.photometric == LAB or (stack.key.photometric == YCBCR and stack.key.compression != _NEW_JPEG)
+
+
+def describe(
+    tiff: Any, stack: PageStack, name: str, index: int = 0, axes: str | None = None
+) -> tuple[Header, StackView]:
+    """The header and the view of stack number `index`, from its tags alone.
+
+    `axes` is ``--axes``. It decides whether samples marked as colour are colour; the caller applies its letters.
+    """
+    page = stack.key
+    appearance = appearance_of(page, name, imagej=stack.flavour == "imagej")
+    sample_axis = _sample_axis(stack)
+    # Stacks of three or four grey planes are often saved as colour by mistake; the user's axes undo that.
+    not_colour = axes is not None and len(axes) == len(stack.shape) and page.photometric == RGB
+    not_colour = not_colour and (axes or "").upper()[-3:] not in (("YXS", "YXC") if not appearance.extra else ("YXS",))
+    if (
+        sample_axis is None
+        or not_colour
+        or (appearance.main > 1 and not appearance.is_cmyk and page.photometric not in (RGB, YCBCR))
+    ):
+        sample_axis, appearance = None, replace(appearance, main=1, extra=(), is_cmyk=False)
+    letters = "".join(letter for axis, letter in enumerate(stack.letters) if axis != sample_axis)
+    if not letters.endswith("YX"):
+        appearance = replace(appearance, orientation=Orientation())
+    view = StackView(stack.shape, sample_axis, appearance)
+    own_axes = _axis_letters(name, letters, stack.shape) + "S" * (appearance.channels == 3)
+    metadata = read_metadata(tiff, page, stack.flavour, appearance.orientation)
+    rearranged = not_colour or appearance.orientation.swaps or appearance.palette is not None or appearance.is_cmyk
+    metadata.axes = "" if rearranged else own_axes
+    metadata.planar = page.planarconfig == 2 and page.samplesperpixel > 1
+    metadata.white_is_zero = is_white_at_zero(page) and not appearance.inverted
+    metadata.shares_page = page.samplesperpixel > 1 and sample_axis is None
+    picture = Picture(
+        extra=appearance.extra, icc=None if appearance.is_cmyk else appearance.icc, lookup=appearance.lookup
+    )
+    picture.has_camera_tags = _EXIF_TAG in page.tags
+    picture.resolution = read_resolution(page, appearance.orientation)
+    header = Header(name=name, format="TIFF", shape=view.shape, dtype=appearance.dtype, axes=own_axes, picture=picture)
+    header.native = metadata
+    header.bits = appearance.used_bits
+    header.labels = channel_names(tiff, stack.flavour, index, own_axes, view.shape)
+    if axes is None and sum(letter not in "XYZTCS" for letter in letters) > 1:
+        header.warnings.append(f"{name} is {dimensions(view.shape)} and was taken as {own_axes}. If not, give --axes.")
+    if axes is None and stack.flavour == "shaped" and metadata.planar and appearance.extra:
+        header.warnings.append(f"{name} is marked as colour with alpha. If it is four grey planes, give --axes ZYX.")
+    if str(page.tags.valueof(_NO_DATA_TAG, "nan")).strip().lower() != "nan":
+        header.warnings.append(f"The no-data pixels of {name} are restored like any others. Set them to NaN first.")
+    return header, view
+
+
+def _sample_axis(stack: PageStack) -> int | None:
+    """The axis of the stored array that holds the samples of a pixel, if there are several."""
+    page = stack.key
+    axis = len(stack.shape) - (1 if page.planarconfig == 1 else len(page.shape))
+    return axis if page.samplesperpixel > 1 and axis >= 0 and stack.shape[axis] == page.samplesperpixel else None
+
+
+def _axis_letters(name: str, letters: str, shape: Shape) -> str:
+    """Our letters for tifffile's. Samples that are not colour are channels; unknown axes become Z, T and C."""
+    if "C" not in letters:
+        letters = letters.replace("S", "C")
+    spare = [letter for letter in "XYZTC" if letter not in letters]
+    meanings = ""
+    for letter in reversed(letters):
+        known = letter in "XYZTC" and letter not in meanings
+        if not known and not spare:
+            raise SureError(f"{name} is {dimensions(shape)} ({letters}): too many axes. Split it into smaller stacks.")
+        meanings = (letter if known else spare.pop(0)) + meanings
+    return meanings
+
+
+def read(source: OpenedInput, limit: Limit, axes: str | None) -> Document:
+    """Every page of the file."""
+    name = source.name
+    with open_stacks(source.stream, name) as (tiff, stacks, notes):
+        described = [describe(tiff, stack, name, index, axes) for index, stack in enumerate(stacks)]
+        for header, _ in described:
+            limit.check(name, header.shape, header.dtype.itemsize)
+        limit.check(name, (sum(math.prod(header.shape) for header, _ in described),))
+        if needs_pillow(stacks[0]):
+            from sure_cli.files.formats import pillow
+
+            return pillow.read(source, limit)
+        images = []
+        for stack, (header, view) in zip(stacks, described, strict=True):
+            stack.check_complete(name)
+            images.append(Document.of(header, *view.show(stack.read_all())))
+    document = images[0] if len(images) == 1 else join_images(images, limit)
+    return replace(document, warnings=[*document.warnings, *notes])

@@ -1,1 +1,0 @@
-"""Pictures and stacks, read as a viewer shows them."""

@@ -1,0 +1,41 @@
+"""How large a file will be in memory, before any of its samples are decoded."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sure_cli.errors import SureError
+from sure_cli.files import registry
+from sure_cli.files.core.axes import default_axes
+from sure_cli.files.core.document import Header
+from sure_cli.files.location import Location
+from sure_cli.files.reading import opened
+
+
+@dataclass(kw_only=True, eq=False)
+class Outline(Header):
+    """A guess at a file's header: the axes are those of a bare array of its shape, and the type is always float."""
+
+    reading: int
+    """The bytes of memory that it takes to read the file whole."""
+
+
+def outline(path: Location) -> Outline | None:
+    """A file's outline. None for a pipe, which can be read only once, and for a file that `load` will refuse."""
+    if not registry.is_stored(path):
+        return None
+    try:
+        with opened(path) as (codec, source):
+            shape, reading = codec.outline(source)
+        axes = default_axes(source.name, shape)
+    except SureError:
+        return None
+    return Outline(
+        name=source.name,
+        format=source.format,
+        kind=codec.kind,
+        shape=shape,
+        dtype=np.dtype(float),
+        axes=axes,
+        reading=reading,
+    )

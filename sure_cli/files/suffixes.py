@@ -1,0 +1,45 @@
+"""The suffix of a file's name, and that of its default output."""
+
+from pathlib import Path, PurePath
+
+from sure_cli.errors import SureError
+from sure_cli.files import registry
+from sure_cli.files.registry import Format
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """Stem and suffix, where ``.ome.tif`` is one suffix."""
+    inner = Path(path.stem)
+    return (inner.stem, inner.suffix + path.suffix) if inner.suffix.lower() == ".ome" else (path.stem, path.suffix)
+
+
+def default_suffix(path: Path) -> str:
+    """The suffix of an input's default output. Only a file whose suffix would not select its format is loaded."""
+    suffix = split_name(path)[1]
+    if not registry.is_stored(path):  # reading a pipe would empty it
+        return suffix or ".csv"
+    try:
+        found = registry.store_format(path) or _file_format(path)
+        if found.restored_as:
+            return found.restored_as
+        if found is registry.output_formats().get(path.suffix.lower()):
+            return suffix
+        return _suffix_for_content(path, found)
+    except (SureError, OSError):  # reported when the input is read
+        return suffix
+
+
+def _file_format(path: Path) -> Format:
+    with path.open("rb") as stream:
+        return registry.file_format(stream, path.name)
+
+
+def _suffix_for_content(path: Path, found: Format) -> str:
+    from sure_cli.files.reading import load  # it needs NumPy, which most names can be planned without
+
+    document = load(path)
+    own = PurePath(document.name).suffix
+    # Text keeps whatever suffix its instrument gave it, unless that selects another format.
+    if found is registry.TABLE and own and own.lower() not in registry.output_formats():
+        return own
+    return found.codec().default_suffix(document)
