@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sure_cli.runtime.arrays import Array
 
 BOUNDARIES = ("unknown", "reflect", "periodic", "zero")
-NOISES = ("auto", "gaussian", "poisson", "poisson-gaussian", "gamma")
+NOISES = ("auto", "gaussian", "poisson", "poisson-gaussian", "gamma", "correlated")
 SELECTORS = ("sure", "sure-exact", "gcv", "discrepancy", "oracle")
 THRESHOLDS = ("soft", "hard")
 ORDERS = (0, 1, 2)

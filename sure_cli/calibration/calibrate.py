@@ -77,7 +77,7 @@ def calibrate_blur(
     Noise that was given is raised only for an ``adaptive`` method.
     """
     estimator = estimator_for(settings.blur)
-    may_inflate = settings.blur is not None and (adaptive or calibration.noise.models[0].source == "estimated")
+    may_inflate = settings.blur is not None and (adaptive or calibration.noise.estimated)
     if estimator is None and not may_inflate:
         return calibration
     components = calibration.noise.split(observation)

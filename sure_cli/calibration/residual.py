@@ -6,9 +6,11 @@ from sure_cli.model.blur import Convolution, Matrix
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import Array
+from sure_cli.settings import Settings
 
 _LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
 _SAMPLED = 1 << 16
+_GRAIN = 4  # samples, beyond which even smooth noise differs
 
 
 def variance_inflation(problem: Problem) -> float:
@@ -49,6 +51,23 @@ def result_warnings(problem: Problem, estimate: Array, inflation: float, nonnega
     if swings and restored.std() > (4 if data.ndim > 1 else 15) * seen.std() and blur.taps.min() >= 0:
         return ("The result swings far beyond the data. Check the blur, --boundary, --sigma and --lambda.",)
     return ()
+
+
+def idle_warnings(values: Array, estimate: Array, settings: Settings) -> tuple[str, ...]:
+    """A warning if denoising has changed far less than the data varies from one place to the next."""
+    step = max(values.size // _SAMPLED, 1) | 1
+    seen, restored = values.flat[::step], estimate.flat[::step]
+    lines = np.moveaxis(values, int(np.argmax(values.shape)), 0)
+    near = lines[_GRAIN::step] - lines[:-_GRAIN:step]
+    present, near = ~np.isnan(seen), np.abs(near[~np.isnan(near)])
+    if not (near.any() and present.any()):
+        return ()
+    change = float(np.sqrt(np.mean((restored - seen)[present] ** 2)))
+    rounding = 0.25 if np.ptp(seen[present]) > 16 and np.all(seen[present] % 1 == 0) else 0.0
+    if change > max(0.05 * float(np.median(near)), rounding):
+        return ()
+    remedy = "--sigma or --noise-sample" if settings.noise == "correlated" else "--noise correlated, or --sigma"
+    return (f"Hardly any noise was found, so the result is almost the input. If you see noise, give {remedy}.",)
 
 
 def _is_blurred(problem: Problem) -> bool:

@@ -24,39 +24,53 @@ class Component(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class ColourModel:
     models: tuple[NoiseModel, ...]
-    """One for each channel as it is stored."""
+    """One for each channel as it is stored; none if every component has its own."""
     basis: Array | None = None
-    """Orthonormal rows: the principal axes of the colours, the luminance first."""
+    """Orthonormal rows, the luminance first: the principal axes of the colours, or opponent colours."""
     factors: tuple[float, ...] = (1.0, 1.0, 1.0)
     """Each component's variance over what it would be if the channels' noises were independent."""
+    own: tuple[NoiseModel | None, ...] = (None, None, None)
+    """For each component, a model that was measured on it, and replaces what the channels' models give."""
+
+    @property
+    def _all(self) -> list[NoiseModel]:
+        return [*self.models, *filter(None, self.own)]
 
     @property
     def warnings(self) -> list[str]:
-        return [warning for model in self.models for warning in model.warnings]
+        return [warning for model in self._all for warning in model.warnings]
 
-    def report(self, level: float) -> dict[str, Any]:
-        return self.models[len(self.models) // 2].report(level)
+    @property
+    def estimated(self) -> bool:
+        return self._all[0].source == "estimated"
 
     @property
     def uniform(self) -> bool:
         """Whether every sample has the same variance."""
-        return np.ndim(self.models[0].sigma) == 0 and self.models[0].at(np.zeros((2, 2))).stationary
+        return np.ndim(self._all[0].sigma) == 0 and self._all[0].at(np.zeros((2, 2))).stationary
+
+    def report(self, levels: list[float]) -> dict[str, Any]:
+        """Green, or else the luminance, speaks for the model. ``levels`` are the components' mean variances."""
+        report = self._all[len(self.models) // 2].report(float(np.mean(levels)))
+        return report | {"component_sigmas": np.sqrt(levels).tolist()} if any(self.own) else report
 
     def split(self, observation: Observation) -> list[Component]:
-        channels = list(map(_component, observation.channels(), self.models))
+        channels = list(map(_component, observation.channels(), self.models or (NoiseModel(),) * 3))
         if self.basis is None:
             return channels
         masks = [channel.observed for channel in channels if channel.observed is not None]
         observed = np.logical_and.reduce(masks) if masks else None
-        components = []
-        for row, factor in zip(self.basis.tolist(), self.factors, strict=True):
+        components: list[Component] = []
+        for row, factor, own in zip(self.basis.tolist(), self.factors, self.own, strict=True):
             data = np.sum([weight * channel.data for weight, channel in zip(row, channels, strict=True)], axis=0)
-            variance = factor * sum(
-                weight**2 * channel.noise.variance for weight, channel in zip(row, channels, strict=True)
-            )
-            components.append(
-                Component(data, observed, replace(channels[1].noise, variance=variance, drawn=None), physical=False)
-            )
+            if own is None:
+                variance = sum(
+                    weight**2 * channel.noise.variance for weight, channel in zip(row, channels, strict=True)
+                )
+                noise = replace(channels[1].noise, variance=factor * variance, drawn=None)
+            else:
+                noise = own.at(data, components[0].data if components else data)
+            components.append(Component(data, observed, noise, physical=False))
         return components
 
     def merge(self, estimates: list[Array], declip: bool) -> Array:

@@ -26,6 +26,8 @@ class Noise:
     covariance: Array | None = None
     drawn: Array | None = None
     """Where the variance grows with brightness: that of each sample at its own value, not at the local mean."""
+    uncertainty: float = 0.0
+    """About the relative error of C itself."""
 
     @cached_property
     def as_drawn(self) -> "Noise":
@@ -52,7 +54,7 @@ class Noise:
         )
         covariance = None if self.covariance is None else self.covariance / scale**2
         drawn: Array | None = None if self.drawn is None else (self.drawn / scale**2).astype(dtype)
-        return Noise(self.shape, variance, self.correlation, covariance, drawn)
+        return Noise(self.shape, variance, self.correlation, covariance, drawn, self.uncertainty)
 
     def spectrum(self, grid: Shape, dtype: type = np.float64) -> Array:
         """R on the half grid, with a mean of 1; a single 1 for independent noise."""

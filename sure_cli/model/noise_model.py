@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,9 +13,22 @@ from sure_cli.runtime.arrays import Array
 _VARIANCE_FLOOR = 0.02  # of the mean variance: no sample is trusted without limit
 
 
+class Profile(NamedTuple):
+    """A factor on the variance that follows brightness in any way, as it does through a camera's tone curve."""
+
+    brightness: Array
+    factors: Array
+
+    def at(self, brightness: Array) -> Array:
+        return np.interp(brightness, self.brightness, self.factors)
+
+
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """At brightness m the variance is σ² + gain·(m − offset) + (m − offset)²/looks, less what clipping takes."""
+    """At brightness m the variance is σ² + gain·(m − offset) + (m − offset)²/looks, less what clipping takes.
+
+    With a ``profile`` it is σ² times that, which was measured on the data as it is stored, clipping included.
+    """
 
     kind: str = "gaussian"
     source: str = "estimated"
@@ -25,6 +38,9 @@ class NoiseModel:
     looks: float | None = None
     correlation: Array | None = None
     covariance: Array | None = None
+    profile: Profile | None = None
+    uncertainty: float = 0.0
+    """About the relative error of the variance in a band, where that is more than sampling error."""
     step: float | None = None
     """The quantisation step. Its noise is part of the variance already."""
     limits: tuple[float | None, float | None] = (None, None)
@@ -38,6 +54,17 @@ class NoiseModel:
     def clipped(self) -> bool:
         return self.limits != (None, None)
 
+    @property
+    def grows(self) -> bool:
+        """Whether the variance follows brightness by a law, and not just through clipping."""
+        return self.gain is not None or self.looks is not None or self.profile is not None
+
+    def mean_variance(self, values: Array) -> float:
+        """Over a thinned copy of the data, in which NaN is skipped."""
+        thinned = values.flat[:: max(1, values.size >> 16) | 1]
+        thinned = thinned[~np.isnan(thinned)].astype(np.float64)
+        return float(np.mean(self.variance(thinned))) if thinned.size else 0.0
+
     def times(self, factor: float) -> "NoiseModel":
         """The same law with so many times the variance."""
         gain, looks = self.gain and self.gain * factor, self.looks and self.looks / factor
@@ -45,6 +72,8 @@ class NoiseModel:
 
     def variance(self, brightness: Array) -> Array:
         """The variance of samples whose mean, as stored, is ``brightness``."""
+        if self.profile is not None:
+            return self.sigma**2 * self.profile.at(brightness)
         if not self.clipped:
             return self._unclipped(brightness)
         _, means, variances = self._clipping(brightness)
@@ -61,9 +90,9 @@ class NoiseModel:
         true, means, _ = self._clipping(estimate)
         return np.interp(estimate, means, true)
 
-    def at(self, data: Array) -> Noise:
-        """The noise in this data, which must be finite."""
-        noise = self._proper(data)
+    def at(self, data: Array, brightness: Array | None = None) -> Noise:
+        """The noise in this data, which must be finite. A colour component's follows the luminance's ``brightness``."""
+        noise = replace(self._proper(data if brightness is None else brightness), uncertainty=self.uncertainty)
         if not self.per_texture:
             return noise
         extra = self.per_texture * texture(data.astype(np.float64))
@@ -72,19 +101,19 @@ class NoiseModel:
         )
 
     def _proper(self, data: Array) -> Noise:
-        if self.gain is None and self.looks is None and not self.clipped:
+        if not (self.grows or self.clipped):
             constant = np.square(self.sigma) if np.ndim(self.sigma) else float(self.sigma) ** 2
             return Noise(data.shape, constant, self.correlation, self.covariance)
         means = local_mean(data.astype(np.float64))
         variance, drawn = self.variance(means), None
-        if self.kind != "gaussian":
+        if self.gain is not None or self.looks is not None:
             # For gamma noise the square of a sample overstates that of its mean by 1 + 1/looks.
             own = self._unclipped(data.astype(np.float64)) / (1 + 1 / (self.looks or math.inf))
             drawn = own * self.unclipped_share(means) if self.clipped else own
         return Noise(data.shape, np.maximum(variance, _VARIANCE_FLOOR * variance.mean()), self.correlation, None, drawn)
 
     def report(self, level: float) -> dict[str, Any]:
-        """``sigma`` is the root of the mean variance ``level``; for Gaussian noise, before clipping or PSF error."""
+        """``sigma`` is the root of the mean variance ``level``; for Gaussian noise, before clipping."""
         own = {
             "gain": self.gain,
             "offset": self.offset,
@@ -96,8 +125,11 @@ class NoiseModel:
         if self.kind == "poisson-gaussian":
             own["read_noise"] = math.sqrt(np.mean(np.square(self.sigma)))
         report: dict[str, Any] = {"model": self.kind, "sigma": math.sqrt(level), "source": self.source}
-        if self.kind == "gaussian" and (self.clipped or self.per_texture):
-            report["sigma"] = float(self.sigma)
+        if self.kind == "gaussian" and self.clipped and not self.per_texture:
+            report["sigma"] = max(float(self.sigma), report["sigma"])
+        if self.profile is not None:
+            deviations = np.sqrt(self.variance(self.profile.brightness))
+            report["sigma_by_brightness"] = np.transpose([self.profile.brightness, deviations]).tolist()
         if self.correlation is not None:
             report["correlation"] = _neighbours(self.correlation)
         return report | {name: float(value) for name, value in own.items() if value is not None}

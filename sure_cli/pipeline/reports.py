@@ -16,11 +16,11 @@ from sure_cli.settings import Settings
 
 
 def described(
-    estimate: Array, fits: list[Fitted], settings: Settings, calibration: Calibration, level: float, unit: float
+    estimate: Array, fits: list[Fitted], settings: Settings, calibration: Calibration, levels: list[float], unit: float
 ) -> Restoration:
     """One slice's report. The first component speaks for the choices; errors and weights are means over them all.
 
-    ``level`` is the mean variance of the noise, and ``unit`` takes a λ from the problems' units to the data's.
+    ``levels`` are the mean variances of their noise, and ``unit`` takes a λ from the problems' units to the data's.
     """
     first, kernel, scale = fits[0], calibration.kernel, calibration.scale
     risks = [fit.estimated_mse for fit in fits if fit.estimated_mse is not None]
@@ -39,7 +39,7 @@ def described(
         selector=settings.select,
         lambda_=settings.lambda_ or (first.strength and first.strength * unit),
         order=settings.order,
-        noise=calibration.noise.report(level),
+        noise=calibration.noise.report(levels),
         psf=None if kernel is None else kernel.report() | {"boundary": settings.boundary},
         weights={name: float(np.mean([blend.get(name, 0.0) for blend in blends])) for name in names} or None,
         details=first.details | matrix_details(settings.matrix),

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
-from sure_cli.calibration.residual import result_warnings
+from sure_cli.calibration.residual import idle_warnings, result_warnings
 from sure_cli.methods.base import Fitted, Method, Solution, method_for
 from sure_cli.model.blur import Identity, Matrix
 from sure_cli.model.colour import Component
@@ -53,8 +53,12 @@ def fit(
         return _fit_component(method, problem, calibration, components[number], number, told)
 
     estimate, fits = _each_component(observation, components, settings, calibration, solve)
-    level = float(np.mean([component.noise.level for component in components]))
-    report = described(estimate, fits, settings, calibration, level, lambda_unit)
+    levels = [
+        each.noise.level * factor for each, factor in zip(components, calibration.variance_inflations, strict=False)
+    ]
+    report = described(estimate, fits, settings, calibration, levels, lambda_unit)
+    if settings.task == "denoise" and calibration.noise.estimated:
+        report = replace(report, warnings=report.warnings + idle_warnings(observation.samples(), estimate, settings))
     return report, FittedModel(calibration, tuple(each.choice for each in fits))
 
 
@@ -97,11 +101,24 @@ def _each_component(
     else:
         estimates = [np.multiply(each.estimate, calibration.scale, dtype=np.float64) for each in solutions]
         estimate = calibration.noise.merge(estimates, declip=settings.task == "denoise")
-    if settings.nonnegative:
+    if settings.nonnegative or _stays_positive(observation, settings, calibration, components[0]):
         np.maximum(estimate, 0, out=estimate)
     if settings.matrix is None:
         observation.put_back_missing(estimate)
     return estimate, solutions
+
+
+def _stays_positive(observation: Observation, settings: Settings, calibration: Calibration, first: Component) -> bool:
+    """Denoising gives no negative values where the data has none, and neither does ``auto`` for blurred counts.
+
+    A fixed method under noise that was given returns just what its formula does.
+    """
+    adaptive, kernel = method_for(settings).adaptive, calibration.kernel
+    if settings.task == "denoise":
+        holds = adaptive or calibration.noise.estimated
+    else:
+        holds = adaptive and first.camera_gain is not None and kernel is not None and kernel.taps.sum() > 0
+    return holds and not (observation.samples() < 0).any()
 
 
 def _fit_component(

@@ -189,7 +189,7 @@ class _Judge:
             estimate=estimate[self.index],
             method="custom",
             selector="sure",
-            noise=self.model.report(self.component.noise.level),
+            noise=self.model.report([self.component.noise.level]),
             psf=None if kernel is None else kernel.report() | {"boundary": self.settings.boundary},
             details=matrix_details(self.settings.matrix),
             estimated_mse=plausible(*self.risk(sure, estimate, changes, probes)),

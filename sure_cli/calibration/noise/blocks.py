@@ -30,7 +30,7 @@ class Blocks:
         )
         self.touched = np.isin(samples, [limit for limit in self.limits if limit is not None]).any(axis=1)
         """Which blocks reach a limit."""
-        self.bases = [_basis(side, detrended=len(self.shape) == 1) for side in self.shape]
+        self.bases = [dct_basis(side, detrended=len(self.shape) == 1) for side in self.shape]
         self.means = samples.mean(axis=1, dtype=np.float64)
         centred = ((samples - self.means[:, None].astype(samples.dtype)) / self.scale).astype(np.float32)
         self.energies = np.square(centred @ reduce(np.kron, self.bases).T.astype(np.float32))
@@ -126,7 +126,7 @@ def _differences(side: int) -> Array:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def _basis(side: int, detrended: bool) -> Array:
+def dct_basis(side: int, detrended: bool) -> Array:
     """The DCT. A signal may be smooth and huge against its noise, so its basis is made blind to cubics."""
     basis = fft.dct(np.eye(side), axis=0, norm="ortho")
     if not detrended or side < 4:

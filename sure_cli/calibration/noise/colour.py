@@ -1,30 +1,78 @@
 """The noise of each channel of a slice, and how much of it the colours share."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from sure_cli.calibration.noise.fit import fit_noise
+from sure_cli.calibration.noise.fit import checked_against, fit_noise, fit_simple, rival_or, tries_spectrum
+from sure_cli.calibration.noise.recorded import from_recording
+from sure_cli.calibration.noise.spectrum import SpectrumFit, fit_spectrum
 from sure_cli.model.colour import ColourModel
+from sure_cli.model.noise_model import NoiseModel, Profile
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
+OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 _SAMPLED_PIXELS = 1 << 18
 
 
 def fit_colour_model(
     observation: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool
 ) -> ColourModel:
-    models = tuple(fit_noise(channel, settings, kernel, adaptive) for channel in observation.channels())
+    """A sensor's noise is modelled in each channel. What a camera has processed is modelled in each component."""
     if not observation.colour:
-        return ColourModel(models)
-    values = observation.samples()
-    basis = _principal_axes(values)
-    return ColourModel(models, basis, _shared_noise(values, basis, models[0].source == "estimated"))
+        return ColourModel((fit_noise(observation.read(), settings, kernel, adaptive),))
+    values, recording = observation.samples(), observation.noise_sample
+    if recording is not None and all(np.nanstd(each) > 1e-3 * np.nanstd(recording) for each in _turned(recording)):
+        (brightness, *_), (first, *others) = _turned(values), _turned(recording)
+        luma = fit_noise(Observation(brightness, noise_sample=first), settings, kernel, adaptive)
+        return ColourModel(
+            (), OPPONENT, own=(luma, *(_following(luma, from_recording(each), brightness) for each in others))
+        )
+    learnt = not any(map(settings.given, ("gain", "offset"))) and observation.sigma is None and recording is None
+    fits: list[SpectrumFit | None] = [None] * 3
+    warnings: tuple[str, ...] = ()
+    if learnt and tries_spectrum(settings, settings.noise):
+        turned = _turned(values)
+        fits = [fit_spectrum(each, turned[0], kernel) for each in turned]
+        if settings.noise == "correlated" or (fits[0] and fits[0].verdict != "texture"):
+            simple = fit_simple(turned[0], "auto", settings, kernel)[1]
+            luma = rival_or(simple, fits[0], turned[0], settings)
+            if luma.kind == "correlated":
+                luma = luma if kernel is None else checked_against(kernel, turned[0], settings, luma, luma, adaptive)
+                chroma = (fit.model if fit else NoiseModel() for fit in fits[1:])
+                return ColourModel((), OPPONENT, own=(replace(luma, step=None, limits=(None, None)), *chroma))
+            warnings = luma.warnings
+    models = [fit_noise(channel, settings, kernel, adaptive, spectral=False) for channel in observation.channels()]
+    models[0] = replace(models[0], warnings=models[0].warnings + warnings)
+    # Subsampled colour has a noise of its own, under a luminance whose noise is white.
+    chroma_own = tuple(fit.model if fit and fit.verdict == "noise" else None for fit in fits[1:])
+    basis = OPPONENT if any(chroma_own) else _principal_axes(values)
+    return ColourModel(tuple(models), basis, _shared_noise(values, basis, learnt), (None, *chroma_own))
+
+
+def _turned(values: Array) -> list[Array]:
+    return [values @ row.astype(np.result_type(values, np.float32)) for row in OPPONENT]
+
+
+def _following(luma: NoiseModel, chroma: NoiseModel, brightness: Array) -> NoiseModel:
+    """A chroma model whose variance follows the luminance's in proportion."""
+    knots = np.nanquantile(brightness, np.linspace(0, 1, 17))
+    profile = Profile(knots, luma.variance(knots) / luma.mean_variance(brightness)) if luma.grows else None
+    return replace(chroma, profile=profile)
 
 
 def _shared_noise(values: Array, basis: Array, estimated: bool) -> tuple[float, ...]:
-    """Demosaicing and JPEG leave most of the noise in the luminance, and grey stored as colour leaves all of it."""
+    """Each component's variance over what independent channels would give it. Grey stored as colour has only one."""
+    factors = _finest_shares(values, basis)
+    # Texture raises the luminance's estimate a little, and a σ that was given is not lightly overruled. Demosaicing
+    # empties only the finest detail of the colours, and leaves them their noise at coarser scales.
+    return tuple(factors.tolist()) if factors.min() < (0.5 if estimated else 1e-4) else (1.0, 1.0, 1.0)
+
+
+def _finest_shares(values: Array, basis: Array) -> Array:
     rows = np.unique(np.linspace(0, max(values.size // 3 // values.shape[-2] - 10, 0), 48).astype(int))
     strips = np.array([values.reshape(-1, *values.shape[-2:])[row : row + 10] for row in rows], np.float64)
     detail = np.diff(np.diff(strips, 2, 1), 2, 2)
@@ -32,14 +80,12 @@ def _shared_noise(values: Array, basis: Array, estimated: bool) -> tuple[float, 
     products = np.einsum("bic,bid->bcd", blocks, blocks)
     totals = np.trace(products, axis1=1, axis2=2)
     if np.count_nonzero(totals > 0) < 8:
-        return (1.0, 1.0, 1.0)
+        return np.ones(3)
     quiet = (totals > 0) & (totals <= np.quantile(totals[totals > 0], 0.4))
     shared = np.mean(products[quiet] / totals[quiet, None, None], axis=0)
     independent = basis**2 @ shared.diagonal()
     seen = np.einsum("kc,cd,kd->k", basis, shared, basis).clip(0)
-    factors = np.divide(seen, independent, out=np.ones(3), where=independent > 0)
-    # Texture raises the luminance's estimate a little, and a σ that was given is not lightly overruled.
-    return tuple(factors.tolist()) if factors.min() < (0.5 if estimated else 0.25) else (1.0, 1.0, 1.0)
+    return np.divide(seen, independent, out=np.ones(3), where=independent > 0)
 
 
 def _principal_axes(values: Array) -> Array:

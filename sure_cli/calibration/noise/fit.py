@@ -8,6 +8,7 @@ import numpy as np
 from sure_cli.calibration.mismatch import find_mismatch
 from sure_cli.calibration.noise import correlation, laws, recorded, white
 from sure_cli.calibration.noise.blocks import Blocks
+from sure_cli.calibration.noise.spectrum import SpectrumFit, fit_spectrum
 from sure_cli.errors import SureError
 from sure_cli.model import fourier
 from sure_cli.model.covariance import from_covariance
@@ -18,11 +19,20 @@ from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
 _FAR_OFF = 2.5
+_SMOOTH = 4.5  # the sum of the correlation
+_UNCERTAINTY = {False: 0.02, True: 0.06}  # of a simple model, by whether it has more than a level
+_CLEARLY_MORE = 1.3  # times the variance
 _EMPTIED = 0.01  # of the peak of |H|²
 
 
-def fit_noise(channel: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool = True) -> NoiseModel:
-    """The model of one channel in memory. If ``adaptive``, a PSF's error is added even to noise that was given."""
+def fit_noise(
+    channel: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool = True, spectral: bool = True
+) -> NoiseModel:
+    """The model of one channel in memory.
+
+    If ``adaptive``, the data may add to noise that was given: its growth with brightness, and a PSF's error.
+    Without ``spectral``, only the simple models are tried.
+    """
     values, settings = channel.samples(), replace(settings, sigma=channel.sigma)
     if settings.covariance is not None:
         return from_covariance(np.asarray(settings.covariance, float), values)
@@ -40,19 +50,65 @@ def fit_noise(channel: Observation, settings: Settings, kernel: Kernel | None, a
         )
     if channel.noise_sample is not None:
         plain = model = recorded.from_recording(np.asarray(channel.noise_sample, float))
+        if adaptive and kind == "auto":
+            plain = model = recorded.with_growth(
+                model, _learnt(values, kind, settings, kernel, spectral=True)[1], values
+            )
     elif kind in ("auto", "gaussian") and settings.sigma is not None:
         plain = model = NoiseModel("gaussian", "given", settings.sigma, warnings=_sigma_warnings(values, settings))
     elif (model := laws.as_given(kind, settings)).source == "given":
         plain = model
     else:
-        plain, model = _learnt(values, kind, settings, kernel)
+        plain, model = _learnt(values, kind, settings, kernel, spectral)
     if kernel is None or np.ndim(model.sigma):
         return model
-    return _checked_against(kernel, values, settings, model, plain, adaptive)
+    return checked_against(kernel, values, settings, model, plain, adaptive)
 
 
-def _learnt(values: Array, kind: str, settings: Settings, kernel: Kernel | None) -> tuple[NoiseModel, NoiseModel]:
-    """The white model, and the one that fits best."""
+def _learnt(
+    values: Array, kind: str, settings: Settings, kernel: Kernel | None, spectral: bool
+) -> tuple[NoiseModel, NoiseModel]:
+    """The model to fall back on if its growth turns out to be a PSF's error, and the one that fits best."""
+    plain, model = fit_simple(values, "auto" if kind == "correlated" else kind, settings, kernel)
+    if not spectral or not tries_spectrum(settings, kind):
+        return plain, model
+    chosen = rival_or(model, fit_spectrum(values, values, kernel), values, settings)
+    return chosen if chosen.kind == "correlated" else plain, chosen
+
+
+def tries_spectrum(settings: Settings, kind: str) -> bool:
+    """Blurred texture is told from noise by the blur, so unless asked, not under one that is unknown or a matrix."""
+    return kind == "correlated" or (kind == "auto" and settings.matrix is None and not settings.estimates_blur)
+
+
+def rival_or(simple: NoiseModel, rival: SpectrumFit | None, values: Array, settings: Settings) -> NoiseModel:
+    """The spectrum if it is noise and much more than the simple model has found. A close call gets a warning."""
+    if rival is None:
+        if settings.noise == "correlated":
+            raise SureError(
+                f"--noise correlated needs more samples that vary than {settings.data_name} has. Give --noise-sample."
+            )
+        return simple
+    spectral = replace(rival.model, step=simple.step, limits=simple.limits)
+    if settings.noise == "correlated":
+        return spectral
+    more = float(spectral.sigma) ** 2 > _CLEARLY_MORE * simple.mean_variance(values)
+    # A picture's separable correlation has the level of smooth noise about right, but not its spectrum.
+    smooth = values.ndim > 1 and simple.correlation is not None and simple.correlation.sum() > _SMOOTH
+    if rival.verdict == "texture" or not (more or (smooth and rival.is_noise)):
+        return simple
+    if rival.verdict == "noise":
+        return spectral
+    doubt = f"The grain of {settings.data_name} could be noise or fine texture, and is "
+    if rival.is_noise:
+        return replace(spectral, warnings=(f"{doubt}removed as noise. To keep it, give --noise gaussian.",))
+    return replace(
+        simple, warnings=(*simple.warnings, f"{doubt}kept as texture. To remove it, give --noise correlated.")
+    )
+
+
+def fit_simple(values: Array, kind: str, settings: Settings, kernel: Kernel | None) -> tuple[NoiseModel, NoiseModel]:
+    """The white model, and the best of those with a few parameters."""
     # Under a blur every block has bands of pure noise, so fewer blocks do.
     blocks = Blocks(values, 1 << 14 if kernel is None else 1 << 12)
     if not len(blocks):
@@ -74,10 +130,10 @@ def _learnt(values: Array, kind: str, settings: Settings, kernel: Kernel | None)
         model = laws.from_blocks(blocks, kind, settings, plain, kernel is not None and _is_smooth(kernel, blocks))
     if kind == "auto":
         model = correlation.from_blocks(blocks, model, emptied, values.shape)
-    return plain, model
+    return plain, replace(model, uncertainty=_UNCERTAINTY[model.grows or model.correlation is not None])
 
 
-def _checked_against(
+def checked_against(
     kernel: Kernel, values: Array, settings: Settings, model: NoiseModel, plain: NoiseModel, adaptive: bool
 ) -> NoiseModel:
     """Warn of a blur that does not fit, and count its error as noise, unless the caller fixed method and noise."""
@@ -124,6 +180,8 @@ def _sigma_warnings(values: Array, settings: Settings) -> tuple[str, ...]:
     if given == 0 or np.ndim(settings.sigma) or settings.matrix is not None or values.size < 128:
         return ()
     seen = float(white.from_blocks(Blocks(values, 1024)).sigma)
+    if given > _FAR_OFF * seen and (fit := fit_spectrum(values, values)) and fit.is_noise:
+        seen = max(seen, float(fit.model.sigma))
     if 1 / _FAR_OFF < seen / given < _FAR_OFF:
         return ()
     return (

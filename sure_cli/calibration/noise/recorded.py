@@ -1,13 +1,17 @@
 """The noise model from a recording of the noise alone."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from sure_cli.errors import SureError
 from sure_cli.model import fourier
+from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.runtime.arrays import Array
+
+_NEAR = 1.5  # times the variance
 
 
 def from_recording(recording: Array) -> NoiseModel:
@@ -19,6 +23,35 @@ def from_recording(recording: Array) -> NoiseModel:
     noise = np.where(present, recording - recording[present].mean(), 0)
     sigma = float(noise[present].std(ddof=1))
     return NoiseModel("gaussian", "noise-sample", sigma, correlation=_autocorrelation(noise, int(present.sum())))
+
+
+def with_growth(recorded: NoiseModel, seen: NoiseModel, values: Array) -> NoiseModel:
+    """The recording's correlation, with the growth with brightness that the data shows.
+
+    Nothing says at which brightness the recording was made. It stands for the data's mean variance if it is near that,
+    and otherwise for whichever brightness it is nearest to, as a dark frame is to the darkest.
+    """
+    if not seen.grows or recorded.sigma == 0:
+        return recorded
+    if seen.profile is None:  # its law was measured on the highest bands
+        seen = seen.times(_high_share(seen, values.ndim) / _high_share(recorded, values.ndim))
+    level, mean = float(recorded.sigma) ** 2, seen.mean_variance(values)
+    span = seen.variance(np.nanquantile(values, np.linspace(0.02, 0.98, 25)))
+    anchor = mean if 1 / _NEAR < level / mean < _NEAR else float(np.clip(level, span.min(), span.max()))
+    return replace(
+        seen.times(level / anchor),
+        source=recorded.source,
+        correlation=recorded.correlation,
+        uncertainty=0.0,
+        warnings=(),
+    )
+
+
+def _high_share(model: NoiseModel, dimensions: int) -> float:
+    """The mean of the normalised spectrum over the upper half of the frequencies."""
+    grid = (16,) * dimensions
+    radius = np.sqrt(sum(w**2 for w in fourier.frequencies(grid)))
+    return float(np.broadcast_to(Noise(grid, 1.0, model.correlation).spectrum(grid), radius.shape)[radius > 1.7].mean())
 
 
 def _autocorrelation(noise: Array, count: int) -> Array | None:

@@ -12,7 +12,7 @@ from sure_cli.model.blur import Identity
 from sure_cli.model.border import Border
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, Shape
 
 _BORDER_STEPS = 2
 
@@ -40,6 +40,8 @@ class NormalizedProblem:
         self.border = Border(blur, spectrum.cost(self.pilot_lambda), problem.observed)
         self.padded = self._settled(spectrum.padded) if self.blurred else blur.mirror(self.problem.data)
         self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
+        self.reduced: dict[Shape, NormalizedProblem] = {}
+        """Smaller copies of this problem, by shape, which the coarse stages of all passes have in common."""
 
     def scaled(self, data: Array) -> Array:
         return (data - self.level) / self.unit
@@ -118,6 +120,8 @@ class Pass:
         space, blur = self.space, self.space.blur
         if lambda_ratio == 0 and not space.blurred:
             return self.padded
+        if lambda_ratio == math.inf and prior is not None:
+            return prior
         gain = blur.transfer.conj() / space.denominator(lambda_ratio)
         if prior is None:
             return fourier.filtered(self.padded, gain, blur.grid)

@@ -39,7 +39,7 @@ class PatchFilter:
     """How many like patches are filtered together; with 0, each is filtered alone."""
     step: int = 1
     guide_ratio: float = 1.0
-    """Patches are matched on the z of this ``lambda_ratio``."""
+    """Patches are matched on the z of this ``lambda_ratio``; at infinity, that is p."""
     overlap_penalty: float = 0.0
     """Added to the distance of patches that overlap, which look alike because they share their noise."""
     phase: int = 0
@@ -48,6 +48,8 @@ class PatchFilter:
     """How often the ridge's gains are pushed towards 0 and 1. A few times makes it a low-rank approximation."""
     fit_on_data: bool = False
     """Fit the regression on z itself, and not on p."""
+    spectrum_exponent: float = 1.0
+    """The noise's spectrum is raised to this power. Below 1 that spares strong bands and distrusts weak ones."""
 
     def __post_init__(self) -> None:
         if self.rule not in ("threshold", "wiener", "ridge"):
@@ -87,4 +89,4 @@ class PatchFilter:
         spectrum = power / total**2
         if self.pilot_error_weight:
             spectrum += self.pilot_error_weight * (1 - power / total) ** 2 / space.denominator(1.0)
-        return fourier.inverse(spectrum * space.noise_spectrum, space.blur.grid)
+        return fourier.inverse(spectrum * space.noise_spectrum**self.spectrum_exponent, space.blur.grid)

@@ -4,10 +4,13 @@
 the order given, and each may build on those before it. A new candidate is a function of a :class:`Pass` and one line.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from sure_cli.methods.auto.coarse import Coarse
+from sure_cli.methods.auto.combined import Guided, Mixture
 from sure_cli.methods.auto.normalized import Pass
 from sure_cli.methods.auto.patch_filter import PatchFilter
 from sure_cli.methods.auto.smooth import GradientFilter, TotalVariation
@@ -21,6 +24,9 @@ Stages = dict[str, Stage]
 FAVOURITE = "nonlocal"
 """The best candidate on most pictures, which the blend stays with where the data is too little to tell."""
 
+GRAINY_FROM = 2.5
+"""The sum of the noise's correlation, its area in pixels, from which a picture is also filtered at coarser scales."""
+
 PROBE_STEP = 0.1
 """In σ. A shorter step is swamped by the jumps that come when a patch changes its group."""
 
@@ -31,6 +37,8 @@ class Weighing:
 
     unseen_price: float = 0.03
     """Of moving a picture from the favourite at all: SURE cannot see what the blur destroyed."""
+    uncertainty_price: float = 8.0
+    """The same, for each unit of the noise model's uncertainty: SURE is only as good as that model."""
     spike_price: float = 2.5
     """The χ² that each degree of freedom of an ℓ1 fit of order 0 must earn. In SURE it is 2, but a sparse model can
     fit as well as any other by inventing spikes or steps that SURE cannot see."""
@@ -77,6 +85,72 @@ def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float) -> S
             phase=1,
         ),
         "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=("nonlocal",), step=4),
+    }
+
+
+def _grainy_picture() -> Stages:
+    # Overlapping patches share much more of a correlated noise, so they are kept out of each other's groups.
+    fine = partial(PatchFilter, guide_ratio=math.inf, overlap_penalty=1.0, spectrum_exponent=0.8)
+    coarse = partial(Coarse, guide_ratio=math.inf, overlap_penalty=0.5, spectrum_exponent=0.8, step=4)
+    return {
+        "nonlocal-dct": fine("threshold", (9, 9), variance_factor=10.0, guide_ratio=0.0, group=16, step=4),
+        "coarse-low-rank": coarse(
+            "ridge",
+            (7, 7),
+            variance_factor=4.0,
+            pilot_from=("nonlocal-dct",),
+            fit_on_data=True,
+            sharpen=3,
+            group=32,
+            phase=1,
+        ),
+        "coarse-nonlocal": coarse(
+            "ridge",
+            (7, 7),
+            variance_factor=0.6,
+            pilot_from=("nonlocal-dct", "coarse-low-rank"),
+            sharpen=1,
+            group=64,
+            phase=2,
+        ),
+        "wide-nonlocal": fine(
+            "ridge",
+            (12, 12),
+            variance_factor=0.7,
+            pilot_from=("nonlocal-dct", "coarse-nonlocal"),
+            group=64,
+            step=8,
+            phase=2,
+        ),
+        "coarser-dct": coarse(
+            "wiener",
+            (8, 8),
+            variance_factor=1.0,
+            pilot_from=("coarse-nonlocal", "wide-nonlocal"),
+            group=32,
+            step=3,
+            reduction=3,
+        ),
+        "wide-dct": Coarse("wiener", (16, 16), variance_factor=1.5, pilot_from=("coarser-dct",), step=3),
+        "nonlocal": Mixture(("coarse-nonlocal", "wide-nonlocal", "coarser-dct"), (0.3, 0.35, 0.35)),
+    }
+
+
+def _grainy_chroma() -> Stages:
+    coarse = partial(Coarse, overlap_penalty=1.0, spectrum_exponent=0.85, step=3)
+    return {
+        "nonlocal-dct": _grouped(
+            "threshold", (10, 10), variance_factor=15.0, overlap_penalty=1.0, spectrum_exponent=0.85, step=5
+        ),
+        "coarse-dct": coarse("threshold", (6, 6), variance_factor=13.0, pilot_from=("nonlocal-dct",), group=32),
+        "coarser-dct": coarse(
+            "threshold", (8, 8), variance_factor=13.0, pilot_from=("coarse-dct",), group=16, reduction=4
+        ),
+        "guided": Guided(("coarse-dct", "coarser-dct"), width=2.5),
+        "coarse-nonlocal": coarse(
+            "ridge", (5, 5), variance_factor=1.3, pilot_from=("guided", "coarse-dct", "coarser-dct"), group=64
+        ),
+        "nonlocal": Mixture(("coarse-dct", "guided", "coarse-nonlocal"), (0.3, 0.1, 0.6)),
     }
 
 
@@ -173,6 +247,8 @@ STAGES: dict[str, Stages] = {
     "noisy picture": _noisy_picture(firmness=1.0, guide_ratio=0.02, last_factor=0.5),
     # Shot noise has heavier tails than a Gaussian, so it is shrunk harder and matched on a smoother guide.
     "counted picture": _noisy_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65),
+    "grainy picture": _grainy_picture(),
+    "grainy chroma": _grainy_chroma(),
     "blurred picture": _blurred_picture(),
     "noisy stack": _stack(tv_steps=8, first=(), lambda_ratio=0.0, pilot_error_weight=0.0),
     "blurred stack": _stack(tv_steps=16, first=("tv",), lambda_ratio=0.3, pilot_error_weight=0.2),
@@ -183,5 +259,8 @@ STAGES: dict[str, Stages] = {
 
 def stages_for(problem: Problem, blurred: bool) -> Stages:
     form = {1: "signal", 2: "picture"}.get(problem.data.ndim, "stack")
+    correlation = problem.noise.correlation
+    if form == "picture" and not blurred and correlation is not None and correlation.sum() > GRAINY_FROM:
+        return STAGES["grainy picture" if problem.guide is None else "grainy chroma"]
     counted = form == "picture" and problem.camera_gain is not None
     return STAGES[f"{'blurred' if blurred else 'counted' if counted else 'noisy'} {form}"]

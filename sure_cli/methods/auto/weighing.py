@@ -12,9 +12,10 @@ from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.risk.blend import Terms, convex_weights, free_weights
-from sure_cli.risk.sure import Sure, draw_probes, plausible
+from sure_cli.risk.sure import Sure, draw_probes, fused
 from sure_cli.runtime.arrays import Array
 
+_TRUSTED = 0.06  # an uncertainty of the noise model that does not mislead the weights
 _FEW = 32  # samples, on which SURE says little
 
 Key = str | SolvedCandidate
@@ -66,7 +67,9 @@ class RiskAccumulator:
         members = [self._members[key] for key in keys]
         terms = Terms(_gram([each.residual for each in members]), np.array([each.traces.sum() for each in members]))
         weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms)
-        risk = plausible(terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))) / sure.count
+        unbiased, left_in = terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))
+        doubt = self.problem.noise.uncertainty * sure.floor * (not self._blurred)
+        risk = fused(unbiased, doubt, left_in) / sure.count
         return {key: weight for key, weight in zip(keys, weights.tolist(), strict=True) if weight}, risk
 
     def _admitted(self) -> list[Key]:
@@ -110,11 +113,10 @@ class RiskAccumulator:
         slopes = np.array([self.sure.by_block(each.residual * base.residual) + each.traces for each in members])
         slopes -= slopes[keys.index(FAVOURITE)]
         slopes -= slopes.mean(axis=1, keepdims=True)
-        unseen = (
-            (presets.WEIGHING.unseen_price + (8 * _FEW / self.problem.count) ** 2) * self._moves(keys, FAVOURITE)
-            if self._blurred
-            else None
-        )
+        price = presets.WEIGHING.uncertainty_price * max(self.problem.noise.uncertainty - _TRUSTED, 0)
+        if self._blurred:
+            price += presets.WEIGHING.unseen_price + (8 * _FEW / self.problem.count) ** 2
+        unseen = price * self._moves(keys, FAVOURITE) if price else None
         # On sparse light Richardson-Lucy is also far better where SURE cannot see, so a slight lead is enough.
         leading = [number for number, key in enumerate(keys) if isinstance(key, SolvedCandidate) or key == FAVOURITE]
         return free_weights(terms, min(leading, key=terms.own_risks.__getitem__), _gram(list(slopes)), unseen)

@@ -1,0 +1,175 @@
+"""The floor of the data's spectrum, octave by octave: what is left in each DCT band where the scene is flattest.
+
+Each octave halves the one before by summing neighbours, and cuts it into blocks. For stationary noise, bands of
+opposite parity are uncorrelated, so picking blocks by one parity does not bias the level measured on the other. The
+same split tells noise from texture: texture that is weak in one half of a block's bands is weak in the other too.
+Measuring on quiet blocks at several scales follows Lebrun, Colom and Morel's Noise Clinic (2015).
+"""
+
+import math
+from collections.abc import Iterator
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sure_cli.calibration.noise.blocks import band_mean, dct_basis
+from sure_cli.calibration.noise.presets import FLOORS
+from sure_cli.model.noise_model import Profile
+from sure_cli.runtime.arrays import Array
+
+_SIDE = {1: 16, 2: 8}
+_MOST_OCTAVES = {1: 6, 2: 4}
+_MOST_BLOCKS = 6000
+_FEWEST_BLOCKS = 20  # that do not overlap
+_RING = (0.3, 0.62)  # of the Nyquist frequency: the bands that stand for an octave
+_MOST_PEAKED = 1.3  # as compressed noise may be
+_TOP = {1: 0.75, 2: 0.87}
+
+
+class Octave(NamedTuple):
+    number: int
+    basis: Array
+    """The transform along each axis of a block, a band to a row."""
+    radius: Array
+    """Each band's frequency, as a share of this octave's Nyquist frequency."""
+    floors: Array
+    """Each band's variance, at the brightness where the profile is 1."""
+    profile: Profile
+    unevenness: float
+    """By what factor the second quarter of the blocks is busier than the quietest, less 1. Noise alone has 0."""
+    blocks: float
+    """The number of blocks that do not overlap."""
+
+    @property
+    def ring(self) -> Array:
+        return (self.radius >= _RING[0]) & (self.radius < _RING[1])
+
+    @property
+    def top(self) -> Array:
+        """The highest bands."""
+        return self.radius >= _TOP[1 if len(self.radius) == len(self.basis) else 2]
+
+    @property
+    def level(self) -> float:
+        return float(self.floors[self.ring].mean())
+
+    def responses(self, frequencies: Array) -> Array:
+        """The power gain of each row of the basis at these frequencies of the full-size data, with a mean of 1."""
+        atoms = np.repeat(self.basis, 2**self.number, axis=1)
+        gains = np.abs(atoms @ np.exp(1j * np.outer(np.arange(atoms.shape[1]), frequencies))) ** 2
+        return gains / gains.mean(axis=1, keepdims=True)
+
+
+def octaves_of(values: Array, brightness: Array, dimensions: int) -> Iterator[Octave]:
+    """Along the last one or two axes, the finest first, for as long as there are blocks enough. NaN is a hole."""
+    side, profile = _SIDE[dimensions], None
+    basis = dct_basis(side, detrended=dimensions == 1)
+    indices = np.indices((side,) * dimensions).reshape(dimensions, -1)
+    radius, parity = np.sqrt(np.sum(indices**2, axis=0)) / side, indices.sum(axis=0) % 2 == 0
+    for number in range(_MOST_OCTAVES[dimensions]):
+        if min(values.shape[-dimensions:]) < 2 * side:
+            return
+        samples, means, count = _blocks(values, brightness, side, dimensions)
+        if count < _FEWEST_BLOCKS:
+            return
+        unit = float(np.abs(samples).max())
+        energies = np.square((samples / unit).astype(np.float32) @ reduce(np.kron, [basis] * dimensions).T.astype("f4"))
+        ring = (radius >= _RING[0]) & (radius < 0.75)
+        typical = np.median(energies[:: max(1, len(energies) // 500)], axis=0) + 1e-18
+        halves = np.array([band_mean(energies, ring & (parity == own), 1 / typical) for own in (True, False)])
+        own_profile, unevenness = _by_brightness(halves, _peakedness(energies[:, ring] / typical[ring]), means, count)
+        # Coarser octaves have too few flat blocks to show a law of their own.
+        profile = profile or own_profile
+        energies /= profile.at(means)[:, None].astype(np.float32)
+        floors = _floors(energies, indices, parity) * unit**2 * 2 ** (number * dimensions)
+        yield Octave(number, basis, radius, floors, profile, unevenness, count)
+        values, brightness = halved(values, dimensions), halved(brightness, dimensions)
+
+
+def halved(values: Array, dimensions: int) -> Array:
+    """The mean of each two neighbours along the last axes."""
+    for axis in range(-dimensions, 0):
+        lines = np.moveaxis(values, axis, 0)
+        values = np.moveaxis((lines[:-1:2] + lines[1::2]) / 2, 0, axis)
+    return values
+
+
+def _blocks(values: Array, brightness: Array, side: int, dimensions: int) -> tuple[Array, Array, float]:
+    """Blocks less their means, the brightness of each, and how many they would be without their overlap.
+
+    Those with holes are left out, and so are those that are mostly constant, such as padding and saturation.
+    """
+    axes, step = (
+        tuple(range(-dimensions, 0)),
+        side // (2 if values.size > _MOST_BLOCKS * (side // 4) ** dimensions else 4),
+    )
+    every = (slice(None),) * (values.ndim - dimensions) + (slice(None, None, step),) * dimensions
+    windows = [sliding_window_view(each, (side,) * dimensions, axes)[every] for each in (values, brightness)]
+    counts = windows[0].shape[: values.ndim]
+    total = math.prod(counts)
+    chosen = (
+        np.unique(np.random.default_rng(0).integers(0, total, _MOST_BLOCKS))
+        if total > _MOST_BLOCKS
+        else np.arange(total)
+    )
+    samples, lights = (each[np.unravel_index(chosen, counts)].reshape(len(chosen), -1) for each in windows)
+    kept = ~np.isnan(samples).any(axis=1) & (np.mean(np.diff(samples) != 0, axis=1) > 0.25)
+    samples = samples[kept].astype(np.float64)
+    count = float(kept.mean()) * min(total * (step / side) ** dimensions, len(chosen))
+    return samples - samples.mean(axis=1, keepdims=True), lights[kept].mean(axis=1, dtype=np.float64), count
+
+
+def _by_brightness(halves: Array, peakedness: Array, means: Array, count: float) -> tuple[Profile, float]:
+    """How the floor follows brightness, and the unevenness at the brightnesses whose floor is believed."""
+    bins = np.array_split(np.argsort(means, kind="stable"), int(np.clip(count // FLOORS.blocks_to_a_bin, 1, 8)))
+    levels, unevenness = np.array([_quiet_level(halves[:, members]) for members in bins]).T
+    # Regular patterns are even, but have their energy in a few bands.
+    quiet = [members[np.argsort(halves[:, members].sum(axis=0))[: math.ceil(0.4 * len(members))]] for members in bins]
+    peaks = np.array([np.median(peakedness[members]) for members in quiet])
+    unevenness = np.maximum(unevenness, 2 * (peaks - _MOST_PEAKED))
+    centres, logs = np.array([np.median(means[members]) for members in bins]), np.log(levels)
+    # Texture comes with some brightnesses and not others, so a floor may stand far above the lowest only if it is even.
+    bounds = logs.min() + FLOORS.uneven_reach / np.maximum(unevenness, max(np.median(unevenness) / 2, 1e-3))
+    best = np.sort(unevenness)[len(bins) // 4]
+    believed = (logs <= bounds) & (unevenness <= best + FLOORS.texture_tolerance) | (logs == logs.min())
+    levels = np.exp(np.minimum(logs, np.interp(centres, centres[believed], logs[believed])))
+    typical = np.average(np.minimum(unevenness, best + FLOORS.texture_tolerance)[believed], weights=levels[believed])
+    return Profile(centres, levels / levels.mean()), max(float(typical), 0.0)
+
+
+def _peakedness(energies: Array) -> Array:
+    """Each block's kurtosis over its bands, as a multiple of what is usual for a Gaussian."""
+    count = energies.shape[1]
+    shares = energies / (energies.sum(axis=1, keepdims=True) + 1e-18)
+    return np.sum(shares**2, axis=1) * (count + 2) / 3
+
+
+def _quiet_level(halves: Array) -> tuple[float, float]:
+    """The mean of each half where the other is quiet, and the unevenness."""
+    ranked = np.array([halves[1 - own][np.argsort(halves[own], kind="stable")] for own in (0, 1)]) + 1e-12
+    count = ranked.shape[1]
+    quietest, next_up = ranked[:, : math.ceil(0.15 * count)], ranked[:, count // 4 : count // 2 + 1]
+    quiet = ranked[:, : math.ceil(FLOORS.quiet_share * count)]
+    level = np.mean(quiet[quiet <= 10 * np.median(quiet)])
+    return float(level), math.exp(np.log(next_up).mean() - np.log(quietest).mean()) - 1
+
+
+def _floors(energies: Array, indices: Array, parity: Array) -> Array:
+    """Each band's mean over the blocks that are quiet in the bands around it. So stripes spoil only their own bands."""
+    signal = len(indices) == 1
+    distances = np.sum((indices[:, :, None] - indices[:, None]) ** 2, axis=0)
+    heard = (parity[:, None] != parity) & (indices.sum(axis=0) > (3 if signal else 0))[:, None]
+    weights = np.exp(-distances / (2 * (5.0 if signal else FLOORS.neighbourhood) ** 2)) * heard
+    weights = (weights / weights.sum(axis=0)).astype(np.float32)
+    few = energies[:: max(1, len(energies) // 1000)]
+    floors = np.median(few, axis=0) + 1e-18
+    for rows in (few, few, energies):
+        scores = (rows / floors) @ weights
+        least = np.quantile(scores[:: max(1, len(rows) // 1000)], 0.4 if signal else FLOORS.quiet_share, axis=0)
+        quiet = scores <= np.maximum(least, 0.8)
+        # The features of a signal are too sparse for so few bands to keep them all out.
+        quiet &= rows <= 60 * floors
+        floors = np.sum(rows * quiet, axis=0) / np.maximum(quiet.sum(axis=0, dtype=np.float32), 1) + 1e-18
+    return floors.astype(np.float64)

@@ -1,0 +1,32 @@
+"""The tuned numbers of the fit of a noise spectrum. ``benchmarks/tune.py`` searches for them on simulated cameras."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Floors:
+    quiet_share: float = 0.15
+    """Of the blocks, the least that a floor is measured on."""
+    neighbourhood: float = 1.8
+    """In bands: how far around a band a block must be quiet."""
+    blocks_to_a_bin: float = 120.0
+    """Of brightness."""
+    texture_tolerance: float = 0.8
+    """A brightness whose unevenness is so far above the flatter ones' takes its level from its neighbours."""
+    uneven_reach: float = 3.0
+    """So does one whose floor lies above the lowest by a logarithm of more than this over its unevenness."""
+    levelling: float = 0.45
+    """Below its knee, the logarithm of a spectrum rises in each octave by at most this share of the rise before."""
+    chroma_levelling: float = 0.75
+    """The same for colour differences, in which a scene has far less fine texture."""
+    steepest: float = 14.0
+    """A rise beyond this factor tells no more about the next."""
+    flattening: float = 0.3
+    """Where noise is itself uneven, its weak bands are raised by this share of their logarithmic gap to the plateau."""
+    fully_uneven: float = 0.25
+    """The unevenness from which that holds in full."""
+    tolerated_harm: float = 0.11
+    """Unevenness × σ over the picture's contrast: about the texture that would be removed with the noise."""
+
+
+FLOORS = Floors()
