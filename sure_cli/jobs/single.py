@@ -22,6 +22,7 @@ from sure_cli.jobs.request import Request, Source
 from sure_cli.jobs.rows import Row, new_row
 from sure_cli.jobs.workers import Workers
 from sure_cli.methods.options import resolved
+from sure_cli.model.jpeg import JpegTables
 from sure_cli.pipeline.axes import Slicing, slicing_for
 from sure_cli.pipeline.inputs import observe
 from sure_cli.pipeline.loop import Division, restore_slices
@@ -133,7 +134,9 @@ class _File:
         clean = request.load_beside(self.truth.path) if isinstance(self.truth, files.PieceReader) else self.truth
         self.truth, settings = clean, request.with_range(settings, document, clean)
         truth = clean.values if clean else None
-        restoration = restore(document.values, settings, axes=document.axes, truth=truth, progress=progress)
+        restoration = restore(
+            document.values, settings, axes=document.axes, truth=truth, progress=progress, jpeg=_tables(document)
+        )
         record = self._record(restoration)
         return restoration, files.save(document, restoration.estimate, item.output, dtype=self.job.dtype, record=record)
 
@@ -144,7 +147,9 @@ class _File:
         settings = self.job.request.with_range(settings, source, self.truth)
         data = source.values if isinstance(source, files.Document) else source
         truth = self.truth.values if isinstance(self.truth, files.Document) else self.truth
-        observation, settings = observe(data, truth, slicing, settings, settings.data_range or 0.0)
+        observation, settings = observe(
+            data, truth, slicing, settings, settings.data_range or 0.0, jpeg=_tables(source)
+        )
         run = partial(run_on, workers, Footprint(slicing, settings))
 
         def restored(result: Store) -> Restoration:
@@ -167,6 +172,11 @@ class _File:
         report = restoration.report()
         choices = {key: report[key] for key in _RECORDED if report[key] not in (None, {})}
         return {"command": self.job.command, "version": __version__, **choices}
+
+
+def _tables(source: Source) -> JpegTables | None:
+    stated = source.picture and source.picture.quantisation
+    return JpegTables(*stated) if stated else None
 
 
 def _peek(job: Job, item: Item) -> files.PieceReader | None:

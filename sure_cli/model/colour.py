@@ -26,7 +26,7 @@ class ColourModel:
     models: tuple[NoiseModel, ...]
     """One for each channel as it is stored; none if every component has its own."""
     basis: Array | None = None
-    """Orthonormal rows, the luminance first: the principal axes of the colours, or opponent colours."""
+    """A row for each component, the luminance first: the colours' principal axes, opponent colours, or JPEG's own."""
     factors: tuple[float, ...] = (1.0, 1.0, 1.0)
     """Each component's variance over what it would be if the channels' noises were independent."""
     own: tuple[NoiseModel | None, ...] = (None, None, None)
@@ -69,7 +69,7 @@ class ColourModel:
                 )
                 noise = replace(channels[1].noise, variance=factor * variance, drawn=None)
             else:
-                noise = own.at(data, components[0].data if components else data)
+                noise = own.at(data, components[0].data if components else None)
             components.append(Component(data, observed, noise, physical=False))
         return components
 
@@ -77,7 +77,7 @@ class ColourModel:
         """``declip`` takes out the bias of clipping, which is right only where no blur lies between."""
         if self.basis is None:
             return self.models[0].unbiased(estimates[0]) if declip else estimates[0]
-        merged = np.stack(estimates, axis=-1) @ self.basis
+        merged = np.stack(estimates, axis=-1) @ np.linalg.inv(self.basis).T
         for channel, model in enumerate(self.models if declip else ()):
             merged[..., channel] = model.unbiased(merged[..., channel])
         return merged

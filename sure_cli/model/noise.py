@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sure_cli.model import fourier
+from sure_cli.model.jpeg import Lattice
 from sure_cli.runtime.arrays import Array, Shape
 
 _SPECTRUM_FLOOR = 1e-3  # keeps C invertible where a measured correlation leaves a band empty
@@ -28,6 +29,8 @@ class Noise:
     """Where the variance grows with brightness: that of each sample at its own value, not at the local mean."""
     uncertainty: float = 0.0
     """About the relative error of C itself."""
+    lattice: Lattice | None = None
+    """Where the noise is the error of a JPEG's quantisation. It then depends on the scene, and SURE does not hold."""
 
     @cached_property
     def as_drawn(self) -> "Noise":
@@ -54,7 +57,8 @@ class Noise:
         )
         covariance = None if self.covariance is None else self.covariance / scale**2
         drawn: Array | None = None if self.drawn is None else (self.drawn / scale**2).astype(dtype)
-        return Noise(self.shape, variance, self.correlation, covariance, drawn, self.uncertainty)
+        lattice = self.lattice and self.lattice.scaled(scale)
+        return Noise(self.shape, variance, self.correlation, covariance, drawn, self.uncertainty, lattice)
 
     def spectrum(self, grid: Shape, dtype: type = np.float64) -> Array:
         """R on the half grid, with a mean of 1; a single 1 for independent noise."""

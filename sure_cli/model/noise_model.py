@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from sure_cli.model.jpeg import lattice_of
 from sure_cli.model.noise import Noise
 from sure_cli.runtime.arrays import Array
 
@@ -39,6 +40,8 @@ class NoiseModel:
     correlation: Array | None = None
     covariance: Array | None = None
     profile: Profile | None = None
+    jpeg_steps: Array | None = None
+    """Where the noise is a JPEG's quantisation and there is no blur: its steps, from which the rest follows."""
     uncertainty: float = 0.0
     """About the relative error of the variance in a band, where that is more than sampling error."""
     step: float | None = None
@@ -101,6 +104,11 @@ class NoiseModel:
         )
 
     def _proper(self, data: Array) -> Noise:
+        if self.jpeg_steps is not None:
+            lattice, local = lattice_of(data, self.jpeg_steps)
+            # The root evens it out: where all detail was rounded away, quantising again finds no error.
+            variance = float(self.sigma) * np.sqrt(local + 0.1 * float(self.sigma) ** 2)
+            return Noise(data.shape, variance, lattice=lattice)
         if not (self.grows or self.clipped):
             constant = np.square(self.sigma) if np.ndim(self.sigma) else float(self.sigma) ** 2
             return Noise(data.shape, constant, self.correlation, self.covariance)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sure_cli.model.jpeg import JpegTables
 from sure_cli.runtime.arrays import Array, Box, Index, Shape, SliceView, Store
 
 _PER_SAMPLE = ("data", "mask", "sigma", "truth")
@@ -19,6 +20,8 @@ class Metadata:
     """A letter for each axis: X, Y and Z are space, T is time, C is separate channels and S is colour."""
     data_range: float = 0.0
     """The span of values that PSNR and SSIM are measured against."""
+    jpeg: JpegTables | None = None
+    """The quantisation that the picture has been through."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli.errors import SureError, dimensions
+from sure_cli.model.jpeg import JpegTables
 from sure_cli.model.observation import Metadata, Observation
 from sure_cli.pipeline.axes import Slicing
 from sure_cli.runtime.arrays import Array, Shape, Store
@@ -14,7 +15,13 @@ from sure_cli.settings import Settings
 
 
 def observe(
-    data: Store, truth: Store | None, slicing: Slicing, settings: Settings, data_range: float, mask: Store | None = None
+    data: Store,
+    truth: Store | None,
+    slicing: Slicing,
+    settings: Settings,
+    data_range: float,
+    mask: Store | None = None,
+    jpeg: JpegTables | None = None,
 ) -> tuple[Observation, Settings]:
     """The observation, and the settings with a checked matrix and without the arrays that have moved into it."""
     sample = settings.noise_sample
@@ -24,7 +31,7 @@ def observe(
     settings = replace(settings, sigma=None, noise_sample=None, matrix=checked_matrix(settings))
     if isinstance(truth, np.ndarray):
         truth = _fitting_truth(truth, result_shape(slicing, settings))
-    return Observation(data, mask, sigma, truth, sample, Metadata(slicing.axes, data_range)), settings
+    return Observation(data, mask, sigma, truth, sample, Metadata(slicing.axes, data_range, jpeg)), settings
 
 
 def result_shape(slicing: Slicing, settings: Settings) -> Shape:

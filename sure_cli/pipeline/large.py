@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sure_cli.calibration.noise.compression import tables_of
 from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation, as_samples
 from sure_cli.model.psf import Kernel
@@ -75,10 +76,14 @@ def fit_on_sample(
     progress("taking a sample", 0.0)
     method, survey = method_for(settings), Survey.of(observation.samples, geometry, size)
     own = replace(method.for_sample_of(geometry.shape), boundary=settings.boundary and "unknown")
-    noise = steps.measure_noise(_side_by_side(observation, survey, survey.picks(size)), own, kernel)
+    picks = survey.picks(size)
+    if len(geometry.shape) == 2:  # crops side by side have no common grid, so one of them must show a JPEG's tables
+        tables = tables_of(observation.samples(survey.cells[-1]), observation.metadata.jpeg)
+        observation = replace(observation, metadata=replace(observation.metadata, jpeg=tables))
+    noise = steps.measure_noise(_side_by_side(observation, survey, picks), own, kernel)
 
     all_fixed = settings.lambda_ is not None and not settings.estimates_blur
-    picks = survey.picks(size // _FIXED_SHARE if all_fixed else size)
+    picks = survey.picks(size // _FIXED_SHARE) if all_fixed else picks
     sample = _blended(observation, survey, picks, method.linear and noise.noise.uniform, settings.select == "oracle")
     report, model = steps.fit(sample, own, steps.calibrate(sample, own, noise, progress), progress)
 

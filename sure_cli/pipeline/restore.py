@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sure_cli.methods.options import resolved
+from sure_cli.model.jpeg import JpegTables
 from sure_cli.pipeline.axes import slicing_for
 from sure_cli.pipeline.inputs import observe, real_array, result_shape
 from sure_cli.pipeline.loop import InMemory, restore_slices
@@ -23,6 +24,7 @@ def restore(
     axes: str | None = None,
     truth: Array | None = None,
     progress: Progress | None = None,
+    jpeg: JpegTables | None = None,
 ) -> Restoration:
     """NaN, infinite and masked samples are missing data. They come back as they were, the masked ones as NaN."""
     started = time.perf_counter()
@@ -31,7 +33,9 @@ def restore(
     data = real_array(data, settings.data_name)
     slicing = slicing_for(data.shape, axes, settings)
     truth = None if truth is None else real_array(truth, "the truth")
-    observation, settings = observe(data, truth, slicing, settings, settings.data_range or data_range_of(data), mask)
+    observation, settings = observe(
+        data, truth, slicing, settings, settings.data_range or data_range_of(data), mask, jpeg
+    )
     result = InMemory(result_shape(slicing, settings))
     report = restore_slices(observation, result, slicing, settings, progress or silent)
     slices = zip(report.channels, slicing.indices(), strict=False)

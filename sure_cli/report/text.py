@@ -126,7 +126,7 @@ def noise_line(noise: dict[str, Any] | None) -> str:
     if not noise:
         return ""
     source = f" ({noise['source']})" if noise.get("source") else ""
-    return _joined(noise.get("model"), _key_values(noise, without=("model", "source"))) + source
+    return _joined(noise.get("model"), _key_values(noise, without=("model", "source", "sigma_by_brightness"))) + source
 
 
 def _strength(row: Row) -> str:

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from sure_cli.calibration.noise.compression import YCBCR, YCBCR_UNITS, chroma_model, tables_of, with_compression
 from sure_cli.calibration.noise.fit import checked_against, fit_noise, fit_simple, rival_or, tries_spectrum
 from sure_cli.calibration.noise.recorded import from_recording
 from sure_cli.calibration.noise.spectrum import SpectrumFit, fit_spectrum
 from sure_cli.model.colour import ColourModel
+from sure_cli.model.jpeg import JpegTables
 from sure_cli.model.noise_model import NoiseModel, Profile
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
@@ -35,15 +37,12 @@ def fit_colour_model(
     fits: list[SpectrumFit | None] = [None] * 3
     warnings: tuple[str, ...] = ()
     if learnt and tries_spectrum(settings, settings.noise):
-        turned = _turned(values)
+        turned, tables = _turned(values), tables_of(values, observation.metadata.jpeg)
         fits = [fit_spectrum(each, turned[0], kernel) for each in turned]
-        if settings.noise == "correlated" or (fits[0] and fits[0].verdict != "texture"):
-            simple = fit_simple(turned[0], "auto", settings, kernel)[1]
-            luma = rival_or(simple, fits[0], turned[0], settings)
-            if luma.kind == "correlated":
-                luma = luma if kernel is None else checked_against(kernel, turned[0], settings, luma, luma, adaptive)
-                chroma = (fit.model if fit else NoiseModel() for fit in fits[1:])
-                return ColourModel((), OPPONENT, own=(replace(luma, step=None, limits=(None, None)), *chroma))
+        if tables or settings.noise == "correlated" or (fits[0] and fits[0].verdict != "texture"):
+            luma = rival_or(fit_simple(turned[0], "auto", settings, kernel)[1], fits[0], turned[0], settings)
+            if (model := _by_component(values, luma, fits[1:], tables, settings)) is not None:
+                return model if kernel is None else _checked(model, turned[0], kernel, settings, adaptive)
             warnings = luma.warnings
     models = [fit_noise(channel, settings, kernel, adaptive, spectral=False) for channel in observation.channels()]
     models[0] = replace(models[0], warnings=models[0].warnings + warnings)
@@ -51,6 +50,31 @@ def fit_colour_model(
     chroma_own = tuple(fit.model if fit and fit.verdict == "noise" else None for fit in fits[1:])
     basis = OPPONENT if any(chroma_own) else _principal_axes(values)
     return ColourModel(tuple(models), basis, _shared_noise(values, basis, learnt), (None, *chroma_own))
+
+
+def _by_component(
+    values: Array, luma: NoiseModel, chroma: list[SpectrumFit | None], tables: JpegTables | None, settings: Settings
+) -> ColourModel | None:
+    """A model for each component, if the luminance's noise is that of a camera's processing or of compression."""
+    luma = replace(luma, step=None, limits=(None, None))
+    if tables is not None:
+        components = np.moveaxis(values @ YCBCR.T.astype(values.dtype), -1, 0)
+        luma = with_compression(luma, components[0], YCBCR_UNITS[0] * tables.luma, settings.blur is not None)
+        if luma.kind == "jpeg":
+            others = (
+                chroma_model(each, tables, unit) for each, unit in zip(components[1:], YCBCR_UNITS[1:], strict=True)
+            )
+            return ColourModel((), YCBCR, own=(luma, *others))
+    if luma.kind != "correlated":
+        return None
+    return ColourModel((), OPPONENT, own=(luma, *(fit.model if fit else NoiseModel() for fit in chroma)))
+
+
+def _checked(model: ColourModel, brightness: Array, kernel: Kernel, settings: Settings, adaptive: bool) -> ColourModel:
+    """An error in the PSF shows in the luminance."""
+    luma, *others = model.own
+    assert luma is not None
+    return replace(model, own=(checked_against(kernel, brightness, settings, luma, luma, adaptive), *others))
 
 
 def _turned(values: Array) -> list[Array]:

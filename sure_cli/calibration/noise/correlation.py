@@ -53,6 +53,8 @@ def from_blocks(blocks: Blocks, model: NoiseModel, emptied: Array | None, shape:
     else:
         measured = heard & (blocks.radius > np.quantile(blocks.radius[heard], 0.3))
         factor = flat_level(blocks, energies / bands.astype(np.float32), measured, usable & ~measured)[0]
+    if factor == 0:
+        return model
     # Noise is everywhere and spread over the bands. Stripes that pass for it leave quiet blocks, and peak in a few.
     evens = energies[:, heard] / (factor * bands[heard]).astype(np.float32)
     sizes = evens.mean(axis=1)

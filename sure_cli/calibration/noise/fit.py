@@ -8,6 +8,7 @@ import numpy as np
 from sure_cli.calibration.mismatch import find_mismatch
 from sure_cli.calibration.noise import correlation, laws, recorded, white
 from sure_cli.calibration.noise.blocks import Blocks
+from sure_cli.calibration.noise.compression import tables_of, with_compression
 from sure_cli.calibration.noise.spectrum import SpectrumFit, fit_spectrum
 from sure_cli.errors import SureError
 from sure_cli.model import fourier
@@ -60,6 +61,13 @@ def fit_noise(
         plain = model
     else:
         plain, model = _learnt(values, kind, settings, kernel, spectral)
+        if (
+            spectral
+            and kind in ("auto", "correlated")
+            and values.ndim == 2
+            and (tables := tables_of(values, channel.metadata.jpeg))
+        ):
+            model = with_compression(model, values, tables.luma, settings.blur is not None)
     if kernel is None or np.ndim(model.sigma):
         return model
     return checked_against(kernel, values, settings, model, plain, adaptive)
@@ -77,8 +85,8 @@ def _learnt(
 
 
 def tries_spectrum(settings: Settings, kind: str) -> bool:
-    """Blurred texture is told from noise by the blur, so unless asked, not under one that is unknown or a matrix."""
-    return kind == "correlated" or (kind == "auto" and settings.matrix is None and not settings.estimates_blur)
+    """A matrix can make data of any spectrum, so under one only if asked."""
+    return kind == "correlated" or (kind == "auto" and settings.matrix is None)
 
 
 def rival_or(simple: NoiseModel, rival: SpectrumFit | None, values: Array, settings: Settings) -> NoiseModel:

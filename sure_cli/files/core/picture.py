@@ -65,6 +65,8 @@ class Picture:
     """Whether the input has EXIF tags that are not in `exif`, and so cannot be written."""
     lookup: Array | None = None
     """A display table, 256 rows of red, green and blue, over samples that are measurements."""
+    quantisation: tuple[Array, Array | None, tuple[int, int]] | None = None
+    """Of a JPEG, as it is shown: the 8 × 8 steps of luma and of chroma, and the pixels to a sample of chroma."""
 
     def contents(self) -> list[str]:
         """What is present, by the names that a warning about its loss uses."""

@@ -12,6 +12,7 @@ from sure_cli.files.core.picture import INCH, Picture, Resolution
 from sure_cli.files.formats.embedded import upright_exif
 from sure_cli.files.formats.pixels import cmyk_to_rgb, is_grey, split_alpha
 from sure_cli.files.limits import Limit
+from sure_cli.runtime.arrays import Array
 
 # The stated limits apply in place of Pillow's own, which is below the size of a large scan.
 Image.MAX_IMAGE_PIXELS = None
@@ -37,6 +38,7 @@ def read(source: OpenedInput, limit: Limit) -> Document:
         frames = ImageSequence.Iterator(image) if count > 1 else [image]
         pixels = np.stack([np.atleast_3d(np.asarray(frame.convert(mode))) for frame in frames])
         icc, paletted = info.get("icc_profile"), image.mode == "P" or format_name == "GIF"
+        quantisation = _quantisation(image)
     if mode == "CMYK":
         pixels, icc = cmyk_to_rgb(pixels, icc), None
     elif mode == "I":
@@ -47,11 +49,29 @@ def read(source: OpenedInput, limit: Limit) -> Document:
     upright = orientation.upright(pixels if count > 1 else pixels[0])
     values, alpha = split_alpha(upright)
     picture = Picture(extra=() if alpha is None else (2,), icc=icc, exif=exif)
+    if quantisation is not None and orientation.swaps:
+        luma, chroma, (down, across) = quantisation
+        quantisation = luma.T, None if chroma is None else chroma.T, (across, down)
+    picture.quantisation = quantisation
     if min(info.get("dpi", [0])) > 1:
         picture.resolution = Resolution(float(info["dpi"][0]), float(info["dpi"][1]), INCH).turned(orientation)
     axes = "T" * (count > 1) + "YX" + "S" * (pixels.shape[-1] > 2)
     header = Header(name=name, format=format_name, shape=values.shape, dtype=values.dtype, axes=axes, picture=picture)
     return Document.of(header, values, alpha)
+
+
+def _quantisation(image: Image.Image) -> tuple[Array, Array | None, tuple[int, int]] | None:
+    """The steps of a grey or YCbCr JPEG, as it is stored."""
+    tables, layers = getattr(image, "quantization", None), list(getattr(image, "layer", []))
+    if not tables or image.mode not in ("L", "RGB") or any(layer[3] not in tables for layer in layers):
+        return None
+    steps = [np.reshape(tables[layer[3]], (8, 8)).clip(1).astype(float) for layer in layers]
+    if len(layers) == 1:
+        return steps[0], None, (1, 1)
+    if image.info.get("adobe_transform") == 0:  # stored as red, green and blue
+        return None
+    (_, across, down, _), (_, chroma_across, chroma_down, _) = layers[:2]
+    return steps[0], steps[1], (max(down // chroma_down, 1), max(across // chroma_across, 1))
 
 
 def _open(stream: BinaryIO, format_name: str) -> Image.Image:

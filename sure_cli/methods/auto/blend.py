@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
-from sure_cli.methods.auto.presets import PROBE_STEP, Stage, Stages, stages_for
+from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, FAVOURITE, PROBE_STEP, Stage, Stages, stages_for
 from sure_cli.methods.auto.solved import Solved, SolvedCandidate
 from sure_cli.methods.auto.weighing import Key, RiskAccumulator
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
@@ -46,6 +46,8 @@ class Auto(Method):
         return MemoryUse((3300, 730, 700), (1200, 380, 430), per_diagonal=100, libraries=_NUMBA)
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
+        if problem.noise.lattice is not None:
+            return self._unweighed(problem, progress)
         space = None if problem.needs_dense else NormalizedProblem(problem)
         solved, dark = self._solved(problem), _dark(problem)
         pilot_lambda = None if space is None else space.pilot_lambda / space.unit**2
@@ -79,6 +81,19 @@ class Auto(Method):
                 current.run(name, stage)
             estimates |= {name: space.unscaled(current.estimates.pop(name)) for name in stages}
         return Solution(choice.of(estimates, _dark(problem)))
+
+    def _unweighed(self, problem: Problem, progress: Progress) -> Fitted:
+        """Quantisation error is no random draw, so SURE cannot weigh it, and the favourite stands alone."""
+        progress("removing the blocks", 0.0)
+        blend = Blend({FAVOURITE: 1.0}, None)
+        error = ERROR_AFTER_DEBLOCKING * problem.noise.level
+        return Fitted(
+            self.apply(problem, blend).estimate,
+            choice=blend,
+            estimated_mse=error,
+            scope="full",
+            weights={FAVOURITE: 1.0},
+        )
 
     def _solved(self, problem: Problem) -> Solved:
         return Solved(

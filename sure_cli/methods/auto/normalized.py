@@ -100,8 +100,12 @@ class Pass:
     estimates: dict[str, Array] = field(default_factory=dict)
 
     def run(self, name: str, stage: "Callable[[Pass], Array]") -> Array:
-        self.estimates[name] = stage(self)
-        return self.estimates[name]
+        estimate, blur, lattice = stage(self), self.space.blur, self.space.problem.noise.lattice
+        if lattice is not None:
+            data = blur.visible(self.padded)
+            estimate = blur.mirror(data + lattice.constrained(blur.visible(estimate) - data))
+        self.estimates[name] = estimate
+        return estimate
 
     def residual(self, scene: Array) -> Array:
         """x − Hθ on the grid, with the border and the missing samples filled in anew for this θ."""

@@ -27,6 +27,9 @@ FAVOURITE = "nonlocal"
 GRAINY_FROM = 2.5
 """The sum of the noise's correlation, its area in pixels, from which a picture is also filtered at coarser scales."""
 
+ERROR_AFTER_DEBLOCKING = 1.2
+"""The error that is left in a JPEG, in that of quantising it again. Detail that was rounded away is lost for good."""
+
 PROBE_STEP = 0.1
 """In σ. A shorter step is swamped by the jumps that come when a patch changes its group."""
 
@@ -154,6 +157,26 @@ def _grainy_chroma() -> Stages:
     }
 
 
+def _compressed_picture() -> Stages:
+    patches = partial(PatchFilter, guide_ratio=math.inf, overlap_penalty=0.1, step=4)
+    return {
+        "nonlocal-dct": patches("threshold", (8, 8), variance_factor=18.0, guide_ratio=0.0, group=16, step=3),
+        "low-rank": patches(
+            "ridge",
+            (7, 7),
+            variance_factor=10.0,
+            pilot_from=("nonlocal-dct",),
+            fit_on_data=True,
+            sharpen=3,
+            group=32,
+            phase=1,
+        ),
+        "nonlocal": patches(
+            "ridge", (7, 7), variance_factor=2.0, pilot_from=("nonlocal-dct", "low-rank"), sharpen=1, group=64, phase=2
+        ),
+    }
+
+
 def _blurred_picture() -> Stages:
     return {
         "tikhonov": GradientFilter(),
@@ -249,6 +272,7 @@ STAGES: dict[str, Stages] = {
     "counted picture": _noisy_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65),
     "grainy picture": _grainy_picture(),
     "grainy chroma": _grainy_chroma(),
+    "compressed picture": _compressed_picture(),
     "blurred picture": _blurred_picture(),
     "noisy stack": _stack(tv_steps=8, first=(), lambda_ratio=0.0, pilot_error_weight=0.0),
     "blurred stack": _stack(tv_steps=16, first=("tv",), lambda_ratio=0.3, pilot_error_weight=0.2),
@@ -259,6 +283,8 @@ STAGES: dict[str, Stages] = {
 
 def stages_for(problem: Problem, blurred: bool) -> Stages:
     form = {1: "signal", 2: "picture"}.get(problem.data.ndim, "stack")
+    if problem.noise.lattice is not None:
+        return STAGES["compressed picture"]
     correlation = problem.noise.correlation
     if form == "picture" and not blurred and correlation is not None and correlation.sum() > GRAINY_FROM:
         return STAGES["grainy picture" if problem.guide is None else "grainy chroma"]

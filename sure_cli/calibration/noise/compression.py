@@ -1,0 +1,119 @@
+"""JPEG's quantisation as noise: from a file's own tables, or from those that a decoded picture still shows."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sure_cli.calibration.noise.octaves import halved
+from sure_cli.calibration.noise.spectrum import correlation_of
+from sure_cli.model import jpeg
+from sure_cli.model.jpeg import SIDE, JpegTables
+from sure_cli.model.noise_model import NoiseModel
+from sure_cli.runtime.arrays import Array
+
+_TO_YCBCR = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]])
+YCBCR_UNITS = np.linalg.norm(np.linalg.inv(_TO_YCBCR), axis=0)
+YCBCR = _TO_YCBCR * YCBCR_UNITS[:, None]
+"""JPEG's own components, scaled so that an error of 1 in any of them is one of length 1 in red, green and blue."""
+
+_ROUNDING = 0.35  # the standard deviation that rounding the decoded pixels adds to a coefficient
+_STRAYS = 0.05  # the share of coefficients that clipping has moved off the lattice
+_EVIDENCE = 15.0  # in log-likelihood, for one band's step
+_FEWEST_BANDS = 4
+_MOST_PIXELS = 1 << 19
+_OUTWEIGHS = 3.0  # times the variance of all other noise
+
+
+def tables_of(values: Array, stated: JpegTables | None) -> JpegTables | None:
+    """Those that the file stated, or else those on whose lattice an 8-bit picture lies (Fan and de Queiroz, 2003)."""
+    if stated is not None or values.ndim < 2 or values.shape[2:] not in ((), (3,)):
+        return stated
+    corner = values[:64, :64]
+    if not np.array_equal(corner, np.clip(np.round(corner), 0, 255), equal_nan=True):
+        return None
+    pixels = np.nan_to_num(np.atleast_3d(_middle(values)))
+    luma = (pixels @ _TO_YCBCR[0] if values.ndim == 3 else pixels[..., 0]).astype(np.float32)
+    shifted = jpeg.at_every_phase(luma)
+    if shifted.shape[1] < 30:
+        return None
+    # On the grid, many more coefficients are zero.
+    row, column = divmod(int(np.minimum(np.abs(shifted), 1.5).mean(axis=(1, 2, 3)).argmin()), SIDE)
+    inside = jpeg.whole_blocks(luma.shape, (row, column))
+    bands = jpeg.coefficients(luma[inside] - 128).reshape(-1, SIDE**2)
+    # Clipping moves a whole block off the lattice.
+    clipped = jpeg.coefficients((pixels[inside] % 255 == 0).any(axis=2).astype(np.float32))[..., 0, 0].ravel() > 0.01
+    bands = bands if clipped.mean() > 0.95 else bands[~clipped]
+    steps = np.array([_step(band) for band in bands[:: max(1, len(bands) // 1500) | 1].T]).reshape(SIDE, SIDE)
+    if np.count_nonzero(steps.flat[1:] > 1) < _FEWEST_BANDS:
+        return None
+    # A band that is zero throughout does not show its step. Tables rise with frequency.
+    lower = np.maximum.accumulate(np.maximum.accumulate(steps), axis=1)
+    return JpegTables(np.where(steps > lower / 3, steps, lower).clip(1))
+
+
+def with_compression(model: NoiseModel, luma: Array, steps: Array, blurred: bool) -> NoiseModel:
+    """The model of the quantisation where that outweighs the other noise; else that noise, and no less than it."""
+    own = _quantisation(luma, steps, (1, 1))
+    variance = float(own.sigma) ** 2
+    if variance > _OUTWEIGHS * model.mean_variance(luma):
+        own = own if blurred else replace(own, jpeg_steps=steps, correlation=None)
+        return replace(own, step=model.step)
+    if model.correlation is None or own.correlation is None or model.correlation.shape != own.correlation.shape:
+        return model
+    # Noise that is stronger than the steps passes them, so its floor holds the quantisation's error already.
+    floor, quantised = (_spectrum(each) for each in (model, own))
+    spectrum = np.maximum(floor, quantised)
+    return replace(model, sigma=math.sqrt(spectrum.mean()), correlation=correlation_of(spectrum))
+
+
+def chroma_model(component: Array, tables: JpegTables, unit: float) -> NoiseModel:
+    """Of a component that is ``unit`` times Cb or Cr. Without a table of its own, it has that of the luminance."""
+    return _quantisation(
+        component, unit * (tables.luma if tables.chroma is None else tables.chroma), tables.subsampling
+    )
+
+
+def _quantisation(values: Array, steps: Array, subsampling: tuple[int, int]) -> NoiseModel:
+    values = _middle(values)
+    values = np.nan_to_num(values, nan=float(np.nanmean(values)))
+    for axis, factor in enumerate(subsampling):
+        if factor > 1 and values.shape[axis] >= 2 * SIDE:
+            values = halved(values.swapaxes(axis, 1), 1).swapaxes(axis, 1)
+    # Rounding to whole grey levels is the least error that there is.
+    errors = jpeg.lattice_of(values, steps)[0].errors + 1 / 12
+    places = (np.arange(4 * SIDE) + 0.5) / 4
+    rows, columns = (
+        np.array([np.interp(places * n, np.arange(SIDE), one) for one in np.eye(SIDE)]).T for n in subsampling
+    )
+    kept = np.outer(*(n / (1 + (places * n / SIDE) ** 4) if n > 1 else np.ones(len(places)) for n in subsampling))
+    spectrum = np.exp(rows @ np.log(errors) @ columns.T) * kept + 1 / 12
+    return NoiseModel("jpeg", sigma=math.sqrt(spectrum.mean()), correlation=correlation_of(spectrum), uncertainty=1.0)
+
+
+def _spectrum(model: NoiseModel) -> Array:
+    assert model.correlation is not None
+    count = (len(model.correlation) + 1) // 2
+    cosines = np.cos(np.outer((np.arange(count) + 0.5) * np.pi / count, np.arange(1 - count, count)))
+    return float(model.sigma) ** 2 * np.maximum(cosines @ model.correlation @ cosines.T, 1e-4)
+
+
+def _middle(values: Array) -> Array:
+    """Enough of a large picture. Both axes keep their phase."""
+    side = math.isqrt(_MOST_PIXELS)
+    starts = [max(n - side, 0) // (2 * SIDE) * SIDE for n in values.shape[:2]]
+    return values[starts[0] : starts[0] + side, starts[1] : starts[1] + side]
+
+
+def _step(band: Array) -> float:
+    """The likeliest step of one band; 1 if its coefficients show none, and 0 if they are all zero."""
+    live = band[np.abs(band) > 4 * _ROUNDING][:200]
+    if len(live) < 3:
+        return 0.0
+    steps = np.arange(2.0, 256.0)[:, None]
+    distances = np.abs(np.abs(live) - np.maximum(np.round(np.abs(live) / steps), 1) * steps)
+    peaks = steps * np.exp(-0.5 * (distances / _ROUNDING) ** 2) / (_ROUNDING * math.sqrt(2 * math.pi))
+    evidence = np.log(_STRAYS + (1 - _STRAYS) * peaks).sum(axis=1)
+    if evidence.max() > _EVIDENCE:
+        return float(steps[evidence.argmax(), 0])
+    return 1.0 if len(live) > 0.1 * len(band) or len(live) == 200 else 0.0
