@@ -28,6 +28,7 @@ _LIKELIER = 2.0
 _PLAUSIBLE = 30.0  # log-likelihood below the best
 _FADING = 0.5  # the |L|² below which E fades as fast as the scene grows, since the sum of a PSF is right
 _LAGS = 12
+_MEASURED_SPECTRA = ("correlated", "jpeg")  # too rough for their own errors not to pass for the PSF's
 
 
 class _Fit(NamedTuple):
@@ -92,7 +93,7 @@ def find_mismatch(values: Array, kernel: Kernel, model: NoiseModel) -> Mismatch 
     usual = float(np.mean((seen * rough / passed)[strong]))
 
     def fit(error: float, steepest: float = _STEEPEST) -> _Fit:
-        return _fit(seen, (passed + error) / rough, floor, cell, steepest * usual)
+        return _fit(seen, (passed + error) / rough, floor, cell, steepest * usual, model.kind in _MEASURED_SPECTRA)
 
     # The window ties neighbouring frequencies together, so dense samples count for less.
     exact, enough = fit(0.0).cost, _EVIDENCE[data.ndim] * max(len(used) * 2 * 1.5**data.ndim / data.size, 1)
@@ -142,17 +143,25 @@ def _cells(grid: Shape) -> Array:
     return rings * 8 + np.round(np.arctan2(*frequencies) * 8 / np.pi).astype(int) % 8
 
 
-def _fit(seen: Array, shape: Array, floor: Array, cell: Array, ceiling: float) -> _Fit:
-    """The likeliest seen ≈ heights[cell]·shape + noise·floor, by multiplicative updates."""
+def _fit(seen: Array, shape: Array, floor: Array, cell: Array, ceiling: float, free_noise: bool) -> _Fit:
+    """The likeliest seen ≈ heights[cell]·shape + noise·floor, by multiplicative updates.
+
+    With ``free_noise`` the noise too has a level for each cell.
+    """
     heights = np.bincount(cell, np.maximum(seen - floor, 0.1 * floor)) / np.maximum(np.bincount(cell, shape), 1e-300)
     heights, noise = np.minimum(heights, ceiling), 1.0
+    shares = np.ones(len(heights))
     for _ in range(10):
+        floor = floor * shares[cell]
         model = heights[cell] * shape + noise * floor
         pull = (_TAILS + 1) * seen / ((_TAILS - 1) * model + seen)
         own, other = shape / model, floor / model
         heights = np.minimum(
             heights * np.bincount(cell, own * pull) / np.maximum(np.bincount(cell, own), 1e-300), ceiling
         )
-        noise *= float(np.sum(other * pull) / np.sum(other))
+        if free_noise:
+            shares = np.bincount(cell, other * pull) / np.maximum(np.bincount(cell, other), 1e-300)
+        else:
+            noise *= float(np.sum(other * pull) / np.sum(other))
     model = heights[cell] * shape + noise * floor
     return _Fit(float(np.sum(np.log(model) + (_TAILS + 1) * np.log1p(seen / ((_TAILS - 1) * model)))), heights, noise)

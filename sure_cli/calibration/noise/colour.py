@@ -4,8 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.calibration.noise.compression import YCBCR, YCBCR_UNITS, chroma_model, tables_of, with_compression
+from sure_cli.calibration.noise.compression import (
+    YCBCR,
+    YCBCR_UNITS,
+    at_least,
+    chroma_model,
+    tables_of,
+    with_compression,
+)
 from sure_cli.calibration.noise.fit import checked_against, fit_noise, fit_simple, rival_or, tries_spectrum
+from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.recorded import from_recording
 from sure_cli.calibration.noise.spectrum import SpectrumFit, fit_spectrum
 from sure_cli.model.colour import ColourModel
@@ -38,7 +46,8 @@ def fit_colour_model(
     warnings: tuple[str, ...] = ()
     if learnt and tries_spectrum(settings, settings.noise):
         turned, tables = _turned(values), tables_of(values, observation.metadata.jpeg)
-        fits = [fit_spectrum(each, turned[0], kernel) for each in turned]
+        step = 1.0 if np.all(values[:64, :64] % 1 == 0) else None
+        fits = [fit_spectrum(each, turned[0], kernel, step) for each in turned]
         if tables or settings.noise == "correlated" or (fits[0] and fits[0].verdict != "texture"):
             luma = rival_or(fit_simple(turned[0], "auto", settings, kernel)[1], fits[0], turned[0], settings)
             if (model := _by_component(values, luma, fits[1:], tables, settings)) is not None:
@@ -57,17 +66,21 @@ def _by_component(
 ) -> ColourModel | None:
     """A model for each component, if the luminance's noise is that of a camera's processing or of compression."""
     luma = replace(luma, step=None, limits=(None, None))
+    own = [fit.model if fit else NoiseModel() for fit in chroma]
     if tables is not None:
         components = np.moveaxis(values @ YCBCR.T.astype(values.dtype), -1, 0)
         luma = with_compression(luma, components[0], YCBCR_UNITS[0] * tables.luma, settings.blur is not None)
+        quantised = [
+            chroma_model(each, tables, unit) for each, unit in zip(components[1:], YCBCR_UNITS[1:], strict=True)
+        ]
         if luma.kind == "jpeg":
-            others = (
-                chroma_model(each, tables, unit) for each, unit in zip(components[1:], YCBCR_UNITS[1:], strict=True)
+            return ColourModel(
+                (),
+                YCBCR,
+                own=(luma, *(each.times(1 if settings.blur is None else FLOORS.jpeg_under_blur) for each in quantised)),
             )
-            return ColourModel((), YCBCR, own=(luma, *others))
-    if luma.kind != "correlated":
-        return None
-    return ColourModel((), OPPONENT, own=(luma, *(fit.model if fit else NoiseModel() for fit in chroma)))
+        own = list(map(at_least, own, quantised))
+    return ColourModel((), OPPONENT, own=(luma, *own)) if luma.kind == "correlated" else None
 
 
 def _checked(model: ColourModel, brightness: Array, kernel: Kernel, settings: Settings, adaptive: bool) -> ColourModel:

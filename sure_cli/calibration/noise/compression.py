@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sure_cli.calibration.noise.octaves import halved
+from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.spectrum import correlation_of
 from sure_cli.model import jpeg
 from sure_cli.model.jpeg import SIDE, JpegTables
@@ -22,7 +23,7 @@ _STRAYS = 0.05  # the share of coefficients that clipping has moved off the latt
 _EVIDENCE = 15.0  # in log-likelihood, for one band's step
 _FEWEST_BANDS = 4
 _MOST_PIXELS = 1 << 19
-_OUTWEIGHS = 3.0  # times the variance of all other noise
+_OUTWEIGHS = 2.0  # times the variance of a floor that is noise
 
 
 def tables_of(values: Array, stated: JpegTables | None) -> JpegTables | None:
@@ -56,9 +57,14 @@ def with_compression(model: NoiseModel, luma: Array, steps: Array, blurred: bool
     """The model of the quantisation where that outweighs the other noise; else that noise, and no less than it."""
     own = _quantisation(luma, steps, (1, 1))
     variance = float(own.sigma) ** 2
-    if variance > _OUTWEIGHS * model.mean_variance(luma):
-        own = own if blurred else replace(own, jpeg_steps=steps, correlation=None)
+    if variance > (_OUTWEIGHS if model.kind == "correlated" else 1) * model.mean_variance(luma):
+        own = own.times(FLOORS.jpeg_under_blur) if blurred else replace(own, jpeg_steps=steps, correlation=None)
         return replace(own, step=model.step)
+    return at_least(model, own)
+
+
+def at_least(model: NoiseModel, own: NoiseModel) -> NoiseModel:
+    """A measured spectrum, raised to that of the quantisation wherever it is below."""
     if model.correlation is None or own.correlation is None or model.correlation.shape != own.correlation.shape:
         return model
     # Noise that is stronger than the steps passes them, so its floor holds the quantisation's error already.

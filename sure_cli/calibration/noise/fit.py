@@ -9,7 +9,7 @@ from sure_cli.calibration.mismatch import find_mismatch
 from sure_cli.calibration.noise import correlation, laws, recorded, white
 from sure_cli.calibration.noise.blocks import Blocks
 from sure_cli.calibration.noise.compression import tables_of, with_compression
-from sure_cli.calibration.noise.spectrum import SpectrumFit, fit_spectrum
+from sure_cli.calibration.noise.spectrum import SpectrumFit, difference, fit_spectrum
 from sure_cli.errors import SureError
 from sure_cli.model import fourier
 from sure_cli.model.covariance import from_covariance
@@ -20,9 +20,8 @@ from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
 _FAR_OFF = 2.5
-_SMOOTH = 4.5  # the sum of the correlation
 _UNCERTAINTY = {False: 0.02, True: 0.06}  # of a simple model, by whether it has more than a level
-_CLEARLY_MORE = 1.3  # times the variance
+_CLEARLY_OTHER = 0.2  # of the variance
 _EMPTIED = 0.01  # of the peak of |H|²
 
 
@@ -80,7 +79,7 @@ def _learnt(
     plain, model = fit_simple(values, "auto" if kind == "correlated" else kind, settings, kernel)
     if not spectral or not tries_spectrum(settings, kind):
         return plain, model
-    chosen = rival_or(model, fit_spectrum(values, values, kernel), values, settings)
+    chosen = rival_or(model, fit_spectrum(values, values, kernel, model.step), values, settings)
     return chosen if chosen.kind == "correlated" else plain, chosen
 
 
@@ -90,7 +89,7 @@ def tries_spectrum(settings: Settings, kind: str) -> bool:
 
 
 def rival_or(simple: NoiseModel, rival: SpectrumFit | None, values: Array, settings: Settings) -> NoiseModel:
-    """The spectrum if it is noise and much more than the simple model has found. A close call gets a warning."""
+    """The spectrum if it is noise and clearly unlike the simple model. A close call gets a warning."""
     if rival is None:
         if settings.noise == "correlated":
             raise SureError(
@@ -100,10 +99,7 @@ def rival_or(simple: NoiseModel, rival: SpectrumFit | None, values: Array, setti
     spectral = replace(rival.model, step=simple.step, limits=simple.limits)
     if settings.noise == "correlated":
         return spectral
-    more = float(spectral.sigma) ** 2 > _CLEARLY_MORE * simple.mean_variance(values)
-    # A picture's separable correlation has the level of smooth noise about right, but not its spectrum.
-    smooth = values.ndim > 1 and simple.correlation is not None and simple.correlation.sum() > _SMOOTH
-    if rival.verdict == "texture" or not (more or (smooth and rival.is_noise)):
+    if rival.verdict == "texture" or difference(simple, spectral, values) < _CLEARLY_OTHER:
         return simple
     if rival.verdict == "noise":
         return spectral

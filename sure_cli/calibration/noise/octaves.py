@@ -21,8 +21,9 @@ from sure_cli.runtime.arrays import Array
 
 _SIDE = {1: 16, 2: 8}
 _MOST_OCTAVES = {1: 6, 2: 4}
+_STEP = 3  # between blocks. It is odd so that they do not all share a JPEG's grid.
 _MOST_BLOCKS = 6000
-_FEWEST_BLOCKS = 20  # that do not overlap
+_FEWEST_BLOCKS = {1: 12, 2: 20}  # that do not overlap
 _RING = (0.3, 0.62)  # of the Nyquist frequency: the bands that stand for an octave
 _MOST_PEAKED = 1.3  # as compressed noise may be
 _TOP = {1: 0.75, 2: 0.87}
@@ -36,11 +37,17 @@ class Octave(NamedTuple):
     """Each band's frequency, as a share of this octave's Nyquist frequency."""
     floors: Array
     """Each band's variance, at the brightness where the profile is 1."""
+    means: Array
+    """The same over all blocks, with the scene."""
     profile: Profile
     unevenness: float
     """By what factor the second quarter of the blocks is busier than the quietest, less 1. Noise alone has 0."""
     blocks: float
     """The number of blocks that do not overlap."""
+
+    @property
+    def dimensions(self) -> int:
+        return 1 if len(self.radius) == len(self.basis) else 2
 
     @property
     def ring(self) -> Array:
@@ -49,7 +56,7 @@ class Octave(NamedTuple):
     @property
     def top(self) -> Array:
         """The highest bands."""
-        return self.radius >= _TOP[1 if len(self.radius) == len(self.basis) else 2]
+        return self.radius >= _TOP[self.dimensions]
 
     @property
     def level(self) -> float:
@@ -72,7 +79,7 @@ def octaves_of(values: Array, brightness: Array, dimensions: int) -> Iterator[Oc
         if min(values.shape[-dimensions:]) < 2 * side:
             return
         samples, means, count = _blocks(values, brightness, side, dimensions)
-        if count < _FEWEST_BLOCKS:
+        if count < _FEWEST_BLOCKS[dimensions]:
             return
         unit = float(np.abs(samples).max())
         energies = np.square((samples / unit).astype(np.float32) @ reduce(np.kron, [basis] * dimensions).T.astype("f4"))
@@ -83,8 +90,9 @@ def octaves_of(values: Array, brightness: Array, dimensions: int) -> Iterator[Oc
         # Coarser octaves have too few flat blocks to show a law of their own.
         profile = profile or own_profile
         energies /= profile.at(means)[:, None].astype(np.float32)
-        floors = _floors(energies, indices, parity) * unit**2 * 2 ** (number * dimensions)
-        yield Octave(number, basis, radius, floors, profile, unevenness, count)
+        to_data = unit**2 * 2 ** (number * dimensions)
+        floors, overall = _floors(energies, indices, parity) * to_data, energies.mean(axis=0, dtype=float) * to_data
+        yield Octave(number, basis, radius, floors, overall, profile, unevenness, count)
         values, brightness = halved(values, dimensions), halved(brightness, dimensions)
 
 
@@ -101,11 +109,8 @@ def _blocks(values: Array, brightness: Array, side: int, dimensions: int) -> tup
 
     Those with holes are left out, and so are those that are mostly constant, such as padding and saturation.
     """
-    axes, step = (
-        tuple(range(-dimensions, 0)),
-        side // (2 if values.size > _MOST_BLOCKS * (side // 4) ** dimensions else 4),
-    )
-    every = (slice(None),) * (values.ndim - dimensions) + (slice(None, None, step),) * dimensions
+    axes = tuple(range(-dimensions, 0))
+    every = (slice(None),) * (values.ndim - dimensions) + (slice(None, None, _STEP),) * dimensions
     windows = [sliding_window_view(each, (side,) * dimensions, axes)[every] for each in (values, brightness)]
     counts = windows[0].shape[: values.ndim]
     total = math.prod(counts)
@@ -117,7 +122,7 @@ def _blocks(values: Array, brightness: Array, side: int, dimensions: int) -> tup
     samples, lights = (each[np.unravel_index(chosen, counts)].reshape(len(chosen), -1) for each in windows)
     kept = ~np.isnan(samples).any(axis=1) & (np.mean(np.diff(samples) != 0, axis=1) > 0.25)
     samples = samples[kept].astype(np.float64)
-    count = float(kept.mean()) * min(total * (step / side) ** dimensions, len(chosen))
+    count = float(kept.mean()) * min(total * (_STEP / side) ** dimensions, len(chosen))
     return samples - samples.mean(axis=1, keepdims=True), lights[kept].mean(axis=1, dtype=np.float64), count
 
 
@@ -128,7 +133,7 @@ def _by_brightness(halves: Array, peakedness: Array, means: Array, count: float)
     # Regular patterns are even, but have their energy in a few bands.
     quiet = [members[np.argsort(halves[:, members].sum(axis=0))[: math.ceil(0.4 * len(members))]] for members in bins]
     peaks = np.array([np.median(peakedness[members]) for members in quiet])
-    unevenness = np.maximum(unevenness, 2 * (peaks - _MOST_PEAKED))
+    unevenness = np.maximum(unevenness, np.maximum(2 * (peaks - _MOST_PEAKED), 6 * (peaks - np.median(peaks) - 0.15)))
     centres, logs = np.array([np.median(means[members]) for members in bins]), np.log(levels)
     # Texture comes with some brightnesses and not others, so a floor may stand far above the lowest only if it is even.
     bounds = logs.min() + FLOORS.uneven_reach / np.maximum(unevenness, max(np.median(unevenness) / 2, 1e-3))

@@ -25,6 +25,8 @@ class Floors:
     """Where noise is itself uneven, its weak bands are raised by this share of their logarithmic gap to the plateau."""
     fully_uneven: float = 0.25
     """The unevenness from which that holds in full."""
+    jpeg_under_blur: float = 3.0
+    """On a JPEG's variance. Its error follows the scene, so an inverse filter amplifies it more than random noise."""
     tolerated_harm: float = 0.11
     """Unevenness × σ over the picture's contrast: about the texture that would be removed with the noise."""
 

@@ -15,6 +15,7 @@ import numpy as np
 from sure_cli.calibration.noise.octaves import Octave, octaves_of
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.model import fourier
+from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array, Shape
@@ -23,6 +24,7 @@ _FREQUENCIES = {1: 256, 2: 32}  # along each axis, from 0 to Nyquist
 _LEAST_RISE = 2.5  # in one octave, for a knee
 _EVEN = 0.06  # an unevenness that is no sign of texture
 _MOST_UNEVEN = 1.2
+_SCENE_MARGIN = 3.0
 _LEAST_GROWTH = 0.4  # of the logarithm of the variance, from one brightness to another
 
 Verdict = Literal["noise", "likely noise", "likely texture", "texture"]
@@ -38,13 +40,16 @@ class SpectrumFit(NamedTuple):
         return self.verdict.endswith("noise")
 
 
-def fit_spectrum(values: Array, brightness: Array, kernel: Kernel | None = None) -> SpectrumFit | None:
+def fit_spectrum(
+    values: Array, brightness: Array, kernel: Kernel | None = None, step: float | None = None
+) -> SpectrumFit | None:
     """The model that takes the floor of the spectrum for noise; None if the data is too small or too flat to have one.
 
-    ``brightness`` is what the level may follow: the values themselves, or a colour picture's luminance.
+    ``brightness`` is what the level may follow: the values themselves, or a colour picture's luminance. ``step`` is
+    the spacing of the stored values.
     """
     shape = values.shape
-    if (dimensions := _dimensions(shape)) is None:
+    if (dimensions := _dimensions(shape)) is None or (kernel is not None and kernel.taps.ndim < dimensions):
         return None
     octaves = list(octaves_of(values, brightness, dimensions))
     if not octaves:
@@ -55,11 +60,21 @@ def fit_spectrum(values: Array, brightness: Array, kernel: Kernel | None = None)
     steepest = _steepest(rises) if knee is None else knee
     own = octaves[steepest]
     levelling = FLOORS.levelling if brightness is values else FLOORS.chroma_levelling
-    spectrum = _spectrum(octaves, _levelled(octaves, levels, rises, steepest, levelling), dimensions)
+    heights, audible = _levelled(octaves, levels, rises, steepest, levelling), True
+    if kernel is not None:
+        floors, means = _unexplained(octaves, kernel, dimensions)
+        audible = _rises_beyond_blur(octaves, floors, levels[0])
+        # What the blur cannot have passed is noise, even if the flattest blocks lack it.
+        heights = np.maximum.accumulate(
+            [max(mean[each.ring].mean(), 0) for each, mean in zip(octaves, means, strict=True)]
+        ).clip(heights)
+        octaves[0] = octaves[0]._replace(floors=np.maximum(octaves[0].floors, means[0]))
+    spectrum = _spectrum(octaves, heights, dimensions)
     # Compression and a camera's own filters empty the weak bands of flat blocks, but not those of the others.
     flattening = FLOORS.flattening * min(own.unevenness / FLOORS.fully_uneven, 1.0)
     spectrum *= (np.quantile(spectrum, 0.99) / spectrum).clip(1) ** flattening
-    variance = float(spectrum.mean())
+    # A floor so uneven is mostly blocks that were rounded flat. Under a blur, too little noise is the worse mistake.
+    variance = float(spectrum.mean()) * (1 if kernel is None else float(np.clip(own.unevenness, 1, 3)))
     correlation = correlation_of(spectrum)
     correlation = correlation.reshape((1,) * (len(shape) - dimensions) + correlation.shape)
     model = NoiseModel(
@@ -69,10 +84,20 @@ def fit_spectrum(values: Array, brightness: Array, kernel: Kernel | None = None)
         profile=own.profile if np.ptp(np.log(own.profile.factors)) > _LEAST_GROWTH else None,
         uncertainty=float(np.clip(own.unevenness, _EVEN, 1)),
     )
-    if knee is None or (kernel is not None and not _beyond_blur(octaves, levels[0], kernel, dimensions)):
+    if knee is None or not audible:
         return SpectrumFit(model, "texture")
+    white = levels[0] if step is None or levels[0] > 0.4 * step**2 else 0.0
     sampled = brightness.flat[:: max(1, brightness.size >> 16) | 1]
-    return SpectrumFit(model, _verdict(own, rises[knee:], model, float(np.nanvar(sampled, dtype=np.float64))))
+    return SpectrumFit(
+        model,
+        _verdict(
+            own,
+            rises,
+            model,
+            white,
+            float(np.nanvar(sampled, dtype=np.float64)),
+        ),
+    )
 
 
 def correlation_of(spectrum: Array) -> Array:
@@ -82,6 +107,15 @@ def correlation_of(spectrum: Array) -> Array:
     cosines = np.cos(np.outer(lags, _midpoints(count))) * np.exp(-0.5 * (3 * lags / count) ** 2)[:, None]
     correlation = cosines @ spectrum if spectrum.ndim == 1 else cosines @ spectrum @ cosines.T
     return correlation / correlation.max()
+
+
+def difference(first: NoiseModel, second: NoiseModel, values: Array) -> float:
+    """How much of their variance two models of this data put at different frequencies, as a share of the second's."""
+    grid = tuple(256 if values.ndim == 1 else 48 if axis >= values.ndim - 2 else 1 for axis in range(values.ndim))
+    spectra = [
+        each.mean_variance(values) * Noise(grid, 1.0, each.correlation).spectrum(grid) for each in (first, second)
+    ]
+    return fourier.mean(np.abs(spectra[0] - spectra[1]), grid) / max(fourier.mean(spectra[1], grid), 1e-300)
 
 
 def _dimensions(shape: Shape) -> int | None:
@@ -116,14 +150,17 @@ def _levelled(octaves: list[Octave], levels: Array, rises: Array, knee: int, lev
     for number in range(knee + 1, len(octaves)):
         measured = logs[number] - logs[number - 1]
         bounded = min(measured, levelling * np.clip(rise, 0, math.log(FLOORS.steepest)))
-        rise = bounded + _belief(octaves[number]) * min(measured - bounded, 0.4)
+        rise = bounded + _belief(octaves[number]) * min(measured - bounded, 0.4 if octaves[0].dimensions == 2 else 3)
         logs[number] = logs[number - 1] + max(rise, -0.2 - 0.6 * _belief(octaves[number]))
     return np.exp(logs)
 
 
 def _belief(octave: Octave) -> float:
-    """From 1 for a floor that is surely noise alone to 0. Few blocks cannot show that they are even."""
-    return float(np.clip(2 - (octave.unevenness + 1 / math.sqrt(octave.blocks)) / (2 * _EVEN), 0, 1))
+    """From 1 for a floor that is surely noise alone to 0."""
+    scatter = 1 / math.sqrt(octave.blocks)
+    # Faint texture covers much of a picture, so it must be shown to be absent. The features of a signal are sparse.
+    unevenness = octave.unevenness + (-2 * scatter if octave.dimensions == 1 else scatter)
+    return float(np.clip(2 - unevenness / (2 * _EVEN), 0, 1))
 
 
 def _spectrum(octaves: list[Octave], levels: Array, dimensions: int) -> Array:
@@ -167,11 +204,12 @@ def _radii(frequencies: Array, dimensions: int) -> Array:
     return np.sqrt(reduce(np.add.outer, [frequencies**2] * dimensions))
 
 
-def _beyond_blur(octaves: list[Octave], top: float, kernel: Kernel, dimensions: int) -> bool:
-    """Whether the floor also rises where the blur leaves no scene. Elsewhere blurred texture looks just like noise."""
+def _unexplained(octaves: list[Octave], kernel: Kernel, dimensions: int) -> tuple[list[Array], list[Array]]:
+    """In each octave's bands: the floor, and the mean, less the most of it that a scene can have sent through the blur.
+
+    That scene's power falls as 1/f², and has the whole of the coarsest octave, which can only overstate it.
+    """
     frequencies, taps = _midpoints(_FREQUENCIES[dimensions]), kernel.taps
-    if taps.ndim < dimensions:
-        return False
     taps = taps.sum(axis=tuple(range(taps.ndim - dimensions)))
     waves = [np.exp(1j * np.outer(frequencies, np.arange(n))) for n in taps.shape]
     if dimensions == 1:
@@ -179,29 +217,38 @@ def _beyond_blur(octaves: list[Octave], top: float, kernel: Kernel, dimensions: 
     else:
         mtf_squared = np.sum([fourier.power(waves[0] @ taps @ wave.T) for wave in (waves[1], waves[1].conj())], axis=0)
     scene = (mtf_squared / _radii(frequencies, dimensions) ** 2).ravel()
-    expected = [_gains(octave, frequencies, dimensions)[octave.ring] @ scene for octave in octaves]
-    # The scene is given the whole of the coarsest floor, which can only overstate it.
-    strength = octaves[-1].level / max(expected[-1].mean(), 1e-300)
-    for octave, passed in zip(octaves, expected, strict=True):
-        floors = octave.floors[octave.ring]
-        silent = strength * passed < 0.1 * floors
-        if silent.sum() >= 3 and np.median(floors[silent]) > _LEAST_RISE * top:
-            return True
-    return False
+    passed, last = [_gains(octave, frequencies, dimensions) @ scene for octave in octaves], octaves[-1]
+    unit = _SCENE_MARGIN / max(passed[-1][last.ring].mean(), 1e-300)
+    floors = [each.floors - unit * last.level * own for each, own in zip(octaves, passed, strict=True)]
+    means = [each.means - unit * last.means[last.ring].mean() * own for each, own in zip(octaves, passed, strict=True)]
+    return floors, means
 
 
-def _verdict(knee: Octave, rises: Array, model: NoiseModel, contrast: float) -> Verdict:
-    """The stronger a floor is against the picture, the more it would hide texture, and the more even it must be."""
+def _rises_beyond_blur(octaves: list[Octave], unexplained: list[Array], top: float) -> bool:
+    """Whether the floor also rises where the blur leaves no scene. Elsewhere blurred texture looks just like noise."""
+    return any(
+        np.count_nonzero(own[octave.ring] > np.maximum(_LEAST_RISE * top, 0.7 * octave.floors[octave.ring])) >= 3
+        for octave, own in zip(octaves, unexplained, strict=True)
+    )
+
+
+def _verdict(knee: Octave, rises: Array, model: NoiseModel, white: float, contrast: float) -> Verdict:
+    """The stronger a floor is against the picture, the more it would hide texture, and the more even it must be.
+
+    ``white`` is the floor of the highest bands, beyond that of rounding, and ``contrast`` the picture's variance.
+    """
     assert model.correlation is not None
-    share = float(model.sigma) ** 2 / max(contrast, 1e-300)
-    unevenness = max(knee.unevenness - 1 / math.sqrt(knee.blocks), 0)
-    still_rising = min(math.exp(rises[1]) / 4, 2.0)
-    harm = unevenness * math.sqrt(share) * still_rising / FLOORS.tolerated_harm
+    variance, area, signal = float(model.sigma) ** 2, float(model.correlation.sum()), knee.dimensions == 1
+    share, following = variance / max(contrast, 1e-300), math.exp(rises[knee.number + 1])
+    unevenness = max(knee.unevenness - (2 if signal else 1) / math.sqrt(knee.blocks), 0)
+    harm = unevenness * math.sqrt(share) * min(following / 4, 2.0) / FLOORS.tolerated_harm
     # Even noise may be of any colour, but an uneven floor that is not low-pass is fine texture over white noise.
-    fine_texture = unevenness > 0.15 and model.correlation.sum() < 1.5
-    if fine_texture or harm > 2 or unevenness > 1.5 * _MOST_UNEVEN:
+    if harm > 2 or unevenness > 1.5 * _MOST_UNEVEN or (unevenness > 0.3 and area < 1.5):
         return "texture"
-    nothing_left = share > 0.6 and model.correlation.sum() > 8  # a smooth random scene
-    if harm > 1 or unevenness > _MOST_UNEVEN or nothing_left:
+    nothing_left = share > 0.6 and area > (5 if signal else 8)  # a smooth random scene
+    # Where an instrument adds white noise of its own, a rise that stands apart from it is as likely to be the scene.
+    apart = white > 0.01 * variance and (signal or rises[0] < math.log(1.5))
+    a_tone = white > 0.08 * variance and following < 0.7
+    if harm > 1 or unevenness > _MOST_UNEVEN or nothing_left or apart or a_tone:
         return "likely texture"
     return "likely noise" if harm > 0.75 else "noise"
