@@ -6,7 +6,8 @@ import numpy as np
 
 from sure_cli.runtime.arrays import Array
 
-_PRIOR_WIDTH = 0.2  # how far a free weight is expected to stray from where it starts
+LATITUDE = 0.2
+"""How far a free weight is expected to stray from where it starts."""
 _DISSENT = 0.2
 
 
@@ -27,7 +28,9 @@ class Terms(NamedTuple):
         return float(weights @ self.gram @ weights + 2 * self.traces @ weights)
 
 
-def free_weights(terms: Terms, favourite: int, scatter: Array, unseen: Array | None = None) -> Array:
+def free_weights(
+    terms: Terms, favourite: int, scatter: Array, unseen: Array | None = None, latitude: float = LATITUDE
+) -> Array:
     """Weights of either sign, drawn towards one candidate as far as the data is too little to tell.
 
     That one is the ``favourite``, unless another beats it by more than SURE's own standard error. Negative weights
@@ -41,7 +44,7 @@ def free_weights(terms: Terms, favourite: int, scatter: Array, unseen: Array | N
     curvature = _from(terms.gram, base)
     slopes = terms.gram[base] - terms.gram[base, base] + terms.traces - terms.traces[base]
     # The slopes measure −curvature·a with errors; this is the mean of a, given them, under a Gaussian prior.
-    prior = np.eye(len(risks)) / _PRIOR_WIDTH**2
+    prior = np.eye(len(risks)) / latitude**2
     noise = _from(scatter, base)
     noise += (1e-6 * noise.trace() + 1e-300) * np.eye(len(risks))
     heard = np.linalg.solve(noise, curvature).T

@@ -25,6 +25,7 @@ _LEAST_RISE = 2.5  # in one octave, for a knee
 _EVEN = 0.06  # an unevenness that is no sign of texture
 _MOST_UNEVEN = 1.2
 _SCENE_MARGIN = 3.0
+_AMPLE = 100  # blocks, on which a falling floor is no chance
 _LEAST_GROWTH = 0.4  # of the logarithm of the variance, from one brightness to another
 
 Verdict = Literal["noise", "likely noise", "likely texture", "texture"]
@@ -151,7 +152,9 @@ def _levelled(octaves: list[Octave], levels: Array, rises: Array, knee: int, lev
         measured = logs[number] - logs[number - 1]
         bounded = min(measured, levelling * np.clip(rise, 0, math.log(FLOORS.steepest)))
         rise = bounded + _belief(octaves[number]) * min(measured - bounded, 0.4 if octaves[0].dimensions == 2 else 3)
-        logs[number] = logs[number - 1] + max(rise, -0.2 - 0.6 * _belief(octaves[number]))
+        logs[number] = logs[number - 1] + max(
+            rise, -0.2 - 0.6 * _belief(octaves[number]) * (octaves[number].blocks > _AMPLE)
+        )
     return np.exp(logs)
 
 
@@ -191,6 +194,9 @@ def _spectrum(octaves: list[Octave], levels: Array, dimensions: int) -> Array:
     for _ in range(12):
         expected = design @ spectrum
         spectrum *= (weight * target / expected**2) @ design / ((weight / expected) @ design)
+    # Nothing was measured below the coarsest octave, where the spectrum is taken to be level.
+    radii = _radii(frequencies, dimensions).ravel() / np.pi
+    spectrum[radii < places[0]] = spectrum[(radii > 0.8 * places[0]) & (radii < 1.4 * places[0])].mean()
     return unit * spectrum.reshape((len(frequencies),) * dimensions)
 
 

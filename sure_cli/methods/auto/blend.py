@@ -30,7 +30,7 @@ class Blend:
     brightening: float = 1.0
     """For counts, the factor on the light that keeps the total flux."""
     lowered: float | None = None
-    """For blurred counts, what is taken off every sample so that clipping at no light keeps it too."""
+    """For counts, what is taken off every sample so that clipping at no light keeps it too."""
 
     def of(self, estimates: dict[Key, Array], dark: float) -> Array:
         light = sum(weight * (estimates[key] - dark) for key, weight in self.weights.items()) * self.brightening
@@ -64,7 +64,7 @@ class Auto(Method):
             risks.add(candidate, fit.estimate, fit.predicted, fit.respond(risks.probes))
         weights, risk = risks.weigh()
         blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
-        if _has_floor(problem):
+        if problem.camera_gain is not None:
             blend = replace(blend, lowered=_flux_keeping_shift(blend.of(risks.estimates, dark) - dark))
         estimate = blend.of(risks.estimates, dark)
         return Fitted(estimate, choice=blend, estimated_mse=risk, scope=risks.sure.scope, weights=_by_name(weights))
@@ -96,14 +96,8 @@ class Auto(Method):
         )
 
     def _solved(self, problem: Problem) -> Solved:
-        return Solved(
-            problem, self.settings.nonnegative and problem.physical, _has_floor(problem) and _dark(problem) == 0
-        )
-
-
-def _has_floor(problem: Problem) -> bool:
-    """Whether the result is clipped at no light, as blurred counts are."""
-    return problem.camera_gain is not None and not isinstance(problem.blur, Identity)
+        blurred_counts = problem.camera_gain is not None and not isinstance(problem.blur, Identity)
+        return Solved(problem, self.settings.nonnegative and problem.physical, blurred_counts and _dark(problem) == 0)
 
 
 def _dark(problem: Problem) -> float:

@@ -25,13 +25,13 @@ _CROSSOVER = (0.5, 1.0)  # as shares of the reduced copy's Nyquist frequency
 class Coarse(PatchFilter):
     """For data without a blur. The last two axes are reduced, and the higher frequencies come from ``pilot_from``."""
 
-    reduction: int = 2
+    reduction: float = 2.0
 
     def __call__(self, current: Pass) -> Array:
         space = current.space
         base, frame = current.mean_of(self.pilot_from), space.blur.shape
         assert base is not None
-        shape = (*frame[:-2], *(min(n, max(n // self.reduction, _SMALLEST)) for n in frame[-2:]))
+        shape = (*frame[:-2], *(min(n, max(int(n / self.reduction), _SMALLEST)) for n in frame[-2:]))
         if shape not in space.reduced:
             space.reduced[shape] = _reduced(space, shape)
         small = space.reduced[shape]

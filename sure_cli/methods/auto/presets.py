@@ -67,7 +67,7 @@ TIKHONOV_STRENGTHS = (0.3, 1, 3, 10)
 _grouped = partial(PatchFilter, group=16, step=4, overlap_penalty=0.05)
 
 
-def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float) -> Stages:
+def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float, last: str = "nonlocal") -> Stages:
     ridge = partial(PatchFilter, "ridge", overlap_penalty=0.1)
     return {
         "tikhonov": GradientFilter(),
@@ -77,7 +77,7 @@ def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float) -> S
         "low-rank": ridge(
             (7, 7), variance_factor=4 * firmness, sharpen=3, group=32, step=5, guide_ratio=guide_ratio, phase=2
         ),
-        "nonlocal": ridge(
+        last: ridge(
             (8, 8),
             variance_factor=last_factor,
             pilot_from=("nonlocal-dct", "low-rank"),
@@ -87,7 +87,32 @@ def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float) -> S
             guide_ratio=10,
             phase=1,
         ),
-        "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=("nonlocal",), step=4),
+        "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=(last,), step=4),
+    }
+
+
+def _counted_picture() -> Stages:
+    # Shot noise has heavier tails than a Gaussian, so it is shrunk harder and matched on a smoother guide. Reducing
+    # the picture pools its photons, and loses little of what a microscope can resolve.
+    coarse = partial(Coarse, "ridge", guide_ratio=math.inf, overlap_penalty=0.1, group=64, step=2)
+    return _noisy_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65, last="fine-nonlocal") | {
+        "coarse-low-rank": coarse(
+            (7, 7), variance_factor=6.0, pilot_from=("fine-nonlocal",), fit_on_data=True, sharpen=3, step=3
+        ),
+        "coarse-nonlocal": coarse(
+            (6, 6), variance_factor=0.6, pilot_from=("wide-dct", "coarse-low-rank"), step=3, phase=1
+        ),
+        "coarser-nonlocal": coarse(
+            (5, 5), variance_factor=0.6, pilot_from=("wide-dct", "coarse-low-rank", "coarse-nonlocal"), reduction=3
+        ),
+        "coarser-dct": Coarse(
+            "wiener", (8, 8), variance_factor=1.0, pilot_from=("coarse-nonlocal", "wide-dct"), reduction=3
+        ),
+        "nonlocal": Mixture(
+            ("fine-nonlocal", "coarse-low-rank", "coarse-nonlocal", "coarser-nonlocal", "coarser-dct"),
+            (0.15, 0.15, 0.2, 0.15, 0.35),
+            latitude=0.06,
+        ),
     }
 
 
@@ -268,8 +293,7 @@ def _signal(first_ratio: float, last_ratio: float) -> Stages:
 
 STAGES: dict[str, Stages] = {
     "noisy picture": _noisy_picture(firmness=1.0, guide_ratio=0.02, last_factor=0.5),
-    # Shot noise has heavier tails than a Gaussian, so it is shrunk harder and matched on a smoother guide.
-    "counted picture": _noisy_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65),
+    "counted picture": _counted_picture(),
     "grainy picture": _grainy_picture(),
     "grainy chroma": _grainy_chroma(),
     "compressed picture": _compressed_picture(),

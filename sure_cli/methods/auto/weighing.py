@@ -11,7 +11,7 @@ from sure_cli.methods.auto.solved import SolvedCandidate
 from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
-from sure_cli.risk.blend import Terms, convex_weights, free_weights
+from sure_cli.risk.blend import LATITUDE, Terms, convex_weights, free_weights
 from sure_cli.risk.sure import Sure, draw_probes, fused
 from sure_cli.runtime.arrays import Array
 
@@ -119,7 +119,8 @@ class RiskAccumulator:
         unseen = price * self._moves(keys, FAVOURITE) if price else None
         # On sparse light Richardson-Lucy is also far better where SURE cannot see, so a slight lead is enough.
         leading = [number for number, key in enumerate(keys) if isinstance(key, SolvedCandidate) or key == FAVOURITE]
-        return free_weights(terms, min(leading, key=terms.own_risks.__getitem__), _gram(list(slopes)), unseen)
+        latitude = getattr(presets.stages_for(self.problem, self._blurred)[FAVOURITE], "latitude", LATITUDE)
+        return free_weights(terms, min(leading, key=terms.own_risks.__getitem__), _gram(list(slopes)), unseen, latitude)
 
 
 def _gram(vectors: list[Array], origin: int | None = None) -> Array:
