@@ -84,6 +84,8 @@ class NoiseModel:
 
     def unclipped_share(self, brightness: Array) -> Array:
         """How much of the variance survives clipping."""
+        if self.profile is not None:
+            return np.ones(brightness.shape)
         return (self.variance(brightness) / np.maximum(self._unclipped(brightness), 1e-300)).clip(0, 1)
 
     def unbiased(self, estimate: Array) -> Array:

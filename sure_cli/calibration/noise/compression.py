@@ -50,7 +50,9 @@ def tables_of(values: Array, stated: JpegTables | None) -> JpegTables | None:
         return None
     # A band that is zero throughout does not show its step. Tables rise with frequency.
     lower = np.maximum.accumulate(np.maximum.accumulate(steps), axis=1)
-    return JpegTables(np.where(steps > lower / 3, steps, lower).clip(1))
+    steps = np.where(steps > lower / 3, steps, lower).clip(1)
+    # A few counts in each block have coefficients of a few values too, but at every phase.
+    return None if jpeg.grid_phase(luma, steps) is None else JpegTables(steps)
 
 
 def with_compression(model: NoiseModel, luma: Array, steps: Array, blurred: bool) -> NoiseModel:

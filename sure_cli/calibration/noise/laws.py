@@ -10,7 +10,8 @@ from sure_cli.calibration.noise.blocks import Blocks
 from sure_cli.calibration.noise.brightness import Bins
 from sure_cli.calibration.noise.white import spared
 from sure_cli.errors import SureError
-from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.noise_model import NoiseModel, Profile
+from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
 _LEAST_GROWTH, _SURE_GROWTH = 1.4, 4.0  # of the variance, from dark to bright
@@ -38,11 +39,42 @@ def from_blocks(blocks: Blocks, kind: str, settings: Settings, white: NoiseModel
     if kind == "auto" and (len(blocks) < _FEWEST_BLOCKS or white.sigma == 0):
         return white
     model, ample = white, len(blocks) * blocks.high.sum() >= _AMPLE
-    for _ in range(2 if white.clipped else 1):
-        shares = model.unclipped_share(blocks.means) if white.clipped else np.ones(len(blocks))
-        bins = brightness.binned(blocks, spared(shares), shares.clip(0.1), smooth)
-        model = _simplest(bins, settings, white, ample) if kind == "auto" else _fitted(bins, kind, settings, white)
+    everything, unclipped = np.ones(len(blocks), bool), np.ones(len(blocks))
+
+    def fitted(kept: Array, shares: Array) -> tuple[Bins, NoiseModel]:
+        bins = brightness.binned(blocks, kept, shares, smooth)
+        return bins, _simplest(bins, settings, white, ample) if kind == "auto" else _fitted(bins, kind, settings, white)
+
+    if not white.clipped:
+        bins, model = fitted(everything, unclipped)
+    else:
+        # How much clipping takes depends on the law, so a first one comes from the blocks that it has not touched.
+        if kind == "auto" and np.count_nonzero(~blocks.touched) > max(0.3 * len(blocks), _FEWEST_BLOCKS):
+            model = fitted(~blocks.touched, unclipped)[1]
+        for _ in range(2):
+            shares = model.unclipped_share(blocks.means)
+            bins, model = fitted(spared(shares), shares.clip(0.1))
+    if kind == "auto" and ample and _defies(bins, model):
+        return _free(brightness.binned(blocks, everything, unclipped, smooth), blocks, white)
     return model
+
+
+def _defies(bins: Bins, model: NoiseModel) -> bool:
+    """Whether pure noise is far from the model at several brightnesses, as it is behind a tone curve."""
+    unclipped = replace(model, limits=(None, None))
+    errors = np.log(np.maximum(bins.variances, 1e-300) / np.maximum(unclipped.variance(bins.means), 1e-300))
+    far = np.abs(errors) > math.log(_LEAST_GROWTH) + 3 * bins.errors
+    return bool(bins.trusted.mean() > 0.7 and np.count_nonzero(far & bins.trusted) >= 3)
+
+
+def _free(bins: Bins, blocks: Blocks, white: NoiseModel) -> NoiseModel:
+    """The level at each brightness as it was measured."""
+    known = bins.trusted & (bins.variances > 0)
+    if not known.any():
+        return white
+    level = float(np.interp(blocks.means, bins.means[known], bins.variances[known]).mean())
+    profile = Profile(bins.means[known], bins.variances[known] / level)
+    return replace(white, kind="tone-curve", sigma=math.sqrt(level), profile=profile)
 
 
 def _simplest(bins: Bins, settings: Settings, white: NoiseModel, ample: bool) -> NoiseModel:

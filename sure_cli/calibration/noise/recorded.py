@@ -33,7 +33,7 @@ def with_growth(recorded: NoiseModel, seen: NoiseModel, values: Array) -> NoiseM
     """
     if not seen.grows or recorded.sigma == 0:
         return recorded
-    if seen.profile is None:  # its law was measured on the highest bands
+    if seen.kind != "correlated":  # its law was measured on the highest bands
         seen = seen.times(_high_share(seen, values.ndim) / _high_share(recorded, values.ndim))
     level, mean = float(recorded.sigma) ** 2, seen.mean_variance(values)
     span = seen.variance(np.nanquantile(values, np.linspace(0.02, 0.98, 25)))

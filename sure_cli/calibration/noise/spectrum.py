@@ -251,7 +251,7 @@ def _verdict(knee: Octave, rises: Array, model: NoiseModel, white: float, contra
     # Even noise may be of any colour, but an uneven floor that is not low-pass is fine texture over white noise.
     if harm > 2 or unevenness > 1.5 * _MOST_UNEVEN or (unevenness > 0.3 and area < 1.5):
         return "texture"
-    nothing_left = share > 0.6 and area > (5 if signal else 8)  # a smooth random scene
+    nothing_left = share > 0.6 and area > (5 if signal else 20)  # a smooth random scene
     # Where an instrument adds white noise of its own, a rise that stands apart from it is as likely to be the scene.
     apart = white > 0.01 * variance and (signal or rises[0] < math.log(1.5))
     a_tone = white > 0.08 * variance and following < 0.7
