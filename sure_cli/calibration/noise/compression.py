@@ -48,6 +48,9 @@ def tables_of(values: Array, stated: JpegTables | None) -> JpegTables | None:
     steps = np.array([_step(band) for band in bands[:: max(1, len(bands) // 1500) | 1].T]).reshape(SIDE, SIDE)
     if np.count_nonzero(steps.flat[1:] > 1) < _FEWEST_BANDS:
         return None
+    steps[0, 0] = (
+        steps[0, 0] if steps[0, 0] > 1 else steps[1, 0]
+    )  # in a flat block rounding moves the mean much further
     # A band that is zero throughout does not show its step. Tables rise with frequency.
     lower = np.maximum.accumulate(np.maximum.accumulate(steps), axis=1)
     steps = np.where(steps > lower / 3, steps, lower).clip(1)

@@ -50,7 +50,7 @@ def from_blocks(blocks: Blocks, kind: str, settings: Settings, white: NoiseModel
     else:
         # How much clipping takes depends on the law, so a first one comes from the blocks that it has not touched.
         if kind == "auto" and np.count_nonzero(~blocks.touched) > max(0.3 * len(blocks), _FEWEST_BLOCKS):
-            model = fitted(~blocks.touched, unclipped)[1]
+            model = fitted(everything & ~blocks.touched, unclipped)[1]
         for _ in range(2):
             shares = model.unclipped_share(blocks.means)
             bins, model = fitted(spared(shares), shares.clip(0.1))

@@ -27,7 +27,9 @@ class Floors:
     """The unevenness from which that holds in full."""
     jpeg_under_blur: float = 3.0
     """On a JPEG's variance. Its error follows the scene, so an inverse filter amplifies it more than random noise."""
-    tolerated_harm: float = 0.11
+    evident_unevenness: float = 0.3
+    """Below this, the finest octave alone can show that the floor is noise."""
+    tolerated_harm: float = 0.13
     """Unevenness × σ over the picture's contrast: about the texture that would be removed with the noise."""
 
 

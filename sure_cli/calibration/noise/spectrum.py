@@ -57,7 +57,7 @@ def fit_spectrum(
         return None
     levels = np.array([octaves[0].floors[octaves[0].top].mean(), *(octave.level for octave in octaves)])
     rises = np.diff(np.log(levels))
-    knee = _knee(rises, octaves[0])
+    knee = _knee(rises, octaves)
     steepest = _steepest(rises) if knee is None else knee
     own = octaves[steepest]
     levelling = FLOORS.levelling if brightness is values else FLOORS.chroma_levelling
@@ -86,7 +86,9 @@ def fit_spectrum(
         uncertainty=float(np.clip(own.unevenness, _EVEN, 1)),
     )
     if knee is None or not audible:
-        return SpectrumFit(model, "texture")
+        # Without a knee it is kept. But a steep floor that is fairly even may be noise under dense texture.
+        could_be = kernel is None and dimensions == 2 and rises[0] > math.log(4) and octaves[0].unevenness < 1
+        return SpectrumFit(model, "likely texture" if could_be else "texture")
     white = levels[0] if step is None or levels[0] > 0.4 * step**2 else 0.0
     sampled = brightness.flat[:: max(1, brightness.size >> 16) | 1]
     return SpectrumFit(
@@ -128,12 +130,18 @@ def _midpoints(count: int) -> Array:
     return (np.arange(count) + 0.5) * np.pi / count
 
 
-def _knee(rises: Array, finest: Octave) -> int | None:
-    """The first octave into which the floor rises steeply, and more steeply than it goes on."""
+def _knee(rises: Array, octaves: list[Octave]) -> int | None:
+    """The first octave into which the floor rises steeply, and after which it levels off."""
+    finest = octaves[0]
+    # Texture may hide that. A floor that is even, and still falls at the very top, is filtered noise all the same.
+    corner, below = (finest.floors[bands] for bands in (finest.radius > 1.05, abs(finest.radius - 0.85) < 0.1))
+    evident = finest.unevenness < FLOORS.evident_unevenness and corner.size and below.mean() > 1.8 * corner.mean()
     for number, (rise, following) in enumerate(pairwise(rises)):
         levels_off = following < (0.5 if number else 1.0 if finest.unevenness < _EVEN else 0.65) * rise
-        if rise > math.log(_LEAST_RISE) + min(1.3 * finest.unevenness, 1) and levels_off:
-            return number
+        if rise > math.log(_LEAST_RISE) + min(1.3 * finest.unevenness, 1) and (levels_off or (evident and not number)):
+            # A floor that stops rising where the blocks are far from even was that of a regular pattern.
+            pattern = rise > math.log(5) and following < 0.15 and octaves[number + 1].unevenness > 0.6
+            return None if pattern else number
     return None
 
 
@@ -151,7 +159,8 @@ def _levelled(octaves: list[Octave], levels: Array, rises: Array, knee: int, lev
     for number in range(knee + 1, len(octaves)):
         measured = logs[number] - logs[number - 1]
         bounded = min(measured, levelling * np.clip(rise, 0, math.log(FLOORS.steepest)))
-        rise = bounded + _belief(octaves[number]) * min(measured - bounded, 0.4 if octaves[0].dimensions == 2 else 3)
+        pure = octaves[0].dimensions == 1 or all(each.unevenness < _EVEN for each in octaves[: number + 1])
+        rise = bounded + _belief(octaves[number]) * min(measured - bounded, math.inf if pure else 0.4)
         logs[number] = logs[number - 1] + max(
             rise, -0.2 - 0.6 * _belief(octaves[number]) * (octaves[number].blocks > _AMPLE)
         )
@@ -249,7 +258,7 @@ def _verdict(knee: Octave, rises: Array, model: NoiseModel, white: float, contra
     unevenness = max(knee.unevenness - (2 if signal else 1) / math.sqrt(knee.blocks), 0)
     harm = unevenness * math.sqrt(share) * min(following / 4, 2.0) / FLOORS.tolerated_harm
     # Even noise may be of any colour, but an uneven floor that is not low-pass is fine texture over white noise.
-    if harm > 2 or unevenness > 1.5 * _MOST_UNEVEN or (unevenness > 0.3 and area < 1.5):
+    if harm > 3 or unevenness > 1.5 * _MOST_UNEVEN or (unevenness > 0.3 and area < 1.5):
         return "texture"
     nothing_left = share > 0.6 and area > (5 if signal else 20)  # a smooth random scene
     # Where an instrument adds white noise of its own, a rise that stands apart from it is as likely to be the scene.

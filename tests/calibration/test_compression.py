@@ -1,0 +1,89 @@
+"""JPEG's quantisation, against files that Pillow writes."""
+
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import fft, ndimage, stats
+from skimage import data
+
+from sure_cli import deblur, denoise, files
+from sure_cli.calibration.noise.compression import tables_of
+from sure_cli.model.jpeg import Lattice, grid_phase
+from sure_cli.pipeline import large
+
+GREY, COLOUR = data.camera()[60:220, 170:330], data.coffee()[100:260, 200:360]
+
+
+def compressed(picture, quality):
+    Image.fromarray(picture).save(file := io.BytesIO(), "JPEG", quality=quality)
+    image = Image.open(file)
+    return np.asarray(image, float), np.reshape(image.quantization[0], (8, 8))
+
+
+def gain(estimate, observed, truth):
+    return 10 * np.log10(np.mean((observed - truth) ** 2) / np.mean((estimate - truth) ** 2))
+
+
+@pytest.mark.parametrize("picture", [GREY, COLOUR], ids=["grey", "colour"])
+@pytest.mark.parametrize("quality", [25, 60, 85])
+def test_the_table_and_the_grid_are_found_in_a_cropped_copy(picture, quality):
+    decoded, steps = compressed(picture, quality)
+    np.testing.assert_array_equal(tables_of(decoded[3:, 6:], None).luma[:3, :3].flat[1:], steps[:3, :3].flat[1:])
+    if picture.ndim == 2:
+        assert grid_phase(decoded[3:, 6:], steps) == (5, 2)
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [GREY, data.moon(), data.checkerboard(), np.random.default_rng(0).poisson(0.3, (200, 200))],
+    ids=["photograph", "enlarged", "drawn", "sparse counts"],
+)
+def test_what_was_never_a_jpeg_is_not_taken_for_one(picture):
+    assert tables_of(picture.astype(float), None) is None
+
+
+def test_a_constrained_coefficient_is_the_mean_of_a_truncated_gaussian():
+    wanted = np.random.default_rng(1).normal(0, 4, (8, 8))
+    lattice = Lattice(np.full((8, 8), 10.0), (0, 0), np.full((8, 8), (3 / 0.7) ** 2))
+    expected = stats.truncnorm.mean((-5 - wanted) / 3, (5 - wanted) / 3, wanted, 3)
+    moved = fft.dctn(lattice.constrained(fft.idctn(wanted, norm="ortho")), norm="ortho")
+    np.testing.assert_allclose(moved, expected, atol=0.02)
+
+
+@pytest.mark.parametrize("picture", [GREY, COLOUR], ids=["grey", "colour"])
+def test_blocks_are_removed_and_the_error_is_stated(picture):
+    decoded, _ = compressed(picture, 30)
+    result = denoise(decoded, truth=picture)
+    assert gain(result.estimate, decoded, picture) > 0.8
+    assert (result.noise["model"], result.warnings) == ("jpeg", ())
+    assert 0.4 < result.estimated_mse / result.mse < 2
+
+
+def test_a_large_picture_is_deblocked_although_its_sample_has_no_grid(monkeypatch):
+    monkeypatch.setattr(large, "_LARGE_PICTURE", 1 << 16)
+    monkeypatch.setattr(large, "_SAMPLE", 1 << 17)
+    picture = data.camera()[:400, 50:450]
+    decoded, _ = compressed(picture, 30)
+    result = denoise(decoded)
+    assert (result.noise["model"], result.details["estimated_on"]) == ("jpeg", "sample")
+    assert gain(result.estimate, decoded, picture) > 0.7
+
+
+def test_a_blurred_jpeg_is_sharpened_and_not_its_blocks():
+    decoded, _ = compressed(ndimage.uniform_filter(GREY.astype(float), 5).round().astype("u1"), 75)
+    assert gain(deblur(decoded, "box:5").estimate, decoded, GREY) > 2.5
+
+
+def test_a_file_s_own_tables_turn_with_the_picture(tmp_path):
+    steps, exif = np.arange(1, 65).reshape(8, 8), Image.Exif()
+    exif[274] = 6
+    Image.fromarray(COLOUR).save(
+        tmp_path / "a.jpg", qtables=[steps.ravel().tolist(), [9] * 64], subsampling="4:2:2", exif=exif
+    )
+    document = files.load(tmp_path / "a.jpg")
+    luma, chroma, subsampling = document.picture.quantisation
+    np.testing.assert_array_equal(luma, steps.T)
+    assert (chroma.max(), subsampling) == (9, (2, 1))
+    assert grid_phase(document.values @ [0.299, 0.587, 0.114], luma) == (0, 0)

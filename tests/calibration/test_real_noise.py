@@ -1,0 +1,201 @@
+"""Noise that was filtered, resampled or developed by a camera, against the known draw that was added."""
+
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import Image
+from scipy import ndimage, signal
+from skimage import data, transform
+
+from sure_cli import SureError, deblur, deconv, denoise
+from sure_cli.calibration.noise.spectrum import fit_spectrum
+from sure_cli.evaluation.camera import Camera
+from sure_cli.model.noise import Noise
+
+GREY = data.camera()[40:232, 140:332].astype(float)
+COLOUR = ndimage.gaussian_filter(data.astronaut()[30:190, 140:300].astype(float), (0.8, 0.8, 0))
+WHITE = np.random.default_rng(0).normal(size=GREY.shape)
+
+
+def gain(estimate, observed, truth):
+    return 10 * np.log10(np.mean((observed - truth) ** 2) / np.mean((estimate - truth) ** 2))
+
+
+def smooth(white, width):
+    noise = ndimage.gaussian_filter(white, width, mode="wrap")
+    return noise / noise.std()
+
+
+def shot(camera, scene=COLOUR, seed=0):
+    return np.asarray(Image.open(io.BytesIO(camera.shoot(scene, np.random.default_rng(seed)))), float)
+
+
+def back_projected():
+    angles = np.arange(0, 180, 0.75)
+    noise = transform.iradon(np.random.default_rng(1).normal(size=(280, len(angles))), angles, filter_name="hann")
+    return noise[44:236, 44:236] / noise[44:236, 44:236].std()
+
+
+@pytest.mark.parametrize(
+    "camera",
+    [
+        Camera(300),
+        Camera(200, demosaicing="bilinear", chroma_smoothing=0, sharpening=0, quality=None),
+        Camera(400, chroma_smoothing=2, quality=85, subsampling="4:2:0"),
+    ],
+)
+def test_what_a_camera_writes_is_denoised_and_its_noise_and_error_are_stated(camera):
+    observed, truth = shot(camera), camera.truth(COLOUR)
+    result = denoise(observed, truth=truth)
+    assert gain(result.estimate, observed, truth) > 3.5
+    assert result.noise["sigma"] == pytest.approx(np.std(observed - truth), rel=0.25)
+    assert 0.5 < result.estimated_mse / result.mse < 2
+    assert (result.noise["model"], len(result.noise["component_sigmas"]), result.warnings) == ("correlated", 3, ())
+
+
+@pytest.mark.parametrize(
+    ("noise", "least"),
+    [
+        pytest.param(lambda: smooth(WHITE, 1), 2.5, id="low-pass"),
+        pytest.param(lambda: ndimage.zoom(WHITE, 2)[:192, :192], 3, id="enlarged"),
+        pytest.param(lambda: ndimage.rotate(np.tile(WHITE, (2, 2)), 30, order=1)[166:358, 166:358], 4, id="rotated"),
+        pytest.param(lambda: signal.resample(signal.resample(WHITE[:96, :96], 192), 192, axis=1), 3, id="zero-filled"),
+        pytest.param(back_projected, 4, id="back-projected"),
+    ],
+)
+def test_noise_of_any_spectrum_is_measured_and_removed(noise, least):
+    observed = GREY + 14 * noise()
+    result = denoise(observed)
+    assert result.noise["sigma"] == pytest.approx(np.std(observed - GREY), rel=0.2)
+    assert gain(result.estimate, observed, GREY) > least
+
+
+def test_the_fitted_spectrum_is_that_of_the_filter():
+    noise = 5 * smooth(np.random.default_rng(2).normal(size=(400, 400)), (0.6, 1.2))
+    model = fit_spectrum(noise, noise).model
+    rows, columns = np.meshgrid(2 * np.pi * np.fft.fftfreq(16), 2 * np.pi * np.fft.rfftfreq(16), indexing="ij")
+    taps = [signal.windows.gaussian(13, width) for width in (0.6, 1.2)]
+    true = np.prod(
+        [
+            np.abs(np.polyval(each, np.exp(1j * w))) ** 2 / (each @ each)
+            for each, w in zip(taps, (rows, columns), strict=True)
+        ],
+        axis=0,
+    )
+    fitted = model.sigma**2 * Noise((16, 16), 1.0, model.correlation).spectrum((16, 16))
+    np.testing.assert_allclose(fitted[true > 0.3], 25 * true[true > 0.3], rtol=0.3)
+
+
+@pytest.mark.parametrize("width", [0, 0.8])
+def test_the_level_follows_a_tone_curve_up_and_down_again(width):
+    ramp = np.linspace(0, 240, 320) * np.ones((320, 1))
+    sigma = 3 + 9 * np.sin(np.pi * ramp / 240)
+    observed = ramp + sigma * smooth(np.random.default_rng(3).normal(size=ramp.shape), width)
+    brightness, found = np.transpose(denoise(observed, method="rsure").noise["sigma_by_brightness"])
+    np.testing.assert_allclose(found, 3 + 9 * np.sin(np.pi * brightness / 240), rtol=0.2)
+
+
+def test_heavy_clipping_does_not_hide_that_the_noise_grows():
+    discs = ndimage.gaussian_filter(1.0 * (smooth(np.random.default_rng(4).normal(size=(320, 320)), 14) > 1.4), 3)
+    counts = np.random.default_rng(5).poisson(1 + 26 * discs) * 9 + np.random.default_rng(6).normal(5, 1.5, discs.shape)
+    noise = denoise(counts.round().clip(0, 255), method="rsure").noise
+    assert (noise["model"], noise["gain"]) == ("poisson-gaussian", pytest.approx(9, rel=0.15))
+
+
+@pytest.mark.parametrize("name", ["grass", "gravel", "brick", "chelsea", "coffee"])
+def test_the_texture_of_a_clean_picture_is_kept(name):
+    picture = getattr(data, name)()[100:260, 120:280]
+    assert np.std(denoise(picture).estimate - picture) < 3
+
+
+def test_grain_that_could_be_either_is_kept_with_a_warning_whose_flag_decides():
+    scene = (
+        100 + 30 * smooth(np.random.default_rng(7).normal(size=(256, 256)), 1.6) + np.tile(WHITE, (2, 2))[:256, :256]
+    )
+    kept, removed = denoise(scene), denoise(scene, noise="correlated")
+    assert np.std(kept.estimate - scene) < 1.5
+    assert any("--noise correlated" in warning for warning in kept.warnings)
+    assert removed.estimate.std() < 0.7 * scene.std()
+
+
+def test_correlated_noise_cannot_be_asked_of_a_few_samples():
+    with pytest.raises(SureError, match="Give --noise-sample"):
+        denoise(WHITE[:12, :12], noise="correlated")
+
+
+def test_doing_next_to_nothing_is_said():
+    assert "almost the input" in denoise(ndimage.gaussian_filter(GREY, 2)).warnings[0]
+    assert denoise(GREY + 5 * WHITE).warnings == ()
+
+
+def test_a_sigma_that_is_too_high_still_helps_a_photograph():
+    camera = Camera(300)
+    observed, truth = shot(camera), camera.truth(COLOUR)
+    assert gain(denoise(observed, sigma=2 * np.std(observed - truth)).estimate, observed, truth) > 2
+
+
+@pytest.mark.parametrize("level", [10.0, 110.0], ids=["dark frame", "mean"])
+def test_a_noise_sample_keeps_the_growth_that_the_input_shows(level):
+    random = np.random.default_rng(8)
+    observed = 4.0 * random.poisson((GREY + 10) / 4)
+    noise = denoise(observed, noise_sample=random.normal(0, np.sqrt(4 * level), (128, 128))).noise
+    assert (noise["source"], noise["gain"]) == ("noise-sample", pytest.approx(4, rel=0.3))
+
+
+def test_a_colour_noise_sample_gives_each_component_its_own_spectrum():
+    camera = Camera(300)
+    observed, truth = shot(camera), camera.truth(COLOUR)
+    result = denoise(observed, noise_sample=(shot(camera, seed=1) - shot(camera, seed=2)) / np.sqrt(2))
+    assert result.noise["component_sigmas"][0] == pytest.approx(
+        np.std((observed - truth).sum(axis=2)) / 3**0.5, rel=0.1
+    )
+    assert gain(result.estimate, observed, truth) > 3.5
+
+
+def test_a_camera_s_noise_is_not_deblurred_into_snow():
+    camera = Camera(3000, contrast=0, sharpening=0)
+    observed, truth = shot(camera, ndimage.gaussian_filter(COLOUR, (2, 2, 0))), camera.truth(COLOUR)
+    result = deblur(observed, "gaussian:2")
+    assert gain(result.estimate, observed, truth) > 1.5
+    assert min(result.noise["correlation"]) > 0.2
+
+
+@pytest.mark.parametrize("factor", [2, 4])
+@pytest.mark.parametrize("blur", [0, 6])
+def test_a_zero_filled_spectrum_has_its_noise_found(factor, blur):
+    random, time = np.random.default_rng(9), np.arange(4000)
+    truth = sum(
+        h / (1 + ((time - at) / 12) ** 2) for h, at in zip((300, 20, 60, 8), random.uniform(0, 4000, 4), strict=True)
+    )
+    observed = (ndimage.gaussian_filter1d(truth, blur) if blur else truth) + signal.resample(
+        random.normal(size=4000 // factor), 4000
+    )
+    result = deconv(observed, f"gaussian:{blur}") if blur else denoise(observed)
+    assert result.noise["sigma"] == pytest.approx(1, rel=0.2)
+    assert gain(result.estimate, observed, truth) > 6
+
+
+def test_the_planes_of_a_stack_share_a_spectrum():
+    truth = np.array([GREY[at : at + 96, :96] for at in range(6)])
+    observed = truth + 12 * smooth(np.random.default_rng(10).normal(size=truth.shape), (0, 0.9, 0.9))
+    assert gain(denoise(observed).estimate, observed, truth) > 4
+
+
+def test_counts_never_come_back_negative():
+    counts = np.random.default_rng(11).poisson(0.05 + 4000 * np.exp(-((np.arange(600) - 300) ** 2) / 18))
+    assert denoise(counts).estimate.min() >= 0
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.integers(20, 120), st.integers(20, 120), st.floats(-15, 15), st.floats(0.5, 2), st.floats(0, 0.02))
+def test_the_spectrum_scales_with_the_data_at_any_shape(rows, columns, decades, width, missing):
+    values = (GREY + 10 * smooth(WHITE, width))[:rows, :columns]
+    values[np.random.default_rng(1).random(values.shape) < missing] = np.nan
+    first, second = (fit_spectrum(each, each) for each in (values, values * 10**decades))
+    assert (first is None) == (second is None)
+    if first is not None:
+        assert second.model.sigma / 10**decades == pytest.approx(first.model.sigma, rel=0.01)
+        assert np.isfinite(first.model.correlation).all()
