@@ -1,4 +1,4 @@
-"""Search for the numbers in ``sure_cli/methods/auto/presets.py``, and score them on cases that the search never saw.
+"""Search for the numbers in the package's two ``presets.py``, and score them on cases that the search never saw.
 
 python benchmarks/tune.py [--rounds N] [PRESET ...]
 
@@ -7,6 +7,7 @@ changed is printed, and nothing is written: carry a change over only if the held
 """
 
 import argparse
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from functools import partial
@@ -14,6 +15,7 @@ from statistics import fmean
 
 from tuning_cases import Case, cases
 
+from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.methods.auto import presets
 
 STEP = 1.4
@@ -28,7 +30,7 @@ def score(chosen: list[Case]) -> float:
 
 
 def numbers(preset: str) -> Iterator[tuple[str, float, Setter]]:
-    """The name, value and setter of each number that is not a size and not zero."""
+    """The name, value and setter of each number that is finite, not zero and not a size."""
     stages = presets.STAGES[preset]
 
     def set_stage(name: str, field: str, value: float) -> None:
@@ -38,14 +40,17 @@ def numbers(preset: str) -> Iterator[tuple[str, float, Setter]]:
         presets.WEIGHING = replace(presets.WEIGHING, **{field: value})
 
     owners = [(name, stage, partial(set_stage, name)) for name, stage in stages.items()]
-    for name, owner, setter in (*owners, ("WEIGHING", presets.WEIGHING, set_weighing)):
+    owners.append(("WEIGHING", presets.WEIGHING, set_weighing))
+    if preset == "grainy picture":
+        owners.append(("FLOORS", FLOORS, partial(setattr, FLOORS)))
+    for name, owner, setter in owners:
         for field in fields(owner):
-            if field.type is float and (value := getattr(owner, field.name)):
+            if field.type is float and 0 < (value := getattr(owner, field.name)) < math.inf:
                 yield f"{name}.{field.name}", value, partial(setter, field.name)
 
 
 def tune(preset: str, rounds: int) -> None:
-    tuning, held_out, weighing = cases(preset, "tuning"), cases(preset, "held out"), presets.WEIGHING
+    tuning, held_out = cases(preset, "tuning"), cases(preset, "held out")
     best = score(tuning)
     before, start = (best, score(held_out)), {name: value for name, value, _ in numbers(preset)}
     for _ in range(rounds):
@@ -55,7 +60,8 @@ def tune(preset: str, rounds: int) -> None:
     after = (best, score(held_out)) if changes else before
     figures = " | ".join(f"{old:.2f} to {new:.2f}" for old, new in zip(before, after, strict=True))
     print(f"| {preset} | {figures} | {', '.join(changes) or 'none'} |", flush=True)
-    presets.WEIGHING = weighing  # the presets share it
+    for name, _, put in numbers(preset):  # the next preset starts from the package's own numbers too
+        put(start[name])
 
 
 def climb(start: float, put: Setter, best: float, tuning: list[Case]) -> float:

@@ -3,17 +3,20 @@
 Every scene ships with scikit-image or PyWavelets, or is drawn here. Those of ``quality.py`` are all held out.
 """
 
+import io
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pywt
+from PIL import Image
 from scipy import ndimage, signal
 from skimage import color, data
 
 import sure_cli
 from sure_cli.calibration.psf.given import build
+from sure_cli.evaluation.camera import Camera
 
 PICTURES = {
     "tuning": ("astronaut", "coffee", "chelsea", "coins", "brick", "cell"),
@@ -23,6 +26,7 @@ SIGNALS = {
     "tuning": ("Blocks", "Bumps", "HeaviSine", "Doppler"),
     "held out": ("Piece-Regular", "Piece-Polynomial", "Riemann", "Cusp"),
 }
+PHOTOGRAPHS = {"tuning": ("astronaut", "coffee", "chelsea"), "held out": ("rocket", "immunohistochemistry", "retina")}
 SIDE = 192
 
 
@@ -45,6 +49,14 @@ def pictures(part: str, random: np.random.Generator) -> Iterator[np.ndarray]:
     for name in PICTURES[part]:
         picture = getattr(data, name)()
         yield middle(255 * color.rgb2gray(picture) if picture.ndim == 3 else picture)
+
+
+def photographs(part: str, random: np.random.Generator) -> Iterator[np.ndarray]:
+    """In colour and softened as by a lens, each at two magnifications."""
+    for name in PHOTOGRAPHS[part]:
+        for zoom in (1, 2):
+            soft = ndimage.gaussian_filter(middle(getattr(data, name)(), SIDE // zoom), (0.7, 0.7, 0))
+            yield ndimage.zoom(soft, (zoom, zoom, 1), order=1)
 
 
 def stacks(part: str, random: np.random.Generator) -> Iterator[np.ndarray]:
@@ -84,12 +96,35 @@ def blurred(scene: np.ndarray, number: int, random: np.random.Generator) -> Case
     return Case(random.normal(signal.fftconvolve(scene, taps, "valid"), (2, 7)[number // 2 % 2]), scene[frame], restore)
 
 
+def grainy(scene: np.ndarray, number: int, random: np.random.Generator) -> Case:
+    """Through a camera with settings of its own."""
+    camera = Camera(
+        white_electrons=np.exp(random.uniform(5, 7.5)),
+        demosaicing=("differences", "bilinear")[number % 3 // 2],
+        contrast=random.uniform(0, 0.6),
+        chroma_smoothing=random.uniform(0, 2.5),
+        sharpening=random.uniform(0, 1),
+        quality=int(random.integers(85, 99)),
+    )
+    return Case(decoded(camera.shoot(scene, random)), camera.truth(scene), sure_cli.denoise)
+
+
+def compressed(scene: np.ndarray, number: int, random: np.random.Generator) -> Case:
+    Image.fromarray(scene.round().astype(np.uint8)).save(file := io.BytesIO(), "JPEG", quality=(20, 75, 40)[number % 3])
+    return Case(decoded(file.getvalue()), scene.round(), sure_cli.denoise)
+
+
+def decoded(file: bytes) -> np.ndarray:
+    return np.asarray(Image.open(io.BytesIO(file)), float)
+
+
 SCENES = {"picture": pictures, "stack": stacks, "signal": signals}
-DAMAGE = {"noisy": noisy, "counted": counted, "blurred": blurred}
+DAMAGE = {"noisy": noisy, "counted": counted, "blurred": blurred, "grainy": grainy, "compressed": compressed}
 
 
 def cases(preset: str, part: str) -> list[Case]:
     """Those on which ``auto`` uses this preset, such as ``blurred picture``."""
     damage, form = preset.split()
     random = np.random.default_rng(list(PICTURES).index(part))
-    return [DAMAGE[damage](scene, number, random) for number, scene in enumerate(SCENES[form](part, random))]
+    scenes = photographs if damage == "grainy" else SCENES[form]
+    return [DAMAGE[damage](scene, number, random) for number, scene in enumerate(scenes(part, random))]

@@ -75,7 +75,7 @@ def test_noise_of_any_spectrum_is_measured_and_removed(noise, least):
 
 def test_the_fitted_spectrum_is_that_of_the_filter():
     noise = 5 * smooth(np.random.default_rng(2).normal(size=(400, 400)), (0.6, 1.2))
-    model = fit_spectrum(noise, noise).model
+    model = fit_spectrum(noise).model
     rows, columns = np.meshgrid(2 * np.pi * np.fft.fftfreq(16), 2 * np.pi * np.fft.rfftfreq(16), indexing="ij")
     taps = [signal.windows.gaussian(13, width) for width in (0.6, 1.2)]
     true = np.prod(
@@ -194,7 +194,7 @@ def test_counts_never_come_back_negative():
 def test_the_spectrum_scales_with_the_data_at_any_shape(rows, columns, decades, width, missing):
     values = (GREY + 10 * smooth(WHITE, width))[:rows, :columns]
     values[np.random.default_rng(1).random(values.shape) < missing] = np.nan
-    first, second = (fit_spectrum(each, each) for each in (values, values * 10**decades))
+    first, second = (fit_spectrum(each) for each in (values, values * 10**decades))
     assert (first is None) == (second is None)
     if first is not None:
         assert second.model.sigma / 10**decades == pytest.approx(first.model.sigma, rel=0.01)

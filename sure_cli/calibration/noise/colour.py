@@ -47,7 +47,7 @@ def fit_colour_model(
     if learnt and tries_spectrum(settings, settings.noise):
         turned, tables = _turned(values), tables_of(values, observation.metadata.jpeg)
         step = 1.0 if np.all(values[:64, :64] % 1 == 0) else None
-        fits = [fit_spectrum(each, turned[0], kernel, step) for each in turned]
+        fits = [fit_spectrum(each, kernel, step, turned[0] if number else None) for number, each in enumerate(turned)]
         if tables or settings.noise == "correlated" or (fits[0] and fits[0].verdict != "texture"):
             luma = rival_or(fit_simple(turned[0], "auto", settings, kernel)[1], fits[0], turned[0], settings)
             if (model := _by_component(values, luma, fits[1:], tables, settings)) is not None:

@@ -79,7 +79,7 @@ def _learnt(
     plain, model = fit_simple(values, "auto" if kind == "correlated" else kind, settings, kernel)
     if not spectral or not tries_spectrum(settings, kind):
         return plain, model
-    chosen = rival_or(model, fit_spectrum(values, values, kernel, model.step), values, settings)
+    chosen = rival_or(model, fit_spectrum(values, kernel, model.step), values, settings)
     return chosen if chosen.kind == "correlated" else plain, chosen
 
 
@@ -96,6 +96,8 @@ def rival_or(simple: NoiseModel, rival: SpectrumFit | None, values: Array, setti
                 f"--noise correlated needs more samples that vary than {settings.data_name} has. Give --noise-sample."
             )
         return simple
+    if not simple.grows and 0 < (found := float(simple.sigma) ** 2) < rival.least / 2:
+        simple = simple.times(rival.least / found)  # the steep spectrum had made it pass for texture
     spectral = replace(rival.model, step=simple.step, limits=simple.limits)
     if settings.noise == "correlated":
         return spectral
@@ -184,7 +186,7 @@ def _sigma_warnings(values: Array, settings: Settings) -> tuple[str, ...]:
     if given == 0 or np.ndim(settings.sigma) or settings.matrix is not None or values.size < 128:
         return ()
     seen = float(white.from_blocks(Blocks(values, 1024)).sigma)
-    if given > _FAR_OFF * seen and (fit := fit_spectrum(values, values)) and fit.is_noise:
+    if given > _FAR_OFF * seen and (fit := fit_spectrum(values)) and fit.is_noise:
         seen = max(seen, float(fit.model.sigma))
     if 1 / _FAR_OFF < seen / given < _FAR_OFF:
         return ()

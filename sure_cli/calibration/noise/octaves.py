@@ -139,7 +139,10 @@ def _by_brightness(halves: Array, peakedness: Array, means: Array, count: float)
     bounds = logs.min() + FLOORS.uneven_reach / np.maximum(unevenness, max(np.median(unevenness) / 2, 1e-3))
     best = np.sort(unevenness)[len(bins) // 4]
     believed = (logs <= bounds) & (unevenness <= best + FLOORS.texture_tolerance) | (logs == logs.min())
-    levels = np.exp(np.minimum(logs, np.interp(centres, centres[believed], logs[believed])))
+    # A believed floor that stands above the usual one is drawn back to it the further, the more uneven it is.
+    known, rough = logs[believed], np.maximum(unevenness[believed] - best, 0)
+    known = np.maximum(known - FLOORS.texture_discount * np.log1p(rough), np.minimum(known, np.median(known)))
+    levels = np.exp(np.minimum(logs, np.interp(centres, centres[believed], known)))
     typical = np.average(np.minimum(unevenness, best + FLOORS.texture_tolerance)[believed], weights=levels[believed])
     return Profile(centres, levels / levels.mean()), max(float(typical), 0.0)
 

@@ -9,12 +9,14 @@ class Floors:
     """Of the blocks, the least that a floor is measured on."""
     neighbourhood: float = 1.8
     """In bands: how far around a band a block must be quiet."""
-    blocks_to_a_bin: float = 120.0
+    blocks_to_a_bin: float = 60.0
     """Of brightness."""
     texture_tolerance: float = 0.8
     """A brightness whose unevenness is so far above the flatter ones' takes its level from its neighbours."""
     uneven_reach: float = 3.0
     """So does one whose floor lies above the lowest by a logarithm of more than this over its unevenness."""
+    texture_discount: float = 4.0
+    """A floor above the usual one is divided by 1 + its excess of unevenness, to this power."""
     levelling: float = 0.45
     """Below its knee, the logarithm of a spectrum rises in each octave by at most this share of the rise before."""
     chroma_levelling: float = 0.75

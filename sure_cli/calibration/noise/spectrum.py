@@ -23,6 +23,7 @@ from sure_cli.runtime.arrays import Array, Shape
 _FREQUENCIES = {1: 256, 2: 32}  # along each axis, from 0 to Nyquist
 _LEAST_RISE = 2.5  # in one octave, for a knee
 _EVEN = 0.06  # an unevenness that is no sign of texture
+_FAIRLY_EVEN = 0.5
 _MOST_UNEVEN = 1.2
 _SCENE_MARGIN = 3.0
 _AMPLE = 100  # blocks, on which a falling floor is no chance
@@ -35,6 +36,8 @@ class SpectrumFit(NamedTuple):
     model: NoiseModel
     verdict: Verdict
     """What the floor is."""
+    least: float = 0.0
+    """A variance of white noise that is there whatever the verdict: that of the highest bands, if they are even."""
 
     @property
     def is_noise(self) -> bool:
@@ -42,13 +45,13 @@ class SpectrumFit(NamedTuple):
 
 
 def fit_spectrum(
-    values: Array, brightness: Array, kernel: Kernel | None = None, step: float | None = None
+    values: Array, kernel: Kernel | None = None, step: float | None = None, luminance: Array | None = None
 ) -> SpectrumFit | None:
     """The model that takes the floor of the spectrum for noise; None if the data is too small or too flat to have one.
 
-    ``brightness`` is what the level may follow: the values themselves, or a colour picture's luminance. ``step`` is
-    the spacing of the stored values.
+    ``step`` is the spacing of the stored values. For a colour difference, give the ``luminance`` that its level follows.
     """
+    brightness = values if luminance is None else luminance
     shape = values.shape
     if (dimensions := _dimensions(shape)) is None or (kernel is not None and kernel.taps.ndim < dimensions):
         return None
@@ -60,7 +63,7 @@ def fit_spectrum(
     knee = _knee(rises, octaves)
     steepest = _steepest(rises) if knee is None else knee
     own = octaves[steepest]
-    levelling = FLOORS.levelling if brightness is values else FLOORS.chroma_levelling
+    levelling = FLOORS.levelling if luminance is None else FLOORS.chroma_levelling
     heights, audible = _levelled(octaves, levels, rises, steepest, levelling), True
     if kernel is not None:
         floors, means = _unexplained(octaves, kernel, dimensions)
@@ -85,10 +88,11 @@ def fit_spectrum(
         profile=own.profile if np.ptp(np.log(own.profile.factors)) > _LEAST_GROWTH else None,
         uncertainty=float(np.clip(own.unevenness, _EVEN, 1)),
     )
+    least = float(levels[0]) if dimensions == 2 and octaves[0].unevenness < _FAIRLY_EVEN and kernel is None else 0.0
     if knee is None or not audible:
         # Without a knee it is kept. But a steep floor that is fairly even may be noise under dense texture.
         could_be = kernel is None and dimensions == 2 and rises[0] > math.log(4) and octaves[0].unevenness < 1
-        return SpectrumFit(model, "likely texture" if could_be else "texture")
+        return SpectrumFit(model, "likely texture" if could_be else "texture", least)
     white = levels[0] if step is None or levels[0] > 0.4 * step**2 else 0.0
     sampled = brightness.flat[:: max(1, brightness.size >> 16) | 1]
     return SpectrumFit(
