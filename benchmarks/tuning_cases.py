@@ -24,7 +24,7 @@ PICTURES = {
 }
 SIGNALS = {
     "tuning": ("Blocks", "Bumps", "HeaviSine", "Doppler"),
-    "held out": ("Piece-Regular", "Piece-Polynomial", "Riemann", "Cusp"),
+    "held out": ("Piece-Regular", "Piece-Polynomial", "Riemann", "Ramp"),
 }
 PHOTOGRAPHS = {"tuning": ("astronaut", "coffee", "chelsea"), "held out": ("rocket", "immunohistochemistry", "retina")}
 SIDE = 192

@@ -49,7 +49,7 @@ def fit_spectrum(
 ) -> SpectrumFit | None:
     """The model that takes the floor of the spectrum for noise; None if the data is too small or too flat to have one.
 
-    ``step`` is the spacing of the stored values. For a colour difference, give the ``luminance`` that its level follows.
+    ``step`` is the spacing of the stored values. A colour difference needs the ``luminance`` that it follows.
     """
     brightness = values if luminance is None else luminance
     shape = values.shape

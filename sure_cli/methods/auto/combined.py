@@ -34,6 +34,19 @@ class Guided:
 
 
 @dataclass(frozen=True)
+class Softened:
+    """An earlier candidate under a Gaussian. Its weight, of either sign, lets SURE set the contrast of detail."""
+
+    pilot_from: tuple[str, ...]
+    width: float
+
+    def __call__(self, current: Pass) -> Array:
+        from scipy.ndimage import gaussian_filter
+
+        return gaussian_filter(current.mean_of(self.pilot_from), self.width, mode="wrap")
+
+
+@dataclass(frozen=True)
 class Mixture:
     """A fixed blend, which SURE then starts from. The weights are scaled to sum to 1."""
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from sure_cli.methods.auto.coarse import Coarse
-from sure_cli.methods.auto.combined import Guided, Mixture
+from sure_cli.methods.auto.combined import Guided, Mixture, Softened
 from sure_cli.methods.auto.normalized import Pass
 from sure_cli.methods.auto.patch_filter import PatchFilter
 from sure_cli.methods.auto.smooth import GradientFilter, TotalVariation
@@ -102,6 +102,16 @@ def _counted_picture() -> Stages:
         "coarse-nonlocal": coarse(
             (6, 6), variance_factor=0.6, pilot_from=("wide-dct", "coarse-low-rank"), step=3, phase=1
         ),
+        "coarse-dct": Coarse(
+            "threshold",
+            (8, 8),
+            variance_factor=9.0,
+            pilot_from=("wide-dct",),
+            guide_ratio=math.inf,
+            overlap_penalty=0.1,
+            group=16,
+            step=2,
+        ),
         "coarser-nonlocal": coarse(
             (5, 5), variance_factor=0.6, pilot_from=("wide-dct", "coarse-low-rank", "coarse-nonlocal"), reduction=3
         ),
@@ -113,6 +123,7 @@ def _counted_picture() -> Stages:
             (0.15, 0.15, 0.2, 0.15, 0.35),
             latitude=0.06,
         ),
+        "softened": Softened(("nonlocal",), width=2.0),
     }
 
 
