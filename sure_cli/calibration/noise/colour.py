@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sure_cli.calibration.noise.choice import rival_or, tries_spectrum
 from sure_cli.calibration.noise.compression import (
     YCBCR,
     YCBCR_UNITS,
@@ -12,9 +13,10 @@ from sure_cli.calibration.noise.compression import (
     tables_of,
     with_compression,
 )
-from sure_cli.calibration.noise.fit import checked_against, fit_noise, fit_simple, rival_or, tries_spectrum
+from sure_cli.calibration.noise.fit import checked_against, fit_noise
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.recorded import from_recording
+from sure_cli.calibration.noise.simple import fit_simple
 from sure_cli.calibration.noise.spectrum import SpectrumFit, fit_spectrum
 from sure_cli.model.colour import ColourModel
 from sure_cli.model.jpeg import JpegTables
@@ -49,7 +51,7 @@ def fit_colour_model(
         step = 1.0 if np.all(values[:64, :64] % 1 == 0) else None
         fits = [fit_spectrum(each, kernel, step, turned[0] if number else None) for number, each in enumerate(turned)]
         if tables or settings.noise == "correlated" or (fits[0] and fits[0].verdict != "texture"):
-            luma = rival_or(fit_simple(turned[0], "auto", settings, kernel)[1], fits[0], turned[0], settings)
+            luma = rival_or(fit_simple(turned[0], "auto", settings, kernel).best, fits[0], turned[0], settings)
             if (model := _by_component(values, luma, fits[1:], tables, settings)) is not None:
                 return model if kernel is None else _checked(model, turned[0], kernel, settings, adaptive)
             warnings = luma.warnings
@@ -58,7 +60,9 @@ def fit_colour_model(
     # Subsampled colour has a noise of its own, under a luminance whose noise is white.
     chroma_own = tuple(fit.model if fit and fit.verdict == "noise" else None for fit in fits[1:])
     basis = OPPONENT if any(chroma_own) else _principal_axes(values)
-    return ColourModel(tuple(models), basis, _shared_noise(values, basis, learnt), (None, *chroma_own))
+    return ColourModel(
+        tuple(models), basis, _shared_noise(values, basis, models[0].source == "estimated"), (None, *chroma_own)
+    )
 
 
 def _by_component(

@@ -19,6 +19,8 @@ from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.model.noise_model import Profile
 from sure_cli.runtime.arrays import Array
 
+FREQUENCIES = {1: 256, 2: 32}
+"""By dimension, how many a spectrum has along each axis."""
 _SIDE = {1: 16, 2: 8}
 _MOST_OCTAVES = {1: 6, 2: 4}
 _STEP = 3  # between blocks. It is odd so that they do not all share a JPEG's grid.
@@ -62,11 +64,21 @@ class Octave(NamedTuple):
     def level(self) -> float:
         return float(self.floors[self.ring].mean())
 
-    def responses(self, frequencies: Array) -> Array:
-        """The power gain of each row of the basis at these frequencies of the full-size data, with a mean of 1."""
-        atoms = np.repeat(self.basis, 2**self.number, axis=1)
+    def gains(self) -> Array:
+        """A row for each band, whose product with a flattened spectrum at the :func:`midpoints` is its variance."""
+        atoms, frequencies = np.repeat(self.basis, 2**self.number, axis=1), midpoints(FREQUENCIES[self.dimensions])
         gains = np.abs(atoms @ np.exp(1j * np.outer(np.arange(atoms.shape[1]), frequencies))) ** 2
-        return gains / gains.mean(axis=1, keepdims=True)
+        gains /= gains.sum(axis=1, keepdims=True)
+        return gains if self.dimensions == 1 else np.kron(gains, gains)
+
+
+def midpoints(count: int) -> Array:
+    """So many frequencies from 0 to Nyquist, in radians."""
+    return (np.arange(count) + 0.5) * np.pi / count
+
+
+def radii_of(frequencies: Array, dimensions: int) -> Array:
+    return np.sqrt(reduce(np.add.outer, [frequencies**2] * dimensions))
 
 
 def octaves_of(values: Array, brightness: Array, dimensions: int) -> Iterator[Octave]:
@@ -93,7 +105,8 @@ def octaves_of(values: Array, brightness: Array, dimensions: int) -> Iterator[Oc
         to_data = unit**2 * 2 ** (number * dimensions)
         floors, overall = _floors(energies, indices, parity) * to_data, energies.mean(axis=0, dtype=float) * to_data
         yield Octave(number, basis, radius, floors, overall, profile, unevenness, count)
-        values, brightness = halved(values, dimensions), halved(brightness, dimensions)
+        smaller = halved(values, dimensions)
+        values, brightness = smaller, smaller if brightness is values else halved(brightness, dimensions)
 
 
 def halved(values: Array, dimensions: int) -> Array:

@@ -31,7 +31,7 @@ def with_growth(recorded: NoiseModel, seen: NoiseModel, values: Array) -> NoiseM
     Nothing says at which brightness the recording was made. It stands for the data's mean variance if it is near that,
     and otherwise for whichever brightness it is nearest to, as a dark frame is to the darkest.
     """
-    if not seen.grows or recorded.sigma == 0:
+    if not seen.grows or seen.kind == "jpeg" or recorded.sigma == 0:
         return recorded
     if seen.kind != "correlated":  # its law was measured on the highest bands
         seen = seen.times(_high_share(seen, values.ndim) / _high_share(recorded, values.ndim))

@@ -6,30 +6,23 @@ above, and those two properties decide how much of them is noise.
 """
 
 import math
-from functools import reduce
-from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.noise.octaves import Octave, octaves_of
+from sure_cli.calibration.noise.blurred import rises_beyond_blur, unexplained
+from sure_cli.calibration.noise.octaves import FREQUENCIES, Octave, midpoints, octaves_of, radii_of
 from sure_cli.calibration.noise.presets import FLOORS
+from sure_cli.calibration.noise.verdict import EVEN, Verdict, find_knee, steepest_rise, verdict_on
 from sure_cli.model import fourier
 from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array, Shape
 
-_FREQUENCIES = {1: 256, 2: 32}  # along each axis, from 0 to Nyquist
-_LEAST_RISE = 2.5  # in one octave, for a knee
-_EVEN = 0.06  # an unevenness that is no sign of texture
 _FAIRLY_EVEN = 0.5
-_MOST_UNEVEN = 1.2
-_SCENE_MARGIN = 3.0
 _AMPLE = 100  # blocks, on which a falling floor is no chance
 _LEAST_GROWTH = 0.4  # of the logarithm of the variance, from one brightness to another
-
-Verdict = Literal["noise", "likely noise", "likely texture", "texture"]
 
 
 class SpectrumFit(NamedTuple):
@@ -60,14 +53,14 @@ def fit_spectrum(
         return None
     levels = np.array([octaves[0].floors[octaves[0].top].mean(), *(octave.level for octave in octaves)])
     rises = np.diff(np.log(levels))
-    knee = _knee(rises, octaves)
-    steepest = _steepest(rises) if knee is None else knee
+    knee = find_knee(rises, octaves)
+    steepest = steepest_rise(rises) if knee is None else knee
     own = octaves[steepest]
     levelling = FLOORS.levelling if luminance is None else FLOORS.chroma_levelling
     heights, audible = _levelled(octaves, levels, rises, steepest, levelling), True
     if kernel is not None:
-        floors, means = _unexplained(octaves, kernel, dimensions)
-        audible = _rises_beyond_blur(octaves, floors, levels[0])
+        floors, means = unexplained(octaves, kernel, dimensions)
+        audible = rises_beyond_blur(octaves, floors, levels[0])
         # What the blur cannot have passed is noise, even if the flattest blocks lack it.
         heights = np.maximum.accumulate(
             [max(mean[each.ring].mean(), 0) for each, mean in zip(octaves, means, strict=True)]
@@ -86,7 +79,7 @@ def fit_spectrum(
         sigma=math.sqrt(variance),
         correlation=correlation,
         profile=own.profile if np.ptp(np.log(own.profile.factors)) > _LEAST_GROWTH else None,
-        uncertainty=float(np.clip(own.unevenness, _EVEN, 1)),
+        uncertainty=float(np.clip(own.unevenness, EVEN, 1)),
     )
     least = float(levels[0]) if dimensions == 2 and octaves[0].unevenness < _FAIRLY_EVEN and kernel is None else 0.0
     if knee is None or not audible:
@@ -97,7 +90,7 @@ def fit_spectrum(
     sampled = brightness.flat[:: max(1, brightness.size >> 16) | 1]
     return SpectrumFit(
         model,
-        _verdict(
+        verdict_on(
             own,
             rises,
             model,
@@ -111,7 +104,7 @@ def correlation_of(spectrum: Array) -> Array:
     """The normalised autocorrelation of an even spectrum, given at the midpoints from 0 to Nyquist along each axis."""
     count = len(spectrum)
     lags = np.arange(1 - count, count)
-    cosines = np.cos(np.outer(lags, _midpoints(count))) * np.exp(-0.5 * (3 * lags / count) ** 2)[:, None]
+    cosines = np.cos(np.outer(lags, midpoints(count))) * np.exp(-0.5 * (3 * lags / count) ** 2)[:, None]
     correlation = cosines @ spectrum if spectrum.ndim == 1 else cosines @ spectrum @ cosines.T
     return correlation / correlation.max()
 
@@ -130,40 +123,13 @@ def _dimensions(shape: Shape) -> int | None:
     return 1 if math.prod(shape) == shape[-1] else 2 if shape[-1] > 1 else None
 
 
-def _midpoints(count: int) -> Array:
-    return (np.arange(count) + 0.5) * np.pi / count
-
-
-def _knee(rises: Array, octaves: list[Octave]) -> int | None:
-    """The first octave into which the floor rises steeply, and after which it levels off."""
-    finest = octaves[0]
-    # Texture may hide that. A floor that is even, and still falls at the very top, is filtered noise all the same.
-    corner, below = (finest.floors[bands] for bands in (finest.radius > 1.05, abs(finest.radius - 0.85) < 0.1))
-    evident = finest.unevenness < FLOORS.evident_unevenness and corner.size and below.mean() > 1.8 * corner.mean()
-    for number, (rise, following) in enumerate(pairwise(rises)):
-        levels_off = following < (0.5 if number else 1.0 if finest.unevenness < _EVEN else 0.65) * rise
-        if rise > math.log(_LEAST_RISE) + min(1.3 * finest.unevenness, 1) and (levels_off or (evident and not number)):
-            # A floor that stops rising where the blocks are far from even was that of a regular pattern.
-            pattern = rise > math.log(5) and following < 0.15 and octaves[number + 1].unevenness > 0.6
-            return None if pattern else number
-    return None
-
-
-def _steepest(rises: Array) -> int:
-    """Where the knee would be, if the floor were known to be noise."""
-    falling = [
-        number for number in range(len(rises) - 1) if rises[number] > max(rises[number + 1], math.log(_LEAST_RISE))
-    ]
-    return min([*falling, int(np.argmax(rises[:3]))])
-
-
 def _levelled(octaves: list[Octave], levels: Array, rises: Array, knee: int, levelling: float) -> Array:
     """Each octave's level. Below the knee a floor is believed as far as it is even, and else only as an upper bound."""
     logs, rise = np.log(levels[1:]), rises[knee]
     for number in range(knee + 1, len(octaves)):
         measured = logs[number] - logs[number - 1]
         bounded = min(measured, levelling * np.clip(rise, 0, math.log(FLOORS.steepest)))
-        pure = octaves[0].dimensions == 1 or all(each.unevenness < _EVEN for each in octaves[: number + 1])
+        pure = octaves[0].dimensions == 1 or all(each.unevenness < EVEN for each in octaves[: number + 1])
         rise = bounded + _belief(octaves[number]) * min(measured - bounded, math.inf if pure else 0.4)
         logs[number] = logs[number - 1] + max(
             rise, -0.2 - 0.6 * _belief(octaves[number]) * (octaves[number].blocks > _AMPLE)
@@ -176,15 +142,15 @@ def _belief(octave: Octave) -> float:
     scatter = 1 / math.sqrt(octave.blocks)
     # Faint texture covers much of a picture, so it must be shown to be absent. The features of a signal are sparse.
     unevenness = octave.unevenness + (-2 * scatter if octave.dimensions == 1 else scatter)
-    return float(np.clip(2 - unevenness / (2 * _EVEN), 0, 1))
+    return float(np.clip(2 - unevenness / (2 * EVEN), 0, 1))
 
 
 def _spectrum(octaves: list[Octave], levels: Array, dimensions: int) -> Array:
     """The smooth spectrum that would give these floors, by a few multiplicative steps of Whittle's likelihood."""
-    frequencies = _midpoints(_FREQUENCIES[dimensions])
+    frequencies = midpoints(FREQUENCIES[dimensions])
     rows, targets, weights = [], [], []
     for octave, level in zip(octaves, levels, strict=True):
-        gains, ring = _gains(octave, frequencies, dimensions), octave.ring
+        gains, ring = octave.gains(), octave.ring
         if octave.number == 0 or _belief(octave) > 0.5:
             bands = ring | (octave.radius > octave.radius[ring].max()) if octave.number == 0 else ring
             rows.append(gains[bands])
@@ -201,73 +167,13 @@ def _spectrum(octaves: list[Octave], levels: Array, dimensions: int) -> Array:
         first.radius[first.top].mean(),
     ]
     heights = np.log([*levels[::-1], first.floors[first.top].mean()])
-    spectrum = np.exp(np.interp(np.log(_radii(frequencies, dimensions) / np.pi), np.log(places), heights)).ravel()
+    spectrum = np.exp(np.interp(np.log(radii_of(frequencies, dimensions) / np.pi), np.log(places), heights)).ravel()
     unit = spectrum.max()
     spectrum, target = spectrum / unit, target / unit
     for _ in range(12):
         expected = design @ spectrum
         spectrum *= (weight * target / expected**2) @ design / ((weight / expected) @ design)
     # Nothing was measured below the coarsest octave, where the spectrum is taken to be level.
-    radii = _radii(frequencies, dimensions).ravel() / np.pi
+    radii = radii_of(frequencies, dimensions).ravel() / np.pi
     spectrum[radii < places[0]] = spectrum[(radii > 0.8 * places[0]) & (radii < 1.4 * places[0])].mean()
     return unit * spectrum.reshape((len(frequencies),) * dimensions)
-
-
-def _gains(octave: Octave, frequencies: Array, dimensions: int) -> Array:
-    """A row for each band, whose product with a flattened spectrum is that band's variance."""
-    gains = octave.responses(frequencies) / len(frequencies)
-    return gains if dimensions == 1 else np.kron(gains, gains)
-
-
-def _radii(frequencies: Array, dimensions: int) -> Array:
-    return np.sqrt(reduce(np.add.outer, [frequencies**2] * dimensions))
-
-
-def _unexplained(octaves: list[Octave], kernel: Kernel, dimensions: int) -> tuple[list[Array], list[Array]]:
-    """In each octave's bands: the floor, and the mean, less the most of it that a scene can have sent through the blur.
-
-    That scene's power falls as 1/f², and has the whole of the coarsest octave, which can only overstate it.
-    """
-    frequencies, taps = _midpoints(_FREQUENCIES[dimensions]), kernel.taps
-    taps = taps.sum(axis=tuple(range(taps.ndim - dimensions)))
-    waves = [np.exp(1j * np.outer(frequencies, np.arange(n))) for n in taps.shape]
-    if dimensions == 1:
-        mtf_squared = fourier.power(waves[0] @ taps)
-    else:
-        mtf_squared = np.sum([fourier.power(waves[0] @ taps @ wave.T) for wave in (waves[1], waves[1].conj())], axis=0)
-    scene = (mtf_squared / _radii(frequencies, dimensions) ** 2).ravel()
-    passed, last = [_gains(octave, frequencies, dimensions) @ scene for octave in octaves], octaves[-1]
-    unit = _SCENE_MARGIN / max(passed[-1][last.ring].mean(), 1e-300)
-    floors = [each.floors - unit * last.level * own for each, own in zip(octaves, passed, strict=True)]
-    means = [each.means - unit * last.means[last.ring].mean() * own for each, own in zip(octaves, passed, strict=True)]
-    return floors, means
-
-
-def _rises_beyond_blur(octaves: list[Octave], unexplained: list[Array], top: float) -> bool:
-    """Whether the floor also rises where the blur leaves no scene. Elsewhere blurred texture looks just like noise."""
-    return any(
-        np.count_nonzero(own[octave.ring] > np.maximum(_LEAST_RISE * top, 0.7 * octave.floors[octave.ring])) >= 3
-        for octave, own in zip(octaves, unexplained, strict=True)
-    )
-
-
-def _verdict(knee: Octave, rises: Array, model: NoiseModel, white: float, contrast: float) -> Verdict:
-    """The stronger a floor is against the picture, the more it would hide texture, and the more even it must be.
-
-    ``white`` is the floor of the highest bands, beyond that of rounding, and ``contrast`` the picture's variance.
-    """
-    assert model.correlation is not None
-    variance, area, signal = float(model.sigma) ** 2, float(model.correlation.sum()), knee.dimensions == 1
-    share, following = variance / max(contrast, 1e-300), math.exp(rises[knee.number + 1])
-    unevenness = max(knee.unevenness - (2 if signal else 1) / math.sqrt(knee.blocks), 0)
-    harm = unevenness * math.sqrt(share) * min(following / 4, 2.0) / FLOORS.tolerated_harm
-    # Even noise may be of any colour, but an uneven floor that is not low-pass is fine texture over white noise.
-    if harm > 3 or unevenness > 1.5 * _MOST_UNEVEN or (unevenness > 0.3 and area < 1.5):
-        return "texture"
-    nothing_left = share > 0.6 and area > (5 if signal else 20)  # a smooth random scene
-    # Where an instrument adds white noise of its own, a rise that stands apart from it is as likely to be the scene.
-    apart = white > 0.01 * variance and (signal or rises[0] < math.log(1.5))
-    a_tone = white > 0.08 * variance and following < 0.7
-    if harm > 1 or unevenness > _MOST_UNEVEN or nothing_left or apart or a_tone:
-        return "likely texture"
-    return "likely noise" if harm > 0.75 else "noise"

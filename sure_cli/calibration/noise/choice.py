@@ -1,0 +1,58 @@
+"""Choose between the simple model, a measured spectrum and a JPEG's quantisation."""
+
+from dataclasses import replace
+
+from sure_cli.calibration.noise.compression import tables_of, with_compression
+from sure_cli.calibration.noise.simple import fit_simple
+from sure_cli.calibration.noise.spectrum import SpectrumFit, difference, fit_spectrum
+from sure_cli.errors import SureError
+from sure_cli.model.jpeg import JpegTables
+from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.psf import Kernel
+from sure_cli.runtime.arrays import Array
+from sure_cli.settings import Settings
+
+_CLEARLY_OTHER = 0.2  # of the variance
+
+
+def learn(
+    values: Array, kind: str, settings: Settings, kernel: Kernel | None, jpeg: JpegTables | None, spectral: bool = True
+) -> tuple[NoiseModel, NoiseModel]:
+    """The model to fall back on if its growth turns out to be a PSF's error, and the one that fits best."""
+    white, model, flat = fit_simple(values, "auto" if kind == "correlated" else kind, settings, kernel)
+    if not (spectral and tries_spectrum(settings, kind)) or (flat and kind == "auto"):
+        return white, model
+    model = rival_or(model, fit_spectrum(values, kernel, model.step), values, settings)
+    if values.ndim == 2 and (tables := tables_of(values, jpeg)):
+        model = with_compression(model, values, tables.luma, settings.blur is not None)
+    return model if model.kind in ("correlated", "jpeg") else white, model
+
+
+def tries_spectrum(settings: Settings, kind: str) -> bool:
+    """A matrix can make data of any spectrum, so under one only if asked."""
+    return kind == "correlated" or (kind == "auto" and settings.matrix is None)
+
+
+def rival_or(simple: NoiseModel, rival: SpectrumFit | None, values: Array, settings: Settings) -> NoiseModel:
+    """The spectrum if it is noise and clearly unlike the simple model. A close call gets a warning."""
+    if rival is None:
+        if settings.noise == "correlated":
+            raise SureError(
+                f"--noise correlated needs more samples that vary than {settings.data_name} has. Give --noise-sample."
+            )
+        return simple
+    if not simple.grows and 0 < (found := float(simple.sigma) ** 2) < rival.least / 2:
+        simple = simple.times(rival.least / found)  # the steep spectrum had made it pass for texture
+    spectral = replace(rival.model, step=simple.step, limits=simple.limits)
+    if settings.noise == "correlated":
+        return spectral
+    if rival.verdict == "texture" or difference(simple, spectral, values) < _CLEARLY_OTHER:
+        return simple
+    if rival.verdict == "noise":
+        return spectral
+    doubt = f"The grain of {settings.data_name} could be noise or fine texture, and is "
+    if rival.is_noise:
+        return replace(spectral, warnings=(f"{doubt}removed as noise. To keep it, give --noise gaussian.",))
+    return replace(
+        simple, warnings=(*simple.warnings, f"{doubt}kept as texture. To remove it, give --noise correlated.")
+    )
