@@ -199,3 +199,11 @@ def test_the_spectrum_scales_with_the_data_at_any_shape(rows, columns, decades, 
     if first is not None:
         assert second.model.sigma / 10**decades == pytest.approx(first.model.sigma, rel=0.01)
         assert np.isfinite(first.model.correlation).all()
+
+
+def test_sparse_bright_things_get_their_own_level_of_filtered_noise():
+    discs = ndimage.gaussian_filter(1.0 * (smooth(np.random.default_rng(4).normal(size=(256, 256)), 14) > 1.3), 2)
+    truth = 4 + 100 * discs
+    observed, truth = (ndimage.zoom(each, 1.5) for each in (1.0 * np.random.default_rng(5).poisson(truth), truth))
+    model = fit_spectrum(observed).model
+    assert np.sqrt(model.variance(np.array([100.0]))) == pytest.approx(np.std((observed - truth)[truth > 95]), rel=0.25)

@@ -26,6 +26,7 @@ _MOST_OCTAVES = {1: 6, 2: 4}
 _STEP = 3  # between blocks. It is odd so that they do not all share a JPEG's grid.
 _MOST_BLOCKS = 6000
 _FEWEST_BLOCKS = {1: 12, 2: 20}  # that do not overlap
+_FEWEST_BRIGHT = 30  # such blocks in a bin that is split
 _RING = (0.3, 0.62)  # of the Nyquist frequency: the bands that stand for an octave
 _MOST_PEAKED = 1.3  # as compressed noise may be
 _TOP = {1: 0.75, 2: 0.87}
@@ -141,7 +142,8 @@ def _blocks(values: Array, brightness: Array, side: int, dimensions: int) -> tup
 
 def _by_brightness(halves: Array, peakedness: Array, means: Array, count: float) -> tuple[Profile, float]:
     """How the floor follows brightness, and the unevenness at the brightnesses whose floor is believed."""
-    bins = np.array_split(np.argsort(means, kind="stable"), int(np.clip(count // FLOORS.blocks_to_a_bin, 1, 8)))
+    bins = _bins(means, count)
+    shares = np.array([len(members) for members in bins]) / len(means)
     levels, unevenness = np.array([_quiet_level(halves[:, members]) for members in bins]).T
     # Regular patterns are even, but have their energy in a few bands.
     quiet = [members[np.argsort(halves[:, members].sum(axis=0))[: math.ceil(0.4 * len(members))]] for members in bins]
@@ -153,11 +155,24 @@ def _by_brightness(halves: Array, peakedness: Array, means: Array, count: float)
     best = np.sort(unevenness)[len(bins) // 4]
     believed = (logs <= bounds) & (unevenness <= best + FLOORS.texture_tolerance) | (logs == logs.min())
     # A believed floor that stands above the usual one is drawn back to it the further, the more uneven it is.
-    known, rough = logs[believed], np.maximum(unevenness[believed] - best, 0)
+    known, rough = logs[believed], np.maximum(unevenness - best - (shares < 0.1) / np.sqrt(shares * count), 0)[believed]
     known = np.maximum(known - FLOORS.texture_discount * np.log1p(rough), np.minimum(known, np.median(known)))
     levels = np.exp(np.minimum(logs, np.interp(centres, centres[believed], known)))
-    typical = np.average(np.minimum(unevenness, best + FLOORS.texture_tolerance)[believed], weights=levels[believed])
-    return Profile(centres, levels / levels.mean()), max(float(typical), 0.0)
+    typical = np.average(
+        np.minimum(unevenness, best + FLOORS.texture_tolerance)[believed], weights=(levels * shares)[believed]
+    )
+    return Profile(centres, levels / (levels @ shares)), max(float(typical), 0.0)
+
+
+def _bins(means: Array, count: float) -> list[Array]:
+    """Blocks of like brightness, in equal numbers. Sparse bright things, whose noise matters most, get their own."""
+    bins = np.array_split(np.argsort(means, kind="stable"), int(np.clip(count // FLOORS.blocks_to_a_bin, 1, 8)))
+    for _ in range(3 if len(bins) > 1 else 0):
+        top = bins[-1]
+        if len(top) * count / len(means) < _FEWEST_BRIGHT or np.ptp(means[top]) < means[top[0]] - means.min():
+            break
+        bins[-1:] = np.array_split(top, 2)
+    return bins
 
 
 def _peakedness(energies: Array) -> Array:
