@@ -5,6 +5,7 @@ BIN = $(VENV)/bin
 SURE = $(BIN)/sure
 DATA = sample_data
 OUT = demo_output
+PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4
 
 .PHONY: demo test lint bench samples clean
 

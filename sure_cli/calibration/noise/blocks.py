@@ -12,6 +12,8 @@ from sure_cli.runtime.arrays import Array, Shape
 
 _HIGH = 0.55  # of the Nyquist frequency: above this a flat block holds noise alone
 _LOW = 0.2
+MOST_SPIKY = 2.0
+"""The :func:`peakedness` of a block's differences, up to which they may be noise."""
 
 
 class Blocks:
@@ -40,6 +42,7 @@ class Blocks:
         """The energy at the very highest frequencies, free of the leakage from a block's edges that a DCT has."""
         self.corner_means = samples @ np.square(detail, dtype=np.float64).mean(axis=0)
         """The brightness that goes with it: those differences see mostly the middle of a block."""
+        self._centred = centred
         indices = np.indices(self.shape).reshape(len(self.shape), -1)
         self.radius = np.sqrt(sum((index / side) ** 2 for index, side in zip(indices, self.shape, strict=True)))
         reach = min(float(self.radius.max()), 1.0)
@@ -48,6 +51,10 @@ class Blocks:
             (self.radius >= _LOW * reach) & ~self.high & (indices.sum(axis=0) > (3 if len(self.shape) == 1 else 0))
         )
         self.half = indices.sum(axis=0) % 2 == 0
+
+    @property
+    def spikiness(self) -> Array:
+        return peakedness(np.square(np.diff(self._centred)))
 
     def __len__(self) -> int:
         return len(self.means)
@@ -74,6 +81,15 @@ def flat_level(blocks: Blocks, energies: Array, measured: Array, watched: Array)
         # In a short signal too few bands watch to keep every jump out.
         level = float(np.mean(pooled[pooled <= 25 * np.median(pooled)], dtype=float))
     return level, math.sqrt(6 / (np.mean([kept.sum() for kept in picked]) * measured.sum()))
+
+
+def peakedness(energies: Array) -> Array:
+    """Each row's kurtosis, from its squares, as a multiple of what is usual for a Gaussian.
+
+    Noise is spread over a block's bands, as stripes are not, and over its samples, as points of light are not.
+    """
+    shares = energies / (energies.sum(axis=1, keepdims=True) + 1e-18)
+    return np.sum(shares**2, axis=1) * (energies.shape[1] + 2) / 3
 
 
 def band_mean(energies: Array, bands: Array, weights: Array | float = 1.0) -> Array:

@@ -20,7 +20,9 @@ def learn(
 ) -> tuple[NoiseModel, NoiseModel]:
     """The model to fall back on if its growth turns out to be a PSF's error, and the one that fits best."""
     white, model, flat = fit_simple(values, "auto" if kind == "correlated" else kind, settings, kernel)
-    if not (spectral and tries_spectrum(settings, kind)) or (flat and kind == "auto"):
+    # Whole counts that follow Poisson's law have been through no filter.
+    plain = kind == "auto" and (flat or model.kind == "poisson")
+    if plain or not (spectral and tries_spectrum(settings, kind)):
         return white, model
     model = rival_or(model, fit_spectrum(values, kernel, model.step), values, settings)
     if values.ndim == 2 and (tables := tables_of(values, jpeg)):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sure_cli.calibration.noise import brightness
-from sure_cli.calibration.noise.blocks import Blocks
+from sure_cli.calibration.noise.blocks import MOST_SPIKY, Blocks
 from sure_cli.calibration.noise.brightness import Bins
 from sure_cli.calibration.noise.white import spared
 from sure_cli.errors import SureError
@@ -55,7 +55,10 @@ def from_blocks(blocks: Blocks, kind: str, settings: Settings, white: NoiseModel
             shares = model.unclipped_share(blocks.means)
             bins, model = fitted(spared(shares), shares.clip(0.1))
     if kind == "auto" and ample and _defies(bins, model):
-        return _free(brightness.binned(blocks, everything, unclipped, smooth), blocks, white)
+        # A point of light has a flat spectrum too, and makes its block bright. A free level would take it for noise.
+        spread = blocks.spikiness < MOST_SPIKY
+        if spread.mean() > 0.9:
+            return _free(brightness.binned(blocks, spread, unclipped, smooth), blocks, white)
     return model
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sure_cli.calibration.noise.blocks import band_mean, dct_basis
+from sure_cli.calibration.noise.blocks import MOST_SPIKY, band_mean, dct_basis, peakedness
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.model.noise_model import Profile
 from sure_cli.runtime.arrays import Array
@@ -99,7 +99,11 @@ def octaves_of(values: Array, brightness: Array, dimensions: int) -> Iterator[Oc
         ring = (radius >= _RING[0]) & (radius < 0.75)
         typical = np.median(energies[:: max(1, len(energies) // 500)], axis=0) + 1e-18
         halves = np.array([band_mean(energies, ring & (parity == own), 1 / typical) for own in (True, False)])
-        own_profile, unevenness = _by_brightness(halves, _peakedness(energies[:, ring] / typical[ring]), means, count)
+        peaks = peakedness(energies[:, ring] / typical[ring])
+        spikes = peakedness(np.square(np.diff(samples / unit))) if dimensions == 2 else peaks
+        own_profile, unevenness = _by_brightness(
+            halves, np.maximum(peaks, spikes * _MOST_PEAKED / MOST_SPIKY), means, count
+        )
         # Coarser octaves have too few flat blocks to show a law of their own.
         profile = profile or own_profile
         energies /= profile.at(means)[:, None].astype(np.float32)
@@ -140,14 +144,14 @@ def _blocks(values: Array, brightness: Array, side: int, dimensions: int) -> tup
     return samples - samples.mean(axis=1, keepdims=True), lights[kept].mean(axis=1, dtype=np.float64), count
 
 
-def _by_brightness(halves: Array, peakedness: Array, means: Array, count: float) -> tuple[Profile, float]:
+def _by_brightness(halves: Array, peaked: Array, means: Array, count: float) -> tuple[Profile, float]:
     """How the floor follows brightness, and the unevenness at the brightnesses whose floor is believed."""
     bins = _bins(means, count)
     shares = np.array([len(members) for members in bins]) / len(means)
     levels, unevenness = np.array([_quiet_level(halves[:, members]) for members in bins]).T
-    # Regular patterns are even, but have their energy in a few bands.
+    # Regular patterns are even, but have their energy in a few bands, and points of light theirs in a few samples.
     quiet = [members[np.argsort(halves[:, members].sum(axis=0))[: math.ceil(0.4 * len(members))]] for members in bins]
-    peaks = np.array([np.median(peakedness[members]) for members in quiet])
+    peaks = np.array([np.median(peaked[members]) for members in quiet])
     unevenness = np.maximum(unevenness, np.maximum(2 * (peaks - _MOST_PEAKED), 6 * (peaks - np.median(peaks) - 0.15)))
     centres, logs = np.array([np.median(means[members]) for members in bins]), np.log(levels)
     # Texture comes with some brightnesses and not others, so a floor may stand far above the lowest only if it is even.
@@ -173,13 +177,6 @@ def _bins(means: Array, count: float) -> list[Array]:
             break
         bins[-1:] = np.array_split(top, 2)
     return bins
-
-
-def _peakedness(energies: Array) -> Array:
-    """Each block's kurtosis over its bands, as a multiple of what is usual for a Gaussian."""
-    count = energies.shape[1]
-    shares = energies / (energies.sum(axis=1, keepdims=True) + 1e-18)
-    return np.sum(shares**2, axis=1) * (count + 2) / 3
 
 
 def _quiet_level(halves: Array) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.runtime.arrays import Array
 
-_NEAR = 1.5  # times the variance
+_NEAR = 2.0  # times the variance
 
 
 def from_recording(recording: Array) -> NoiseModel:

@@ -88,16 +88,7 @@ def fit_spectrum(
         return SpectrumFit(model, "likely texture" if could_be else "texture", least)
     white = levels[0] if step is None or levels[0] > 0.4 * step**2 else 0.0
     sampled = brightness.flat[:: max(1, brightness.size >> 16) | 1]
-    return SpectrumFit(
-        model,
-        verdict_on(
-            own,
-            rises,
-            model,
-            white,
-            float(np.nanvar(sampled, dtype=np.float64)),
-        ),
-    )
+    return SpectrumFit(model, verdict_on(octaves, own, rises, model, white, float(np.nanvar(sampled, dtype=float))))
 
 
 def correlation_of(spectrum: Array) -> Array:

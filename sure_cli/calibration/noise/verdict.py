@@ -24,8 +24,7 @@ def find_knee(rises: Array, octaves: list[Octave]) -> int | None:
     """The first octave into which the floor rises steeply, and after which it levels off."""
     finest = octaves[0]
     # Texture may hide that. A floor that is even, and still falls at the very top, is filtered noise all the same.
-    corner, below = (finest.floors[bands] for bands in (finest.radius > 1.05, abs(finest.radius - 0.85) < 0.1))
-    evident = finest.unevenness < FLOORS.evident_unevenness and corner.size and below.mean() > 1.8 * corner.mean()
+    evident = finest.unevenness < FLOORS.evident_unevenness and _fall_at_top(finest) > 1.8
     for number, (rise, following) in enumerate(pairwise(rises)):
         levels_off = following < (0.5 if number else 1.0 if finest.unevenness < EVEN else 0.65) * rise
         if rise > math.log(LEAST_RISE) + min(1.3 * finest.unevenness, 1) and (levels_off or (evident and not number)):
@@ -33,6 +32,12 @@ def find_knee(rises: Array, octaves: list[Octave]) -> int | None:
             pattern = rise > math.log(5) and following < 0.15 and octaves[number + 1].unevenness > 0.6
             return None if pattern else number
     return None
+
+
+def _fall_at_top(finest: Octave) -> float:
+    """By what factor a picture's floor still falls towards the corner of its spectrum. White noise gives 1."""
+    corner, below = (finest.floors[bands] for bands in (finest.radius > 1.05, abs(finest.radius - 0.85) < 0.1))
+    return float(below.mean() / corner.mean()) if corner.size else 1.0
 
 
 def steepest_rise(rises: Array) -> int:
@@ -43,7 +48,9 @@ def steepest_rise(rises: Array) -> int:
     return min([*falling, int(np.argmax(rises[:3]))])
 
 
-def verdict_on(knee: Octave, rises: Array, model: NoiseModel, white: float, contrast: float) -> Verdict:
+def verdict_on(
+    octaves: list[Octave], knee: Octave, rises: Array, model: NoiseModel, white: float, contrast: float
+) -> Verdict:
     """The stronger a floor is against the picture, the more it would hide texture, and the more even it must be.
 
     ``white`` is the floor of the highest bands, beyond that of rounding, and ``contrast`` the picture's variance.
@@ -58,7 +65,7 @@ def verdict_on(knee: Octave, rises: Array, model: NoiseModel, white: float, cont
         return "texture"
     nothing_left = share > 0.6 and area > (5 if signal else 20)  # a smooth random scene
     # Where an instrument adds white noise of its own, a rise that stands apart from it is as likely to be the scene.
-    apart = white > 0.01 * variance and (signal or rises[0] < math.log(1.5))
+    apart = white > 0.01 * variance and (rises[0] < math.log(1.5) or _fall_at_top(octaves[0]) < 1.2)
     a_tone = white > 0.08 * variance and following < 0.7
     if harm > 1 or unevenness > _MOST_UNEVEN or nothing_left or apart or a_tone:
         return "likely texture"
