@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sure_cli.calibration.noise.colour import fit_colour_model
-from sure_cli.calibration.psf.estimators import estimator_for
+from sure_cli.calibration.noise.presets import FLOORS
+from sure_cli.calibration.psf.estimators import PsfEstimator, estimator_for
 from sure_cli.calibration.residual import variance_inflation
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model.blur import Blur, Convolution, Identity, Matrix
@@ -80,14 +81,31 @@ def calibrate_blur(
     may_inflate = settings.blur is not None and (adaptive or calibration.noise.estimated)
     if estimator is None and not may_inflate:
         return calibration
-    components = calibration.noise.split(observation)
     if estimator is not None:
         progress("finding the blur", 0.0)
-        calibration = replace(calibration, kernel=estimator.find(next(calibration.problems(components, settings))))
+        calibration = _with_psf(observation, calibration, settings, estimator)
+        if calibration.noise.measured_spectrum:  # the blur can now tell noise from blurred texture
+            noise = fit_colour_model(observation, settings, calibration.kernel, adaptive)
+            calibration = replace(calibration, noise=noise)
+            if not noise.measured_spectrum:
+                simple = fit_colour_model(observation, settings, None, adaptive, spectral=False)
+                calibration = _with_psf(
+                    observation, replace(calibration, kernel=None, noise=simple), settings, estimator
+                )
     if not may_inflate:
         return calibration
-    inflations = tuple(map(variance_inflation, calibration.problems(components, settings)))
+    inflations = tuple(map(variance_inflation, calibration.problems(calibration.noise.split(observation), settings)))
     return replace(calibration, variance_inflations=inflations)
+
+
+def _with_psf(
+    observation: Observation, calibration: Calibration, settings: Settings, estimator: PsfEstimator
+) -> Calibration:
+    problem = next(calibration.problems(calibration.noise.split(observation), settings))
+    if calibration.noise.measured_spectrum:
+        # Such a model errs upwards, which would make the blur too wide, and that is the harmful mistake.
+        problem = replace(problem, noise=problem.noise.scaled(FLOORS.jpeg_under_blur**0.5, problem.data.dtype.type))
+    return replace(calibration, kernel=estimator.find(problem))
 
 
 def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64) -> Blur:

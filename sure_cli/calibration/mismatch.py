@@ -28,7 +28,6 @@ _LIKELIER = 2.0
 _PLAUSIBLE = 30.0  # log-likelihood below the best
 _FADING = 0.5  # the |L|² below which E fades as fast as the scene grows, since the sum of a PSF is right
 _LAGS = 12
-_MEASURED_SPECTRA = ("correlated", "jpeg")  # too rough for their own errors not to pass for the PSF's
 
 
 class _Fit(NamedTuple):
@@ -93,7 +92,7 @@ def find_mismatch(values: Array, kernel: Kernel, model: NoiseModel) -> Mismatch 
     usual = float(np.mean((seen * rough / passed)[strong]))
 
     def fit(error: float, steepest: float = _STEEPEST) -> _Fit:
-        return _fit(seen, (passed + error) / rough, floor, cell, steepest * usual, model.kind in _MEASURED_SPECTRA)
+        return _fit(seen, (passed + error) / rough, floor, cell, steepest * usual, model.measured_spectrum)
 
     # The window ties neighbouring frequencies together, so dense samples count for less.
     exact, enough = fit(0.0).cost, _EVIDENCE[data.ndim] * max(len(used) * 2 * 1.5**data.ndim / data.size, 1)
@@ -146,7 +145,8 @@ def _cells(grid: Shape) -> Array:
 def _fit(seen: Array, shape: Array, floor: Array, cell: Array, ceiling: float, free_noise: bool) -> _Fit:
     """The likeliest seen ≈ heights[cell]·shape + noise·floor, by multiplicative updates.
 
-    With ``free_noise`` the noise too has a level for each cell.
+    With ``free_noise`` the noise too has a level for each cell, so that the errors of a rough noise model do not pass
+    for the PSF's.
     """
     heights = np.bincount(cell, np.maximum(seen - floor, 0.1 * floor)) / np.maximum(np.bincount(cell, shape), 1e-300)
     heights, noise = np.minimum(heights, ceiling), 1.0

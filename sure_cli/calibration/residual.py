@@ -10,7 +10,14 @@ from sure_cli.settings import Settings
 
 _LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
 _SAMPLED = 1 << 16
+_FEWEST_FOR_A_SPECTRUM = {False: 400, True: 100 * 100}  # samples, by whether it is a picture
 _GRAIN = 4  # samples, beyond which even smooth noise differs
+
+
+JPEG_WARNING = (
+    "The noise is a JPEG's quantisation, for which SURE does not hold: expect too little smoothing, and far too low an "
+    "estimated error. The default method of denoise is made for it."
+)
 
 
 def variance_inflation(problem: Problem) -> float:
@@ -66,7 +73,8 @@ def idle_warnings(values: Array, estimate: Array, settings: Settings) -> tuple[s
     rounding = 0.25 if np.ptp(seen[present]) > 16 and np.all(seen[present] % 1 == 0) else 0.0
     if change > max(0.05 * float(np.median(near)), rounding):
         return ()
-    remedy = "--sigma or --noise-sample" if settings.noise == "correlated" else "--noise correlated, or --sigma"
+    could_fit = settings.noise != "correlated" and values.size >= _FEWEST_FOR_A_SPECTRUM[values.ndim > 1]
+    remedy = "--noise correlated, or --sigma" if could_fit else "--sigma or --noise-sample"
     return (f"Hardly any noise was found, so the result is almost the input. If you see noise, give {remedy}.",)
 
 

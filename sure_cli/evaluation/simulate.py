@@ -21,6 +21,10 @@ def completed(settings: Settings) -> Settings:
     model = settings.noise
     if model == "auto":
         model = "gaussian" if not counted else "poisson" if settings.sigma is None else "poisson-gaussian"
+    if model == "correlated":
+        raise SureError(
+            "--noise correlated is learnt from data, and cannot be drawn. Give --add-noise or --covariance."
+        )
     if model == "gamma" and settings.looks is None:
         raise SureError("Gamma noise has no level of its own. Give --looks, such as --looks 4.")
     if model.endswith("gaussian") and settings.sigma is None and settings.covariance is None:

@@ -48,7 +48,7 @@ class Request:
         """With ``--add-noise``, if there is one, in the place of ``--sigma``."""
         if level is None:
             return self
-        if self.settings.noise in ("poisson", "gamma") or "covariance" in self.paths:
+        if self.settings.noise in ("poisson", "gamma", "correlated") or "covariance" in self.paths:
             other = "--covariance" if "covariance" in self.paths else f"--noise {self.settings.noise}"
             raise SureError(f"--add-noise is the level of white Gaussian noise, and {other} has its own. Drop one.")
         return replace(self, settings=replace(self.settings, sigma=level))

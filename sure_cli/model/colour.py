@@ -45,6 +45,10 @@ class ColourModel:
         return self._all[0].source == "estimated"
 
     @property
+    def measured_spectrum(self) -> bool:
+        return self._all[0].measured_spectrum
+
+    @property
     def uniform(self) -> bool:
         """Whether every sample has the same variance."""
         return np.ndim(self._all[0].sigma) == 0 and self._all[0].at(np.zeros((2, 2))).stationary
@@ -52,6 +56,8 @@ class ColourModel:
     def report(self, levels: list[float]) -> dict[str, Any]:
         """Green, or else the luminance, speaks for the model. ``levels`` are the components' mean variances."""
         report = self._all[len(self.models) // 2].report(float(np.mean(levels)))
+        if not self.models and "sigma_by_brightness" in report:  # of the luminance, in the units of a channel
+            report["sigma_by_brightness"] = (np.array(report["sigma_by_brightness"]) / np.sqrt(3)).tolist()
         return report | {"component_sigmas": np.sqrt(levels).tolist()} if any(self.own) else report
 
     def split(self, observation: Observation) -> list[Component]:

@@ -62,6 +62,11 @@ class NoiseModel:
         """Whether the variance follows brightness by a law, and not just through clipping."""
         return self.gain is not None or self.looks is not None or self.profile is not None
 
+    @property
+    def measured_spectrum(self) -> bool:
+        """Whether the spectrum was measured band by band, and so is only rough."""
+        return self.kind in ("correlated", "jpeg")
+
     def mean_variance(self, values: Array) -> float:
         """Over a thinned copy of the data, in which NaN is skipped."""
         thinned = values.flat[:: max(1, values.size >> 16) | 1]

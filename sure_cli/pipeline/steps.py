@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
-from sure_cli.calibration.residual import idle_warnings, result_warnings
+from sure_cli.calibration.residual import JPEG_WARNING, idle_warnings, result_warnings
 from sure_cli.methods.base import Fitted, Method, Solution, method_for
 from sure_cli.model.blur import Identity, Matrix
 from sure_cli.model.colour import Component
@@ -127,6 +127,8 @@ def _fit_component(
     settings = method.settings
     fitted = _trivial(problem, calibration.is_clean(component), settings) or method.fit(problem, progress)
     doubts = result_warnings(problem, fitted.estimate, calibration.variance_inflations[number], settings.nonnegative)
+    if problem.noise.lattice is not None and not method.adaptive:
+        doubts += (JPEG_WARNING,)
     return replace(fitted, warnings=fitted.warnings + doubts)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sure_cli.calibration.calibrate import operator
 from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.calibration.psf.estimators import estimator_for
+from sure_cli.calibration.residual import JPEG_WARNING
 from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.options import resolved
 from sure_cli.model.blur import Blur, Convolution
@@ -112,8 +113,18 @@ def tune(
     whole = measured(joined(results, estimate), estimate, observation)
     edge = f"The search ended at its {found.limit} limit, {found.value:g}. The best parameter may lie beyond it."
     warnings = (*whole.warnings, edge) if found.limit else whole.warnings
+    if task == "denoise" and whole.noise["source"] == "estimated" and _is_compressed(whole, array):
+        warnings += (JPEG_WARNING,)
     seconds = time.perf_counter() - started
     return replace(whole, lambda_=found.value, curve=found.curve, warnings=warnings, channels=(), seconds=seconds)
+
+
+def _is_compressed(result: Restoration, data: Array) -> bool:
+    """Whether a JPEG's quantisation is most of the noise. No single channel of a colour picture shows that."""
+    if data.ndim != 3 or data.shape[-1] != 3:
+        return result.noise["model"] == "jpeg"
+    model = fit_colour_model(Observation(data, colour=True), Settings("denoise"), None, adaptive=True)
+    return model.report([1.0])["model"] == "jpeg"
 
 
 def _finder(bounds: Any, values: Any) -> Callable[[Callable[[Any], float], float], search.Found]:

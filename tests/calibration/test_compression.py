@@ -8,7 +8,7 @@ from PIL import Image
 from scipy import fft, ndimage, stats
 from skimage import data
 
-from sure_cli import deblur, denoise, files
+from sure_cli import deblur, denoise, files, tune
 from sure_cli.calibration.noise.compression import tables_of
 from sure_cli.model.jpeg import Lattice, grid_phase
 from sure_cli.pipeline import large
@@ -74,6 +74,23 @@ def test_a_large_picture_is_deblocked_although_its_sample_has_no_grid(monkeypatc
 def test_a_blurred_jpeg_is_sharpened_and_not_its_blocks():
     decoded, _ = compressed(ndimage.uniform_filter(GREY.astype(float), 5).round().astype("u1"), 75)
     assert gain(deblur(decoded, "box:5").estimate, decoded, GREY) > 2.5
+
+
+@pytest.mark.parametrize("quality", [60, 90])
+def test_the_bands_that_a_jpeg_emptied_are_not_taken_for_blur(quality):
+    soft = np.random.default_rng(2).normal(ndimage.gaussian_filter(GREY.astype(float), 1.5), 1)
+    decoded, _ = compressed(soft.round().clip(0, 255).astype("u1"), quality)
+    result = deblur(decoded, "gaussian:auto")
+    assert result.psf["std"] < 1.9
+    assert gain(result.estimate, decoded, GREY) > 0
+
+
+def test_other_methods_and_tune_say_that_sure_does_not_hold():
+    assert "SURE does not hold" in denoise(compressed(GREY, 30)[0], method="rsure").warnings[0]
+    tuned = tune(
+        lambda x, width: ndimage.gaussian_filter(x, (width, width, 0)), compressed(COLOUR, 30)[0], values=[0.3, 1]
+    )
+    assert "SURE does not hold" in tuned.warnings[-1]
 
 
 def test_a_file_s_own_tables_turn_with_the_picture(tmp_path):

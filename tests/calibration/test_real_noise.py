@@ -191,6 +191,24 @@ def test_a_crowd_of_stars_is_not_noise_that_grows_with_brightness(width):
     assert denoise(random.normal(ndimage.gaussian_filter(scene, width), 2), method="rsure").noise["sigma"] < 2.4
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_clean_trace_of_dense_peaks_is_not_noise(seed):
+    random, peaks = np.random.default_rng(seed), np.zeros(2000)
+    peaks[random.integers(0, 2000, 300)] = random.exponential(50, 300)
+    assert denoise(random.normal(ndimage.gaussian_filter(peaks, 2), 0.02), method="rsure").noise["sigma"] < 0.2
+
+
+def test_scattered_holes_do_not_hide_filtered_noise():
+    observed = np.where(np.random.default_rng(12).random(GREY.shape) < 0.03, np.nan, GREY + 10 * smooth(WHITE, 0.8))
+    assert fit_spectrum(observed).is_noise
+
+
+def test_an_empty_channel_stays_empty():
+    observed = shot(Camera(300, quality=None)) * [1, 1, 0]
+    result = denoise(observed)
+    assert (result.noise["model"], np.abs(result.estimate[..., 2]).max()) == ("correlated", pytest.approx(0, abs=1e-6))
+
+
 def test_counts_never_come_back_negative():
     counts = np.random.default_rng(11).poisson(0.05 + 4000 * np.exp(-((np.arange(600) - 300) ** 2) / 18))
     assert denoise(counts).estimate.min() >= 0

@@ -48,3 +48,8 @@ def test_the_noise_is_independent_of_other_trials_and_of_a_probe_from_the_same_s
     first, second = (noisy(np.zeros(DRAWS), trial, sigma=1.0) for trial in (0, 1))
     for other in (second, np.random.default_rng(0).standard_normal(DRAWS)):
         assert abs(np.mean(first * other)) < 4 / np.sqrt(DRAWS)
+
+
+def test_correlated_noise_is_refused_and_not_left_out():
+    with pytest.raises(SureError, match="cannot be drawn"):
+        completed(Settings("denoise", noise="correlated"))

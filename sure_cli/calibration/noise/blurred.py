@@ -33,7 +33,8 @@ def unexplained(octaves: list[Octave], kernel: Kernel, dimensions: int) -> tuple
 
 def rises_beyond_blur(octaves: list[Octave], beyond: list[Array], top: float) -> bool:
     """Whether the floor also rises where the blur leaves no scene. Elsewhere blurred texture looks just like noise."""
-    return any(
-        np.count_nonzero(own[octave.ring] > np.maximum(LEAST_RISE * top, 0.7 * octave.floors[octave.ring])) >= 3
-        for octave, own in zip(octaves, beyond, strict=True)
-    )
+    for octave, own in zip(octaves, beyond, strict=True):
+        bands = octave.ring if octave.number else octave.radius >= octave.radius[octave.ring].min()
+        if np.count_nonzero(own[bands] > np.maximum(LEAST_RISE * top, 0.7 * octave.floors[bands])) >= 3:
+            return True
+    return False

@@ -27,7 +27,7 @@ def learn(
     model = rival_or(model, fit_spectrum(values, kernel, model.step), values, settings)
     if values.ndim == 2 and (tables := tables_of(values, jpeg)):
         model = with_compression(model, values, tables.luma, settings.blur is not None)
-    return model if model.kind in ("correlated", "jpeg") else white, model
+    return model if model.measured_spectrum else white, model
 
 
 def tries_spectrum(settings: Settings, kind: str) -> bool:
@@ -40,7 +40,8 @@ def rival_or(simple: NoiseModel, rival: SpectrumFit | None, values: Array, setti
     if rival is None:
         if settings.noise == "correlated":
             raise SureError(
-                f"--noise correlated needs more samples that vary than {settings.data_name} has. Give --noise-sample."
+                f"--noise correlated needs more samples that vary than {settings.data_name} has. "
+                "Give --sigma or --noise-sample instead."
             )
         return simple
     if not simple.grows and 0 < (found := float(simple.sigma) ** 2) < rival.least / 2:

@@ -31,11 +31,11 @@ _SAMPLED_PIXELS = 1 << 18
 
 
 def fit_colour_model(
-    observation: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool
+    observation: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool, spectral: bool = True
 ) -> ColourModel:
     """A sensor's noise is modelled in each channel. What a camera has processed is modelled in each component."""
     if not observation.colour:
-        return ColourModel((fit_noise(observation.read(), settings, kernel, adaptive),))
+        return ColourModel((fit_noise(observation.read(), settings, kernel, adaptive, spectral),))
     values, recording = observation.samples(), observation.noise_sample
     if recording is not None and all(np.nanstd(each) > 1e-3 * np.nanstd(recording) for each in _turned(recording)):
         (brightness, *_), (first, *others) = _turned(values), _turned(recording)
@@ -46,27 +46,39 @@ def fit_colour_model(
     learnt = not any(map(settings.given, ("gain", "offset"))) and observation.sigma is None and recording is None
     fits: list[SpectrumFit | None] = [None] * 3
     warnings: tuple[str, ...] = ()
-    if learnt and tries_spectrum(settings, settings.noise):
-        turned, tables = _turned(values), tables_of(values, observation.metadata.jpeg)
+    basis = OPPONENT
+    if learnt and spectral and tries_spectrum(settings, settings.noise):
+        # Opponent colours would carry light into a channel that has none, as in a picture of two stains.
+        basis = (
+            _principal_axes(values)
+            if np.any(np.fmax.reduce(values.reshape(-1, 3)) == np.fmin.reduce(values.reshape(-1, 3)))
+            else OPPONENT
+        )
+        turned, tables = _turned(values, basis), tables_of(values, observation.metadata.jpeg)
         step = 1.0 if np.all(values[:64, :64] % 1 == 0) else None
         fits = [fit_spectrum(each, kernel, step, turned[0] if number else None) for number, each in enumerate(turned)]
         if tables or settings.noise == "correlated" or (fits[0] and fits[0].verdict != "texture"):
             luma = rival_or(fit_simple(turned[0], "auto", settings, kernel).best, fits[0], turned[0], settings)
-            if (model := _by_component(values, luma, fits[1:], tables, settings)) is not None:
+            if (model := _by_component(values, luma, fits[1:], basis, tables, settings)) is not None:
                 return model if kernel is None else _checked(model, turned[0], kernel, settings, adaptive)
             warnings = luma.warnings
     models = [fit_noise(channel, settings, kernel, adaptive, spectral=False) for channel in observation.channels()]
     models[0] = replace(models[0], warnings=models[0].warnings + warnings)
     # Subsampled colour has a noise of its own, under a luminance whose noise is white.
     chroma_own = tuple(fit.model if fit and fit.verdict == "noise" else None for fit in fits[1:])
-    basis = OPPONENT if any(chroma_own) else _principal_axes(values)
+    basis = basis if any(chroma_own) else _principal_axes(values)
     return ColourModel(
         tuple(models), basis, _shared_noise(values, basis, models[0].source == "estimated"), (None, *chroma_own)
     )
 
 
 def _by_component(
-    values: Array, luma: NoiseModel, chroma: list[SpectrumFit | None], tables: JpegTables | None, settings: Settings
+    values: Array,
+    luma: NoiseModel,
+    chroma: list[SpectrumFit | None],
+    basis: Array,
+    tables: JpegTables | None,
+    settings: Settings,
 ) -> ColourModel | None:
     """A model for each component, if the luminance's noise is that of a camera's processing or of compression."""
     luma = replace(luma, step=None, limits=(None, None))
@@ -84,7 +96,7 @@ def _by_component(
                 own=(luma, *(each.times(1 if settings.blur is None else FLOORS.jpeg_under_blur) for each in quantised)),
             )
         own = list(map(at_least, own, quantised))
-    return ColourModel((), OPPONENT, own=(luma, *own)) if luma.kind == "correlated" else None
+    return ColourModel((), basis, own=(luma, *own)) if luma.kind == "correlated" else None
 
 
 def _checked(model: ColourModel, brightness: Array, kernel: Kernel, settings: Settings, adaptive: bool) -> ColourModel:
@@ -94,8 +106,8 @@ def _checked(model: ColourModel, brightness: Array, kernel: Kernel, settings: Se
     return replace(model, own=(checked_against(kernel, brightness, settings, luma, luma, adaptive), *others))
 
 
-def _turned(values: Array) -> list[Array]:
-    return [values @ row.astype(np.result_type(values, np.float32)) for row in OPPONENT]
+def _turned(values: Array, basis: Array = OPPONENT) -> list[Array]:
+    return [values @ row.astype(np.result_type(values, np.float32)) for row in basis]
 
 
 def _following(luma: NoiseModel, chroma: NoiseModel, brightness: Array) -> NoiseModel:

@@ -9,9 +9,9 @@ from sure_cli.calibration.mismatch import find_mismatch
 from sure_cli.calibration.noise import laws, recorded, white
 from sure_cli.calibration.noise.blocks import Blocks
 from sure_cli.calibration.noise.choice import learn
-from sure_cli.calibration.noise.spectrum import fit_spectrum
 from sure_cli.errors import SureError
 from sure_cli.model.covariance import from_covariance
+from sure_cli.model.jpeg import JpegTables
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
@@ -49,7 +49,9 @@ def fit_noise(
         if adaptive and kind == "auto":
             plain = model = recorded.with_growth(model, learn(values, kind, settings, kernel, None)[1], values)
     elif kind in ("auto", "gaussian") and settings.sigma is not None:
-        plain = model = NoiseModel("gaussian", "given", settings.sigma, warnings=_sigma_warnings(values, settings))
+        plain = model = NoiseModel(
+            "gaussian", "given", settings.sigma, warnings=_sigma_warnings(values, settings, channel.metadata.jpeg)
+        )
     elif (model := laws.as_given(kind, settings)).source == "given":
         plain = model
     else:
@@ -79,14 +81,14 @@ def checked_against(
     return replace(model, warnings=(*model.warnings, f"{cause} That is treated as extra noise; {outlook}."))
 
 
-def _sigma_warnings(values: Array, settings: Settings) -> tuple[str, ...]:
+def _sigma_warnings(values: Array, settings: Settings, jpeg: JpegTables | None) -> tuple[str, ...]:
     """A warning if the given σ is several times off what the data shows."""
     given = math.sqrt(np.mean(np.square(settings.sigma)))
     if given == 0 or np.ndim(settings.sigma) or settings.matrix is not None or values.size < 128:
         return ()
     seen = float(white.from_blocks(Blocks(values, 1024)).sigma)
-    if given > _FAR_OFF * seen and (fit := fit_spectrum(values)) and fit.is_noise:
-        seen = max(seen, float(fit.model.sigma))
+    if given > _FAR_OFF * seen:  # the highest bands do not show noise that was filtered or compressed
+        seen = math.sqrt(learn(values, "auto", Settings("denoise"), None, jpeg)[1].mean_variance(values))
     if 1 / _FAR_OFF < seen / given < _FAR_OFF:
         return ()
     return (

@@ -84,7 +84,9 @@ def radii_of(frequencies: Array, dimensions: int) -> Array:
 
 def octaves_of(values: Array, brightness: Array, dimensions: int) -> Iterator[Octave]:
     """Along the last one or two axes, the finest first, for as long as there are blocks enough. NaN is a hole."""
-    side, profile = _SIDE[dimensions], None
+    side, profile, same = _SIDE[dimensions], None, brightness is values
+    values = _without_pinholes(values, dimensions)
+    brightness = values if same else _without_pinholes(brightness, dimensions)
     basis = dct_basis(side, detrended=dimensions == 1)
     indices = np.indices((side,) * dimensions).reshape(dimensions, -1)
     radius, parity = np.sqrt(np.sum(indices**2, axis=0)) / side, indices.sum(axis=0) % 2 == 0
@@ -101,8 +103,10 @@ def octaves_of(values: Array, brightness: Array, dimensions: int) -> Iterator[Oc
         halves = np.array([band_mean(energies, ring & (parity == own), 1 / typical) for own in (True, False)])
         peaks = peakedness(energies[:, ring] / typical[ring])
         spikes = peakedness(np.square(np.diff(samples / unit))) if dimensions == 2 else peaks
+        # In a signal the peaks are both the bright parts and the busy ones, and a free level would absorb them.
+        bins = _bins(means, count if dimensions == 2 else 0)
         own_profile, unevenness = _by_brightness(
-            halves, np.maximum(peaks, spikes * _MOST_PEAKED / MOST_SPIKY), means, count
+            bins, halves, np.maximum(peaks, spikes * _MOST_PEAKED / MOST_SPIKY), means, count
         )
         # Coarser octaves have too few flat blocks to show a law of their own.
         profile = profile or own_profile
@@ -120,6 +124,19 @@ def halved(values: Array, dimensions: int) -> Array:
         lines = np.moveaxis(values, axis, 0)
         values = np.moveaxis((lines[:-1:2] + lines[1::2]) / 2, 0, axis)
     return values
+
+
+def _without_pinholes(values: Array, dimensions: int) -> Array:
+    """Lone missing samples take their neighbours' mean, or a few would leave no whole block at coarse scales."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    from scipy.ndimage import uniform_filter
+
+    window = (1,) * (values.ndim - dimensions) + (3,) * dimensions
+    present = uniform_filter(~missing, window, np.float32)
+    lone = missing & (present > (0.6 if dimensions == 1 else 0.7))
+    return np.where(lone, uniform_filter(np.where(missing, 0, values), window) / np.maximum(present, 0.1), values)
 
 
 def _blocks(values: Array, brightness: Array, side: int, dimensions: int) -> tuple[Array, Array, float]:
@@ -144,9 +161,10 @@ def _blocks(values: Array, brightness: Array, side: int, dimensions: int) -> tup
     return samples - samples.mean(axis=1, keepdims=True), lights[kept].mean(axis=1, dtype=np.float64), count
 
 
-def _by_brightness(halves: Array, peaked: Array, means: Array, count: float) -> tuple[Profile, float]:
+def _by_brightness(
+    bins: list[Array], halves: Array, peaked: Array, means: Array, count: float
+) -> tuple[Profile, float]:
     """How the floor follows brightness, and the unevenness at the brightnesses whose floor is believed."""
-    bins = _bins(means, count)
     shares = np.array([len(members) for members in bins]) / len(means)
     levels, unevenness = np.array([_quiet_level(halves[:, members]) for members in bins]).T
     # Regular patterns are even, but have their energy in a few bands, and points of light theirs in a few samples.

@@ -63,7 +63,12 @@ def verdict_on(
     # Even noise may be of any colour, but an uneven floor that is not low-pass is fine texture over white noise.
     if harm > 3 or unevenness > 1.5 * _MOST_UNEVEN or (unevenness > 0.3 and area < 1.5):
         return "texture"
-    nothing_left = share > 0.6 and area > (5 if signal else 20)  # a smooth random scene
+    # A smooth random scene is as even as noise, but it is much of all that there is.
+    in_a_signal, in_a_picture = (
+        share > 0.1 and area > 3.5,
+        (share > 0.6 and area > 20) or (share > 0.15 and following > 6),
+    )
+    nothing_left = in_a_signal if signal else in_a_picture
     # Where an instrument adds white noise of its own, a rise that stands apart from it is as likely to be the scene.
     apart = white > 0.01 * variance and (rises[0] < math.log(1.5) or _fall_at_top(octaves[0]) < 1.2)
     a_tone = white > 0.08 * variance and following < 0.7
