@@ -35,8 +35,13 @@ def tries_spectrum(settings: Settings, kind: str) -> bool:
     return kind == "correlated" or (kind == "auto" and settings.matrix is None)
 
 
-def rival_or(simple: NoiseModel, rival: SpectrumFit | None, values: Array, settings: Settings) -> NoiseModel:
-    """The spectrum if it is noise and clearly unlike the simple model. A close call gets a warning."""
+def rival_or(
+    simple: NoiseModel, rival: SpectrumFit | None, values: Array, settings: Settings, colour: bool = False
+) -> NoiseModel:
+    """The spectrum if it is noise and clearly unlike the simple model. A close call gets a warning.
+
+    For the luminance of a ``colour`` picture it need not be unlike, since the other components then need theirs.
+    """
     if rival is None:
         if settings.noise == "correlated":
             raise SureError(
@@ -47,7 +52,7 @@ def rival_or(simple: NoiseModel, rival: SpectrumFit | None, values: Array, setti
     if not simple.grows and 0 < (found := float(simple.sigma) ** 2) < rival.least / 2:
         simple = simple.times(rival.least / found)  # the steep spectrum had made it pass for texture
     spectral = replace(rival.model, step=simple.step, limits=simple.limits)
-    if settings.noise == "correlated":
+    if settings.noise == "correlated" or (colour and rival.verdict == "noise"):
         return spectral
     if rival.verdict == "texture" or difference(simple, spectral, values) < _CLEARLY_OTHER:
         return simple

@@ -54,7 +54,8 @@ def fit_spectrum(
     levels = np.array([octaves[0].floors[octaves[0].top].mean(), *(octave.level for octave in octaves)])
     rises = np.diff(np.log(levels))
     knee = find_knee(rises, octaves)
-    steepest = steepest_rise(rises) if knee is None else knee
+    # A steep rise into a coarser octave is texture in the luminance, but in the colours it is subsampled noise.
+    steepest = knee if knee is not None and luminance is None else steepest_rise(rises)
     own = octaves[steepest]
     levelling = FLOORS.levelling if luminance is None else FLOORS.chroma_levelling
     heights, audible = _levelled(octaves, levels, rises, steepest, levelling), True
