@@ -232,3 +232,14 @@ def test_sparse_bright_things_get_their_own_level_of_filtered_noise():
     observed, truth = (ndimage.zoom(each, 1.5) for each in (1.0 * np.random.default_rng(5).poisson(truth), truth))
     model = fit_spectrum(observed).model
     assert np.sqrt(model.variance(np.array([100.0]))) == pytest.approx(np.std((observed - truth)[truth > 95]), rel=0.25)
+
+
+def test_sharpened_noise_is_found_though_its_spectrum_is_nearly_flat():
+    camera, scene = (
+        Camera(900, sharpening=1.5),
+        ndimage.gaussian_filter(data.astronaut()[96:416, 96:416] * 1.0, (0.7, 0.7, 0)),
+    )
+    observed = shot(camera, scene).sum(axis=2)
+    fit = fit_spectrum(observed)
+    assert fit.is_noise
+    assert fit.model.sigma == pytest.approx(np.std(observed - camera.truth(scene).sum(axis=2)), rel=0.25)

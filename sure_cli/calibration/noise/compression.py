@@ -64,7 +64,7 @@ def with_compression(model: NoiseModel, luma: Array, steps: Array, blurred: bool
     variance = float(own.sigma) ** 2
     if variance > (_OUTWEIGHS if model.kind == "correlated" else 1) * model.mean_variance(luma):
         own = own.times(FLOORS.jpeg_under_blur) if blurred else replace(own, jpeg_steps=steps, correlation=None)
-        return replace(own, step=model.step)
+        return replace(own, step=model.step, warnings=model.warnings)
     return at_least(model, own)
 
 

@@ -16,6 +16,7 @@ LEAST_RISE = 2.5
 EVEN = 0.06
 """An unevenness that is no sign of texture."""
 _MOST_UNEVEN = 1.2
+_FILTERED = 3.0  # a fall at the top that rules out white noise
 
 Verdict = Literal["noise", "likely noise", "likely texture", "texture"]
 
@@ -25,9 +26,11 @@ def find_knee(rises: Array, octaves: list[Octave]) -> int | None:
     finest = octaves[0]
     # Texture may hide that. A floor that is even, and still falls at the very top, is filtered noise all the same.
     evident = finest.unevenness < FLOORS.evident_unevenness and _fall_at_top(finest) > 1.8
+    # White noise under fine texture rises too, the more so the more uneven it is. But its top is flat.
+    least = math.log(LEAST_RISE) + min(1.3 * finest.unevenness, 1) * (_fall_at_top(finest) < _FILTERED)
     for number, (rise, following) in enumerate(pairwise(rises)):
         levels_off = following < (0.5 if number else 1.0 if finest.unevenness < EVEN else 0.65) * rise
-        if rise > math.log(LEAST_RISE) + min(1.3 * finest.unevenness, 1) and (levels_off or (evident and not number)):
+        if rise > least and (levels_off or (evident and not number)):
             # A floor that stops rising where the blocks are far from even was that of a regular pattern.
             pattern = rise > math.log(5) and following < 0.15 and octaves[number + 1].unevenness > 0.6
             return None if pattern else number
@@ -61,7 +64,11 @@ def verdict_on(
     unevenness = max(knee.unevenness - (2 if signal else 1) / math.sqrt(knee.blocks), 0)
     harm = unevenness * math.sqrt(share) * min(following / 4, 2.0) / FLOORS.tolerated_harm
     # Even noise may be of any colour, but an uneven floor that is not low-pass is fine texture over white noise.
-    if harm > 3 or unevenness > 1.5 * _MOST_UNEVEN or (unevenness > 0.3 and area < 1.5):
+    if (
+        harm > 3
+        or unevenness > 1.5 * _MOST_UNEVEN
+        or (unevenness > 0.3 and area < 1.5 and _fall_at_top(octaves[0]) < _FILTERED)
+    ):
         return "texture"
     # A smooth random scene is as even as noise, but it is much of all that there is.
     in_a_signal, in_a_picture = (
