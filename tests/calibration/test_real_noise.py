@@ -122,7 +122,7 @@ def test_grain_that_could_be_either_is_kept_with_a_warning_whose_flag_decides():
 
 
 def test_correlated_noise_cannot_be_asked_of_a_few_samples():
-    with pytest.raises(SureError, match="Give --noise-sample"):
+    with pytest.raises(SureError, match="Give --sigma or --noise-sample"):
         denoise(WHITE[:12, :12], noise="correlated")
 
 
