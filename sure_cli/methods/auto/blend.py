@@ -43,7 +43,7 @@ class Auto(Method):
 
     @property
     def memory(self) -> MemoryUse:
-        return MemoryUse((3300, 730, 700), (1200, 380, 430), per_diagonal=100, libraries=_NUMBA)
+        return MemoryUse((3300, 860, 700), (1200, 440, 430), per_diagonal=100, libraries=_NUMBA)
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         if problem.noise.lattice is not None:
