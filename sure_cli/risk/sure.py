@@ -178,13 +178,13 @@ def plausible(risk: float, noise_part: float) -> float:
     return risk if risk > 0 else noise_part
 
 
-def fused(risk: float, doubt: float, trace: float) -> float:
-    """SURE, which an error in the noise model moves by about ``doubt``, weighed against tr(MJC).
+def fused(risk: float, model_error: float, trace: float) -> float:
+    """SURE, which an error in the noise model moves by about ``model_error``, weighed against tr(MJC).
 
     That trace is the error of a posterior mean. For a good estimator it is within about a third of the true error,
     and it hardly depends on the level of the noise, of which SURE is a small difference.
     """
-    belief = 1 / (1 + (3 * doubt / trace) ** 2) if trace > 0 else 1.0
+    belief = 1 / (1 + (3 * model_error / trace) ** 2) if trace > 0 else 1.0
     return plausible(belief * risk + (1 - belief) * trace, trace)
 
 

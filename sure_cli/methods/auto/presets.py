@@ -1,6 +1,6 @@
 """The tuned numbers of ``auto``: its stages for each kind of problem, and how the blend of a signal is held back.
 
-``benchmarks/tune.py`` searches for them on one set of pictures and signals, and scores them on another. Stages run in
+``benchmarks/tune.py`` searches for better on one set of cases, and scores what it finds on another. Stages run in
 the order given, and each may build on those before it. A new candidate is a function of a :class:`Pass` and one line.
 """
 

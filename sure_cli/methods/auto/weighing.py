@@ -68,8 +68,8 @@ class RiskAccumulator:
         terms = Terms(_gram([each.residual for each in members]), np.array([each.traces.sum() for each in members]))
         weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms)
         unbiased, left_in = terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))
-        doubt = self.problem.noise.uncertainty * sure.floor * (not self._blurred)
-        risk = fused(unbiased, doubt, left_in) / sure.count
+        model_error = self.problem.noise.uncertainty * sure.floor * (not self._blurred)
+        risk = fused(unbiased, model_error, left_in) / sure.count
         return {key: weight for key, weight in zip(keys, weights.tolist(), strict=True) if weight}, risk
 
     def _admitted(self) -> list[Key]:
