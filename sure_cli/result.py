@@ -17,7 +17,7 @@ class Curve(NamedTuple):
 class Restoration:
     """An estimate, and the choices that led to it. Fields are named as the JSON keys; ``None`` does not apply.
 
-    Where parts of the input (channels, columns, planes, time points) were restored separately, ``channels`` has
+    Where slices of the input (channels, columns, planes, time points) were restored separately, ``channels`` has
     one ``Restoration`` for each, and a choice on which they differ is ``None`` here.
     """
 

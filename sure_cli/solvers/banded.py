@@ -102,12 +102,12 @@ class Band:
         entries = np.tile(self._stencil, rows), self._columns.T.flatten(), taps * np.arange(rows + 1)
         return sparse.csr_array(entries, shape=(rows, self.size))
 
-    def factor(self, stiffness: Array, diagonal: Array | float) -> Array:
-        """The Cholesky factor of Q + Lᵀ diag(stiffness) L + diag(diagonal), with the ridge that rounding needs."""
+    def factor(self, curvature: Array, diagonal: Array | float) -> Array:
+        """The Cholesky factor of Q + Lᵀ diag(curvature) L + diag(diagonal), with the ridge that rounding needs."""
         ridge = 1e-15
         while True:
             lower = self.lower.copy(order="F")
-            lower[: self._depth] += (self._scatter @ stiffness).reshape(self._depth, -1)
+            lower[: self._depth] += (self._scatter @ curvature).reshape(self._depth, -1)
             lower[0] += diagonal
             lower[0] *= 1 + ridge
             factor, failed = lapack.dpbtrf(lower, lower=1, overwrite_ab=1)
@@ -121,7 +121,7 @@ class Band:
 
     @cached_property
     def _scatter(self) -> sparse.csr_array:
-        """The map from the stiffness of each difference to the first diagonals of Lᵀ diag(stiffness) L."""
+        """The map from the curvature of each difference to the first diagonals of Lᵀ diag(curvature) L."""
         first, second, row = np.nonzero(self._columns[:, None] >= self._columns)
         high, low = self._columns[first, row], self._columns[second, row]
         entries = self._stencil[first] * self._stencil[second], ((high - low) * self.size + low, row)

@@ -111,28 +111,28 @@ class _Point:
         solver, ratios = self.solver, self.primal / self.dual
         jumps = self.band.differences @ self.unknowns
         if self.rows:
-            self.stiffness = 1 / (ratios[self.up] + ratios[self.down] + 1 / (_STIFFEST * solver.gain))
+            self.curvature = 1 / (ratios[self.up] + ratios[self.down] + 1 / (_STIFFEST * solver.gain))
             self.mismatch = jumps - self.primal[self.up] + self.primal[self.down]
             pull = self.pull
         else:
-            self.stiffness, pull = 2 * self.prices, 2 * self.prices * jumps
+            self.curvature, pull = 2 * self.prices, 2 * self.prices * jumps
         self.descent = solver.target - self.band.times(self.unknowns) - solver.transposed @ pull
         diagonal = _SOFTEST * solver.gain
         if self.bounded:
             self.descent += self.dual[self.floor]
             diagonal = diagonal + 1 / ratios[self.floor]
-        self.factor = self.band.factor(self.stiffness, diagonal)
+        self.factor = self.band.factor(self.curvature, diagonal)
 
     def _direction(self, wanted: Array) -> tuple[Array, Array, Array, Array]:
         """Newton's step in θ, u, ``primal`` and ``dual`` that changes their products by ``wanted``."""
         shifts, target = wanted / self.dual, self.descent
         if self.rows:
             offset = self.mismatch - shifts[self.up] + shifts[self.down]
-            target = target - self.solver.transposed @ (self.stiffness * offset)
+            target = target - self.solver.transposed @ (self.curvature * offset)
         if self.bounded:
             target = target + wanted[self.floor] / self.primal[self.floor]
         change = solve(self.factor, target)
-        pull = self.stiffness * (self.band.differences @ change + offset) if self.rows else self.pull
+        pull = self.curvature * (self.band.differences @ change + offset) if self.rows else self.pull
         dual = np.empty_like(wanted)
         dual[self.up], dual[self.down] = -pull, pull
         if self.bounded:

@@ -1,4 +1,4 @@
-"""The terms that ADMM splits off, each with its operator, its proximal map and its rho ρ.
+"""The terms that ADMM splits off, each with its operator, its proximal map and its penalty parameter ρ.
 
 Arrays lie on the blur's grid, behind one batch axis.
 """
@@ -30,7 +30,7 @@ class Data:
     """
 
     def __init__(self, problem: Problem, others: float) -> None:
-        """``others`` is the rho of the penalty."""
+        """``others`` is the ρ of the penalty."""
         self.blur, noise, dtype = problem.convolution, problem.noise, problem.data.dtype.type
         self._sharp = isinstance(self.blur, Identity)
         self._correlated = not noise.independent
@@ -124,7 +124,7 @@ class Roughness:
 
 
 class Constraint:
-    """y = θ, continued beyond the frame as the boundary says, and non-negative if asked. Unused at a rho of 0."""
+    """y = θ, continued beyond the frame as the boundary says, and non-negative if asked. Unused at ρ = 0."""
 
     def __init__(self, problem: Problem, penalty: Penalty, rho: float) -> None:
         self.blur, self._nonnegative = problem.convolution, penalty.nonnegative
