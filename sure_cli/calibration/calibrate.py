@@ -79,8 +79,6 @@ def calibrate_blur(
     """
     estimator = estimator_for(settings.blur)
     may_inflate = settings.blur is not None and (adaptive or calibration.noise.estimated)
-    if estimator is None and not may_inflate:
-        return calibration
     if estimator is not None:
         progress("finding the blur", 0.0)
         calibration = _with_psf(observation, calibration, settings, estimator)
@@ -104,7 +102,7 @@ def _with_psf(
     problem = next(calibration.problems(calibration.noise.split(observation), settings))
     if calibration.noise.measured_spectrum:
         # Such a model errs upwards, which would make the blur too wide, and that is the harmful mistake.
-        problem = replace(problem, noise=problem.noise.scaled(FLOORS.jpeg_under_blur**0.5, problem.data.dtype.type))
+        problem = replace(problem, noise=problem.noise.scaled(FLOORS.psf_search_discount**0.5, problem.data.dtype.type))
     return replace(calibration, kernel=estimator.find(problem))
 
 

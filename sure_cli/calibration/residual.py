@@ -5,7 +5,7 @@ import numpy as np
 from sure_cli.model.blur import Convolution, Matrix
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.settings import Settings
 
 _LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
@@ -39,7 +39,7 @@ def result_warnings(problem: Problem, estimate: Array, inflation: float, nonnega
     ):
         return ("Most of the data is negative, so --nonnegative leaves little of it. Drop it, or change the sign.",)
     if not _is_blurred(problem):
-        usual = np.ptp(np.quantile(problem.data.flat[:: max(problem.data.size // _SAMPLED, 1) | 1], (0.05, 0.95)))
+        usual = np.ptp(np.quantile(thinned(problem.data), (0.05, 0.95)))
         if problem.camera_gain is None and 0 < usual < 1e-5 * np.ptp(problem.data):
             return ("A few samples lie far outside the rest, which then get little smoothing. Mark them as missing.",)
         return ()
@@ -51,8 +51,7 @@ def result_warnings(problem: Problem, estimate: Array, inflation: float, nonnega
             "The residual is not noise-like: the data has sharper detail than the blur can pass, which is treated as "
             "extra noise. Check the blur and --sigma, and mark spikes or hot pixels as missing.",
         )
-    step = max(data.size // _SAMPLED, 1) | 1
-    seen, restored = data.flat[::step], estimate.flat[::step] * np.abs(blur.taps).sum()
+    seen, restored = thinned(data), thinned(estimate) * np.abs(blur.taps).sum()
     # Points of light may rightly grow much brighter, but they do not swing as far the other way.
     swings = min(restored.max() - seen.max(), seen.min() - restored.min()) > np.ptp(seen)
     if swings and restored.std() > (4 if data.ndim > 1 else 15) * seen.std() and blur.taps.min() >= 0:
@@ -63,7 +62,7 @@ def result_warnings(problem: Problem, estimate: Array, inflation: float, nonnega
 def idle_warnings(values: Array, estimate: Array, settings: Settings) -> tuple[str, ...]:
     """A warning if denoising has changed far less than the data varies from one place to the next."""
     step = max(values.size // _SAMPLED, 1) | 1
-    seen, restored = values.flat[::step], estimate.flat[::step]
+    seen, restored = thinned(values), thinned(estimate)
     lines = np.moveaxis(values, int(np.argmax(values.shape)), 0)
     near = lines[_GRAIN::step] - lines[:-_GRAIN:step]
     present, near = ~np.isnan(seen), np.abs(near[~np.isnan(near)])

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from sure_cli.model.jpeg import lattice_of
 from sure_cli.model.noise import Noise
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, thinned
 
 _VARIANCE_FLOOR = 0.02  # of the mean variance: no sample is trusted without limit
 
@@ -69,9 +69,9 @@ class NoiseModel:
 
     def mean_variance(self, values: Array) -> float:
         """Over a thinned copy of the data, in which NaN is skipped."""
-        thinned = values.flat[:: max(1, values.size >> 16) | 1]
-        thinned = thinned[~np.isnan(thinned)].astype(np.float64)
-        return float(np.mean(self.variance(thinned))) if thinned.size else 0.0
+        few = thinned(values)
+        few = few[~np.isnan(few)].astype(np.float64)
+        return float(np.mean(self.variance(few))) if few.size else 0.0
 
     def times(self, factor: float) -> "NoiseModel":
         """The same law with so many times the variance."""

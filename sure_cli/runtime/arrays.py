@@ -44,6 +44,11 @@ class SliceView:
         return tuple(next(sides, at) if isinstance(at, slice) else slice(at, at + 1) for at in self._index)
 
 
+def thinned(values: Array) -> Array:
+    """About 65,000 of the samples, for statistics. The stride is odd, so that it does not keep to one column."""
+    return values.flat[:: max(values.size >> 16, 1) | 1]
+
+
 def boxes(shape: Shape, most: int, unit: Shape | None = None) -> Iterator[Box]:
     """Boxes that cover a shape once, in storage order, of about ``most`` samples and in whole units."""
     sides = list(map(min, unit or (1,) * len(shape), shape))

@@ -37,8 +37,9 @@ def fit_colour_model(
     if not observation.colour:
         return ColourModel((fit_noise(observation.read(), settings, kernel, adaptive, spectral),))
     values, recording = observation.samples(), observation.noise_sample
-    if recording is not None and all(np.nanstd(each) > 1e-3 * np.nanstd(recording) for each in _turned(recording)):
-        (brightness, *_), (first, *others) = _turned(values), _turned(recording)
+    recorded = [] if recording is None else _turned(recording)
+    if recording is not None and all(np.nanstd(each) > 1e-3 * np.nanstd(recording) for each in recorded):
+        (brightness,), (first, *others) = _turned(values, OPPONENT[:1]), recorded
         luma = fit_noise(Observation(brightness, noise_sample=first), settings, kernel, adaptive)
         return ColourModel(
             (), OPPONENT, own=(luma, *(_following(luma, from_recording(each), brightness) for each in others))
@@ -86,7 +87,7 @@ def _by_component(
     luma = replace(luma, step=None, limits=(None, None))
     own = [fit.model if fit else NoiseModel() for fit in chroma]
     if tables is not None:
-        components = np.moveaxis(values @ YCBCR.T.astype(values.dtype), -1, 0)
+        components = _turned(values, YCBCR)
         luma = with_compression(luma, components[0], YCBCR_UNITS[0] * tables.luma, settings.blur is not None)
         quantised = [
             chroma_model(each, tables, unit) for each, unit in zip(components[1:], YCBCR_UNITS[1:], strict=True)

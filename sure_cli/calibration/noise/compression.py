@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.calibration.noise.octaves import halved
+from sure_cli.calibration.noise.octaves import halved, midpoints
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.spectrum import correlation_of
 from sure_cli.model import jpeg
@@ -48,9 +48,8 @@ def tables_of(values: Array, stated: JpegTables | None) -> JpegTables | None:
     steps = np.array([_step(band) for band in bands[:: max(1, len(bands) // 1500) | 1].T]).reshape(SIDE, SIDE)
     if np.count_nonzero(steps.flat[1:] > 1) < _FEWEST_BANDS:
         return None
-    steps[0, 0] = (
-        steps[0, 0] if steps[0, 0] > 1 else steps[1, 0]
-    )  # in a flat block rounding moves the mean much further
+    if steps[0, 0] <= 1:  # in a flat block, rounding moves the mean too far for its step to show
+        steps[0, 0] = steps[1, 0]
     # A band that is zero throughout does not show its step. Tables rise with frequency.
     lower = np.maximum.accumulate(np.maximum.accumulate(steps), axis=1)
     steps = np.where(steps > lower / 3, steps, lower).clip(1)
@@ -105,7 +104,7 @@ def _quantisation(values: Array, steps: Array, subsampling: tuple[int, int]) -> 
 def _spectrum(model: NoiseModel) -> Array:
     assert model.correlation is not None
     count = (len(model.correlation) + 1) // 2
-    cosines = np.cos(np.outer((np.arange(count) + 0.5) * np.pi / count, np.arange(1 - count, count)))
+    cosines = np.cos(np.outer(midpoints(count), np.arange(1 - count, count)))
     return float(model.sigma) ** 2 * np.maximum(cosines @ model.correlation @ cosines.T, 1e-4)
 
 

@@ -29,6 +29,8 @@ class Floors:
     """The unevenness from which that holds in full."""
     jpeg_under_blur: float = 3.0
     """On a JPEG's variance. Its error follows the scene, so an inverse filter amplifies it more than random noise."""
+    psf_search_discount: float = 3.0
+    """What the variance of a measured spectrum is divided by while the PSF is being estimated."""
     evident_unevenness: float = 0.3
     """Below this, the finest octave alone can show that the floor is noise."""
     tolerated_harm: float = 0.13

@@ -18,7 +18,7 @@ from sure_cli.model import fourier
 from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel
-from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Shape, thinned
 
 _FAIRLY_EVEN = 0.5
 _AMPLE = 100  # blocks, on which a falling floor is no chance
@@ -88,8 +88,8 @@ def fit_spectrum(
         could_be = kernel is None and dimensions == 2 and rises[0] > math.log(4) and octaves[0].unevenness < 1
         return SpectrumFit(model, "likely texture" if could_be else "texture", least)
     white = levels[0] if step is None or levels[0] > 0.4 * step**2 else 0.0
-    sampled = brightness.flat[:: max(1, brightness.size >> 16) | 1]
-    return SpectrumFit(model, verdict_on(octaves, own, rises, model, white, float(np.nanvar(sampled, dtype=float))))
+    contrast = float(np.nanvar(thinned(brightness), dtype=float))
+    return SpectrumFit(model, verdict_on(octaves, own, rises, model, white, contrast))
 
 
 def correlation_of(spectrum: Array) -> Array:
