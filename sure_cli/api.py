@@ -17,6 +17,11 @@ class Options(TypedDict, total=False):
     looks: float | None
     covariance: ArrayLike | None
     noise_sample: ArrayLike | None
+    defects: str | None
+    mask: ArrayLike | None
+    nodata: float | str | None
+    saturation: float | str | None
+    fill: bool
     method: str | None
     select: str | None
     lambda_: float | None
@@ -44,8 +49,9 @@ def deblur(image: ArrayLike, psf: str | ArrayLike, **options: Unpack[BlurOptions
     """Deblur an image or a stack. ``psf`` is an array, or a spec such as ``"gaussian:2"``.
 
     Keywords: ``origin``, ``normalize``, ``boundary``; ``noise``, ``sigma``, ``gain``, ``offset``, ``looks``,
-    ``noise_sample``; ``method``, ``order``, ``select``, ``lambda_``, ``nonnegative``, ``seed``; ``axes``, ``truth``,
-    ``data_range``. Raises :class:`SureError` for a wrong call or an unusable input.
+    ``noise_sample``; ``defects``, ``mask``, ``nodata``, ``saturation``, ``fill``; ``method``, ``order``, ``select``,
+    ``lambda_``, ``nonnegative``, ``seed``; ``axes``, ``truth``, ``data_range``.
+    Raises :class:`SureError` for a wrong call or an unusable input.
     """
     return _restore("deblur", image, BlurOptions, dict(options), blur=psf)
 
@@ -67,9 +73,10 @@ def deconv(
 def denoise(data: ArrayLike, **options: Unpack[WaveletOptions]) -> Restoration:
     """Denoise a signal, an image or a stack. For columns of signals, give ``axes="XC"``.
 
-    Keywords: ``noise``, ``sigma``, ``gain``, ``offset``, ``looks``, ``covariance``, ``noise_sample``; ``method``,
-    ``select``, ``lambda_``, ``nonnegative``, ``wavelet``, ``levels``, ``threshold``, ``seed``; ``axes``, ``truth``,
-    ``data_range``. Raises :class:`SureError` for a wrong call or an unusable input.
+    Keywords: ``noise``, ``sigma``, ``gain``, ``offset``, ``looks``, ``covariance``, ``noise_sample``; ``defects``,
+    ``mask``, ``nodata``, ``saturation``, ``fill``; ``method``, ``select``, ``lambda_``, ``nonnegative``, ``wavelet``,
+    ``levels``, ``threshold``, ``seed``; ``axes``, ``truth``, ``data_range``.
+    Raises :class:`SureError` for a wrong call or an unusable input.
     """
     return _restore("denoise", data, WaveletOptions, dict(options))
 

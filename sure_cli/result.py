@@ -22,7 +22,7 @@ class Restoration:
     """
 
     estimate: Array = field(repr=False)
-    """Floats in the input's units and shape (with a matrix, one for each of its columns). NaN stays NaN."""
+    """Floats in the input's units and shape (with a matrix, one for each of its columns)."""
     method: str
     selector: str | None
     noise: dict[str, Any]
@@ -31,6 +31,8 @@ class Restoration:
     order: int | None = None
     psf: dict[str, Any] | None = None
     """``kind``, ``shape``, ``origin`` and ``boundary``, then the kind's own parameters, such as ``std``."""
+    defects: dict[str, Any] | None = None
+    """The numbers of ``outliers``, ``saturated`` and ``missing`` samples, then whatever else was found."""
     weights: dict[str, float] | None = None
     """The candidates that ``auto`` blended, and the weight of each."""
     details: dict[str, Any] = field(default_factory=dict)
@@ -51,7 +53,7 @@ class Restoration:
     def report(self) -> dict[str, Any]:
         """Everything but the arrays, as plain Python values under the JSON keys."""
         keys = (
-            "method selector lambda_ order noise psf weights details estimated_mse estimated_mse_scope "
+            "method selector lambda_ order noise psf defects weights details estimated_mse estimated_mse_scope "
             "mse psnr ssim data_range seed seconds"
         )
         report = {key.rstrip("_"): getattr(self, key) for key in keys.split()}

@@ -17,6 +17,7 @@ NOISES = ("auto", "gaussian", "poisson", "poisson-gaussian", "gamma", "correlate
 SELECTORS = ("sure", "sure-exact", "gcv", "discrepancy", "oracle")
 THRESHOLDS = ("soft", "hard")
 ORDERS = (0, 1, 2)
+DEFECTS = ("auto", "remove", "keep")
 
 _NOISE_OPTIONS = {
     "sigma": ("auto", "gaussian", "poisson-gaussian"),
@@ -45,6 +46,11 @@ class Settings:
     looks: float | None = None
     covariance: Array | None = None
     noise_sample: Array | None = None
+    defects: str | None = None
+    mask: Array | None = None
+    nodata: float | str | None = None  # a value, or "none"
+    saturation: float | str | None = None
+    fill: bool = False
     method: str | None = None
     order: int | None = None
     select: str | None = None
@@ -71,6 +77,7 @@ class Settings:
         self._check_values()
         self._check_blur()
         self._check_noise()
+        self._check_defects()
         return self
 
     def given(self, option: str) -> bool:
@@ -82,7 +89,7 @@ class Settings:
         for option, valid in named.items():
             if getattr(self, option) is not None or option == "noise":
                 require_one_of(option, getattr(self, option), valid)
-        for option in ("nonnegative", "normalize"):
+        for option in ("nonnegative", "normalize", "fill"):
             if not isinstance(getattr(self, option), bool):
                 raise SureError(f"{option} is {getattr(self, option)!r}. Give True or False.")
         for option in ("gain", "looks", "data_range", "lambda_", "offset"):
@@ -125,6 +132,19 @@ class Settings:
                 raise SureError(f"{flag(option)} has no meaning for --noise {self.noise}. Use --noise {valid}.")
         if len(given) > 1 and {"covariance", "noise_sample"} & set(given):
             raise SureError(f"{flag(given[0])} and {flag(given[-1])} both describe the noise. Give one of them.")
+
+    def _check_defects(self) -> None:
+        if self.defects is not None:
+            require_one_of("defects", self.defects, DEFECTS)
+        for option in ("nodata", "saturation"):
+            value = getattr(self, option)
+            is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+            if not (is_number or value is None or (isinstance(value, str) and value == "none")):
+                raise SureError(f"{flag(option)} is {value}. Give a finite number, or none.")
+        if self.matrix is not None and self.fill:
+            raise SureError("--fill has no meaning under --matrix, whose result has no missing samples. Drop it.")
+        if self.matrix is not None and self.defects == "remove":
+            raise SureError("--defects remove cannot tell a defect from what a matrix makes. Mark them with --mask.")
 
 
 def flag(option: str) -> str:

@@ -22,7 +22,9 @@ Examples:
 @click.argument("truth", type=click.Path(exists=True))
 @click.argument("names", metavar="[FILE]...", nargs=-1, type=click.Path(readable=False))
 @options.apply(options.OBSERVED, options.AXES, options.COLUMNS, options.DATA_RANGE, options.RECURSIVE)
-@options.apply(options.PSF, options.KERNEL, options.BLUR_DETAILS, options.SIMULATION, options.NOISE)
+@options.apply(
+    options.PSF, options.KERNEL, options.BLUR_DETAILS, options.SIMULATION, options.NOISE, options.BAD_SAMPLES
+)
 @options.apply(options.method(EVERY_TASK, listed=True), options.ORDER, options.WAVELET)
 @options.apply(options.EXPORTS, options.OVERWRITE, options.JSON, options.GATES)
 @options.apply(options.SEED, options.jobs("1, so that rows are timed alone"), options.SCHEDULER, options.LOUDNESS)

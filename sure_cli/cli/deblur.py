@@ -16,7 +16,7 @@ Examples:
 
 
 @click.command(cls=options.Command, epilog=_EXAMPLES)
-@options.apply(options.INPUTS, options.PSF, options.BLUR_DETAILS, options.NOISE)
+@options.apply(options.INPUTS, options.PSF, options.BLUR_DETAILS, options.NOISE, options.BAD_SAMPLES)
 @options.apply(options.method(["deblur"]), options.ORDER, options.AXES, options.RESTORING)
 def deblur(**flags: Any) -> None:
     """Undo the blur of images and stacks.

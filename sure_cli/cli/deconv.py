@@ -16,7 +16,7 @@ Examples:
 
 
 @click.command(cls=options.Command, epilog=_EXAMPLES)
-@options.apply(options.INPUTS, options.KERNEL, options.BLUR_DETAILS, options.NOISE)
+@options.apply(options.INPUTS, options.KERNEL, options.BLUR_DETAILS, options.NOISE, options.BAD_SAMPLES)
 @options.apply(options.method(["deconv"]), options.ORDER, options.AXES, options.COLUMNS, options.RESTORING)
 def deconv(**flags: Any) -> None:
     """Undo a convolution or a matrix on signals.

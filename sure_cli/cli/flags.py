@@ -19,7 +19,7 @@ from sure_cli.settings import Settings
 
 Flags = dict[str, Any]
 
-_FILES = ("matrix", "covariance", "noise_sample")
+_FILES = ("matrix", "covariance", "noise_sample", "mask")
 _BLURS = ("psf", "kernel")
 SETTING_FLAGS = (*(field.name for field in fields(Settings)), *_BLURS, "no_normalize")
 NOISE_FLAGS = ("noise", "sigma", "gain", "offset", "looks", "covariance")

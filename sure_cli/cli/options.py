@@ -9,7 +9,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from sure_cli.methods import METHODS, SELECTORS, methods_for
-from sure_cli.settings import BOUNDARIES, NOISES, ORDERS, THRESHOLDS
+from sure_cli.settings import BOUNDARIES, DEFECTS, NOISES, ORDERS, THRESHOLDS
 
 Decorator = Callable[[Any], Any]
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
@@ -73,6 +73,13 @@ def noise_level(text: str) -> float | str:
     raise ValueError(f"{text!r} is not a noise level. Give a number or a percentage, 0 or more, such as 5 or 2%.")
 
 
+def _value_or_none(text: str) -> float | str:
+    try:
+        return text if text == "none" else finite(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a value. Give a finite number, or none.") from None
+
+
 def _origin(text: str) -> str | int | tuple[int, ...]:
     if text in ("center", "first", "peak"):
         return text
@@ -93,6 +100,7 @@ def _section(title: str) -> Callable[..., Decorator]:
 
 
 _blur, _noise, _method = _section("The blur"), _section("The noise"), _section("The method")
+_defect = _section("Defects")
 _input, _output, _gate, _running = _section("Input"), _section("Output"), _section("Gates"), _section("Running")
 
 
@@ -151,6 +159,29 @@ NOISE_MODEL = apply(
     _noise("--covariance", "FILE", "The full noise covariance of a signal.", type=FILE),
 )
 NOISE = apply(NOISE_MODEL, _noise("--noise-sample", "FILE", "A noise-only recording to learn from.", type=FILE))
+BAD_SAMPLES = apply(
+    _defect(
+        "--defects",
+        "|".join(DEFECTS),
+        "Hot and dead pixels, cosmic rays, bad rows, stripes, mains hum. auto (default) sets aside what the blur "
+        "cannot have made, and warns of what might be real; remove takes that out too; keep touches none.",
+        type=click.Choice(DEFECTS),
+    ),
+    _defect("--mask", "FILE", "Samples that are not zero in this file are missing.", type=FILE),
+    _defect(
+        "--nodata",
+        "VALUE|none",
+        "The value that marks a missing sample. Default: the file's tag, or padding that is found in the data.",
+        type=_value_or_none,
+    ),
+    _defect(
+        "--saturation",
+        "VALUE|none",
+        "Samples at or above this are only known to be that bright. Default: the file's tag, or where they pile up.",
+        type=_value_or_none,
+    ),
+    _defect("--fill", None, "Give missing samples their estimate. Without it they come back as they were."),
+)
 ADD_NOISE = _noise(
     "--add-noise", "LEVEL", "Standard deviation of the Gaussian noise to add: 5, or 2%.", type=noise_level
 )

@@ -24,9 +24,10 @@ def load(
     axes: str | None = None,
     columns: Sequence[str | int] = (),
     axis_column: str | int | None = None,
+    codes: bool = True,
 ) -> Document:
-    """Read an image, a table or an array; ``-`` is standard input. The keywords are the flags of the same names."""
-    options = ReadOptions(axes, columns, axis_column)
+    """Read an image, a table or an array; ``-`` is standard input. The keywords are those of `ReadOptions`."""
+    options = ReadOptions(axes, columns, axis_column, codes)
     with opened(path) as (codec, source):
         if codec.kind == "table":  # where the axes say how to read the rows, and do not just name the result's axes
             return codec.load(source, limits.TABLE, options)

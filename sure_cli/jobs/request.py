@@ -10,7 +10,7 @@ import numpy as np
 from sure_cli import files
 from sure_cli.errors import SureError
 from sure_cli.risk.chunked_metrics import span_of
-from sure_cli.risk.metrics import data_range_of, share_of
+from sure_cli.risk.metrics import share_of
 from sure_cli.settings import Settings
 
 Source = files.Document | files.PieceReader
@@ -21,6 +21,7 @@ _ROLES = {
     "sigma": "sigma",
     "covariance": "covariance",
     "noise_sample": "noise sample",
+    "mask": "mask",
 }
 
 
@@ -55,7 +56,8 @@ class Request:
 
     def load(self, path: Path | str) -> files.Document:
         """Read an input. A matrix or a covariance has a row for each row of a table, and none for its gaps."""
-        document = files.load(path, axes=self.axes, columns=self.columns, axis_column=self.axis_column)
+        codes = self.settings.nodata != "none"
+        document = files.load(path, axes=self.axes, columns=self.columns, axis_column=self.axis_column, codes=codes)
         return self._as_modelled(document)
 
     def _as_modelled(self, document: files.Document) -> files.Document:
@@ -85,6 +87,9 @@ class Request:
     def with_files(self, document: files.Header) -> tuple[Settings, list[str]]:
         """The settings with every file read, and the warnings from reading them."""
         changes: dict[str, Any] = {"data_name": document.name}
+        for option in ("nodata", "saturation"):
+            if getattr(self.settings, option) is None:
+                changes[option] = getattr(document, option)
         warnings: list[str] = []
         for option, path in self.paths.items():
             if option == "blur" and self.settings.task == "deconv":
@@ -94,14 +99,17 @@ class Request:
                 warnings += kernel.warnings
             else:
                 changes[option] = files.load_array(path, _ROLES[option])
-            if option == "sigma" and isinstance(document, files.Document):
-                changes["sigma"] = document.over_gaps(changes["sigma"])
+            if option == "mask":
+                changes["mask"] = changes["mask"] != 0
+            if option in ("sigma", "mask") and isinstance(document, files.Document):
+                changes[option] = document.over_gaps(changes[option])
             if option in ("blur", "matrix"):
                 changes["blur_name"] = files.plain(path.name)
         return replace(self.settings, **changes), warnings
 
     def data_range(self, source: Source) -> float | None:
-        """``--data-range``, or else the source's own, unless that is 0."""
+        """``--data-range``, or else the source's own without its no-data value, unless that is 0."""
         if known := self.settings.data_range or source.data_range:
             return known
-        return (data_range_of(source.values) if isinstance(source, files.Document) else span_of(source)) or None
+        nodata = source.nodata if self.settings.nodata is None else self.settings.nodata
+        return span_of(source.values if isinstance(source, files.Document) else source, nodata) or None

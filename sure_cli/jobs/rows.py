@@ -7,8 +7,8 @@ from sure_cli import __version__
 Row = dict[str, Any]
 
 _KEYS = (
-    "input output read_as method selector lambda order noise psf weights details estimated_mse estimated_mse_scope "
-    "mse psnr ssim data_range clipped seed seconds channels"
+    "input output read_as method selector lambda order noise psf defects weights details estimated_mse "
+    "estimated_mse_scope mse psnr ssim data_range clipped seed seconds channels"
 )
 
 

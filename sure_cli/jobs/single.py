@@ -33,7 +33,7 @@ from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
 _log = logging.getLogger("sure_cli")
-_RECORDED = ("method", "selector", "lambda", "order", "noise", "psf", "weights", "details", "seed")
+_RECORDED = ("method", "selector", "lambda", "order", "noise", "psf", "defects", "weights", "details", "seed")
 _COPIED_AT_ONCE = 1 << 20
 
 Draw = Callable[[files.Document, Settings, Restoration, Path], None]

@@ -1,12 +1,20 @@
-"""A rough filling for missing samples, so that filters see no holes. It never counts as data."""
+"""Missing samples: the value that marks them, and a rough filling, so that filters see no holes."""
 
 import numpy as np
 
 from sure_cli.runtime.arrays import Array
 
 
+def equal_to(values: Array, mark: float | str | None) -> Array:
+    """Where the values are a number as their own type holds it, so that -9999.9 matches in single precision too."""
+    if mark is None or isinstance(mark, str):
+        return np.zeros(values.shape, bool)
+    with np.errstate(over="ignore"):
+        return np.asarray(values == (values.dtype.type(mark) if values.dtype.kind == "f" else mark))
+
+
 def filled(values: Array, observed: Array) -> Array:
-    """Each missing sample takes the mean of the observed ones near it, or else the nearest one."""
+    """Each missing sample takes the mean of the observed ones near it, or else the nearest one. It is no data."""
     from scipy import ndimage
 
     nearest = ndimage.distance_transform_edt(~observed, return_distances=False, return_indices=True)

@@ -28,7 +28,12 @@ def observe(
     if sample is not None:
         sample = _with_axes(real_array(sample, "--noise-sample"), slicing, "--noise-sample", any_size=True)
     sigma = _sigma(settings.sigma, slicing, data_range)
-    settings = replace(settings, sigma=None, noise_sample=None, matrix=checked_matrix(settings))
+    if settings.mask is not None:
+        given = _with_axes(real_array(settings.mask, "--mask") != 0, slicing, "--mask")
+        if given.all():
+            raise SureError("--mask marks every sample as missing. It must be zero where the samples are good.")
+        mask = given if mask is None else given | mask[()]
+    settings = replace(settings, sigma=None, noise_sample=None, mask=None, matrix=checked_matrix(settings))
     if isinstance(truth, np.ndarray):
         truth = _fitting_truth(truth, result_shape(slicing, settings))
     return Observation(data, mask, sigma, truth, sample, Metadata(slicing.axes, data_range, jpeg)), settings
@@ -80,10 +85,11 @@ def _sigma(sigma: Any, slicing: Slicing, data_range: float) -> float | Array | N
 
 
 def _with_axes(array: Array, slicing: Slicing, name: str, any_size: bool = False) -> Array:
-    """An array that has all of the data's axes, or only its spatial ones and then serves every channel."""
+    """An array with all of the data's axes; or with its spatial ones, or a plane's, which then serves the rest."""
     everything = tuple(range(len(slicing.shape)))
+    long, plane = tuple(a for a in everything if slicing.shape[a] > 1), slicing.spatial[-2:]
     for candidate in (array, array.squeeze()):
-        for present in (everything, tuple(a for a in everything if slicing.shape[a] > 1), slicing.spatial):
+        for present in (everything, long, slicing.spatial, *[plane] * (not any_size)):
             sizes = dict(zip(present, candidate.shape, strict=False))
             fixed = [axis for axis in sizes if not (any_size and axis in slicing.spatial)]
             if candidate.ndim == len(present) and all(sizes[axis] == slicing.shape[axis] for axis in fixed):

@@ -11,6 +11,7 @@ from sure_cli.pipeline.axes import slicing_for
 from sure_cli.pipeline.inputs import observe, real_array, result_shape
 from sure_cli.pipeline.loop import InMemory, restore_slices
 from sure_cli.result import Restoration
+from sure_cli.risk.chunked_metrics import span_of
 from sure_cli.risk.metrics import data_range_of
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress, silent
@@ -33,9 +34,8 @@ def restore(
     data = real_array(data, settings.data_name)
     slicing = slicing_for(data.shape, axes, settings)
     truth = None if truth is None else real_array(truth, "the truth")
-    observation, settings = observe(
-        data, truth, slicing, settings, settings.data_range or data_range_of(data), mask, jpeg
-    )
+    span = span_of(data, settings.nodata) if data.dtype.kind == "f" else data_range_of(data)
+    observation, settings = observe(data, truth, slicing, settings, settings.data_range or span, mask, jpeg)
     result = InMemory(result_shape(slicing, settings))
     report = restore_slices(observation, result, slicing, settings, progress or silent)
     slices = zip(report.channels, slicing.indices(), strict=False)

@@ -62,7 +62,8 @@ def slice_names(read_as: dict[str, Any], count: int) -> list[str]:
 
 def _choices(row: Row) -> list[tuple[str, str]]:
     """(label, text) for the choices of the whole input, then for what differs from them in each slice."""
-    lines = [("noise", noise_line(row["noise"])), ("method", method_line(row)), ("weights", _weights(row["weights"]))]
+    lines = [("noise", noise_line(row["noise"])), ("defects", _defects(row["defects"]))]
+    lines += [("method", method_line(row)), ("weights", _weights(row["weights"]))]
     channels = row["channels"] or []
     labels = slice_names(row["read_as"], len(channels))
     for label, channel in zip(labels[:_CHANNELS_SHOWN], channels, strict=False):
@@ -127,6 +128,10 @@ def noise_line(noise: dict[str, Any] | None) -> str:
         return ""
     source = f" ({noise['source']})" if noise.get("source") else ""
     return _joined(noise.get("model"), _key_values(noise, without=("model", "source", "sigma_by_brightness"))) + source
+
+
+def _defects(defects: dict[str, Any] | None) -> str:
+    return _key_values({key: value for key, value in (defects or {}).items() if value})
 
 
 def _strength(row: Row) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sure_cli.model.missing import equal_to
 from sure_cli.risk.metrics import data_range_of, measure, psnr_of
 from sure_cli.runtime.arrays import Store, boxes
 
@@ -10,12 +11,12 @@ _RIM = 3  # samples that SSIM's window reaches to each side
 _LEAST_SIDE = 32
 
 
-def span_of(store: Store) -> float:
-    """max − min of the finite samples."""
+def span_of(store: Store, nodata: float | str | None = None) -> float:
+    """max − min of the finite samples, but for those that equal a ``nodata`` number."""
     ends = []
     for box in boxes(store.shape, 8 * _BOX):
         values = store[box]
-        values = values[np.isfinite(values)]
+        values = values[np.isfinite(values) & ~equal_to(values, nodata)]
         ends += [values.min(), values.max()] if values.size else []
     return data_range_of(np.array(ends, float))
 

@@ -47,6 +47,8 @@ class ReadOptions:
     axes: str | None = None
     columns: Sequence[str | int] = ()
     axis_column: str | int | None = None
+    codes: bool = True
+    """Whether an instrument's codes for no reading, such as -9999, are missing samples."""
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,10 @@ class Header:
     """A letter for each axis: X, Y and Z are space, T is time, C is channels, and S, always last, is RGB."""
     bits: int | None = None
     """The bits in use, where they are fewer than `dtype` has."""
+    nodata: float | None = None
+    """The value that marks a missing sample, where the file states one."""
+    saturation: float | None = None
+    """The value at which the detector saturates, where the file states one."""
     labels: list[str] | None = None
     """The names of the channels, or of a table's signals."""
     positions: Array | None = None

@@ -32,6 +32,7 @@ class TableCodec(Codec):
             axes=options.axes,
             columns=options.columns,
             axis_column=options.axis_column,
+            codes=options.codes,
         )
 
     def load_auxiliary(self, source: OpenedInput, limit: Limit, per_sample: bool) -> Array | Document:

@@ -40,6 +40,7 @@ def read(
     axes: str | None = None,
     columns: Sequence[str | int] = (),
     axis_column: str | int | None = None,
+    codes: bool = True,
 ) -> Document:
     """The signals of a table. `axes` X says one column, XC signals down the columns, CX along the rows, YX a grid."""
     layout = "" if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
@@ -61,7 +62,7 @@ def read(
     is_grid = len(layout) == 2 and not set(layout) & set("CT")
     axis_column = "none" if is_grid and axis_column is None else axis_column
     document = _signals(
-        _transposed(outer) if transpose else outer, columns, axis_column, encoding, outer if transpose else None
+        _transposed(outer) if transpose else outer, columns, axis_column, encoding, outer if transpose else None, codes
     )
     document.warnings[:0] = notes
     if is_grid:
@@ -134,7 +135,12 @@ def _transposed(sheet: Sheet) -> Sheet:
 
 
 def _signals(
-    sheet: Sheet, columns: Sequence[str | int], axis_column: str | int | None, encoding: Encoding, outer: Sheet | None
+    sheet: Sheet,
+    columns: Sequence[str | int],
+    axis_column: str | int | None,
+    encoding: Encoding,
+    outer: Sheet | None,
+    codes: bool = True,
 ) -> Document:
     """The document of a sheet's signals, with NaN for codes of no reading and for rows missing from its axis."""
     chosen = list(dict.fromkeys(roles.find_column(sheet, column, "--column") for column in columns))
@@ -151,9 +157,9 @@ def _signals(
     values = np.stack([numbers[index] for index in found.signals], axis=1)
     notes += found.warnings + _decimal_mark_warnings(sheet, found.signals)
     if infinite := int(np.isinf(values).sum()):
-        notes.append(f"{sheet.name} has {infinite} infinite values. They are treated as missing, and left as they are.")
+        notes.append(f"{sheet.name} has {infinite} infinite values. They are treated as missing.")
         values[np.isinf(values)] = np.nan
-    notes += _blank_codes(sheet, found.signals, values)
+    notes += _blank_codes(sheet, found.signals, values) if codes else []
     positions = _positions(sheet, numbers, found.axis)
     breaks = np.searchsorted(sheet.rows, sheet.block.breaks)
     axis = f"The axis {quoted(sheet.label(found.axis or 0))} of {sheet.name}"
@@ -204,7 +210,7 @@ def _blank_codes(sheet: Sheet, signals: list[int], values: Array) -> list[str]:
         if coded.any():
             notes.append(
                 f"In {sheet.name}, {column[coded][0]:g} in {quoted(sheet.label(signals[number]))} is an instrument's "
-                f"code for no reading. Such cells ({coded.sum()}) are treated as missing, and left as they are."
+                f"code for no reading. Such cells ({coded.sum()}) are treated as missing; --nodata none reads them."
             )
             column[coded] = np.nan
     return notes

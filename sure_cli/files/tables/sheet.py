@@ -40,6 +40,18 @@ class LineChunk:
         """One cell of each row, empty where a row is too short."""
         return self.columns[index] if index < len(self.columns) else [""] * len(self.places)
 
+    def widened(self, index: int, rows: list[int]) -> list[str]:
+        """A column to write to, with those of these rows that stop short of it made long enough."""
+        if index >= len(self.columns):
+            self.widths = self.widths or [len(self.columns)] * len(self.places)
+            self.columns += [[""] * len(self.places) for _ in range(len(self.columns), index + 1)]
+        for row in rows if self.widths is not None else ():
+            if self.widths is not None and (width := self.widths[row]) <= index:
+                last = self.columns[width - 1]
+                self.columns[index][row], last[row] = "\r" * last[row].endswith("\r"), last[row].removesuffix("\r")
+                self.widths[row] = index + 1
+        return self.columns[index]
+
     def rows(self) -> Iterator[Sequence[str]]:
         """The cells of each row."""
         rows = zip(*self.columns, strict=True)

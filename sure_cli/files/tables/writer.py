@@ -45,21 +45,30 @@ def write(stream: BinaryIO, document: Document, values: Array, convert: Converte
 
 
 def _restored(table: Table, old: Array, new: Array, convert: Converter) -> Iterator[LineChunk]:
-    """The sheet's chunks with the new numbers in place. A cell that is missing or unchanged keeps its text."""
+    """The sheet's chunks with the new numbers in place. A cell that is still missing, or unchanged, keeps its text."""
     for chunk in table.sheet.chunks():
         for column, index in enumerate(table.signals):
             before, after = old[chunk.span, column], new[chunk.span, column]
-            rows = np.flatnonzero(np.isfinite(before))
+            rows = np.flatnonzero(np.isfinite(after))
             converted = convert(after[rows])
             changed = converted != before[rows]
             texts = table.sheet.spellings[index].spell(converted[changed])
             needs_quotes = table.sheet.spellings[index].decimal == (table.outer or table.sheet).dialect.separator
-            cells = chunk.column(index)
+            cells = chunk.widened(index, rows[changed].tolist())
             for row, text in zip(rows[changed].tolist(), texts, strict=True):
                 cell = cells[row]
                 spelled = f'"{text}"' if needs_quotes and '"' not in cell else text
-                cells[row] = cell.replace(cell.strip(PADDING), spelled)
+                if content := cell.strip(PADDING):
+                    cells[row] = cell.replace(content, spelled)
+                else:
+                    cells[row] = _filled(cell, spelled, table.sheet.dialect)
         yield chunk
+
+
+def _filled(cell: str, text: str, dialect: Dialect) -> str:
+    """An empty cell with a number in it. Its quotes and line end stay, and where blanks part the cells it gets some."""
+    text = f'"{text}"' if '"' in cell else f" {text} " if dialect.separator is None else text
+    return text + "\r" * cell.endswith("\r")
 
 
 def _transposed_back(outer: Sheet, transposed: Iterator[LineChunk]) -> Iterator[LineChunk]:

@@ -241,7 +241,7 @@ def test_missing_cells_stay_as_they_are(read, tmp_path, hole, separator):
     text = "t,a,b\n0,1.5,HOLE\n1,HOLE,4\n2,3,5\n3,1,2\n".replace("HOLE", hole).replace(",", separator)
     document = read(text)
     assert_array_equal(document.values, [[1.5, np.nan], [np.nan, 4], [3, 5], [1, 2]])
-    save(document, np.full((4, 2), 0.5), tmp_path / "out.csv")
+    save(document, 0 * document.values + 0.5, tmp_path / "out.csv")
     expected = "t,a,b\n0,0.5,HOLE\n1,HOLE,0.5\n2,0.5,0.5\n3,0.5,0.5\n".replace("HOLE", hole).replace(",", separator)
     assert (tmp_path / "out.csv").read_text() == expected
 
@@ -335,7 +335,7 @@ def test_a_code_for_no_reading_is_missing_and_stays_in_the_output(read, tmp_path
     document = read(CLEAN + f"6.0,{code}\n6.25,1\n")
     assert_array_equal(document.values, [*VOLTS, np.nan, 1])
     assert "no reading" in document.warnings[0]
-    save(document, np.zeros(26), tmp_path / "out.csv")
+    save(document, 0 * document.values, tmp_path / "out.csv")
     assert f"6.0,{code}\n" in (tmp_path / "out.csv").read_text()
 
 

@@ -68,9 +68,17 @@ def describe(
         header.warnings.append(f"{name} is {dimensions(view.shape)} and was taken as {own_axes}. If not, give --axes.")
     if axes is None and stack.flavour == "shaped" and metadata.planar and appearance.extra:
         header.warnings.append(f"{name} is marked as colour with alpha. If it is four grey planes, give --axes ZYX.")
-    if str(page.tags.valueof(_NO_DATA_TAG, "nan")).strip().lower() != "nan":
-        header.warnings.append(f"The no-data pixels of {name} are restored like any others. Set them to NaN first.")
+    header.nodata = _nodata(page)
     return header, view
+
+
+def _nodata(page: Any) -> float | None:
+    """GDAL's tag, which is text. NaN and infinity are missing without it."""
+    try:
+        value = float(str(page.tags.valueof(_NO_DATA_TAG)).replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
 
 
 def _sample_axis(stack: PageStack) -> int | None:
