@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, FAVOURITE, PROBE_STEP, Stage, Stages, stages_for
 from sure_cli.methods.auto.solved import Solved, SolvedCandidate
 from sure_cli.methods.auto.weighing import Key, RiskAccumulator
-from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
+from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
 from sure_cli.runtime import threads
@@ -18,7 +18,6 @@ from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
 
 _TOGETHER = 1 << 19  # samples, up to which the passes run side by side
-_NUMBA = 170 * 10**6  # bytes
 
 
 @dataclass(frozen=True)
@@ -28,28 +27,21 @@ class Blend:
     weights: dict[Key, float]
     pilot_lambda: float | None
     brightening: float = 1.0
-    """For counts, the factor on the light that keeps the total flux."""
-    lowered: float | None = None
-    """For counts, what is taken off every sample so that clipping at no light keeps it too."""
+    """For counts, the factor on the light that would keep the total flux."""
 
-    def of(self, estimates: dict[Key, Array], dark: float) -> Array:
-        light = sum(weight * (estimates[key] - dark) for key, weight in self.weights.items()) * self.brightening
-        return np.asarray((light if self.lowered is None else np.maximum(light - self.lowered, 0)) + dark)
+    def of(self, estimates: dict[Key, Array]) -> Array:
+        return np.asarray(sum(weight * estimates[key] for key, weight in self.weights.items()))
 
 
-class Auto(Method):
-    joint_colour = True
-    adaptive = True
-
-    @property
-    def memory(self) -> MemoryUse:
-        return MemoryUse((3300, 860, 700), (1200, 440, 430), per_diagonal=100, libraries=_NUMBA)
+@dataclass(frozen=True)
+class Blender:
+    nonnegative: bool
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         if problem.noise.lattice is not None:
             return self._unweighed(problem, progress)
         space = None if problem.needs_dense else NormalizedProblem(problem)
-        solved, dark = self._solved(problem), _dark(problem)
+        solved = self._solved(problem)
         pilot_lambda = None if space is None else space.pilot_lambda / space.unit**2
         risks = RiskAccumulator(problem, pilot_lambda)
         if space is not None:
@@ -64,9 +56,7 @@ class Auto(Method):
             risks.add(candidate, fit.estimate, fit.predicted, fit.respond(risks.probes))
         weights, risk = risks.weigh()
         blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
-        if problem.camera_gain is not None:
-            blend = replace(blend, lowered=_flux_keeping_shift(blend.of(risks.estimates, dark) - dark))
-        estimate = blend.of(risks.estimates, dark)
+        estimate = blend.of(risks.estimates)
         return Fitted(estimate, choice=blend, estimated_mse=risk, scope=risks.sure.scope, weights=_by_name(weights))
 
     def apply(self, problem: Problem, choice: Blend) -> Solution:
@@ -80,7 +70,7 @@ class Auto(Method):
             for name, stage in stages.items():
                 current.run(name, stage)
             estimates |= {name: space.unscaled(current.estimates.pop(name)) for name in stages}
-        return Solution(choice.of(estimates, _dark(problem)))
+        return Solution(choice.of(estimates))
 
     def _unweighed(self, problem: Problem, progress: Progress) -> Fitted:
         """Quantisation error is no random draw, so SURE cannot weigh it, and the favourite stands alone."""
@@ -97,12 +87,7 @@ class Auto(Method):
 
     def _solved(self, problem: Problem) -> Solved:
         blurred_counts = problem.camera_gain is not None and not isinstance(problem.blur, Identity)
-        return Solved(problem, self.settings.nonnegative and problem.physical, blurred_counts and _dark(problem) == 0)
-
-
-def _dark(problem: Problem) -> float:
-    """The value of a scene that sends no light."""
-    return problem.camera_offset / problem.blur.gain
+        return Solved(problem, self.nonnegative and problem.physical, blurred_counts and problem.camera_offset == 0)
 
 
 def _staged(space: NormalizedProblem, stages: Stages, probes: Array) -> Iterator[tuple[str, Array, Array, Array]]:
@@ -136,12 +121,3 @@ def _by_name(weights: dict[Key, float]) -> dict[str, float]:
         name = key if isinstance(key, str) else key.name
         named[name] = named.get(name, 0.0) + weight
     return named
-
-
-def _flux_keeping_shift(light: Array) -> float:
-    """The t ≥ 0 for which max(light − t, 0) has the sum of the light: the nearest scene that counts can come from."""
-    total, shift = float(light.sum(dtype=np.float64)), 0.0
-    for _ in range(20 if total > 0 else 0):
-        above = light[light > shift]
-        shift = (float(above.sum(dtype=np.float64)) - total) / max(len(above), 1)
-    return max(shift, 0.0)
