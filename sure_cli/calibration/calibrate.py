@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sure_cli.calibration.diagnosis.review import narrower_blur, unexplained_noise, with_psf_error
 from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.psf.estimators import PsfEstimator, estimator_for
-from sure_cli.calibration.residual import variance_inflation
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model.blur import Blur, Convolution, Identity, Matrix
 from sure_cli.model.colour import ColourModel, Component
@@ -33,8 +33,8 @@ class Calibration:
     noise: ColourModel
     scale: float
     """The largest magnitude in the data, by which problems are divided."""
-    variance_inflations: tuple[float, ...] = (1.0, 1.0, 1.0)
-    """For each component, the factor on its noise that covers what the blur cannot have made."""
+    unexplained: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """For each component, the white noise, in its own, that covers what the blur cannot have made."""
 
     @property
     def warnings(self) -> list[str]:
@@ -43,11 +43,9 @@ class Calibration:
     def problems(
         self, components: list[Component], settings: Settings, truth: Array | None = None
     ) -> Iterator[Problem]:
-        for component, inflation in zip(components, self.variance_inflations, strict=False):
+        for component, share in zip(components, self.unexplained, strict=False):
             problem = _problem(component, settings, self.kernel, self.scale, truth)
-            if inflation > 1:
-                problem = replace(problem, noise=problem.noise.scaled(inflation**-0.5, problem.data.dtype.type))
-            yield problem
+            yield replace(problem, noise=problem.noise.with_white(share)) if share else problem
 
     def is_clean(self, component: Component) -> bool:
         """Whether the noise is too faint to remove, against the span of the values without their few extremes."""
@@ -73,7 +71,7 @@ def calibrate_noise(observation: Observation, settings: Settings, kernel: Kernel
 def calibrate_blur(
     observation: Observation, calibration: Calibration, settings: Settings, adaptive: bool, progress: Progress
 ) -> Calibration:
-    """The second step: estimate the PSF if it was not given, and raise the noise to cover what it cannot explain.
+    """The second step: estimate the PSF or review the given one, and raise the noise to cover what it cannot explain.
 
     Noise that was given is raised only for an ``adaptive`` method.
     """
@@ -90,10 +88,22 @@ def calibrate_blur(
                 calibration = _with_psf(
                     observation, replace(calibration, kernel=None, noise=simple), settings, estimator
                 )
+    elif calibration.kernel is not None and settings.covariance is None:
+        calibration = _reviewed(observation, calibration, calibration.kernel, settings, adaptive)
     if not may_inflate:
         return calibration
-    inflations = tuple(map(variance_inflation, calibration.problems(calibration.noise.split(observation), settings)))
-    return replace(calibration, variance_inflations=inflations)
+    shares = tuple(map(unexplained_noise, calibration.problems(calibration.noise.split(observation), settings)))
+    return replace(calibration, unexplained=shares)
+
+
+def _reviewed(
+    observation: Observation, calibration: Calibration, kernel: Kernel, settings: Settings, adaptive: bool
+) -> Calibration:
+    """A blur that is too wide has misled the noise fit too, so that is done again under the narrower one."""
+    noise = calibration.noise
+    if adaptive and (narrower := narrower_blur(observation, settings, kernel, noise)):
+        kernel, noise = narrower, fit_colour_model(observation, settings, narrower, adaptive)
+    return replace(calibration, kernel=kernel, noise=with_psf_error(observation, settings, kernel, noise, adaptive))
 
 
 def _with_psf(

@@ -4,6 +4,8 @@ import numpy as np
 
 from sure_cli.runtime.arrays import Array
 
+_RELAXATIONS = 12
+
 
 def equal_to(values: Array, mark: float | str | None) -> Array:
     """Where the values are a number as their own type holds it, so that -9999.9 matches in single precision too."""
@@ -21,3 +23,19 @@ def filled(values: Array, observed: Array) -> Array:
     weight = ndimage.gaussian_filter(observed.astype(values.dtype), 1.0)
     total = ndimage.gaussian_filter(np.where(observed, values, 0), 1.0)
     return np.where(observed, values, (total + 1e-3 * values[tuple(nearest)]) / (weight + 1e-3))
+
+
+def inpainted(values: Array, known: Array) -> Array:
+    """Close to the harmonic continuation of the known samples: relaxed on ever finer grids, from the coarsest."""
+    from scipy import ndimage
+
+    if known.all():
+        return values
+    corners = np.ix_(*(np.arange(n) // 2 for n in values.shape))
+    sums, counts = np.where(known, values, 0.0), known.astype(np.float64)
+    for axis, n in enumerate(values.shape):
+        sums, counts = (np.add.reduceat(each, np.arange(0, n, 2), axis) for each in (sums, counts))
+    result = np.where(known, values, inpainted(sums / np.maximum(counts, 1), counts > 0)[corners])
+    for _ in range(_RELAXATIONS):
+        result = np.where(known, values, ndimage.uniform_filter(result, 3))
+    return result

@@ -1,7 +1,7 @@
 """The covariance C of the noise in one array."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,6 +59,15 @@ class Noise:
         drawn: Array | None = None if self.drawn is None else (self.drawn / scale**2).astype(dtype)
         lattice = self.lattice and self.lattice.scaled(scale)
         return Noise(self.shape, variance, self.correlation, covariance, drawn, self.uncertainty, lattice)
+
+    def with_white(self, share: float) -> "Noise":
+        """With this share of each sample's variance added as independent noise."""
+        correlation = self.correlation
+        if correlation is not None:
+            correlation = correlation / (1 + share)
+            correlation[tuple(n // 2 for n in correlation.shape)] = 1
+        drawn = None if self.drawn is None else self.drawn * (1 + share)
+        return replace(self, variance=self.variance * (1 + share), correlation=correlation, drawn=drawn)
 
     def spectrum(self, grid: Shape, dtype: type = np.float64) -> Array:
         """R on the half grid, with a mean of 1; a single 1 for independent noise."""

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sure_cli.calibration.diagnosis.levels import MissingStore
+from sure_cli.calibration.diagnosis.screen import Screen
 from sure_cli.calibration.noise.compression import tables_of
 from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation, as_samples
@@ -28,6 +30,8 @@ _TILE = 1 << 20
 _HALOS_TO_A_CORE = 12
 _FIXED_SHARE = 4  # with λ fixed the sample only estimates the error, and one so many times smaller will do
 
+Reader = Callable[[Box], Array]
+
 
 class SampleFit(NamedTuple):
     """What the sample of a slice has decided. The report holds no estimate."""
@@ -35,6 +39,7 @@ class SampleFit(NamedTuple):
     report: Restoration
     model: steps.FittedModel
     geometry: Geometry
+    screen: Screen
 
 
 def is_divisible(method: Method) -> bool:
@@ -67,54 +72,68 @@ def tile_size(geometry: Geometry) -> int:
 def fit_on_sample(
     observation: Observation,
     settings: Settings,
-    kernel: Kernel | None,
+    screen: Screen,
     geometry: Geometry,
     size: int,
     progress: Progress,
 ) -> SampleFit:
     """Calibrate and fit on crops that hold about ``size`` samples."""
     progress("taking a sample", 0.0)
-    method, survey = method_for(settings), Survey.of(observation.samples, geometry, size)
+    method, kernel = method_for(settings), screen.kernel
+    survey = Survey.of(replace(observation, mask=MissingStore(observation, screen.levels)).samples, geometry, size)
+    crops: dict[str, Array] = {}
+
+    def read(box: Box) -> Array:
+        if repr(box) not in crops:
+            crop = replace(observation, truth=None).read(lambda store: store(box))
+            crops[repr(box)] = screen(crop).observation.samples()
+        return crops[repr(box)]
+
     own = replace(method.for_sample_of(geometry.shape), boundary=settings.boundary and "unknown")
     picks = survey.picks(size)
     if len(geometry.shape) == 2:  # crops side by side have no common grid, so one of them must show a JPEG's tables
         tables = tables_of(observation.samples(survey.cells[-1]), observation.metadata.jpeg)
         observation = replace(observation, metadata=replace(observation.metadata, jpeg=tables))
-    noise = steps.measure_noise(_side_by_side(observation, survey, picks), own, kernel)
+    noise = steps.measure_noise(_side_by_side(observation, read, survey, picks), own, kernel)
 
     all_fixed = settings.lambda_ is not None and not settings.estimates_blur
     picks = survey.picks(size // _FIXED_SHARE) if all_fixed else picks
-    sample = _blended(observation, survey, picks, method.linear and noise.noise.uniform, settings.select == "oracle")
+    linear = method.linear and noise.noise.uniform
+    sample = _blended(observation, read, survey, picks, linear, settings.select == "oracle")
+    crops.clear()
     report, model = steps.fit(sample, own, steps.calibrate(sample, own, noise, progress), progress)
 
     geometry = _widened(geometry.shape, method, model.calibration.kernel, report)
     count = int(np.count_nonzero(~np.isnan(sample.samples())))
     details = report.details | {"estimated_on": "sample", "sample_size": count}
     psf = report.psf and report.psf | {"boundary": settings.boundary}
-    return SampleFit(replace(report, estimate=np.empty(0), details=details, psf=psf), model, geometry)
+    report = replace(report, estimate=np.empty(0), details=details, psf=psf, warnings=screen.warnings + report.warnings)
+    return SampleFit(report, model, geometry, screen)
 
 
-def _side_by_side(observation: Observation, survey: Survey, picks: list[Pick]) -> Observation:
+def _side_by_side(observation: Observation, screened: Reader, survey: Survey, picks: list[Pick]) -> Observation:
     """The crops untouched, for measuring the noise."""
     sigma = observation.sigma
     if getattr(sigma, "shape", ()):
         sigmas = [sigma[pick.crop] for pick in picks]
         sigma = survey.side_by_side(sigmas, float(sigmas[0].mean()))
-    data = survey.side_by_side([observation.samples(pick.crop) for pick in picks])
+    data = survey.side_by_side([screened(pick.crop) for pick in picks])
     return replace(observation, data=data, mask=None, sigma=sigma, truth=None)
 
 
-def _blended(observation: Observation, survey: Survey, picks: list[Pick], linear: bool, oracle: bool) -> Observation:
+def _blended(
+    observation: Observation, screened: Reader, survey: Survey, picks: list[Pick], linear: bool, oracle: bool
+) -> Observation:
     """The crops as one scene, for the methods."""
 
-    def blended(read: Callable[[Box], Array]) -> Array:
+    def blended(read: Reader) -> Array:
         return survey.blended([pick.weighted(read) if linear else read(pick.crop) for pick in picks])
 
     sigma, truth = observation.sigma, observation.truth
     if getattr(sigma, "shape", ()):
         sigma = np.sqrt(survey.blended([sigma[pick.crop] ** 2 for pick in picks], variances=True))
     clean = blended(lambda box: as_samples(truth[box])) if truth is not None and oracle else None
-    return replace(observation, data=blended(observation.samples), mask=None, sigma=sigma, truth=clean)
+    return replace(observation, data=blended(screened), mask=None, sigma=sigma, truth=clean)
 
 
 def _widened(shape: Shape, method: Method, kernel: Kernel | None, report: Restoration) -> Geometry:

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sure_cli.methods.base import Solution, method_for
-from sure_cli.model.observation import Observation, as_floats
+from sure_cli.calibration.diagnosis.findings import Defects, together, warnings_of
+from sure_cli.calibration.diagnosis.screen import Screen, is_hands_off
+from sure_cli.methods.base import method_for
+from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
 from sure_cli.pipeline.axes import Slicing
@@ -44,17 +46,26 @@ class SliceTask:
 
     @threads.serial_blas()
     def run(self, progress: Progress = silent) -> Restoration:
-        observation, settings, method = self.observation, self.settings, method_for(self.settings)
+        screen = steps.screen_for(self.observation, self.settings, self.kernel)
+        observation, settings, method = self.observation, screen.settings, method_for(screen.settings)
         if not is_sampled(observation.shape, method):
+            progress("looking for defects", 0.0)
+            screened = screen(observation)
+            cleaned = screened.observation
             progress("measuring the noise", 0.0)
-            noise = steps.measure_noise(observation, settings, self.kernel)
-            if not is_sampled(observation.shape, method, noise.noise.uniform):
-                return steps.fit(
-                    observation, settings, steps.calibrate(observation, settings, noise, progress), progress
-                )[0]
+            calibration = steps.calibrate(
+                cleaned, settings, steps.measure_noise(cleaned, settings, self.kernel), progress
+            )
+            if not is_sampled(observation.shape, method, calibration.noise.uniform):
+                report, _ = steps.fit(cleaned, settings, calibration, progress)
+                estimate = screened.finished(report.estimate, settings)
+                return replace(
+                    report, estimate=estimate, defects=screened.defects(), warnings=screen.warnings + report.warnings
+                )
+            del screened, cleaned
         geometry = Geometry.of(observation.shape, method, self.kernel)
         size = sample_size(geometry, method)
-        fit = fit_on_sample(observation, settings, self.kernel, geometry, size, step_of(progress, 0, 2))
+        fit = fit_on_sample(observation, settings, screen, geometry, size, step_of(progress, 0, 2))
         # A picture is quickest in one go. The solvers of a signal are quicker on short tiles.
         tiles = fit.geometry.tiles(tile_size(fit.geometry)) if len(geometry.shape) == 1 else [geometry.single_tile()]
         result = InMemory(observation.data.shape)
@@ -69,20 +80,31 @@ class TileTask:
 
     observation: Observation
     settings: Settings
+    screen: Screen
     model: steps.FittedModel
-    core: Box
+    tile: Tile
 
     @classmethod
-    def cut(cls, observation: Observation, settings: Settings, model: steps.FittedModel, tile: Tile) -> "TileTask":
+    def cut(cls, observation: Observation, settings: Settings, fit: SampleFit, tile: Tile) -> "TileTask":
         inside = replace(observation, truth=None, noise_sample=None).read(partial(tile.cut, shape=observation.shape))
-        inside = replace(inside, data=tile.faded(as_floats(inside.data[()])))
-        return cls(inside, replace(settings, boundary=tile.boundary), model, tile.inner)
+        return cls(inside, replace(settings, boundary=tile.boundary), fit.screen, fit.model, tile)
 
     @threads.serial_blas()
-    def run(self, progress: Progress = silent) -> Solution:
+    def run(self, progress: Progress = silent) -> "TileResult":
         progress("restoring", 0.0)
-        solution = steps.apply(self.observation, self.settings, self.model)
-        return replace(solution, estimate=solution.estimate[self.core])
+        screened, core = self.screen(self.observation), self.tile.inner
+        cleaned = screened.observation
+        if any(any(span.fades) for span in self.tile.spans):
+            cleaned = replace(cleaned, data=self.tile.faded(cleaned.samples()))
+        solution = steps.apply(cleaned, self.settings, self.model)
+        estimate = screened.finished(solution.estimate, self.settings)
+        return TileResult(estimate[core], solution.warnings, screened.defects(core))
+
+
+class TileResult(NamedTuple):
+    estimate: Array
+    warnings: tuple[str, ...]
+    defects: Defects
 
 
 class Work(NamedTuple):
@@ -148,7 +170,10 @@ def restore_slices(
     done = _gather(work, results, reports, run, progress)
     if len(done) > 1:
         done = [measured(report, each, own) for report, each, (_, own) in zip(done, results, slices, strict=True)]
-    return measured(joined(done, np.empty(0)), result, observation)
+    report = joined(done, np.empty(0))
+    hands_off = is_hands_off(observation, settings, method_for(settings).adaptive)
+    report = replace(report, warnings=warnings_of(report.defects or {}, settings, hands_off) + report.warnings)
+    return measured(report, result, observation)
 
 
 def _load_slice(observation: Observation, settings: Settings, kernel: Kernel | None) -> SliceTask:
@@ -159,8 +184,9 @@ def _load_slice(observation: Observation, settings: Settings, kernel: Kernel | N
 def _plan_tiles(
     number: int, observation: Observation, slicing: Slicing, settings: Settings, division: Division, progress: Progress
 ) -> tuple[Restoration, list[Work]]:
-    method = method_for(settings)
-    fit = fit_on_sample(observation, settings, slicing.kernel, slicing.geometry(method), division.sample, progress)
+    screen = steps.screen_for(observation, settings, slicing.kernel)
+    settings, method = screen.settings, method_for(screen.settings)
+    fit = fit_on_sample(observation, settings, screen, slicing.geometry(method), division.sample, progress)
     geometry = fit.geometry.within(division.tile)
     most = min(division.tile, tile_size(geometry))
     tiles = geometry.tiles(most)
@@ -174,7 +200,7 @@ def _plan_tiles(
 def _tile_work(
     number: int, observation: Observation, settings: Settings, fit: SampleFit, tiles: list[Tile], samples: int
 ) -> list[Work]:
-    load = partial(TileTask.cut, observation, settings, fit.model)
+    load = partial(TileTask.cut, observation, settings, fit)
     return [Work(number, tile.core, partial(load, tile), samples) for tile in tiles]
 
 
@@ -183,14 +209,16 @@ def _gather(
 ) -> list[Restoration]:
     """Write each task's estimate to its slice's result. A slice that has no report yet gets that of its task."""
     reports, warnings = list(reports), [set[str]() for _ in reports]
+    defects: list[Defects] = [{} for _ in reports]
     for each, done in run(work, progress):
         number = each.slice_number
         results[number][each.box] = done.estimate
         reports[number] = reports[number] or replace(done, estimate=np.empty(0))
         warnings[number].update(done.warnings)
+        defects[number] = together([defects[number], done.defects])
         del done
     # Tiles return in any order, and the report must not show it.
     return [
-        replace(report, warnings=tuple(dict.fromkeys([*report.warnings, *sorted(more)])))
-        for report, more in zip(reports, warnings, strict=True)
+        replace(report, warnings=tuple(dict.fromkeys([*report.warnings, *sorted(more)])), defects=found)
+        for report, more, found in zip(reports, warnings, defects, strict=True)
     ]

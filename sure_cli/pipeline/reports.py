@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli.calibration.calibrate import Calibration
+from sure_cli.calibration.diagnosis.findings import together
 from sure_cli.methods.base import Fitted
 from sure_cli.model.observation import Observation
 from sure_cli.result import Curve, Restoration
@@ -81,6 +82,7 @@ def joined(results: list[Restoration], estimate: Array) -> Restoration:
         lambda_=shared([result.lambda_ for result in results]),
         noise=noise,
         psf=shared([result.psf for result in results]),
+        defects=first.defects and together([result.defects or {} for result in results]),
         weights=first.weights if all(result.weights == first.weights for result in results) else None,
         details={
             key: value for key, value in shared([result.details for result in results]).items() if value is not None

@@ -1,4 +1,4 @@
-"""The three steps on one slice or tile in memory: calibrate, fit and apply."""
+"""The steps on one slice or tile in memory: screen, calibrate, fit and apply."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,7 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
-from sure_cli.calibration.residual import JPEG_WARNING, idle_warnings, result_warnings
+from sure_cli.calibration.diagnosis.levels import MissingStore, find_levels
+from sure_cli.calibration.diagnosis.outcome import JPEG_WARNING, idle_warnings, result_warnings
+from sure_cli.calibration.diagnosis.review import reviewed_boundary
+from sure_cli.calibration.diagnosis.screen import Screen, is_conversion, is_hands_off
 from sure_cli.methods.base import Fitted, Method, Solution, method_for
 from sure_cli.model.blur import Identity, Matrix
 from sure_cli.model.colour import Component
@@ -32,6 +35,18 @@ class FittedModel:
     """The method's choice for each colour component; None where the data left nothing to choose."""
 
 
+def screen_for(observation: Observation, settings: Settings, kernel: Kernel | None) -> Screen:
+    """The rules by which bad samples are set aside, in this slice or in any part of it.
+
+    Their ``settings`` are those to go on with: a boundary that the data contradicts may have been dropped.
+    """
+    looks = replace(settings, defects="keep") if is_conversion(observation, settings) else settings
+    levels, adaptive = find_levels(observation, looks), method_for(settings).adaptive
+    marked = replace(observation, mask=MissingStore(observation, levels))
+    settings, warnings = reviewed_boundary(marked, settings, kernel, adaptive)
+    return Screen(settings, kernel, levels, is_hands_off(observation, settings, adaptive), warnings)
+
+
 def measure_noise(observation: Observation, settings: Settings, kernel: Kernel | None) -> Calibration:
     return calibrate_noise(observation, settings, kernel, method_for(settings).adaptive)
 
@@ -53,9 +68,7 @@ def fit(
         return _fit_component(method, problem, calibration, components[number], number, told)
 
     estimate, fits = _each_component(observation, components, settings, calibration, solve)
-    levels = [
-        each.noise.level * factor for each, factor in zip(components, calibration.variance_inflations, strict=False)
-    ]
+    levels = [each.noise.level * (1 + more) for each, more in zip(components, calibration.unexplained, strict=False)]
     report = described(estimate, fits, settings, calibration, levels, lambda_unit)
     if settings.task == "denoise" and calibration.noise.estimated:
         report = replace(report, warnings=report.warnings + idle_warnings(observation.samples(), estimate, settings))
@@ -98,13 +111,14 @@ def _each_component(
         solutions.append(solve(number, replace(problem, guide=solutions[0].estimate) if solutions else problem))
     if settings.task == "denoise" and all(map(calibration.is_clean, components)):
         estimate = observation.samples().astype(np.float64)
+        if np.isnan(estimate).any():
+            merged = calibration.noise.merge([each.data for each in components], declip=False)
+            estimate = np.where(np.isnan(estimate), merged, estimate)
     else:
         estimates = [np.multiply(each.estimate, calibration.scale, dtype=np.float64) for each in solutions]
         estimate = calibration.noise.merge(estimates, declip=settings.task == "denoise")
     if settings.nonnegative or _stays_positive(observation, settings, calibration, components[0]):
         np.maximum(estimate, 0, out=estimate)
-    if settings.matrix is None:
-        observation.put_back_missing(estimate)
     return estimate, solutions
 
 
@@ -126,7 +140,7 @@ def _fit_component(
 ) -> Fitted:
     settings = method.settings
     fitted = _trivial(problem, calibration.is_clean(component), settings) or method.fit(problem, progress)
-    doubts = result_warnings(problem, fitted.estimate, calibration.variance_inflations[number], settings.nonnegative)
+    doubts = result_warnings(problem, fitted.estimate, calibration.unexplained[number], settings.nonnegative)
     if problem.noise.lattice is not None and not method.adaptive:
         doubts += (JPEG_WARNING,)
     return replace(fitted, warnings=fitted.warnings + doubts)

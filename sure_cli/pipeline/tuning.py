@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sure_cli.calibration.calibrate import operator
+from sure_cli.calibration.diagnosis.outcome import JPEG_WARNING
+from sure_cli.calibration.diagnosis.review import with_psf_error
 from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.calibration.psf.estimators import estimator_for
-from sure_cli.calibration.residual import JPEG_WARNING
 from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.options import resolved
 from sure_cli.model.blur import Blur, Convolution
@@ -153,6 +154,8 @@ class _Judge:
         if np.isnan(observation.samples()).all():
             raise SureError("The data, or one of its channels, has no finite sample. Leave that channel out.")
         self.model = fit_colour_model(observation, settings, kernel, adaptive=True)
+        if kernel is not None and settings.covariance is None:
+            self.model = with_psf_error(observation, settings, kernel, self.model, adaptive=True)
         self.component = self.model.split(observation)[0]
         data, observed, noise = self.component.data, self.component.observed, self.component.noise
         if noise.level == 0:

@@ -1,6 +1,7 @@
 """Every criterion of a Tikhonov filter in closed form, on a spectrum binned by |H|²/(R|L|²)."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sure_cli.runtime.arrays import Array
 
 _DROPPED_BITS = 18  # of a float32's 23, which leaves 32 bins to the octave
 _BOLDEST = 300.0  # how much stronger than in the passed band a scene's gradient may be where nothing is passed
+_STEEPEST = 30.0  # the same over all frequencies, for a picture
 _BINS = 1 << (31 - _DROPPED_BITS)
 _CHUNK = 1 << 16  # frequencies binned at a time, so that their double-precision copy stays in the cache
 
@@ -132,22 +134,37 @@ class Spectrum:
         guess = 1 / max(float(self.problem.data.var()), self.problem.noise.level)
         price = dof_price(self.problem.count) * self.variance_inflation()
         strength = search.minimise(lambda at: self.chi2(at) + price * self.dof(at), guess, search.THOROUGH).value
+        if self.problem.data.ndim > 1:
+            strength = max(strength, self.least_lambda)
         # On noise alone that λ has no bound, and could not set the scale for anything else.
         fewest = min(3.0, self.dof(guess))
         if self.dof(strength) < fewest:
             return search.cross(lambda at: fewest - self.dof(at), guess, search.THOROUGH).value
         return strength
 
+    def _passed_gradient(self) -> float:
+        """The power of the scene's gradient where the blur passes most; 0 if that cannot be told."""
+        passed = (np.cumsum(self.counts) > 0.7 * self.counts.sum()) & (self.ratios > 0) & (self.ratios < 1e29)
+        return float(np.mean(self.energies[passed] / (self.ratios * self.counts)[passed])) if passed.any() else 0.0
+
+    @cached_property
+    def least_lambda(self) -> float:
+        """Below this, a picture would have far more fine detail than coarse. That is an error of the noise model.
+
+        It is taken before the border is completed, which such a λ would fill with ringing.
+        """
+        gradient = self._passed_gradient()
+        return 1 / (_STEEPEST * gradient) if gradient else 0.0
+
     def variance_inflation(self) -> float:
         """How many times the stated noise is found where the blur passes next to nothing, beyond any likely scene.
 
         Taken for signal, that excess would draw λ to zero and be amplified without bound.
         """
-        shares = np.cumsum(self.counts) / self.counts.sum()
-        passed, signals = (shares > 0.7) & (self.ratios > 0) & (self.ratios < 1e29), self.ratios * self.counts
-        if not passed.any():
+        shares, signals = np.cumsum(self.counts) / self.counts.sum(), self.ratios * self.counts
+        boldest, excess = _BOLDEST * self._passed_gradient(), 1.0
+        if not boldest:
             return 1.0
-        boldest, excess = _BOLDEST * float(np.mean(self.energies[passed] / signals[passed])), 1.0
         erased = self.ratios * float(self.penalty.max()) < 1e-6 * float(self.blur.power.max())
         for silent in (shares <= 0.1, erased & (shares <= 0.7)):
             count = float(self.counts[silent].sum())

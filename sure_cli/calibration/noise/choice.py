@@ -17,17 +17,17 @@ _CLEARLY_OTHER = 0.2  # of the variance
 
 def learn(
     values: Array, kind: str, settings: Settings, kernel: Kernel | None, jpeg: JpegTables | None, spectral: bool = True
-) -> tuple[NoiseModel, NoiseModel]:
-    """The model to fall back on if its growth turns out to be a PSF's error, and the one that fits best."""
-    white, model, flat = fit_simple(values, "auto" if kind == "correlated" else kind, settings, kernel)
+) -> NoiseModel:
+    """The model that fits best."""
+    _, model, flat = fit_simple(values, "auto" if kind == "correlated" else kind, settings, kernel)
     # Whole counts that follow Poisson's law have been through no filter.
     plain = kind == "auto" and (flat or model.kind == "poisson")
     if plain or not (spectral and tries_spectrum(settings, kind)):
-        return white, model
+        return model
     model = rival_or(model, fit_spectrum(values, kernel, model.step), values, settings)
     if values.ndim == 2 and (tables := tables_of(values, jpeg)):
         model = with_compression(model, values, tables.luma, settings.blur is not None)
-    return model if model.measured_spectrum else white, model
+    return model
 
 
 def tries_spectrum(settings: Settings, kind: str) -> bool:

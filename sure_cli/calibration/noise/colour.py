@@ -13,7 +13,7 @@ from sure_cli.calibration.noise.compression import (
     tables_of,
     with_compression,
 )
-from sure_cli.calibration.noise.fit import checked_against, fit_noise
+from sure_cli.calibration.noise.fit import fit_noise
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.recorded import from_recording
 from sure_cli.calibration.noise.simple import fit_simple
@@ -63,7 +63,7 @@ def fit_colour_model(
                 fit_simple(turned[0], "auto", settings, kernel).best, fits[0], turned[0], settings, colour=True
             )
             if (model := _by_component(values, luma, fits[1:], basis, tables, settings)) is not None:
-                return model if kernel is None else _checked(model, turned[0], kernel, settings, adaptive)
+                return model
             warnings = luma.warnings
     models = [fit_noise(channel, settings, kernel, adaptive, spectral=False) for channel in observation.channels()]
     models[0] = replace(models[0], warnings=models[0].warnings + warnings)
@@ -100,13 +100,6 @@ def _by_component(
             )
         own = list(map(at_least, own, quantised))
     return ColourModel((), basis, own=(luma, *own)) if luma.kind == "correlated" else None
-
-
-def _checked(model: ColourModel, brightness: Array, kernel: Kernel, settings: Settings, adaptive: bool) -> ColourModel:
-    """An error in the PSF shows in the luminance."""
-    luma, *others = model.own
-    assert luma is not None
-    return replace(model, own=(checked_against(kernel, brightness, settings, luma, luma, adaptive), *others))
 
 
 def _turned(values: Array, basis: Array = OPPONENT) -> list[Array]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.calibration.mismatch import find_mismatch
 from sure_cli.calibration.noise import laws, recorded, white
 from sure_cli.calibration.noise.blocks import Blocks
 from sure_cli.calibration.noise.choice import learn
@@ -26,7 +25,7 @@ def fit_noise(
 ) -> NoiseModel:
     """The model of one channel in memory.
 
-    If ``adaptive``, the data may add to noise that was given: its growth with brightness, and a PSF's error.
+    If ``adaptive``, the data may add to noise that was given: its growth with brightness.
     Without ``spectral``, only the simple models are tried.
     """
     values, settings = channel.samples(), replace(settings, sigma=channel.sigma)
@@ -45,40 +44,16 @@ def fit_noise(
             "Use --noise auto."
         )
     if channel.noise_sample is not None:
-        plain = model = recorded.from_recording(np.asarray(channel.noise_sample, float))
+        model = recorded.from_recording(np.asarray(channel.noise_sample, float))
         if adaptive and kind == "auto":
-            plain = model = recorded.with_growth(model, learn(values, kind, settings, kernel, None)[1], values)
+            model = recorded.with_growth(model, learn(values, kind, settings, kernel, None), values)
     elif kind in ("auto", "gaussian") and settings.sigma is not None:
-        plain = model = NoiseModel(
+        model = NoiseModel(
             "gaussian", "given", settings.sigma, warnings=_sigma_warnings(values, settings, channel.metadata.jpeg)
         )
-    elif (model := laws.as_given(kind, settings)).source == "given":
-        plain = model
-    else:
-        plain, model = learn(values, kind, settings, kernel, channel.metadata.jpeg, spectral)
-    if kernel is None or np.ndim(model.sigma):
-        return model
-    return checked_against(kernel, values, settings, model, plain, adaptive)
-
-
-def checked_against(
-    kernel: Kernel, values: Array, settings: Settings, model: NoiseModel, plain: NoiseModel, adaptive: bool
-) -> NoiseModel:
-    """Warn of a blur that does not fit, and count its error as noise, unless the caller fixed method and noise."""
-    mismatch = find_mismatch(values, kernel, model)
-    if mismatch is None:
-        return model
-    name = settings.blur_name or ("the kernel" if values.ndim == 1 else "the PSF")
-    cause = f"The residual is not noise-like: the true blur differs from {name} by about {mismatch.error:.0%}"
-    cause += ", or compression has changed the data."
-    if not adaptive and (settings.noise != "auto" or model.source != "estimated"):
-        return replace(
-            model, warnings=(*model.warnings, f"{cause} Expect ringing; check the blur, or use --method auto.")
-        )
-    outlook = "a truer blur would restore more" if mismatch.error < 0.4 else "even so, do not trust the result"
-    sample = values[(slice(None, None, 4),) * values.ndim]
-    model = mismatch.added_to(model, plain, float(np.nanmean(model.variance(sample))))
-    return replace(model, warnings=(*model.warnings, f"{cause} That is treated as extra noise; {outlook}."))
+    elif (model := laws.as_given(kind, settings)).source != "given":
+        model = learn(values, kind, settings, kernel, channel.metadata.jpeg, spectral)
+    return model
 
 
 def _sigma_warnings(values: Array, settings: Settings, jpeg: JpegTables | None) -> tuple[str, ...]:
@@ -88,7 +63,7 @@ def _sigma_warnings(values: Array, settings: Settings, jpeg: JpegTables | None) 
         return ()
     seen = float(white.from_blocks(Blocks(values, 1024)).sigma)
     if given > _FAR_OFF * seen:  # the highest bands do not show noise that was filtered or compressed
-        seen = math.sqrt(learn(values, "auto", Settings("denoise"), None, jpeg)[1].mean_variance(values))
+        seen = math.sqrt(learn(values, "auto", Settings("denoise"), None, jpeg).mean_variance(values))
     if 1 / _FAR_OFF < seen / given < _FAR_OFF:
         return ()
     return (

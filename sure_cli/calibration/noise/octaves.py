@@ -29,6 +29,7 @@ _FEWEST_BLOCKS = {1: 12, 2: 20}  # that do not overlap
 _FEWEST_BRIGHT = 30  # such blocks in a bin that is split
 _RING = (0.3, 0.62)  # of the Nyquist frequency: the bands that stand for an octave
 _MOST_PEAKED = 1.3  # as compressed noise may be
+_BUSIEST = 5.0  # times the energy that a tenth of the blocks pass
 _TOP = {1: 0.75, 2: 0.87}
 
 
@@ -112,10 +113,17 @@ def octaves_of(values: Array, brightness: Array, dimensions: int) -> Iterator[Oc
         profile = profile or own_profile
         energies /= profile.at(means)[:, None].astype(np.float32)
         to_data = unit**2 * 2 ** (number * dimensions)
-        floors, overall = _floors(energies, indices, parity) * to_data, energies.mean(axis=0, dtype=float) * to_data
+        floors, overall = _floors(energies, indices, parity) * to_data, _overall(energies, ring) * to_data
         yield Octave(number, basis, radius, floors, overall, profile, unevenness, count)
         smaller = halved(values, dimensions)
         values, brightness = smaller, smaller if brightness is values else halved(brightness, dimensions)
+
+
+def _overall(energies: Array, ring: Array) -> Array:
+    """Each band's mean, with the busiest blocks cut back: a few stars would else stamp their own pattern on it."""
+    totals = energies[:, ring].sum(axis=1, dtype=float)
+    most = _BUSIEST * np.quantile(totals, 0.9) + 1e-300
+    return np.asarray(most / np.maximum(totals, most) @ energies / len(energies))
 
 
 def halved(values: Array, dimensions: int) -> Array:

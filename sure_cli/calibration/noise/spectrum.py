@@ -89,7 +89,10 @@ def fit_spectrum(
         return SpectrumFit(model, "likely texture" if could_be else "texture", least)
     white = levels[0] if step is None or levels[0] > 0.4 * step**2 else 0.0
     contrast = float(np.nanvar(thinned(brightness), dtype=float))
-    return SpectrumFit(model, verdict_on(octaves, own, rises, model, white, contrast))
+    verdict = verdict_on(octaves, own, rises, model, white, contrast)
+    # Grain that is kept under a blur is amplified, so there a close call goes the other way.
+    amplified = kernel is not None and dimensions == 2 and verdict == "likely texture"
+    return SpectrumFit(model, "likely noise" if amplified else verdict)
 
 
 def correlation_of(spectrum: Array) -> Array:

@@ -5,6 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sure_cli.methods.auto.blend import Blend, Blender
+from sure_cli.methods.auto.detector import is_light
+from sure_cli.methods.auto.floor import above_floor, find_floor
+from sure_cli.methods.auto.ground import Ground, find_regions, grounded, is_grounded, light_of
+from sure_cli.methods.auto.points import without_points
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array
@@ -18,6 +22,8 @@ class AutoChoice:
     blend: Blend
     lowered: float | None = None
     """For counts, what is taken off every sample so that clipping at no light keeps the flux."""
+    ground: Ground | None = None
+    floor: float | None = None
 
 
 class Auto(Method):
@@ -29,15 +35,46 @@ class Auto(Method):
         return MemoryUse((3300, 860, 700), (1200, 440, 430), per_diagonal=100, libraries=_NUMBA)
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
-        fitted = Blender(self.settings.nonnegative).fit(problem, progress)
-        choice = AutoChoice(fitted.choice)
-        if problem.camera_gain is not None:
-            light = _finished(problem, fitted.estimate, choice) - _dark(problem)
-            choice = replace(choice, lowered=_flux_keeping_shift(light))
-        return replace(fitted, estimate=_finished(problem, fitted.estimate, choice), choice=choice)
+        points = without_points(problem) if is_light(problem) else None
+        if points is None:
+            return self._fit_rest(problem, progress)
+        fitted = self._fit_rest(points.rest, progress)
+        error = None if fitted.estimated_mse is None else fitted.estimated_mse + points.error
+        details = fitted.details | {"points": points.number}
+        return replace(fitted, estimate=fitted.estimate + points.scene, estimated_mse=error, details=details)
 
     def apply(self, problem: Problem, choice: AutoChoice) -> Solution:
-        solution = Blender(self.settings.nonnegative).apply(problem, choice.blend)
+        points = without_points(problem) if is_light(problem) else None
+        if points is None:
+            return self._apply_to_rest(problem, choice)
+        solution = self._apply_to_rest(points.rest, choice)
+        return replace(solution, estimate=solution.estimate + points.scene)
+
+    def _fit_rest(self, problem: Problem, progress: Progress) -> Fitted:
+        blender = Blender(self.settings.nonnegative)
+        if is_light(problem) and (regions := is_grounded(problem)):
+            light = light_of(problem, regions)
+            fitted = blender.fit(light, progress)
+            estimate, strength = grounded(light, fitted.estimate, regions, None)
+            ground = Ground(float(np.median(regions.ground)), strength)
+            return replace(fitted, estimate=estimate, choice=AutoChoice(fitted.choice, ground=ground))
+        fitted = blender.fit(problem, progress)
+        choice = AutoChoice(fitted.choice, floor=find_floor(problem, fitted.estimate) if is_light(problem) else None)
+        if choice.floor is None and problem.camera_gain is not None:
+            brightened = _finished(problem, fitted.estimate, choice)
+            choice = replace(choice, lowered=_flux_keeping_shift(brightened - _dark(problem)))
+        return replace(fitted, estimate=_finished(problem, fitted.estimate, choice), choice=choice)
+
+    def _apply_to_rest(self, problem: Problem, choice: AutoChoice) -> Solution:
+        blender = Blender(self.settings.nonnegative)
+        if choice.ground and (regions := find_regions(problem, choice.ground.level)):
+            light = light_of(problem, regions)
+            solution = blender.apply(light, choice.blend)
+            return replace(
+                solution,
+                estimate=grounded(light, solution.estimate, regions, choice.ground.strength)[0],
+            )
+        solution = blender.apply(problem, choice.blend)
         return replace(solution, estimate=_finished(problem, solution.estimate, choice))
 
 
@@ -47,6 +84,8 @@ def _dark(problem: Problem) -> float:
 
 
 def _finished(problem: Problem, estimate: Array, choice: AutoChoice) -> Array:
+    if choice.floor is not None:
+        return above_floor(problem, estimate, choice.floor, choice.blend.pilot_lambda or 0.0)
     light = (estimate - _dark(problem)) * choice.blend.brightening
     return (light if choice.lowered is None else np.maximum(light - choice.lowered, 0)) + _dark(problem)
 

@@ -1,14 +1,12 @@
-"""Signs, in the data or in a result, that the stated blur or boundary cannot be right."""
+"""Signs in a result that it cannot be right, or that nothing was done."""
 
 import numpy as np
 
 from sure_cli.model.blur import Convolution, Matrix
 from sure_cli.model.problem import Problem
-from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.settings import Settings
 
-_LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
 _SAMPLED = 1 << 16
 _FEWEST_FOR_A_SPECTRUM = {False: 400, True: 100 * 100}  # samples, by whether it is a picture
 _GRAIN = 4  # samples, beyond which even smooth noise differs
@@ -20,16 +18,7 @@ JPEG_WARNING = (
 )
 
 
-def variance_inflation(problem: Problem) -> float:
-    """The factor on the noise that would cover detail which the blur cannot have passed; 1 if there is little."""
-    if not _is_blurred(problem) or problem.needs_dense or not 0 < problem.count <= _LARGEST:
-        return 1.0
-    inflation = Spectrum(problem, 1).variance_inflation()
-    # The window favours the middle of the frame, where the noise may well be above its mean.
-    return inflation if inflation > 3 * np.max(problem.noise.variance) / problem.noise.level else 1.0
-
-
-def result_warnings(problem: Problem, estimate: Array, inflation: float, nonnegative: bool) -> tuple[str, ...]:
+def result_warnings(problem: Problem, estimate: Array, unexplained: float, nonnegative: bool) -> tuple[str, ...]:
     if (
         nonnegative
         and problem.physical
@@ -41,15 +30,13 @@ def result_warnings(problem: Problem, estimate: Array, inflation: float, nonnega
     if not _is_blurred(problem):
         usual = np.ptp(np.quantile(thinned(problem.data), (0.05, 0.95)))
         if problem.camera_gain is None and 0 < usual < 1e-5 * np.ptp(problem.data):
-            return ("A few samples lie far outside the rest, which then get little smoothing. Mark them as missing.",)
+            return ("A few samples lie far outside the rest, which get little smoothing. Give --defects remove.",)
         return ()
     blur, data = problem.convolution, problem.data
-    if blur.boundary == "periodic" and any(_jumps(data, axis) for axis, n in enumerate(blur.taps.shape) if n > 1):
-        return ("--boundary is periodic, but opposite edges of the data do not meet, so the result rings. Drop it.",)
-    if inflation > 1:
+    if unexplained > 1:
         return (
             "The residual is not noise-like: the data has sharper detail than the blur can pass, which is treated as "
-            "extra noise. Check the blur and --sigma, and mark spikes or hot pixels as missing.",
+            "extra noise. Check the blur and --sigma, or give --defects remove.",
         )
     seen, restored = thinned(data), thinned(estimate) * np.abs(blur.taps).sum()
     # Points of light may rightly grow much brighter, but they do not swing as far the other way.
@@ -79,12 +66,3 @@ def idle_warnings(values: Array, estimate: Array, settings: Settings) -> tuple[s
 
 def _is_blurred(problem: Problem) -> bool:
     return isinstance(problem.blur, Convolution) and problem.blur.taps.size > 1
-
-
-def _jumps(data: Array, axis: int) -> bool:
-    """Whether the step from the last sample to the first is far larger than the steps on either side of it."""
-    if data.shape[axis] < 12:
-        return False
-    steps = np.diff(data.take(np.arange(-5, 5), axis), axis=axis)
-    sizes = np.sqrt(np.mean(np.moveaxis(steps, axis, 0).reshape(9, -1) ** 2, axis=1))
-    return bool(sizes[4] > (2 if data.size > 30 * data.shape[axis] else 5) * np.delete(sizes, 4).max())

@@ -1,0 +1,81 @@
+"""Whether the edges of the data obey the boundary that was stated."""
+
+import math
+
+import numpy as np
+
+from sure_cli.calibration.diagnosis.presets import THRESHOLDS
+from sure_cli.calibration.diagnosis.rough import rough_problem
+from sure_cli.model.linear import dot
+from sure_cli.model.missing import filled
+from sure_cli.model.observation import Observation
+from sure_cli.model.problem import Problem
+from sure_cli.model.psf import Kernel, extents
+from sure_cli.risk.spectral import Spectrum
+from sure_cli.runtime.arrays import Array
+from sure_cli.solvers.normal import NormalEquations
+
+_KEPT = {1: 1024, 2: 64, 3: 16}  # samples from each edge, at least
+_WEAK = 0.2  # of the pilot λ, so that a true step at the edge is fitted too
+
+FALSE_BOUNDARY = {
+    "periodic": "opposite edges of the data do not meet",
+    "reflect": "the data does not mirror at its edges",
+    "zero": "the data does not fade at its edges",
+}
+
+
+def is_false(observation: Observation, kernel: Kernel, boundary: str | None) -> bool:
+    """Whether Tikhonov's fit leaves far more residual under this boundary than with the scene beyond left free."""
+    if boundary not in FALSE_BOUNDARY or kernel.taps.size == 1:
+        return False
+    values = _rim(observation, kernel)
+    if values.ndim < 3:
+        return _misfits(values, kernel, str(boundary))
+    # The sum of a stack along an axis is blurred by the PSF's sum, and is far quicker to fit.
+    count = [np.count_nonzero(~np.isnan(values), axis) for axis in (0, 1)]
+    return any(
+        _misfits(
+            np.nansum(values, axis) / np.where(count[axis], count[axis], np.nan),
+            Kernel(kernel.taps.sum(axis), kernel.origin[:axis] + kernel.origin[axis + 1 :]),
+            str(boundary),
+        )
+        for axis in (0, 1)
+    )
+
+
+def _misfits(values: Array, kernel: Kernel, boundary: str) -> bool:
+    good = ~np.isnan(values)
+    if good.mean() < 0.3 or min(values.shape[-2:]) < 8 or np.ptp(values[good]) == 0:
+        return False
+    values = values if good.all() else filled(values, good)
+    free, stated = (rough_problem(values, good, kernel, each)[0] for each in ("unknown", boundary))
+    strength = _WEAK * Spectrum(free, 1).pilot_lambda()
+    least = _chi2(free, strength)
+    spans = zip(extents(kernel.taps), values.shape, strict=True)
+    rim = free.count * (1 - math.prod(1 - min(span / 2, n) / n for span, n in spans))
+    return _chi2(stated, strength) - least > THRESHOLDS.boundary_excess * max(rim, 12) * max(least / free.count, 1)
+
+
+def _chi2(problem: Problem, strength: float) -> float:
+    scene, _ = NormalEquations(problem, 1, strength).solve(rough=True)
+    residual = problem.data - problem.blur.apply(scene)
+    return dot(residual, problem.precision(residual))
+
+
+def _rim(observation: Observation, kernel: Kernel) -> Array:
+    """A small frame with the same edges: of a long axis only the ends, with missing samples between them."""
+
+    def gathered(box: tuple[slice, ...]) -> Array:
+        axis = len(box)
+        if axis == len(observation.shape):
+            values = observation.samples(box)
+            return values.mean(axis=-1) if observation.colour else values
+        n, taps = observation.shape[axis], kernel.taps.shape[axis]
+        kept = max(_KEPT[min(len(observation.shape), 3)], 2 * taps)
+        if n <= 4 * kept:
+            return gathered((*box, slice(None)))
+        first, last = gathered((*box, slice(kept))), gathered((*box, slice(n - kept, n)))
+        return np.concatenate([first, np.full_like(first.take(range(taps), axis), np.nan), last], axis)
+
+    return gathered(())

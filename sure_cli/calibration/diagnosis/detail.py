@@ -1,0 +1,79 @@
+"""The finest detail of a signal or a plane, of which a blur leaves little, and its local level."""
+
+import numpy as np
+
+from sure_cli.runtime.arrays import Array
+
+MAD = 0.6745
+"""The median magnitude of a standard normal variable."""
+_BLOCK = {1: 96, 2: 16}
+
+
+def stencil(dimensions: int) -> Array:
+    """A sample less its prediction from those around it, which is exact for a cubic along any axis."""
+    if dimensions == 1:
+        return np.array([1, -4, 6, -4, 1]) / 6
+    line = np.array([0, -1, 2, -1, 0]) / 2
+    return np.outer(line, line)
+
+
+def residual(values: Array) -> Array:
+    """The :func:`stencil` at every sample. In a plane it is blind to whole rows and columns."""
+    if values.ndim == 1:
+        return np.convolve(np.pad(values, 2, "reflect"), stencil(1), "valid")
+    padded = np.pad(values, 1, "reflect")
+    rows = padded[1:-1] - (padded[2:] + padded[:-2]) / 2
+    return rows[:, 1:-1] - (rows[:, 2:] + rows[:, :-2]) / 2
+
+
+def median(values: Array) -> Array:
+    """Over 5 samples of a signal, or 3 × 3 of a plane."""
+    if values.ndim == 1:
+        return np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, 2, "reflect"), 5), axis=-1)
+    # With each column of three sorted, the median is among three numbers. That is ten times quicker than a filter.
+    padded = np.pad(values, 1, "reflect")
+    above, own, below = padded[:-2], padded[1:-1], padded[2:]
+    low, high = np.minimum(np.minimum(above, own), below), np.maximum(np.maximum(above, own), below)
+    middle = _middle(above, own, below)
+    return _middle(
+        np.maximum(np.maximum(low[:, :-2], low[:, 1:-1]), low[:, 2:]),
+        _middle(middle[:, :-2], middle[:, 1:-1], middle[:, 2:]),
+        np.minimum(np.minimum(high[:, :-2], high[:, 1:-1]), high[:, 2:]),
+    )
+
+
+def _middle(first: Array, second: Array, third: Array) -> Array:
+    return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
+
+
+def local_sigma(residuals: Array) -> Array:
+    """The σ of white noise that would leave these residuals, in the roughest of the blocks around each sample."""
+    from scipy import ndimage
+
+    shape = residuals.shape
+    counts = [max(n // _BLOCK[len(shape)], 1) for n in shape]
+    sides = [n // count for n, count in zip(shape, counts, strict=True)]
+    blocks = np.abs(residuals[tuple(slice(count * side) for count, side in zip(counts, sides, strict=True))])
+    blocks = blocks.reshape([n for pair in zip(counts, sides, strict=True) for n in pair])
+    blocks = (blocks if len(shape) == 1 else blocks.swapaxes(1, 2)).reshape(*counts, -1)
+    levels = np.partition(blocks, blocks.shape[-1] // 2)[..., blocks.shape[-1] // 2]
+    levels = np.maximum(levels, (ndimage.uniform_filter(levels, 3) + ndimage.maximum_filter(levels, 3)) / 2)
+    levels /= MAD * np.sqrt(np.sum(stencil(len(shape)) ** 2))
+    for axis, (n, count, side) in enumerate(zip(shape, counts, sides, strict=True)):
+        levels = levels.take(np.minimum(np.arange(n) // side, count - 1), axis)
+    return levels
+
+
+def robust_sigma(values: Array) -> float:
+    """Of values whose mean is zero."""
+    return float(np.median(np.abs(values))) / MAD
+
+
+def around(values: Array, at: tuple[Array, ...], reach: int) -> Array:
+    """A row for each position, with the samples within ``reach`` of it. Edges are mirrored."""
+    indices = []
+    for axis, (centres, n) in enumerate(zip(at, values.shape, strict=True)):
+        offsets = np.arange(-reach, reach + 1).reshape(-1, *(1,) * (values.ndim - axis - 1))
+        index = np.abs(centres.reshape(-1, *(1,) * values.ndim) + offsets)
+        indices.append(np.abs(np.minimum(index, 2 * n - 2 - index)))
+    return values[tuple(indices)].reshape(len(at[0]), (2 * reach + 1) ** values.ndim)

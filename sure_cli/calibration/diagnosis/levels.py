@@ -1,0 +1,171 @@
+"""Values that are no measurement: a code for no data, padding, and the level at which the detector saturates.
+
+They are found once for a slice, a box at a time, so that all its tiles agree.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sure_cli.model.missing import equal_to
+from sure_cli.model.observation import Observation
+from sure_cli.runtime.arrays import Array, Box, Shape, Store, boxes
+from sure_cli.settings import Settings
+
+_BOX = 1 << 20
+_SOLID = {1: 12, 2: 4}  # samples along each axis of a plane, within which padding is constant
+_GROWTH = 6  # samples by which it reaches on into narrow corners
+_FEWEST_LEVELS = 16  # of data that is a measurement and no drawing
+_FAR = 3.0  # times the span of the other values, beyond which a repeated value is a code
+
+
+@dataclass(frozen=True)
+class Levels:
+    nodata: float | None = None
+    code: float | None = None
+    """A no-data value that nobody stated."""
+    padding: float | None = None
+    """It is missing only where it fills an area."""
+    saturation: float | None = None
+
+    def unstated(self, values: Array) -> Array:
+        """Where the code or the padding is, in one channel."""
+        found = equal_to(values, self.code)
+        return found if self.padding is None else found | _areas(equal_to(values, self.padding))
+
+
+class MissingStore:
+    """The mask of an observation together with its levels. Nothing is read until a box is asked for."""
+
+    def __init__(self, observation: Observation, levels: Levels) -> None:
+        self._observation, self._levels = observation, levels
+        self.shape: Shape = observation.data.shape
+
+    def __getitem__(self, box: Box) -> Array:
+        data, mask = self._observation.data[box], self._observation.mask
+        missing = equal_to(data, self._levels.nodata) | by_channel(self._levels, data, self._observation.colour)
+        return missing if mask is None else missing | mask[box]
+
+
+def by_channel(levels: Levels, data: Array, colour: bool) -> Array:
+    """:meth:`Levels.unstated`; in colour, where it holds in every channel."""
+    if not colour:
+        return levels.unstated(data)
+    return np.logical_and.reduce([levels.unstated(data[..., each]) for each in range(3)])[..., None].repeat(3, -1)
+
+
+def find_levels(observation: Observation, settings: Settings) -> Levels:
+    """What was stated, and unless that is ``none``, what the data shows."""
+    nodata, saturation = (None if isinstance(each, str) else each for each in (settings.nodata, settings.saturation))
+    if settings.defects == "keep" or settings.matrix is not None:
+        return Levels(nodata, saturation=saturation)
+    code = padding = None
+    values, counts = _histogram(observation, nodata)
+    if len(values) < _FEWEST_LEVELS:
+        return Levels(nodata, saturation=saturation)
+    if settings.nodata is None:
+        code = _code(values, counts)
+        padding = _padding(observation, float(np.median(np.diff(values))))
+        padding = None if padding == code else padding
+    if settings.saturation is None:
+        kept = ~(equal_to(values, code) | equal_to(values, padding))
+        saturation = _ceiling(values[kept], counts[kept], observation.data[(slice(1),)].dtype)
+    return Levels(nodata, code, padding, saturation)
+
+
+def _histogram(observation: Observation, nodata: float | None) -> tuple[Array, Array]:
+    """Distinct values and their counts: all of the lowest and highest, and a thinned share of the rest, scaled up."""
+    values, counts = [], []
+    stride = max(int(np.prod(observation.data.shape)) >> 18, 1) | 1
+    for box in boxes(observation.data.shape, _BOX):
+        samples = observation.samples(box).ravel()
+        samples = samples[~(np.isnan(samples) | equal_to(samples, nodata))]
+        if samples.size:
+            ends = np.unique([samples.min(), samples.max()])
+            some = samples[::stride]
+            inner, numbers = np.unique(some[(some > ends[0]) & (some < ends[-1])], return_counts=True)
+            values += [ends, inner]
+            counts += [np.array([np.count_nonzero(samples == end) for end in ends]), stride * numbers]
+    if not values:
+        return np.empty(0), np.empty(0)
+    distinct, places = np.unique(np.concatenate(values), return_inverse=True)
+    return distinct, np.bincount(places, np.concatenate(counts))
+
+
+def _code(values: Array, counts: Array) -> float | None:
+    """A repeated negative value far below all others, or one above them that only a float's range explains."""
+    low, high = values[[0, -1]].astype(np.float64)
+    if counts[0] > 2 and low < 0 and values[1] - low > _FAR * (high - values[1]):
+        return float(low)
+    return float(high) if high > 1e30 and high > 1e10 * np.abs(values[:-1]).max() else None
+
+
+def _ceiling(values: Array, counts: Array, dtype: np.dtype) -> float | None:
+    """The highest value, if it is the type's own, or samples pile up on it with no crowd approaching it."""
+    top, below = float(values[-1]), values[:-1].astype(np.float64)
+    if dtype.kind in "iu" and top == np.iinfo(dtype).max:
+        return top
+    if counts[-1] < 4 or counts[-1] <= 3 * np.mean(counts[-9:-1]) + 2:
+        return None
+    # A noiseless plateau piles up too, but is reached ever more slowly.
+    depth = (top - below) / (top - below[0])
+    near, far = counts[:-1][depth < 0.02].sum(), counts[:-1][(depth >= 0.02) & (depth < 0.2)].sum()
+    return top if near < 0.6 * far + 8 or counts[-1] * (top - below[-1]) > 0.02 * near * (top - below[0]) else None
+
+
+def _padding(observation: Observation, step: float) -> float | None:
+    """The commonest value along the edges, if it fills an area there at which the data ends abruptly."""
+    data, dimensions = observation.data, len(observation.shape)
+    edges = [
+        observation.samples((*(slice(None),) * axis, slice(at, at + 1))).ravel()
+        for axis in range(dimensions)[-2:]
+        for at in (0, data.shape[axis] - 1)
+    ]
+    values, counts = np.unique(np.concatenate(edges), return_counts=True, equal_nan=False)
+    if dimensions > 1 and counts.max() < 2 * _SOLID[2]:
+        return None
+    for value in values[np.argsort(-counts, kind="stable")[: 2 if dimensions == 1 else 1]].tolist():
+        if not np.isnan(value) and _ends_abruptly(data, observation.colour, value, step):
+            return float(value)
+    return None
+
+
+def _ends_abruptly(data: Store, colour: bool, value: float, step: float) -> bool:
+    """Clipped shadows and empty counts are flat too, but the data leaves them gradually, or only here and there.
+
+    In a drawing, or a coarse JPEG, what lies beside the area is flat as well.
+    """
+    from scipy import ndimage
+
+    unit = (*(256,) * (len(data.shape) - colour), *(3,) * colour)
+    first, third, ties = [], [], []
+    for box in boxes(data.shape, _BOX, unit):
+        samples = data[box][..., 1] if colour else data[box]
+        area = _areas(equal_to(samples, value), growth=0)
+        if area.any() and not area.all():
+            plane = tuple(range(samples.ndim))[-2:]
+            rings = [ndimage.maximum_filter(area, 2 * reach + 1, axes=plane) for reach in (1, 3, 4)]
+            first.append(np.abs(samples[rings[0] & ~area].astype(np.float64) - value))
+            third.append(np.abs(samples[rings[2] & ~rings[1]].astype(np.float64) - value))
+            ties.append((np.roll(samples, 1, -1) == samples)[rings[2] & ~rings[0]])
+            if sum(map(len, first)) > 2000:
+                break
+    near, far = (np.concatenate([np.empty(0), *each]) for each in (first, third))
+    near, far = near[np.isfinite(near)], far[np.isfinite(far)]
+    if not (near.size and far.size) or np.mean(near == 0) > 0.2 or np.concatenate(ties).mean() > 0.35:
+        return False
+    return bool(np.median(near) > max(0.75 * np.median(far), 2.5 * step))
+
+
+def _areas(equal: Array, growth: int = _GROWTH) -> Array:
+    """Where a plane, or a signal, is true over a solid area."""
+    from scipy import ndimage
+
+    if not equal.any():
+        return equal
+    plane = tuple(range(equal.ndim))[-2:]
+    side = _SOLID[len(plane)] | 1
+    area = ndimage.maximum_filter(ndimage.minimum_filter(equal, side, axes=plane), side, axes=plane)
+    for _ in range(growth if area.any() else 0):
+        area = ndimage.maximum_filter(area, 3, axes=plane) & equal
+    return np.asarray(area)

@@ -1,0 +1,114 @@
+"""Samples that stand out of a signal or a plane more sharply than the blur allows: hot pixels, spikes, cosmic rays.
+
+Two ratios measure sharpness, whatever the brightness. *Thin* is the height over a running median against the relief
+of that median, as in van Dokkum's cosmic-ray rejection; it finds tracks and clumps too. *Lone* is the residual against
+what is left of it nearby once the sample is replaced; it finds a single sample even on a steep edge. Anything over
+about 1.6 samples wide fails both, so a PSF that is stated too wide does not make outliers of the stars.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.calibration.diagnosis import detail
+from sure_cli.calibration.diagnosis.presets import THRESHOLDS
+from sure_cli.runtime.arrays import Array
+
+_REACH = {1: 4, 2: 2}
+_SHARPEST = 12.0  # times the least ratio: a PSF beyond it can make anything
+_TAIL, _DENSE_TAIL = 0.005, 0.08  # the share of the samples that may be outliers without passing for the noise's tail
+_FEWEST_IN_TAIL = 6
+_EDGE = 5.0  # the flank of something bright just beyond the frame is steep, so there an outlier must be sharper
+_PHOTON = 4.0  # times the noise where that is strongest: more than one photon adds where it is dark
+LEAST_SIDE = 8
+
+
+class Sharpness(NamedTuple):
+    thin: float
+    lone: float
+
+    @classmethod
+    def unblurred(cls) -> "Sharpness":
+        return cls(THRESHOLDS.unblurred_margin * THRESHOLDS.thin, THRESHOLDS.unblurred_margin * THRESHOLDS.lone)
+
+    @classmethod
+    def beyond(cls, taps: Array) -> "Sharpness | None":
+        """What no point of light reaches under this blur, or under any plane of it; None if it reaches anything."""
+        planes = np.pad(taps.reshape(-1, *taps.shape[-2:]), [(0, 0), *[(8, 8)] * min(taps.ndim, 2)])
+        own = np.zeros(2)
+        for plane in planes:
+            at = np.nonzero(np.abs(plane) >= 0.3 * np.abs(taps).max())
+            floor = np.full(len(at[0]), 1e-3 * np.abs(taps).max())
+            ratios = _thin(plane, detail.median(plane), at, floor), _lone(detail.residual(plane), at, floor)
+            own = np.maximum(own, np.max(ratios, axis=1, initial=0.0))
+        least = np.array([THRESHOLDS.thin, THRESHOLDS.lone])
+        needed = np.maximum(THRESHOLDS.psf_margin * own, least)
+        needed[needed > _SHARPEST * least] = np.inf
+        return None if np.isinf(needed).all() else cls(*needed.tolist())
+
+
+def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool = False) -> Array:
+    """True at each outlier of a finite array. ``step`` is the least σ: that of rounding, or one count.
+
+    Single photons on a dark ground are as sharp as hot pixels, but belong to the tail of the noise, so an outlier must
+    lie beyond that tail. With ``dense`` the tail is measured further in, and several percent of the samples may.
+    """
+    found = np.zeros(values.shape, bool)
+    residuals, median = detail.residual(values), detail.median(values)
+    sigma = np.maximum(detail.local_sigma(residuals), step)
+    heights = np.abs(values - median) / sigma
+    at = np.nonzero(heights > THRESHOLDS.outlier_sigmas)
+    if not len(at[0]):
+        return found
+    # Salt and pepper is dense, and no tail of noise piles up on the two ends of the range.
+    ends = [values[at] == end for end in (values.min(), values.max())]
+    piled = np.logical_or.reduce([end & (end.sum() >= _FEWEST_IN_TAIL) for end in ends])
+    # The peaks of the scene stand above the median too, but not far against its relief.
+    some = np.unravel_index(np.arange(0, values.size, max(values.size >> 16, 1) | 1), values.shape)
+    usual = (values[some] - median[some]) / np.maximum(sigma[some], _relief(median, some) / 2)
+    above, below = (_beyond_tail(sign * usual, _TAIL / 2, values.size) for sign in (1, -1))
+    least = min(_beyond_tail(np.abs(usual), _DENSE_TAIL, values.size), above, below)
+    bright = np.maximum(above * sigma[at], _PHOTON * float(np.quantile(sigma[some], 0.99)))
+    noise = np.where(piled | dense, least * sigma[at], np.where(values[at] > median[at], bright, below * sigma[at]))
+    thin = _thin(values, median, at, noise / sharpness.thin if math.isfinite(sharpness.thin) else noise)
+    lone = _lone(residuals, at, sigma[at])
+    thin[np.any([(each == 0) | (each == n - 1) for each, n in zip(at, values.shape, strict=True)], axis=0)] /= _EDGE
+    # Mirroring turns a slope at the end of a signal, or at a corner, into a kink.
+    lone[np.all([(each < 2) | (each >= n - 2) for each, n in zip(at, values.shape, strict=True)], axis=0)] = 0
+    found[at] = (np.abs(values[at] - median[at]) > noise) & ((thin > sharpness.thin) | (lone > sharpness.lone))
+    return _with_flanks(found, values, median, heights > THRESHOLDS.outlier_sigmas)
+
+
+def _beyond_tail(some: Array, share: float, size: int) -> float:
+    """The height that noise of this size does not reach, if its tail falls on as it does up to this share."""
+    count = min(max(round(share * some.size), _FEWEST_IN_TAIL), (some.size - 1) // 4)
+    inner, outer = np.partition(some, (-4 * count - 1, -count - 1))[[-4 * count - 1, -count - 1]]
+    further = math.log(count / some.size * size / THRESHOLDS.false_outliers)
+    return max(float(outer + (outer - inner) / math.log(4) * further), THRESHOLDS.outlier_sigmas)
+
+
+def _relief(median: Array, at: tuple[Array, ...]) -> Array:
+    return np.asarray(np.ptp(detail.around(median, at, _REACH[median.ndim]), axis=1))
+
+
+def _thin(values: Array, median: Array, at: tuple[Array, ...], floor: Array) -> Array:
+    return np.asarray(np.abs(values[at] - median[at]) / np.maximum(_relief(median, at), floor))
+
+
+def _lone(residuals: Array, at: tuple[Array, ...], floor: Array) -> Array:
+    reach = _REACH[residuals.ndim]
+    own = np.pad(detail.stencil(residuals.ndim), reach - 2).ravel()
+    left = detail.around(residuals, at, reach) - residuals[at][:, None] * own
+    return np.asarray(np.abs(residuals[at]) / np.maximum(np.sqrt(np.mean(left**2, axis=1)), floor))
+
+
+def _with_flanks(found: Array, values: Array, median: Array, high: Array) -> Array:
+    """A cosmic ray spills into the samples beside it, which on their own would be too faint to count."""
+    from scipy import ndimage
+
+    if not found.any():
+        return found
+    at = np.nonzero(ndimage.maximum_filter(found, 3) & high & ~found)
+    found[at] = _thin(values, median, at, np.full(len(at[0]), np.finfo(np.float32).tiny ** 0.5)) > 1
+    return found

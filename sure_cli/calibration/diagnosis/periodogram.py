@@ -1,0 +1,142 @@
+"""How likely the data's spectrum is under a blur.
+
+The periodogram is fitted as (|H|² + ε²)·P + noise, with the scene's P free in each cell of a polar grid, up to a
+ceiling. So a blur is judged only by its dips within a cell, and by how sharp the scene would have to be.
+"""
+
+import itertools
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.calibration.diagnosis.rough import completed
+from sure_cli.model import fourier
+from sure_cli.model.missing import filled
+from sure_cli.model.noise import Noise
+from sure_cli.model.noise_model import NoiseModel, texture
+from sure_cli.model.psf import Kernel, extents
+from sure_cli.runtime.arrays import Array, Shape
+
+_SIDES = {1: 1 << 13, 2: 256}
+_TAILS = 6.0  # a scene's spectrum has peaks, so the fit takes heavier tails than the exponential's
+_MOST_MISSING = 0.5
+
+
+class SpectralFit(NamedTuple):
+    cost: float
+    """The negative log-likelihood."""
+    heights: Array
+    """P|L|² in each cell."""
+    noise: float
+    """The noise's variance, over what the noise model says."""
+
+
+class Periodogram:
+    """Of the busiest crop of a signal or a plane, in units of its noise."""
+
+    def __init__(self, data: Array, model: NoiseModel) -> None:
+        self.grid = grid = data.shape
+        self._lines = [np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in grid]
+        window = reduce(np.multiply.outer, self._lines)
+        self.level = max(float(np.average(model.variance(data), weights=window**2)), 1e-12 * np.ptp(data) ** 2)
+        self.texture = float(np.average(texture(data), weights=window**2))
+        self.roughness, self.cells = fourier.roughness(grid, 1), _cells(grid)
+        # The gradient's spectrum is nearly flat, so a gentle window, which blurs the dips least, leaks little.
+        slopes = np.array([np.diff(data, axis=axis, append=data.take([-1], axis)) for axis in range(data.ndim)])
+        power = fourier.power(fourier.forward(slopes * window, grid)).sum(axis=0)
+        power /= np.maximum(self.roughness, 1e-12) * (np.sum(window**2) * self.level)
+        correlation = model.correlation if model.correlation is None or model.correlation.ndim == data.ndim else None
+        colour = np.broadcast_to(Noise(grid, 1.0, correlation).spectrum(grid), power.shape)
+        used = np.flatnonzero(np.sqrt(self.roughness) > 6 * 2 * np.pi / max(grid))
+        self._used = used[:: max(1, len(used) // 10000) | 1]
+        self._seen, self._floor, self._cell, self._rough = (
+            each.ravel()[self._used] for each in (power, colour, self.cells, self.roughness)
+        )
+        self._free_noise = model.measured_spectrum
+        self.crowding = max(len(self._used) * 2 * 1.5**data.ndim / data.size, 1)
+        """The window ties neighbouring frequencies together, so dense samples count for so many times less."""
+
+    @classmethod
+    def of(cls, values: Array, kernel: Kernel, model: NoiseModel) -> "Periodogram | None":
+        """None for a frame that is too small against the blur, or mostly missing, to tell anything."""
+        if values.ndim > 2:
+            values = max(values.reshape(-1, *values.shape[-2:]), key=lambda plane: _variation(np.diff(plane)))
+        if values.size < 256:
+            return None
+        data = _busiest(values, max(_SIDES[values.ndim], 4 * max(kernel.taps.shape[-2:]))).astype(np.float64)
+        present, spans = ~np.isnan(data), extents(kernel.taps)[-2:]
+        if present.mean() < _MOST_MISSING or any(span > n / 2 for span, n in zip(spans, data.shape, strict=True)):
+            return None
+        if not present.all():
+            if kernel.taps.ndim > 2:
+                return None
+            data = np.where(present, data, completed(filled(data, present), present, kernel))
+        return cls(data, model) if np.ptp(data) else None
+
+    def passed(self, taps: Array) -> Array:
+        """|H|² over its peak, as this periodogram sees it. Of a 3-D blur, the most at any axial frequency."""
+        grid, windows = self.grid, self._lines
+        whole = (*(2 * n for n in taps.shape[: -len(grid)]), *grid)
+        power = fourier.power(
+            fourier.transfer(taps, (0,) * taps.ndim, whole, np.float64 if whole == grid else np.float32)
+        )
+        lags = fourier.inverse(power.reshape(-1, *power.shape[-len(grid) :]).max(axis=0).astype(np.float64), grid)
+        overlaps = [np.fft.irfft(np.abs(np.fft.rfft(each)) ** 2, len(each)) / np.sum(each**2) for each in windows]
+        passed = fourier.forward(lags * reduce(np.multiply.outer, overlaps), grid).real
+        return np.maximum(passed / passed.max(), 1e-14).ravel()[self._used]
+
+    def fit(self, passed: Array, error: float, steepest: float) -> SpectralFit:
+        """With ε² = ``error``, and P|L|² at most ``steepest`` times what the well-passed frequencies show."""
+        usual = float(np.mean((self._seen * self._rough / passed)[passed > 0.2 * passed.max()]))
+        shape = (passed + error) / self._rough
+        return _fit(self._seen, shape, self._floor, self._cell, steepest * usual, self._free_noise)
+
+
+def _variation(values: Array) -> float:
+    present = values[~np.isnan(values)]
+    return float(present.std(dtype=np.float64)) * present.size if present.size else 0.0
+
+
+def _busiest(values: Array, side: int) -> Array:
+    """Of a few crops, the one that varies most."""
+    starts = [sorted({max(n - side, 0) * share // 4 for share in (1, 2, 3)}) for n in values.shape]
+    crops = [values[tuple(slice(at, at + side) for at in corner)] for corner in itertools.product(*starts)]
+    return max(crops, key=lambda crop: _variation(crop[(slice(None, None, 8),) * crop.ndim]))
+
+
+def _cells(grid: Shape) -> Array:
+    """Half octaves of frequency, by eighths of a half turn."""
+    frequencies = fourier.frequencies(grid)
+    radius = np.sqrt(sum(w**2 for w in frequencies))
+    rings = np.floor(-2 * np.log2(np.maximum(radius / np.pi, 1e-4) / 2)).astype(int)
+    if len(grid) == 1:
+        return rings
+    return rings * 8 + np.round(np.arctan2(*frequencies) * 8 / np.pi).astype(int) % 8
+
+
+def _fit(seen: Array, shape: Array, floor: Array, cell: Array, ceiling: float, free_noise: bool) -> SpectralFit:
+    """The likeliest seen ≈ heights[cell]·shape + noise·floor, by multiplicative updates.
+
+    With ``free_noise`` the noise too has a level for each cell, so that the errors of a rough noise model do not pass
+    for the PSF's.
+    """
+    heights = np.bincount(cell, np.maximum(seen - floor, 0.1 * floor)) / np.maximum(np.bincount(cell, shape), 1e-300)
+    heights, noise = np.minimum(heights, ceiling), 1.0
+    shares = np.ones(len(heights))
+    for _ in range(10):
+        floor = floor * shares[cell]
+        model = heights[cell] * shape + noise * floor
+        pull = (_TAILS + 1) * seen / ((_TAILS - 1) * model + seen)
+        own, other = shape / model, floor / model
+        heights = np.minimum(
+            heights * np.bincount(cell, own * pull) / np.maximum(np.bincount(cell, own), 1e-300), ceiling
+        )
+        if free_noise:
+            shares = np.bincount(cell, other * pull) / np.maximum(np.bincount(cell, other), 1e-300)
+        else:
+            noise *= float(np.sum(other * pull) / np.sum(other))
+    model = heights[cell] * shape + noise * floor
+    return SpectralFit(
+        float(np.sum(np.log(model) + (_TAILS + 1) * np.log1p(seen / ((_TAILS - 1) * model)))), heights, noise
+    )

@@ -1,0 +1,30 @@
+"""The thresholds of the diagnosis. `benchmarks/defects.py` measures how often they raise a false alarm."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    outlier_sigmas: float = 6.5
+    """The least height of an outlier. It rises where the noise has a longer tail than a Gaussian's."""
+    false_outliers: float = 0.003
+    """How many samples of a slice may pass that height by chance, were the tail exponential."""
+    thin: float = 2.0
+    """The least ratio of an outlier's height to the relief around it. A Gaussian spot of σ = 0.7 has 1.8."""
+    lone: float = 7.5
+    """The least ratio of its residual to what is left around it once it is gone. That spot has 6."""
+    psf_margin: float = 1.5
+    """Under a blur both ratios must also be so many times those of the PSF itself."""
+    unblurred_margin: float = 2.0
+    """With no blur to go by, the scene may be sharp, and both are raised by this."""
+    stripe_ratio: float = 2.5
+    """What the two halves of a frame share in their profiles, over what they do not."""
+    stripe_sigmas: float = 0.3
+    """Weaker stripes are removed on request, but are not worth a warning."""
+    hum_ratio: float = 30.0
+    """The height of a line over the median of the periodogram around it. Noise passes that once in 10⁹."""
+    boundary_excess: float = 2.0
+    """What the stated boundary may add to the residual for each sample of the rim, in that of any sample."""
+
+
+THRESHOLDS = Thresholds()

@@ -1,0 +1,116 @@
+"""How far the data departs from the blur that it is said to have, and which milder blur it would bear.
+
+An error E in the transfer function adds Eθ to the data, which acts as noise of the spectrum |E|²P, P being the
+scene's. It shows where |H|² is near zero and the data is not. That describes a blur of the right size and a slightly
+wrong shape. One that is too wide over-sharpens what it does pass, however much noise is allowed for.
+"""
+
+import math
+from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.calibration.diagnosis.periodogram import Periodogram
+from sure_cli.model import fourier
+from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.psf import Kernel, extents
+from sure_cli.runtime.arrays import Array
+
+_EVIDENCE = {1: 480.0, 2: 48.0}  # in log-likelihood. A chirp or a tone is far from the smooth spectrum that is fitted.
+_ERRORS = np.geomspace(1e-5, 0.3, 10)  # ε², as a share of the peak of |H|²
+_STEEPEST = 30.0  # P|L|² may rise to so many times what the well-passed frequencies show
+_LIKELIER = 2.0
+_PLAUSIBLE = 30.0  # log-likelihood below the best
+_FADING = 0.5  # the |L|² below which E fades as fast as the scene grows, since the sum of a PSF is right
+_LAGS = 12
+_SCALES = np.geomspace(0.97, 0.12, 44)
+_SAFE = 1.0  # as _STEEPEST, for the blur to fall back on
+
+
+class Mismatch(NamedTuple):
+    error: float
+    """ε: the error of the transfer function, as a share of its peak."""
+    covariance: Array
+    """The autocovariance of Eθ, with odd sizes and lag zero in the centre."""
+    texture: float
+    """The mean :func:`texture` of the data at which Eθ is that strong."""
+    floor: float
+    """The variance of the noise proper."""
+
+    def added_to(self, model: NoiseModel, white: NoiseModel, level: float) -> NoiseModel:
+        """A model that counts Eθ as noise. ``level`` is the mean variance under ``model``."""
+        if level > 1.5 * self.floor and model.source == "estimated":
+            model, level = white, float(white.sigma) ** 2  # what seemed to grow with brightness was Eθ
+        own = np.ones((1,) * self.covariance.ndim) if model.correlation is None else model.correlation
+        shape = np.maximum(own.shape, self.covariance.shape)
+        parts = [
+            np.pad(part, [((n - k) // 2,) * 2 for n, k in zip(shape, part.shape, strict=True)])
+            for part in (own * level, self.covariance)
+        ]
+        extra = float(self.covariance.max())
+        return replace(
+            model, correlation=np.add(*parts) / (level + extra), psf_error=self.error, per_texture=extra / self.texture
+        )
+
+
+def is_contradicted(periodogram: Periodogram, kernel: Kernel) -> bool:
+    """Whether the data speaks clearly for an error."""
+    passed, enough = periodogram.passed(kernel.taps), _EVIDENCE[len(periodogram.grid)] * periodogram.crowding
+    exact = periodogram.fit(passed, 0.0, _STEEPEST).cost
+    return all(
+        min(periodogram.fit(passed, error, _STEEPEST).cost for error in errors) <= exact - needed
+        for errors, needed in ((_ERRORS[3::2], enough / 2), (_ERRORS, enough))
+    )
+
+
+def find_mismatch(periodogram: Periodogram, kernel: Kernel) -> Mismatch | None:
+    """The error of a blur that :func:`is_contradicted`; None if it adds little, or the frame is too small to tell."""
+    grid, level = periodogram.grid, periodogram.level
+    if kernel.taps.ndim > 2 or any(extent > n / 5 for extent, n in zip(extents(kernel.taps), grid, strict=True)):
+        return None
+    # With the blur known to be wrong, the scene no longer gets the benefit of the doubt.
+    # Too small an error does far more harm than too large a one, so the largest plausible one is taken.
+    passed = periodogram.passed(kernel.taps)
+    fits = {error: periodogram.fit(passed, error, _LIKELIER) for error in np.geomspace(_ERRORS[0], _ERRORS[-1], 28)}
+    least = min(each.cost for each in fits.values())
+    error = max(error for error, each in fits.items() if each.cost <= least + _PLAUSIBLE)
+    best, cells = fits[error], periodogram.cells
+    heights = np.pad(best.heights, (0, cells.max() + 1 - len(best.heights)))
+    covariance = fourier.inverse(error * level * heights[cells] / np.maximum(periodogram.roughness, _FADING), grid)
+    lags = [np.arange(-min(_LAGS, (n - 1) // 2), min(_LAGS, (n - 1) // 2) + 1) for n in grid]
+    smooth = reduce(np.multiply.outer, [np.exp(-((2.5 * lag / _LAGS) ** 2)) for lag in lags])
+    if covariance.flat[0] < 0.1 * best.noise * level:
+        return None
+    return Mismatch(math.sqrt(error), covariance[np.ix_(*lags)] * smooth, periodogram.texture, best.noise * level)
+
+
+def bearable_scale(periodogram: Periodogram, kernel: Kernel) -> float:
+    """The largest scale at which a blur that :func:`is_contradicted` fits the data.
+
+    It is 1 where the data shows the blur's own dips, so that its size is right.
+    """
+    passed = periodogram.passed(kernel.taps)
+    stated = min(periodogram.fit(passed, error, _LIKELIER).cost for error in _ERRORS[:-2])
+    scales = [*_SCALES[:: 1 if kernel.taps.ndim < 3 else 3], 0.0]
+    narrower = [periodogram.passed(narrowed(kernel, scale).taps) for scale in scales]
+    costs = np.array([periodogram.fit(each, 1e-7, _SAFE).cost for each in narrower])
+    if stated < min(periodogram.fit(each, 1e-7, _LIKELIER).cost for each in narrower[::2]) - _PLAUSIBLE:
+        return 1.0
+    return float(scales[int(np.argmax(costs <= costs.min() + _PLAUSIBLE * periodogram.crowding))])
+
+
+def narrowed(kernel: Kernel, scale: float) -> Kernel:
+    """The same shape and sum at a smaller size about the origin. Each sample takes the weight of the area it covers."""
+    from scipy.interpolate import PchipInterpolator
+
+    taps, origin = kernel.taps, []
+    for axis, (n, centre) in enumerate(zip(kernel.taps.shape, kernel.origin, strict=True)):
+        before, after = (math.ceil(scale * reach) for reach in (centre, n - 1 - centre))
+        edges = (np.arange(-before, after + 2) - 0.5) / max(scale, 1e-9) + centre + 0.5
+        sums = np.cumsum(np.insert(taps, 0, 0, axis), axis)
+        with np.errstate(over="ignore", divide="ignore"):  # slopes that are all but zero
+            taps = np.diff(PchipInterpolator(np.arange(n + 1), sums, axis)(edges.clip(0, n)), axis=axis)
+        origin.append(before)
+    return replace(kernel, taps=taps, origin=tuple(origin), parameters=kernel.parameters | {"scale": round(scale, 3)})

@@ -1,0 +1,113 @@
+"""Hold what is left of the data against the stated boundary and blur, and fall back as far as it demands."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sure_cli.calibration.diagnosis import boundary
+from sure_cli.calibration.diagnosis.periodogram import Periodogram
+from sure_cli.calibration.diagnosis.psf_error import bearable_scale, find_mismatch, is_contradicted, narrowed
+from sure_cli.calibration.noise.simple import fit_simple
+from sure_cli.model.blur import Convolution
+from sure_cli.model.colour import ColourModel
+from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.observation import Observation
+from sure_cli.model.problem import Problem
+from sure_cli.model.psf import Kernel
+from sure_cli.risk.spectral import Spectrum
+from sure_cli.runtime.arrays import Array, thinned
+from sure_cli.settings import Settings
+
+_FAINT = 0.05  # of the mean of a spectrum
+_LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
+
+
+def reviewed_boundary(
+    observation: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool
+) -> tuple[Settings, tuple[str, ...]]:
+    """The settings to go on with, and a warning. Only an ``adaptive`` method drops a boundary that is false."""
+    if kernel is None or not boundary.is_false(observation, kernel, settings.boundary):
+        return settings, ()
+    cause = f"--boundary is {settings.boundary}, but {boundary.FALSE_BOUNDARY[str(settings.boundary)]}"
+    if not adaptive:
+        return settings, (f"{cause}, so the result rings. Drop it.",)
+    return replace(settings, boundary="unknown"), (f"{cause}, so the scene was taken to go on beyond them. Drop it.",)
+
+
+def narrower_blur(observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel) -> Kernel | None:
+    """The blur at the size that the data bears, with a warning; None if the data bears it as it is."""
+    channels = _channels(observation, noise)
+    values, model = channels[len(channels) // 2]
+    periodogram = _contradiction(values, kernel, model)
+    if periodogram is None or (scale := bearable_scale(periodogram, kernel)) == 1:
+        return None
+    used = f"It was used at {scale:.0%} of its size" if scale else "No size of it fits, so only noise was removed"
+    warning = (
+        f"The data is sharper than {_name(settings, values)} allows. {used}. Check its width and direction: "
+        "widths are in samples, and a Gaussian's is its standard deviation."
+    )
+    return replace(narrowed(kernel, scale), warnings=(*kernel.warnings, warning))
+
+
+def with_psf_error(
+    observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel, adaptive: bool
+) -> ColourModel:
+    """Warn of a blur whose shape does not fit, and count its error as noise, unless method and noise were fixed."""
+    models = tuple(
+        _checked(values, model, settings, kernel, adaptive) for values, model in _channels(observation, noise)
+    )
+    return replace(noise, models=models) if noise.models else replace(noise, own=(*models, *noise.own[1:]))
+
+
+def unexplained_noise(problem: Problem) -> float:
+    """The white noise, in that of the model, that would cover what no other cause explains; 0 if there is little."""
+    blurred = isinstance(problem.blur, Convolution) and problem.blur.taps.size > 1
+    if not blurred or problem.needs_dense or not 0 < problem.count <= _LARGEST:
+        return 0.0
+    spectrum, noise = Spectrum(problem, 1), problem.noise
+    if problem.observed is not None:  # the rough filling of the holes is no detail of the data
+        spectrum.complete(10 * spectrum.least_lambda or spectrum.pilot_lambda())
+    inflation, power = spectrum.variance_inflation(), problem.convolution.power
+    silent = power <= np.quantile(thinned(power), 0.1)
+    heard = float(np.mean(np.broadcast_to(spectrum.noise_spectrum, power.shape), where=silent))
+    # The window favours the middle of the frame, where the noise may well be above its mean. Where the model leaves
+    # next to no noise it is least sure, and a little more costs nothing.
+    least = 1.0 if heard < _FAINT else 3 * np.max(noise.variance) / noise.level
+    return (inflation - 1) * min(heard * (2 if heard < _FAINT else 1), 1) if inflation > least else 0.0
+
+
+def _channels(observation: Observation, noise: ColourModel) -> list[tuple[Array, NoiseModel]]:
+    """Each channel with its model; or the luminance, where the components have their own."""
+    if noise.models:
+        return [(each.samples(), model) for each, model in zip(observation.channels(), noise.models, strict=True)]
+    assert noise.basis is not None and noise.own[0] is not None
+    return [(observation.samples() @ noise.basis[0], noise.own[0])]
+
+
+def _contradiction(values: Array, kernel: Kernel, model: NoiseModel) -> Periodogram | None:
+    if np.ndim(model.sigma) or kernel.taps.size == 1:
+        return None
+    periodogram = Periodogram.of(values, kernel, model)
+    return periodogram if periodogram and is_contradicted(periodogram, kernel) else None
+
+
+def _name(settings: Settings, values: Array) -> str:
+    return settings.blur_name or ("the kernel" if values.ndim == 1 else "the PSF")
+
+
+def _checked(values: Array, model: NoiseModel, settings: Settings, kernel: Kernel, adaptive: bool) -> NoiseModel:
+    periodogram = _contradiction(values, kernel, model)
+    if periodogram is None or (mismatch := find_mismatch(periodogram, kernel)) is None:
+        return model
+    cause = f"The residual is not noise-like: the true blur differs from {_name(settings, values)} by about "
+    cause += f"{mismatch.error:.0%}, or compression has changed the data."
+    if not adaptive and (settings.noise != "auto" or model.source != "estimated"):
+        return replace(
+            model, warnings=(*model.warnings, f"{cause} Expect ringing; check the blur, or use --method auto.")
+        )
+    outlook = "a truer blur would restore more" if mismatch.error < 0.4 else "even so, do not trust the result"
+    simple = model.source == "estimated" and not model.measured_spectrum
+    white = fit_simple(values, "gaussian", settings, kernel).white if simple else model
+    sample = values[(slice(None, None, 4),) * values.ndim]
+    model = mismatch.added_to(model, white, float(np.nanmean(model.variance(sample))))
+    return replace(model, warnings=(*model.warnings, f"{cause} That is treated as extra noise; {outlook}."))

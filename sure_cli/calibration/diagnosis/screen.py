@@ -1,0 +1,227 @@
+"""Set aside the samples of a slice or a tile that break the model, before anything is learnt from it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sure_cli.calibration.diagnosis import lines
+from sure_cli.calibration.diagnosis.findings import Cause, Defects, counted, together
+from sure_cli.calibration.diagnosis.hum import find_hum
+from sure_cli.calibration.diagnosis.levels import Levels, by_channel
+from sure_cli.calibration.diagnosis.outliers import LEAST_SIDE, Sharpness, find_outliers
+from sure_cli.calibration.diagnosis.presets import THRESHOLDS
+from sure_cli.calibration.diagnosis.rough import completed
+from sure_cli.calibration.noise.storage import quantisation_step
+from sure_cli.model.missing import equal_to, filled, inpainted
+from sure_cli.model.observation import Observation
+from sure_cli.model.psf import Kernel, extents
+from sure_cli.runtime.arrays import Array, Box, Index, thinned
+from sure_cli.settings import Settings
+
+_STOPPED = 0.05  # of the blur's peak response, below which a tone has not come through it
+_NOISE_OPTIONS = ("gain", "offset", "looks", "covariance")
+
+
+def is_hands_off(observation: Observation, settings: Settings, adaptive: bool) -> bool:
+    """A fixed method under noise that was given returns just what its formula does, unless told of defects."""
+    given = observation.sigma is not None or observation.noise_sample is not None
+    return settings.defects is None and not adaptive and (given or any(map(settings.given, _NOISE_OPTIONS)))
+
+
+def is_conversion(observation: Observation, settings: Settings) -> bool:
+    """``denoise --sigma 0`` changes nothing that was not asked for."""
+    plain = settings.task == "denoise" and settings.defects != "remove"
+    return plain and observation.sigma is not None and not np.ndim(observation.sigma) and observation.sigma == 0
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    observation: Observation
+    """Without stripes or hum, and with all that was set aside missing."""
+    original: Array
+    causes: Array
+    patterns: Defects
+    """The stripes and the hum."""
+    floor: tuple[Array, float] | None = None
+    """Where the result is known to be no lower than this."""
+
+    def defects(self, core: Box = ()) -> Defects:
+        return together([counted(self.causes[core]), self.patterns])
+
+    def finished(self, estimate: Array, settings: Settings) -> Array:
+        """The estimate with missing samples as they were, or else with its wide holes closed smoothly."""
+        if settings.matrix is not None:
+            return estimate
+        if self.floor is not None:
+            np.maximum(estimate, self.floor[1], out=estimate, where=self.floor[0])
+        missing = (self.causes == Cause.MISSING) | (self.causes == Cause.PADDING)
+        if not settings.fill:
+            np.copyto(estimate, self.original, where=missing)
+        elif missing.any():
+            for index in _channels(self.observation):
+                estimate[index] = _closed(estimate[index], missing[index])
+        return estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """The rules for one slice. They are small, and travel with each tile."""
+
+    settings: Settings
+    kernel: Kernel | None
+    levels: Levels
+    hands_off: bool
+    warnings: tuple[str, ...] = ()
+
+    def __call__(self, observation: Observation) -> Screened:
+        """``observation`` is in memory."""
+        data, values = observation.data[()], observation.samples()
+        causes = np.where(np.isnan(values) | equal_to(data, self.levels.nodata), Cause.MISSING, 0).astype(np.uint8)
+        padding = by_channel(self.levels, data, observation.colour) & (causes == 0)
+        causes[padding] = Cause.KEPT_PADDING if self.hands_off else Cause.PADDING
+        patterns: list[Defects] = []
+        searched = self.settings.defects != "keep" and self.settings.matrix is None
+        if searched and not is_conversion(observation, self.settings):
+            values = np.array(values)
+            for index in _channels(observation):
+                patterns += self._search(values[index], causes[index])
+        aside = (causes > 0) & (causes < Cause.KEPT_PADDING)
+        floor = None
+        if self.levels.saturation is not None:
+            values, floor = self._saturated(observation, values, causes, aside)
+        changed = floor is not None or any(each.get("removed") for part in patterns for each in part.values())
+        cleaned = replace(observation, data=values if changed else data, mask=aside if aside.any() else None)
+        return Screened(cleaned, data, causes, together(patterns), floor)
+
+    def _removes(self, certain: bool) -> bool:
+        return self.settings.defects == "remove" or (certain and not self.hands_off)
+
+    @cached_property
+    def _sharpness(self) -> Sharpness | None:
+        return None if self.kernel is None else Sharpness.beyond(self.kernel.taps)
+
+    @cached_property
+    def _line_sharpness(self) -> list[Sharpness | None]:
+        """For rows and for columns: the blur of a line, across it."""
+        if self.kernel is None:
+            return [None, None]
+        plane = self.kernel.taps.reshape(-1, *self.kernel.taps.shape[-2:])
+        plane = plane[np.abs(plane).max(axis=(1, 2)).argmax()]
+        return [Sharpness.beyond(plane.sum(axis=axis)) for axis in (1, 0)]
+
+    def _search(self, values: Array, causes: Array) -> list[Defects]:
+        """Mark the outliers and lines of one channel, and take off its stripes or hum, in place."""
+        present = thinned(values)[thinned(causes) == 0]
+        if present.size < 2:
+            return []
+        step = quantisation_step(present) or max(1e-4 * float(np.ptp(np.quantile(present, (0.02, 0.98)))), 1e-30)
+        step = max(step, 4 * float(np.spacing(np.median(np.abs(present)))))
+        patterns = []
+        for at in np.ndindex(values.shape[:-2]):
+            if (causes[at] == 0).any():
+                patterns += self._search_plane(values[at], causes[at], step)
+        return patterns
+
+    def _search_plane(self, values: Array, causes: Array, step: float) -> list[Defects]:
+        patterns = []
+        for turned in (False, True) if values.ndim == 2 else ():
+            rows, marks, sharpness = (
+                *(each.T if turned else each for each in (values, causes)),
+                self._line_sharpness[turned],
+            )
+            cause = Cause.LINE if self._removes(sharpness is not None) else Cause.KEPT_LINE
+            plane = _finite(rows, marks)
+            if (bad := lines.find_bad_rows(plane, sharpness, step) & (marks == 0)).any():
+                marks[bad] = cause
+                plane = _finite(rows, marks)
+            if (stripes := lines.find_stripes(plane, marks == 0)) is None:
+                continue
+            if stripes.in_sigmas > THRESHOLDS.stripe_sigmas or self.settings.defects == "remove":
+                removed = self._removes(sharpness is not None and stripes.is_sharp)
+                rows -= removed * stripes.offsets[:, None].astype(rows.dtype)
+                found = {"lines": "columns" if turned else "rows", "amplitude": float(stripes.offsets.std())}
+                patterns.append({"stripes": found | {"removed": removed}})
+        if values.ndim == 1:
+            patterns += self._without_hum(values, causes)
+        self._mark_outliers(values, causes, step)
+        return patterns
+
+    def _without_hum(self, values: Array, causes: Array) -> list[Defects]:
+        patterns = []
+        for tone in find_hum(_finite(values, causes), causes == 0):
+            removed = self._removes(self.kernel is not None and _response(self.kernel.taps, tone.frequency) < _STOPPED)
+            values -= removed * tone.wave.astype(values.dtype)
+            patterns.append({"hum": {"frequency": tone.frequency, "amplitude": tone.amplitude, "removed": removed}})
+        return patterns
+
+    def _mark_outliers(self, values: Array, causes: Array, step: float) -> None:
+        """In rounds, since a tall outlier hides a lower one beside it."""
+        if min(values.shape) < LEAST_SIDE:
+            return
+        asked = self.settings.defects == "remove"
+        cause = Cause.OUTLIER if self._removes(self._sharpness is not None) else Cause.KEPT_OUTLIER
+        sharpness = self._sharpness or (Sharpness(THRESHOLDS.thin, THRESHOLDS.lone) if asked else Sharpness.unblurred())
+        for _ in range(3):
+            found = find_outliers(_finite(values, causes), sharpness, step, dense=asked) & (causes == 0)
+            if cause == Cause.KEPT_OUTLIER and values.ndim == 2:  # many a photograph has a ragged frame
+                found[[0, 1, -2, -1]] = found[:, [0, 1, -2, -1]] = False
+            if not found.any():
+                return
+            causes[found] = cause
+
+    def _saturated(
+        self, observation: Observation, values: Array, causes: Array, aside: Array
+    ) -> tuple[Array, tuple[Array, float] | None]:
+        """The values with the saturated ones raised, and the floor of the result. Marks ``causes`` and ``aside``.
+
+        A saturated sample says only that the light was at least the limit. Where the others predict less, that binds,
+        and the limit is its best value. Elsewhere the fit is the same as if it were missing.
+        """
+        from scipy import ndimage
+
+        limit, kernel = float(self.levels.saturation or 0), self.kernel
+        saturated = (observation.data[()] >= limit) & (causes == 0)
+        if self.settings.matrix is not None:
+            aside |= saturated
+        treated = kernel is not None and (not self.hands_off or self.settings.saturation is not None)
+        untreated = not treated and self.settings.blur is not None
+        causes[saturated] = Cause.KEPT_SATURATED if untreated else Cause.SATURATED
+        if kernel is None or not treated or not saturated.any():
+            return values, None
+        values, inside = np.array(values), np.zeros_like(saturated)
+        sides = [2 * round(extent) + 1 for extent in extents(kernel.taps)]
+        for index in _channels(observation):
+            own, good = saturated[index], ~aside[index]
+            if own.any() and (good & ~own).any() and min(own.shape[-2:]) > 2:
+                predicted = completed(_finite(values[index], ~good), good & ~own, kernel)
+                values[index][own] = np.maximum(predicted[own], limit)
+                inside[index] = ndimage.minimum_filter(own, sides)
+        free = saturated & (values > limit)
+        # A colour is missing as a whole, so one channel that saturates is given its prediction instead.
+        aside |= free.all(axis=-1, keepdims=True) if observation.colour else free
+        return values, (inside, limit / (float(kernel.taps.sum()) or 1.0))
+
+
+def _channels(observation: Observation) -> list[Index]:
+    return [(..., each) for each in range(3)] if observation.colour else [(...,)]
+
+
+def _finite(values: Array, causes: Array) -> Array:
+    """With every marked sample filled from its neighbours."""
+    good = causes == 0
+    return values if good.all() else filled(values, good) if good.any() else np.zeros_like(values)
+
+
+def _response(taps: Array, frequency: float) -> float:
+    """|H| at this many cycles per sample, over its peak."""
+    own = abs(np.sum(taps * np.exp(-2j * np.pi * frequency * np.arange(len(taps)))))
+    return float(own / np.abs(np.fft.rfft(taps, 8 * len(taps))).max())
+
+
+def _closed(estimate: Array, missing: Array) -> Array:
+    """The methods reach a few samples into a hole. Beyond that it is filled smoothly from its rim."""
+    from scipy import ndimage
+
+    deep = ndimage.minimum_filter(missing, 3) | np.isnan(estimate)
+    return inpainted(estimate, ~deep) if deep.any() and not deep.all() else estimate

@@ -1,0 +1,60 @@
+"""A bright object on a dark field must not be ringed by anything darker than the field.
+
+Linear filters dig such a halo, above all under a widefield PSF, whose haze may leave no part of the frame unlit.
+"""
+
+import numpy as np
+
+from sure_cli.methods.auto.detector import Detector
+from sure_cli.model import fourier
+from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Array, thinned
+
+_FIELD = 0.1  # the darkest share of the data, which stands for the field
+_DARK_FIELD = 0.2  # of the way from there to the brightest light: where the median lies at most
+_DEEP, _HALO = 5.0, 0.005  # so many σ below the field, over such a share of the frame, is a halo
+_STEPS = 40
+_WEAKER = 0.3  # of the pilot λ
+_DATA_RHO, _BOUND_RHO = 0.3, 3.0  # the second in λσ²
+_RELAXATION = 1.8
+
+
+def find_floor(problem: Problem, estimate: Array) -> float | None:
+    """The level of the field, if the data is light on a dark field and the estimate has a halo below that."""
+    from scipy import ndimage
+
+    smooth = ndimage.gaussian_filter(problem.data, 2.0)
+    low, middle, high = np.quantile(thinned(smooth), (_FIELD, 0.5, 0.999))
+    field = problem.masked(smooth <= low)
+    if middle - low > _DARK_FIELD * (high - low) or not field.any():
+        return None
+    # The field's haze is no part of the scene, so its level is read from the estimate.
+    level = min(float(np.median(estimate[field])), float(np.quantile(smooth[field], 0.1)) / problem.blur.gain)
+    sigma = np.sqrt(np.mean(np.broadcast_to(problem.noise.variance, field.shape), where=field)) / problem.blur.gain
+    return level if np.mean(estimate < level - _DEEP * sigma) > _HALO else None
+
+
+def above_floor(problem: Problem, estimate: Array, floor: float, pilot_lambda: float) -> Array:
+    """The θ ≥ floor with the least ‖H(θ − θ̂)‖² + λσ²‖L(θ − θ̂)‖², by ADMM.
+
+    Clipping would leave a rim in the residual. This moves what the blur hides instead.
+    """
+    from scipy import ndimage
+
+    blur, dtype = problem.convolution, problem.data.dtype.type
+    grid, start = blur.grid, blur.mirror((estimate - floor).astype(dtype))
+    # The scene beyond the frame is not at hand, so the data says what a mirrored one gets wrong.
+    predicted = Detector(problem).forth(estimate)
+    predicted = predicted + ndimage.gaussian_filter(problem.masked(problem.data - predicted), 3.0)
+    target, seen = blur.embed((predicted - floor * blur.gain).astype(dtype)), blur.embed(np.ones(blur.shape, dtype))
+    weight = _WEAKER * pilot_lambda * problem.noise.level
+    penalty, rho = fourier.roughness(grid, 1, dtype) * dtype(weight), dtype(_BOUND_RHO * weight)
+    inverse, pull = 1 / (_DATA_RHO * blur.power + penalty + rho), penalty * fourier.forward(start, grid)
+    bound, data = start, fourier.filtered(start, blur.transfer, grid)
+    for _ in range(_STEPS):
+        fitted = (seen * target + _DATA_RHO * data) / (seen + _DATA_RHO)
+        spectrum = fourier.forward(2 * fitted - data, grid) * (_DATA_RHO * blur.transfer.conj())
+        spectrum = (spectrum + pull + rho * fourier.forward(np.abs(bound), grid)) * inverse
+        data = data + _RELAXATION * (fourier.inverse(spectrum * blur.transfer, grid) - fitted)
+        bound = bound + _RELAXATION * (fourier.inverse(spectrum, grid) - np.maximum(bound, 0))
+    return blur.visible(np.maximum(bound, 0)) + floor

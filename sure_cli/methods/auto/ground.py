@@ -1,0 +1,170 @@
+"""Light on a ground: stars on the sky, or spots and cells on a dark field.
+
+Such a scene is a smooth ground plus light that is never negative. The candidates work on the light alone. Afterwards
+each lit region is moved to the nearest scene that is nowhere below the ground, and is scaled to the flux that the data
+shows there. Between the regions there is nothing to sharpen, so that part gets a λ of its own.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.methods.auto.detector import Detector
+from sure_cli.model.missing import inpainted
+from sure_cli.model.problem import Problem
+from sure_cli.risk.spectral import Spectrum
+from sure_cli.runtime.arrays import Array, Shape
+
+_SIGNIFICANT = 4.5  # σ, after the matched filter
+_SCALES = (0.0, 2.0, 5.0)  # what is also sought: sources so many times as wide as the PSF's core
+_BLOCK, _LEAST_BLOCK = 12.0, 8  # the side of the blocks in which the ground is level: in widths of the core, in samples
+_LEAST_GROUND = 0.25  # of the frame
+_MOST_DARK = 0.1  # of the lit area
+_QUIETER = 3.0  # data-space SURE smooths too little
+
+
+class Regions(NamedTuple):
+    lit: Array
+    """Where the scene is clearly above the ground."""
+    dark: Array
+    """Where it is clearly below, so that the model does not hold."""
+    ground: Array
+    """In the data's units."""
+
+
+@dataclass(frozen=True)
+class Ground:
+    """What a tile needs to know of the whole."""
+
+    level: float
+    """The ground where a tile shows none."""
+    strength: float | None = None
+    """Tikhonov's λ between the regions."""
+
+
+def is_grounded(problem: Problem) -> Regions | None:
+    """The regions of a problem, if much of it is level and nearly all the rest is brighter."""
+    regions = find_regions(problem, None)
+    if regions is None or regions.dark.sum() > _MOST_DARK * regions.lit.sum() or not regions.lit.any():
+        return None
+    return regions
+
+
+def find_regions(problem: Problem, level: float | None) -> Regions | None:
+    """Fit the ground to what is not lit, and find the light above it, in turn. Where none shows, it is ``level``."""
+    detector = Detector(problem)
+    sides = tuple(max(round(_BLOCK * width), _LEAST_BLOCK) for width in detector.widths)
+    present = problem.masked(np.ones(problem.data.shape, bool))
+    ground = _first_ground(problem.data, sides)
+    for _ in range(3):
+        lit, _ = _significant(detector, problem.data - ground)
+        free = present & ~detector.footprint(lit)
+        if level is None and free.sum() < _LEAST_GROUND * problem.count:
+            return None
+        ground = _smooth(problem.data, free, sides, level or 0.0)
+    return Regions(*_significant(detector, problem.data - ground), ground)
+
+
+def light_of(problem: Problem, regions: Regions) -> Problem:
+    """The problem with its ground taken off."""
+    return replace(problem, data=(problem.data - regions.ground).astype(problem.data.dtype), camera_offset=0.0)
+
+
+def grounded(light: Problem, estimate: Array, regions: Regions, strength: float | None) -> tuple[Array, float]:
+    """The scene from an estimate of the ``light``, and the λ of its ground."""
+    from scipy import ndimage
+
+    blur, detector = light.convolution, Detector(light)
+    labels, count = ndimage.label(regions.lit)
+    seen = light.masked(detector.footprint(regions.lit))
+
+    def aperture(values: Array) -> Array:
+        return np.bincount(labels.ravel(), detector.back(seen * values).ravel(), count + 1)
+
+    def shortfall(scene: Array) -> Array:
+        made = aperture(detector.forth(scene))
+        return np.divide(found, made, out=np.ones(count + 1), where=made > 0).clip(0.5, 2)
+
+    found, inside = aperture(light.data), np.where(regions.lit, estimate, 0.0)
+    scene = np.maximum(inside, 0)
+    scene = _lowered(inside, labels, np.bincount(labels.ravel(), scene.ravel(), count + 1) * shortfall(scene))
+    for _ in range(3):
+        scene *= shortfall(scene)[labels]
+    rest = np.where(seen | regions.dark, 0, light.data - detector.forth(scene)).astype(light.data.dtype)
+    free = light.masked(~(seen | regions.dark))
+    level = float(np.mean(np.broadcast_to(light.noise.variance, free.shape), where=free)) if free.any() else 1.0
+    noise = replace(light.noise, variance=max(level, 1e-3 * light.noise.level), drawn=None)
+    spectrum = Spectrum(replace(light, data=rest, noise=noise, observed=free if free.any() else None), 1)
+    strength = strength or _QUIETER * spectrum.pilot_lambda()
+    spectrum.padded = blur.mirror(rest)
+    between = np.where(regions.dark, estimate, blur.visible(spectrum.scene(strength)))
+    return np.where(regions.lit, scene, between) + regions.ground / blur.gain, strength
+
+
+def _significant(detector: Detector, light: Array) -> tuple[Array, Array]:
+    """Where the scene is above zero, and where below. A wide filter is heard only away from what a narrow one found."""
+    from scipy import ndimage
+
+    lit, dark = np.zeros((2, *light.shape), bool)
+    heard = detector.problem.masked(np.ones(light.shape, bool))
+    for scale in _SCALES:
+        scores = detector.scores(light * heard, scale)
+        lit |= scores > _SIGNIFICANT
+        dark |= scores < -_SIGNIFICANT
+        heard &= ~detector.footprint(lit)
+    grown = [2 * math.ceil(width) + 1 for width in detector.widths]
+    lit = ndimage.maximum_filter(lit, grown)
+    return lit, ndimage.maximum_filter(dark, grown) & ~lit
+
+
+def _block_sums(values: Array, sides: Shape) -> Array:
+    for axis, (n, side) in enumerate(zip(values.shape, sides, strict=True)):
+        count = max(round(n / side), 1)
+        values = np.add.reduceat(values, np.arange(count) * n // count, axis, np.float64)
+    return values
+
+
+def _enlarged(blocks: Array, shape: Shape) -> Array:
+    """Linear between the centres of the blocks, and beyond the outer ones."""
+    for axis, (n, count) in enumerate(zip(shape, blocks.shape, strict=True)):
+        places = (np.arange(n) + 0.5) * count / n - 0.5
+        below = np.floor(places).clip(0, max(count - 2, 0)).astype(int)
+        share = (places - below).reshape(-1, *(1,) * (len(shape) - axis - 1))
+        blocks = (1 - share) * blocks.take(below, axis) + share * blocks.take(below + 1, axis, mode="clip")
+    return blocks
+
+
+def _first_ground(data: Array, sides: Shape) -> Array:
+    """The medians of the blocks, without the peaks among them."""
+    from scipy import ndimage
+
+    cuts = [
+        np.linspace(0, n, max(round(n / side), 1) + 1).astype(int) for n, side in zip(data.shape, sides, strict=True)
+    ]
+    blocks = np.empty([len(each) - 1 for each in cuts])
+    for at in np.ndindex(blocks.shape):
+        block = data[tuple(slice(each[k], each[k + 1]) for each, k in zip(cuts, at, strict=True))]
+        is_sparse = np.mean(block == block.min()) > 0.1  # the median of a few counts is far from their mean
+        blocks[at] = block.mean() if is_sparse else np.median(block)
+    opened = ndimage.grey_opening(np.pad(blocks, 2, "edge"), 5, mode="nearest")[(slice(2, -2),) * data.ndim]
+    return _enlarged(ndimage.uniform_filter(opened, 3, mode="nearest"), data.shape)
+
+
+def _smooth(data: Array, free: Array, sides: Shape, level: float) -> Array:
+    """The means of the ``free`` samples in each block, carried on over the blocks that have few."""
+    sums, counts = _block_sums(data * free, sides), _block_sums(free, sides)
+    known = counts > 0.2 * data.size / counts.size
+    blocks = inpainted(sums / np.maximum(counts, 1), known) if known.any() else np.full(counts.shape, level)
+    return _enlarged(blocks, data.shape)
+
+
+def _lowered(light: Array, labels: Array, totals: Array) -> Array:
+    """max(light − t, 0), with a t ≥ 0 for each region: the nearest scene with no negative light and that total."""
+    own, values, shifts = labels[labels > 0], light[labels > 0], np.zeros(len(totals))
+    for _ in range(20):
+        above = values > shifts[own]
+        sums, numbers = (np.bincount(own[above], weights, len(totals)) for weights in (values[above], None))
+        shifts = np.maximum((sums - totals) / np.maximum(numbers, 1), 0)
+    return np.asarray(np.maximum(light - shifts[labels], 0) * (labels > 0))
