@@ -1,9 +1,10 @@
 """Samples that stand out of a signal or a plane more sharply than the blur allows: hot pixels, spikes, cosmic rays.
 
-Two ratios measure sharpness, whatever the brightness. *Thin* is the height over a running median against the relief
+Three ratios measure sharpness, whatever the brightness. *Thin* is the height over a running median against the relief
 of that median, as in van Dokkum's cosmic-ray rejection; it finds tracks and clumps too. *Lone* is the residual against
-what is left of it nearby once the sample is replaced; it finds a single sample even on a steep edge. Anything over
-about 1.6 samples wide fails both, so a PSF that is stated too wide does not make outliers of the stars.
+what is left of it nearby once the sample is replaced; it finds a single sample even on a steep edge. *Cliff* is
+the height of a clump against its lowest neighbour; it finds tracks that are two samples thick. A smooth peak of over
+1.6 samples' width fails all three, so a PSF that is stated too wide does not make outliers of the stars.
 """
 
 import math
@@ -27,6 +28,7 @@ LEAST_SIDE = 8
 class Sharpness(NamedTuple):
     thin: float
     lone: float
+    cliff: float = math.inf
 
     @classmethod
     def unblurred(cls) -> "Sharpness":
@@ -36,14 +38,20 @@ class Sharpness(NamedTuple):
     def beyond(cls, taps: Array) -> "Sharpness | None":
         """What no point of light reaches under this blur, or under any plane of it; None if it reaches anything."""
         planes = np.pad(taps.reshape(-1, *taps.shape[-2:]), [(0, 0), *[(8, 8)] * min(taps.ndim, 2)])
-        own = np.zeros(2)
+        own = np.zeros(3)
         for plane in planes:
             at = np.nonzero(np.abs(plane) >= 0.3 * np.abs(taps).max())
             floor = np.full(len(at[0]), 1e-3 * np.abs(taps).max())
-            ratios = _thin(plane, detail.median(plane), at, floor), _lone(detail.residual(plane), at, floor)
+            ratios = (
+                _thin(plane, detail.median(plane), at, floor),
+                _lone(detail.residual(plane), at, floor),
+                _cliff(plane, at, floor),
+            )
             own = np.maximum(own, np.max(ratios, axis=1, initial=0.0))
-        least = np.array([THRESHOLDS.thin, THRESHOLDS.lone])
+        least = np.array([THRESHOLDS.thin, THRESHOLDS.lone, THRESHOLDS.cliff])
         needed = np.maximum(THRESHOLDS.psf_margin * own, least)
+        # A blur with a sharp edge of its own gives one to any line or clump.
+        needed[2] = least[2] if own[2] < least[2] / 2 and taps.ndim > 1 else np.inf
         needed[needed > _SHARPEST * least] = np.inf
         return None if np.isinf(needed).all() else cls(*needed.tolist())
 
@@ -76,8 +84,11 @@ def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool 
     thin[np.any([(each == 0) | (each == n - 1) for each, n in zip(at, values.shape, strict=True)], axis=0)] /= _EDGE
     # Mirroring turns a slope at the end of a signal, or at a corner, into a kink.
     lone[np.all([(each < 2) | (each >= n - 2) for each, n in zip(at, values.shape, strict=True)], axis=0)] = 0
-    found[at] = (np.abs(values[at] - median[at]) > noise) & ((thin > sharpness.thin) | (lone > sharpness.lone))
-    return _with_flanks(found, values, median, heights > THRESHOLDS.outlier_sigmas)
+    is_sharp = (thin > sharpness.thin) | (lone > sharpness.lone)
+    if math.isfinite(sharpness.cliff):
+        is_sharp |= _cliff(values, at, sigma[at]) > sharpness.cliff
+    found[at] = is_sharp & (np.abs(values[at] - median[at]) > noise)
+    return _with_flanks(found, values, sigma)
 
 
 def _beyond_tail(some: Array, share: float, size: int) -> float:
@@ -103,12 +114,29 @@ def _lone(residuals: Array, at: tuple[Array, ...], floor: Array) -> Array:
     return np.asarray(np.abs(residuals[at]) / np.maximum(np.sqrt(np.mean(left**2, axis=1)), floor))
 
 
-def _with_flanks(found: Array, values: Array, median: Array, high: Array) -> Array:
-    """A cosmic ray spills into the samples beside it, which on their own would be too faint to count."""
+def _ground(values: Array, at: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+    """The samples around each position less their median, that position's own, and the range of their middle third."""
+    near = detail.around(values, at, _REACH[values.ndim] + 1)
+    low, middle, high = np.quantile(near, (1 / 3, 0.5, 2 / 3), axis=1)
+    return near - middle[:, None], values[at] - middle, high - low
+
+
+def _cliff(values: Array, at: tuple[Array, ...], floor: Array) -> Array:
+    near, own, spread = _ground(values, at)
+    near, side = near * np.sign(own)[:, None], 2 * _REACH[values.ndim] + 3
+    beside = [near.shape[1] // 2 + sign * side**axis for axis in range(values.ndim) for sign in (1, -1)]
+    foot = np.abs(near[:, beside]).min(axis=1)
+    is_top = np.abs(own) > 0.6 * near.max(axis=1)
+    return np.asarray(is_top * np.abs(own) / np.maximum(np.maximum(spread, foot), floor))
+
+
+def _with_flanks(found: Array, values: Array, sigma: Array) -> Array:
+    """A cosmic ray spills into the samples beside it, which on their own would not be sharp enough to count."""
     from scipy import ndimage
 
-    if not found.any():
-        return found
-    at = np.nonzero(ndimage.maximum_filter(found, 3) & high & ~found)
-    found[at] = _thin(values, median, at, np.full(len(at[0]), np.finfo(np.float32).tiny ** 0.5)) > 1
+    if found.any():
+        at = np.nonzero(ndimage.maximum_filter(found, 3) & ~found)
+        near, own, spread = _ground(values, at)
+        is_flank = np.abs(own) < 0.9 * np.abs(near).max(axis=1)
+        found[at] = is_flank & (np.abs(own) > np.maximum(THRESHOLDS.outlier_sigmas * sigma[at], 3 * spread))
     return found

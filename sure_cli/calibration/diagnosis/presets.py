@@ -13,8 +13,10 @@ class Thresholds:
     """The least ratio of an outlier's height to the relief around it. A Gaussian spot of σ = 0.7 has 1.8."""
     lone: float = 7.5
     """The least ratio of its residual to what is left around it once it is gone. That spot has 6."""
+    cliff: float = 8.0
+    """The least ratio of its height to that of its lowest neighbour. That spot has 2.8, or 7.7 between two samples."""
     psf_margin: float = 1.5
-    """Under a blur both ratios must also be so many times those of the PSF itself."""
+    """Under a blur the ratios must also be so many times those of the PSF itself."""
     unblurred_margin: float = 2.0
     """With no blur to go by, the scene may be sharp, and both are raised by this."""
     stripe_ratio: float = 2.5

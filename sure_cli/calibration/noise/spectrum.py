@@ -21,6 +21,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array, Shape, thinned
 
 _FAIRLY_EVEN = 0.5
+_DIP = 6.0  # frequencies
 _AMPLE = 100  # blocks, on which a falling floor is no chance
 _LEAST_GROWTH = 0.4  # of the logarithm of the variance, from one brightness to another
 
@@ -44,6 +45,8 @@ def fit_spectrum(
 
     ``step`` is the spacing of the stored values. A colour difference needs the ``luminance`` that it follows.
     """
+    from scipy.ndimage import gaussian_filter
+
     brightness = values if luminance is None else luminance
     shape = values.shape
     if (dimensions := _dimensions(shape)) is None or (kernel is not None and kernel.taps.ndim < dimensions):
@@ -68,6 +71,11 @@ def fit_spectrum(
         ).clip(heights)
         octaves[0] = octaves[0]._replace(floors=np.maximum(octaves[0].floors, means[0]))
     spectrum = _spectrum(octaves, heights, dimensions)
+    if kernel is not None and dimensions == 2:
+        # Noise that the model lacks is amplified into a pattern: where the fit has a dip of its own, and in the parts
+        # of a rotated frame where the old grid meets the new one, so that nothing was interpolated.
+        spectrum = np.maximum(spectrum, gaussian_filter(spectrum, _DIP, mode="reflect"))
+        spectrum += np.quantile(spectrum, 0.25)
     # Compression and a camera's own filters empty the weak bands of flat blocks, but not those of the others.
     flattening = FLOORS.flattening * min(own.unevenness / FLOORS.fully_uneven, 1.0)
     spectrum *= (np.quantile(spectrum, 0.99) / spectrum).clip(1) ** flattening

@@ -2,7 +2,8 @@
 
 Such a scene is a smooth ground plus light that is never negative. The candidates work on the light alone. Afterwards
 each lit region is moved to the nearest scene that is nowhere below the ground, and is scaled to the flux that the data
-shows there. Between the regions there is nothing to sharpen, so that part gets a λ of its own.
+shows there. Between the regions there is nothing to sharpen, so where the blend has left noise there,
+that part gets a λ of its own.
 """
 
 import math
@@ -22,6 +23,7 @@ _SCALES = (0.0, 2.0, 5.0)  # what is also sought: sources so many times as wide 
 _BLOCK, _LEAST_BLOCK = 12.0, 8  # the side of the blocks in which the ground is level: in widths of the core, in samples
 _LEAST_GROUND = 0.25  # of the frame
 _MOST_DARK = 0.1  # of the lit area
+_QUIET = 0.3  # σ
 _QUIETER = 3.0  # data-space SURE smooths too little
 
 
@@ -40,8 +42,10 @@ class Ground:
 
     level: float
     """The ground where a tile shows none."""
-    strength: float | None = None
+    strength: float
     """Tikhonov's λ between the regions."""
+    is_quiet: bool
+    """Whether the blend is quiet enough there to stand."""
 
 
 def is_grounded(problem: Problem) -> Regions | None:
@@ -55,7 +59,7 @@ def is_grounded(problem: Problem) -> Regions | None:
 def find_regions(problem: Problem, level: float | None) -> Regions | None:
     """Fit the ground to what is not lit, and find the light above it, in turn. Where none shows, it is ``level``."""
     detector = Detector(problem)
-    sides = tuple(max(round(_BLOCK * width), _LEAST_BLOCK) for width in detector.widths)
+    sides = _sides(detector)
     present = problem.masked(np.ones(problem.data.shape, bool))
     ground = _first_ground(problem.data, sides)
     for _ in range(3):
@@ -72,13 +76,33 @@ def light_of(problem: Problem, regions: Regions) -> Problem:
     return replace(problem, data=(problem.data - regions.ground).astype(problem.data.dtype), camera_offset=0.0)
 
 
-def grounded(light: Problem, estimate: Array, regions: Regions, strength: float | None) -> tuple[Array, float]:
-    """The scene from an estimate of the ``light``, and the λ of its ground."""
+def grounded(light: Problem, estimate: Array, regions: Regions, known: Ground | None) -> tuple[Array, Ground]:
+    """The scene from an estimate of the ``light``, and what was chosen, unless that is ``known``."""
+    blur, detector = light.convolution, Detector(light)
+    seen = light.masked(detector.footprint(regions.lit))
+    scene, free = _measured(detector, light.data, estimate, regions.lit, seen), light.masked(~(seen | regions.dark))
+    rest = np.where(free, light.data - detector.forth(scene), 0).astype(light.data.dtype)
+    variance = float(np.mean(np.broadcast_to(light.noise.variance, free.shape), where=free)) if free.any() else 0.0
+    noise = replace(light.noise, variance=max(variance, 1e-3 * light.noise.level), drawn=None)
+    spectrum = Spectrum(replace(light, data=rest, noise=noise, observed=free if free.any() else None), 1)
+    strength = known.strength if known else _QUIETER * spectrum.pilot_lambda()
+    spectrum.padded = blur.mirror(rest)
+    between = blur.visible(spectrum.scene(strength))
+    more = estimate - between
+    is_quiet = known.is_quiet if known else bool(np.var(more[free]) * blur.gain**2 < _QUIET**2 * variance)
+    if is_quiet:  # the blend sees faint things better, but may have added light to keep them positive
+        between = estimate + _smooth(light.data - detector.forth(estimate), free, _sides(detector), 0.0) / blur.gain
+        own = light.data - detector.forth(np.where(regions.lit, 0, between))
+        scene = _measured(detector, own, estimate, regions.lit, seen)
+    scene = np.where(regions.lit, scene, np.where(regions.dark, estimate, between))
+    return scene + regions.ground / blur.gain, Ground(float(np.median(regions.ground)), strength, is_quiet)
+
+
+def _measured(detector: Detector, data: Array, estimate: Array, lit: Array, seen: Array) -> Array:
+    """Zero outside the regions, and never negative within; each has the flux that its ``seen`` samples show."""
     from scipy import ndimage
 
-    blur, detector = light.convolution, Detector(light)
-    labels, count = ndimage.label(regions.lit)
-    seen = light.masked(detector.footprint(regions.lit))
+    labels, count = ndimage.label(lit)
 
     def aperture(values: Array) -> Array:
         return np.bincount(labels.ravel(), detector.back(seen * values).ravel(), count + 1)
@@ -87,20 +111,21 @@ def grounded(light: Problem, estimate: Array, regions: Regions, strength: float 
         made = aperture(detector.forth(scene))
         return np.divide(found, made, out=np.ones(count + 1), where=made > 0).clip(0.5, 2)
 
-    found, inside = aperture(light.data), np.where(regions.lit, estimate, 0.0)
+    found, inside = aperture(data), np.where(lit, estimate, 0.0)
     scene = np.maximum(inside, 0)
     scene = _lowered(inside, labels, np.bincount(labels.ravel(), scene.ravel(), count + 1) * shortfall(scene))
+    # Light that is lacking goes to the middle of a region, or its outline would show.
+    middle = np.maximum(ndimage.gaussian_filter(lit * 1.0, detector.widths) - 0.75, 1e-3) ** 2
     for _ in range(3):
-        scene *= shortfall(scene)[labels]
-    rest = np.where(seen | regions.dark, 0, light.data - detector.forth(scene)).astype(light.data.dtype)
-    free = light.masked(~(seen | regions.dark))
-    level = float(np.mean(np.broadcast_to(light.noise.variance, free.shape), where=free)) if free.any() else 1.0
-    noise = replace(light.noise, variance=max(level, 1e-3 * light.noise.level), drawn=None)
-    spectrum = Spectrum(replace(light, data=rest, noise=noise, observed=free if free.any() else None), 1)
-    strength = strength or _QUIETER * spectrum.pilot_lambda()
-    spectrum.padded = blur.mirror(rest)
-    between = np.where(regions.dark, estimate, blur.visible(spectrum.scene(strength)))
-    return np.where(regions.lit, scene, between) + regions.ground / blur.gain, strength
+        factors = shortfall(scene)
+        totals, weighted = (np.bincount(labels.ravel(), each.ravel(), count + 1) for each in (scene, scene * middle))
+        lacking = np.maximum(factors - 1, 0) * totals / np.maximum(weighted, 1e-300)
+        scene *= np.minimum(factors, 1)[labels] + lacking[labels] * middle
+    return scene
+
+
+def _sides(detector: Detector) -> Shape:
+    return tuple(max(round(_BLOCK * width), _LEAST_BLOCK) for width in detector.widths)
 
 
 def _significant(detector: Detector, light: Array) -> tuple[Array, Array]:

@@ -55,8 +55,7 @@ class Auto(Method):
         if is_light(problem) and (regions := is_grounded(problem)):
             light = light_of(problem, regions)
             fitted = blender.fit(light, progress)
-            estimate, strength = grounded(light, fitted.estimate, regions, None)
-            ground = Ground(float(np.median(regions.ground)), strength)
+            estimate, ground = grounded(light, fitted.estimate, regions, None)
             return replace(fitted, estimate=estimate, choice=AutoChoice(fitted.choice, ground=ground))
         fitted = blender.fit(problem, progress)
         choice = AutoChoice(fitted.choice, floor=find_floor(problem, fitted.estimate) if is_light(problem) else None)
@@ -72,7 +71,7 @@ class Auto(Method):
             solution = blender.apply(light, choice.blend)
             return replace(
                 solution,
-                estimate=grounded(light, solution.estimate, regions, choice.ground.strength)[0],
+                estimate=grounded(light, solution.estimate, regions, choice.ground)[0],
             )
         solution = blender.apply(problem, choice.blend)
         return replace(solution, estimate=_finished(problem, solution.estimate, choice))

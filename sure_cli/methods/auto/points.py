@@ -17,12 +17,14 @@ from sure_cli.model.missing import inpainted
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array
 
-_SIGNIFICANT = 7.0  # σ, after the matched filter
+_SIGNIFICANT = 10.0  # σ, after the matched filter
 # In widths of the PSF's core:
 _SOURCE, _RIM, _WINDOW = 2.0, 4.2, 5.6
-_WIDEST = 0.6  # the variance of a point, as restored
+_WIDEST = 0.4  # the variance of a point, as restored
 _ROUGHEST_RIM, _MISFIT = 0.05, 0.02  # of a point's height, beyond the noise
-_STEPS = 240
+_DAZZLING = 200.0  # σ: such a point shows every error of the PSF, and would do most harm if it were left in
+_STOPS = (10, 15, 22, 33, 50, 75, 110, 160, 240)  # steps
+_CHANCE = 4.0  # in χ²
 _LARGEST_WINDOW = 12_000  # samples
 _AT_ONCE = 1 << 21
 
@@ -100,12 +102,13 @@ class _Window:
         centres, data, variances, heard, rim, heights = (
             each[kept] for each in (centres, data, variances, heard, rim, heights)
         )
-        sources = self._solved(data, heard, np.sqrt(np.sum(variances * rim, 1) / rim.sum(1)))
-        rest = data - sources @ self.matrix
-        kept = self._is_noise(rest - self._ground(rest, rim), variances, heard, _MISFIT * heights)
-        shares = sources / sources.sum(axis=1, keepdims=True)
+        sources, sharpest = self._solved(data, heard, variances)
+        rest = data - sharpest @ self.matrix
+        lenient = 1 + (heights**2 > _DAZZLING**2 * np.min(variances, axis=1))
+        kept = self._is_noise(rest - self._ground(rest, rim), variances, heard, _MISFIT * lenient**2 * heights)
+        shares = sharpest / sharpest.sum(axis=1, keepdims=True)
         spreads = (shares @ self.source**2 - (shares @ self.source) ** 2) / self.widths**2
-        kept &= spreads.mean(axis=1) < _WIDEST
+        kept &= spreads.mean(axis=1) < _WIDEST * lenient**0.5
         information = np.sum(heard * (shares @ self.matrix) ** 2 / variances, axis=1)
         return centres[kept], sources[kept], 1 / information[kept]
 
@@ -126,18 +129,29 @@ class _Window:
             weights = heard * np.maximum(1 - (misses / (6 * usual + 1e-300)) ** 2, 0) ** 2
         return np.asarray(slopes @ self.plane.T)
 
-    def _solved(self, data: Array, heard: Array, sigmas: Array) -> Array:
-        """Richardson-Lucy with momentum. A floor on both sides of its ratio keeps negative noise in play."""
-        rim, seen, floor = heard & self.rim, np.maximum(heard @ self.matrix.T, 1e-12), 8 * sigmas[:, None]
+    def _solved(self, data: Array, heard: Array, variances: Array) -> tuple[Array, Array]:
+        """Richardson-Lucy with momentum, stopped for each point where more steps would gain no more than chance.
+
+        The last step is given too. A floor on both sides of its ratio keeps negative noise in play.
+        """
+        rim, seen = heard & self.rim, np.maximum(heard @ self.matrix.T, 1e-12)
+        sigmas = np.sqrt(np.sum(variances * rim, axis=1) / rim.sum(axis=1))
+        floor, stops, misfits = 8 * sigmas[:, None], [], []
         sources = previous = np.ones((len(data), len(self.source))) * (np.ptp(data, axis=1) + sigmas)[:, None]
-        for step in range(_STEPS):
+        for step in range(_STOPS[-1]):
             if step % 20 == 0:
                 ground = self._ground(data - (sources @ self.matrix if step else 0), rim)
                 counts = heard * np.maximum(data - ground + floor, 0)
             ahead = np.maximum(sources + max(step - 1, 0) / (step + 2) * (sources - previous), 0.25 * sources)
             ratios = counts / (ahead @ self.matrix + floor)
             previous, sources = sources, np.maximum(ahead * (ratios @ self.matrix.T) / seen, 1e-9 * floor)
-        return sources
+            if step + 1 in _STOPS:
+                stops.append(sources)
+                misfits.append(np.sum(heard * (data - ground - sources @ self.matrix) ** 2 / variances, axis=1))
+        # What the last step still misses is the PSF's own error, which more steps only chase.
+        slack = _CHANCE + 0.3 * np.maximum(misfits[-1] - heard.sum(axis=1), 0)
+        earliest = np.argmax(np.array(misfits) <= misfits[-1] + slack, axis=0)
+        return np.array(stops)[earliest, np.arange(len(data))], sources
 
 
 def _rest(problem: Problem, blur: Convolution, scene: Array) -> Problem:
