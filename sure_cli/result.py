@@ -31,6 +31,8 @@ class Restoration:
     order: int | None = None
     psf: dict[str, Any] | None = None
     """``kind``, ``shape``, ``origin`` and ``boundary``, then the kind's own parameters, such as ``std``."""
+    kernel: Array | None = field(default=None, repr=False)
+    """The taps that were used, with their origin in the middle."""
     defects: dict[str, Any] | None = None
     """The numbers of ``outliers``, ``saturated`` and ``missing`` samples, then whatever else was found."""
     weights: dict[str, float] | None = None
@@ -40,6 +42,8 @@ class Restoration:
     estimated_mse: float | None = None
     estimated_mse_scope: str | None = None
     """``full``, or ``observable`` where the blur has destroyed part of the scene."""
+    estimated_mse_assumes: str | None = None
+    """``psf`` where the blur was found or refined from the data. The error of that blur is not counted."""
     mse: float | None = None
     psnr: float | None = None
     ssim: float | None = None
@@ -54,7 +58,7 @@ class Restoration:
         """Everything but the arrays, as plain Python values under the JSON keys."""
         keys = (
             "method selector lambda_ order noise psf defects weights details estimated_mse estimated_mse_scope "
-            "mse psnr ssim data_range seed seconds"
+            "estimated_mse_assumes mse psnr ssim data_range seed seconds"
         )
         report = {key.rstrip("_"): getattr(self, key) for key in keys.split()}
         channels = [channel.report() for channel in self.channels] or None

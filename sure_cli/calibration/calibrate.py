@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.review import narrower_blur, unexplained_noise, with_psf_error
+from sure_cli.calibration.diagnosis.review import corrected_blur, unexplained_noise, with_psf_error
 from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.psf.estimators import PsfEstimator, estimator_for
@@ -75,7 +75,7 @@ def calibrate_blur(
 
     Noise that was given is raised only for an ``adaptive`` method.
     """
-    estimator = estimator_for(settings.blur)
+    estimator = estimator_for(settings.blur) if calibration.kernel is None else None
     may_inflate = settings.blur is not None and (adaptive or calibration.noise.estimated)
     if estimator is not None:
         progress("finding the blur", 0.0)
@@ -99,10 +99,12 @@ def calibrate_blur(
 def _reviewed(
     observation: Observation, calibration: Calibration, kernel: Kernel, settings: Settings, adaptive: bool
 ) -> Calibration:
-    """A blur that is too wide has misled the noise fit too, so that is done again under the narrower one."""
+    """A wrong blur has misled the noise fit too, so that is done again under the better one."""
     noise = calibration.noise
-    if adaptive and (narrower := narrower_blur(observation, settings, kernel, noise)):
-        kernel, noise = narrower, fit_colour_model(observation, settings, narrower, adaptive)
+    refine = getattr(settings, "refine_psf", None)
+    may_change = (adaptive or refine) and "source" not in kernel.parameters
+    if may_change and (better := corrected_blur(observation, settings, kernel, noise, refine)):
+        kernel, noise = better, fit_colour_model(observation, settings, better, adaptive)
     return replace(calibration, kernel=kernel, noise=with_psf_error(observation, settings, kernel, noise, adaptive))
 
 

@@ -14,6 +14,7 @@ from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation, as_samples
 from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
+from sure_cli.pipeline.reports import with_notes
 from sure_cli.pipeline.sampling import Pick, Survey, activity
 from sure_cli.pipeline.tiles import Geometry
 from sure_cli.result import Restoration
@@ -107,7 +108,7 @@ def fit_on_sample(
     count = int(np.count_nonzero(~np.isnan(sample.samples())))
     details = report.details | {"estimated_on": "sample", "sample_size": count}
     psf = report.psf and report.psf | {"boundary": settings.boundary}
-    report = replace(report, estimate=np.empty(0), details=details, psf=psf, warnings=screen.warnings + report.warnings)
+    report = with_notes(replace(report, estimate=np.empty(0), details=details, psf=psf), screen)
     return SampleFit(report, model, geometry, screen)
 
 

@@ -16,7 +16,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
 from sure_cli.pipeline.axes import Slicing
 from sure_cli.pipeline.large import SampleFit, fit_on_sample, is_sampled, sample_size, tile_size
-from sure_cli.pipeline.reports import joined, measured
+from sure_cli.pipeline.reports import joined, measured, with_notes
 from sure_cli.pipeline.tiles import Geometry, Tile
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
@@ -46,24 +46,21 @@ class SliceTask:
 
     @threads.serial_blas()
     def run(self, progress: Progress = silent) -> Restoration:
-        screen = steps.screen_for(self.observation, self.settings, self.kernel)
+        screen = steps.screen_for(self.observation, self.settings, self.kernel, progress)
         observation, settings, method = self.observation, screen.settings, method_for(screen.settings)
         if not is_sampled(observation.shape, method):
             progress("looking for defects", 0.0)
             screened = screen(observation)
             cleaned = screened.observation
             progress("measuring the noise", 0.0)
-            calibration = steps.calibrate(
-                cleaned, settings, steps.measure_noise(cleaned, settings, self.kernel), progress
-            )
+            noise = steps.measure_noise(cleaned, settings, screen.kernel)
+            calibration = steps.calibrate(cleaned, settings, noise, progress)
             if not is_sampled(observation.shape, method, calibration.noise.uniform):
                 report, _ = steps.fit(cleaned, settings, calibration, progress)
                 estimate = screened.finished(report.estimate, settings)
-                return replace(
-                    report, estimate=estimate, defects=screened.defects(), warnings=screen.warnings + report.warnings
-                )
+                return replace(with_notes(report, screen), estimate=estimate, defects=screened.defects())
             del screened, cleaned
-        geometry = Geometry.of(observation.shape, method, self.kernel)
+        geometry = Geometry.of(observation.shape, method, screen.kernel)
         size = sample_size(geometry, method)
         fit = fit_on_sample(observation, settings, screen, geometry, size, step_of(progress, 0, 2))
         # A picture is quickest in one go. The solvers of a signal are quicker on short tiles.
@@ -184,7 +181,7 @@ def _load_slice(observation: Observation, settings: Settings, kernel: Kernel | N
 def _plan_tiles(
     number: int, observation: Observation, slicing: Slicing, settings: Settings, division: Division, progress: Progress
 ) -> tuple[Restoration, list[Work]]:
-    screen = steps.screen_for(observation, settings, slicing.kernel)
+    screen = steps.screen_for(observation, settings, slicing.kernel, progress)
     settings, method = screen.settings, method_for(screen.settings)
     fit = fit_on_sample(observation, settings, screen, slicing.geometry(method), division.sample, progress)
     geometry = fit.geometry.within(division.tile)

@@ -8,8 +8,10 @@ import numpy as np
 
 from sure_cli.calibration.calibrate import Calibration
 from sure_cli.calibration.diagnosis.findings import together
+from sure_cli.calibration.diagnosis.screen import Screen
 from sure_cli.methods.base import Fitted
 from sure_cli.model.observation import Observation
+from sure_cli.model.scaling import centred_taps
 from sure_cli.result import Curve, Restoration
 from sure_cli.risk.chunked_metrics import measure_in_boxes
 from sure_cli.runtime.arrays import Array, Store
@@ -42,6 +44,8 @@ def described(
         order=settings.order,
         noise=calibration.noise.report(levels),
         psf=None if kernel is None else kernel.report() | {"boundary": settings.boundary},
+        kernel=None if kernel is None else centred_taps(kernel),
+        estimated_mse_assumes="psf" if risk is not None and kernel and "source" in kernel.parameters else None,
         weights={name: float(np.mean([blend.get(name, 0.0) for blend in blends])) for name in names} or None,
         details=first.details | matrix_details(settings.matrix),
         estimated_mse=risk,
@@ -54,6 +58,14 @@ def described(
         warnings=tuple(dict.fromkeys(warnings)),
         curve=curve,
     )
+
+
+def with_notes(report: Restoration, screen: Screen) -> Restoration:
+    """With what was decided before the fit: a boundary that was dropped, or a blur that was not found."""
+    report = replace(report, warnings=screen.warnings + report.warnings)
+    if screen.no_blur is None:
+        return report
+    return replace(report, psf=screen.no_blur.report() | {"boundary": None}, kernel=screen.no_blur.taps)
 
 
 def matrix_details(matrix: Array | None) -> dict[str, int]:
@@ -82,6 +94,10 @@ def joined(results: list[Restoration], estimate: Array) -> Restoration:
         lambda_=shared([result.lambda_ for result in results]),
         noise=noise,
         psf=shared([result.psf for result in results]),
+        kernel=first.kernel if all(np.array_equal(each.kernel, first.kernel) for each in results) else None,  # type: ignore[arg-type]
+        estimated_mse_assumes=next(
+            (each.estimated_mse_assumes for each in results if each.estimated_mse_assumes), None
+        ),
         defects=first.defects and together([result.defects or {} for result in results]),
         weights=first.weights if all(result.weights == first.weights for result in results) else None,
         details={

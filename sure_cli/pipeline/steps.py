@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sure_cli.calibration.blind.find import find_blur
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
 from sure_cli.calibration.diagnosis.levels import MissingStore, find_levels
 from sure_cli.calibration.diagnosis.outcome import JPEG_WARNING, idle_warnings, result_warnings
@@ -35,14 +36,23 @@ class FittedModel:
     """The method's choice for each colour component; None where the data left nothing to choose."""
 
 
-def screen_for(observation: Observation, settings: Settings, kernel: Kernel | None) -> Screen:
+def screen_for(
+    observation: Observation, settings: Settings, kernel: Kernel | None, progress: Progress = silent
+) -> Screen:
     """The rules by which bad samples are set aside, in this slice or in any part of it.
 
-    Their ``settings`` are those to go on with: a boundary that the data contradicts may have been dropped.
+    Their ``settings`` are those to go on with: a boundary that the data contradicts may have been dropped, and a
+    picture with no blur is only denoised. Their ``kernel`` is the one given, or else the one found in a picture.
     """
     looks = replace(settings, defects="keep") if is_conversion(observation, settings) else settings
     levels, adaptive = find_levels(observation, looks), method_for(settings).adaptive
     marked = replace(observation, mask=MissingStore(observation, levels))
+    if settings.estimates_blur and kernel is None and len(observation.shape) == 2:
+        progress("finding the blur", 0.0)
+        kernel = find_blur(marked, str(settings.blur), levels.saturation)
+    if kernel is not None and kernel.kind == "none" and adaptive:
+        settings, unblurred, kernel = replace(settings, task="denoise", blur=None, boundary=None), kernel, None
+        return Screen(settings, None, levels, False, unblurred.warnings, unblurred)
     settings, warnings = reviewed_boundary(marked, settings, kernel, adaptive)
     return Screen(settings, kernel, levels, is_hands_off(observation, settings, adaptive), warnings)
 

@@ -33,16 +33,16 @@ TRACE = np.sin(np.arange(400) / 9) + np.random.default_rng(0).normal(0, 0.1, 400
 def test_detail_that_the_blur_cannot_pass_is_not_amplified_without_bound(method):
     spiked, square = np.where(np.arange(400) == 180, -30, TRACE), np.pad(np.full((15, 15), 200.0), 15)
     for data_, result in (
-        (spiked, deconv(spiked, "gaussian:2", method=method)),
+        (spiked, deconv(spiked, "gaussian:2", method=method, defects="keep")),
         (square, deblur(square, "gaussian:1.5", method=method)),
     ):
         assert np.ptp(result.estimate) < 10 * np.ptp(data_)
-        assert "not noise-like" in " ".join(result.warnings)
+        assert "not noise-like" in (said := " ".join(result.warnings)) or "sharper than" in said
 
 
 def test_one_huge_sample_does_not_switch_denoising_off_silently():
     result = denoise(np.where(np.arange(400) == 30, 1e9, TRACE))
-    assert "far outside the rest" in result.warnings[0]
+    assert "far outside the rest" in result.warnings[-1]
 
 
 def test_negative_data_does_not_vanish_silently():

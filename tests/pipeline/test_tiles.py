@@ -36,7 +36,8 @@ def decibels(first, second, clean):
 
 def sampled(observation, asked, size):
     slicing = slicing_for(observation.shape, None, asked)
-    return large.fit_on_sample(observation, asked, slicing.kernel, slicing.geometry(method_for(asked)), size, silent)
+    screen = steps.screen_for(observation, asked, slicing.kernel)
+    return large.fit_on_sample(observation, asked, screen, slicing.geometry(method_for(asked)), size, silent)
 
 
 def whole_and_tiled(data, asked, clean, halos=2, mask=None):
@@ -45,8 +46,9 @@ def whole_and_tiled(data, asked, clean, halos=2, mask=None):
     tiles, tiled = fit.geometry.tiles(fit.geometry.size(halos)), np.full(data.shape, np.inf)
     assert len(tiles) > 1
     for tile in tiles:
-        tiled[tile.core] = TileTask.cut(observation, asked, fit.model, tile).run().estimate
-    return steps.apply(observation, asked, fit.model).estimate, tiled
+        tiled[tile.core] = TileTask.cut(observation, asked, fit, tile).run().estimate
+    screened = fit.screen(observation)
+    return screened.finished(steps.apply(screened.observation, asked, fit.model).estimate, asked), tiled
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)

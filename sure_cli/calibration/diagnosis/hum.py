@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis import detail
 from sure_cli.calibration.diagnosis.presets import THRESHOLDS
+from sure_cli.calibration.noise import detail
 from sure_cli.runtime.arrays import Array
 
 _LEAST_SAMPLES, _LEAST_CYCLES = 128, 16

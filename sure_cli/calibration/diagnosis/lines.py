@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis import detail
 from sure_cli.calibration.diagnosis.outliers import Sharpness, find_outliers
 from sure_cli.calibration.diagnosis.presets import THRESHOLDS
+from sure_cli.calibration.noise import detail
 from sure_cli.runtime.arrays import Array
 
 _LEAST_SIDE = 32

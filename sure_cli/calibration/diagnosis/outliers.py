@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis import detail
 from sure_cli.calibration.diagnosis.presets import THRESHOLDS
+from sure_cli.calibration.noise import detail
 from sure_cli.runtime.arrays import Array
 
 _REACH = {1: 4, 2: 2}
@@ -21,6 +21,7 @@ _SHARPEST = 12.0  # times the least ratio: a PSF beyond it can make anything
 _TAIL, _DENSE_TAIL = 0.005, 0.08  # the share of the samples that may be outliers without passing for the noise's tail
 _FEWEST_IN_TAIL = 6
 _EDGE = 5.0  # the flank of something bright just beyond the frame is steep, so there an outlier must be sharper
+_SPECK = 3  # samples
 _PHOTON = 4.0  # times the noise where that is strongest: more than one photon adds where it is dark
 LEAST_SIDE = 8
 
@@ -89,6 +90,15 @@ def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool 
         is_sharp |= _cliff(values, at, sigma[at]) > sharpness.cliff
     found[at] = is_sharp & (np.abs(values[at] - median[at]) > noise)
     return _with_flanks(found, values, sigma)
+
+
+def specks_among(found: Array, values: Array) -> Array:
+    """Those that are worth a warning in an unblurred picture, which may have wires in it, and a ragged frame."""
+    found = np.pad(found[2:-2, 2:-2], 2)
+    at = np.nonzero(found)
+    near, own, _ = _ground(values, at)
+    found[at] = np.count_nonzero(near * np.sign(own)[:, None] > 0.4 * np.abs(own)[:, None], axis=1) <= _SPECK
+    return found
 
 
 def _beyond_tail(some: Array, share: float, size: int) -> float:

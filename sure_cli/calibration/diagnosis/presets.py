@@ -17,7 +17,7 @@ class Thresholds:
     """The least ratio of its height to that of its lowest neighbour. That spot has 2.8, or 7.7 between two samples."""
     psf_margin: float = 1.5
     """Under a blur the ratios must also be so many times those of the PSF itself."""
-    unblurred_margin: float = 2.0
+    unblurred_margin: float = 2.5
     """With no blur to go by, the scene may be sharp, and both are raised by this."""
     stripe_ratio: float = 2.5
     """What the two halves of a frame share in their profiles, over what they do not."""

@@ -16,6 +16,7 @@ from sure_cli.calibration.diagnosis.periodogram import Periodogram
 from sure_cli.model import fourier
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel, extents
+from sure_cli.model.scaling import narrowed
 from sure_cli.runtime.arrays import Array
 
 _EVIDENCE = {1: 480.0, 2: 48.0}  # in log-likelihood. A chirp or a tone is far from the smooth spectrum that is fitted.
@@ -65,6 +66,13 @@ def is_contradicted(periodogram: Periodogram, kernel: Kernel) -> bool:
     )
 
 
+def is_suspect(periodogram: Periodogram, kernel: Kernel) -> bool:
+    """Whether the scene would have more fine detail than coarse: points of light have, but few photographs."""
+    passed = periodogram.passed(kernel.taps)
+    usual, any_scene = (periodogram.fit(passed, 0.0, steepest).cost for steepest in (_SAFE, _STEEPEST))
+    return usual > any_scene + _PLAUSIBLE * periodogram.crowding
+
+
 def find_mismatch(periodogram: Periodogram, kernel: Kernel) -> Mismatch | None:
     """The error of a blur that :func:`is_contradicted`; None if it adds little, or the frame is too small to tell."""
     grid, level = periodogram.grid, periodogram.level
@@ -99,18 +107,3 @@ def bearable_scale(periodogram: Periodogram, kernel: Kernel) -> float:
     if stated < min(periodogram.fit(each, 1e-7, _LIKELIER).cost for each in narrower[::2]) - _PLAUSIBLE:
         return 1.0
     return float(scales[int(np.argmax(costs <= costs.min() + _PLAUSIBLE * periodogram.crowding))])
-
-
-def narrowed(kernel: Kernel, scale: float) -> Kernel:
-    """The same shape and sum at a smaller size about the origin. Each sample takes the weight of the area it covers."""
-    from scipy.interpolate import PchipInterpolator
-
-    taps, origin = kernel.taps, []
-    for axis, (n, centre) in enumerate(zip(kernel.taps.shape, kernel.origin, strict=True)):
-        before, after = (math.ceil(scale * reach) for reach in (centre, n - 1 - centre))
-        edges = (np.arange(-before, after + 2) - 0.5) / max(scale, 1e-9) + centre + 0.5
-        sums = np.cumsum(np.insert(taps, 0, 0, axis), axis)
-        with np.errstate(over="ignore", divide="ignore"):  # slopes that are all but zero
-            taps = np.diff(PchipInterpolator(np.arange(n + 1), sums, axis)(edges.clip(0, n)), axis=axis)
-        origin.append(before)
-    return replace(kernel, taps=taps, origin=tuple(origin), parameters=kernel.parameters | {"scale": round(scale, 3)})

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sure_cli.calibration.blind import refine as refining
+from sure_cli.calibration.blind.view import View
 from sure_cli.calibration.diagnosis import boundary
 from sure_cli.calibration.diagnosis.periodogram import Periodogram
-from sure_cli.calibration.diagnosis.psf_error import bearable_scale, find_mismatch, is_contradicted, narrowed
+from sure_cli.calibration.diagnosis.psf_error import bearable_scale, find_mismatch, is_contradicted, is_suspect
 from sure_cli.calibration.noise.simple import fit_simple
 from sure_cli.model.blur import Convolution
 from sure_cli.model.colour import ColourModel
@@ -14,6 +16,7 @@ from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
+from sure_cli.model.scaling import narrowed
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.settings import Settings
@@ -34,19 +37,44 @@ def reviewed_boundary(
     return replace(settings, boundary="unknown"), (f"{cause}, so the scene was taken to go on beyond them. Drop it.",)
 
 
-def narrower_blur(observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel) -> Kernel | None:
-    """The blur at the size that the data bears, with a warning; None if the data bears it as it is."""
+def corrected_blur(
+    observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel, refine: bool | None
+) -> Kernel | None:
+    """The blur that the data bears, with a warning; None if it bears the given one.
+
+    A picture's is refined from its edges where the data contradicts it, or always or never as ``refine`` says. Failing
+    that, the blur is made narrower.
+    """
     channels = _channels(observation, noise)
     values, model = channels[len(channels) // 2]
-    periodogram = _contradiction(values, kernel, model)
-    if periodogram is None or (scale := bearable_scale(periodogram, kernel)) == 1:
-        return None
-    used = f"It was used at {scale:.0%} of its size" if scale else "No size of it fits, so only noise was removed"
-    warning = (
-        f"The data is sharper than {_name(settings, values)} allows. {used}. Check its width and direction: "
-        "widths are in samples, and a Gaussian's is its standard deviation."
-    )
-    return replace(narrowed(kernel, scale), warnings=(*kernel.warnings, warning))
+    periodogram = _periodogram(values, kernel, model)
+    is_wrong = periodogram is not None and is_contradicted(periodogram, kernel)
+    name, view = _name(settings, values), View.of(observation, None) if values.ndim == 2 else None
+    better = None
+    if refine is not False and view is not None and refining.can_refine(view, kernel):
+        is_doubtful = is_wrong or refine or refining.is_mirrored(view, kernel)
+        if is_doubtful or (periodogram and is_suspect(periodogram, kernel) and refining.looks_narrower(view, kernel)):
+            better = refining.refined(view, kernel)
+    if better is None and periodogram and is_wrong and (scale := bearable_scale(periodogram, kernel)) < 1:
+        better = narrowed(kernel, scale)
+    if better is None:
+        unchanged = f"{name[0].upper()}{name[1:]} could not be refined from this data, and was used as it is."
+        return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine else None
+    parameters = better.parameters | {"source": "refined"}
+    if "scale" in parameters:
+        scale = better.parameters["scale"]
+        used = f"It was used at {scale:.0%} of its size" if scale else "No size of it fits, so only noise was removed"
+        warning = (
+            f"The data is sharper than {name} allows. {used}. Check its width and direction: widths are in samples, "
+            "and a Gaussian's is its standard deviation."
+        )
+    else:
+        warning = (
+            f"The data contradicts {name}, so it was refined from the picture. --save-psf writes the one that was "
+            "used, and --no-refine-psf keeps its shape."
+        )
+    warnings = kernel.warnings if refine and "scale" not in parameters else (*kernel.warnings, warning)
+    return replace(better, parameters=parameters, warnings=warnings)
 
 
 def with_psf_error(
@@ -84,11 +112,8 @@ def _channels(observation: Observation, noise: ColourModel) -> list[tuple[Array,
     return [(observation.samples() @ noise.basis[0], noise.own[0])]
 
 
-def _contradiction(values: Array, kernel: Kernel, model: NoiseModel) -> Periodogram | None:
-    if np.ndim(model.sigma) or kernel.taps.size == 1:
-        return None
-    periodogram = Periodogram.of(values, kernel, model)
-    return periodogram if periodogram and is_contradicted(periodogram, kernel) else None
+def _periodogram(values: Array, kernel: Kernel, model: NoiseModel) -> Periodogram | None:
+    return None if np.ndim(model.sigma) or kernel.taps.size == 1 else Periodogram.of(values, kernel, model)
 
 
 def _name(settings: Settings, values: Array) -> str:
@@ -96,8 +121,12 @@ def _name(settings: Settings, values: Array) -> str:
 
 
 def _checked(values: Array, model: NoiseModel, settings: Settings, kernel: Kernel, adaptive: bool) -> NoiseModel:
-    periodogram = _contradiction(values, kernel, model)
-    if periodogram is None or (mismatch := find_mismatch(periodogram, kernel)) is None:
+    periodogram = _periodogram(values, kernel, model)
+    if (
+        periodogram is None
+        or not is_contradicted(periodogram, kernel)
+        or (mismatch := find_mismatch(periodogram, kernel)) is None
+    ):
         return model
     cause = f"The residual is not noise-like: the true blur differs from {_name(settings, values)} by about "
     cause += f"{mismatch.error:.0%}, or compression has changed the data."
@@ -110,4 +139,6 @@ def _checked(values: Array, model: NoiseModel, settings: Settings, kernel: Kerne
     white = fit_simple(values, "gaussian", settings, kernel).white if simple else model
     sample = values[(slice(None, None, 4),) * values.ndim]
     model = mismatch.added_to(model, white, float(np.nanmean(model.variance(sample))))
+    if "source" in kernel.parameters:  # no blur that is found from the data is exact, and the report says by how much
+        return model
     return replace(model, warnings=(*model.warnings, f"{cause} That is treated as extra noise; {outlook}."))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis import detail
+from sure_cli.calibration.noise import detail
 from sure_cli.model.blur import Convolution
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem

@@ -9,7 +9,7 @@ from sure_cli.calibration.diagnosis import lines
 from sure_cli.calibration.diagnosis.findings import Cause, Defects, counted, together
 from sure_cli.calibration.diagnosis.hum import find_hum
 from sure_cli.calibration.diagnosis.levels import Levels, by_channel
-from sure_cli.calibration.diagnosis.outliers import LEAST_SIDE, Sharpness, find_outliers
+from sure_cli.calibration.diagnosis.outliers import LEAST_SIDE, Sharpness, find_outliers, specks_among
 from sure_cli.calibration.diagnosis.presets import THRESHOLDS
 from sure_cli.calibration.diagnosis.rough import completed
 from sure_cli.calibration.noise.storage import quantisation_step
@@ -20,6 +20,7 @@ from sure_cli.runtime.arrays import Array, Box, Index, thinned
 from sure_cli.settings import Settings
 
 _STOPPED = 0.05  # of the blur's peak response, below which a tone has not come through it
+_EIGHT_BIT_STEP = 2.0
 _NOISE_OPTIONS = ("gain", "offset", "looks", "covariance")
 
 
@@ -73,6 +74,8 @@ class Screen:
     levels: Levels
     hands_off: bool
     warnings: tuple[str, ...] = ()
+    no_blur: Kernel | None = None
+    """What the report gives as the PSF, where one was sought and none was found."""
 
     def __call__(self, observation: Observation) -> Screened:
         """``observation`` is in memory."""
@@ -117,6 +120,8 @@ class Screen:
             return []
         step = quantisation_step(present) or max(1e-4 * float(np.ptp(np.quantile(present, (0.02, 0.98)))), 1e-30)
         step = max(step, 4 * float(np.spacing(np.median(np.abs(present)))))
+        if step == 1 and present.min() >= 0 and 64 < present.max() <= 255:  # compression flattens what is around
+            step = _EIGHT_BIT_STEP
         patterns = []
         for at in np.ndindex(values.shape[:-2]):
             if (causes[at] == 0).any():
@@ -164,8 +169,8 @@ class Screen:
         sharpness = self._sharpness or (Sharpness(THRESHOLDS.thin, THRESHOLDS.lone) if asked else Sharpness.unblurred())
         for _ in range(3):
             found = find_outliers(_finite(values, causes), sharpness, step, dense=asked) & (causes == 0)
-            if cause == Cause.KEPT_OUTLIER and values.ndim == 2:  # many a photograph has a ragged frame
-                found[[0, 1, -2, -1]] = found[:, [0, 1, -2, -1]] = False
+            if cause == Cause.KEPT_OUTLIER and values.ndim == 2:
+                found = specks_among(found, values)
             if not found.any():
                 return
             causes[found] = cause

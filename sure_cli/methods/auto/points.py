@@ -95,17 +95,17 @@ class _Window:
         data = problem.data[at].astype(np.float64)
         variances = np.broadcast_to(problem.noise.variance, problem.data.shape)[at].astype(np.float64)
         heard = heard & (True if problem.observed is None else problem.observed[at])
-        rim = heard & self.rim
-        rough = data - self._ground(data, rim)
+        rim, count = heard & self.rim, problem.camera_gain or 0.0
+        rough = data - self._ground(data, rim, count)
         heights = rough.max(axis=1, initial=0)
         kept = self._is_noise(rough, variances, rim, _ROUGHEST_RIM * heights) & (rim.sum(1) > 0.4 * self.rim.sum())
         centres, data, variances, heard, rim, heights = (
             each[kept] for each in (centres, data, variances, heard, rim, heights)
         )
-        sources, sharpest = self._solved(data, heard, variances)
+        sources, sharpest = self._solved(data, heard, variances, count)
         rest = data - sharpest @ self.matrix
         lenient = 1 + (heights**2 > _DAZZLING**2 * np.min(variances, axis=1))
-        kept = self._is_noise(rest - self._ground(rest, rim), variances, heard, _MISFIT * lenient**2 * heights)
+        kept = self._is_noise(rest - self._ground(rest, rim, count), variances, heard, _MISFIT * lenient**2 * heights)
         shares = sharpest / sharpest.sum(axis=1, keepdims=True)
         spreads = (shares @ self.source**2 - (shares @ self.source) ** 2) / self.widths**2
         kept &= spreads.mean(axis=1) < _WIDEST * lenient**0.5
@@ -117,19 +117,19 @@ class _Window:
         excess = np.sum(heard * (residuals**2 - 1.6 * variances), axis=1) / np.maximum(heard.sum(axis=1), 1)
         return np.asarray(excess < allowance**2)
 
-    def _ground(self, data: Array, rim: Array) -> Array:
-        """The plane through the rim, with little weight on a faint neighbour there."""
+    def _ground(self, data: Array, rim: Array, count: float) -> Array:
+        """The plane through the rim, without a faint neighbour there. A few times one ``count`` is no neighbour."""
         plane, values, heard = self.plane[self.rim], data[:, self.rim], rim[:, self.rim]
         products, weights = (plane[:, :, None] * plane[:, None]).reshape(len(plane), -1), heard * 1.0
         for _ in range(4):
             normal = (weights @ products).reshape(-1, *plane.shape[1:] * 2) + 1e-6 * np.eye(plane.shape[1])
             slopes = np.linalg.solve(normal, ((values * weights) @ plane)[..., None])[..., 0]
             misses = values - slopes @ plane.T
-            usual = np.sum(weights * np.abs(misses), 1, keepdims=True) / (weights.sum(1, keepdims=True) + 1e-9)
-            weights = heard * np.maximum(1 - (misses / (6 * usual + 1e-300)) ** 2, 0) ** 2
+            usual = np.sum(weights * misses**2, 1, keepdims=True) / (weights.sum(1, keepdims=True) + 1e-9)
+            weights = heard * (misses < np.maximum(3 * np.sqrt(usual), 4 * count))
         return np.asarray(slopes @ self.plane.T)
 
-    def _solved(self, data: Array, heard: Array, variances: Array) -> tuple[Array, Array]:
+    def _solved(self, data: Array, heard: Array, variances: Array, count: float) -> tuple[Array, Array]:
         """Richardson-Lucy with momentum, stopped for each point where more steps would gain no more than chance.
 
         The last step is given too. A floor on both sides of its ratio keeps negative noise in play.
@@ -140,7 +140,7 @@ class _Window:
         sources = previous = np.ones((len(data), len(self.source))) * (np.ptp(data, axis=1) + sigmas)[:, None]
         for step in range(_STOPS[-1]):
             if step % 20 == 0:
-                ground = self._ground(data - (sources @ self.matrix if step else 0), rim)
+                ground = self._ground(data - (sources @ self.matrix if step else 0), rim, count)
                 counts = heard * np.maximum(data - ground + floor, 0)
             ahead = np.maximum(sources + max(step - 1, 0) / (step + 2) * (sources - previous), 0.25 * sources)
             ratios = counts / (ahead @ self.matrix + floor)

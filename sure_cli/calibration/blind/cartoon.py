@@ -1,0 +1,153 @@
+"""One scale of the search: a cartoon of the scene under the kernel, and the kernel under that cartoon, in turn.
+
+The cartoon has an ℓ0 penalty on its gradient, solved by half-quadratic splitting (Xu, Zheng and Jia, 2013). Its edges
+are sharp even under a kernel that is too small, which draws the kernel towards the true one. The kernel is fitted on
+gradients (Cho and Lee, 2009), never below zero, and only where it stands out of its own noise.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from sure_cli.calibration.blind.presets import FITTING
+from sure_cli.calibration.blind.view import View
+from sure_cli.model import fourier
+from sure_cli.runtime.arrays import Array, Shape
+
+_RINGS = 12  # to a unit of |L|
+_KERNEL_STEPS = 30
+_NEIGHBOURS = np.ones((3, 3))
+
+
+def transfer(taps: Array, grid: Shape) -> Array:
+    """Of taps with odd sides about their centre, in single precision."""
+    return fourier.transfer(taps, tuple(n // 2 for n in taps.shape), grid, np.float32)
+
+
+def alternate(view: View, taps: Array, penalties: Iterable[float]) -> Array:
+    """The taps after one round for each penalty. They keep their shape, and sum to 1."""
+    scale = Scale(view, taps.shape)
+    for penalty in penalties:
+        blur = transfer(taps, scale.grid)
+        taps = scale.kernel(scale.edges(blur, penalty), taps, blur)
+    return taps
+
+
+def edges_under(view: View, taps: Array, penalty: float) -> Array:
+    """The gradient of the cartoon, down and across."""
+    scale = Scale(view, taps.shape)
+    return scale.edges(transfer(taps, scale.grid), penalty)
+
+
+def _gradient(values: Array) -> Array:
+    return np.array([np.roll(values, -1, axis) - values for axis in (0, 1)])
+
+
+class Scale:
+    def __init__(self, view: View, sides: Shape) -> None:
+        self.view, self.sides = view, sides
+        self.grid = grid = tuple(fourier.fast_length(n + k + 6) for n, k in zip(view.shape, sides, strict=True))
+        data = view.values
+        for axis in (0, 1):
+            ramp = np.linspace(0, 1, grid[axis] - view.shape[axis] + 2, dtype=np.float32)[1:-1]
+            ramp = np.expand_dims(ramp, 1 - axis)
+            data = np.concatenate([data, (1 - ramp) * data.take([-1], axis) + ramp * data.take([0], axis)], axis)
+        self.data, self.slopes = data, _gradient(data)
+        margins = [(0, size - n) for size, n in zip(grid, view.shape, strict=True)]
+        self.good, self.inside = np.pad(view.good, margins), np.pad(np.ones(view.shape, bool), margins)
+        self.heard = self.good & np.roll(self.good, -1, 0) & np.roll(self.good, -1, 1)
+        self.roughness = fourier.roughness(grid, 1, np.float32)
+        self._radius = np.sqrt(self.roughness) * _RINGS
+        self._rings = self._radius.astype(int).ravel()
+
+    def edges(self, blur: Array, penalty: float) -> Array:
+        """The gradient of the cartoon. The border and the clipped samples are filled in on the way."""
+        grid, power = self.grid, fourier.power(blur)
+        penalty = max(penalty, FITTING.noise_penalty * self.view.sigma**2)
+        scene, coupling, step = self.data, 0.1 * penalty, 0
+        pull = blur.conj() * fourier.forward(self.data, grid)
+        while coupling < FITTING.last_coupling:
+            slopes = _gradient(scene)
+            slopes *= slopes[0] ** 2 + slopes[1] ** 2 > penalty / coupling
+            divergence = np.roll(slopes[0], 1, 0) - slopes[0] + np.roll(slopes[1], 1, 1) - slopes[1]
+            weight = np.float32(coupling)
+            spectrum = (pull + weight * fourier.forward(divergence, grid)) / (power + weight * self.roughness)
+            scene = fourier.inverse(spectrum, grid)
+            coupling, step = coupling * FITTING.coupling_step, step + 1
+            if step in (1, 3):
+                self.data = np.where(self.good, self.data, fourier.inverse(spectrum * blur, grid))
+                pull = blur.conj() * fourier.forward(self.data, grid)
+        slopes = _gradient(scene)
+        return slopes * ((slopes[0] ** 2 + slopes[1] ** 2 > 2 * penalty / FITTING.last_coupling) & self.inside)
+
+    def misses(self, edges: Array, blur: Array) -> Array:
+        """The spectra of what the data's gradient has beyond the blurred ``edges``, which are spectra too."""
+        return fourier.forward(self.heard * (self.slopes - fourier.inverse(edges * blur, self.grid)), self.grid)
+
+    def kernel(self, edges: Array, taps: Array, blur: Array) -> Array:
+        from scipy import ndimage
+
+        if not edges.any():
+            return taps
+        grid, spectra = self.grid, fourier.forward(edges, self.grid)
+        misses = self.misses(spectra, blur)
+        weights = self._weights(misses)
+        curvature, pull = fourier.power(spectra).sum(0) * weights, (misses * spectra.conj()).sum(0) * weights
+        noise = self.view.sigma**2 * self.view.values.size
+        penalty = FITTING.ridge * curvature.mean() + noise * self.roughness * weights
+        free = (pull + curvature * blur) / (curvature + penalty + 0.02 * curvature.mean())
+        support = self._support(fourier.inverse(free * np.exp(-self.roughness / 4), grid))
+        lags, slope = fourier.inverse(curvature + penalty, grid), fourier.inverse(pull - penalty * blur, grid)
+        fitted = bounded_fit(lags, centre(slope, self.sides), taps, support)
+        if not fitted.sum() > 0:
+            return taps
+        smooth = ndimage.gaussian_filter(fitted, 0.6)
+        heights = np.sort(smooth, None)
+        typical = heights[np.searchsorted(np.cumsum(heights), 0.75 * heights.sum())]
+        pieces, count = ndimage.label(smooth > FITTING.faintest * typical, _NEIGHBOURS)
+        sums = np.r_[0, np.bincount(pieces.ravel(), fitted.ravel(), count + 1)[1:]]
+        fitted = fitted * (sums >= min(FITTING.least_piece * fitted.sum(), sums.max()))[pieces]
+        return np.asarray(fitted / fitted.sum())
+
+    def _weights(self, misses: Array) -> Array:
+        """What the cartoon lacks is far from white, so the fit is weighted against its spectrum."""
+        from scipy import ndimage
+
+        rings = np.bincount(self._rings, fourier.power(misses).sum(0).ravel()) / np.bincount(self._rings).clip(1)
+        rings = ndimage.gaussian_filter1d(rings, 1.0) + 1e-20
+        levels = (rings / rings.mean()).clip(1e-4) ** -FITTING.whitening
+        return np.interp(self._radius - 0.5, np.arange(len(rings)), levels).astype(np.float32)
+
+    def _support(self, free: Array) -> Array:
+        """A fit with no bound shows its own noise in its negative values. Bounded, that noise would be a pedestal."""
+        from scipy import ndimage
+
+        around = centre(free, tuple(n + 8 for n in self.sides))
+        noise = float(np.sqrt(np.mean(around[around < 0] ** 2))) if (around < 0).any() else 0.0
+        own = centre(free, self.sides)
+        pieces, count = ndimage.label(own > FITTING.support * noise, _NEIGHBOURS)
+        peaks = np.r_[0, ndimage.maximum(own, pieces, np.arange(1, count + 1))]
+        return np.asarray((peaks >= min(FITTING.seed * noise, peaks.max()))[pieces])
+
+
+def centre(values: Array, sides: Shape) -> Array:
+    """The lags about zero of a periodic array."""
+    return values[np.ix_(*(np.arange(-(k // 2), k // 2 + 1) % n for k, n in zip(sides, values.shape, strict=True)))]
+
+
+def bounded_fit(lags: Array, slope: Array, start: Array, support: Array, steps: int = _KERNEL_STEPS) -> Array:
+    """FISTA on the quadratic with this Toeplitz curvature, and this downhill slope at the start."""
+    reach = tuple(2 * n - 1 for n in start.shape)
+    grid, frame = tuple(map(fourier.fast_length, reach)), tuple(map(slice, start.shape))
+    curvature = transfer(centre(lags, reach), grid).real
+    taps = ahead = start = start.astype(np.float32)
+    for step in range(steps):
+        moved = (ahead - (fourier.filtered(ahead - start, curvature, grid)[frame] - slope) / curvature.max()) * support
+        shift = 0.0
+        for _ in range(4):
+            above = moved[moved > shift]
+            if not (shift := max((float(above.sum()) - FITTING.most_gain) / max(len(above), 1), 0.0)):
+                break
+        previous, taps = taps, np.maximum(moved - shift, 0)
+        ahead = taps + step / (step + 3) * (taps - previous)
+    return taps

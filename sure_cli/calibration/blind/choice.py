@@ -1,0 +1,131 @@
+"""Decide what the blur of a picture is: camera shake, defocus, straight motion, softness, none, or past telling."""
+
+import itertools
+import math
+from functools import cached_property, partial
+
+import numpy as np
+
+from sure_cli.calibration.blind import families
+from sure_cli.calibration.blind.cartoon import edges_under
+from sure_cli.calibration.blind.evidence import Evidence
+from sure_cli.calibration.blind.finishing import finished
+from sure_cli.calibration.blind.free_form import CROP, centred, free_form
+from sure_cli.calibration.blind.presets import SCHEDULES, VERDICTS, Schedule
+from sure_cli.calibration.blind.similarity import distance, mean_of
+from sure_cli.calibration.blind.view import View
+from sure_cli.model.psf import Kernel, gaussian
+from sure_cli.runtime import threads
+from sure_cli.runtime.arrays import Array
+
+NO_BLUR = Kernel(np.ones((1, 1)), (0, 0), "none")
+
+
+class Search:
+    """The free-form kernel of a view, and what else the view could be said to have."""
+
+    def __init__(self, view: View, schedules: tuple[Schedule, ...] = SCHEDULES) -> None:
+        self.view, self.distance = view, partial(distance, sigma=view.sigma)
+        self.runs = threads.each(partial(free_form, view), list(schedules))
+        self.evidence = Evidence(view.best_crop(CROP + 2 * max(max(run.shape) for run in self.runs)))
+        self.taps, self.is_agreed = self._consensus()
+
+    def _consensus(self) -> tuple[Array, bool]:
+        """The mean of the runs that agree; else the likeliest run."""
+        runs = self.runs
+        gaps = np.zeros((len(runs),) * 2)
+        for first, second in itertools.combinations(range(len(runs)), 2):
+            gaps[first, second] = gaps[second, first] = self.distance(runs[first], runs[second])
+        nearest = np.sort(gaps, axis=1)[:, 1]
+        likelihoods = np.array([self.evidence(run) for run in runs])
+        likely = likelihoods > likelihoods.max() - VERDICTS.near_evidence / 2
+        first = int(np.where(likely, nearest, np.inf).argmin())
+        if nearest[first] > VERDICTS.agreement:
+            return runs[likelihoods.argmax()], False
+        alike = [
+            run for run, gap in zip(runs, gaps[first], strict=True) if gap <= max(2 * nearest[first], VERDICTS.same)
+        ]
+        return mean_of(alike, self.view.sigma), True
+
+    @cached_property
+    def _likelihood(self) -> float:
+        return self.evidence(self.taps)
+
+    @cached_property
+    def core(self) -> Array:
+        return families.core_of(self.taps)
+
+    @cached_property
+    def is_sharp(self) -> bool:
+        narrow = math.sqrt(np.trace(self.core) / 2) < VERDICTS.sharp_width
+        return narrow and self.distance(self.taps, gaussian((0.6, 0.6))) < VERDICTS.sharp_distance
+
+    def shake(self) -> Kernel:
+        taps = centred(finished(self.view, self.taps)).astype(np.float64)
+        return Kernel(taps / taps.sum(), tuple(n // 2 for n in taps.shape), "shake")
+
+    def disk(self) -> Kernel:
+        starts = [families.nearest_disk(self.taps), *self._disks_in_spectrum]
+        return families.best_disk(max(starts, key=lambda each: self.evidence(each.taps)), self.evidence)
+
+    @cached_property
+    def _disks_in_spectrum(self) -> list[Kernel]:
+        return families.disks_in_spectrum(self.view)
+
+    def line(self) -> Kernel:
+        return families.best_line(self._rough_line, self.evidence)
+
+    @cached_property
+    def _rough_line(self) -> Kernel:
+        return families.nearest_line(self.taps, lambda taps: -self.distance(self.taps, taps))
+
+    def ellipse(self, circle: bool = False) -> Kernel:
+        return families.ellipse(self.core, corrected=True, circle=circle)
+
+    def family(self) -> Kernel | None:
+        """The family that says what the free-form kernel does, with none of its noise."""
+        rough = [families.ellipse(self.core), families.nearest_disk(self.taps), self._rough_line]
+        gaps = [self.distance(self.taps, each.taps) for each in rough]
+        lesser, greater = np.linalg.eigvalsh(families.spread_of(self.taps))
+        for gap, fit in sorted(zip(gaps, (self.ellipse, self.disk, self.line), strict=True), key=lambda pair: pair[0]):
+            is_soft = fit == self.ellipse
+            if gap > (VERDICTS.near / 2 if is_soft else VERDICTS.far) or (fit == self.disk and greater > 2 * lesser):
+                continue
+            kernel = fit()
+            needed = -VERDICTS.near_evidence if gap < VERDICTS.near and self.is_agreed else VERDICTS.far_evidence
+            if (gap < VERDICTS.same and self.is_agreed) or self.evidence(kernel.taps) > self._likelihood + needed:
+                return kernel
+        return None
+
+    def best(self) -> Kernel | None:
+        """None if no kernel can be trusted."""
+        if self._disks_in_spectrum:
+            rivals = max(self._likelihood, self.evidence(NO_BLUR.taps))
+            disk = self.disk()
+            lesser, greater = np.linalg.eigvalsh(families.spread_of(self.taps))
+            is_near = not self.is_agreed or (
+                greater < 2 * lesser and self.distance(self.taps, disk.taps) < VERDICTS.far
+            )
+            if is_near and self.evidence(disk.taps) > rivals + VERDICTS.far_evidence / (2 - self.is_agreed):
+                return disk
+        if self.is_sharp:
+            return NO_BLUR
+        if self._likelihood < self.evidence(NO_BLUR.taps) + VERDICTS.least_evidence:
+            return None
+        kernel = self.family() or (self.shake() if self.is_agreed else None)
+        return kernel if kernel and self._is_borne_out(kernel.taps) else None
+
+    def of_family(self, family: str) -> Kernel | None:
+        """The best of one family, if that is clearly likelier than no blur."""
+        if family == "shake":
+            return self.shake() if self.is_agreed and self._is_borne_out(self.taps) else None
+        kernel = self.disk() if family == "disk" else self.line() if family == "motion" else self.ellipse(circle=True)
+        return kernel if self.evidence(kernel.taps) > self.evidence(NO_BLUR.taps) + VERDICTS.least_evidence else None
+
+    def _is_borne_out(self, taps: Array) -> bool:
+        """A scene of parallel lines fits any blur along them. Under a true one, edges come back across it."""
+        (lesser, greater), directions = np.linalg.eigh(families.spread_of(taps))
+        if greater < 4 * lesser:
+            return True
+        slopes = edges_under(self.view.best_crop(CROP), taps, SCHEDULES[0].last_penalty).reshape(2, -1)
+        return bool(np.sum((directions[:, 1] @ slopes) ** 2) > VERDICTS.lopsided * np.sum(slopes**2))

@@ -1,0 +1,93 @@
+"""The blur of a picture for ``--psf auto``, or within one family, with what there is to say about it."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from sure_cli.calibration.blind.choice import NO_BLUR, Search
+from sure_cli.calibration.blind.free_form import polished
+from sure_cli.calibration.blind.presets import SCHEDULES, VERDICTS, Schedule
+from sure_cli.calibration.blind.similarity import distance
+from sure_cli.calibration.blind.view import View
+from sure_cli.errors import SureError
+from sure_cli.model.observation import Observation
+from sure_cli.model.psf import Kernel
+from sure_cli.runtime import threads
+
+LEAST_SIDE = 48
+_QUARTER = 300  # pixels along a side of the crop that speaks for a quarter of the frame
+_NAMES = {"shake": "camera shake", "disk": "defocus", "motion": "straight motion", "gaussian": "a Gaussian"}
+_SPECS = "auto, shake:auto[,size=N], disk:auto, motion:auto or gaussian:auto"
+
+
+def parsed(spec: str) -> tuple[str, int | None]:
+    """The family that a spec such as ``shake:auto,size=31`` names, or ``auto``, and the size."""
+    family, *options = spec.replace(":auto", "").split(",")
+    if family not in ("auto", *_NAMES):
+        raise SureError(f"--psf {spec} is not a blur that can be found from a picture. Use {_SPECS}.")
+    if not options:
+        return family, None
+    key, _, size = options[0].partition("=")
+    if family != "shake" or len(options) > 1 or key != "size" or not size.isdecimal() or not 3 <= int(size) <= 301:
+        raise SureError(f"--psf {spec} has an option that does not fit. Use {_SPECS}, with N from 3 to 301.")
+    return family, int(size)
+
+
+def find_blur(observation: Observation, spec: str, saturation: float | None) -> Kernel:
+    """Of the kind ``none`` if the picture is sharp, or if no kernel can be trusted. A warning says which."""
+    family, size = parsed(spec)
+    view = View.of(observation, saturation) if min(observation.shape) >= LEAST_SIDE else None
+    if view is None:
+        return _none("The picture is too small or too flat for its blur to be found", "Give it with --psf.")
+    search = Search(view, SCHEDULES if size is None else _within(size))
+    best = search.best()
+    if best is NO_BLUR:
+        return _none("The picture is already sharp", "If only a part is blurred, crop to that, or give --psf.")
+    kernel = best if family == "auto" else search.of_family(family)
+    if kernel is None:
+        kinds = "If you know it, give it with --psf. A crop with strong edges in all directions may also help."
+        other = f"It looks like {_NAMES[best.kind]}: drop --psf." if best else kinds
+        return _none(
+            f"No {'blur' if family == 'auto' else _NAMES[family].removeprefix('a ')} was found that can be trusted",
+            other,
+        )
+    warnings = list(kernel.warnings)
+    if best is not None and distance(best.taps, kernel.taps, view.sigma) > VERDICTS.near:
+        warnings.append(f"The blur looks more like {_NAMES[best.kind]} than {_NAMES[family]}. Drop --psf to use that.")
+    if _is_uneven(view, kernel):
+        warnings.append(
+            "The blur differs across the frame, so parts of it will stay soft or ring. Restore a crop of what matters."
+        )
+    return replace(kernel, parameters=kernel.parameters | {"source": "estimated"}, warnings=tuple(warnings))
+
+
+def _none(cause: str, remedy: str) -> Kernel:
+    warning = f"{cause}, so only noise was removed. {remedy}"
+    return replace(NO_BLUR, parameters={"source": "estimated"}, warnings=(warning,))
+
+
+def _within(size: int) -> tuple[Schedule, ...]:
+    return tuple(
+        replace(each, widest=max(round(size * share), 3)) for each, share in zip(SCHEDULES, (1, 0.85, 0.7), strict=True)
+    )
+
+
+def _is_uneven(view: View, kernel: Kernel) -> bool:
+    """Whether a quarter of the frame that has edges to tell by pulls the kernel far away from that of the whole."""
+    rows, columns = (n // 2 for n in view.shape)
+    if min(rows, columns) < max(100, 3 * max(kernel.taps.shape)):
+        return False
+    quarters = [
+        view[down : down + rows, across : across + columns].best_crop(_QUARTER)
+        for down, across in itertools.product((0, rows), (0, columns))
+    ]
+    contrasts = np.array([each.reduced(3).weaker_edges() for each in quarters])
+    quarters = [each for each, own in zip(quarters, contrasts, strict=True) if own > 0.1 * contrasts.max()]
+
+    def gap(quarter: View) -> float:
+        own = polished(quarter, kernel.taps, 4, SCHEDULES[0].last_penalty)
+        return distance(kernel.taps, own, view.sigma)
+
+    gaps = threads.each(gap, quarters)
+    return max(gaps, default=0.0) > VERDICTS.uneven + min(gaps, default=0.0)

@@ -1,0 +1,66 @@
+"""A kernel of any shape, from coarse to fine. Its support grows and shrinks with it, so that no size is needed."""
+
+import math
+
+import numpy as np
+
+from sure_cli.calibration.blind.cartoon import alternate
+from sure_cli.calibration.blind.presets import Schedule
+from sure_cli.calibration.blind.view import View
+from sure_cli.model.psf import gaussian
+from sure_cli.runtime.arrays import Array
+
+CROP = 520
+"""The side of the part that is fitted at any scale, besides the kernel's own."""
+_FRAMES = 5  # a picture is at least so many kernels wide
+
+
+def free_form(view: View, schedule: Schedule) -> Array:
+    """Taps that sum to 1, with odd sides about their centre of mass."""
+    widest = min(schedule.widest, min(view.shape) // _FRAMES)
+    coarsest = max(math.ceil(math.log(max(widest, 1) / schedule.first_side, schedule.ratio)), 0)
+    penalties = np.geomspace(schedule.first_penalty, schedule.last_penalty, (coarsest + 1) * schedule.rounds)
+    taps = gaussian((0.6, 0.6), schedule.first_side)
+    taps /= taps.sum()
+    for level, own in zip(range(coarsest, -1, -1), penalties.reshape(coarsest + 1, -1), strict=True):
+        factor = schedule.ratio**level
+        taps = alternate(view.reduced(factor).best_crop(CROP + max(taps.shape)), taps, own.tolist())
+        if level:
+            taps = resized(with_room(taps), schedule.ratio, int(1.3 * widest * schedule.ratio / factor) + 4)
+    return centred(taps)
+
+
+def polished(view: View, taps: Array, rounds: int, penalty: float) -> Array:
+    """More rounds at full size. The taps keep their place, and gain a margin."""
+    margin = 2 + max(taps.shape) // 12
+    return alternate(view.best_crop(CROP + max(taps.shape)), np.pad(taps / taps.sum(), margin), [penalty] * rounds)
+
+
+def _cropped(taps: Array) -> Array:
+    return taps[tuple(slice(each.min(), each.max() + 1) for each in np.nonzero(taps))]
+
+
+def with_room(taps: Array) -> Array:
+    taps = _cropped(taps)
+    return np.pad(taps, [(2 + n // 8, 3 + n // 8 - n % 2) for n in taps.shape])
+
+
+def centred(taps: Array) -> Array:
+    """Without outer zeros, but for those that put the centre of mass in the middle."""
+    from scipy import ndimage
+
+    taps = _cropped(taps)
+    centre = np.round(ndimage.center_of_mass(taps)).astype(int)
+    return np.pad(
+        taps, [(max(n - 1 - 2 * at, 0), max(2 * at - n + 1, 0)) for n, at in zip(taps.shape, centre, strict=True)]
+    )
+
+
+def resized(taps: Array, factor: float, widest: int) -> Array:
+    from scipy import ndimage
+
+    halves = [min(math.ceil((n // 2 + 0.5) * factor) + 1, widest // 2) for n in taps.shape]
+    offsets = [n // 2 - half / factor for n, half in zip(taps.shape, halves, strict=True)]
+    shape = [2 * half + 1 for half in halves]
+    taps = ndimage.affine_transform(taps, [1 / factor] * 2, offsets, shape, order=1, mode="grid-constant") + 1e-12
+    return np.asarray(taps / taps.sum())

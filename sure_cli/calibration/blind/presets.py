@@ -1,0 +1,95 @@
+"""The tuned numbers of the search for a blur. `benchmarks/blind.py` measures them on cases that were held out."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """One run from coarse to fine. Penalties are in the variance of the picture."""
+
+    widest: int
+    """Pixels. It sets the coarsest scale, at which a kernel this wide has ``first_side``."""
+    first_penalty: float = 0.2
+    last_penalty: float = 0.016
+    ratio: float = 2**0.5
+    """From one scale to the next."""
+    rounds: int = 5
+    """At each scale."""
+    first_side: int = 7
+
+
+SCHEDULES = (Schedule(101), Schedule(85, first_penalty=0.6, last_penalty=0.02), Schedule(21))
+
+
+@dataclass(frozen=True)
+class Fitting:
+    noise_penalty: float = 3.0
+    """The least penalty on an edge, in the variance of the noise."""
+    coupling_step: float = 2.5
+    last_coupling: float = 3.0
+    whitening: float = 0.7
+    """The kernel's fit is weighted by the residual's spectrum to minus this power."""
+    ridge: float = 0.005
+    most_gain: float = 1.5
+    """A cartoon has less contrast than the scene, so a kernel may sum to more than 1 before it is scaled back."""
+    support: float = 3.0
+    seed: float = 6.0
+    """In the noise of the kernel: its support is above the first, in pieces that reach the second."""
+    faintest: float = 0.04
+    """Of the kernel's typical height."""
+    least_piece: float = 0.05
+    """Of its sum."""
+
+
+FITTING = Fitting()
+
+
+@dataclass(frozen=True)
+class Finishing:
+    rounds: int = 8
+    steps: int = 60
+    """Of each fit of the kernel."""
+    penalty: float = 0.005
+    smoothness: float = 4.0
+    sparsity: float = 3.0
+    """In the noise of a tap."""
+    knee: float = 0.1
+    """Of the kernel's typical height: beyond it a tap pays ever less."""
+
+
+FINISHING = Finishing()
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Distances are those of `similarity.distance`, and evidence is in nats for each pixel."""
+
+    agreement: float = 0.2
+    """Within which two runs have found the same kernel."""
+    same: float = 0.06
+    """Within which a family is the free-form kernel, whatever the evidence."""
+    near: float = 0.2
+    near_evidence: float = 0.025
+    """Within the first, a family may be so much less likely."""
+    far: float = 0.47
+    far_evidence: float = 0.015
+    """Within the first, a family with zeros in its spectrum must be so much more likely."""
+    sharp_width: float = 0.88
+    sharp_distance: float = 0.25
+    """A kernel is a sharp picture's own if its core is narrower, and it is this near to a Gaussian of 0.6 pixels."""
+    least_evidence: float = 0.012
+    """Of any blur against none."""
+    widening: float = 1.27
+    own_variance: float = 0.2
+    """A cartoon takes part of a soft blur for the scene, and a sharp scene's edges for blur: the variance of an
+    ellipse is multiplied by the first, and loses the second."""
+    lopsided: float = 0.18
+    """The least share of the cartoon's edges that must lie across a long kernel, for its length to be believed."""
+    mirrored_evidence: float = 0.004
+    narrower: float = 0.87
+    """The scale below which a given PSF is too wide, and not just a little off."""
+    uneven: float = 0.3
+    """Beyond which the kernel of a part of the frame is another."""
+
+
+VERDICTS = Verdicts()

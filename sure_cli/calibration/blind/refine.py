@@ -1,0 +1,91 @@
+"""Correct a PSF that was given, from the picture."""
+
+from dataclasses import replace
+from operator import itemgetter
+
+import numpy as np
+
+from sure_cli.calibration.blind.choice import NO_BLUR, Search
+from sure_cli.calibration.blind.evidence import Evidence
+from sure_cli.calibration.blind.free_form import CROP, polished
+from sure_cli.calibration.blind.presets import SCHEDULES, VERDICTS
+from sure_cli.calibration.blind.similarity import distance, moved_onto
+from sure_cli.calibration.blind.view import View
+from sure_cli.model import fourier
+from sure_cli.model.psf import Kernel, extents
+from sure_cli.model.scaling import centred_taps, narrowed
+from sure_cli.runtime.arrays import Array
+
+_ROUNDS = 4
+_SHARPENINGS = np.linspace(0, 0.6, 13)
+_SCALES = np.geomspace(0.3, 1, 28)
+
+
+def about_origin(kernel: Kernel) -> Array:
+    """The taps without negative ones, summing to 1, with the origin in the middle."""
+    taps = centred_taps(kernel).clip(0)
+    return np.asarray(taps / taps.sum())
+
+
+def can_refine(view: View, kernel: Kernel) -> bool:
+    taps = kernel.taps
+    return taps.clip(None, 0).sum() > -0.1 * taps.sum() and 3 * max(about_origin(kernel).shape) < min(view.shape)
+
+
+def is_mirrored(view: View, kernel: Kernel) -> bool:
+    """Whether the picture is likelier under the kernel turned half round, which has the same power spectrum."""
+    taps = about_origin(kernel)
+    if distance(taps, taps[::-1, ::-1], view.sigma) < VERDICTS.near / 2:
+        return False
+    evidence = Evidence(view.best_crop(CROP))
+    return evidence(taps[::-1, ::-1]) > evidence(taps) + VERDICTS.mirrored_evidence
+
+
+def looks_narrower(view: View, kernel: Kernel) -> bool:
+    """Whether the picture's edges pull the kernel in."""
+    taps = about_origin(kernel)
+    own = polished(view.best_crop(CROP // 2), taps, _ROUNDS, SCHEDULES[0].last_penalty)
+    return bool(np.sum(own**2) * VERDICTS.narrower**2 > np.sum(taps**2))
+
+
+def refined(view: View, kernel: Kernel) -> Kernel | None:
+    """The kernel with its origin and sum kept; None if the picture shows no better one that can be trusted."""
+    given, search = about_origin(kernel), Search(view)
+    found = search.best()
+    if found is NO_BLUR:
+        return narrowed(kernel, 0.0) if max(extents(given)) > 4 * VERDICTS.sharp_width else None
+    if found is None:
+        return None
+    is_narrower = np.sum(found.taps**2) * VERDICTS.narrower**2 > np.sum(given**2)
+    if search.distance(given, found.taps) < VERDICTS.near and not is_narrower:
+        given, own = moved_onto(given, found.taps, view.sigma)
+        # Each has errors of its own, so their mean is better than either.
+        return _as(kernel, given + _as_soft_as(given, own))
+    sizes = [narrowed(kernel, scale) for scale in _SCALES]
+    gap, scaled = min(((search.distance(found.taps, about_origin(each)), each) for each in sizes), key=itemgetter(0))
+    return scaled if gap < VERDICTS.same / 2 else _as(kernel, _at_centre_of(given, found.taps))
+
+
+def _as_soft_as(given: Array, taps: Array) -> Array:
+    """Sharpened until they have the energy of the given taps.
+
+    A cartoon cannot tell the scene's own softness from the blur's, and there a measured PSF knows better.
+    """
+    grid = tuple(fourier.fast_length(n + 8) for n in taps.shape)
+    spectrum, roughness, frame = fourier.forward(taps, grid), fourier.roughness(grid, 1), tuple(map(slice, taps.shape))
+    sharper = [fourier.inverse(spectrum * (1 + share * roughness), grid)[frame].clip(0) for share in _SHARPENINGS]
+    return min((each / each.sum() for each in sharper), key=lambda each: abs(np.sum(each**2) - np.sum(given**2)))
+
+
+def _at_centre_of(given: Array, taps: Array) -> Array:
+    """Moved to the centre of mass of the given taps, so that the result lies where it would have."""
+    from scipy import ndimage
+
+    offsets = [np.array(ndimage.center_of_mass(each)) - np.array(each.shape) // 2 for each in (given, taps)]
+    shift = np.round(offsets[0] - offsets[1]).astype(int)
+    return np.pad(taps, [(max(2 * by, 0), max(-2 * by, 0)) for by in shift])
+
+
+def _as(kernel: Kernel, taps: Array) -> Kernel:
+    taps = taps.astype(np.float64) * (kernel.taps.sum() / taps.sum())
+    return replace(kernel, taps=taps, origin=tuple(n // 2 for n in taps.shape))

@@ -1,0 +1,112 @@
+"""The brightness of a picture as the search sees it: scaled, with its clipped highlights marked, and cropped."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sure_cli.calibration.noise import detail
+from sure_cli.model.missing import inpainted
+from sure_cli.model.observation import Observation
+from sure_cli.runtime.arrays import Array, Box, Shape
+
+_LARGEST = 1400  # pixels along a side that are read
+_ANTIALIASING = 0.4
+_LEAST_NOISE = 0.012  # of the picture's standard deviation: no blur explains a photograph better
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    values: Array
+    """With a variance of 1 in the whole picture."""
+    good: Array
+    sigma: float
+
+    @classmethod
+    def of(cls, observation: Observation, saturation: float | None) -> "View | None":
+        """None for a picture that is flat, or nearly all missing."""
+        samples = observation.samples(_busiest_part(observation))
+        values = samples.mean(axis=-1) if observation.colour else samples
+        present = ~np.isnan(values)
+        if present.mean() < 0.1 or not (spread := float(values[present].std(dtype=np.float64))):
+            return None
+        values = ((values - values[present].mean(dtype=np.float64)) / spread).astype(np.float32)
+        values = inpainted(values, present).astype(np.float32)
+        clipped = np.zeros(samples.shape, bool) if saturation is None else samples >= saturation
+        good = present & ~(clipped.any(axis=-1) if observation.colour else clipped)
+        good = good if good.mean() > 0.3 else present
+        # Compression and demosaicing empty the finest detail, so the noise is also measured at half the size.
+        rows, columns = (n // 2 * 2 for n in values.shape)
+        halved = values[:rows, :columns].reshape(rows // 2, 2, -1, 2).mean(axis=(1, 3))
+        fine = detail.robust_sigma(detail.residual(values)[good]) / 1.5
+        coarse = 2 * float(np.quantile(detail.local_sigma(detail.residual(halved)), 0.2))
+        return cls(values, good, max(fine, min(coarse, 3 * _LEAST_NOISE), _LEAST_NOISE))
+
+    @property
+    def shape(self) -> Shape:
+        return self.values.shape
+
+    def __getitem__(self, box: Box) -> "View":
+        return View(self.values[box], self.good[box], self.sigma)
+
+    def reduced(self, factor: float) -> "View":
+        """So many times smaller."""
+        from scipy import ndimage
+
+        if factor == 1:
+            return self
+        shape = tuple(int(n / factor) for n in self.shape)
+        smooth = ndimage.gaussian_filter(self.values, _ANTIALIASING * math.sqrt(factor**2 - 1))
+        spoilt = ndimage.uniform_filter(~self.good, math.ceil(factor), np.float32)
+        values, spoilt = (
+            ndimage.affine_transform(each, [factor] * 2, (factor - 1) / 2, shape, order=1, mode="nearest")
+            for each in (smooth, spoilt)
+        )
+        return View(values, spoilt < 0.4, self.sigma / factor)
+
+    def weaker_edges(self) -> float:
+        """The mean square of the gradient along its weaker principal direction."""
+        slopes = (np.gradient(self.values) * self.good).reshape(2, -1)
+        return float(np.linalg.eigvalsh(slopes @ slopes.T)[0]) / self.values.size
+
+    def best_crop(self, side: int) -> "View":
+        """The part with about side² pixels that has the strongest edges in every direction."""
+        if self.values.size <= 1.2 * side**2:
+            return self
+        short = min(side, *self.shape)
+        sides = [short if n == min(self.shape) else min(side**2 // short, n) for n in self.shape]
+        return self[strongest(self.values, self.good, (sides[0], sides[1]))]
+
+
+def strongest(values: Array, good: Array, sides: Shape) -> Box:
+    """The box in which the weaker principal direction of the gradient is strongest."""
+    from scipy import ndimage
+
+    step = max(min(sides) // 128, 1)
+    small = ndimage.gaussian_filter(values[::step, ::step], 1.0)
+    down, across = np.gradient(small) * ndimage.minimum_filter(good[::step, ::step], 5)
+    window = [max(side // step, 1) for side in sides]
+    a, b, c = (ndimage.uniform_filter(each, window, mode="constant") for each in (down**2, down * across, across**2))
+    weaker = a + c - np.hypot(a - c, 2 * b)
+    centre = np.unravel_index(weaker.argmax(), weaker.shape)
+    starts = (
+        int(np.clip(at * step - side // 2, 0, n - side))
+        for at, side, n in zip(centre, sides, values.shape, strict=True)
+    )
+    return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
+
+
+def _busiest_part(observation: Observation) -> Box:
+    """Of a large picture, chosen on a thumbnail that is read a strip at a time."""
+    shape = observation.shape
+    if max(shape) <= _LARGEST:
+        return ()
+    step = math.ceil(max(shape) / 1024)
+    rows = [observation.samples((slice(at, at + 32 * step),))[::step, ::step] for at in range(0, shape[0], 32 * step)]
+    small = np.concatenate(rows)
+    small = small.mean(axis=-1) if observation.colour else small
+    if min(small.shape) < 2:
+        return tuple(slice(_LARGEST) for _ in shape)
+    sides = tuple(min(_LARGEST // step, n) for n in small.shape)
+    box = strongest(np.nan_to_num(small), ~np.isnan(small), sides)
+    return tuple(slice(side.start * step, side.stop * step) for side in box)
