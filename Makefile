@@ -6,11 +6,13 @@ SURE = $(BIN)/sure
 DATA = sample_data
 OUT = demo_output
 PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4
+NEWEST_PYTHON ?= $(or $(lastword $(sort $(wildcard $(HOME)/.pyenv/versions/3.1[3-9]*/bin/python))),3.13)
+UV = $(BIN)/uv
 
-.PHONY: demo test lint bench samples clean
+.PHONY: demo test test-versions test-lowest test-newest lint bench samples clean
 
 # Restore the sample data, and measure the inputs and the results against the clean files.
-demo: $(VENV)/.has-sure
+demo: $(VENV)/.has-formats
 	$(SURE) deblur $(DATA)/camera_blurred.png --psf gaussian:2 -o $(OUT)/ --plot $(OUT)/ --overwrite
 	$(SURE) denoise $(DATA)/cat_noisy.png -o $(OUT)/ --plot $(OUT)/ --overwrite
 	$(SURE) deconv $(DATA)/pulses_blurred.csv --kernel $(DATA)/response.csv -o $(OUT)/ --plot $(OUT)/ --overwrite
@@ -20,6 +22,29 @@ demo: $(VENV)/.has-sure
 
 test: $(VENV)/.has-dev
 	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+# The tests at both ends of what pyproject.toml allows, each in an environment of its own under build/.
+test-versions: test-lowest test-newest
+
+test-lowest test-newest: test-%: build/%/.ready
+	build/$*/bin/python -m pytest $(PYTEST_FLAGS)
+
+# The lowest version of each stated dependency, and then the newest test tools that fit them.
+build/lowest/.ready: pyproject.toml | $(UV)
+	$(UV) venv --quiet --clear --no-python-downloads --python $(BIN)/python $(@D)
+	$(UV) pip install --quiet --python $(@D) --resolution lowest-direct -r pyproject.toml --extra cluster --extra formats
+	$(UV) pip freeze --quiet --python $(@D) > $(@D)/versions.txt
+	$(UV) pip install --quiet --python $(@D) --constraint $(@D)/versions.txt --editable ".[test]"
+	@touch $@
+
+# NEWEST_PYTHON is a version or the path of an interpreter. `make clean` makes the next run look for newer libraries.
+build/newest/.ready: pyproject.toml | $(UV)
+	$(UV) venv --quiet --clear --no-python-downloads --python $(NEWEST_PYTHON) $(@D)
+	$(UV) pip install --quiet --python $(@D) --editable ".[test]"
+	@touch $@
+
+$(UV): | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

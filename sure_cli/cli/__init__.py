@@ -1,5 +1,6 @@
 """The ``sure`` command. Only click is imported until a command runs, so that help and completion are instant."""
 
+import io
 import os
 import signal
 import sys
@@ -68,7 +69,12 @@ class _Sure(click.Group):
         if threading.current_thread() is threading.main_thread():
             # By default SIGTERM kills at once. SystemExit unwinds, which removes partial files and stops the workers.
             signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-        extra["standalone_mode"] = False
+        for stream in (sys.stdout, sys.stderr):
+            # A pipe on Windows has a code page, which lacks most letters.
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        # On Windows click would expand patterns, quoted or not, and so lose the subfolders that they match.
+        extra |= {"standalone_mode": False, "windows_expand_args": False}
         code: int | None
         try:
             code = super().main(args, *rest, **extra)

@@ -21,7 +21,7 @@ Examples:
 @click.command(cls=options.Command, epilog=_EXAMPLES)
 @click.argument("truth", type=click.Path(exists=True))
 @click.argument("names", metavar="[FILE]...", nargs=-1, type=click.Path(readable=False))
-@options.apply(options.OBSERVED, options.AXES, options.COLUMNS, options.DATA_RANGE, options.RECURSIVE)
+@options.apply(options.OBSERVED, options.AXES, options.PARTS, options.COLUMNS, options.DATA_RANGE, options.RECURSIVE)
 @options.apply(
     options.PSF, options.KERNEL, options.BLUR_DETAILS, options.SIMULATION, options.NOISE, options.BAD_SAMPLES
 )

@@ -19,6 +19,7 @@ from sure_cli.cli.flags import (
 )
 from sure_cli.errors import SureError
 from sure_cli.evaluation.compare import contenders
+from sure_cli.files import Claim, claiming, is_plain_folder
 from sure_cli.jobs.comparison import MethodRow, measure_rows, observed_rows, simulated_rows
 from sure_cli.jobs.pairs import pair_up
 from sure_cli.jobs.plan import check_outputs
@@ -52,17 +53,18 @@ def run(flags: Flags) -> NoReturn:
         table = tables.comparison_table(rows, with_status=bool(gates.limits()) or exit_code(rows) != DONE)
         if not terminal.as_json:
             terminal.result(tables.as_text(table))
-        if flags["export"]:
-            exports.write_table(table, Path(flags["export"]))
-        if flags["junit"]:
-            exports.write_junit(rows, Path(flags["junit"]))
+        with claiming(Claim(() if flags["overwrite"] else tuple(_export_paths(flags)))):
+            if flags["export"]:
+                exports.write_table(table, Path(flags["export"]))
+            if flags["junit"]:
+                exports.write_junit(rows, Path(flags["junit"]))
     click.get_current_context().exit(exit_code(rows))
 
 
 def _check_form(flags: Flags) -> bool:
     """Refuse flags that this form of the command would ignore, and say whether it simulates observations."""
     check_workers(flags)
-    observed, is_folder = flags["observed"] is not None, Path(flags["truth"]).is_dir()
+    observed, is_folder = flags["observed"] is not None, is_plain_folder(flags["truth"])
     simulated = flags["add_noise"] is not None or (not observed and not flags["names"] and bool(given(*NOISE_FLAGS)))
     if observed and simulated:
         raise SureError("--add-noise simulates observations, and --observed gives a real one. Drop one.")
@@ -72,7 +74,7 @@ def _check_form(flags: Flags) -> bool:
         raise SureError(f"{flags['truth']} is a folder, but methods are measured against one file. Give a file.")
     if not (observed or simulated or flags["names"]):
         raise SureError(f"There is nothing to compare with {flags['truth']}. Give a FILE, --observed or --add-noise.")
-    if flags["recursive"] and not (is_folder or any(Path(name).is_dir() for name in flags["names"])):
+    if flags["recursive"] and not (is_folder or any(map(is_plain_folder, flags["names"]))):
         raise SureError("--recursive goes into folders, and no input is one. Drop it, or give a folder.")
     if not simulated:
         for flag in given("trials", "estimate_noise").values():

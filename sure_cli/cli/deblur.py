@@ -17,12 +17,13 @@ Examples:
 
 @click.command(cls=options.Command, epilog=_EXAMPLES)
 @options.apply(options.INPUTS, options.PSF, options.BLUR_DETAILS, options.NOISE, options.BAD_SAMPLES)
-@options.apply(options.method(["deblur"]), options.ORDER, options.AXES, options.RESTORING)
+@options.apply(options.method(["deblur"]), options.ORDER, options.AXES, options.PARTS, options.RESTORING)
 def deblur(**flags: Any) -> None:
     """Undo the blur of images and stacks.
 
-    Each INPUT is a PNG, TIFF, JPEG or NPY file, a folder or a pattern. Only --psf is needed: what is not said
-    about the noise, the method and its strength is found from the data.
+    Each INPUT is a picture or stack (PNG, TIFF, JPEG, NPY, FITS, MRC, NIfTI, OME-Zarr, ND2, CZI, LIF, DICOM, camera
+    raw), a folder or a pattern. Only --psf is needed: what is not said about the noise, the method and its
+    strength is found from the data.
     """
     from sure_cli.cli.restoring import run
 

@@ -17,13 +17,15 @@ Examples:
 
 @click.command(cls=options.Command, epilog=_EXAMPLES)
 @options.apply(options.INPUTS, options.KERNEL, options.BLUR_DETAILS, options.NOISE, options.BAD_SAMPLES)
-@options.apply(options.method(["deconv"]), options.ORDER, options.AXES, options.COLUMNS, options.RESTORING)
+@options.apply(
+    options.method(["deconv"]), options.ORDER, options.AXES, options.PARTS, options.COLUMNS, options.RESTORING
+)
 def deconv(**flags: Any) -> None:
     """Undo a convolution or a matrix on signals.
 
-    Each INPUT is a table (CSV or other text), an NPY file, a folder or a pattern; - reads a table from standard
-    input. Only --kernel or --matrix is needed: what is not said about the noise, the method and its strength is
-    found from the data.
+    Each INPUT is a table (CSV or other text, xlsx, JCAMP-DX), a WAV or NPY file, a folder or a pattern; - reads a
+    table from standard input. Only --kernel or --matrix is needed: what is not said about the noise, the method and
+    its strength is found from the data.
     """
     from sure_cli.cli.restoring import run
 

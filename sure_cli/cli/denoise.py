@@ -17,11 +17,11 @@ Examples:
 
 @click.command(cls=options.Command, epilog=_EXAMPLES)
 @options.apply(options.INPUTS, options.NOISE, options.BAD_SAMPLES, options.method(["denoise"]), options.WAVELET)
-@options.apply(options.AXES, options.COLUMNS, options.RESTORING)
+@options.apply(options.AXES, options.PARTS, options.COLUMNS, options.RESTORING)
 def denoise(**flags: Any) -> None:
     """Remove noise from images, stacks and signals.
 
-    Each INPUT is a PNG, TIFF, JPEG or NPY file, a table, a folder or a pattern; - reads a table from standard
+    Each INPUT is any file that deblur or deconv takes, a folder or a pattern; - reads a table from standard
     input. No flag is needed: what is not said about the noise, the method and its strength is found from the data.
     """
     from sure_cli.cli.restoring import run

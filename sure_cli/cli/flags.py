@@ -12,6 +12,7 @@ from click.core import ParameterSource
 
 from sure_cli.cli.options import noise_level
 from sure_cli.errors import SureError
+from sure_cli.files import is_plain_folder
 from sure_cli.jobs.gates import Gates
 from sure_cli.jobs.request import Request
 from sure_cli.report.terminal import Terminal
@@ -20,10 +21,11 @@ from sure_cli.settings import Settings
 Flags = dict[str, Any]
 
 _FILES = ("matrix", "covariance", "noise_sample", "mask")
+_PARTS = ("channel", "scene", "sheet")
 _BLURS = ("psf", "kernel")
 SETTING_FLAGS = (*(field.name for field in fields(Settings)), *_BLURS, "no_normalize")
 NOISE_FLAGS = ("noise", "sigma", "gain", "offset", "looks", "covariance")
-_RECORDED = (*SETTING_FLAGS, "add_noise", "axes", "columns", "axis_column", "dtype")
+_RECORDED = (*SETTING_FLAGS, "add_noise", "axes", "columns", "axis_column", *_PARTS, "dtype")
 
 
 def task_of(flags: Flags) -> str:
@@ -44,7 +46,7 @@ def request_of(task: str, flags: Flags) -> Request:
     for name in _BLURS:
         if (blur := flags.get(name)) is None:
             continue
-        if os.path.exists(blur) and not os.path.isdir(blur):
+        if os.path.exists(blur) and not is_plain_folder(blur):
             paths["blur"] = Path(blur)
         elif re.match(r"[A-Za-z][\w-]+(:|$)", blur):
             values["blur"] = blur
@@ -54,13 +56,14 @@ def request_of(task: str, flags: Flags) -> Request:
         try:
             values["sigma"] = noise_level(sigma)
         except ValueError:
-            if not os.path.isfile(sigma):
+            if not os.path.exists(sigma) or is_plain_folder(sigma):
                 raise SureError(
                     f"--sigma is {sigma}. Give a number of 0 or more, a percentage such as 2%, or a file that exists."
                 ) from None
             paths["sigma"] = Path(sigma)
     settings = Settings(task, normalize=not flags.get("no_normalize"), **values)
-    return Request(settings, paths, flags["axes"], flags.get("columns", ()), flags.get("axis_column"))
+    parts = {name: flags.get(name) for name in _PARTS}
+    return Request(settings, paths, flags["axes"], flags.get("columns", ()), flags.get("axis_column"), **parts)
 
 
 def gates_of(flags: Flags) -> Gates:
@@ -101,7 +104,7 @@ def recorded_command() -> str:
         if name == "origin" and isinstance(value, tuple):
             value = ",".join(map(str, value))
         elif name in (*_FILES, *_BLURS, "sigma"):
-            value = os.path.basename(value)
+            value = Path(value).name
         for each in value if isinstance(value, tuple) else [value]:
             words += [flag] if each is True else [flag, str(each)]
     return shlex.join(words)

@@ -13,7 +13,7 @@ from sure_cli.settings import BOUNDARIES, DEFECTS, NOISES, ORDERS, THRESHOLDS
 
 Decorator = Callable[[Any], Any]
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
-FILE = click.Path(exists=True, dir_okay=False)
+FILE = click.Path(exists=True)  # a Zarr store is a folder
 
 
 class _Option(click.Option):
@@ -227,6 +227,15 @@ WAVELET = apply(
 SEED = _running("--seed", "N", "The same call gives the same bytes. Default: 0.", type=click.IntRange(0), default=0)
 
 AXES = _input("--axes", "LETTERS", "What an array's axes are (ZYX, YXC, TCZYX), where the file does not say.")
+PARTS = apply(
+    _input("--channel", "NAME|N", "Take only this channel, N from 1. Default: all."),
+    _input(
+        "--scene",
+        "N",
+        "Which of a file's images to take: a position, series or FITS extension, from 1.",
+        type=click.IntRange(1),
+    ),
+)
 COLUMNS = apply(
     _input(
         "--column columns",
@@ -235,6 +244,7 @@ COLUMNS = apply(
         multiple=True,
     ),
     _input("--axis-column", "NAME|N|none", "A table's column of times or positions."),
+    _input("--sheet", "NAME|N", "A workbook's sheet, N from 1. Default: the first with data."),
 )
 DATA_RANGE = _input(
     "--data-range", "X", "For percentages, PSNR and SSIM. Default: the integer type's, or max - min.", type=finite

@@ -1,6 +1,7 @@
 """What ``deblur``, ``deconv`` and ``denoise`` do: check the call, restore each input, print."""
 
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import NoReturn
 
 import click
@@ -19,7 +20,7 @@ from sure_cli.report import tables, text
 from sure_cli.runtime import threads
 from sure_cli.runtime.memory import default_budget, parse_size
 
-_PLAN_FLAGS = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing")
+_PLAN_FLAGS = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing", "scene")
 
 
 def run(task: str, flags: Flags) -> NoReturn:
@@ -60,7 +61,8 @@ def _job(task: str, flags: Flags) -> Job:
     draw: Draw | None = None
     if flags["plot"]:
         from sure_cli.report.plots import draw
-    return Job(request, recorded_command(), budget, flags["dtype"], draw)
+    job = Job(request, recorded_command(), budget, flags["dtype"], draw, repeatable=flags["scheduler"] is not None)
+    return job if flags["overwrite"] else replace(job, existing="skip" if flags["skip_existing"] else "refuse")
 
 
 def _check_workers(plan: Plan, flags: Flags) -> None:

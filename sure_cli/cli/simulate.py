@@ -16,9 +16,9 @@ Examples:
 
 
 @click.command(cls=options.Command, epilog=_EXAMPLES)
-@click.argument("clean", type=click.Path(dir_okay=False, allow_dash=True))
+@click.argument("clean", type=click.Path(allow_dash=True))
 @options.apply(options.PSF, options.KERNEL, options.BLUR_DETAILS, options.ADD_NOISE, options.NOISE_MODEL)
-@options.apply(options.AXES, options.COLUMNS, options.DATA_RANGE)
+@options.apply(options.AXES, options.PARTS, options.COLUMNS, options.DATA_RANGE)
 @options.apply(options.OUTPUT_FILE, options.OVERWRITE, options.DTYPE, options.JSON, options.SEED, options.LOUDNESS)
 def simulate(**flags: Any) -> None:
     """Blur clean data and add seeded noise.

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sure_cli.cli.flags import NOISE_FLAGS, Flags, given, recorded_command, request_of, task_of, terminal_of
 from sure_cli.errors import SureError
+from sure_cli.files import Claim, claiming
 from sure_cli.jobs.plan import check_outputs
 from sure_cli.jobs.simulation import simulate_file
 from sure_cli.methods.options import resolved
@@ -26,9 +27,16 @@ def run(flags: Flags) -> None:
         source, output = Path(flags["clean"]), Path(flags["output"])
         check_outputs([output], [source, *request.paths.values()], flags["overwrite"])
 
-        row = simulate_file(
-            request, source, output, is_noisy=is_noisy, level=level, dtype=flags["dtype"], command=recorded_command()
-        )
+        with claiming(Claim(() if flags["overwrite"] else (output,))):
+            row = simulate_file(
+                request,
+                source,
+                output,
+                is_noisy=is_noisy,
+                level=level,
+                dtype=flags["dtype"],
+                command=recorded_command(),
+            )
         if terminal.wants_summary:
             terminal.result(describe(row))
         terminal.row(row)

@@ -29,7 +29,7 @@ class Limit:
         check_memory(name, count * bytes_per_sample)
 
 
-WHOLE = Limit(2**30, "an input read whole", "Crop it, or store it as TIFF or NPY, which can be read in pieces.")
+WHOLE = Limit(2**30, "an input read whole", "Crop it, or store it as TIFF, NPY, FITS, MRC or Zarr to read in pieces.")
 CHUNKED = Limit(2**34, "an input read in pieces", "Crop it or split it.")
 PSF = Limit(2**28, "a PSF or kernel", "Crop it around its centre.")
 MATRIX = Limit(10**8, "a matrix", "Split the problem, or give --kernel if it is a convolution.")
@@ -45,6 +45,13 @@ def check_table(name: str, *, size: int = 0, rows: int = 0) -> None:
             raise SureError(f"{name} has {found:,} {unit}, past the limit of {most:,} for a table. {TABLE.remedy}")
     # The bytes and the decoded text are both held for a moment.
     check_memory(name, 2 * size)
+
+
+def check_piped(name: str, size: int) -> None:
+    """Refuse more piped bytes than an input that is read whole can have."""
+    if size > 8 * WHOLE.samples + 2**28:
+        raise SureError(f"{name} has over {size:,} bytes, past the limit for {WHOLE.applies_to}. Give it as a file.")
+    check_memory(name, size)
 
 
 def check_memory(name: str, needed: int) -> None:

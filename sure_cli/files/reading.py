@@ -1,11 +1,13 @@
 """Reading an input of any format, whole or in chunks."""
 
+import gzip
 import io
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import BinaryIO
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
 
 from sure_cli.errors import SureError
 from sure_cli.files import limits, registry
@@ -14,38 +16,57 @@ from sure_cli.files.core.chunks import PieceReader
 from sure_cli.files.core.codec import Codec, OpenedInput, ReadOptions
 from sure_cli.files.core.document import Document
 from sure_cli.files.core.failures import decoding
+from sure_cli.files.core.parts import channel_of_document, channel_of_reader
 from sure_cli.files.location import Location, is_standard_stream
 from sure_cli.files.text import plain
 
 
-def load(
-    path: Location,
-    *,
-    axes: str | None = None,
-    columns: Sequence[str | int] = (),
-    axis_column: str | int | None = None,
-    codes: bool = True,
-) -> Document:
+def load(path: Location, **keywords: Any) -> Document:
     """Read an image, a table or an array; ``-`` is standard input. The keywords are those of `ReadOptions`."""
-    options = ReadOptions(axes, columns, axis_column, codes)
+    options = ReadOptions(**keywords)
     with opened(path) as (codec, source):
+        _check_flags(codec, source, options)
         if codec.kind == "table":  # where the axes say how to read the rows, and do not just name the result's axes
             return codec.load(source, limits.TABLE, options)
-        if columns or axis_column is not None:
-            flag = "--column" if columns else "--axis-column"
-            raise SureError(
-                f"{flag} is for tables, but {source.name} is in {source.format} format. Leave the flag out."
-            )
-        return with_axes(codec.load(source, limits.WHOLE, options), axes)
+        document = with_axes(codec.load(source, limits.WHOLE, options), options.axes)
+        return document if options.channel is None else channel_of_document(document, options.channel)
 
 
-def peek(path: Location, *, axes: str | None = None) -> PieceReader | None:
+def peek(path: Location, **keywords: Any) -> PieceReader | None:
     """Shape, type and axes from the header alone; None for a file that cannot be read in chunks."""
     if not registry.is_stored(path):
         return None
+    options = ReadOptions(**keywords)
     with opened(path) as (codec, source):
-        reader = codec.chunk_reader(source, ReadOptions(axes))
-        return None if reader is None else with_axes(reader, axes)
+        _check_flags(codec, source, options)
+        reader = None if source.is_gzipped else codec.chunk_reader(source, options)
+        if reader is None:
+            return None
+        reader = with_axes(reader, options.axes)
+        return reader if options.channel is None else channel_of_reader(reader, options.channel)
+
+
+def companions(path: Location) -> list[Path]:
+    """The other files that are read with this one, such as the rest of an OME set."""
+    if os.path.isfile(path):
+        with suppress(SureError), opened(path) as (codec, source):  # a fault is reported when the file is read
+            return codec.companions(source)
+    return []
+
+
+def _check_flags(codec: Codec, source: OpenedInput, options: ReadOptions) -> None:
+    """Refuse a flag that picks a part of a kind that the format does not have."""
+    is_table = codec.kind == "table"
+    for flag, value, applies, purpose in (
+        ("--column", options.columns or None, is_table, "tables"),
+        ("--axis-column", options.axis_column, is_table, "tables"),
+        ("--channel", options.channel, not is_table, "images and sound"),
+        ("--scene", options.scene, codec.parts == "scenes", "formats that hold several images"),
+        ("--sheet", options.sheet, codec.parts == "sheets", "workbooks"),
+    ):
+        if value is not None and not applies:
+            remedy = "Use --column." if flag == "--channel" else "Leave the flag out."
+            raise SureError(f"{flag} is for {purpose}, but {source.name} is in {source.format} format. {remedy}")
 
 
 @contextmanager
@@ -55,31 +76,47 @@ def opened(path: Location, role: str = "") -> Iterator[tuple[Codec, OpenedInput]
     name = f"{role} {'standard input' if piped else plain(path)}".lstrip()
     with decoding(name):
         if not piped and (store := registry.store_format(path)):
-            yield store.codec(), OpenedInput(path, name, store.name)
+            yield store.codec(name), OpenedInput(path, name, store.name)
             return
         if piped and sys.stdin.isatty():
             raise SureError("The input is -, but nothing is piped in. Pipe a table in, or name a file.")
         with _buffered(sys.stdin.buffer, name) if piped else open(path, "rb") as file:
-            stream = file if file.seekable() else _buffered(file, name)
+            stream: Any = file if file.seekable() else _buffered(file, name)
+            is_gzipped = stream.read(len(registry.GZIP)) == registry.GZIP
+            stream.seek(0)
             by_content = registry.file_format(stream, name)
-            by_suffix = registry.output_formats().get(os.path.splitext(path)[1].lower(), registry.TABLE)
+            if is_gzipped:
+                stream = gzip.GzipFile(fileobj=stream, mode="rb")
             try:
-                yield by_content.codec(), OpenedInput(path, name, by_content.name, stream)
+                yield by_content.codec(name), OpenedInput(path, name, by_content.name, stream)
             except SureError as error:
                 # A broken picture has no signature, and a complaint about its rows would mislead.
-                if by_content is registry.TABLE and by_suffix is not registry.TABLE:
+                if by_content is registry.TABLE and (promised := _promised_format(path)):
                     raise SureError(
-                        f"{name} is not a {by_suffix.name} file, nor any image, array or table that can be read. "
+                        f"{name} is not a {promised} file, nor any image, array or table that can be read. "
                         "Copy or export it again."
                     ) from error
                 raise
 
 
+def _promised_format(path: Location) -> str | None:
+    """The format that a file's suffix names, unless that is text."""
+    suffix = registry.suffix_of(path)
+    found = next((each for each in registry.FORMATS if suffix in each.suffixes), registry.TABLE)
+    return None if found.name in (registry.TABLE.name, "JCAMP-DX") else found.name
+
+
 def _buffered(pipe: BinaryIO, name: str) -> BinaryIO:
-    """A pipe's bytes in memory, refused as soon as they pass the limit."""
-    held = io.BytesIO()
+    """A pipe's bytes in memory, refused as soon as they pass the limit: a table's, or that of anything else."""
+    held, is_table = io.BytesIO(), False
     while chunk := pipe.read(1 << 24):
+        if not held.tell():
+            with suppress(SureError):
+                is_table = registry.file_format(io.BytesIO(chunk), name) is registry.TABLE
         held.write(chunk)
-        limits.check_table(name, size=held.tell())
+        if is_table:
+            limits.check_table(name, size=held.tell())
+        else:
+            limits.check_piped(name, held.tell())
     held.seek(0)
     return held

@@ -8,16 +8,21 @@ from __future__ import annotations
 import os
 import pkgutil
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import TYPE_CHECKING, BinaryIO, Literal
 
 from sure_cli.errors import SureError
+from sure_cli.files import sniffing
 from sure_cli.files.location import Location
+from sure_cli.files.text import plain
 
 if TYPE_CHECKING:
     from sure_cli.files.core.codec import Codec
 
 _SIGNATURE_BYTES = 32
+GZIP = b"\x1f\x8b"
 
 
 @dataclass(frozen=True)
@@ -28,30 +33,50 @@ class Format:
     codec_path: str
     """``module:Class``. A module that starts with a dot is in `sure_cli.files.formats`."""
     suffixes: tuple[str, ...]
-    """In lower case. A folder scan takes files with these, and they select the format of an output."""
+    """In lower case. A folder scan takes files with these, and they select the format of an output. A format with
+    one that ends in ``.gz`` is also read through gzip."""
     signature: bytes | None = None
     """A regular expression for the 32 bytes at `signature_offset`."""
     signature_offset: int = 0
+    test: Callable[[BinaryIO, str], bool] | None = None
+    """What must hold as well. Such a format goes before one that has the same signature and no test."""
     markers: tuple[str, ...] = ()
     """For a store, which is a folder that holds one array: file names, any of which marks a folder as one."""
     writes: Literal["whole", "chunks"] | None = None
     """None for a format that is only read; ``chunks`` for one that can be written both whole and in chunks."""
     restored_as: str | None = None
     """The suffix of the default output, if that is always another format's, as it should be for a lossy one."""
+    extra: bool = False
+    """Whether its library comes with the extra ``formats``."""
 
-    def codec(self) -> Codec:
+    def codec(self, file: str = "The file") -> Codec:
         """The code that reads and writes this format. The first call imports it, with its libraries."""
         package = "sure_cli.files.formats" if self.codec_path.startswith(".") else ""
-        codec: Codec = pkgutil.resolve_name(package + self.codec_path)()
+        try:
+            codec: Codec = pkgutil.resolve_name(package + self.codec_path)()
+        except ImportError as error:
+            if not self.extra:
+                raise
+            raise SureError(
+                f"{file} is in {self.name} format, whose library cannot be loaded: {plain(str(error)[:100])}. "
+                'Install the extra "formats": pip install ".[formats]" in a clone of sure.'
+            ) from error
         return codec
 
 
 TABLE = Format("table", ".table:TableCodec", (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".xy"), writes="whole")
 """Text has no signature, so a file that matches none is tried as a table."""
 
-# The first match wins.
+_FITS = (".fits", ".fit", ".fts", ".fits.gz")
+_MRC = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz")
+_RAW = rb"FUJIFILMCCD-RAW|II(R[OS]|U\0|\x1a\0\0\0HEAPCCDR)|MMOR|\0MRM|.{4}ftypcrx "
+_JPEG_2000 = rb"\0\0\0\x0cjP  "
+_PICTURES = (".jp2", ".j2k", ".jpx", ".jpf", ".avif", ".dds", ".pcx", ".pfm", ".psd", ".qoi", ".ras", ".sgi", ".tga")
+_OME = ".ome.tif"
+
 FORMATS = (
     Format("PNG", ".png:PngCodec", (".png",), rb"\x89PNG", writes="whole"),
+    Format("PNG", ".pillow:PillowCodec", (".apng",), rb"\x89PNG", test=sniffing.is_animated_png),
     Format("TIFF", ".tiff.codec:TiffCodec", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", writes="chunks"),
     Format("JPEG", ".jpeg:JpegCodec", (".jpg", ".jpeg"), rb"\xff\xd8\xff", writes="whole", restored_as=".png"),
     Format("NPY", ".npy:NpyCodec", (".npy",), rb"\x93NUMPY", writes="chunks"),
@@ -60,22 +85,48 @@ FORMATS = (
     Format("GIF", ".pillow:PillowCodec", (".gif",), rb"GIF8[79]a"),
     Format("WEBP", ".pillow:PillowCodec", (".webp",), rb"RIFF.{4}WEBP"),
     Format("PPM", ".pnm:PnmCodec", (".pbm", ".pgm", ".ppm"), rb"P[1-6]\s+(#|\d+\s+\d+\s)"),
-)
-SUFFIXES = tuple(suffix for each in FORMATS for suffix in each.suffixes)
+    Format("FITS", ".fits.codec:FitsCodec", _FITS, rb"SIMPLE  = ", writes="chunks", extra=True),
+    Format("FITS", ".fits.codec:FitsCodec", (".fits.fz",), extra=True),
+    Format("MRC", ".mrc:MrcCodec", _MRC, rb".{12}[^\0]?\0{3}", test=sniffing.is_mrc, writes="chunks", extra=True),
+    Format("NIfTI", ".nifti:NiftiCodec", (".nii", ".nii.gz"), rb"\\\x01\0\0|\0\0\x01\\|\x1c\x02\0\0|\0\0\x02\x1c",
+           test=sniffing.is_nifti, writes="whole", extra=True),
+    Format("Zarr", ".ngff.codec:ZarrCodec", (".zarr",), markers=("zarr.json", ".zgroup", ".zarray"),
+           writes="chunks", extra=True),
+    Format("WAV", ".wav:WavCodec", (".wav",), rb"(RIFF|RIFX|RF64).{4}WAVE", writes="whole"),
+    Format("xlsx", ".xlsx.codec:XlsxCodec", (".xlsx",), rb"PK\x03\x04", test=sniffing.is_workbook,
+           writes="whole", extra=True),
+    Format("JCAMP-DX", ".jcamp.codec:JcampCodec", (".jdx", ".jcamp", ".dx"), rb"(?:[\s\0\xbb\xbf\xef\xfe\xff]*[#$]){2}",
+           test=sniffing.is_jcamp),
+    Format("ND2", ".nikon:Nd2Codec", (".nd2",), rb"\xda\xce\xbe\x0a", restored_as=_OME, extra=True),
+    Format("ND2", ".nikon:Nd2Codec", (), _JPEG_2000, test=sniffing.is_old_nd2, restored_as=_OME, extra=True),
+    Format("CZI", ".zeiss.codec:CziCodec", (".czi",), rb"ZISRAWFILE", restored_as=_OME, extra=True),
+    Format("LIF", ".leica:LifCodec", (".lif", ".lof"), rb"p\0\0\0.{4}\*", restored_as=_OME, extra=True),
+    Format("DICOM", ".dicom:DicomCodec", (".dcm", ".dicom"), rb"DICM", 128, restored_as=_OME, extra=True),
+    Format("DICOM", ".dicom:DicomCodec", (), rb"\x08\0[\0\x05\x08\x16]\0(UL|CS|UI|.\0\0\0)",
+           restored_as=_OME, extra=True),
+    Format("camera raw", ".camera:RawCodec", sniffing.RAW_SUFFIXES, _RAW, restored_as=".tif", extra=True),
+    Format("camera raw", ".camera:RawCodec", (), rb"II\*\0|MM\0\*", test=sniffing.is_camera_raw,
+           restored_as=".tif", extra=True),
+    Format("SPE", ".others:SpeCodec", (), b"", test=sniffing.is_spe),
+)  # fmt: skip
+OTHER_PICTURES = Format("imageio", ".others:OtherCodec", _PICTURES, b"", test=sniffing.is_other_picture)
+"""Tried last, since some of its formats have no signature."""
+
+SUFFIXES = tuple(suffix for each in (*FORMATS, OTHER_PICTURES) for suffix in each.suffixes)
 
 # Tried after FORMATS, so that a refusal can say what the file is.
 _UNSUPPORTED = {
-    "a ZIP archive, such as an Excel workbook or an NPZ": rb"PK\x03\x04",
-    "an old Office document, such as an Excel workbook": rb"\xd0\xcf\x11\xe0",
-    "a gzip archive": rb"\x1f\x8b",
+    "a ZIP archive, such as an NPZ or an OpenDocument table": rb"PK\x03\x04",
+    "an old Office document, or a workbook with a password": rb"\xd0\xcf\x11\xe0",
+    "a gzip archive of something other than FITS, MRC or NIfTI": GZIP,
     "an HDF5 file": rb"\x89HDF",
     "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
-    "a FITS file": rb"SIMPLE  = ",
-    "a JPEG 2000 picture": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+    "an Analyze or NIfTI header, whose samples are in another file": rb"\\\x01\0\0|\0\0\x01\\",
+    "a DeltaVision file": rb".{12}[^\0]?\0{3}.{80,81}(\xa0\xc0|\xc0\xa0)",
     "a PDF": rb"%PDF-",
     "a Python pickle": rb"\x80[\x02-\x05][\x95c}\](]",
-    "a HEIF or AVIF picture, or a video": rb"\0.{3}ftyp",
-    "a WAV or AVI file": rb"RIFF.{4}(WAVE|AVI )",
+    "a HEIF picture or a video": rb"\0.{3}ftyp(?!avi[fs])",
+    "an AVI video": rb"RIFF.{4}AVI ",
     "a web page or a drawing": rb"(?i)\s*<(!doctype html|html|svg)",
     "JSON": rb"\s*\[\s*(\[|\{|-?[\d.]+\s*,)",
     "a Git LFS pointer, without the data": rb"version https://git-lfs",
@@ -83,22 +134,62 @@ _UNSUPPORTED = {
 
 
 def file_format(stream: BinaryIO, name: str) -> Format:
-    """The format whose signature a seekable stream has. An empty file or a known unsupported kind is refused."""
-    head = stream.read(max(each.signature_offset for each in FORMATS) + _SIGNATURE_BYTES)
-    stream.seek(0)
+    """The format of a seekable stream, or of what it holds under gzip. An empty or unsupported file is refused."""
+    head = _head(stream)
     if not head:
         raise SureError(f"{name} is empty. Give a file with data in it.")
-    for each in FORMATS:
-        if each.signature and _matches(each.signature, head[each.signature_offset :]):
-            return each
+    suffix = suffix_of(name)
+    if found := _unpacked_format(stream, suffix) if head.startswith(GZIP) else _best(FORMATS, stream, suffix):
+        return found
     for description, signature in _UNSUPPORTED.items():
-        if _matches(signature, head):
+        if re.match(signature, head, re.DOTALL):
             raise SureError(f"{name} is {description}. Give the data as PNG, TIFF, JPEG, NPY or CSV.")
-    return TABLE
+    return _best((OTHER_PICTURES,), stream, suffix) or TABLE
 
 
-def _matches(signature: bytes, data: bytes) -> bool:
-    return re.match(signature, data[:_SIGNATURE_BYTES], re.DOTALL) is not None
+def _head(stream: BinaryIO) -> bytes:
+    head = stream.read(max(each.signature_offset for each in FORMATS) + _SIGNATURE_BYTES)
+    stream.seek(0)
+    return head
+
+
+def _best(formats: tuple[Format, ...], stream: BinaryIO, suffix: str) -> Format | None:
+    """Of the formats whose signature the stream has, the first that passes a test, or else that needs none."""
+    head = _head(stream)
+    matching = [
+        each
+        for each in formats
+        if each.signature is not None
+        and re.match(each.signature, head[each.signature_offset :][:_SIGNATURE_BYTES], re.DOTALL)
+    ]
+    for each in sorted(matching, key=lambda each: (not each.signature, each.test is None)):
+        try:
+            if each.test is None or each.test(stream, suffix):
+                return each
+        except Exception:  # too short or too odd to be of that format
+            continue
+        finally:
+            stream.seek(0)
+    return None
+
+
+def _unpacked_format(stream: BinaryIO, suffix: str) -> Format | None:
+    import gzip
+
+    unpacked: BinaryIO = gzip.GzipFile(fileobj=stream, mode="rb")  # type: ignore[assignment]
+    try:
+        return _best(tuple(each for each in FORMATS if ".gz" in "".join(each.suffixes)), unpacked, suffix)
+    except Exception:  # not even its start can be unpacked
+        return None
+    finally:
+        stream.seek(0)
+
+
+def suffix_of(path: Location) -> str:
+    """A path's suffix in lower case. Where it has two that together are a format's, as ``.nii.gz`` is, both."""
+    name = PurePath(PurePath(path).name.lower())
+    double = PurePath(name.stem).suffix + name.suffix
+    return double if double in SUFFIXES else name.suffix
 
 
 def store_format(path: Location) -> Format | None:
@@ -114,9 +205,14 @@ def output_formats() -> dict[str, Format]:
     return {suffix: each for each in FORMATS if each.writes for suffix in each.suffixes}
 
 
-def is_known_suffix(suffix: str) -> bool:
-    """Whether a suffix, in either case, is that of a format that can be read."""
-    return any(suffix.lower() in each.suffixes for each in FORMATS)
+def has_known_suffix(path: Location) -> bool:
+    """Whether a path's suffix, in either case, is that of a format that can be read."""
+    return any(suffix_of(path) in each.suffixes for each in (*FORMATS, OTHER_PICTURES))
+
+
+def names_store(path: Location) -> bool:
+    """Whether a path is a store, or has the suffix of one."""
+    return store_format(path) is not None or any(suffix_of(path) in each.suffixes for each in FORMATS if each.markers)
 
 
 def is_plain_folder(path: Location) -> bool:

@@ -8,13 +8,14 @@ from sure_cli.files.registry import Format
 
 
 def split_name(path: Path) -> tuple[str, str]:
-    """Stem and suffix, where ``.ome.tif`` is one suffix."""
+    """Stem and suffix, where ``.ome.tif`` is one suffix, and so is ``.nii.gz``."""
     inner = Path(path.stem)
-    return (inner.stem, inner.suffix + path.suffix) if inner.suffix.lower() == ".ome" else (path.stem, path.suffix)
+    is_double = inner.suffix.lower() == ".ome" or registry.suffix_of(path).count(".") > 1
+    return (inner.stem, inner.suffix + path.suffix) if is_double else (path.stem, path.suffix)
 
 
-def default_suffix(path: Path) -> str:
-    """The suffix of an input's default output. Only a file whose suffix would not select its format is loaded."""
+def default_suffix(path: Path, scene: int | None = None) -> str:
+    """The suffix of an input's default output. Only a file for which its content decides that is loaded."""
     suffix = split_name(path)[1]
     if not registry.is_stored(path):  # reading a pipe would empty it
         return suffix or ".csv"
@@ -22,9 +23,11 @@ def default_suffix(path: Path) -> str:
         found = registry.store_format(path) or _file_format(path)
         if found.restored_as:
             return found.restored_as
-        if found is registry.output_formats().get(path.suffix.lower()):
+        if found is registry.output_formats().get(registry.suffix_of(path)):
             return suffix
-        return _suffix_for_content(path, found)
+        if found.writes and found is not registry.TABLE:
+            return found.suffixes[0]
+        return _suffix_for_content(path, found, scene)
     except (SureError, OSError):  # reported when the input is read
         return suffix
 
@@ -34,12 +37,12 @@ def _file_format(path: Path) -> Format:
         return registry.file_format(stream, path.name)
 
 
-def _suffix_for_content(path: Path, found: Format) -> str:
+def _suffix_for_content(path: Path, found: Format, scene: int | None) -> str:
     from sure_cli.files.reading import load  # it needs NumPy, which most names can be planned without
 
-    document = load(path)
+    document = load(path, scene=scene)
     own = PurePath(document.name).suffix
     # Text keeps whatever suffix its instrument gave it, unless that selects another format.
-    if found is registry.TABLE and own and own.lower() not in registry.output_formats():
+    if document.format == registry.TABLE.name and own and own.lower() not in registry.output_formats():
         return own
     return found.codec().default_suffix(document)

@@ -2,8 +2,9 @@
 
 import re
 
-# Controls, line separators, the marks that reverse the direction of text, and the bytes of undecodable file names.
-_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# Controls, line separators, the marks that reverse the direction of text, the bytes of undecodable file names, and
+# the two code points besides that XML cannot hold.
+_ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _SIGNED_NUMBER = re.compile(r"[+-](\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?%?")
 
 

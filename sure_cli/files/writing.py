@@ -58,7 +58,8 @@ def save(
 
 def takes_pieces(path: Location) -> bool:
     """Whether an output can be written in chunks: its format allows that, and it is not a pipe or a device."""
-    target = registry.output_formats().get(Path(path).suffix.lower())
+    suffix = registry.suffix_of(path)
+    target = None if suffix.endswith(".gz") else registry.output_formats().get(suffix)
     return target is not None and target.writes == "chunks" and (registry.is_stored(path) or not os.path.exists(path))
 
 
@@ -68,7 +69,7 @@ def create_pieces(
 ) -> Iterator[PieceWriter]:
     """A writer for the result of `reader`'s file. The output appears, whole, when the block ends without an error."""
     target, convert = _plan(reader, path, dtype)
-    if target.writes != "chunks":
+    if not takes_pieces(path):
         raise SureError(f"{plain(path)} cannot be written in pieces. Write a .tif or .npy, or raise --max-memory.")
     with target.codec().chunk_writer(PlannedOutput(path, convert, record), reader) as writer:
         yield writer
@@ -78,7 +79,7 @@ def _plan(source: Header, path: Location, dtype: DTypeLike | None) -> tuple[Form
     """The output's format and the conversion of samples for it, or an error if it could not be written."""
     name = "Standard output" if is_standard_stream(path) else plain(path)
     target = _format(source, path, name)
-    if refusal := target.codec().shape_refusal(source):
+    if refusal := target.codec(name).shape_refusal(source):
         reason, remedy = refusal
         raise SureError(f"{name} {reason} {source.name} is {dimensions(source.shape)} ({source.axes}). {remedy}")
     if not is_standard_stream(path):
@@ -87,19 +88,22 @@ def _plan(source: Header, path: Location, dtype: DTypeLike | None) -> tuple[Form
 
 
 def _format(source: Header, path: Location, name: str) -> Format:
-    suffix, formats = PurePath(path).suffix.lower(), registry.output_formats()
+    suffix, formats = registry.suffix_of(path), registry.output_formats()
     if suffix in formats:
         return formats[suffix]
     # Instruments give their text files all kinds of suffixes, and the output may have the same one.
     keeps_suffix = source.format == registry.TABLE.name and suffix == PurePath(source.name).suffix.lower()
     if is_standard_stream(path) or keeps_suffix:
         return registry.TABLE
-    raise SureError(f"{name} has no suffix of a format that can be written. End it in one of {', '.join(formats)}.")
+    usual = ", ".join(each.suffixes[0] for each in dict.fromkeys(formats.values()))
+    raise SureError(f"{name} has no suffix of a format that can be written. End it in one of {usual}.")
 
 
 def _check_place(path: Path, name: str, target: Format) -> None:
     if os.path.isdir(path) and registry.store_format(path) is not target:
         raise SureError(f"{name} is a folder. Give the name of a file.")
+    if target.markers and os.path.exists(path) and not os.path.isdir(path):
+        raise SureError(f"{name} is a file, where {target.name} needs a folder. Give another name.")
     if os.path.exists(path) and not registry.is_stored(path):  # a pipe or a device is written directly
         return
     folder = next(parent for parent in Path(os.path.realpath(path)).parents if os.path.exists(parent))
@@ -111,9 +115,11 @@ def _converter(source: Header, target: Format, name: str, requested: DTypeLike |
     codec = target.codec()
     dtype = codec.default_type(source) if requested is None else requested_type(requested)
     if (allowed := codec.sample_types) and dtype.name not in allowed:
+        *most, last = allowed
+        listed = [f"{', '.join(most)} {word} {last}" if most else last for word in ("and", "or")]
         raise SureError(
-            f"{name} cannot hold {dtype.name} samples, as {target.name} has only {' and '.join(allowed)}. Write a "
-            f".tif or .npy, or give --dtype {' or '.join(allowed)} to round and clip without rescaling."
+            f"{name} cannot hold {dtype.name} samples, as {target.name} has only {listed[0]}. Write a "
+            f".tif or .npy, or give --dtype {listed[1]} to round and clip without rescaling."
         )
     bits = source.bits if requested is None and dtype == source.dtype else None
     return Converter(dtype, bits, from_floats=source.dtype.kind == "f")

@@ -1,12 +1,13 @@
 """Restores many inputs. One that fails does not stop the others."""
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import Any
 
+from sure_cli import files
 from sure_cli.jobs.budget import Course
 from sure_cli.jobs.executors import Executor, Lost, Serial, in_order
 from sure_cli.jobs.plan import Item
@@ -41,7 +42,12 @@ def _restored(job: Job, items: list[Item], workers: Workers, progress: Progress)
     courses = [foresee(job, item, known) if is_parallel else Course(0) for item in items]
     for divided, run in groupby(range(len(items)), lambda number: courses[number].division is not None):
         numbers = list(run)
-        with workers.open(len(numbers), max(courses[number].need for number in numbers)) as executor:
+        with ExitStack() as stack:
+            if is_parallel and workers.cluster is None:
+                # Once the workers are gone. One that was killed, as all that Windows stops are, could not tidy up.
+                written = [path for number in numbers for path in (items[number].output, items[number].plot) if path]
+                stack.callback(files.remove_partials, written, job.tag)
+            executor = stack.enter_context(workers.open(len(numbers), max(courses[number].need for number in numbers)))
             if divided or isinstance(executor, Serial):
                 for number in numbers:
                     advance(number, "reading", 0.0)

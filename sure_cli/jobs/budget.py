@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli import files
 from sure_cli.files import limits
+from sure_cli.files.outlines import Outline
 from sure_cli.jobs.footprint import Footprint, process_bytes, too_little
 from sure_cli.pipeline.axes import Slicing
 from sure_cli.pipeline.large import is_divisible
@@ -67,9 +66,9 @@ def course_for(slicing: Slicing, settings: Settings, load: Load, budget: int) ->
     return Course(budget, footprint.divided(budget - held))
 
 
-def check_reading(paths: Iterable[Path], settings: Settings, budget: int) -> None:
+def check_reading(files: Iterable[Outline | None], settings: Settings, budget: int) -> None:
     """Refuse, from their headers, files that must be read whole and would pass the budget on their own."""
-    outlines = [found for found in map(files.outline, paths) if found]
+    outlines = list(filter(None, files))
     process = process_bytes(settings)
     if process < budget < process + sum(found.reading for found in outlines):
         largest = max(outlines, key=lambda found: found.reading)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sure_cli.errors import SureError
-from sure_cli.files import is_known_suffix, is_plain_folder, split_name
+from sure_cli.files import has_known_suffix, is_plain_folder, split_name
 
 STREAM = Path("-")
 MARK = "_restored"
@@ -94,7 +94,7 @@ def _matches(pattern: str) -> tuple[Path, list[Path]]:
 
 def _files(path: Path, recursive: bool, avoided: set[object]) -> Iterator[Path]:
     if not is_plain_folder(path):
-        if is_known_suffix(path.suffix) and identity(path) not in avoided:
+        if has_known_suffix(path) and identity(path) not in avoided:
             yield path
         return
     for child in path.iterdir():

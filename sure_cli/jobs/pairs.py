@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.errors import SureError, dimensions
-from sure_cli.files import Document
+from sure_cli.files import Document, is_plain_folder
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.inputs import Partners, find_sources
 from sure_cli.jobs.request import Request
@@ -25,12 +25,12 @@ class Pair(NamedTuple):
 
 def pair_up(truth: str, names: tuple[str, ...], recursive: bool) -> tuple[list[Pair], list[Path]]:
     """The pairs, and the files that have no truth. A truth that is a folder is paired with folders, by name."""
-    if not Path(truth).is_dir():
+    if not is_plain_folder(truth):
         return [Pair(Path(truth), source.path) for source in find_sources(names, recursive)], []
     truths = find_sources([truth], recursive, outside=map(Path, names))
     pairs, extra = [], []
     for folder in map(Path, names):
-        if not folder.is_dir():
+        if not is_plain_folder(folder):
             raise SureError(f"{truth} is a folder but {folder} is not. Compare a folder with folders.")
         partners = Partners(folder, recursive)
         found = {source: partners.find(source.relative) for source in truths}

@@ -45,6 +45,7 @@ def make_plan(
     recursive: bool = False,
     overwrite: bool = False,
     skip_existing: bool = False,
+    scene: int | None = None,
     protected: Iterable[Path] = (),
 ) -> Plan:
     """Expand the inputs and name their outputs. ``protected`` are the other files that the call reads."""
@@ -69,7 +70,7 @@ def make_plan(
 
     items = []
     for source in _without_own_outputs(find_sources(inputs, recursive, [*folders, *protected]), skip_existing):
-        target = Path(output) if output and not output_folder else _derived(source, output_folder)
+        target = Path(output) if output and not output_folder else _derived(source, output_folder, scene)
         picture = Path(plot) if plot else None
         if plot_folder:
             picture = plot_folder / source.relative.parent / f"{files.split_name(source.path)[0]}_plot.png"
@@ -81,24 +82,43 @@ def make_plan(
     read = [*protected, *(path for item in items for path in (item.source, item.truth) if path)]
     _check_distinct(items)
     written = [path for item in items for path in (item.output, item.plot) if path]
-    check_outputs(written, read, overwrite or skip_existing, "--overwrite or --skip-existing")
+    check_outputs(written, read, overwrite, skip_existing)
     return Plan(items, is_batch)
 
 
 def check_outputs(
-    outputs: Iterable[Path], inputs: Iterable[Path], may_exist: bool, remedy: str = "--overwrite"
+    outputs: Iterable[Path], inputs: Iterable[Path], overwrite: bool, skip_existing: bool | None = None
 ) -> None:
-    """Refuse an output that is also an input, or that has something in its way."""
-    read = {identity(path) for path in inputs if path != STREAM}
+    """Refuse an output that is or holds an input or a part of one, or that has something in its way.
+
+    ``skip_existing`` is None for a command without that flag.
+    """
+    outputs, inputs = ([path for path in paths if path != STREAM] for paths in (outputs, inputs))
+    read = set(map(identity, inputs))
+    replaced = [path for path in outputs if path.exists()] if overwrite else []
+    parts: set[object] = set()
+    if replaced:
+        parts = {identity(other) for path in set(inputs) for other in files.companions(path)}
+        parts |= set(map(identity, _folders_above(inputs)))
+    stores = {identity(path) for path in inputs if path.is_dir() and not files.is_plain_folder(path)}
     for path in outputs:
-        if path == STREAM:
-            continue
         if identity(path) in read:
             raise SureError(f"{path} is also an input of this call, and those are never replaced. Give another name.")
         if files.is_plain_folder(path):
             raise SureError(f"{path} is a folder, where a file is to be written. Give another name.")
-        if path.exists() and not may_exist:
+        if parts and identity(path) in parts:
+            raise SureError(f"{path} holds data that this call reads, which is never replaced. Give another name.")
+        if stores and not stores.isdisjoint(map(identity, _folders_above([path]))):
+            raise SureError(
+                f"{path} lies inside an input of this call, and those are never changed. Give another name."
+            )
+        if path.exists() and not (overwrite or skip_existing):
+            remedy = "--overwrite" if skip_existing is None else "--overwrite or --skip-existing"
             raise SureError(f"{path} exists. Give another name, or add {remedy}.")
+
+
+def _folders_above(paths: Iterable[Path]) -> set[Path]:
+    return {folder for path in paths for folder in Path(os.path.realpath(path)).parents}
 
 
 def _folder(flag: str, name: str | None, is_batch: bool) -> Path | None:
@@ -107,22 +127,24 @@ def _folder(flag: str, name: str | None, is_batch: bool) -> Path | None:
     path = Path(name)
     if files.is_plain_folder(path):
         return path
-    has_file_suffix = files.is_known_suffix(path.suffix) or path.suffix.lower() in PLOT_SUFFIXES
-    names_file = has_file_suffix and not name.endswith(("/", os.sep))
+    has_file_suffix = files.has_known_suffix(path) or path.suffix.lower() in PLOT_SUFFIXES
+    # A shell completes the name of a store with a slash.
+    has_slash = name.endswith(("/", os.sep)) and (is_batch or not files.names_store(path))
+    names_file = has_file_suffix and not has_slash
     if is_batch and names_file:
         raise SureError(f"{flag} {name} is one file, but a batch writes one for each input. Give a folder.")
-    if not (is_batch or name.endswith(("/", os.sep)) or not path.suffix):
+    if not (is_batch or has_slash or not path.suffix):
         return None
     if path.exists():
         raise SureError(f"{flag} {name} is a file, where a folder is needed. Give another name.")
     return path
 
 
-def _derived(source: Source, folder: Path | None = None) -> Path:
+def _derived(source: Source, folder: Path | None = None, scene: int | None = None) -> Path:
     """``NAME_restored.EXT``, beside the input or at its place in ``folder``."""
     if source.path == STREAM:
         return folder / f"stdin{MARK}.csv" if folder else STREAM
-    name = files.split_name(source.path)[0] + MARK + files.default_suffix(source.path)
+    name = files.split_name(source.path)[0] + MARK + files.default_suffix(source.path, scene)
     return (folder / source.relative if folder else source.path).with_name(name)
 
 

@@ -1,6 +1,7 @@
 """A call's settings while its files are still paths, so that they travel lightly to a worker."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,15 @@ class Request:
     axes: str | None = None
     columns: tuple[str, ...] = ()
     axis_column: str | None = None
+    channel: str | None = None
+    scene: int | None = None
+    sheet: str | None = None
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The keywords with which an input is read."""
+        flags = {name: getattr(self, name) for name in ("axes", "columns", "axis_column", "channel", "scene", "sheet")}
+        return flags | {"codes": self.settings.nodata != "none"}
 
     def outline(self) -> Settings:
         """The settings with an empty array for each file, which is enough to check the flags against each other."""
@@ -56,22 +66,25 @@ class Request:
 
     def load(self, path: Path | str) -> files.Document:
         """Read an input. A matrix or a covariance has a row for each row of a table, and none for its gaps."""
-        codes = self.settings.nodata != "none"
-        document = files.load(path, axes=self.axes, columns=self.columns, axis_column=self.axis_column, codes=codes)
-        return self._as_modelled(document)
+        return self._as_modelled(files.load(path, **self.reading))
 
     def _as_modelled(self, document: files.Document) -> files.Document:
         return document.without_gaps() if {"matrix", "covariance"} & set(self.paths) else document
 
     def load_beside(self, path: Path | str) -> files.Document:
-        """Read a file that goes with an input, such as its truth: it may have other columns, or not be a table."""
+        """Read a file that goes with an input, such as its truth.
+
+        It may have other columns or not be a table, and it may hold only the scene, sheet or channel that was picked.
+        """
         try:
             return self.load(path)
         except SureError as refusal:
-            try:
-                return self._as_modelled(files.load(path))
-            except SureError:
-                raise refusal from None
+            no_scene = self.reading | {"scene": None, "sheet": None}
+            for keywords in (no_scene, self.reading | {"channel": None}, {}):
+                if keywords != self.reading:
+                    with suppress(SureError):
+                        return self._as_modelled(files.load(path, **keywords))
+            raise refusal from None
 
     def settings_for(self, document: files.Document, truth: files.Document | None = None) -> tuple[Settings, list[str]]:
         """The settings with every file read and the range known, and the warnings from reading the files."""

@@ -1,18 +1,20 @@
 """One input, from its file to its restored file."""
 
 import logging
+import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from sure_cli import __version__, files
 from sure_cli.errors import SureError
+from sure_cli.files.outlines import Outline
 from sure_cli.jobs.budget import Course, Load, check_reading, course_for
 from sure_cli.jobs.divided import run_on
 from sure_cli.jobs.failures import explain
@@ -50,16 +52,29 @@ class Job:
     """Bytes, for the whole call."""
     dtype: str | None = None
     draw: Draw | None = None
+    existing: Literal["refuse", "skip", "replace"] = "replace"
+    """What to do if an output is there by the time that this run's is ready."""
+    repeatable: bool = False
+    """Whether an input may be given out twice, as on a cluster."""
+    tag: str = field(default_factory=lambda: os.urandom(4).hex())
+    """Marks the partial files of this call."""
+
+    def claim(self, item: Item) -> files.Claim:
+        new = {"refuse": (item.output, item.plot), "skip": (item.output,), "replace": ()}[self.existing]
+        return files.Claim(tuple(filter(None, new)), self.repeatable, self.tag)
 
 
 def restore_file(job: Job, item: Item, progress: Progress | None = None, workers: Workers | None = None) -> Row:
     """Restore and write one input. A failure is not raised, but is the row's ``error``."""
     row = new_row(input=str(item.source))
     try:
-        _File(job, item).restore(row, progress or (lambda *_: None), workers or Workers(1, job.max_memory))
+        with files.claiming(job.claim(item)):
+            _File(job, item).restore(row, progress or (lambda *_: None), workers or Workers(1, job.max_memory))
     except BrokenPipeError:  # the reader of standard output has seen enough
         raise
     except Exception as error:
+        if isinstance(error, files.OutputTaken) and job.existing == "skip":
+            return new_row(input=str(item.source), output=str(item.output), skipped=True)
         row["error"] = explain(error, str(item.source))
     return row
 
@@ -67,10 +82,10 @@ def restore_file(job: Job, item: Item, progress: Progress | None = None, workers
 def foresee(job: Job, item: Item, known: dict[Any, Course]) -> Course:
     """A guess at an input's course from headers alone, for sharing the budget. ``known`` remembers like inputs."""
     with suppress(SureError):  # it is reported when the input's turn comes
-        outline = files.outline(item.source)
+        outline = files.outline(item.source, **job.request.reading)
         reader = _peek(job, item)
         if outline and (header := reader or outline):
-            whole = outline.reading + _reading(item.truth)
+            whole = outline.reading + _reading(item.truth, job.request)
             if (key := (header.shape, header.axes, whole, reader is None)) not in known:
                 settings = resolved(job.request.with_files(header)[0], item.truth is not None)
                 load = Load(whole, 0 if reader else whole, bool(reader), bool(item.truth), bool(item.plot))
@@ -92,10 +107,11 @@ class _File:
         reader, truth_reader = _peek(job, item), None
         if reader and item.truth:
             with suppress(SureError):
-                truth_reader = files.peek(item.truth, axes=request.axes)
+                truth_reader = files.peek(item.truth, **request.reading)
             truth_reader = truth_reader if truth_reader and truth_reader.shape == reader.shape else None
         unread = [path for path, own in ((item.source, reader), (item.truth, truth_reader)) if path and not own]
-        check_reading([*unread, *request.paths.values()], resolved(request.outline(), bool(item.truth)), job.max_memory)
+        outlines = [_outline(path, request) for path in unread] + list(map(files.outline, request.paths.values()))
+        check_reading(outlines, resolved(request.outline(), bool(item.truth)), job.max_memory)
         self.source: Source = reader or request.load(item.source)
         self.truth: Source | None = truth_reader or (request.load_beside(item.truth) if item.truth else None)
 
@@ -122,7 +138,8 @@ class _File:
         whole = divided = 0
         for source, path in ((self.source, self.item.source), (self.truth, self.item.truth)):
             if source is not None:
-                held = max(_reading(path), source.values.nbytes if isinstance(source, files.Document) else 0)
+                loaded = source.values.nbytes if isinstance(source, files.Document) else 0
+                held = max(_reading(path, self.job.request), loaded)
                 whole += held
                 divided += source.overhead if isinstance(source, files.PieceReader) else held
         streamed = isinstance(self.source, files.PieceReader)
@@ -135,7 +152,7 @@ class _File:
         self.truth, settings = clean, request.with_range(settings, document, clean)
         truth = clean.values if clean else None
         restoration = restore(
-            document.values, settings, axes=document.axes, truth=truth, progress=progress, jpeg=_tables(document)
+            document.values, settings, axes=document.axes, truth=truth, progress=progress, **_stated(document)
         )
         record = self._record(restoration)
         return restoration, files.save(document, restoration.estimate, item.output, dtype=self.job.dtype, record=record)
@@ -147,9 +164,7 @@ class _File:
         settings = self.job.request.with_range(settings, source, self.truth)
         data = source.values if isinstance(source, files.Document) else source
         truth = self.truth.values if isinstance(self.truth, files.Document) else self.truth
-        observation, settings = observe(
-            data, truth, slicing, settings, settings.data_range or 0.0, jpeg=_tables(source)
-        )
+        observation, settings = observe(data, truth, slicing, settings, settings.data_range or 0.0, **_stated(source))
         run = partial(run_on, workers, Footprint(slicing, settings))
 
         def restored(result: Store) -> Restoration:
@@ -164,7 +179,7 @@ class _File:
             restoration = restored(waiting)
             progress("writing", 1.0)
             with files.create_pieces(source, output, dtype=dtype, record=self._record(restoration)) as writer:
-                for box in boxes(source.shape, _COPIED_AT_ONCE):
+                for box in boxes(source.shape, _COPIED_AT_ONCE, writer.unit):
                     writer.write(box, waiting[box])
         return restoration, files.Saved(writer.clipped, writer.warnings)
 
@@ -174,19 +189,23 @@ class _File:
         return {"command": self.job.command, "version": __version__, **choices}
 
 
-def _tables(source: Source) -> JpegTables | None:
-    stated = source.picture and source.picture.quantisation
-    return JpegTables(*stated) if stated else None
+def _stated(source: Source) -> dict[str, Any]:
+    """What the file says of how its samples were made, as the pipeline's keywords."""
+    steps = source.picture and source.picture.quantisation
+    return {"jpeg": JpegTables(*steps) if steps else None, "acquisition": source.acquisition}
 
 
 def _peek(job: Job, item: Item) -> files.PieceReader | None:
     """A reader of pieces, if the input has them and the output can take them."""
-    request = job.request
-    if request.columns or request.axis_column is not None or not files.takes_pieces(item.output):
-        return None
-    return files.peek(item.source, axes=request.axes)
+    return files.peek(item.source, **job.request.reading) if files.takes_pieces(item.output) else None
 
 
-def _reading(path: Path | None) -> int:
-    outline = path and files.outline(path)
+def _outline(path: Path, request: Request) -> Outline | None:
+    """That of the part that the request picks; or, as a truth may lack such parts, that of the file."""
+    found = files.outline(path, **request.reading)
+    return found or (files.outline(path) if request.scene or request.sheet else None)
+
+
+def _reading(path: Path | None, request: Request) -> int:
+    outline = path and _outline(path, request)
     return outline.reading if outline else 0

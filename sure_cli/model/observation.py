@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sure_cli.model.acquisition import Acquisition
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.runtime.arrays import Array, Box, Index, Shape, SliceView, Store
 
@@ -22,6 +23,17 @@ class Metadata:
     """The span of values that PSNR and SSIM are measured against."""
     jpeg: JpegTables | None = None
     """The quantisation that the picture has been through."""
+    acquisition: Acquisition | None = None
+    """The voxel size and the optics. That of a slice has only the slice's own channel."""
+
+    def slice(self, index: Index) -> "Metadata":
+        """That of ``data[index]``."""
+        places = list(zip(self.axes, index, strict=False))
+        acquisition, channel = self.acquisition, dict(places).get("C", slice(None))
+        if acquisition and not isinstance(channel, slice):
+            acquisition = acquisition.of_channel(channel)
+        axes = "".join(letter for letter, at in places if isinstance(at, slice))
+        return replace(self, axes=axes, acquisition=acquisition)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +59,10 @@ class Observation:
 
     def slice(self, index: Index, colour: bool = False) -> "Observation":
         """``data[index]`` with all that goes with it. Nothing is read."""
-        axes = "".join(letter for letter, at in zip(self.metadata.axes, index, strict=False) if isinstance(at, slice))
         return replace(
             self._each(lambda store: SliceView(store, index)),
             noise_sample=None if self.noise_sample is None else self.noise_sample[index],
-            metadata=replace(self.metadata, axes=axes),
+            metadata=self.metadata.slice(index),
             colour=colour,
         )
 

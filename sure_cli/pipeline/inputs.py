@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli.errors import SureError, dimensions
+from sure_cli.model.acquisition import Acquisition
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.model.observation import Metadata, Observation
 from sure_cli.pipeline.axes import Slicing
@@ -22,6 +23,7 @@ def observe(
     data_range: float,
     mask: Store | None = None,
     jpeg: JpegTables | None = None,
+    acquisition: Acquisition | None = None,
 ) -> tuple[Observation, Settings]:
     """The observation, and the settings with a checked matrix and without the arrays that have moved into it."""
     sample = settings.noise_sample
@@ -36,7 +38,8 @@ def observe(
     settings = replace(settings, sigma=None, noise_sample=None, mask=None, matrix=checked_matrix(settings))
     if isinstance(truth, np.ndarray):
         truth = _fitting_truth(truth, result_shape(slicing, settings))
-    return Observation(data, mask, sigma, truth, sample, Metadata(slicing.axes, data_range, jpeg)), settings
+    metadata = Metadata(slicing.axes, data_range, jpeg, acquisition)
+    return Observation(data, mask, sigma, truth, sample, metadata), settings
 
 
 def result_shape(slicing: Slicing, settings: Settings) -> Shape:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sure_cli.methods.options import resolved
+from sure_cli.model.acquisition import Acquisition
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.pipeline.axes import slicing_for
 from sure_cli.pipeline.inputs import observe, real_array, result_shape
@@ -26,6 +27,7 @@ def restore(
     truth: Array | None = None,
     progress: Progress | None = None,
     jpeg: JpegTables | None = None,
+    acquisition: Acquisition | None = None,
 ) -> Restoration:
     """NaN, infinite and masked samples are missing data. They come back as they were, the masked ones as NaN."""
     started = time.perf_counter()
@@ -35,7 +37,9 @@ def restore(
     slicing = slicing_for(data.shape, axes, settings)
     truth = None if truth is None else real_array(truth, "the truth")
     span = span_of(data, settings.nodata) if data.dtype.kind == "f" else data_range_of(data)
-    observation, settings = observe(data, truth, slicing, settings, settings.data_range or span, mask, jpeg)
+    observation, settings = observe(
+        data, truth, slicing, settings, settings.data_range or span, mask, jpeg, acquisition
+    )
     result = InMemory(result_shape(slicing, settings))
     report = restore_slices(observation, result, slicing, settings, progress or silent)
     slices = zip(report.channels, slicing.indices(), strict=False)

@@ -12,7 +12,8 @@ _CHANNELS_SHOWN = 4
 
 def describe(row: Row) -> str:
     """What was written, and each choice that led to it."""
-    lines = [("input", _read_as(row["read_as"])), ("blur", _blur(row["psf"])), *_choices(row)]
+    lines = [("input", _read_as(row["read_as"])), ("recorded", _acquisition(row["read_as"].get("acquisition")))]
+    lines += [("blur", _blur(row["psf"])), *_choices(row)]
     lines += [("true error", _true_error(row)), ("clipped", _clipped(row["clipped"]))]
     width = max(len(label) for label, text in lines if text)
     body = [f"  {label:{width}}  {text}" for label, text in lines if text]
@@ -102,13 +103,30 @@ def _joined(*parts: str | None) -> str:
 
 
 def _read_as(found: dict[str, Any]) -> str:
+    part = _key_values({key: found.get(key) for key in ("scene", "sheet", "channel")})
     if found["kind"] != "table":
-        return f"{found['kind']} of {dimensions(found['shape'])} ({found['axes']}), {found['dtype']}"
+        return _joined(f"{found['kind']} of {dimensions(found['shape'])} ({found['axes']})", found["dtype"], part)
     names = [f'"{name}"' for name in found["columns"]]
     more = f" and {len(names) - _CHANNELS_SHOWN} more" if len(names) > _CHANNELS_SHOWN else ""
     axis = "no axis" if found["axis_column"] is None else f'axis "{found["axis_column"]}"'
     length = found["shape"][found["axes"].find("X")]
-    return f"table of {length} samples; {axis}; signal {', '.join(names[:_CHANNELS_SHOWN])}{more}"
+    return f"{_joined(f'table of {length} samples', part)}; {axis}; signal {', '.join(names[:_CHANNELS_SHOWN])}{more}"
+
+
+def _acquisition(stated: dict[str, Any] | None) -> str:
+    """The steps, the objective and the wavelengths that the file states."""
+    if not stated:
+        return ""
+    spacing, objective = stated["spacing"], stated["objective"]
+    steps = {letter: step for letter in "ZYX" if (step := spacing[f"{letter.lower()}_um"])}
+    emissions = [number(each["emission_nm"]) for each in stated["channels"][:_CHANNELS_SHOWN] if each["emission_nm"]]
+    return _joined(
+        f"voxel {' x '.join(map(number, steps.values()))} um ({''.join(steps)})" if steps else "",
+        spacing["t_s"] and f"every {number(spacing['t_s'])} s",
+        _key_values({"NA": objective["na"], "index": objective["immersion_index"]}),
+        *dict.fromkeys(each["modality"] for each in stated["channels"]),
+        f"emission {'/'.join(emissions)} nm" if emissions else "",
+    )
 
 
 def _blur(psf: dict[str, Any] | None) -> str:

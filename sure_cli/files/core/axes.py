@@ -56,4 +56,7 @@ def with_axes(header: AnyHeader, given: str | None) -> AnyHeader:
         return header
     axes = checked_axes(header.name, header.shape, given)
     same_channels = axes.find("C") == header.axes.find("C")
-    return replace(header, axes=axes, labels=header.labels if same_channels else None)
+    acquisition = header.acquisition
+    if acquisition and not same_channels:
+        acquisition = replace(acquisition, channels=())
+    return replace(header, axes=axes, labels=header.labels if same_channels else None, acquisition=acquisition)

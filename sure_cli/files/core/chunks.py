@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sure_cli.files.core.document import Header
-from sure_cli.files.core.raw import Box, box_of
+from sure_cli.files.core.failures import decoding
+from sure_cli.files.core.raw import Box, RawArray, box_of
 from sure_cli.files.core.samples import Converter
 from sure_cli.runtime.arrays import Array, Shape
 
@@ -39,6 +40,17 @@ class PieceReader(Header, ABC):
         return None
 
 
+@dataclass(kw_only=True, eq=False)
+class RawReader(PieceReader):
+    """For samples that lie in their file as they are."""
+
+    raw: RawArray
+
+    def read_box(self, box: Box) -> Array:
+        with decoding(self.name), open(self.path, "rb") as stream:
+            return self.raw.read(stream, box)
+
+
 @dataclass
 class PieceWriter:
     """Writes chunks of the result, each once and from one thread."""
@@ -47,7 +59,11 @@ class PieceWriter:
     _write_box: Callable[[Box, Array], None]
     """Puts converted samples into the output."""
     _convert: Converter
-    _format_warnings: list[str]
+    format_warnings: list[str]
+    unit: Shape | None = None
+    """The shape of the output's own chunks. Boxes that are made of whole ones are the quickest to write."""
+    prepare: Callable[[Array], Array] = np.asarray
+    """What the format does to the values before their type is converted."""
 
     @property
     def clipped(self) -> float:
@@ -57,11 +73,11 @@ class PieceWriter:
     @property
     def warnings(self) -> list[str]:
         """What the output could not keep."""
-        return [*self._format_warnings, *self._convert.warnings]
+        return [*self.format_warnings, *self._convert.warnings]
 
     def write(self, slices: Sequence[slice], values: Array) -> None:
         """``result[slices] = values``."""
         box = box_of(slices, self._shape)
         if values.shape != tuple(map(len, box)):
             raise ValueError(f"values of shape {values.shape} do not fill {box}")
-        self._write_box(box, self._convert(values))
+        self._write_box(box, self._convert(self.prepare(values)))

@@ -1,12 +1,15 @@
 """The interface that each format implements, and the arguments that it is given."""
 
+import gzip
 import math
+import os
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import Any, BinaryIO, ClassVar
+from pathlib import Path
+from typing import Any, BinaryIO, ClassVar, Literal
 
 import numpy as np
 
@@ -39,6 +42,11 @@ class OpenedInput:
             raise TypeError("a store has no stream")
         return self._stream
 
+    @property
+    def is_gzipped(self) -> bool:
+        """Whether `stream` unpacks the file, so that its places are not the file's and seeking is slow."""
+        return isinstance(self._stream, gzip.GzipFile)
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -49,6 +57,10 @@ class ReadOptions:
     axis_column: str | int | None = None
     codes: bool = True
     """Whether an instrument's codes for no reading, such as -9999, are missing samples."""
+    channel: str | int | None = None
+    """Picked from what the codec has read, and so of no concern to it."""
+    scene: int | None = None
+    sheet: str | int | None = None
 
 
 @dataclass(frozen=True)
@@ -61,11 +73,17 @@ class PlannedOutput:
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
-        """Standard output, or a file that takes the place of `path` when the block ends without an error."""
+        """Standard output, or a file that takes the place of `path` when the block ends without an error.
+
+        Under a name that ends in ``.gz`` the stream compresses, and cannot seek.
+        """
         if is_standard_stream(self.path):
             sys.stdout.flush()
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()
+        elif os.fspath(self.path).lower().endswith(".gz"):
+            with atomic_write(self.path) as stream, gzip.GzipFile("", "wb", 4, stream, mtime=0) as packing:
+                yield packing  # type: ignore[misc]
         else:
             with atomic_write(self.path) as stream:
                 yield stream
@@ -82,6 +100,8 @@ class Codec(ABC):
     """For the memory budget. A picture is held coded, decoded, turned upright and split from its alpha."""
     sample_types: ClassVar[tuple[str, ...] | None] = None
     """The types that can be written; None for all."""
+    parts: ClassVar[Literal["scenes", "sheets"] | None] = None
+    """What a file can hold several of. The codec then picks one by ``--scene`` or ``--sheet``."""
 
     @abstractmethod
     def load(self, source: OpenedInput, limit: limits.Limit, options: ReadOptions) -> Document:
@@ -96,10 +116,10 @@ class Codec(ABC):
         grey = image.kind == "image" and image.axes.endswith("S") and (image.values == image.values[..., :1]).all()
         return (image.values[..., 0] if grey else image.values).astype(np.float64)
 
-    def outline(self, source: OpenedInput) -> tuple[Shape, int]:
+    def outline(self, source: OpenedInput, options: ReadOptions) -> tuple[Shape, int]:
         """The shape, and the bytes of memory that `load` takes. By default, `load` is stopped at its limit check."""
         try:
-            values = self.load(source, _StopAtHeader(0, "", ""), ReadOptions()).values
+            values = self.load(source, _StopAtHeader(0, "", ""), options).values
             shape, bytes_per_sample = values.shape, values.itemsize
         except _HeaderRead as header:
             shape, bytes_per_sample = header.args
@@ -109,9 +129,14 @@ class Codec(ABC):
         """A reader of chunks, made from the header alone; None if this file can only be read whole."""
         return None
 
+    def companions(self, source: OpenedInput) -> list[Path]:
+        """The other files that `load` would read."""
+        return []
+
     def default_suffix(self, header: Header) -> str:
-        """The suffix of the default output, for an input whose own suffix would not select its format."""
-        return ".png" if len(header.axes.rstrip("S")) == 2 else ".tif"
+        """The suffix of the default output, for a format that is only read."""
+        fits_png = len(header.axes.rstrip("S")) == 2 and header.dtype.name in ("uint8", "uint16")
+        return ".png" if fits_png else ".tif"
 
     def shape_refusal(self, header: Header) -> tuple[str, str] | None:
         """If this format cannot hold the header's shape: why, as ``takes a table, but``, and the remedy."""

@@ -8,10 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sure_cli.files.core import calibration
 from sure_cli.files.core.picture import Picture
+from sure_cli.model.acquisition import Acquisition
 from sure_cli.runtime.arrays import Array, Shape
 
-FileKind = Literal["image", "table", "array"]
+FileKind = Literal["image", "table", "array", "signal"]
 
 
 class NativeData:
@@ -24,6 +26,10 @@ class NativeData:
     def describe(self) -> dict[str, Any]:
         """Further entries for `Header.describe`."""
         return {}
+
+    def of_channel(self, axis: int, index: int) -> NativeData:
+        """What stays true when only this position on the axis of channels is kept, and that axis is dropped."""
+        return self
 
 
 @dataclass(kw_only=True, eq=False)
@@ -49,6 +55,11 @@ class Header:
     """The names of the channels, or of a table's signals."""
     positions: Array | None = None
     """The position of each row on a table's axis."""
+    acquisition: Acquisition | None = None
+    scene: int | None = None
+    """Which of the file's scenes this is, from 1, if it has several."""
+    channel: int | None = None
+    """Which of the file's channels this is, from 1, if one was picked."""
     warnings: list[str] = field(default_factory=list)
     picture: Picture | None = None
     native: NativeData | None = None
@@ -62,17 +73,29 @@ class Header:
 
     def describe(self) -> dict[str, Any]:
         """How the file was understood, ready for JSON."""
+        acquisition = self.acquisition and calibration.as_json(self.acquisition)
+        optional = {"scene": self.scene, "channel": self.channel, "acquisition": acquisition}
         return {
             "kind": self.kind,
             "shape": list(self.shape),
             "axes": self.axes,
             "dtype": self.dtype.name,
             "labels": self.labels,
-        } | (self.native.describe() if self.native else {})
+            **{key: value for key, value in optional.items() if value},
+            **(self.native.describe() if self.native else {}),
+        }
+
+    def set_acquisition(self, acquisition: Acquisition) -> None:
+        """Take what the file states, as far as it fits the axes, and the names of the channels from it."""
+        count = self.shape[self.axes.index("C")] if "C" in self.axes else 1
+        self.acquisition = calibration.stated(acquisition, count)
+        names = [channel.name or "" for channel in self.acquisition.channels] if self.acquisition else []
+        self.labels = names if "C" in self.axes and names and all(names) else None
 
     def loss_warnings(self, target: str, kept: Collection[str] = ()) -> list[str]:
         """A warning that lists the file's metadata, if there is any besides what the format `target` has `kept`."""
         contents = [thing for holder in (self.picture, self.native) if holder for thing in holder.contents()]
+        contents += calibration.contents(self.acquisition) if self.acquisition else []
         lost = [thing for thing in contents if thing not in kept]
         return [f"{target} does not keep the input's {', '.join(lost)}."] if lost else []
 

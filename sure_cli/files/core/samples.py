@@ -22,6 +22,11 @@ def float_type(source: Header) -> np.dtype[Any]:
     return np.result_type(source.dtype, np.float32) if source.dtype.itemsize < 8 else np.dtype("float64")
 
 
+def measured_type(source: Header) -> np.dtype[Any]:
+    """An image or a sound keeps its type. A table or a bare array gives floats."""
+    return own_type(source) if source.kind in ("image", "signal") else float_type(source)
+
+
 def requested_type(requested: DTypeLike) -> np.dtype[Any]:
     """The type that ``--dtype`` names, which must be an integer or a float of at most 64 bits."""
     try:

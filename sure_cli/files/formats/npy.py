@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -13,11 +12,10 @@ from numpy.lib import format as npy_format
 from sure_cli.errors import SureError
 from sure_cli.files import limits
 from sure_cli.files.core.axes import default_axes
-from sure_cli.files.core.chunks import PieceReader, PieceWriter
+from sure_cli.files.core.chunks import PieceReader, PieceWriter, RawReader
 from sure_cli.files.core.codec import Codec, OpenedInput, PlannedOutput, ReadOptions
 from sure_cli.files.core.document import Document, Header
-from sure_cli.files.core.failures import damaged, decoding
-from sure_cli.files.core.raw import Box, RawArray
+from sure_cli.files.core.raw import RawArray
 from sure_cli.files.core.samples import float_type
 from sure_cli.files.limits import Limit
 from sure_cli.runtime.arrays import Array, Shape
@@ -38,14 +36,11 @@ class NpyCodec(Codec):
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
         header, raw = _read_header(source, limit)
         limit.check(source.name, header.shape, header.dtype.itemsize)
-        return Document.of(header, raw.read(source.stream, tuple(map(range, header.shape))))
+        return Document.of(header, raw.read_all(source.stream))
 
     def chunk_reader(self, source: OpenedInput, options: ReadOptions) -> PieceReader:
         header, raw = _read_header(source, limits.CHUNKED)
-        return _NpyChunkReader(**vars(header), path=os.path.abspath(source.path), raw=raw)
-
-    def default_suffix(self, header: Header) -> str:
-        return ".npy"
+        return RawReader(**vars(header), path=os.path.abspath(source.path), raw=raw)
 
     def default_type(self, header: Header) -> np.dtype[Any]:
         return float_type(header) if header.dtype.kind == "f" else np.dtype("float64")
@@ -64,15 +59,6 @@ class NpyCodec(Codec):
             yield PieceWriter(reader.shape, partial(raw.write, stream), output.convert, reader.loss_warnings("NPY"))
 
 
-@dataclass(kw_only=True, eq=False)
-class _NpyChunkReader(PieceReader):
-    raw: RawArray
-
-    def read_box(self, box: Box) -> Array:
-        with decoding(self.name), open(self.path, "rb") as stream:
-            return self.raw.read(stream, box)
-
-
 def _read_header(source: OpenedInput, limit: Limit) -> tuple[Header, RawArray]:
     """The header, and where the samples lie. A file that is too short for them is refused."""
     stream, name = source.stream, source.name
@@ -84,9 +70,7 @@ def _read_header(source: OpenedInput, limit: Limit) -> tuple[Header, RawArray]:
         raise SureError(f"{name} holds {held}. Save a plain array of real numbers.")
     limit.check(name, shape)
     raw = RawArray(stream.tell(), shape, dtype, fortran)
-    size = stream.seek(0, os.SEEK_END)
-    if size < raw.end:
-        raise damaged(name, f"it has {size:,} bytes where its header needs {raw.end:,}")
+    raw.check_stored(stream)
     dtype, axes = dtype.newbyteorder("="), default_axes(name, shape)
     return Header(name=name, format=source.format, kind=NpyCodec.kind, shape=shape, dtype=dtype, axes=axes), raw
 

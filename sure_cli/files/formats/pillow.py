@@ -1,6 +1,9 @@
 """Reading through Pillow: BMP, GIF and WebP, and for other codecs JPEG, PBM, animated PNG, and Lab or YCbCr TIFF."""
 
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import BinaryIO
 
 import numpy as np
@@ -14,8 +17,18 @@ from sure_cli.files.formats.pixels import cmyk_to_rgb, is_grey, split_alpha
 from sure_cli.files.limits import Limit
 from sure_cli.runtime.arrays import Array
 
-# The stated limits apply in place of Pillow's own, which is below the size of a large scan.
-Image.MAX_IMAGE_PIXELS = None
+_limit_lock = threading.RLock()
+
+
+@contextmanager
+def without_pillows_limit() -> Iterator[None]:
+    """The stated limits apply in place of Pillow's own, which is below the size of a large scan."""
+    with _limit_lock, warnings.catch_warnings(action="ignore"):
+        own, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        try:
+            yield
+        finally:
+            Image.MAX_IMAGE_PIXELS = own
 
 
 class PillowCodec(Codec):
@@ -29,12 +42,12 @@ def read(source: OpenedInput, limit: Limit) -> Document:
     """The picture as a viewer shows it. The frames of an animation lie along T."""
     stream, name, format_name = source.stream, source.name, source.format
     stream.seek(0)
-    with warnings.catch_warnings(action="ignore"), _open(stream, format_name) as image:
+    with without_pillows_limit(), _open(stream, format_name) as image:
         # The further pictures of a camera's JPEG are previews and depth maps.
         count = 1 if format_name == "JPEG" else getattr(image, "n_frames", 1)
         colour = Image.getmodebase(image.mode) != "L"
         limit.check(name, (count,) * (count > 1) + (image.height, image.width) + (3,) * colour, 2)
-        info, mode = dict(image.info), _shown_mode(image)
+        info, mode = dict(image.info), shown_mode(image)
         frames = ImageSequence.Iterator(image) if count > 1 else [image]
         pixels = np.stack([np.atleast_3d(np.asarray(frame.convert(mode))) for frame in frames])
         icc, paletted = info.get("icc_profile"), image.mode == "P" or format_name == "GIF"
@@ -81,7 +94,7 @@ def _open(stream: BinaryIO, format_name: str) -> Image.Image:
         raise ValueError(f"its {format_name} header is broken, or of an unusual kind") from None
 
 
-def _shown_mode(image: Image.Image) -> str:
+def shown_mode(image: Image.Image) -> str:
     """The Pillow mode that holds the picture without loss, with any palette expanded."""
     if image.mode.startswith("I"):
         return "I"

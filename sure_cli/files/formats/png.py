@@ -31,15 +31,11 @@ _KEPT = ("alpha channel", "colour profile", "resolution", "EXIF data", "gamma an
 
 
 class PngCodec(Codec):
-    """One picture of 8 or 16 bits. An animation can be read too."""
+    """One picture of 8 or 16 bits."""
 
     sample_types = ("uint8", "uint16")
 
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
-        if _is_animated(source.stream):
-            from sure_cli.files.formats import pillow
-
-            return pillow.read(source, limit)
         return _read(source.stream, source.name, limit)
 
     def shape_refusal(self, header: Header) -> tuple[str, str] | None:
@@ -78,11 +74,6 @@ def _chunks(stream: BinaryIO) -> Iterator[tuple[bytes, bytes]]:
         if kind != b"IDAT":
             yield kind, stream.read(length)
         stream.seek(following)
-
-
-def _is_animated(stream: BinaryIO) -> bool:
-    """Whether there are frames after the first, which libpng would pass over."""
-    return any(kind == b"acTL" for kind, _ in _chunks(stream))
 
 
 def _read(stream: BinaryIO, name: str, limit: Limit) -> Document:

@@ -19,3 +19,10 @@ def single_picture_refusal(header: Header, longest_side: int) -> tuple[str, str]
     if max(header.shape) > longest_side:
         return "cannot be so wide or tall:", "Write a .tif or .npy file."
     return None
+
+
+def channels_refusal(header: Header) -> tuple[str, str] | None:
+    """For a format in which colour takes the axis of the channels."""
+    if {"C", "S"} <= set(header.axes):
+        return "takes channels or colour, not both, but", "Write a .tif, or pick a --channel."
+    return None

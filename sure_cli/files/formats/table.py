@@ -1,9 +1,12 @@
 """Delimited text as the registry sees it. The parsing is in `sure_cli.files.tables`."""
 
+import csv
+import io
 import os
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -11,12 +14,34 @@ from sure_cli.files.core.codec import Codec, OpenedInput, PlannedOutput, ReadOpt
 from sure_cli.files.core.document import Document, Header
 from sure_cli.files.limits import Limit
 from sure_cli.files.tables import reader, writer
+from sure_cli.files.tables.dialect import COMMAS, Dialect
 from sure_cli.runtime.arrays import Array, Shape
 
 _SAMPLE_BYTES = 1 << 16
 _NUMBER = re.compile(rb"\d[\d.eE+-]*")
 # The memory that reading takes.
 _TEXT_COPIES, _BYTES_PER_CELL = 3, 40
+_CONTROLS = dict.fromkeys(range(32), " ")
+
+
+def read_text(
+    stream: BinaryIO, name: str, limit: Limit, options: ReadOptions, dialect: Dialect | None = None
+) -> Document:
+    flags = {key: getattr(options, key) for key in ("axes", "columns", "axis_column", "codes")}
+    return reader.read(stream, name, limit, dialect=dialect, **flags)
+
+
+def read_cells(rows: Iterable[Sequence[str]], name: str, limit: Limit, options: ReadOptions) -> Document:
+    """The table that another format holds. Written as a table, it is CSV."""
+    return read_text(cells_as_text(rows), name, limit, options, COMMAS)
+
+
+def cells_as_text(rows: Iterable[Sequence[str]]) -> BinaryIO:
+    """CSV with exactly one line for each row."""
+    text = io.StringIO()
+    lines = csv.writer(text, lineterminator="\n")
+    lines.writerows([cell.translate(_CONTROLS) for cell in row] if any(row) else [] for row in rows)
+    return io.BytesIO(text.getvalue().encode("utf-8", "replace"))
 
 
 class TableCodec(Codec):
@@ -25,22 +50,14 @@ class TableCodec(Codec):
     kind = "table"
 
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
-        return reader.read(
-            source.stream,
-            source.name,
-            limit,
-            axes=options.axes,
-            columns=options.columns,
-            axis_column=options.axis_column,
-            codes=options.codes,
-        )
+        return read_text(source.stream, source.name, limit, options)
 
     def load_auxiliary(self, source: OpenedInput, limit: Limit, per_sample: bool) -> Array | Document:
         if per_sample:
             return reader.read_per_sample(source.stream, source.name)
         return reader.read_grid(source.stream, source.name, limit)
 
-    def outline(self, source: OpenedInput) -> tuple[Shape, int]:
+    def outline(self, source: OpenedInput, options: ReadOptions) -> tuple[Shape, int]:
         """As one signal, whose length is extrapolated from the numbers in the middle of the text."""
         size = source.stream.seek(0, os.SEEK_END)
         source.stream.seek(max(size - _SAMPLE_BYTES, 0) // 2)

@@ -50,7 +50,7 @@ class Dialect:
         return COMMENT if _COMMENT.match(line) else "".join(map(kind_of, self.split(line)))
 
 
-ONE_COLUMN = Dialect("\n")
+ONE_COLUMN, COMMAS = Dialect("\n"), Dialect(",")
 _CANDIDATES = (*map(Dialect, "\t;|,"), Dialect(None), ONE_COLUMN)
 
 

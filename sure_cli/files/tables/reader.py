@@ -16,6 +16,7 @@ from sure_cli.files.tables import roles, spacing
 from sure_cli.files.tables.block import find_block
 from sure_cli.files.tables.cells import DATE, NUMBER
 from sure_cli.files.tables.dates import compact_dates
+from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.encoding import Encoding, decode
 from sure_cli.files.tables.lines import Lines
 from sure_cli.files.tables.sheet import Sheet
@@ -41,12 +42,16 @@ def read(
     columns: Sequence[str | int] = (),
     axis_column: str | int | None = None,
     codes: bool = True,
+    dialect: Dialect | None = None,
 ) -> Document:
-    """The signals of a table. `axes` X says one column, XC signals down the columns, CX along the rows, YX a grid."""
+    """The signals of a table. `axes` X says one column, XC signals down the columns, CX along the rows, YX a grid.
+
+    The `dialect` is found from the text, unless it is given.
+    """
     layout = "" if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
     # Asking for two axes or for column 2 says that a line has several numbers.
     several = len(layout) == 2 or "2" in map(str, [*columns, axis_column])
-    outer, encoding, notes = _open(stream, name, limit, several if several or layout else None)
+    outer, encoding, notes = _open(stream, name, limit, several if several or layout else None, dialect)
     height, width = len(outer.rows), outer.block.usual.count(NUMBER)
     if height * width == 1 and outer.width > 1:
         raise SureError(f"{name} has no rows of numbers, only text with a number in it. Give a table of data.")
@@ -75,14 +80,14 @@ def read(
     return document
 
 
-def read_grid(stream: BinaryIO, name: str, limit: limits.Limit) -> Array:
+def read_grid(stream: BinaryIO, name: str, limit: limits.Limit, dialect: Dialect | None = None) -> Array:
     """The numeric columns as a matrix: none of them is an axis."""
-    return _grid(_open(stream, name, limit, several=True)[0])
+    return _grid(_open(stream, name, limit, True, dialect)[0])
 
 
-def read_per_sample(stream: BinaryIO, name: str) -> Document | Array:
+def read_per_sample(stream: BinaryIO, name: str, dialect: Dialect | None = None) -> Document | Array:
     """Numbers that go with the samples of an input: signals if there are few columns or named ones, else a grid."""
-    sheet, encoding, _ = _open(stream, name, limits.TABLE, several=None)
+    sheet, encoding, _ = _open(stream, name, limits.TABLE, None, dialect)
     sheet = _transposed(sheet) if len(sheet.rows) == 1 else sheet
     return _signals(sheet, (), None, encoding, None) if sheet.names or sheet.width < _WIDE // 2 else _grid(sheet)
 
@@ -99,7 +104,9 @@ def _grid(sheet: Sheet) -> Array:
     return np.stack([numbers[index] for index in numeric], axis=1)
 
 
-def _open(stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None) -> tuple[Sheet, Encoding, list[str]]:
+def _open(
+    stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None, given: Dialect | None
+) -> tuple[Sheet, Encoding, list[str]]:
     """Find the dialect and the block. `several` settles whether ``12,5`` is two numbers, where the file does not."""
     limits.check_table(name, size=stream.seek(0, os.SEEK_END))
     stream.seek(0)
@@ -109,8 +116,8 @@ def _open(stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None
     count = max(12, min(300, 300_000 * len(lines) // (len(text) + 1)))
     # An even sample alone could miss a short table, or the names above a long one.
     sample = [line[:20_000] for line in lines.sample(range(len(lines)), count)]
-    dialect = dialects.detect(sample)
-    if dialect.separator == ",":
+    dialect = given or dialects.detect(sample)
+    if dialect.separator == "," and not given:
         decimal = dialects.comma_is_decimal(lines.take(range(min(len(lines), 2000))))
         if decimal is None and several is None:
             notes.append(f"The commas in {name} were taken as decimal marks. If they part two columns, give --axes XC.")
@@ -122,9 +129,9 @@ def _open(stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None
             f"{name}, line {line}: two numbers touch, with no blank before the minus sign. Export the table with wider "
             "columns or a separator."
         )
+    if "(X++(Y..Y))" in text[:100_000] and not given:
+        raise SureError(f"{name} is JCAMP-DX that does not start with its ##TITLE. Delete the lines above that.")
     block = find_block(lines, dialect, name)
-    if block.usual.count(NUMBER) > 2 and "(X++(Y..Y))" in text[:100_000]:
-        raise SureError(f"{name} is JCAMP-DX with several samples to a line. Export it as two columns, X and Y.")
     limit.check(name, (len(block.rows), block.usual.count(NUMBER)), 8)
     return Sheet(name, lines, dialect, block), encoding, notes + block.warnings
 

@@ -14,6 +14,7 @@ from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Array
 
 _LISTED = 12
+_LEAST_MOVES = 4  # a column with fewer is more likely a switch or a setting
 _NEVER_SIGNAL = re.compile(r"(?i)time|date|elapsed|wave|raman|^(cm\^?-1|1/cm)")
 
 
@@ -73,13 +74,14 @@ def assign(
 class _Trend:
     """The fractions of a column's steps that go its main way, that go back, and that are of the usual size.
 
-    `counts` is whether every step is 1, as in a row number.
+    `counts` is whether every step is 1, as in a row number, and `moves` how many steps are not 0.
     """
 
     forward: float
     backward: float
     regular: float
     counts: bool
+    moves: int = 0
 
     @classmethod
     def of(cls, values: Array) -> "_Trend":
@@ -91,7 +93,8 @@ class _Trend:
         regular = np.mean(np.abs(np.abs(steps) - usual) < 0.02 * usual)
         # A sweep or a restart turns rarely; noise of one count turns all the time.
         turns = np.mean(np.diff(np.sign(steps[steps != 0])) != 0) if np.count_nonzero(steps) > 1 else 0
-        return cls(float(forward), float(backward), float(regular if turns < 0.25 else 0), bool((steps == 1).all()))
+        counts, moves = bool((steps == 1).all()), int(np.count_nonzero(steps))
+        return cls(float(forward), float(backward), float(regular if turns < 0.25 else 0), counts, moves)
 
     @property
     def strict(self) -> bool:
@@ -161,6 +164,8 @@ def _numeric_axis(
         return first, False
     if timelike:
         return timelike[0], False
-    if lead and (lead.regular > 0.8 or (lead.backward < 0.02 and lead.forward > 0.9)):
+    # An axis that is printed to fewer digits than its steps need repeats its values, but never turns.
+    repeats = lead and lead.backward == 0 and lead.moves >= _LEAST_MOVES
+    if lead and (repeats or lead.regular > 0.8 or (lead.backward < 0.02 and lead.forward > 0.9)):
         return first, True
     return next((index for index, trend in trends.items() if trend.ramp), None), True

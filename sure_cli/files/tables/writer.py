@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
@@ -13,6 +13,7 @@ from sure_cli.files.core.document import Document
 from sure_cli.files.core.samples import Converter
 from sure_cli.files.tables.cells import PADDING, Spelling
 from sure_cli.files.tables.dialect import Dialect
+from sure_cli.files.tables.encoding import INNER_BREAK
 from sure_cli.files.tables.sheet import LineChunk, Sheet
 from sure_cli.files.tables.table import TRANSPOSED, Table
 from sure_cli.files.text import spreadsheet_safe
@@ -28,20 +29,55 @@ def write(stream: BinaryIO, document: Document, values: Array, convert: Converte
     table = document.native if isinstance(document.native, Table) else None
     old = document.without_gaps().values
     if table is None or values.shape != old.shape:
-        _write_new(stream, values, document.labels if document.axes == "XC" or table else None, convert, separator)
-        note = f"The result has {len(values)} samples and {document.name} has {len(old)}, so it is a plain new table."
-        return [note] if table else []
+        _write_new(stream, values, _heading(document), convert, separator)
+        return length_warnings(document, values)
     defused: list[str] = []
-    chunks = _restored(table, old.reshape(len(old), -1), values.reshape(len(old), -1), convert)
-    if table.outer:
-        chunks = _transposed_back(table.outer, chunks)
     stream.write(table.encoding.mark)
-    for number, chunk in enumerate(chunks):
+    for number, chunk in enumerate(_file_chunks(table, old, values, convert)):
         lines = _joined(chunk, (table.outer or table.sheet).dialect, defused)
         stream.write(table.encoding.encode("\n" * bool(number) + "\n".join(lines)))
     if defused:
         return [f"Text in {document.name} that a spreadsheet would run as a formula now has an apostrophe in front."]
     return []
+
+
+def cell_rows(document: Document, values: Array, convert: Converter) -> Iterator[Sequence[str | float]]:
+    """The same table as cells, for a format that tells numbers from text. Only the rows of data have numbers."""
+    table, old = document.native, document.without_gaps().values
+    if not isinstance(table, Table) or values.shape != old.shape:
+        yield from filter(None, [_heading(document)])
+        yield from (row.tolist() for row in convert(values.reshape(len(values), -1)))
+        return
+    file = table.outer or table.sheet
+    for chunk in _file_chunks(table, old, values, convert):
+        data = dict(zip(chunk.places, chunk.rows(), strict=True))
+        for place, line in enumerate(chunk.lines):
+            spellings = file.spellings if place in data else {}
+            cells = data.get(place) or file.dialect.split(line)
+            yield [_value(cell, spellings.get(index)) for index, cell in enumerate(cells)]
+
+
+def length_warnings(document: Document, values: Array) -> list[str]:
+    old = len(document.without_gaps().values)
+    note = f"The result has {len(values)} samples and {document.name} has {old}, so it is a plain new table."
+    return [note] * (isinstance(document.native, Table) and len(values) != old)
+
+
+def _heading(document: Document) -> list[str] | None:
+    return document.labels if document.axes == "XC" or isinstance(document.native, Table) else None
+
+
+def _value(cell: str, spelling: Spelling | None) -> str | float:
+    """A cell's number, or its text without quotes. Digits after a zero, as in 007, are a name."""
+    text = cell.strip(" \t\r")
+    text = text[1:-1].replace('""', '"') if len(text) > 1 and text[0] == text[-1] == '"' else text
+    number = float(spelling.parse([cell])[0][0]) if spelling and not re.fullmatch(r"0\d+", text) else np.nan
+    return number if np.isfinite(number) else text.replace(INNER_BREAK, " ")
+
+
+def _file_chunks(table: Table, old: Array, new: Array, convert: Converter) -> Iterator[LineChunk]:
+    chunks = _restored(table, old.reshape(len(old), -1), new.reshape(len(old), -1), convert)
+    return _transposed_back(table.outer, chunks) if table.outer else chunks
 
 
 def _restored(table: Table, old: Array, new: Array, convert: Converter) -> Iterator[LineChunk]:

@@ -10,13 +10,13 @@ import numpy as np
 
 from sure_cli.files import limits
 from sure_cli.files.core.chunks import PieceReader, PieceWriter
-from sure_cli.files.core.codec import OpenedInput, PlannedOutput
+from sure_cli.files.core.codec import OpenedInput, PlannedOutput, ReadOptions
 from sure_cli.files.core.failures import decoding
 from sure_cli.files.core.raw import Box, RawArray
-from sure_cli.files.formats.tiff.reader import describe, needs_pillow
+from sure_cli.files.formats.tiff.reader import chosen_stacks, needs_pillow
 from sure_cli.files.formats.tiff.stack import open_stacks
 from sure_cli.files.formats.tiff.view import StackView
-from sure_cli.files.formats.tiff.writer import TiffStorage, write_frame
+from sure_cli.files.formats.tiff.writer import TiffStorage, is_named_ome, write_frame
 from sure_cli.runtime.arrays import Array
 
 
@@ -45,20 +45,18 @@ class _TiffChunkReader(PieceReader):
             if self.raw:
                 return self.raw.read(stream, box)
             with open_stacks(stream, self.name) as (_, stacks, _):
-                return stacks[0].read(box)
+                return stacks[(self.scene or 1) - 1].read(box)
 
 
-def open_reader(source: OpenedInput, axes: str | None) -> PieceReader | None:
-    """A reader for a file that is one stack; None if the file can only be read whole."""
+def open_reader(source: OpenedInput, options: ReadOptions) -> PieceReader | None:
+    """A reader for a file that is one stack, or for one scene; None if the file can only be read whole."""
     name = source.name
     with open_stacks(source.stream, name) as (tiff, stacks, notes):
-        stack = stacks[0]
-        if len(stacks) > 1 or needs_pillow(stack) or not stack.is_chunkable:
+        (stack, header, view), *others = chosen_stacks(tiff, stacks, name, options)
+        if others or needs_pillow(stack) or not stack.is_chunkable:
             return None
-        header, view = describe(tiff, stack, name, axes=axes)
         limits.CHUNKED.check(name, header.shape)
-        stack.check_complete(name)
-        header.warnings += notes
+        header.warnings += notes + stack.check_complete(name)
         # A strip or tile is held three times: coded, decoded, and copied for the predictor or the byte order.
         overhead = 0 if stack.key.is_final else 3 * math.prod(stack.key.chunks) * stack.key.dtype.itemsize
         path = os.path.abspath(source.path)
@@ -69,7 +67,7 @@ def open_reader(source: OpenedInput, axes: str | None) -> PieceReader | None:
 def open_writer(output: PlannedOutput, reader: PieceReader) -> Iterator[PieceWriter]:
     """A writer into an uncompressed file. It copies each chunk's alpha from `reader`."""
     with output.open() as stream:
-        storage = TiffStorage(reader, output.convert.dtype)
+        storage = TiffStorage(reader, output.convert.dtype, is_named_ome(output.path))
         raw, notes = write_frame(stream, storage, output.record)
 
         def write_box(box: Box, values: Array) -> None:

@@ -3,21 +3,24 @@
 import json
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.dom import minidom
 
 import numpy as np
 import tifffile
 
+from sure_cli.errors import SureError
 from sure_cli.files.core.document import Document, Header, NativeData
 from sure_cli.files.core.picture import CENTIMETRE, INCH, NO_UNIT, Orientation, Resolution
+from sure_cli.files.formats.ome import OME_TYPES, xml_text
 
 Tag = tuple[int, int, int, Any, bool]
 """An entry of tifffile's ``extratags``: code, type, count, value, and whether only the first page gets it."""
 
 _DESCRIPTION, _COLOUR_MAP, _XMP = 270, 320, 700
 _TEXT = 2
+_IMAGEJ_TAGS = (50838, 50839)  # labels, display ranges, lookup tables and overlays
 # Text tags are all carried, but for those that describe the making of the input file or its inks.
 _DROPPED_TEXT = (_DESCRIPTION, 305, 306, 316, 333)
 _CARRIED_TAGS = (
@@ -25,11 +28,8 @@ _CARRIED_TAGS = (
     *(286, 287, 301, 318, 319),  # position, transfer curve, white point, primaries
     *(33550, 33922, 34264, 34735, 34736),  # GeoTIFF
     *(34118, 34680, 34682, 34683),  # the calibration of electron microscopes
-    *(50838, 50839),  # ImageJ's labels, display ranges, lookup tables and overlays
+    *_IMAGEJ_TAGS,
 )
-_OME_TYPES = {"float32": "float", "float64": "double"} | {
-    f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32)
-}
 # Descriptions that tell readers the layout. In a file that did not match them, they must not be passed on.
 _STRUCTURED = re.compile(rb'^(ImageJ|shape)=|"shape":|OME>\s*$')
 _LAYOUT_KEYS = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "mode", "shape", "axes", "truncated")
@@ -69,10 +69,21 @@ class TiffMetadata(NativeData):
 
     def contents(self) -> list[str]:
         present = {
-            "axes and calibration": self.flavour in ("imagej", "ome"),
+            "ImageJ metadata": self.flavour == "imagej",
+            "OME metadata": self.flavour == "ome",
             "other pages": any(subimage.region is None for subimage in self.subimages),
         }
         return [thing for thing, is_present in present.items() if is_present]
+
+    def of_part(self) -> "TiffMetadata":
+        """For one image or channel. The description and ImageJ's labels, ranges and tables speak of all of them."""
+        tags = [tag for tag in self.tags if tag[0] not in _IMAGEJ_TAGS]
+        return replace(self, axes="" if self.flavour in ("ome", "imagej") else self.axes, tags=tags)
+
+    def of_channel(self, axis: int, index: int) -> NativeData:
+        if self.subimages:
+            raise SureError("--channel cannot pick from several images of a TIFF file at once. Give --scene too.")
+        return self.of_part()
 
 
 def metadata_of(header: Header) -> TiffMetadata:
@@ -124,39 +135,24 @@ def read_resolution(page: Any, orientation: Orientation) -> Resolution | None:
     return Resolution(x, y, unit).turned(orientation)
 
 
-def channel_names(tiff: Any, flavour: str, index: int, axes: str, shape: tuple[int, ...]) -> list[str] | None:
-    """The names of the channels of image number `index`, if the file has one for each."""
-    if "C" not in axes:
-        return None
-    count, names = shape[axes.index("C")], []
-    if flavour == "ome":
-        pixels = _elements(minidom.parseString(tiff.ome_metadata), "Pixels")[index]
-        names = [channel.getAttribute("Name") for channel in _elements(pixels, "Channel")]
-    elif flavour == "imagej":
-        # One label to a plane, and channels change fastest.
-        labels = tiff.imagej_metadata.get("Labels", [])
-        names = [label.split("\n")[0] for label in ([labels] if isinstance(labels, str) else labels)[:count]]
-    return names if len(names) == count and all(names) else None
-
-
 def _elements(parent: Any, name: str) -> list[Any]:
     return list(parent.getElementsByTagNameNS("*", name))
 
 
 def updated_ome(metadata: TiffMetadata, images: list[tuple[int, np.dtype[Any], bool]]) -> bytes | None:
     """The OME-XML for a single new file with these (pages, type, planar) images; None if OME cannot describe it."""
-    document = minidom.parseString(metadata.description)
+    document = minidom.parseString(xml_text(metadata.description))
     described = [pixels for pixels in _elements(document, "Pixels") if _elements(pixels, "TiffData")]
-    if len(described) != len(images) or any(dtype.name not in _OME_TYPES for _, dtype, _ in images):
+    if len(described) != len(images) or any(dtype.name not in OME_TYPES for _, dtype, _ in images):
         return None
     # The identifier and the file names belong to the input; left in, they would send readers back to it.
     if document.documentElement is not None and document.documentElement.hasAttribute("UUID"):
         document.documentElement.removeAttribute("UUID")
     first = 0
     for pixels, (pages, dtype, planar) in zip(described, images, strict=True):
-        if pixels.getAttribute("Type") != _OME_TYPES[dtype.name] and pixels.hasAttribute("SignificantBits"):
+        if pixels.getAttribute("Type") != OME_TYPES[dtype.name] and pixels.hasAttribute("SignificantBits"):
             pixels.removeAttribute("SignificantBits")
-        pixels.setAttribute("Type", _OME_TYPES[dtype.name])
+        pixels.setAttribute("Type", OME_TYPES[dtype.name])
         if planar:
             pixels.setAttribute("Interleaved", "false")
         old = _elements(pixels, "TiffData")
@@ -179,5 +175,7 @@ def new_description(axes: str, shape: tuple[int, ...], dtype: np.dtype[Any], sou
     types = ("uint8",) if colour else ("uint8", "uint16", "float32")
     fits = ordered and min(shape) > 1 and dtype.name in types and (not colour or shape[-1] == 3)
     if fits and (from_imagej or (math.prod(shape[: axes.index("Y")]) > 1 and not calibration)):
-        return str(tifffile.imagej_description(shape, axes, rgb=colour, **calibration)).encode()
+        # The entries are escaped already, and some versions of tifffile would escape them again.
+        layout = dict(line.split("=", 1) for line in tifffile.imagej_description(shape, axes, rgb=colour).split())
+        return "".join(f"{key}={value}\n" for key, value in (layout | calibration).items()).encode()
     return json.dumps({"shape": list(map(int, shape)), "axes": axes} | calibration).encode()

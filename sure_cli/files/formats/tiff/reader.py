@@ -1,15 +1,18 @@
 """Reading a TIFF file: the header of each stack, with the meaning of its axes, and the whole file's values."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from sure_cli.errors import SureError, dimensions
-from sure_cli.files.core.codec import OpenedInput
+from sure_cli.files.core.codec import OpenedInput, ReadOptions
 from sure_cli.files.core.document import Document, Header
+from sure_cli.files.core.parts import pick_scene
 from sure_cli.files.core.picture import Orientation, Picture
+from sure_cli.files.formats.tiff.acquisition import acquisition_of
 from sure_cli.files.formats.tiff.appearance import LAB, RGB, YCBCR, appearance_of, is_white_at_zero
-from sure_cli.files.formats.tiff.metadata import channel_names, read_metadata, read_resolution
+from sure_cli.files.formats.tiff.metadata import metadata_of, read_metadata, read_resolution
 from sure_cli.files.formats.tiff.stack import PageStack, open_stacks
 from sure_cli.files.formats.tiff.subimages import join_images
 from sure_cli.files.formats.tiff.view import StackView
@@ -17,7 +20,7 @@ from sure_cli.files.limits import Limit
 from sure_cli.runtime.arrays import Shape
 
 _NEW_JPEG = 7
-_EXIF_TAG, _NO_DATA_TAG = 34665, 42113
+_EXIF_TAG = 34665
 
 
 def needs_pillow(stack: PageStack) -> bool:
@@ -63,22 +66,29 @@ def describe(
     header = Header(name=name, format="TIFF", shape=view.shape, dtype=appearance.dtype, axes=own_axes, picture=picture)
     header.native = metadata
     header.bits = appearance.used_bits
-    header.labels = channel_names(tiff, stack.flavour, index, own_axes, view.shape)
+    channels = view.shape[own_axes.index("C")] if "C" in own_axes else 1
+    header.set_acquisition(acquisition_of(tiff, stack.flavour, index, channels, picture.resolution))
     if axes is None and sum(letter not in "XYZTCS" for letter in letters) > 1:
         header.warnings.append(f"{name} is {dimensions(view.shape)} and was taken as {own_axes}. If not, give --axes.")
     if axes is None and stack.flavour == "shaped" and metadata.planar and appearance.extra:
         header.warnings.append(f"{name} is marked as colour with alpha. If it is four grey planes, give --axes ZYX.")
-    header.nodata = _nodata(page)
+    # NaN and infinity are missing without a tag.
+    header.nodata = stack.nodata if math.isfinite(stack.nodata or 0) else None
     return header, view
 
 
-def _nodata(page: Any) -> float | None:
-    """GDAL's tag, which is text. NaN and infinity are missing without it."""
-    try:
-        value = float(str(page.tags.valueof(_NO_DATA_TAG)).replace(",", "."))
-    except ValueError:
-        return None
-    return value if math.isfinite(value) else None
+def chosen_stacks(
+    tiff: Any, stacks: list[PageStack], name: str, options: ReadOptions
+) -> list[tuple[PageStack, Header, StackView]]:
+    """All stacks of the file, or the one that ``--scene`` picks, each with its header and view."""
+    numbers: Sequence[int] = range(len(stacks))
+    if options.scene is not None:
+        numbers = [pick_scene(options.scene, [getattr(stack.series, "name", None) for stack in stacks], name)[0]]
+    chosen = [(stacks[number], *describe(tiff, stacks[number], name, number, options.axes)) for number in numbers]
+    if len(chosen) < len(stacks):
+        header = chosen[0][1]
+        header.scene, header.native = options.scene, metadata_of(header).of_part()
+    return chosen
 
 
 def _sample_axis(stack: PageStack) -> int | None:
@@ -102,21 +112,23 @@ def _axis_letters(name: str, letters: str, shape: Shape) -> str:
     return meanings
 
 
-def read(source: OpenedInput, limit: Limit, axes: str | None) -> Document:
-    """Every page of the file."""
+def read(source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
+    """Every page of the file, or of one scene."""
     name = source.name
     with open_stacks(source.stream, name) as (tiff, stacks, notes):
-        described = [describe(tiff, stack, name, index, axes) for index, stack in enumerate(stacks)]
-        for header, _ in described:
+        chosen = chosen_stacks(tiff, stacks, name, options)
+        for _, header, _ in chosen:
             limit.check(name, header.shape, header.dtype.itemsize)
-        limit.check(name, (sum(math.prod(header.shape) for header, _ in described),))
-        if needs_pillow(stacks[0]):
+        limit.check(name, (sum(math.prod(header.shape) for _, header, _ in chosen),))
+        if needs_pillow(chosen[0][0]):
             from sure_cli.files.formats import pillow
 
+            if len(chosen) < len(stacks):
+                raise SureError(f"--scene cannot pick from {name}, whose colours are Lab or YCbCr. Convert it to RGB.")
             return pillow.read(source, limit)
         images = []
-        for stack, (header, view) in zip(stacks, described, strict=True):
-            stack.check_complete(name)
+        for stack, header, view in chosen:
+            notes += stack.check_complete(name)
             images.append(Document.of(header, *view.show(stack.read_all())))
     document = images[0] if len(images) == 1 else join_images(images, limit)
     return replace(document, warnings=[*document.warnings, *notes])

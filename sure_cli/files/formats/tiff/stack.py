@@ -17,11 +17,15 @@ from sure_cli.files.core.picture import ORIENTATION_TAG
 from sure_cli.files.core.raw import Box, RawArray
 from sure_cli.files.formats.decoder_log import captured_log
 from sure_cli.files.formats.tiff.appearance import PALETTE
+from sure_cli.files.formats.tiff.promises import check_promises
 from sure_cli.runtime.arrays import Array, Shape
 
 # tifffile only logs these faults, and goes on with the pages that it has found.
-_FATAL = re.compile(r"invalid page offset|invalid offset to first page|corrupted tag list|missing \d+ frames")
+_FATAL = re.compile(r"invalid page offset|invalid offset to first page|corrupted tag list|missing \d+ (frames|pages)")
+_PADDED = re.compile(r"truncated|padded|[Mm]issing data|failed to read")
+_NO_DATA_TAG = 42113
 _JPEG = (6, 7, 33007, 34892)  # compression codes
+_NEW_JPEG, _JPEG_END = 7, b"\xff\xd9"
 
 
 @dataclass
@@ -53,8 +57,30 @@ class PageStack:
         page = [size for size in self.key.shaped if size > 1]
         return self.raw is not None or [size for size in self.shape if size > 1][-len(page) :] == page
 
-    def check_complete(self, name: str) -> None:
-        """Refuse a file that ends early; tifffile would fill the rest with zeros."""
+    @property
+    def nodata(self) -> float | None:
+        """GDAL's tag, which is text, as a sample would hold it."""
+        try:
+            value = float(str(self.key.tags.valueof(_NO_DATA_TAG)).replace(",", "."))
+        except ValueError:
+            return None
+        with np.errstate(over="ignore"):
+            return float(self.key.dtype.type(value)) if self.key.dtype.kind == "f" else value
+
+    @property
+    def fill(self) -> float:
+        """What a strip or tile holds that was left out of the file."""
+        value, dtype = self.nodata or 0, self.key.dtype
+        is_held = dtype.kind == "f" or (dtype.kind in "iu" and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max)
+        return value if is_held else 0
+
+    @property
+    def absent(self) -> int:
+        """How many strips or tiles were left out."""
+        return 0 if self.raw else sum(not length for page in self.pages for length in page.databytecounts)
+
+    def check_complete(self, name: str) -> list[str]:
+        """Refuse a file that ends early; tifffile would fill the rest with zeros. Returns warnings."""
         raw = self.raw
         for page in [self.key] if raw else self.pages:
             if page is None:
@@ -63,9 +89,19 @@ class PageStack:
             end = raw.end if raw else max((start + length for start, length in runs), default=0)
             if end > page.parent.filehandle.size or len(runs) < (1 if raw else math.prod(page.keyframe.chunked)):
                 raise damaged(name, f"it ends before the last of its {dimensions(self.shape)} samples")
+            if self.key.compression == _NEW_JPEG and not self.key.jpegheader and not _jpegs_end(page, runs):
+                raise damaged(name, "one of its strips or tiles is cut short")
+        if self.absent and self.nodata is None:
+            return [
+                f"{self.absent:,} strips or tiles of {name} are not stored, and count as zeros. If they were never "
+                "recorded, give --nodata 0."
+            ]
+        return []
 
     def read_all(self) -> Array:
         """Every stored sample."""
+        if self.absent and self.is_chunkable:  # some versions of tifffile shift the strips that follow
+            return self.read(tuple(map(range, self.shape)))
         if self.series is not None:
             return np.asarray(self.series.asarray()).reshape(self.shape)
         return np.stack([page.asarray() for page in self.pages]).reshape(self.shape)
@@ -76,11 +112,25 @@ class PageStack:
         sizes = [size for size in self.shape if size > 1]
         # The last sides lie within a page, and those that remain select the pages.
         inner = [sides.pop() if size > 1 else range(1) for size in reversed(self.key.shaped)][::-1]
-        values = np.zeros((math.prod(map(len, sides)), *map(len, inner)), self.key.dtype)
+        values = np.full((math.prod(map(len, sides)), *map(len, inner)), self.fill, self.key.dtype)
         for plane, index in zip(values, itertools.product(*sides), strict=True):
             number = int(np.ravel_multi_index(index, sizes[: len(sides)])) if sides else 0
             _read_page(self.pages[number], tuple(inner), plane)
         return values.reshape([len(side) for side in box])
+
+
+def _jpegs_end(page: Any, runs: list[tuple[int, int]]) -> bool:
+    """Whether each JPEG of a page has its closing marker. The decoder would make the rest of it grey."""
+    handle = page.parent.filehandle
+    if handle.closed:
+        handle.open()
+    for start, length in runs:
+        handle.seek(start + max(length - 16, 0))
+        if length and _JPEG_END not in handle.read(min(length, 16)):
+            handle.seek(start)
+            if _JPEG_END not in handle.read(length):
+                return False
+    return True
 
 
 def _read_page(page: Any, box: Box, out: Array) -> None:
@@ -121,12 +171,17 @@ def open_stacks(stream: BinaryIO, name: str) -> Iterator[tuple[Any, list[PageSta
     """The open file, its stacks in order, and warnings."""
     stream.seek(0)
     with captured_log("tifffile") as log, tifffile.TiffFile(stream) as tiff:
+        if len(tiff.pages):
+            check_promises(tiff, name)
         stacks, notes = _stacks(tiff, name) if len(tiff.pages) else ([], [])
         if not stacks or any(map(_FATAL.search, log)):
             raise damaged(name, "some of its pages are missing")
         if stacks[0].flavour == "plain" and (tiff.is_imagej or tiff.is_ome or tiff.is_shaped):
             notes.append(f"The description in {name} does not match its pages, and was ignored. Check the axes.")
+        log.clear()
         yield tiff, stacks, notes
+        if any(map(_PADDED.search, log)):  # newer versions of tifffile pad what older ones refuse
+            raise damaged(name, "one of its strips or tiles is cut short")
 
 
 def _stacks(tiff: Any, name: str) -> tuple[list[PageStack], list[str]]:

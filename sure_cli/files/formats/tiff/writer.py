@@ -2,25 +2,38 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
 
-from sure_cli.files.core.codec import Record
+from sure_cli.files.core.codec import PlannedOutput, Record
 from sure_cli.files.core.document import Document, Header
 from sure_cli.files.core.picture import Picture
 from sure_cli.files.core.raw import Box, RawArray
-from sure_cli.files.core.samples import Converter
 from sure_cli.files.formats.embedded import fitting_profile, record_text
+from sure_cli.files.formats.ome import OME_TYPES, new_ome
 from sure_cli.files.formats.pixels import join_extra
 from sure_cli.files.formats.tiff.metadata import metadata_of, new_description, updated_ome
 from sure_cli.files.formats.tiff.subimages import split_images
+from sure_cli.files.location import Location
+from sure_cli.model.acquisition import Acquisition
 from sure_cli.runtime.arrays import Array, Shape
 
 _CLASSIC_BYTES = 2**32 - 2**26
 _STRIP_BYTES = 1 << 18
-_KEPT = ("alpha channel", "colour profile", "resolution", "lookup table", "axes and calibration", "other pages")
+_KEPT = (
+    "alpha channel",
+    "colour profile",
+    "resolution",
+    "lookup table",
+    "ImageJ metadata",
+    "OME metadata",
+    "other pages",
+)
+_STEPS, _OPTICS = ("voxel size", "time step"), ("channel names", "optics")
+_NO_DATA_TAG = 42113
 
 
 @dataclass
@@ -29,6 +42,7 @@ class TiffStorage:
 
     source: Header
     dtype: np.dtype[Any]
+    is_named_ome: bool = False
 
     def __post_init__(self) -> None:
         self.picture = self.source.picture or Picture()
@@ -66,9 +80,19 @@ class TiffStorage:
         """The number of pages."""
         return math.prod(self.shape[: -3 if self.has_samples or self.shares_page else -2])
 
-    def description(self) -> bytes:
+    @property
+    def gets_new_ome(self) -> bool:
+        """Whether OME can state the image, and has something to state that no description of the input's does."""
+        source, flavour = self.source, self.metadata.flavour
+        is_wanted = flavour == "ome" or (flavour == "none" and (source.acquisition is not None or self.is_named_ome))
+        has_planes = source.axes.removesuffix("S").endswith("YX") and not (self.picture.extra or self.planar)
+        return is_wanted and has_planes and not self.shares_page and self.dtype.name in OME_TYPES
+
+    def description(self, is_alone: bool = True) -> bytes:
         """The input's own description where it is still true, else one that states the axes."""
         metadata, axes = self.metadata, self.source.axes
+        if is_alone and self.gets_new_ome:
+            return new_ome(axes, self.shape, self.dtype, self.source.acquisition or Acquisition())
         if metadata.flavour == "imagej" and self.same_axes:
             return metadata.description
         if (
@@ -96,6 +120,8 @@ class TiffStorage:
         if self.has_samples or self.shares_page:
             options["planarconfig"] = "separate" if self.planar else "contig"
             options["extrasamples"] = picture.extra or None
+        if self.source.nodata is not None and self.metadata.flavour == "none":
+            options["extratags"] = [(_NO_DATA_TAG, "s", 0, f"{self.source.nodata:.17g}", True)]
         if picture.resolution:
             options["resolution"] = (picture.resolution.x, picture.resolution.y)
             options["resolutionunit"] = picture.resolution.unit
@@ -104,17 +130,26 @@ class TiffStorage:
         return options
 
 
+def is_named_ome(path: Location) -> bool:
+    return PurePath(path).stem.lower().endswith(".ome")
+
+
 def _descriptions(storages: list[TiffStorage]) -> tuple[list[bytes], list[str]]:
     """A description for each image, and warnings. OME describes all images on the first page."""
     first = storages[0]
-    texts = [storage.description() for storage in storages]
+    texts = [storage.description(is_alone=len(storages) == 1) for storage in storages]
     intact = first.metadata.flavour in ("none", "plain", "pages", "shaped", "imagej")
     if first.metadata.flavour == "ome" and all(storage.same_axes for storage in storages):
         images = [(storage.pages, storage.dtype, storage.planar) for storage in storages]
         if xml := updated_ome(first.metadata, images):
             texts, intact = [xml, *[b""] * (len(storages) - 1)], True
-    notes = first.source.loss_warnings("TIFF", _KEPT)
-    if not intact:
+    is_ome = b"OME>" in texts[0][-16:]
+    states_all = is_ome or (first.metadata.flavour != "none" and not intact) or first.same_axes
+    is_calibrated = states_all or first.metadata.flavour == "imagej"
+    notes = first.source.loss_warnings("TIFF", [*_KEPT, *_STEPS * is_calibrated, *_OPTICS * states_all])
+    if is_ome and not intact:
+        notes.append(f"Of the OME metadata of {first.source.name}, the voxel size, channels and objective are kept.")
+    elif not intact:
         notes.append(
             f"The {first.metadata.flavour.upper()} metadata of {first.source.name} could not be written with this "
             "result. Its axes and resolution tags are kept; check the voxel size."
@@ -128,10 +163,11 @@ def _open(stream: BinaryIO, storages: list[TiffStorage]) -> Any:
     return tifffile.TiffWriter(stream, bigtiff=size > _CLASSIC_BYTES, byteorder=order, ome=False, shaped=False)
 
 
-def write(stream: BinaryIO, document: Document, values: Array, convert: Converter, record: Record) -> list[str]:
+def write(stream: BinaryIO, document: Document, values: Array, output: PlannedOutput) -> list[str]:
     """Write all images of the document. Returns what could not be kept."""
+    convert, record = output.convert, output.record
     images = split_images(document, values, convert)
-    storages = [TiffStorage(image, samples.dtype) for image, samples in images]
+    storages = [TiffStorage(image, samples.dtype, is_named_ome(output.path)) for image, samples in images]
     descriptions, notes = _descriptions(storages)
     with _open(stream, storages) as tiff:
         for (image, samples), storage, description in zip(images, storages, descriptions, strict=True):

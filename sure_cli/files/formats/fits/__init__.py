@@ -1,0 +1,1 @@
+"""FITS, through astropy."""

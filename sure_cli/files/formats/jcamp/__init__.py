@@ -1,0 +1,1 @@
+"""JCAMP-DX, the text format of spectrometers."""

@@ -1,0 +1,1 @@
+"""CZI, the format of Zeiss microscopes, through czifile."""
