@@ -1,18 +1,16 @@
 """A vector of sixteen floats for compiled loops, which LLVM maps to whatever width the processor has.
 
 Numba's own vectoriser does not keep a tile of sums in registers, and the patch filters are made of such tiles.
-Indices are not checked. Numba's cache does not notice a change to this file: touch the files that import it.
+Indices are not checked.
 """
 
-import logging
 import operator
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, njit, types
-from numba.core import cgutils, event
+from numba import extending, types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from sure_cli.methods.patches.sizes import LANES
@@ -21,40 +19,9 @@ TAGS = 2048
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Callers leave out the first parameter of an intrinsic, which its declared type does not know.
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
-
-_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-inner = njit(**_INNER_OPTIONS)
-"""For a loop that only other compiled loops call."""
-
-
-def compiled(function: Callable[..., None]) -> Any:
-    """For a loop that Python calls. It is cached beside the package or in the user's cache folder, if either can be."""
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        _announce("Nothing can be cached here, so the patch filters are compiled on every run. Set NUMBA_CACHE_DIR.")
-        return njit(**_OPTIONS)(function)
-
-
-@cache
-def _announce(message: str) -> None:
-    logging.getLogger("sure_cli").info(message)
-
-
-class _Announcer(event.Listener):
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("sure_cli."):
-            _announce("Compiling the patch filters for this machine, which takes a few seconds.")
-
-    def on_end(self, ended: Any) -> None:
-        """Numba requires both."""
-
-
-event.register("numba:compile", _Announcer())
 
 
 class _Lanes(types.Type):

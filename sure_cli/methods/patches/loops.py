@@ -6,7 +6,8 @@ weighted patches to ``total``, and each weight, at the patch's corner, to ``weig
 
 import numpy as np
 
-from sure_cli.methods.patches.lanes import LANES, compiled, every, inner, lane_sum, load, repeat, store
+from sure_cli.methods.patches.compiling import compiled, inner
+from sure_cli.methods.patches.lanes import LANES, every, lane_sum, load, repeat, store
 from sure_cli.runtime.arrays import Array
 
 _ROWS = 8

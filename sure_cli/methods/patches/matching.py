@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from sure_cli.methods.patches.compiling import compiled
 from sure_cli.methods.patches.lanes import (
     LANES,
     TAGS,
     below,
-    compiled,
     every,
     inserted,
     load,

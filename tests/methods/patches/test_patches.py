@@ -150,5 +150,6 @@ def test_a_first_run_says_that_it_compiles_and_needs_nowhere_to_write():
     # With only this locator and no folder for it, Numba has no cache, as in a read-only install and home.
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     environment["NUMBA_CACHE_LOCATOR_CLASSES"] = "UserProvidedCacheLocator"
+    environment["NUMBA_DISABLE_JIT"] = "1"  # which the loops must ignore
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
     assert (done.stdout.strip(), done.stderr.count("Compiling")) == ("16", 1), done.stderr
