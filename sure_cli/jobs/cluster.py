@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from itertools import islice
@@ -33,12 +34,14 @@ class Cluster(Executor):
                 logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address = address
         try:
-            self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+            with warnings.catch_warnings(action="ignore"):  # of other versions, which get one line if they matter
+                self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             _log.debug("Dask says: %s", error)
             raise SureError(
                 f"No Dask scheduler answers at {address}. Give the address that `dask scheduler` prints."
             ) from None
+        self._mismatch = _version_mismatch(self._client)
 
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
         from distributed import KilledWorker, as_completed
@@ -64,6 +67,12 @@ class Cluster(Executor):
                     result = future.result()
                 except KilledWorker:
                     result = Lost("every worker that took it died")
+                except (SureError, CancelledError):
+                    raise
+                except Exception as error:
+                    if self._mismatch or "deserialization" in str(error) or isinstance(error, ImportError):
+                        raise self._incompatible() from error
+                    raise
                 yield positions.pop(future), result
         except CancelledError:
             raise self._gone() from None
@@ -85,8 +94,35 @@ class Cluster(Executor):
         except (OSError, RuntimeError, AttributeError):
             raise self._gone() from None
 
+    def _incompatible(self) -> SureError:
+        cause = self._mismatch or "it lacks sure or one of its libraries"
+        return SureError(
+            f"The cluster at {self._address} could not take the work: {cause}. "
+            "Install the same versions of sure, Python and Dask on every machine."
+        )
+
     def _gone(self) -> SureError:
+        if self._mismatch:  # a scheduler drops the connection of a client that it cannot understand
+            return self._incompatible()
         return SureError(f"The scheduler at {self._address} is gone. Start it, and resume with --skip-existing.")
+
+
+def _version_mismatch(client: Any) -> str | None:
+    """The first difference in Dask's or Python's version between this process and the scheduler or a worker."""
+    try:
+        found = client.get_versions()
+        own = found["client"]["packages"]
+        for place, each in [
+            ("the scheduler", found["scheduler"]),
+            *(("a worker", w) for w in found["workers"].values()),
+        ]:
+            for package, digits in (("distributed", 3), ("dask", 3), ("python", 2)):
+                theirs, ours = (".".join(str(p[package]).split(".")[:digits]) for p in (each["packages"], own))
+                if theirs != ours:
+                    return f"{place} has {package} {theirs}, but this machine has {ours}"
+    except Exception as error:
+        _log.debug("Dask did not tell its versions: %s", error)
+    return None
 
 
 def _as_closure(function: Callable[[Any], Any], task: Any, hosts: list[str]) -> Callable[[], Any]:

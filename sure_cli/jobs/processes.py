@@ -4,6 +4,7 @@ The standard pools give up on every task when one worker dies. Here each worker 
 so a death costs exactly the task that it held.
 """
 
+import _thread
 import logging
 import multiprocessing
 import os
@@ -24,6 +25,7 @@ from sure_cli.runtime.blas import keep_blas_serial
 
 _log = logging.getLogger("sure_cli")
 _SECONDS_TO_CLEAN_UP = 3.0
+_MOST_AWAITED = 60  # Windows cannot wait for more than 63 handles at once
 
 
 class Processes(Executor):
@@ -84,7 +86,7 @@ class Processes(Executor):
     def _collect(self) -> Iterator[tuple[int, Any]]:
         """Wait for messages from the busy workers: yield results, pass on log records and raise errors."""
         pipe: Any
-        for pipe in wait(list(self._busy)):
+        for pipe in _ready(list(self._busy)):
             try:
                 kind, content = pipe.recv()
             except (EOFError, OSError):
@@ -104,6 +106,15 @@ class Processes(Executor):
         pipe.close()
         code = process.exitcode
         return Lost(f"its worker was killed by signal {-code}" if code < 0 else f"its worker ended with code {code}")
+
+
+def _ready(pipes: list[Any]) -> list[Any]:
+    """The pipes that have a message or have closed, as soon as there is one."""
+    groups = [pipes[start : start + _MOST_AWAITED] for start in range(0, len(pipes), _MOST_AWAITED)]
+    ready = wait(pipes) if len(groups) == 1 else []
+    while not ready:
+        ready = [pipe for group in groups for pipe in wait(group, timeout=0.005)]
+    return ready
 
 
 class _Outbox:
@@ -145,4 +156,7 @@ def _end_with_parent() -> None:
     """A killed parent cannot stop its workers, so they watch it."""
     if parent := multiprocessing.parent_process():
         parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
+        if sys.platform == "win32":  # where a signal would end the process at once, and leave its partial file
+            _thread.interrupt_main(signal.SIGTERM)
+        else:
+            os.kill(os.getpid(), signal.SIGTERM)

@@ -3,18 +3,21 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from threading import Lock
 from typing import Any, TypeVar
 
 from sure_cli.runtime import container
+from sure_cli.runtime.forks import guard_forks
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _limit: int | None = None
-_blas_lock, _blas_hold, _holders = Lock(), ExitStack(), 0
+_blas_lock, _holders = Lock(), 0
+_first_counts: list[int] = []
+guard_forks(_blas_lock)
 
 
 def count() -> int:
@@ -36,18 +39,37 @@ def serial_blas() -> Iterator[None]:
 
     The caller's setting comes back when the last of any calls that overlap has ended.
     """
-    global _holders
+    global _holders, _first_counts
+    ones = [1] * len(_blas().lib_controllers)
     with _blas_lock:
-        if not _holders:
-            _blas_hold.enter_context(_blas().limit(limits=1))
+        own = _blas_counts()
+        _first_counts = _first_counts if _holders else own
+        _set_blas_counts(ones)
         _holders += 1
     try:
         yield
     finally:
         with _blas_lock:
             _holders -= 1
-            if not _holders:
-                _blas_hold.close()
+            shared = ones if _holders else _first_counts
+            if own != shared:
+                # A library has one count for the process, which a new thread sees as 1, or one for each thread.
+                with ThreadPoolExecutor(1) as pool:
+                    seen = pool.submit(_blas_counts).result()
+                own = [whole if other == 1 else mine for whole, other, mine in zip(shared, seen, own, strict=True)]
+            _set_blas_counts(own)
+
+
+def _blas_counts() -> list[int]:
+    return [library.num_threads for library in _blas().lib_controllers]
+
+
+def _set_blas_counts(counts: list[int]) -> None:
+    # Newer versions of threadpoolctl obey only the thread that set a count, until that thread leaves such a block.
+    for library, threads in zip(_blas().lib_controllers, counts, strict=True):
+        library.set_num_threads(threads)
+    with _blas().limit(limits=None):
+        pass
 
 
 @cache

@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sure_cli import SureError
+from sure_cli.jobs import processes
 from sure_cli.jobs.executors import Lost, in_order
 from sure_cli.jobs.workers import open_executor
 from sure_cli.runtime import threads
@@ -50,3 +52,34 @@ def test_tasks_are_drawn_only_as_workers_become_free(workers):
     with open_executor(workers) as executor:
         next(executor.map(abs, tasks))
     assert next(tasks) == workers
+
+
+def test_more_workers_than_windows_can_await_at_once(monkeypatch):
+    def wait(pipes, timeout=None):
+        assert len(pipes) <= 63
+        return [pipe for pipe in pipes if pipe == 129]
+
+    monkeypatch.setattr(processes, "wait", wait)
+    assert processes._ready(list(range(130))) == [129]
+
+
+@pytest.mark.parametrize(("theirs", "message"), [("2024.8.0", "scheduler has dask 2024.8.0"), ("2025.1.0", "is gone")])
+def test_a_cluster_of_other_versions_is_not_called_gone(monkeypatch, theirs, message):
+    class Client:
+        loop = None
+
+        def __init__(self, *_, **__):
+            self.close = lambda: None
+
+        def get_versions(self):
+            ours = {"distributed": "1", "dask": "2025.1.0", "python": "3.11.7.final.0"}
+            other = ours | {"dask": theirs, "python": "3.11.9.final.0"}
+            return {"client": {"packages": ours}, "scheduler": {"packages": other}, "workers": {}}
+
+        def nthreads(self):
+            raise OSError
+
+    monkeypatch.setattr("distributed.Client", Client)
+    monkeypatch.setattr("distributed.as_completed", lambda loop: None)
+    with pytest.raises(SureError, match=message), open_executor(scheduler="unused") as cluster:
+        list(cluster.map(abs, [1]))
