@@ -27,7 +27,7 @@ test: $(VENV)/.has-dev
 test-versions: test-lowest test-newest
 
 test-lowest test-newest: test-%: build/%/.ready
-	build/$*/bin/python -m pytest $(PYTEST_FLAGS)
+	NUMBA_CACHE_DIR=$(CURDIR)/build/$*/numba build/$*/bin/python -m pytest $(PYTEST_FLAGS)
 
 # The lowest version of each stated dependency, and then the newest test tools that fit them.
 build/lowest/.ready: pyproject.toml | $(UV)

@@ -67,6 +67,7 @@ class Format:
 TABLE = Format("table", ".table:TableCodec", (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".xy"), writes="whole")
 """Text has no signature, so a file that matches none is tried as a table."""
 
+_TIFF = rb"II[*+]\0|MM\0[*+]"
 _FITS = (".fits", ".fit", ".fts", ".fits.gz")
 _MRC = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz")
 _RAW = rb"FUJIFILMCCD-RAW|II(R[OS]|U\0|\x1a\0\0\0HEAPCCDR)|MMOR|\0MRM|.{4}ftypcrx "
@@ -77,7 +78,7 @@ _OME = ".ome.tif"
 FORMATS = (
     Format("PNG", ".png:PngCodec", (".png",), rb"\x89PNG", writes="whole"),
     Format("PNG", ".pillow:PillowCodec", (".apng",), rb"\x89PNG", test=sniffing.is_animated_png),
-    Format("TIFF", ".tiff.codec:TiffCodec", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", writes="chunks"),
+    Format("TIFF", ".tiff.codec:TiffCodec", (".tif", ".tiff"), _TIFF, writes="chunks"),
     Format("JPEG", ".jpeg:JpegCodec", (".jpg", ".jpeg"), rb"\xff\xd8\xff", writes="whole", restored_as=".png"),
     Format("NPY", ".npy:NpyCodec", (".npy",), rb"\x93NUMPY", writes="chunks"),
     TABLE,
@@ -102,6 +103,7 @@ FORMATS = (
     Format("CZI", ".zeiss.codec:CziCodec", (".czi",), rb"ZISRAWFILE", restored_as=_OME, extra=True),
     Format("LIF", ".leica:LifCodec", (".lif", ".lof"), rb"p\0\0\0.{4}\*", restored_as=_OME, extra=True),
     Format("DICOM", ".dicom:DicomCodec", (".dcm", ".dicom"), rb"DICM", 128, restored_as=_OME, extra=True),
+    Format("DICOM", ".dicom:DicomCodec", (), _TIFF, test=sniffing.is_dicom, restored_as=_OME, extra=True),
     Format("DICOM", ".dicom:DicomCodec", (), rb"\x08\0[\0\x05\x08\x16]\0(UL|CS|UI|.\0\0\0)",
            restored_as=_OME, extra=True),
     Format("camera raw", ".camera:RawCodec", sniffing.RAW_SUFFIXES, _RAW, restored_as=".tif", extra=True),

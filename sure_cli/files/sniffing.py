@@ -48,6 +48,11 @@ def _tiff_tags(stream: BinaryIO, order: str, place: int) -> dict[int, tuple[int,
     }
 
 
+def is_dicom(stream: BinaryIO, suffix: str) -> bool:
+    """DICOM's free preamble often has TIFF's signature. Such a file can be both, and then its suffix decides."""
+    return stream.read(132)[128:] == b"DICM" and suffix not in (".tif", ".tiff")
+
+
 def is_animated_png(stream: BinaryIO, suffix: str) -> bool:
     """Whether there are frames after the first, which libpng would pass over."""
     stream.seek(8)

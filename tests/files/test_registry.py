@@ -99,8 +99,9 @@ def test_a_signature_may_lie_past_the_start(tmp_path, monkeypatch):
 @pytest.mark.parametrize("entry", registry.FORMATS, ids=lambda entry: entry.name)
 def test_a_codec_writes_what_its_entry_declares(entry):
     codec = type(entry.codec())
-    assert (codec.save is not Codec.save) == (entry.writes is not None)
-    assert (codec.chunk_writer is not Codec.chunk_writer) == (entry.writes == "chunks")
+    declared = {each.writes for each in registry.FORMATS if each.codec_path == entry.codec_path} - {None}
+    assert (codec.save is not Codec.save) == bool(declared)
+    assert (codec.chunk_writer is not Codec.chunk_writer) == ("chunks" in declared)
 
 
 @pytest.mark.parametrize(

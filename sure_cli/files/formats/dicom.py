@@ -85,6 +85,7 @@ def _in_modality_units(stored: Array, tags: Any) -> tuple[Array, float | None]:
     groups = [_group(tags, "PixelValueTransformationSequence", n) for n in range(len(stored) if stored.ndim > 2 else 1)]
     rescales = [(float(each.get("RescaleSlope") or 1), float(each.get("RescaleIntercept") or 0)) for each in groups]
     slope, intercept = rescales[0]
+    values: Array
     if tags.get("ModalityLUTSequence"):
         values = pixels.apply_modality_lut(stored, tags).astype(np.float32)
     elif len(set(rescales)) > 1 or slope != 1 or intercept % 1 or stored.dtype.kind == "f":

@@ -120,14 +120,15 @@ def _spacing(fields: Any, has_depth: bool) -> Spacing:
 class _MrcFrame(Frame):
     def __init__(self, output: PlannedOutput, source: Header, shape: Shape) -> None:
         native = source.native if isinstance(source.native, _MrcMetadata) and source.native.fits else None
-        order, dtype = native.order if native else "<", output.convert.dtype
+        order: Any = native.order if native else "<"
+        dtype = output.convert.dtype
         self.arrangement = Arrangement.ordered(source.axes, source.axes if native else "TCZYX")
         self.stored_type = dtype.newbyteorder(order)
         self.warnings = source.loss_warnings("MRC", ["voxel size", *["MRC header"] * bool(native)])
         self._extension = native.extension if native else b""
         self._buffer = bytearray(native.fields if native else HEADER_DTYPE.itemsize)
-        self._fields: Any = np.ndarray((), HEADER_DTYPE.newbyteorder(order), self._buffer).view(np.recarray)
-        fields = self._fields
+        fields: Any = _record(self._buffer, order)
+        self._fields = fields
         if not native:
             _describe(fields, source, self.arrangement.stored, self.arrangement.shape(shape))
         if _MODES[dtype.name] == 0 and struct.unpack_from(order + "i", self._buffer, _IMOD_PLACE)[0] == _IMOD_STAMP:
@@ -144,6 +145,11 @@ class _MrcFrame(Frame):
         fields = self._fields
         fields.dmin, fields.dmax, fields.dmean, fields.rms = known if statistics.count else (0, -1, -2, -1)
         return bytes(self._buffer) + self._extension
+
+
+def _record(buffer: bytearray, order: Any) -> Any:
+    """The fields of a header, through which its bytes can be changed."""
+    return np.ndarray((), HEADER_DTYPE.newbyteorder(order), buffer).view(np.recarray)
 
 
 def _describe(fields: Any, source: Header, axes: str, shape: Shape) -> None:

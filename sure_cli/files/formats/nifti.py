@@ -110,7 +110,8 @@ def _dropped_axis(native: _NiftiMetadata, values: Array) -> int:
 
 def _spacing(fields: Any) -> Spacing:
     """Without a unit, lengths are in millimetres, as everywhere in the field."""
-    codes, units = int(fields["xyzt_units"]), nibabel.nifti1.unit_codes.label
+    units: Any = nibabel.nifti1.unit_codes.label
+    codes = int(fields["xyzt_units"])
     steps = [f"{step:.7g}" for step in fields.get_zooms()] + [""] * 3
     length = units.get(codes & 0x07, "") if codes & 0x07 else "mm"
     x, y, z = (calibration.micrometres(step, length) for step in steps[:3])

@@ -24,7 +24,8 @@ class Nd2Codec(Codec):
 
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
         name = source.name
-        with warnings.catch_warnings(action="ignore"), nd2.ND2File(source.stream) as file:
+        stream: Any = source.stream
+        with warnings.catch_warnings(action="ignore"), nd2.ND2File(stream) as file:
             sizes = dict(file.sizes)
             own = {axis: size for axis, size in sizes.items() if axis in tuple("XYZTCS")}
             shape = tuple(own.values())

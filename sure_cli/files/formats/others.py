@@ -2,10 +2,12 @@
 
 import struct
 import warnings
+from typing import Any
 
 import imagecodecs
 import imageio.v3 as iio
 import numpy as np
+from imageio.plugins.spe import SpePlugin
 from PIL import Image
 
 from sure_cli.errors import SureError
@@ -52,6 +54,7 @@ def _pixels(source: OpenedInput, image: Image.Image, count: int) -> Array:
     mode = "F" if image.mode == "F" else "RGB" if image.mode == "CMYK" else shown_mode(image)
     if image.format == "PSD":  # imageio would start by seeking a layer
         return np.atleast_3d(np.asarray(image.convert(mode)))[None]
+    file: Any
     with iio.imopen(data, "r", plugin="pillow") as file:
         pixels = np.stack([np.atleast_3d(file.read(index=n, mode=mode, rotate=True)) for n in range(count)])
     return pixels.astype(np.uint16) if image.mode.startswith("I;16") else pixels
@@ -65,7 +68,7 @@ class SpeCodec(Codec):
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
         head = source.stream.read(_SPE_HEADER_BYTES)
         with warnings.catch_warnings(action="ignore"):
-            file = iio.imopen(str(source.path), "r", plugin="SPE", check_filesize=False)
+            file = iio.imopen(str(source.path), "r", plugin=SpePlugin, check_filesize=False)
         with file:
             stated = file.properties(index=...)
             frames, rows, columns = map(int, stated.shape)

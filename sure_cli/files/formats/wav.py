@@ -24,7 +24,7 @@ _Chunk = tuple[bytes, bytes]
 
 @dataclass
 class _WavMetadata(NativeData):
-    order: str
+    order: Any
     rate: int
     chunks: list[_Chunk]
     """In the file's order, with an empty one in the place of the samples."""

@@ -118,6 +118,9 @@ def _guess_axis(
     timelike = [index for index in named if trends[index].backward == 0 and trends[index].forward > 0.5]
     # A position or an energy that only rises may well be the thing measured; a time or a wavelength is not.
     certain = [index for index in timelike if trends[index].regular > 0.5 or _NEVER_SIGNAL.search(sheet.label(index))]
+    # Nor is a frequency that moves at every step: that is a sweep, and often a logarithmic one.
+    swept = [index for index in timelike if trends[index].strict and "freq" in sheet.label(index).lower()]
+    certain = sorted({*certain, *swept})
     axis, doubtful = (dates[0], False) if dates else _numeric_axis(numeric[0], trends, named, timelike)
     measured = [index for index in certain if not trends[index].counts]
     if axis in trends and trends[axis].counts and measured and len(numeric) > 2:

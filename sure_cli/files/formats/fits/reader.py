@@ -79,7 +79,7 @@ def open_reader(source: OpenedInput, options: ReadOptions) -> PieceReader:
 
 @contextmanager
 def _opened(stream: Any) -> Iterator[Any]:
-    """The header-data units. astropy warns of every liberty that real files take, and of faults that are checked here."""
+    """The header-data units, without warnings: of the liberties that real files take, or of faults checked here."""
     with warnings.catch_warnings(action="ignore"):
         stream.seek(0)
         units = fits.open(stream, memmap=False, do_not_scale_image_data=True, uint=False, ignore_blank=True)

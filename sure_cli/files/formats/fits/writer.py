@@ -106,7 +106,7 @@ def _holds(dtype: np.dtype[Any], value: float | None) -> bool:
 
 def _new_cards(source: Header, stored_axes: str) -> list[Any]:
     """What another format has stated. A name is a string value, in which whatever is not ASCII is spelled out."""
-    cards = []
+    cards: list[tuple[str, Any]] = []
     for number, letter in enumerate(reversed(stored_axes), 1):
         step = source.acquisition and source.acquisition.spacing.along(letter)
         if step or letter in "TCS":
@@ -114,7 +114,8 @@ def _new_cards(source: Header, stored_axes: str) -> list[Any]:
         if step:
             cards += [(f"CDELT{number}", step), (f"CUNIT{number}", "s" if letter == "T" else "um")]
     for number, label in enumerate((source.labels or [])[:9999], 1):
-        cards.append((f"CHAN{number}", label.encode("unicode_escape").decode()))
+        # astropy ends a string at a quote that a slash follows, although the quote is doubled.
+        cards.append((f"CHAN{number}", label.encode("unicode_escape").decode().replace("'", "\\x27")))
     if source.saturation is not None:
         cards.append(("SATURATE", source.saturation))
     return [fits.Card(*card) for card in cards]

@@ -6,6 +6,7 @@ import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ _KEPT = ("voxel size", "time step", "channel names")
 _AXES = {"T": ("time", "second"), "C": ("channel", None)} | dict.fromkeys("ZYX", ("space", "micrometer"))
 _COLOURS = {"red": "FF0000", "green": "00FF00", "blue": "0000FF"}
 # Without this, chunks of zeros would be left out, and the store could not be told from one that has lost them.
-_EVERY_CHUNK = {"write_empty_chunks": True}
+_EVERY_CHUNK: Any = {"write_empty_chunks": True}
 
 
 @contextmanager
@@ -52,8 +53,8 @@ def open_writer(output: PlannedOutput, source: Header) -> Iterator[PieceWriter]:
             levels[0][place] = arrangement.values(values)
 
         sides = dict(zip(arrangement.stored, levels[0].shards or levels[0].chunks, strict=True))
-        yield PieceWriter(source.shape, write_box, output.convert, notes, tuple(map(sides.get, arrangement.axes)))
-        for large, small in zip(levels, levels[1:], strict=False):  # noqa: RUF007
+        yield PieceWriter(source.shape, write_box, output.convert, notes, tuple(sides[a] for a in arrangement.axes))
+        for large, small in pairwise(levels):
             reduce_into(small, large, source.nodata)
         if native and _is_consolidated(native.root):
             zarr.consolidate_metadata(zarr.storage.LocalStore(folder))

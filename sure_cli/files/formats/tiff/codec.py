@@ -42,7 +42,7 @@ class TiffCodec(Codec):
                 return linked
         # Micro-Manager's files find each other by their names.
         with open_stacks(source.stream, source.name) as (_, stacks, _):
-            return linked + [*{Path(page.parent.filehandle.path) for stack in stacks for page in stack.pages if page}]
+            return [*linked, *{Path(page.parent.filehandle.path) for stack in stacks for page in stack.pages if page}]
 
     def shape_refusal(self, header: Header) -> tuple[str, str] | None:
         return None if _lacks_rows(header) else image_refusal(header)

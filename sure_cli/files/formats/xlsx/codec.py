@@ -65,7 +65,7 @@ class XlsxCodec(Codec):
                 columns = [index + 1 for index in table.signals if index not in kept]
                 axis = "none" if table.axis is None else table.axis + 1
                 document = read_cells(sheet.rows, name, limit, replace(options, columns=columns, axis_column=axis))
-        parts = {"archive": archive, "part": sheet.part, "title": sheet.title, "sheets": sheet.sheets}
+        parts: dict[str, Any] = {"archive": archive, "part": sheet.part, "title": sheet.title, "sheets": sheet.sheets}
         document.native, document.format = _WorkbookTable(**vars(document.native) | parts), source.format
         document.warnings[:0] = notes
         return document

@@ -37,7 +37,7 @@ def read_sheet(source: OpenedInput, limit: limits.Limit, wanted: str | int | Non
     limits.check_table(name, size=sum(member.file_size for member in zipfile.ZipFile(source.stream).infolist()))
     with warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(source.stream, read_only=True, data_only=True, keep_links=False)
-        sheets, notes = book.worksheets, []
+        sheets, notes = book.worksheets, list[str]()
         for each in sheets:
             each.reset_dimensions()  # what a sheet states of its size is often wrong
         if wanted is not None:
