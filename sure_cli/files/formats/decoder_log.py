@@ -1,6 +1,8 @@
 """Decoders report damage to a logger and carry on. Their remarks belong with the file, not on the terminal."""
 
 import logging
+import os
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,3 +28,19 @@ def captured_log(library: str) -> Iterator[list[str]]:
     finally:
         logger.setLevel(level)
         logger.removeFilter(divert)
+
+
+@contextmanager
+def captured_stderr() -> Iterator[list[str]]:
+    """Collect what compiled code prints. The lines are there once the block has ended."""
+    lines: list[str] = []
+    with tempfile.TemporaryFile() as held:
+        own = os.dup(2)
+        try:
+            os.dup2(held.fileno(), 2)
+            yield lines
+        finally:
+            os.dup2(own, 2)
+            os.close(own)
+            held.seek(0)
+            lines += held.read().decode(errors="replace").splitlines()

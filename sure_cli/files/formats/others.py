@@ -68,7 +68,7 @@ class SpeCodec(Codec):
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
         head = source.stream.read(_SPE_HEADER_BYTES)
         with warnings.catch_warnings(action="ignore"):
-            file = iio.imopen(str(source.path), "r", plugin=SpePlugin, check_filesize=False)
+            file: Any = iio.imopen(str(source.path), "r", plugin=SpePlugin, check_filesize=False)
         with file:
             stated = file.properties(index=...)
             frames, rows, columns = map(int, stated.shape)

@@ -195,7 +195,7 @@ def test_dicom(here, samples, slope, is_jpeg):
     assert_array_equal(document.values, expected)
 
 
-def test_a_mosaic_is_developed_to_linear_colour(here):
+def test_a_mosaic_is_developed_to_linear_colour(here, capfd):
     light = np.tile(np.where(np.arange(64) < 32, 500, 1000), (48, 1))
     mosaic = light * np.tile([[0.5, 1], [1, 0.25]], (24, 32)) + 100
     tags = [(50706, "B", 4, (1, 4, 0, 0)), (50708, "s", 0, "A camera"), (33421, "H", 2, (2, 2))]
@@ -212,6 +212,7 @@ def test_a_mosaic_is_developed_to_linear_colour(here):
     (here / "in.tif").write_bytes((here / "in.tif").read_bytes()[:-2000])
     with pytest.raises(SureError, match=r"truncated|cut short"):
         files.load("in.tif")
+    assert capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize("name", ["in.tga", "in.pcx", "in.sgi", "in.jp2"])
