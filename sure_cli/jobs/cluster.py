@@ -1,6 +1,7 @@
 """A Dask ``distributed`` cluster whose workers see the same files as this process."""
 
 import logging
+import re
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -34,14 +35,14 @@ class Cluster(Executor):
                 logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address = address
         try:
-            with warnings.catch_warnings(action="ignore"):  # of other versions, which get one line if they matter
+            with warnings.catch_warnings(record=True, action="always") as remarks:
                 self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             _log.debug("Dask says: %s", error)
             raise SureError(
                 f"No Dask scheduler answers at {address}. Give the address that `dask scheduler` prints."
             ) from None
-        self._mismatch = _version_mismatch(self._client)
+        self._mismatch = _version_mismatch("\n".join(str(remark.message) for remark in remarks))
 
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
         from distributed import KilledWorker, as_completed
@@ -107,21 +108,16 @@ class Cluster(Executor):
         return SureError(f"The scheduler at {self._address} is gone. Start it, and resume with --skip-existing.")
 
 
-def _version_mismatch(client: Any) -> str | None:
-    """The first difference in Dask's or Python's version between this process and the scheduler or a worker."""
-    try:
-        found = client.get_versions()
-        own = found["client"]["packages"]
-        for place, each in [
-            ("the scheduler", found["scheduler"]),
-            *(("a worker", w) for w in found["workers"].values()),
-        ]:
-            for package, digits in (("distributed", 3), ("dask", 3), ("python", 2)):
-                theirs, ours = (".".join(str(p[package]).split(".")[:digits]) for p in (each["packages"], own))
-                if theirs != ours:
-                    return f"{place} has {package} {theirs}, but this machine has {ours}"
-    except Exception as error:
-        _log.debug("Dask did not tell its versions: %s", error)
+def _version_mismatch(remarks: str) -> str | None:
+    """The first difference in Dask's or Python's version, from the table in which Dask warns of them on connecting.
+
+    Asking the workers would wait for any that hangs.
+    """
+    for package, ours, others in re.findall(r"\| (dask|distributed|python) +\| (\S+) +\|(.*)", remarks):
+        digits = 2 if package == "python" else 3
+        for theirs in re.findall(r"\d[\w.]*", others):
+            if theirs.split(".")[:digits] != ours.split("+")[0].split(".")[:digits]:
+                return f"it has {package} {theirs}, but this machine has {ours}"
     return None
 
 

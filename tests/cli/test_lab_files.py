@@ -68,14 +68,14 @@ def test_a_missing_library_names_the_extra(refused, monkeypatch):
     assert '".[formats]"' in refused("denoise in.czi")
 
 
-@pytest.mark.parametrize("suffix", ["fits", "mrc", "zarr"])
-def test_a_file_larger_than_the_budget_goes_in_pieces(sure, monkeypatch, suffix):
+@pytest.mark.parametrize(("suffix", "budget"), [("fits", 205), ("mrc", 205), ("zarr", 212)])
+def test_a_file_larger_than_the_budget_goes_in_pieces(sure, monkeypatch, suffix, budget):
     values = np.random.default_rng(0).normal(100, 1, (12, 400, 400)).astype("f4")
     np.save("in.npy", values)
     files.save(files.load("in.npy", axes="TYX"), values, f"in.{suffix}")
     with monkeypatch.context() as patch:
         patch.setattr(files, "load", None)
-        sure(f"denoise in.{suffix} --method rsure --sigma 0 --max-memory 212MB --jobs 1")
+        sure(f"denoise in.{suffix} --method rsure --sigma 0 --max-memory {budget}MB --jobs 1")
     assert_array_equal(files.load(f"in_restored.{suffix}").values, values)
 
 

@@ -2,6 +2,7 @@ import logging
 import operator
 import os
 import signal
+import warnings
 from functools import partial
 
 import pytest
@@ -63,18 +64,15 @@ def test_more_workers_than_windows_can_await_at_once(monkeypatch):
     assert processes._ready(list(range(130))) == [129]
 
 
-@pytest.mark.parametrize(("theirs", "message"), [("2024.8.0", "scheduler has dask 2024.8.0"), ("2025.1.0", "is gone")])
+@pytest.mark.parametrize(("theirs", "message"), [("2024.8.0", "has dask 2024.8.0"), ("2025.1.0", "is gone")])
 def test_a_cluster_of_other_versions_is_not_called_gone(monkeypatch, theirs, message):
     class Client:
         loop = None
 
         def __init__(self, *_, **__):
             self.close = lambda: None
-
-        def get_versions(self):
-            ours = {"distributed": "1", "dask": "2025.1.0", "python": "3.11.7.final.0"}
-            other = ours | {"dask": theirs, "python": "3.11.9.final.0"}
-            return {"client": {"packages": ours}, "scheduler": {"packages": other}, "workers": {}}
+            rows = f"| python | 3.11.7.final.0 | 3.11.9.final.0 | None |\n| dask   | 2025.1.0 | {theirs} | None |"
+            warnings.warn(f"Mismatched versions found\n{rows}", stacklevel=1)
 
         def nthreads(self):
             raise OSError
