@@ -69,6 +69,8 @@ def course_for(slicing: Slicing, settings: Settings, load: Load, budget: int) ->
 def check_reading(files: Iterable[Outline | None], settings: Settings, budget: int) -> None:
     """Refuse, from their headers, files that must be read whole and would pass the budget on their own."""
     outlines = list(filter(None, files))
+    for found in outlines:  # past the limit, no budget would help
+        limits.WHOLE.check(found.name, found.shape)
     process = process_bytes(settings)
     if process < budget < process + sum(found.reading for found in outlines):
         largest = max(outlines, key=lambda found: found.reading)

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import socket
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -34,15 +35,19 @@ class Cluster(Executor):
             for name in ("distributed", "distributed.client"):
                 logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address = address
-        try:
-            with warnings.catch_warnings(record=True, action="always") as remarks:
-                self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            _log.debug("Dask says: %s", error)
-            raise SureError(
-                f"No Dask scheduler answers at {address}. Give the address that `dask scheduler` prints."
-            ) from None
+        self._client = Client.__new__(Client)
+        failure = None
+        with warnings.catch_warnings(record=True, action="always") as remarks:
+            try:
+                Client.__init__(self._client, address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+            except Exception as error:
+                _log.debug("Dask says: %r", failure := error)
+                self._client.status = "closed"  # or it would try to close at exit, and print a traceback
         self._mismatch = _version_mismatch("\n".join(str(remark.message) for remark in remarks))
+        if failure is not None and (self._mismatch or _is_listening(address)):
+            raise self._incompatible("it is no Dask scheduler, or one of another version")
+        if failure is not None:
+            raise SureError(f"No Dask scheduler answers at {address}. Give the address that `dask scheduler` prints.")
 
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
         from distributed import KilledWorker, as_completed
@@ -95,8 +100,8 @@ class Cluster(Executor):
         except (OSError, RuntimeError, AttributeError):
             raise self._gone() from None
 
-    def _incompatible(self) -> SureError:
-        cause = self._mismatch or "it lacks sure or one of its libraries"
+    def _incompatible(self, otherwise: str = "it lacks sure or one of its libraries") -> SureError:
+        cause = self._mismatch or otherwise
         return SureError(
             f"The cluster at {self._address} could not take the work: {cause}. "
             "Install the same versions of sure, Python and Dask on every machine."
@@ -106,6 +111,16 @@ class Cluster(Executor):
         if self._mismatch:  # a scheduler drops the connection of a client that it cannot understand
             return self._incompatible()
         return SureError(f"The scheduler at {self._address} is gone. Start it, and resume with --skip-existing.")
+
+
+def _is_listening(address: str) -> bool:
+    from distributed.comm import get_address_host_port
+
+    try:
+        socket.create_connection(get_address_host_port(address), timeout=1).close()
+    except (OSError, ValueError, TypeError, NotImplementedError):
+        return False
+    return True
 
 
 def _version_mismatch(remarks: str) -> str | None:

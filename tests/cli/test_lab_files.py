@@ -126,3 +126,8 @@ def test_any_name_gives_well_formed_xml(sure, cells):
     np.save("a\uffff.npy", cells[0])
     sure("compare a\uffff.npy a\uffff.npy --junit report.xml")
     assert ElementTree.parse("report.xml").find(".//testcase").get("name") == "a\\uffff.npy"
+
+
+def test_a_picture_past_the_limit_is_not_told_to_raise_the_budget(refused):
+    Path("in.pgm").write_bytes(b"P5 100000 100000 255 ")
+    assert "past the limit" in refused("denoise in.pgm")
