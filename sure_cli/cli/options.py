@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from types import FunctionType
 from typing import Any
 
 import click
@@ -35,6 +36,19 @@ class Command(click.Command):
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=22)
+
+
+class _Parsed(click.ParamType):
+    """What a function makes of the text. Older versions of click would drop the message of its ``ValueError``."""
+
+    def __init__(self, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = parse.__name__, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
 
 
 class CommaList(click.ParamType):
@@ -94,6 +108,8 @@ def _section(title: str) -> Callable[..., Decorator]:
 
     def option(names: str, metavar: str | None, help_: str, **more: Any) -> Decorator:
         kind: dict[str, Any] = {"metavar": metavar} if metavar else {"is_flag": True}
+        if isinstance(more.get("type"), FunctionType):
+            more["type"] = _Parsed(more["type"])
         return click.option(*names.split(), cls=_Option, section=title, help=help_, **kind, **more)
 
     return option
@@ -190,7 +206,7 @@ SIMULATION = apply(
         "--add-noise",
         "LEVELS",
         "Simulate observations with Gaussian noise of these standard deviations, such as 1%,5%,10%.",
-        type=CommaList(click.types.convert_type(noise_level)),
+        type=CommaList(_Parsed(noise_level)),
     ),
     _noise("--estimate-noise", None, "Do not tell the methods what noise was simulated."),
     _noise("--trials", "N", "Noise draws to average over. Default: 1.", type=click.IntRange(1)),
