@@ -143,13 +143,12 @@ def test_the_canvas_refuses_them_too():
 def test_a_first_run_says_that_it_compiles_and_needs_nowhere_to_write():
     program = (
         f"import logging; logging.basicConfig(level={logging.INFO})\n"
+        # Without a locator Numba has no cache, as in a read-only install and home.
+        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
         "import numpy as np\n"
         "from sure_cli.methods.patches.canvas import Canvas\n"
         "print(Canvas((20, 20), (4, 4)).matched(np.ones((20, 20)), 4, 16, 0, 0.0).shape[1])"
     )
-    # With only this locator and no folder for it, Numba has no cache, as in a read-only install and home.
-    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
-    environment["NUMBA_CACHE_LOCATOR_CLASSES"] = "UserProvidedCacheLocator"
-    environment["NUMBA_DISABLE_JIT"] = "1"  # which the loops must ignore
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}  # which the loops must ignore
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
     assert (done.stdout.strip(), done.stderr.count("Compiling")) == ("16", 1), done.stderr
