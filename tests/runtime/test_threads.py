@@ -11,6 +11,7 @@ from sure_cli.runtime import threads
 def test_calls_that_overlap_give_the_callers_blas_back():
     before = threads._blas_counts()
     threads._set_blas_counts([2] * len(before))
+    callers = threads._blas_counts()  # a library that was built without threads stays at 1
     calls = threads.serial_blas(), threads.serial_blas()
     with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
         first.submit(calls[0].__enter__).result()
@@ -20,7 +21,7 @@ def test_calls_that_overlap_give_the_callers_blas_back():
         second.submit(calls[1].__exit__, None, None, None).result()
         after = first.submit(threads._blas_counts).result()
     threads._set_blas_counts(before)
-    assert (set(during), set(after)) == ({1}, {2})
+    assert (set(during), after) == ({1}, callers)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
