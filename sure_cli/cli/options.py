@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from types import FunctionType
 from typing import Any
 
 import click
@@ -13,7 +14,7 @@ from sure_cli.settings import BOUNDARIES, DEFECTS, NOISES, ORDERS, THRESHOLDS
 
 Decorator = Callable[[Any], Any]
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
-FILE = click.Path(exists=True, dir_okay=False)
+FILE = click.Path(exists=True)  # a Zarr store is a folder
 
 
 class _Option(click.Option):
@@ -35,6 +36,19 @@ class Command(click.Command):
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=22)
+
+
+class _Parsed(click.ParamType):
+    """What a function makes of the text. Older versions of click would drop the message of its ``ValueError``."""
+
+    def __init__(self, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = parse.__name__, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
 
 
 class CommaList(click.ParamType):
@@ -94,6 +108,8 @@ def _section(title: str) -> Callable[..., Decorator]:
 
     def option(names: str, metavar: str | None, help_: str, **more: Any) -> Decorator:
         kind: dict[str, Any] = {"metavar": metavar} if metavar else {"is_flag": True}
+        if isinstance(more.get("type"), FunctionType):
+            more["type"] = _Parsed(more["type"])
         return click.option(*names.split(), cls=_Option, section=title, help=help_, **kind, **more)
 
     return option
@@ -190,7 +206,7 @@ SIMULATION = apply(
         "--add-noise",
         "LEVELS",
         "Simulate observations with Gaussian noise of these standard deviations, such as 1%,5%,10%.",
-        type=CommaList(click.types.convert_type(noise_level)),
+        type=CommaList(_Parsed(noise_level)),
     ),
     _noise("--estimate-noise", None, "Do not tell the methods what noise was simulated."),
     _noise("--trials", "N", "Noise draws to average over. Default: 1.", type=click.IntRange(1)),
@@ -227,6 +243,15 @@ WAVELET = apply(
 SEED = _running("--seed", "N", "The same call gives the same bytes. Default: 0.", type=click.IntRange(0), default=0)
 
 AXES = _input("--axes", "LETTERS", "What an array's axes are (ZYX, YXC, TCZYX), where the file does not say.")
+PARTS = apply(
+    _input("--channel", "NAME|N", "Take only this channel, N from 1. Default: all."),
+    _input(
+        "--scene",
+        "N",
+        "Which of a file's images to take: a position, series or FITS extension, from 1.",
+        type=click.IntRange(1),
+    ),
+)
 COLUMNS = apply(
     _input(
         "--column columns",
@@ -235,6 +260,7 @@ COLUMNS = apply(
         multiple=True,
     ),
     _input("--axis-column", "NAME|N|none", "A table's column of times or positions."),
+    _input("--sheet", "NAME|N", "A workbook's sheet, N from 1. Default: the first with data."),
 )
 DATA_RANGE = _input(
     "--data-range", "X", "For percentages, PSNR and SSIM. Default: the integer type's, or max - min.", type=finite

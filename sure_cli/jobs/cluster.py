@@ -1,7 +1,10 @@
 """A Dask ``distributed`` cluster whose workers see the same files as this process."""
 
 import logging
+import re
+import socket
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from itertools import islice
@@ -32,13 +35,19 @@ class Cluster(Executor):
             for name in ("distributed", "distributed.client"):
                 logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address = address
-        try:
-            self._client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            _log.debug("Dask says: %s", error)
-            raise SureError(
-                f"No Dask scheduler answers at {address}. Give the address that `dask scheduler` prints."
-            ) from None
+        self._client = Client.__new__(Client)
+        failure = None
+        with warnings.catch_warnings(record=True, action="always") as remarks:
+            try:
+                Client.__init__(self._client, address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+            except Exception as error:
+                _log.debug("Dask says: %r", failure := error)
+                self._client.status = "closed"  # or it would try to close at exit, and print a traceback
+        self._mismatch = _version_mismatch("\n".join(str(remark.message) for remark in remarks))
+        if failure is not None and (self._mismatch or _is_listening(address)):
+            raise self._incompatible("it is no Dask scheduler, or one of another version")
+        if failure is not None:
+            raise SureError(f"No Dask scheduler answers at {address}. Give the address that `dask scheduler` prints.")
 
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
         from distributed import KilledWorker, as_completed
@@ -64,6 +73,12 @@ class Cluster(Executor):
                     result = future.result()
                 except KilledWorker:
                     result = Lost("every worker that took it died")
+                except (SureError, CancelledError):
+                    raise
+                except Exception as error:
+                    if self._mismatch or "deserialization" in str(error) or isinstance(error, ImportError):
+                        raise self._incompatible() from error
+                    raise
                 yield positions.pop(future), result
         except CancelledError:
             raise self._gone() from None
@@ -85,8 +100,40 @@ class Cluster(Executor):
         except (OSError, RuntimeError, AttributeError):
             raise self._gone() from None
 
+    def _incompatible(self, otherwise: str = "it lacks sure or one of its libraries") -> SureError:
+        cause = self._mismatch or otherwise
+        return SureError(
+            f"The cluster at {self._address} could not take the work: {cause}. "
+            "Install the same versions of sure, Python and Dask on every machine."
+        )
+
     def _gone(self) -> SureError:
+        if self._mismatch:  # a scheduler drops the connection of a client that it cannot understand
+            return self._incompatible()
         return SureError(f"The scheduler at {self._address} is gone. Start it, and resume with --skip-existing.")
+
+
+def _is_listening(address: str) -> bool:
+    from distributed.comm import get_address_host_port
+
+    try:
+        socket.create_connection(get_address_host_port(address), timeout=1).close()
+    except (OSError, ValueError, TypeError, NotImplementedError):
+        return False
+    return True
+
+
+def _version_mismatch(remarks: str) -> str | None:
+    """The first difference in Dask's or Python's version, from the table in which Dask warns of them on connecting.
+
+    Asking the workers would wait for any that hangs.
+    """
+    for package, ours, others in re.findall(r"\| (dask|distributed|python) +\| (\S+) +\|(.*)", remarks):
+        digits = 2 if package == "python" else 3
+        for theirs in re.findall(r"\d[\w.]*", others):
+            if theirs.split(".")[:digits] != ours.split("+")[0].split(".")[:digits]:
+                return f"it has {package} {theirs}, but this machine has {ours}"
+    return None
 
 
 def _as_closure(function: Callable[[Any], Any], task: Any, hosts: list[str]) -> Callable[[], Any]:
