@@ -87,7 +87,8 @@ class Verdicts:
     """The least share of the cartoon's edges that must lie across a long kernel, for its length to be believed."""
     mirrored_evidence: float = 0.004
     narrower: float = 0.87
-    """The scale below which a given PSF is too wide, and not just a little off."""
+    clearly_narrower: float = 0.82
+    """The scale below which a given PSF is too wide and not just a little off; and the same with no other sign."""
     uneven: float = 0.3
     """Beyond which the kernel of a part of the frame is another."""
 

@@ -12,7 +12,7 @@ from sure_cli.calibration.blind.presets import SCHEDULES, VERDICTS
 from sure_cli.calibration.blind.similarity import distance, moved_onto
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
-from sure_cli.model.psf import Kernel, extents
+from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import centred_taps, narrowed
 from sure_cli.runtime.arrays import Array
 
@@ -29,6 +29,8 @@ def about_origin(kernel: Kernel) -> Array:
 
 def can_refine(view: View, kernel: Kernel) -> bool:
     taps = kernel.taps
+    if view.is_pointed:
+        return False
     return taps.clip(None, 0).sum() > -0.1 * taps.sum() and 3 * max(about_origin(kernel).shape) < min(view.shape)
 
 
@@ -48,22 +50,28 @@ def looks_narrower(view: View, kernel: Kernel) -> bool:
     return bool(np.sum(own**2) * VERDICTS.narrower**2 > np.sum(taps**2))
 
 
-def refined(view: View, kernel: Kernel) -> Kernel | None:
-    """The kernel with its origin and sum kept; None if the picture shows no better one that can be trusted."""
+def refined(view: View, kernel: Kernel, is_wrong: bool) -> Kernel | None:
+    """The kernel with its origin and sum kept; None if the picture shows no better one that can be trusted.
+
+    Unless it ``is_wrong`` for certain, it is changed only for one that is clearly another, and likelier. Fine texture
+    makes any blur look a little narrower than it is.
+    """
     given, search = about_origin(kernel), Search(view)
     found = search.best()
-    if found is NO_BLUR:
-        return narrowed(kernel, 0.0) if max(extents(given)) > 4 * VERDICTS.sharp_width else None
-    if found is None:
+    if found is None or found is NO_BLUR:
         return None
     is_narrower = np.sum(found.taps**2) * VERDICTS.narrower**2 > np.sum(given**2)
     if search.distance(given, found.taps) < VERDICTS.near and not is_narrower:
         given, own = moved_onto(given, found.taps, view.sigma)
         # Each has errors of its own, so their mean is better than either.
-        return _as(kernel, given + _as_soft_as(given, own))
+        return _as(kernel, given + _as_soft_as(given, own)) if is_wrong else None
+    if search.evidence(found.taps) < search.evidence(given) + VERDICTS.mirrored_evidence:
+        return None
     sizes = [narrowed(kernel, scale) for scale in _SCALES]
     gap, scaled = min(((search.distance(found.taps, about_origin(each)), each) for each in sizes), key=itemgetter(0))
-    return scaled if gap < VERDICTS.same / 2 else _as(kernel, _at_centre_of(given, found.taps))
+    if gap < VERDICTS.same / 2:
+        return scaled if is_wrong or scaled.parameters["scale"] < VERDICTS.clearly_narrower else None
+    return _as(kernel, _at_centre_of(given, found.taps))
 
 
 def _as_soft_as(given: Array, taps: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sure_cli.model.observation import Observation
 from sure_cli.runtime.arrays import Array, Box, Shape
 
 _LARGEST = 1400  # pixels along a side that are read
+_POINTED = 1.8  # skewness
 _ANTIALIASING = 0.4
 _LEAST_NOISE = 0.012  # of the picture's standard deviation: no blur explains a photograph better
 
@@ -63,6 +65,15 @@ class View:
             for each in (smooth, spoilt)
         )
         return View(values, spoilt < 0.4, self.sigma / factor)
+
+    @cached_property
+    def is_pointed(self) -> bool:
+        """Whether its detail is points or threads of light, of which a cartoon is no likeness. Edges are not skewed."""
+        from scipy import ndimage
+
+        some = self.best_crop(512).values
+        band = ndimage.gaussian_filter(some, 1.5) - ndimage.gaussian_filter(some, 4.0)
+        return bool(np.mean(band**3) > _POINTED * np.mean(band**2) ** 1.5)
 
     def weaker_edges(self) -> float:
         """The mean square of the gradient along its weaker principal direction."""

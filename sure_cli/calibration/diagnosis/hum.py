@@ -10,7 +10,7 @@ from sure_cli.calibration.noise import detail
 from sure_cli.runtime.arrays import Array
 
 _LEAST_SAMPLES, _LEAST_CYCLES = 128, 16
-_MOST_LINES = 8
+_MOST_LINES = 32
 _FOLLOWS = 30  # cycles over which the amplitude and phase are averaged, so that a drifting frequency is followed
 _PURE = 0.5  # the most that the octave may have of a tone's amplitude; in a train of pulses it has more
 

@@ -17,12 +17,14 @@ from sure_cli.calibration.noise import detail
 from sure_cli.runtime.arrays import Array
 
 _REACH = {1: 4, 2: 2}
+_ABRUPT = 5.0  # the lone ratio of a kernel so abrupt that two close events make a spike or a dip
 _SHARPEST = 12.0  # times the least ratio: a PSF beyond it can make anything
 _TAIL, _DENSE_TAIL = 0.005, 0.08  # the share of the samples that may be outliers without passing for the noise's tail
 _FEWEST_IN_TAIL = 6
 _EDGE = 5.0  # the flank of something bright just beyond the frame is steep, so there an outlier must be sharper
 _SPECK = 3  # samples
-_PHOTON = 4.0  # times the noise where that is strongest: more than one photon adds where it is dark
+_PHOTON = 4.0  # times the noise where that is strongest
+_SHOT = 0.04  # of the relief: the noise of a bright peak, which the blocks around it do not show
 LEAST_SIDE = 8
 
 
@@ -49,6 +51,8 @@ class Sharpness(NamedTuple):
                 _cliff(plane, at, floor),
             )
             own = np.maximum(own, np.max(ratios, axis=1, initial=0.0))
+        if taps.ndim == 1 and own[1] > _ABRUPT:
+            return None
         least = np.array([THRESHOLDS.thin, THRESHOLDS.lone, THRESHOLDS.cliff])
         needed = np.maximum(THRESHOLDS.psf_margin * own, least)
         # A blur with a sharp edge of its own gives one to any line or clump.
@@ -75,13 +79,18 @@ def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool 
     piled = np.logical_or.reduce([end & (end.sum() >= _FEWEST_IN_TAIL) for end in ends])
     # The peaks of the scene stand above the median too, but not far against its relief.
     some = np.unravel_index(np.arange(0, values.size, max(values.size >> 16, 1) | 1), values.shape)
-    usual = (values[some] - median[some]) / np.maximum(sigma[some], _relief(median, some) / 2)
+    steps, relief = values[some] - median[some], _relief(median, some)
+    usual = steps / np.maximum(sigma[some], relief / 2)
     above, below = (_beyond_tail(sign * usual, _TAIL / 2, values.size) for sign in (1, -1))
     least = min(_beyond_tail(np.abs(usual), _DENSE_TAIL, values.size), above, below)
-    bright = np.maximum(above * sigma[at], _PHOTON * float(np.quantile(sigma[some], 0.99)))
+    # One photon adds as much where it is dark, and the noise is least, as anywhere.
+    photon = max(
+        _PHOTON * float(np.quantile(sigma[some], 0.99)), _tail(steps * (steps > relief), _TAIL / 2, values.size)
+    )
+    bright = np.maximum(above * sigma[at], photon)
     noise = np.where(piled | dense, least * sigma[at], np.where(values[at] > median[at], bright, below * sigma[at]))
-    thin = _thin(values, median, at, noise / sharpness.thin if math.isfinite(sharpness.thin) else noise)
-    lone = _lone(residuals, at, sigma[at])
+    thin = _thin(values, median, at, sigma[at])
+    lone = _lone(residuals, at, np.maximum(sigma[at], _SHOT * _relief(median, at)))
     thin[np.any([(each == 0) | (each == n - 1) for each, n in zip(at, values.shape, strict=True)], axis=0)] /= _EDGE
     # Mirroring turns a slope at the end of a signal, or at a corner, into a kink.
     lone[np.all([(each < 2) | (each >= n - 2) for each, n in zip(at, values.shape, strict=True)], axis=0)] = 0
@@ -102,11 +111,15 @@ def specks_among(found: Array, values: Array) -> Array:
 
 
 def _beyond_tail(some: Array, share: float, size: int) -> float:
+    return max(_tail(some, share, size), THRESHOLDS.outlier_sigmas)
+
+
+def _tail(some: Array, share: float, size: int) -> float:
     """The height that noise of this size does not reach, if its tail falls on as it does up to this share."""
     count = min(max(round(share * some.size), _FEWEST_IN_TAIL), (some.size - 1) // 4)
     inner, outer = np.partition(some, (-4 * count - 1, -count - 1))[[-4 * count - 1, -count - 1]]
     further = math.log(count / some.size * size / THRESHOLDS.false_outliers)
-    return max(float(outer + (outer - inner) / math.log(4) * further), THRESHOLDS.outlier_sigmas)
+    return float(outer + (outer - inner) / math.log(4) * further)
 
 
 def _relief(median: Array, at: tuple[Array, ...]) -> Array:
@@ -114,7 +127,7 @@ def _relief(median: Array, at: tuple[Array, ...]) -> Array:
 
 
 def _thin(values: Array, median: Array, at: tuple[Array, ...], floor: Array) -> Array:
-    return np.asarray(np.abs(values[at] - median[at]) / np.maximum(_relief(median, at), floor))
+    return np.asarray(np.abs(values[at] - median[at]) / (_relief(median, at) + floor))
 
 
 def _lone(residuals: Array, at: tuple[Array, ...], floor: Array) -> Array:
@@ -136,8 +149,8 @@ def _cliff(values: Array, at: tuple[Array, ...], floor: Array) -> Array:
     near, side = near * np.sign(own)[:, None], 2 * _REACH[values.ndim] + 3
     beside = [near.shape[1] // 2 + sign * side**axis for axis in range(values.ndim) for sign in (1, -1)]
     foot = np.abs(near[:, beside]).min(axis=1)
-    is_top = np.abs(own) > 0.6 * near.max(axis=1)
-    return np.asarray(is_top * np.abs(own) / np.maximum(np.maximum(spread, foot), floor))
+    is_top = np.abs(own) > 0.8 * near.max(axis=1)
+    return np.asarray(is_top * np.abs(own) / (np.maximum(spread, foot) + 1.5 * floor))
 
 
 def _with_flanks(found: Array, values: Array, sigma: Array) -> Array:

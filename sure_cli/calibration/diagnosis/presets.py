@@ -9,13 +9,13 @@ class Thresholds:
     """The least height of an outlier. It rises where the noise has a longer tail than a Gaussian's."""
     false_outliers: float = 0.003
     """How many samples of a slice may pass that height by chance, were the tail exponential."""
-    thin: float = 2.0
+    thin: float = 2.7
     """The least ratio of an outlier's height to the relief around it. A Gaussian spot of σ = 0.7 has 1.8."""
     lone: float = 7.5
     """The least ratio of its residual to what is left around it once it is gone. That spot has 6."""
-    cliff: float = 8.0
+    cliff: float = 9.0
     """The least ratio of its height to that of its lowest neighbour. That spot has 2.8, or 7.7 between two samples."""
-    psf_margin: float = 1.5
+    psf_margin: float = 1.8
     """Under a blur the ratios must also be so many times those of the PSF itself."""
     unblurred_margin: float = 2.5
     """With no blur to go by, the scene may be sharp, and both are raised by this."""

@@ -54,9 +54,10 @@ def corrected_blur(
     if refine is not False and view is not None and refining.can_refine(view, kernel):
         is_doubtful = is_wrong or refine or refining.is_mirrored(view, kernel)
         if is_doubtful or (periodogram and is_suspect(periodogram, kernel) and refining.looks_narrower(view, kernel)):
-            better = refining.refined(view, kernel)
-    if better is None and periodogram and is_wrong and (scale := bearable_scale(periodogram, kernel)) < 1:
-        better = narrowed(kernel, scale)
+            better = refining.refined(view, kernel, is_wrong or bool(refine))
+    if better is None and periodogram and is_wrong:
+        scale = bearable_scale(periodogram, kernel, view is not None and view.is_pointed)
+        better = narrowed(kernel, scale) if scale < 1 else None
     if better is None:
         unchanged = f"{name[0].upper()}{name[1:]} could not be refined from this data, and was used as it is."
         return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine else None

@@ -1,0 +1,55 @@
+"""Results can be measured: spots keep their flux, the sky is quiet, and nothing has a dark halo."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+
+from sure_cli import deblur
+
+
+def spots(shape, flux, step=32):
+    scene = np.zeros(shape)
+    scene[tuple(slice(min(step, n) // 2, None, step) for n in shape)] = flux
+    return scene
+
+
+@pytest.mark.parametrize(("flux", "sky"), [(3e3, 100), (1e7, 100), (3e3, 0)])
+@pytest.mark.parametrize(("shape", "widths"), [((96, 96), (1.5, 1.5)), ((20, 48, 48), (1.6, 1.1, 1.1))])
+def test_a_spot_keeps_its_flux(shape, widths, flux, sky):
+    random, scene = np.random.default_rng(1), spots(shape, flux * len(shape), 32 if len(shape) == 2 else 24)
+    clean = ndimage.gaussian_filter(scene, widths)
+    values = random.poisson(clean + sky) if sky else clean + random.normal(0, 5, shape)
+    light = deblur(values, "gaussian:" + "x".join(map(str, widths))).estimate - sky
+    near = ndimage.maximum_filter(scene, 9) > 0
+    assert light[near].sum() == pytest.approx(scene.sum(), rel=0.03)
+    assert light[scene > 0].mean() > 3 * clean.max()
+    assert light[~near].std() < 0.3 * (values - clean)[~near].std()
+
+
+def test_a_spot_on_a_slope_of_light_keeps_its_flux():
+    scene, ground = spots((96, 96), 2e4), 100 + 6.0 * np.arange(96)
+    values = np.random.default_rng(2).poisson(ndimage.gaussian_filter(scene, 1.5) + ground)
+    result = deblur(values, "gaussian:1.5")
+    assert result.details["points"] == 9
+    assert (result.estimate - ground)[ndimage.maximum_filter(scene, 9) > 0].sum() == pytest.approx(9 * 2e4, rel=0.03)
+
+
+def test_a_crowded_field_with_a_saturated_star_keeps_its_faint_ones():
+    random, scene = np.random.default_rng(3), np.zeros((128, 128))
+    scene[tuple(random.integers(6, 122, (2, 70)))] = 10 ** random.uniform(3.3, 5, 70)
+    stars, scene[64, 64] = scene > 0, 6e6
+    values = np.minimum(random.poisson(ndimage.gaussian_filter(scene, 1.5) + 500), 65535).astype(np.uint16)
+    light = deblur(values, "gaussian:1.5").estimate - 500
+    found, true = (ndimage.uniform_filter(each, 5) for each in (light, scene))
+    assert np.quantile(np.abs(found[stars] / true[stars] - 1), 0.8) < 0.15
+    assert light[ndimage.distance_transform_edt(scene == 0) > 8].std() < 0.5 * 500**0.5
+
+
+def test_a_hazy_psf_digs_no_halo_round_a_bright_thing():
+    radius = np.hypot(*np.indices((96, 96)) - 48)
+    scene, offsets = 2000 + 15000.0 * (radius < 18), np.hypot(*np.indices((41, 41)) - 20)
+    core, haze = (np.exp(-(offsets**2) / (2 * width**2)) / width**2 for width in (1.2, 8))
+    true, stated = (taps / taps.sum() for taps in (core + 0.6 * haze, core + haze))
+    values = signal.fftconvolve(np.pad(scene, 20, "edge"), true, "valid")
+    result = deblur(values + np.random.default_rng(4).normal(0, 40, scene.shape), stated).estimate
+    assert result[(radius > 20) & (radius < 32)].mean() > 1900
