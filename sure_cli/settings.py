@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 BOUNDARIES = ("unknown", "reflect", "periodic", "zero")
 NOISES = ("auto", "gaussian", "poisson", "poisson-gaussian", "gamma", "correlated")
-SELECTORS = ("sure", "sure-exact", "gcv", "discrepancy", "oracle")
+SELECTORS = ("sure", "sure-exact", "gcv", "l-curve", "discrepancy", "oracle")
 THRESHOLDS = ("soft", "hard")
 ORDERS = (0, 1, 2)
 DEFECTS = ("auto", "remove", "keep")
@@ -114,7 +114,7 @@ class Settings:
             raise SureError("denoise takes no blur. Use deblur for an image or deconv for a signal.")
         if self.estimates_blur and (self.origin is not None or not self.normalize):
             name = "--origin" if self.normalize else "--no-normalize"
-            raise SureError(f"{self.blur} is centred and sums to 1, so {name} has no meaning. Drop it.")
+            raise SureError(f"{self.blur} has its own origin and sums to 1, so {name} has no meaning. Drop it.")
         if self.blur is None:
             asked = {
                 "--origin": self.origin is not None,

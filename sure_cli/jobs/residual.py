@@ -28,8 +28,8 @@ def _predicted(document: Document, settings: Settings, restoration: Restoration)
     predicted = restoration.estimate.copy()
     slicing = slicing_for(predicted.shape, document.axes, replace(settings, method=restoration.method))
     for index, result in zip(slicing.indices(), restoration.channels or [restoration], strict=True):
-        if result.psf and result.psf["std"]:
-            predicted[index] = _blurred(predicted[index], replace(settings, blur=f"gaussian:{result.psf['std']}"), None)
+        if result.psf and (width := result.psf["std"] or result.psf.get("tau")):
+            predicted[index] = _blurred(predicted[index], replace(settings, blur=f"{result.psf['kind']}:{width}"), None)
     return predicted
 
 

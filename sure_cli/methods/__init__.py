@@ -15,7 +15,8 @@ class Entry(NamedTuple):
     """``module.Class`` in this package."""
     tasks: tuple[str, ...]
     options: tuple[str, ...] = ()
-    selectors: tuple[str, ...] = SELECTORS
+    selectors: tuple[str, ...] = tuple(name for name in SELECTORS if name != "l-curve")
+    """The L-curve needs a penalty, so only the methods that have one list it."""
     order: int | None = None
 
 
@@ -25,9 +26,9 @@ _THRESHOLDED = (*_WAVELET, "threshold", "lambda_")
 
 METHODS = {
     "auto": Entry("auto.method.Auto", EVERY_TASK, ("nonnegative",), ("sure",)),
-    "tikhonov": Entry("tikhonov.Tikhonov", BLURRED, _PENALISED, order=1),
-    "l1": Entry("l1.L1", BLURRED, _PENALISED, order=2),
-    "tv": Entry("l1.L1", EVERY_TASK, ("lambda_", "nonnegative"), order=1),
+    "tikhonov": Entry("tikhonov.Tikhonov", BLURRED, _PENALISED, SELECTORS, order=1),
+    "l1": Entry("l1.L1", BLURRED, _PENALISED, SELECTORS, order=2),
+    "tv": Entry("l1.L1", EVERY_TASK, ("lambda_", "nonnegative"), SELECTORS, order=1),
     "stein": Entry("stein.Stein", BLURRED, ("nonnegative",), ("sure",)),
     "richardson-lucy": Entry("richardson_lucy.RichardsonLucy", BLURRED, ("lambda_", "nonnegative")),
     "rsure": Entry("wavelets.Wavelets", ("denoise",), _THRESHOLDED),

@@ -1,14 +1,16 @@
 """What every method offers: ``fit`` chooses a strength, and ``apply`` repeats that choice on like data."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from sure_cli.methods import METHODS
+from sure_cli.model import unseen
 from sure_cli.model.problem import Problem
 from sure_cli.result import Curve
-from sure_cli.risk.selectors import RegularizationPath, Selection, select
+from sure_cli.risk.path import RegularizationPath
+from sure_cli.risk.selectors import Selection, select
 from sure_cli.runtime.arrays import Array, Shape
 from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
@@ -35,6 +37,9 @@ class Fitted(Solution):
     scope: str | None = None
     weights: dict[str, float] | None = None
     details: dict[str, Any] = field(default_factory=dict)
+
+
+_Solved = TypeVar("_Solved", bound=Solution)
 
 
 class MemoryUse(NamedTuple):
@@ -89,6 +94,12 @@ class Method(ABC):
     def linear(self) -> bool:
         """Whether it is one linear filter under uniform noise. Under any other noise it counts as costly."""
         return False
+
+    def settled(self, problem: Problem, solution: _Solved) -> _Solved:
+        """With what the blur hides altogether named, and given a plain value unless λ is fixed."""
+        held, estimate = self.settings.lambda_ is None, solution.estimate
+        estimate = unseen.settled(problem, estimate, self.settings.nonnegative) if held else estimate
+        return replace(solution, estimate=estimate, warnings=solution.warnings + unseen.warnings(problem, held))
 
     def halo(self, shape: Shape, reach: Shape) -> Shape:
         """By how many samples tiles must overlap along each axis, under a kernel of this reach."""

@@ -36,11 +36,11 @@ class L1(Method):
             strength, curve, warnings = select(rough, str(settings.select), progress)
             settings, pilot_lambda = replace(settings, lambda_=strength), rough.pilot_lambda
         fitted = fit_along(path(solver.fit, pilot_lambda=pilot_lambda), settings, progress)
-        return replace(fitted, curve=curve, warnings=warnings + _warnings(solver))
+        return self.settled(problem, replace(fitted, curve=curve, warnings=warnings + _warnings(solver)))
 
     def apply(self, problem: Problem, choice: float) -> Solution:
         solver = self._solver(problem)
-        return Solution(solver.fit(choice).estimate, _warnings(solver))
+        return self.settled(problem, Solution(solver.fit(choice).estimate, _warnings(solver)))
 
     def _solver(self, problem: Problem) -> Solver:
         settings = self.settings

@@ -41,4 +41,6 @@ def _implied_method(settings: Settings) -> str:
     tuned = settings.given("order") or settings.given("lambda_") or settings.select not in (None, "sure")
     if settings.task != "denoise":
         return "tikhonov" if tuned else "auto"
+    if settings.select == "l-curve":
+        return "tv"
     return "rsure" if tuned or any(map(settings.given, ("wavelet", "levels", "threshold"))) else "auto"

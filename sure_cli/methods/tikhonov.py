@@ -45,14 +45,14 @@ class Tikhonov(L1):
         if not self.linear:
             return super().fit(problem, progress)
         path = self._path(problem)
-        fitted = fit_along(path, self.settings, progress)
+        fitted = self.settled(problem, fit_along(path, self.settings, progress))
         return fitted if path.converged else replace(fitted, warnings=(*fitted.warnings, _UNFINISHED))
 
     def apply(self, problem: Problem, choice: float) -> Solution:
         if not self.linear:
             return super().apply(problem, choice)
         path = self._path(problem)
-        return Solution(path.estimate(choice), () if path.converged else (_UNFINISHED,))
+        return self.settled(problem, Solution(path.estimate(choice), () if path.converged else (_UNFINISHED,)))
 
     def _path(self, problem: Problem) -> "DensePath | SpectralPath | IterativePath":
         order, exact = int(self.settings.order or 0), self.settings.select == "sure-exact"

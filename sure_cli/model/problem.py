@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sure_cli.errors import SureError
 from sure_cli.model.blur import Blur, Convolution, Matrix
 from sure_cli.model.differences import Differences
 from sure_cli.model.noise import Noise
@@ -33,6 +34,11 @@ class Problem:
     """Where the noise is that of counts: what one count adds. The scene is then never below ``camera_offset``."""
     camera_offset: float = 0.0
     """The value that stands for no light."""
+
+    def __post_init__(self) -> None:
+        blur, observed = self.blur, self.observed
+        if isinstance(blur, Matrix) and observed is not None and observed.any() and not blur.matrix[observed].any():
+            raise SureError("The matrix is all zero in the rows of the samples that are present. Check both files.")
 
     @cached_property
     def count(self) -> int:

@@ -12,6 +12,8 @@ from sure_cli.runtime.arrays import Array, Shape
 
 _SUBSAMPLES = 8
 _LARGEST = 1e15
+_NARROWEST = 1e-6
+_WINGS = 40  # half widths, which hold 98.4 % of a Lorentzian
 
 
 class _Spec:
@@ -110,6 +112,36 @@ def _exp(spec: _Spec, shape: Shape) -> _Built:
     return np.exp(-np.arange(math.ceil(12 * tau) + 1) / tau), {"tau": tau}
 
 
+def _lags(spec: _Spec, reach: float) -> Array:
+    """Those of a centred kernel: out to ``reach``, unless a size is given."""
+    size = spec.whole_number("size") if "size" in spec.left else 2 * math.ceil(reach) + 1
+    check_size(size)
+    return np.arange(size) - size // 2
+
+
+def _lorentzian(spec: _Spec, shape: Shape) -> _Built:
+    hwhm = spec.number()
+    return 1 / (1 + (_lags(spec, _WINGS * hwhm) / max(hwhm, _NARROWEST)) ** 2), {"hwhm": hwhm}
+
+
+def _voigt(spec: _Spec, shape: Shape) -> _Built:
+    """A Gaussian convolved with a Lorentzian."""
+    from scipy.special import voigt_profile
+
+    std, hwhm = spec.number(), spec.number("hwhm")
+    lags = _lags(spec, 4 * std + _WINGS * hwhm)
+    return voigt_profile(lags, max(std, _NARROWEST), hwhm), {"std": std, "hwhm": hwhm}
+
+
+def _ricker(spec: _Spec, shape: Shape) -> _Built:
+    """(1 − t²/w²)·exp(−t²/2w²), which crosses zero at ±w. Its peak is 1, and it sums to 0."""
+    width = spec.number()
+    if width < 1:
+        raise spec.error("the width is in samples, and below 1 they cannot hold the wavelet")
+    squares = (_lags(spec, 6 * width) / width) ** 2
+    return (1 - squares) * np.exp(-squares / 2), {"width": width}
+
+
 def _widefield(spec: _Spec, shape: Shape) -> _Built:
     from sure_cli.model.optics import widefield
 
@@ -131,18 +163,25 @@ _KINDS: dict[str, tuple[Callable[[_Spec, Shape], _Built], str, tuple[str, ...]]]
     "disk": (_disk, "disk:R", ("image",)),
     "motion": (_motion, "motion:LENGTH[,angle=DEG]", ("image",)),
     "widefield": (_widefield, "widefield:na=1.45,index=1.512,wavelength=461,pixel=130[,step=300]", ("image",)),
-    "exp": (_exp, "exp:TAU", ("signal",)),
+    "exp": (_exp, "exp:TAU or exp:auto", ("signal",)),
+    "lorentzian": (_lorentzian, "lorentzian:HWHM[,size=N]", ("signal",)),
+    "voigt": (_voigt, "voigt:STD,hwhm=H[,size=N]", ("signal",)),
+    "ricker": (_ricker, "ricker:WIDTH[,size=N]", ("signal",)),
 }
+
+
+def check_kind(blur: str, shape: Shape) -> str:
+    """The kind that a spec names, which must suit data of this spatial shape."""
+    kind, target = blur.partition(":")[0], "signal" if len(shape) == 1 else "image"
+    valid = [name for name, entry in _KINDS.items() if target in entry[2]]
+    if kind not in valid:
+        raise SureError(f'"{blur}" is not a blur for this {target}. Use your own taps, or one of {", ".join(valid)}.')
+    return kind
 
 
 def from_spec(blur: str, shape: Shape) -> _Built:
     """The taps, not yet scaled, and the parameters to report, for data of this spatial shape."""
-    kind, _, text = blur.partition(":")
-    target = "signal" if len(shape) == 1 else "image"
-    valid = [name for name, entry in _KINDS.items() if target in entry[2]]
-    if kind not in valid:
-        raise SureError(f'"{blur}" is not a blur for this {target}. Use your own taps, or one of {", ".join(valid)}.')
-    spec = _Spec(blur, text)
+    kind, spec = check_kind(blur, shape), _Spec(blur, blur.partition(":")[2])
     built = _KINDS[kind][0](spec, shape)
     if spec.left:
         raise spec.error(f"{next(iter(spec.left)) or 'a bare number'} is not one of its parameters")

@@ -10,6 +10,7 @@ from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
+from sure_cli.model.psf_specs import check_kind
 from sure_cli.pipeline.tiles import Geometry
 from sure_cli.runtime.arrays import Index, Shape
 from sure_cli.settings import Settings
@@ -78,6 +79,7 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings) -> Slicing:
     kernel = None
     if estimator_for(settings.blur):
         spatial = spatial[-2:]
+        check_kind(str(settings.blur), tuple(shape[axis] for axis in spatial))
     elif settings.blur is not None:
         sizes = tuple(shape[axis] for axis in spatial)
         kernel = build(

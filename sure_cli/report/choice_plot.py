@@ -10,7 +10,13 @@ from sure_cli.report.text import number, slice_names
 from sure_cli.report.views import MOST_CHANNELS
 from sure_cli.result import Restoration
 
-_CRITERIA = {"sure": "SURE", "sure-exact": "SURE as printed", "gcv": "GCV", "oracle": "true MSE"}
+_CRITERIA = {
+    "sure": "SURE",
+    "sure-exact": "SURE as printed",
+    "gcv": "GCV",
+    "l-curve": "minus the L-curve's turn",
+    "oracle": "true MSE",
+}
 
 
 def draw_choice(panel: Axes, restoration: Restoration, read_as: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ from sure_cli.runtime.arrays import Array
 
 LATITUDE = 0.2
 """How far a free weight is expected to stray from where it starts."""
-_DISSENT = 0.2
+_LEAST_SHARE = 0.05  # of the largest weight
 
 
 class Terms(NamedTuple):
@@ -59,22 +59,12 @@ def _from(gram: Array, base: int) -> Array:
     return gram - gram[base] - gram[:, base, None] + gram[base, base]
 
 
-def convex_weights(terms: Terms) -> Array:
-    """Weights of 0 or more, for many candidates and little data.
+def exponential_weights(risks: Array, temperature: float, priors: Array) -> Array:
+    """Weights of 0 or more that fall as exp(−risk/temperature), for many candidates and little data.
 
-    Part of the criterion is the mean of the candidates' own risks, not the blend's (Q-aggregation), which keeps a
-    poor candidate from getting in by a lucky fit to the noise.
+    The least of a noisy SURE is partly luck. These weights share among all that it cannot tell apart, as in Leung and
+    Barron (2006). Those too small to matter are dropped, since each candidate costs time when the blend is repeated.
     """
-    from scipy.optimize import nnls
-
-    risks = terms.own_risks
-    base = int(np.argmin(risks))
-    # Measured from the best candidate, the constraint on the sum is not swamped by what all the residuals share.
-    scale = float(_from(terms.gram, base).diagonal().max()) or 1.0
-    quadratic = (1 - _DISSENT) * _from(terms.gram, base) / scale
-    linear = (2 * (1 - _DISSENT) * terms.gram[base] + _DISSENT * terms.gram.diagonal() + 2 * terms.traces) / scale
-    factor = np.linalg.cholesky(quadratic + 1e-10 * np.eye(len(risks)) + 1)
-    target = np.linalg.solve(factor, (linear[base] - linear) / 2 + 1)
-    weights = nnls(np.vstack([factor.T, np.full(len(risks), 1e4)]), np.r_[target, 1e4], maxiter=100 * len(risks))[0]
-    weights[weights < 0.01] = 0
+    weights = priors * np.exp((risks.min() - risks) / temperature)
+    weights[weights < _LEAST_SHARE * weights.max()] = 0
     return weights / weights.sum()

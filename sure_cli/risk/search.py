@@ -11,6 +11,8 @@ from sure_cli.result import Curve
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _SCANNED = 7
 
+Criterion = Callable[[float], float]
+
 
 class Found(NamedTuple):
     value: float
@@ -35,16 +37,21 @@ THOROUGH = Effort(step=0.25, margin=6.0, reach=14.0, tolerance=1e-3)
 class _Tried(dict[float, float]):
     """Criterion values by decades from the guess, each computed once."""
 
-    def __init__(self, criterion: Callable[[float], float], guess: float) -> None:
+    def __init__(self, criterion: Criterion, guess: float) -> None:
         self.criterion, self.guess = criterion, guess
+        self._least: tuple[float, float, float] | None = None
 
     def __missing__(self, decades: float) -> float:
         value = self.criterion(self.guess * 10**decades)
         self[decades] = value if math.isfinite(value) else math.inf
+        if self._least is None or (self[decades], abs(decades)) < self._least[:2]:
+            self._least = self[decades], abs(decades), decades
         return self[decades]
 
     def best(self) -> float:
-        return min(self, key=lambda decades: (self[decades], abs(decades)))
+        """Of equal values, the nearest to the guess."""
+        assert self._least is not None
+        return self._least[2]
 
     def found(self, decades: float, limit: str | None = None) -> Found:
         order = sorted(tried for tried, value in self.items() if math.isfinite(value))
@@ -52,7 +59,7 @@ class _Tried(dict[float, float]):
         return Found(self.guess * 10**decades, curve, limit)
 
 
-def minimise(criterion: Callable[[float], float], guess: float, effort: Effort | None = None) -> Found:
+def minimise(criterion: Criterion, guess: float, effort: Effort | None = None) -> Found:
     """Scan outwards from the guess until the best value has a margin on both sides, then narrow it down."""
     step, margin, reach, tolerance = effort or Effort()
     tried = _Tried(criterion, guess)
@@ -82,7 +89,7 @@ def minimise(criterion: Callable[[float], float], guess: float, effort: Effort |
     return tried.found(best)
 
 
-def among(criterion: Callable[[float], float], values: Iterable[float]) -> Found:
+def among(criterion: Criterion, values: Iterable[float]) -> Found:
     """The best of the values, which is at a limit if it is the least or greatest of three or more."""
     scores = {value: criterion(value) for value in sorted(set(values))}
     finite = {value: score for value, score in scores.items() if math.isfinite(score)}
@@ -91,7 +98,7 @@ def among(criterion: Callable[[float], float], values: Iterable[float]) -> Found
     return Found(best, Curve(np.array(list(finite)), np.array(list(finite.values()))), limit)
 
 
-def between(criterion: Callable[[float], float], low: float, high: float) -> Found:
+def between(criterion: Criterion, low: float, high: float) -> Found:
     """Scan a range, in equal ratios if it is positive, then narrow down around the best value."""
     from scipy.optimize import minimize_scalar
 
@@ -112,7 +119,7 @@ def between(criterion: Callable[[float], float], low: float, high: float) -> Fou
     return among(scores.__getitem__, scores)
 
 
-def cross(excess: Callable[[float], float], guess: float, effort: Effort | None = None) -> Found:
+def cross(excess: Criterion, guess: float, effort: Effort | None = None) -> Found:
     """The λ at which a rising function crosses zero."""
     _, _, reach, tolerance = effort or Effort()
     tried = _Tried(excess, guess)

@@ -1,8 +1,8 @@
-"""Choose λ along a family of estimates: by SURE, GCV, the discrepancy principle or the truth."""
+"""Choose λ along a family of estimates: by SURE, GCV, the L-curve, the discrepancy principle or the truth."""
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,39 +10,14 @@ from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.result import Curve
 from sure_cli.risk import search
+from sure_cli.risk.fence import fenced
+from sure_cli.risk.l_curve import corner
+from sure_cli.risk.path import RegularizationPath
 from sure_cli.risk.sure import ILL_CONDITIONED, Sure, Weighting, draw_probes, plausible
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
 
-
-class RegularizationPath(Protocol):
-    """The estimates of one method for every λ, as the selectors see them."""
-
-    problem: Problem
-    effort: search.Effort
-
-    @property
-    def guess(self) -> float:
-        """A λ to start the search from."""
-
-    def estimate(self, strength: float) -> Array:
-        """θ̂, as far as it is visible."""
-
-    def chi2(self, strength: float) -> float:
-        """(x − Hθ̂)ᵀC⁻¹(x − Hθ̂)."""
-
-    def dof(self, strength: float) -> float:
-        """The trace of ∂Hθ̂/∂x."""
-
-    def risk(self, strength: float) -> float:
-        """SURE of the weighted mean squared error."""
-
-    def error(self, strength: float) -> tuple[float, str]:
-        """The mean squared error to report, and whether it is the ``full`` or the ``observable`` one."""
-
-    @property
-    def condition(self) -> float:
-        """The ratio of H's largest singular value to its smallest."""
+_FAR = 2.5
 
 
 class Fit(NamedTuple):
@@ -133,7 +108,8 @@ def select(path: RegularizationPath, selector: str, progress: Progress) -> Selec
     def discrepancy(strength: float) -> float:
         return path.chi2(strength) / problem.count - 1
 
-    criterion = {"gcv": gcv, "oracle": oracle, "discrepancy": discrepancy}.get(selector, path.risk)
+    criteria = {"gcv": gcv, "oracle": oracle, "discrepancy": discrepancy, "l-curve": path.chi2}
+    criterion = criteria.get(selector, path.risk)
     calls = 0
 
     def reported(strength: float) -> float:
@@ -142,8 +118,22 @@ def select(path: RegularizationPath, selector: str, progress: Progress) -> Selec
         progress("choosing λ", calls / (calls + 6))
         return criterion(strength)
 
-    found = (search.cross if selector == "discrepancy" else search.minimise)(reported, path.guess, path.effort)
-    warnings = []
+    if selector == "l-curve":
+        found = corner(path, reported)
+    else:
+        found = (search.cross if selector == "discrepancy" else search.minimise)(reported, path.guess, path.effort)
+    warnings: list[str] = []
+    if selector == "sure":
+        strength, doubts = fenced(path, found.value)
+        found = found if strength == found.value else search.Found(strength, found.curve)
+        warnings += doubts
+    if found.limit == "flat":
+        warnings.append("The L-curve has no corner, so λ leaves a residual as large as the noise. Use --select sure.")
+    elif selector == "l-curve" and not 1 / _FAR < (ratio := path.chi2(found.value) / problem.count) < _FAR:
+        warnings.append(
+            f"At the L-curve's corner the residual has {ratio:.2g} times the variance of the noise, so its λ may be "
+            "far off. Use --select sure."
+        )
     if found.limit == "upper":
         warnings.append(
             "The search for λ ended at its upper limit: the data looks like noise alone. Check --sigma and the blur."

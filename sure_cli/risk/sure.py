@@ -36,6 +36,7 @@ SMALL = 600
 
 _DENSE_WHEN_EXACT = 2100
 _NEARLY_FULL = 0.8  # where W is above this everywhere, β is not needed
+_COARSE = search.Effort(step=1.0, margin=4.0, reach=14.0, tolerance=0.2)
 _PROBED_SAMPLES = 1 << 16
 
 
@@ -138,8 +139,14 @@ class Sure:
             left = strength * roughness / (power + strength * roughness)
             return float(np.sum(left**2 * energies - price * left))
 
+        def evidence(strength: float) -> float:
+            left = strength * roughness / (power + strength * roughness)
+            return float(np.sum(left * energies - np.log(left)))
+
         # Where the data is all noise that λ grows without bound, and would weigh by |H|² alone: still a usable M.
         pilot_lambda = min(search.minimise(predictive, power[0], search.THOROUGH).value, power[0])
+        if problem.data.ndim == 1:  # one noisy direction can sink that λ, and M would then amplify it
+            pilot_lambda = max(pilot_lambda, min(search.minimise(evidence, power[0], _COARSE).value, power[0]))
         ridge = ridge_for(self.weighting, pilot_lambda, power / roughness)[0] * roughness
         self.count = float(problem.blur.visible(np.empty(problem.blur.domain)).size)
         self.full = not ridge.any() and bool(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.noise import correlation, laws, white
+from sure_cli.calibration.noise import correlation, laws, signal_growth, under_matrix, white
 from sure_cli.calibration.noise.blocks import Blocks, flat_level
 from sure_cli.model import fourier
 from sure_cli.model.noise_model import NoiseModel
@@ -25,6 +25,8 @@ class SimpleFit(NamedTuple):
 
 
 def fit_simple(values: Array, kind: str, settings: Settings, kernel: Kernel | None) -> SimpleFit:
+    if settings.matrix is not None and kind in ("auto", "gaussian") and len(settings.matrix) == len(values):
+        return SimpleFit(*[under_matrix.from_evidence(values, settings.matrix)] * 2)
     # Under a blur every block has bands of pure noise, so fewer blocks do.
     blocks = Blocks(values, 1 << 14 if kernel is None else 1 << 12)
     if not len(blocks):
@@ -39,12 +41,10 @@ def fit_simple(values: Array, kind: str, settings: Settings, kernel: Kernel | No
     # A signal has few samples to spare, so its level is measured wherever the blur has left nothing at all.
     silent = mtf_squared < _EMPTIED**2 if mtf_squared is not None and len(blocks.shape) == 1 else None
     plain = model = white.from_blocks(blocks, silent, settings.task != "denoise")
-    if settings.matrix is not None and kind in ("auto", "gaussian") and len(settings.matrix) == len(values):
-        # Only some matrices make smooth data, and only some leave room beside their range: both ways err upwards.
-        sigma = min(float(plain.sigma), white.beyond_matrix(values, settings.matrix))
-        return SimpleFit(plain, replace(plain, sigma=sigma))
     if kind != "gaussian":
         model = laws.from_blocks(blocks, kind, settings, plain, kernel is not None and _is_smooth(kernel, blocks))
+    if kind == "auto" and values.ndim == 1:
+        model = signal_growth.reviewed(values, model, plain)
     if kind == "auto":
         model = correlation.from_blocks(blocks, model, emptied, values.shape)
     model = replace(model, uncertainty=_UNCERTAINTY[model.grows or model.correlation is not None])

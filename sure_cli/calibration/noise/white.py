@@ -52,14 +52,3 @@ def evened(blocks: Blocks, model: NoiseModel) -> Array:
 def spared(shares: Array) -> Array:
     """The blocks that keep most of their variance under clipping, or all if hardly any do."""
     return (shares >= 0.6) | (np.mean(shares >= 0.6) < 0.1)
-
-
-def beyond_matrix(values: Array, matrix: Array) -> float:
-    """σ by maximum likelihood, when each singular direction holds the noise and a scene of even power."""
-    present = ~np.isnan(values)
-    left, singular, _ = np.linalg.svd(matrix[present], full_matrices=False)
-    coefficients = left.T @ values[present]
-    outside = float(np.sum((values[present] - left @ coefficients) ** 2))
-    shares = 1 / (1 + np.outer(np.geomspace(1e-2, 1e24, 261), (singular / (singular[0] or 1)) ** 2))
-    variances = (shares @ coefficients**2 + outside) / present.sum() + 1e-300
-    return math.sqrt(variances[np.argmin(present.sum() * np.log(variances) - np.log(shares).sum(axis=1))])

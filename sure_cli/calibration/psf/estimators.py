@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sure_cli.calibration.psf.decay_time import find_decay
 from sure_cli.calibration.psf.gaussian_width import find_gaussian
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
@@ -15,7 +16,10 @@ class PsfEstimator(NamedTuple):
     """A spec that stands in for the result while memory and tiles are planned."""
 
 
-ESTIMATORS = {"gaussian:auto": PsfEstimator(find_gaussian, widest="gaussian:4")}
+ESTIMATORS = {
+    "gaussian:auto": PsfEstimator(find_gaussian, widest="gaussian:4"),
+    "exp:auto": PsfEstimator(find_decay, widest="exp:50"),
+}
 
 
 def estimator_for(blur: object) -> PsfEstimator | None:

@@ -26,6 +26,7 @@ def build(
         kind = blur.partition(":")[0]
         taps, parameters = from_spec(blur, shape)
         origin = ("first" if kind == "exp" else "center") if origin is None else origin
+        normalize = normalize and kind != "ricker"
     else:
         taps = _checked_taps(blur, shape, name, data_name)
     total = float(taps.sum())

@@ -8,9 +8,10 @@ import numpy as np
 
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, FAVOURITE, PROBE_STEP, Stage, Stages, stages_for
-from sure_cli.methods.auto.solved import Solved, SolvedCandidate
+from sure_cli.methods.auto.solved import PRIOR_MEAN, Solved, SolvedCandidate
 from sure_cli.methods.auto.weighing import Key, RiskAccumulator
 from sure_cli.methods.base import Fitted, Solution
+from sure_cli.model import unseen
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
 from sure_cli.runtime import threads
@@ -56,8 +57,12 @@ class Blender:
             risks.add(candidate, fit.estimate, fit.predicted, fit.respond(risks.probes))
         weights, risk = risks.weigh()
         blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
-        estimate = blend.of(risks.estimates)
-        return Fitted(estimate, choice=blend, estimated_mse=risk, scope=risks.sure.scope, weights=_by_name(weights))
+        estimate, warnings = self._blended(problem, blend, risks.estimates), unseen.warnings(problem)
+        if weights.get(PRIOR_MEAN, 0.0) > 0.5:
+            warnings += solved.prior_mean.warnings
+        return Fitted(
+            estimate, warnings, choice=blend, estimated_mse=risk, scope=risks.sure.scope, weights=_by_name(weights)
+        )
 
     def apply(self, problem: Problem, choice: Blend) -> Solution:
         solved = self._solved(problem)
@@ -70,7 +75,10 @@ class Blender:
             for name, stage in stages.items():
                 current.run(name, stage)
             estimates |= {name: space.unscaled(current.estimates.pop(name)) for name in stages}
-        return Solution(choice.of(estimates))
+        return Solution(self._blended(problem, choice, estimates))
+
+    def _blended(self, problem: Problem, blend: Blend, estimates: dict[Key, Array]) -> Array:
+        return unseen.settled(problem, blend.of(estimates), self.nonnegative)
 
     def _unweighed(self, problem: Problem, progress: Progress) -> Fitted:
         """Quantisation error is no random draw, so SURE cannot weigh it, and the favourite stands alone."""

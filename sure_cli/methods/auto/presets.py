@@ -8,9 +8,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from sure_cli.methods.auto.coarse import Coarse
 from sure_cli.methods.auto.combined import Guided, Mixture, Softened
+from sure_cli.methods.auto.events.schedule import Schedule
+from sure_cli.methods.auto.like_segments import LikeSegments
 from sure_cli.methods.auto.normalized import Pass
 from sure_cli.methods.auto.patch_filter import PatchFilter
 from sure_cli.methods.auto.smooth import GradientFilter, TotalVariation
@@ -46,23 +49,45 @@ class Weighing:
     """The χ² that each degree of freedom of an ℓ1 fit of order 0 must earn. In SURE it is 2, but a sparse model can
     fit as well as any other by inventing spikes or steps that SURE cannot see."""
     reweighted_price: float = 3.0
-    stage_trace_factor: float = 1.4
+    stage_trace_factor: float = 1.6
     """Picking among many candidates on few samples fits the noise, so a signal's traces count for more."""
-    solved_trace_factor: float = 1.45
-    reweighted_trace_factor: float = 2.5
+    solved_trace_factor: float = 1.4
+    reweighted_trace_factor: float = 1.8
     """Reweighting uses freedom that the trace of its last solve does not show."""
-    jumps_trace_factor: float = 1.8
-    unblurred_trace_factor: float = 0.8
-    """On all of those, where there is no blur."""
+    temperature: float = 7.0
+    """The lead at which one of a signal's candidates gets e times the weight, in roots of the degrees of freedom."""
+    data_share: float = 0.4
+    """That of SURE on the data itself in a signal's risks. It is the steadier, and sees less."""
+    events_prior: float = 2.5
+    """The weight of ``events`` over that of another candidate with the same risk."""
+    sparse_margin: float = 18.0
+    """Under a matrix, by how much sparse fits must lead the smooth ones in −2 log evidence to be tried at all."""
+    decisive: float = 30.0
+    """The lead that puts a rival out altogether."""
+    sparse_from: float = 40.0
+    """The degrees of freedom at which the margin has fallen to 0. The more there are, the better SURE can judge."""
 
 
 WEIGHING = Weighing()
 
-L1_STRENGTHS = {0: (1, 3, 10, 30), 1: (0.3, 1, 3, 10, 30), 2: (0.1, 0.3, 1, 3, 10)}
-"""By order, multiples of the solver's own guess at λ. SURE is jagged in λ, so the blend gets several."""
-REWEIGHTED_FROM = {0: 3, 1: 1, 2: 1}
-"""By order, the least of those multiples that is also reweighted."""
-TIKHONOV_STRENGTHS = (0.3, 1, 3, 10)
+
+class Strengths(NamedTuple):
+    """Of the ℓ1 candidates, as multiples of the solver's own guess at λ. SURE is jagged in λ, so there are several."""
+
+    plain: dict[int, tuple[float, ...]]
+    """By order."""
+    reweighted_from: dict[int, float]
+    """By order, the least of those that is also reweighted."""
+    with_jumps: tuple[float, ...]
+
+
+L1_ALONE = Strengths(
+    {0: (1, 3, 10, 30), 1: (0.3, 1, 3, 10, 30), 2: (0.1, 0.3, 1, 3, 10)}, {0: 3, 1: 1, 2: 1}, (1, 3, 10)
+)
+L1_BESIDE_EVENTS = Strengths({0: (3, 10), 1: (1, 3, 10), 2: (1, 3)}, {0: 10, 1: 3, 2: math.inf}, (3,))
+SCHEDULE = Schedule()
+UNDECIDED_FROM = 0.3
+"""Under a matrix, the expected relative error from which there is a warning."""
 
 _grouped = partial(PatchFilter, group=16, step=4, overlap_penalty=0.05)
 
@@ -299,6 +324,16 @@ def _signal(first_ratio: float, last_ratio: float) -> Stages:
         "tikhonov": GradientFilter(lambda_ratio=2.0),
         **{f"dct-{n}": threshold((n,)) for n in (8, 16, 32, 64, 128)},
         "wiener-dct": wiener((32,), pilot_from=("dct-16", "dct-32", "dct-64")),
+        "like-segments": LikeSegments(
+            "wiener",
+            (24,),
+            variance_factor=1.3,
+            pilot_from=("dct-8", "dct-16", "dct-32"),
+            lambda_ratio=last_ratio,
+            pilot_error_weight=0.1,
+            step=6,
+            repeats=6,
+        ),
     }
 
 

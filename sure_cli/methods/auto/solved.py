@@ -1,4 +1,4 @@
-"""Candidates that are ordinary methods at a given strength: ℓ1 for signals, and Richardson-Lucy for sparse light."""
+"""Candidates that give their own response to noise: those of signals and matrices, and Richardson-Lucy."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,8 @@ import numpy as np
 from sure_cli.methods import richardson_lucy
 from sure_cli.methods.auto import presets
 from sure_cli.methods.auto.core_kernel import find_core
-from sure_cli.model.blur import Convolution, Identity
+from sure_cli.methods.auto.prior_mean import PriorMean
+from sure_cli.model.blur import Convolution, Identity, Matrix
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
@@ -19,6 +20,8 @@ from sure_cli.solvers.choose import solver_for
 from sure_cli.solvers.penalty import Penalty, Solver
 
 _FURTHEST = 2000  # the largest multiple of the solver's guess at λ
+_LONGEST_FOR_EVENTS = 1024  # taps
+_FEWEST_FOR_EVENTS = 32  # samples
 _MOST_STEPS = 1.5  # decades either side of ten
 
 
@@ -38,7 +41,7 @@ class SolvedCandidate(NamedTuple):
 
     @property
     def name(self) -> str:
-        if self.method == "richardson-lucy":
+        if self.method != "l1":
             return self.method
         return f"{self.method}-order-{self.order}" + (
             "-with-jumps" if self.start else "-reweighted" if self.knee else ""
@@ -55,9 +58,11 @@ class SolvedCandidate(NamedTuple):
 
     @property
     def trace_factor(self) -> float:
-        if self.start:
-            return presets.WEIGHING.jumps_trace_factor
         return presets.WEIGHING.reweighted_trace_factor if self.knee else presets.WEIGHING.solved_trace_factor
+
+
+EVENTS = SolvedCandidate("events", 0.0)
+PRIOR_MEAN = SolvedCandidate("prior-mean", 0.0)
 
 
 class Solved:
@@ -70,8 +75,14 @@ class Solved:
         self._recent: dict[SolvedCandidate, Fit] = {}
 
     def choices(self) -> Iterator[SolvedCandidate]:
-        if self.problem.data.ndim == 1:
-            yield from self._penalised()
+        problem = self.problem
+        if problem.needs_dense and None in self.prior_mean.contenders:
+            yield PRIOR_MEAN
+        if problem.data.ndim == 1:
+            yield from [EVENTS] * self._has_events
+            # Under uneven noise the events are only roughly weighted, and ℓ1 must be able to stand in for them.
+            brief = self._has_events and problem.noise.stationary
+            yield from self._penalised(presets.L1_BESIDE_EVENTS if brief else presets.L1_ALONE)
         if self._is_light():
             path = self._richardson_lucy
             found = search.minimise(path.risk, path.guess, path.effort._replace(reach=_MOST_STEPS))
@@ -80,7 +91,11 @@ class Solved:
     def fit(self, choice: SolvedCandidate) -> Fit:
         if choice.method == "richardson-lucy":
             return self._richardson_lucy.fit(choice.strength)
-        fit = self._fit(choice)
+        if choice == PRIOR_MEAN:
+            return self.prior_mean.fit()
+        if choice == EVENTS and (self._core is None or len(self.problem.convolution.taps) <= _LONGEST_FOR_EVENTS):
+            return _events(self.problem)
+        fit = _events(self._core.problem) if choice == EVENTS and self._core else self._fit(choice)
         return fit if self._core is None else self._core.whole(fit)
 
     def _fit(self, choice: SolvedCandidate) -> Fit:
@@ -91,7 +106,7 @@ class Solved:
         return self._recent[choice]
 
     def _solve(self, choice: SolvedCandidate) -> Fit:
-        solver = self._solver(choice.method, choice.order)
+        solver = self._solver(choice.order)
         if choice.knee is None:
             return solver.fit(choice.strength, self._evenness, rough=not self._is_banded(solver))
         return self._reweighted(solver, choice, self._fit(choice.start or choice._replace(knee=None)))
@@ -122,36 +137,48 @@ class Solved:
         seen_at = np.arange(blur.shape[0]) + np.abs(blur.taps).argmax() - blur.origin[0]
         return np.sqrt(noise.level / np.take(noise.variance, seen_at, mode="clip"))
 
-    def _penalised(self) -> Iterator[SolvedCandidate]:
+    @cached_property
+    def _is_stepped(self) -> bool:
+        """Steps that a coarse converter made would pass for the signal's own, and SURE cannot tell them apart."""
+        data = self.problem.data
+        return self.problem.camera_gain is None and np.count_nonzero(np.diff(data) == 0) > 0.4 * (len(data) - 1)
+
+    @cached_property
+    def _has_events(self) -> bool:
         problem = self.problem
-        # Steps that a coarse converter made would pass for the signal's own, and SURE cannot tell them apart.
-        stepped = problem.camera_gain is None and np.mean(np.diff(problem.data) == 0) > 0.4
+        if problem.needs_dense or problem.count < _FEWEST_FOR_EVENTS or self._is_stepped:
+            return False
+        return self._core is not None or len(problem.convolution.taps) <= _LONGEST_FOR_EVENTS
+
+    @cached_property
+    def prior_mean(self) -> PriorMean:
+        return PriorMean(self.problem, self._nonnegative)
+
+    def _penalised(self, strengths: presets.Strengths) -> Iterator[SolvedCandidate]:
+        problem, stepped = self.problem, self._is_stepped
         jumps: SolvedCandidate | None = None
-        for order, multiples in presets.L1_STRENGTHS.items():
+        for order, multiples in strengths.plain.items():
             if order and order >= min(problem.blur.domain[0], problem.count) - 1:
                 continue
-            if problem.needs_dense:
-                yield from (
-                    SolvedCandidate("tikhonov", m * self._solver("tikhonov", order).guess, order)
-                    for m in presets.TIKHONOV_STRENGTHS
-                )
-            solver = self._solver("l1", order)
+            if problem.needs_dense and order not in self.prior_mean.contenders:
+                continue
+            solver = self._solver(order)
             plain = SolvedCandidate("l1", solver.guess, order)
             if not self._is_banded(solver):
                 # Under a wide kernel each solve is slow, so there are fewer.
-                yield from (plain.times(multiple) for multiple in multiples[1:4] if order)
+                yield from (plain.times(multiple) for multiple in presets.L1_ALONE.plain[order][1:4] if order)
                 continue
             reweighted = plain._replace(knee=4 / solver.guess)
             for multiple in self._rising(plain, multiples):
                 if multiple >= 10 or not stepped:
                     yield plain.times(multiple)
-                if not stepped and multiple >= presets.REWEIGHTED_FROM[order]:
+                if not stepped and multiple >= strengths.reweighted_from[order]:
                     yield reweighted.times(multiple)
                     jumps = reweighted.times(multiple / 3) if order == 1 else jumps
             if order == 2 and jumps is not None:
                 # Smooth between jumps: order 2 cannot find those, but keeps the ones that order 1 found.
                 piecewise = reweighted._replace(start=jumps)
-                yield from map(piecewise.times, self._rising(piecewise, (1, 3, 10)))
+                yield from map(piecewise.times, self._rising(piecewise, strengths.with_jumps))
 
     def _rising(self, choice: SolvedCandidate, multiples: tuple[float, ...]) -> Iterator[float]:
         """One huge jump makes the guess far too small, so λ goes on rising while the residual is no more than noise."""
@@ -164,8 +191,8 @@ class Solved:
             multiple *= 3
             yield multiple
 
-    def _solver(self, method: str, order: int) -> Solver:
-        penalty = Penalty(order, 1 if method == "l1" else 2, self._nonnegative)
+    def _solver(self, order: int) -> Solver:
+        penalty = Penalty(order, 1, self._nonnegative)
         if penalty not in self._solvers:
             self._solvers[penalty] = solver_for(self._core.problem if self._core else self.problem, penalty)
         return self._solvers[penalty]
@@ -183,9 +210,16 @@ class Solved:
     def _is_light(self) -> bool:
         """Counts, or something bright on a dark ground: where knowing that θ ≥ 0 tells much."""
         problem = self.problem
-        if isinstance(problem.blur, Identity) or not problem.physical or not richardson_lucy.applies(problem):
+        if isinstance(problem.blur, Identity | Matrix) or not problem.physical or not richardson_lucy.applies(problem):
             return False
         low, middle, high = np.quantile(problem.data, (0.02, 0.3, 0.999)) - problem.camera_offset
         return bool(
             low > -3 * math.sqrt(problem.noise.level) and middle < (0.2 if problem.camera_gain else 0.05) * high
         )
+
+
+def _events(problem: Problem) -> Fit:
+    # Numba takes a third of a second to import, which a matrix should not pay.
+    from sure_cli.methods.auto.events.posterior import posterior_mean
+
+    return posterior_mean(problem, presets.SCHEDULE)

@@ -7,11 +7,12 @@ import numpy as np
 
 from sure_cli.methods.auto import presets
 from sure_cli.methods.auto.presets import FAVOURITE, PROBE_STEP
-from sure_cli.methods.auto.solved import SolvedCandidate
+from sure_cli.methods.auto.solved import EVENTS, SolvedCandidate
 from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
-from sure_cli.risk.blend import LATITUDE, Terms, convex_weights, free_weights
+from sure_cli.model.unseen import settled
+from sure_cli.risk.blend import LATITUDE, Terms, exponential_weights, free_weights
 from sure_cli.risk.sure import Sure, draw_probes, fused
 from sure_cli.runtime.arrays import Array
 
@@ -50,7 +51,7 @@ class RiskAccumulator:
         chi2 = dof = 0.0
         if self._whitened is not None:
             chi2, dof = dot(residual, problem.precision(residual)), dot(self._whitened, responses) / count
-        self.estimates[key] = estimate
+        self.estimates[key] = settled(problem, estimate)
         self._members[key] = _Member(sure.root(residual), traces, chi2, dof, self._light(predicted))
 
     def brightening(self, weights: dict[Key, float]) -> float:
@@ -77,7 +78,7 @@ class RiskAccumulator:
         prices = {key: key.price if isinstance(key, SolvedCandidate) else 2.0 for key in self._members}
         scores = {key: each.chi2 + prices[key] * each.dof for key, each in self._members.items()}
         # The freedom of a reweighted fit is understated, so it must not set the bar for the others.
-        plain = [key for key in scores if prices[key] == 2]
+        plain = [key for key in scores if prices[key] == 2 and key != EVENTS]
         best = min(plain or scores, key=scores.__getitem__)
         # SURE of the scene is noisy, above all under uneven noise. What is far behind on the data itself is out too.
         slack = 0.4 * math.sqrt(self.problem.count * max(self._members[best].dof, 0)) + 10
@@ -85,24 +86,19 @@ class RiskAccumulator:
         return [key for key, score in scores.items() if score <= scores[best] + slack * (key in lenient)]
 
     def _for_signal(self, keys: list[Key], terms: Terms) -> Array:
-        tuned = presets.WEIGHING
+        """Risks are counted in degrees of freedom, so that SURE of the scene and of the data can be pooled."""
+        tuned, members = presets.WEIGHING, [self._members[key] for key in keys]
         factors = np.array(
             [key.trace_factor if isinstance(key, SolvedCandidate) else tuned.stage_trace_factor for key in keys]
         )
-        factors *= 1 if self._blurred else tuned.unblurred_trace_factor
-        gram = terms.gram
-        if self._blurred:
-            # On very few samples SURE says little, and the blend is held near the plainest estimate.
-            gram = gram + (_FEW / self.problem.count) ** 2 * self._moves(keys, self._plainest(keys))
-        return convex_weights(Terms(gram, terms.traces * factors))
-
-    def _plainest(self, keys: list[Key]) -> Key:
-        """Tikhonov's estimate; under a matrix, the one that does best when freedom costs twice as much."""
-        scores = {key: self._members[key].chi2 + 4 * self._members[key].dof for key in keys}
-        smooth = [
-            key for key in keys if key == "tikhonov" or (isinstance(key, SolvedCandidate) and key.method == "tikhonov")
-        ]
-        return min(smooth or keys, key=scores.__getitem__)
+        chi2, dof = np.array([(each.chi2, each.dof) for each in members]).T
+        of_scene = terms.gram.diagonal() + 2 * factors * terms.traces
+        best = int(of_scene.argmin())
+        freedom = max(float(dof[best]), 1.0)
+        unit = abs(float(terms.traces[best])) / freedom or self.sure.floor / self.problem.count or 1.0
+        risks = (1 - tuned.data_share) * of_scene / unit + tuned.data_share * (chi2 + 2 * factors * dof)
+        priors = np.array([tuned.events_prior if key == EVENTS else 1.0 for key in keys])
+        return exponential_weights(risks, tuned.temperature * math.sqrt(freedom), priors)
 
     def _moves(self, keys: list[Key], start: Key) -> Array:
         """The Gram matrix of the estimates' distances from one of them."""

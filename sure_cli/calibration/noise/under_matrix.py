@@ -1,0 +1,49 @@
+"""The level of white noise in data that a matrix has made, which need not be smooth."""
+
+import math
+
+import numpy as np
+
+from sure_cli.calibration.noise import white
+from sure_cli.calibration.noise.blocks import Blocks
+from sure_cli.model.noise_model import NoiseModel
+from sure_cli.risk.evidence import Evidence
+from sure_cli.risk.reduced import Reduced
+from sure_cli.risk.sparsity import sparse_deviation
+from sure_cli.runtime.arrays import Array
+
+_ROUGH, _VAGUE = 0.25, 0.5  # standard errors of log σ
+_CLEARLY = 10.0  # in −2 log evidence
+_UNEXPLAINED = 4.0  # σ over the data's scatter from one sample to the next
+_LOUD, _ROUNDING = 0.05, 1e-6  # of the data's size
+
+
+def from_evidence(values: Array, matrix: Array) -> NoiseModel:
+    """σ from the marginal likelihood, averaged over priors on θ, with a warning where the data hardly shows it."""
+    present = ~np.isnan(values)
+    data = values[present].astype(np.float64)
+    if not data.any():
+        return NoiseModel()
+    scale = float(np.abs(data).max())
+    system = Reduced(matrix[present], data / scale)
+    sigma, error, cost = Evidence(system).deviation()
+    # Where a Gaussian θ cannot be told from noise, a sparse one may leave the noise in plain view.
+    if error > _ROUGH or sigma > _LOUD:
+        sparse_cost, sparse_sigma = min(sparse_deviation(system, order) for order in (0, 1, 2))
+        if sparse_cost < cost - _CLEARLY:
+            return NoiseModel(sigma=sparse_sigma * scale)
+    warnings = []
+    if error > _VAGUE and sigma > _ROUNDING:
+        warnings.append(
+            "The matrix can explain nearly all of the data, so the noise is known only to a factor of "
+            f"{min(math.exp(2 * error), 99):.2g}. Give --sigma if you know it."
+        )
+    elif (
+        sigma > _ROUNDING
+        and 0 < _UNEXPLAINED * (scatter := float(white.from_blocks(Blocks(values)).sigma)) < sigma * scale
+    ):
+        warnings.append(
+            f"The matrix leaves a residual of {sigma * scale:.3g}, but the data scatters by only {scatter:.3g}. "
+            "The rest is treated as noise, which smooths the result: check what the matrix leaves out."
+        )
+    return NoiseModel(sigma=sigma * scale, warnings=tuple(warnings))

@@ -1,0 +1,71 @@
+"""Draws from the posterior of one stretch, by turns of the events, the gaps and the background's spectrum."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from sure_cli.methods.auto.events.ring import Background, Ring
+from sure_cli.methods.auto.events.schedule import Schedule
+from sure_cli.methods.auto.events.sweep import BLOCK, EMPTY, Events, Tables, sweep
+from sure_cli.runtime.arrays import Array
+
+_CLOSEST = 6  # samples for each slot
+_BEYOND = 8  # places outside the frame that an event can have
+
+
+class Chain:
+    def __init__(self, ring: Ring, schedule: Schedule, random: np.random.Generator) -> None:
+        self.ring, self.schedule, self.random = ring, schedule, random
+        slots, kinds = ring.size // _CLOSEST, len(ring.shapes)
+        self.events = Events(np.full(slots, EMPTY), np.zeros(slots, np.int64), np.zeros(slots))
+        self._gram = np.empty((kinds, ring.size + BLOCK, kinds))
+        self._scene = np.zeros(len(ring.transfer), complex)
+        """The spectrum of the events."""
+        self._adopt(ring.fitted_background(fft.rfft(ring.data * np.hanning(ring.size) * 1.6)))
+
+    def draws(self) -> Iterator[Array]:
+        """Spectra of θ: each is a draw of the events, plus the mean of the background given those."""
+        for lowering in self.schedule.lowerings:
+            self._adopt(lowering * self.ring.fitted_background(self._completed()))
+            for _ in range(self.schedule.sweeps):
+                self._sweep()
+        for _ in range(self.schedule.draws):
+            self._sweep()
+            yield self._scene + self.background.scene(self._residual())
+
+    def _adopt(self, spectrum: Array) -> None:
+        self.background = background = Background(self.ring, spectrum)
+        self._tables = Tables(
+            np.empty((0, 0)),
+            self._gram,
+            np.zeros(len(self._gram), bool),
+            background.energies,
+            background.variances(),
+            self.schedule.height**2 * self.ring.powers,
+            self.schedule.rate * self.ring.sharpness_seen**self.schedule.caution,
+            self.schedule.precedent / self.ring.size,
+        )
+
+    def _residual(self) -> Array:
+        return self.ring.data - fft.irfft(self._scene * self.ring.transfer, self.ring.size)
+
+    def _completed(self) -> Array:
+        return fft.rfft(self.background.completed(self._residual(), self.random)[0])
+
+    def _sweep(self) -> None:
+        ring, (kinds, places, heights) = self.ring, self.events
+        data = self._completed() + self._scene * ring.transfer
+        tables = self._tables._replace(correlations=self.background.correlations(data))
+        low, high = ring.frame.start - _BEYOND, ring.frame.stop + _BEYOND
+        edges = np.arange(low - self.random.integers(BLOCK), high + BLOCK, BLOCK).clip(low, high)
+        blocks, reached = self.random.permutation(np.c_[edges[:-1], np.diff(edges)]), np.zeros(1, np.int64)
+        while reached[0] < len(blocks):
+            for kind in np.unique(kinds[(kinds != EMPTY) & ~tables.tabulated[kinds]]):
+                tables.gram[kind], tables.tabulated[kind] = self.background.correlations(ring.blurred[kind]), True
+            sweep(self.events, tables, blocks, reached, self.random)
+        present = kinds != EMPTY
+        used, rows = np.unique(kinds[present], return_inverse=True)
+        trains = np.zeros((len(used), ring.size))
+        np.add.at(trains, (rows, places[present]), heights[present])
+        self._scene = np.sum(fft.rfft(trains) * ring.shapes[used], axis=0)

@@ -1,0 +1,131 @@
+"""A stretch of a signal on a ring, where a stationary background can be integrated out by FFTs."""
+
+import numpy as np
+from scipy import fft, linalg
+
+from sure_cli.methods.auto.events.shapes import shapes_on
+from sure_cli.methods.auto.events.sweep import BLOCK
+from sure_cli.model import fourier
+from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Array
+
+_GAP = 96  # samples between the two ends, beyond the kernel's length
+_BANDS = 40
+_SLOPES = (1, 2, 3, 8)
+_CORNERS = 12
+_LEVELS = 10 ** np.arange(-7, 0.8, 0.3)  # of the strongest band
+_FREE = 1e3  # the variance of a level or a trend, over that of the data
+
+
+class Ring:
+    """x = H(events + background) + w, in units of the noise. The stretch lies in the ``frame``, and the rest is a gap.
+
+    The kernel's peak is taken as lag zero, so an event's place is where the data shows it.
+    """
+
+    def __init__(self, problem: Problem, stretch: slice) -> None:
+        blur, noise = problem.convolution, problem.noise
+        data, taps = problem.data[stretch].astype(np.float64), blur.taps
+        variance = np.broadcast_to(noise.variance, problem.data.shape)[stretch]
+        self.size = size = fourier.fast_length(len(data) + len(taps) + _GAP)
+        start = (size - len(data)) // 2
+        self.frame, self.unit = slice(start, start + len(data)), float(np.sqrt(np.mean(variance)))
+        self.passes_level = np.abs(taps.sum()) > 0.1 * np.abs(taps).sum()
+        self.level = float(data.mean()) * self.passes_level
+        self.data = np.pad((data - self.level) / self.unit, (start, size - self.frame.stop), "edge")
+        self.seen = np.zeros(size, bool)
+        self.seen[self.frame] = True if problem.observed is None else problem.observed[stretch]
+        self.transfer = fourier.transfer(taps, (int(np.abs(taps).argmax()),), (size,))
+        self.colour = noise.spectrum((size,)) * np.ones(len(self.transfer))
+        self.spread = float(np.var(self.data[self.frame])) + 1
+        shapes = shapes_on(size)
+        self.shapes = fft.rfft(shapes.values)
+        self.blurred = self.shapes * self.transfer
+        tallest = np.abs(fft.irfft(self.blurred, size)).max(axis=1)
+        # The blur lowers a narrow peak, which is then as much taller than the data. A wave that it erases is not.
+        gain = np.abs(self.transfer).max()
+        self.powers = (
+            self.spread * np.where(shapes.oscillates | ~self.passes_level, tallest / gain**2, 1 / tallest) ** 2
+        )
+        slopes = fourier.power(self.shapes) * fourier.roughness((size,), 1)
+        self.sharpness_seen = slopes @ fourier.power(self.transfer / gain) / slopes.sum(axis=1)
+        """The mean square height at which each shape would look like the data."""
+        self.local = None
+        """Each sample's variance, where they differ."""
+        if np.ndim(noise.variance):
+            self.local = np.pad(variance / self.unit**2, (start, size - self.frame.stop), "edge")
+        self.trend = fft.rfft(np.linspace(-1, 1, size)) * self.passes_level
+        """A slope of the scene, which the jump in the gap lets be free of the background's cost."""
+
+    def fitted_background(self, residual: Array) -> Array:
+        """The spectrum a(1 + (ω/ω₀)²)⁻ᵖ under which a residual is likeliest (Whittle, 1953), on a grid of a, ω₀, p."""
+        numbers = np.arange(len(residual))
+        band = np.unique((_BANDS * np.log(numbers[1:]) / np.log(len(numbers))).astype(int), return_inverse=True)[1]
+        counts = np.bincount(band)
+        passed, energy = (fourier.power(each[1:]) / self.colour[1:] for each in (self.transfer, residual))
+        centres, passed, energy = (
+            np.bincount(band, each) / counts for each in (numbers[1:], passed, energy / self.size)
+        )
+        forms = [(corner, slope) for corner in np.geomspace(1, len(numbers) / 2, _CORNERS) for slope in _SLOPES]
+        seen = np.array([passed * (1 + (centres / corner) ** 2 / slope) ** -slope for corner, slope in forms])
+        levels = _LEVELS * (energy.max() / (seen.max(axis=1, keepdims=True) + 1e-300))
+        totals = 1 + levels[:, :, None] * seen[:, None]
+        form, level = np.unravel_index(np.argmin((np.log(totals) + energy / totals) @ counts), levels.shape)
+        corner, slope = forms[form]
+        return levels[form, level] * (1 + (numbers / corner) ** 2 / slope) ** -slope
+
+
+class Background:
+    """A Gaussian background of a given spectrum. With the noise it has the precision P."""
+
+    def __init__(self, ring: Ring, spectrum: Array) -> None:
+        self.ring, self.spectrum = ring, spectrum.copy()
+        if ring.passes_level:
+            self.spectrum[0] = _FREE * ring.size * ring.spread / fourier.power(ring.transfer[:1])[0]
+        self.precision = 1 / (ring.colour + fourier.power(ring.transfer) * self.spectrum)
+        self.weighted = ring.blurred.conj() * self.precision
+        self.energies = (self.weighted * ring.blurred).real @ fourier.multiplicity((ring.size,)) / ring.size
+        self._gaps = gaps = np.flatnonzero(~ring.seen)
+        self._trend = fft.irfft(ring.trend * ring.transfer, ring.size)
+        pull = self.precise(self._trend)
+        joint = np.empty((len(gaps) + 1,) * 2)
+        joint[:-1, :-1] = fft.irfft(self.precision, ring.size)[gaps[:, None] - gaps]
+        joint[-1, :-1] = joint[:-1, -1] = -pull[gaps]
+        joint[-1, -1] = pull @ self._trend + 1 / (_FREE * ring.spread)
+        joint[np.diag_indices(len(joint))] *= 1 + 1e-10
+        self._factor = linalg.cholesky(joint, lower=True, check_finite=False)
+
+    def precise(self, values: Array) -> Array:
+        """P values."""
+        return fft.irfft(fft.rfft(values) * self.precision, self.ring.size)
+
+    def completed(self, residual: Array, random: np.random.Generator | None) -> tuple[Array, float]:
+        """A residual with its gaps filled in and its trend taken off, and that trend: a draw, or else their mean."""
+        residual = residual * self.ring.seen
+        pull = self.precise(residual)
+        half = linalg.blas.dtrsv(self._factor, np.append(-pull[self._gaps], pull @ self._trend), lower=1)
+        half += 0.0 if random is None else random.standard_normal(len(half))
+        unknowns = linalg.blas.dtrsv(self._factor, half, lower=1, trans=1)
+        residual[self._gaps] = unknowns[:-1]
+        return residual - unknowns[-1] * self._trend, float(unknowns[-1])
+
+    def scene(self, residual: Array) -> Array:
+        """The spectrum of the background's mean, with its trend, given what the events leave of the data."""
+        residual, trend = self.completed(residual, None)
+        return fft.rfft(residual) * self.precision * self.ring.transfer.conj() * self.spectrum + trend * self.ring.trend
+
+    def correlations(self, spectrum: Array) -> Array:
+        """[t, k]: ψ(k, t)ᵀP of the values with this spectrum, going on for a block beyond the end of the ring."""
+        products = fft.irfft(self.weighted * spectrum, self.ring.size).T
+        return np.ascontiguousarray(np.concatenate([products, products[:BLOCK]]))
+
+    def variances(self) -> Array:
+        """[t, k]: the variance of ψ(k, t)ᵀPx under uneven noise, over that under even noise."""
+        ring = self.ring
+        if ring.local is None:
+            return np.ones((ring.size, len(self.energies)))
+        weights = fft.irfft(self.weighted, ring.size) ** 2
+        totals = weights.sum(axis=1, keepdims=True) + 1e-300
+        noise = fft.irfft(fft.rfft(weights / totals) * fft.rfft(ring.local), ring.size)
+        share = np.minimum(totals / (self.energies[:, None] + 1e-300), 1)
+        return np.ascontiguousarray((share * np.maximum(noise, ring.local.min()) + 1 - share).T)
