@@ -99,9 +99,10 @@ KINDS: dict[str, dict[str, Maker]] = {
         "coins row": partial(_row, "coins"),
         "chromatogram": lambda t, r: _events(t, r, 70, lambda u, size: stats.skewnorm.pdf(u, 4, scale=6 + 14 * size)),
         "sawtooth": lambda t, r: signal.sawtooth(t / r.uniform(10, 30)),
+        "rounded pulses": lambda t, r: np.tanh(6 * np.sin(t / r.uniform(8, 25) + 2 * np.sin(t / 170))),
         "tones": lambda t, r: np.sin(np.outer(t, r.uniform(0.02, 0.4, 3))).sum(axis=1),
     }
-    | {name: partial(_demo, name) for name in ("Piece-Polynomial", "Piece-Regular", "Ramp", "Riemann")},
+    | {name: partial(_demo, name) for name in ("Piece-Polynomial", "Piece-Regular", "Ramp")},
 }
 
 

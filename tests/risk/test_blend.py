@@ -2,7 +2,7 @@ import cvxpy
 import numpy as np
 import pytest
 
-from sure_cli.risk.blend import Terms, convex_weights, free_weights
+from sure_cli.risk.blend import Terms, exponential_weights, free_weights
 
 
 def random_terms(seed, count):
@@ -31,12 +31,10 @@ def test_free_weights_stay_with_the_favourite_when_sure_cannot_tell():
 def test_candidates_that_are_all_alike_give_finite_weights():
     terms = Terms(np.full((3, 3), 5.0), np.ones(3))
     assert free_weights(terms, 1, np.zeros((3, 3))).tolist() == [0, 1, 0]
-    assert convex_weights(terms).sum() == pytest.approx(1)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_convex_weights_minimise_the_aggregation_criterion(seed):
-    terms, weights = random_terms(seed, 12), cvxpy.Variable(12)
-    linear = 0.2 * terms.gram.diagonal() + 2 * terms.traces
-    best = least(0.8 * cvxpy.quad_form(weights, terms.gram) + linear @ weights, weights, weights >= 0)
-    np.testing.assert_allclose(convex_weights(terms), best, atol=0.011)
+def test_exponential_weights_minimise_the_mean_risk_plus_the_distance_from_the_prior():
+    risks, priors, weights = np.array([3.0, 1, 2, 4]), np.array([2.0, 1, 1, 1]), cvxpy.Variable(4)
+    best = least(risks @ weights + 2 * cvxpy.sum(cvxpy.rel_entr(weights, priors)), weights)
+    np.testing.assert_allclose(exponential_weights(risks, 2, priors), best, atol=1e-3)
+    assert exponential_weights(risks, 0.1, priors).tolist() == [0, 1, 0, 0]

@@ -19,7 +19,6 @@ _FEWEST = 24
 _EDGES = 0.03  # the share of the differences that are not noise
 _FACTORS = 2 ** np.arange(-3, 3.1, 0.25)
 _CLEARLY = 25.0  # in −2 log likelihood, of differences that overlap
-_BETTER = 10.0
 _TOLERATED = 0.05  # the same for each difference, by which a fitted law may lead plain counts
 _PLAIN = (0.65, 1.5)  # the variance of plain counts over their mean, as far as it can be measured
 _COUNTED = (0.5, 4.0)  # the same where a counter's bins are uneven, or one event adds several counts
@@ -58,7 +57,7 @@ def reviewed(values: Array, model: NoiseModel, white: NoiseModel) -> NoiseModel:
             return replace(
                 white, kind="poisson", sigma=0.0, gain=gain, offset=0.0, step=step, limits=(None, white.limits[1])
             )
-    return white if own > even - _BETTER else model
+    return white if own > even - _CLEARLY else model
 
 
 def _count_size(values: Array) -> float | None:

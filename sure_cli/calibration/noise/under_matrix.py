@@ -13,6 +13,8 @@ from sure_cli.risk.sparsity import sparse_deviation
 from sure_cli.runtime.arrays import Array
 
 _ROUGH, _VAGUE = 0.25, 0.5  # standard errors of log σ
+_PASSED = 1e-3  # of the largest singular value
+_FILLED = 0.7  # the share of the data's directions that the matrix passes, from which it leaves the noise no room
 _CLEARLY = 10.0  # in −2 log evidence
 _UNEXPLAINED = 4.0  # σ over the data's scatter from one sample to the next
 _LOUD, _ROUNDING = 0.05, 1e-6  # of the data's size
@@ -28,7 +30,8 @@ def from_evidence(values: Array, matrix: Array) -> NoiseModel:
     system = Reduced(matrix[present], data / scale)
     sigma, error, cost = Evidence(system).deviation()
     # Where a Gaussian θ cannot be told from noise, a sparse one may leave the noise in plain view.
-    if error > _ROUGH or sigma > _LOUD:
+    filled = np.sum(np.linalg.norm(system.matrix, axis=1) > _PASSED) > _FILLED * len(data)
+    if filled and (error > _ROUGH or sigma > _LOUD):
         sparse_cost, sparse_sigma = min(sparse_deviation(system, order) for order in (0, 1, 2))
         if sparse_cost < cost - _CLEARLY:
             return NoiseModel(sigma=sparse_sigma * scale)

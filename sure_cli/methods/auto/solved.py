@@ -22,6 +22,7 @@ from sure_cli.solvers.penalty import Penalty, Solver
 _FURTHEST = 2000  # the largest multiple of the solver's guess at λ
 _LONGEST_FOR_EVENTS = 1024  # taps
 _FEWEST_FOR_EVENTS = 32  # samples
+_MOST_UNEVEN = 100.0  # the ratio between variances, up to which events can be drawn
 _MOST_STEPS = 1.5  # decades either side of ten
 
 
@@ -147,6 +148,8 @@ class Solved:
     def _has_events(self) -> bool:
         problem = self.problem
         if problem.needs_dense or problem.count < _FEWEST_FOR_EVENTS or self._is_stepped:
+            return False
+        if np.max(problem.noise.variance) > _MOST_UNEVEN * np.min(problem.noise.variance):
             return False
         return self._core is not None or len(problem.convolution.taps) <= _LONGEST_FOR_EVENTS
 
