@@ -6,6 +6,7 @@ from sure_cli.settings import SELECTORS
 
 BLURRED = ("deblur", "deconv")
 EVERY_TASK = (*BLURRED, "denoise")
+_WITHOUT_PENALTY = tuple(name for name in SELECTORS if name != "l-curve")  # the L-curve needs one
 
 
 class Entry(NamedTuple):
@@ -15,8 +16,7 @@ class Entry(NamedTuple):
     """``module.Class`` in this package."""
     tasks: tuple[str, ...]
     options: tuple[str, ...] = ()
-    selectors: tuple[str, ...] = tuple(name for name in SELECTORS if name != "l-curve")
-    """The L-curve needs a penalty, so only the methods that have one list it."""
+    selectors: tuple[str, ...] = _WITHOUT_PENALTY
     order: int | None = None
 
 

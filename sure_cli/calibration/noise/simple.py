@@ -26,7 +26,8 @@ class SimpleFit(NamedTuple):
 
 def fit_simple(values: Array, kind: str, settings: Settings, kernel: Kernel | None) -> SimpleFit:
     if settings.matrix is not None and kind in ("auto", "gaussian") and len(settings.matrix) == len(values):
-        return SimpleFit(*[under_matrix.from_evidence(values, settings.matrix)] * 2)
+        level = under_matrix.from_evidence(values, settings.matrix)
+        return SimpleFit(level, level)
     # Under a blur every block has bands of pure noise, so fewer blocks do.
     blocks = Blocks(values, 1 << 14 if kernel is None else 1 << 12)
     if not len(blocks):

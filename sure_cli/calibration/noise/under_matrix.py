@@ -15,6 +15,7 @@ from sure_cli.runtime.arrays import Array
 _ROUGH, _VAGUE = 0.25, 0.5  # standard errors of log σ
 _PASSED = 1e-3  # of the largest singular value
 _FILLED = 0.7  # the share of the data's directions that the matrix passes, from which it leaves the noise no room
+_DOUBT, _MOST_RAISED = 5.0, 0.4
 _CLEARLY = 10.0  # in −2 log evidence
 _UNEXPLAINED = 4.0  # σ over the data's scatter from one sample to the next
 _LOUD, _ROUNDING = 0.05, 1e-6  # of the data's size
@@ -49,4 +50,6 @@ def from_evidence(values: Array, matrix: Array) -> NoiseModel:
             f"The matrix leaves a residual of {sigma * scale:.3g}, but the data scatters by only {scatter:.3g}. "
             "The rest is treated as noise, which smooths the result: check what the matrix leaves out."
         )
-    return NoiseModel(sigma=sigma * scale, warnings=tuple(warnings))
+    # Where few samples show the noise, too low a σ lets it pass for signal, while too high a one only smooths.
+    raised = math.exp(min(_DOUBT * error**2, _MOST_RAISED))
+    return NoiseModel(sigma=sigma * scale * raised, warnings=tuple(warnings))

@@ -19,8 +19,8 @@ _THINNED = 3  # of the powers, one in so many is tried under the constraint
 _BEHIND = 6.0  # the score by which a model is out of the running
 _WORK, _FEWEST_SOLVES, _MOST_SOLVES = 1e9, 8, 150  # the first in cubed unknowns
 _UNDECIDED = (
-    "The data leaves much of the result open: results that differ from it by up to {:.0%} fit as well. A smooth one was "
-    "taken, so do not read meaning into its fine detail."
+    "The data leaves much of the result open: results that differ from it by up to {:.0%} fit as well. A smooth one "
+    "was taken, so do not read meaning into its fine detail."
 )
 
 

@@ -142,7 +142,7 @@ class Solved:
     def _is_stepped(self) -> bool:
         """Steps that a coarse converter made would pass for the signal's own, and SURE cannot tell them apart."""
         data = self.problem.data
-        return self.problem.camera_gain is None and np.count_nonzero(np.diff(data) == 0) > 0.4 * (len(data) - 1)
+        return self.problem.camera_gain is None and int(np.sum(np.diff(data) == 0)) > 0.4 * (len(data) - 1)
 
     @cached_property
     def _has_events(self) -> bool:

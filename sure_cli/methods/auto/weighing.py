@@ -96,8 +96,8 @@ class RiskAccumulator:
         best = int(of_scene.argmin())
         freedom = max(float(dof[best]), 1.0)
         unit = abs(float(terms.traces[best])) / freedom or self.sure.floor / self.problem.count or 1.0
-        # Under uneven noise SURE of the scene rests on the few noisiest samples, and is that much less steady.
-        unit *= float(np.mean(np.square(self.problem.noise.variance / self.problem.noise.level)))
+        # Under uneven noise SURE of the scene rests on the few noisiest samples, and is less steady.
+        unit *= math.sqrt(np.mean(np.square(self.problem.noise.variance / self.problem.noise.level)))
         risks = (1 - tuned.data_share) * of_scene / unit + tuned.data_share * (chi2 + 2 * factors * dof)
         priors = np.array([tuned.events_prior if key == EVENTS else 1.0 for key in keys])
         return exponential_weights(risks, tuned.temperature * math.sqrt(freedom), priors)

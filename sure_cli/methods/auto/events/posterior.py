@@ -83,7 +83,7 @@ def _stretches(problem: Problem) -> list[tuple[slice, Array]]:
 
 def _sampled(problem: Problem, box: slice, weights: Array, schedule: Schedule) -> _Stretch:
     ring, random = Ring(problem, box), np.random.default_rng([problem.seed, box.start])
-    draws, smoother = [], np.zeros(len(ring.transfer))
+    draws, smoother = list[Array](), np.zeros(len(ring.transfer))
     for _ in range(schedule.chains):
         chain = Chain(ring, schedule, random)
         draws += chain.draws()
