@@ -26,7 +26,7 @@ _LONGEST = 1 << 15
 _STEP = 0.25  # decades
 _UNDECIDED = (
     "The data cannot tell how much to smooth. SURE alone would keep detail that may well be noise, so a smoother "
-    "result was taken. To see the rougher one, give a --lambda {:.2g} times smaller."
+    "result was taken. To see the rougher ones, give a smaller --lambda."
 )
 
 
@@ -59,7 +59,7 @@ def fenced(path: RegularizationPath, strength: float) -> tuple[float, tuple[str,
             break
     if own <= least + _RADIUS * spread:
         return strength, ()
-    return nearest, (_UNDECIDED.format(nearest / strength),) * (own > 2 * (least + spread))
+    return nearest, (_UNDECIDED,) * (own > 2 * (least + spread))
 
 
 def _dense(problem: Problem) -> Reference:

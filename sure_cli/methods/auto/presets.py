@@ -58,7 +58,7 @@ class Weighing:
     """The lead at which one of a signal's candidates gets e times the weight, in roots of the degrees of freedom."""
     data_share: float = 0.4
     """That of SURE on the data itself in a signal's risks. It is the steadier, and sees less."""
-    events_prior: float = 2.5
+    events_prior: float = 1.5
     """The weight of ``events`` over that of another candidate with the same risk."""
     sparse_margin: float = 18.0
     """Under a matrix, by how much sparse fits must lead the smooth ones in −2 log evidence to be tried at all."""
