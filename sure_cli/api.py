@@ -39,21 +39,26 @@ class BlurOptions(Options, total=False):
     order: int | None
 
 
+class PictureOptions(BlurOptions, total=False):
+    refine_psf: bool | None
+
+
 class WaveletOptions(Options, total=False):
     wavelet: str | None
     levels: int | None
     threshold: str | None
 
 
-def deblur(image: ArrayLike, psf: str | ArrayLike, **options: Unpack[BlurOptions]) -> Restoration:
-    """Deblur an image or a stack. ``psf`` is an array, or a spec such as ``"gaussian:2"``.
+def deblur(image: ArrayLike, psf: str | ArrayLike = "auto", **options: Unpack[PictureOptions]) -> Restoration:
+    """Deblur an image or a stack. ``psf`` is an array, or a spec such as ``"gaussian:2"``, or is found.
 
-    Keywords: ``origin``, ``normalize``, ``boundary``; ``noise``, ``sigma``, ``gain``, ``offset``, ``looks``,
+    Keywords: ``origin``, ``normalize``, ``boundary``, ``refine_psf``;
+    ``noise``, ``sigma``, ``gain``, ``offset``, ``looks``,
     ``noise_sample``; ``defects``, ``mask``, ``nodata``, ``saturation``, ``fill``; ``method``, ``order``, ``select``,
     ``lambda_``, ``nonnegative``, ``seed``; ``axes``, ``truth``, ``data_range``.
     Raises :class:`SureError` for a wrong call or an unusable input.
     """
-    return _restore("deblur", image, BlurOptions, dict(options), blur=psf)
+    return _restore("deblur", image, PictureOptions, dict(options), blur=psf)
 
 
 def deconv(
@@ -65,7 +70,7 @@ def deconv(
 ) -> Restoration:
     """Deconvolve a signal, or each column of a 2-D array, from a ``kernel`` or from any n × m ``matrix``.
 
-    Takes the keywords of :func:`deblur`, and ``covariance``.
+    Takes the keywords of :func:`deblur` but for ``refine_psf``, and ``covariance``.
     """
     return _restore("deconv", signal, BlurOptions, dict(options), blur=kernel, matrix=matrix)
 

@@ -39,6 +39,7 @@ class Settings:
     origin: str | int | tuple[int, ...] | None = None
     normalize: bool = True
     boundary: str | None = None
+    refine_psf: bool | None = None
     noise: str = "auto"
     sigma: Any = None  # a number, a percentage such as "2%", or one for each sample
     gain: float | None = None
@@ -66,14 +67,16 @@ class Settings:
 
     @property
     def estimates_blur(self) -> bool:
-        """Whether the blur is a family, such as ``gaussian:auto``, whose parameters are to be found from the data."""
-        return isinstance(self.blur, str) and self.blur.endswith(":auto")
+        """Whether the blur is to be found from the data: ``auto``, or a family such as ``gaussian:auto``."""
+        return isinstance(self.blur, str) and self.blur.partition(",")[0].rpartition(":")[2] == "auto"
 
     def checked(self) -> Settings:
         """Refuse values that make no sense, whatever the method and the data."""
         scalars = {name: value.item() for name, value in vars(self).items() if getattr(value, "shape", None) == ()}
         if scalars:  # NumPy's own, which would neither count as False nor go into JSON
             return replace(self, **scalars).checked()
+        if self.task == "deblur" and self.blur is None:
+            return replace(self, blur="auto").checked()
         self._check_values()
         self._check_blur()
         self._check_noise()
@@ -106,8 +109,12 @@ class Settings:
             _check_wavelet(self.wavelet)
 
     def _check_blur(self) -> None:
-        if self.task == "deblur" and self.blur is None:
-            raise SureError("deblur needs the blur. Give --psf, such as --psf gaussian:2 or --psf gaussian:auto.")
+        if self.refine_psf is not None:
+            name = "--refine-psf" if self.refine_psf else "--no-refine-psf"
+            if not isinstance(self.refine_psf, bool):
+                raise SureError(f"refine_psf is {self.refine_psf!r}. Give True, False or None.")
+            if self.task != "deblur" or self.estimates_blur:
+                raise SureError(f"{name} is for a picture's PSF that is given with --psf, and there is none. Drop it.")
         if self.task == "deconv" and (self.blur is None) == (self.matrix is None):
             raise SureError("deconv needs exactly one of --kernel and --matrix. Try --kernel gaussian:2.")
         if self.task == "denoise" and (self.blur is not None or self.matrix is not None):

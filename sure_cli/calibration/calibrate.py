@@ -101,7 +101,7 @@ def _reviewed(
 ) -> Calibration:
     """A wrong blur has misled the noise fit too, so that is done again under the better one."""
     noise = calibration.noise
-    refine = getattr(settings, "refine_psf", None)
+    refine = settings.refine_psf
     may_change = (adaptive or refine) and "source" not in kernel.parameters
     if may_change and (better := corrected_blur(observation, settings, kernel, noise, refine)):
         kernel, noise = better, fit_colour_model(observation, settings, better, adaptive)
@@ -115,7 +115,8 @@ def _with_psf(
     if calibration.noise.measured_spectrum:
         # Such a model errs upwards, which would make the blur too wide, and that is the harmful mistake.
         problem = replace(problem, noise=problem.noise.scaled(FLOORS.psf_search_discount**0.5, problem.data.dtype.type))
-    return replace(calibration, kernel=estimator.find(problem))
+    kernel = estimator.find(problem)
+    return replace(calibration, kernel=replace(kernel, parameters=kernel.parameters | {"source": "estimated"}))
 
 
 def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64) -> Blur:

@@ -23,7 +23,13 @@ Examples:
 @click.argument("names", metavar="[FILE]...", nargs=-1, type=click.Path(readable=False))
 @options.apply(options.OBSERVED, options.AXES, options.PARTS, options.COLUMNS, options.DATA_RANGE, options.RECURSIVE)
 @options.apply(
-    options.PSF, options.KERNEL, options.BLUR_DETAILS, options.SIMULATION, options.NOISE, options.BAD_SAMPLES
+    options.PSF,
+    options.REFINE,
+    options.KERNEL,
+    options.BLUR_DETAILS,
+    options.SIMULATION,
+    options.NOISE,
+    options.BAD_SAMPLES,
 )
 @options.apply(options.method(EVERY_TASK, listed=True), options.ORDER, options.WAVELET)
 @options.apply(options.EXPORTS, options.OVERWRITE, options.JSON, options.GATES)

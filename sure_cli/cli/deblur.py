@@ -8,22 +8,30 @@ from sure_cli.cli import options
 
 _EXAMPLES = """\b
 Examples:
+  sure deblur shaken.jpg --plot report.png
   sure deblur photo.png --psf gaussian:2
-  sure deblur shaken.jpg --psf motion:15,angle=30 --plot report.png
   sure deblur cells.tif --psf beads.tif --noise poisson --nonnegative
   sure deblur frames/ -r --psf gaussian:auto -o restored/ --skip-existing
 """
 
 
 @click.command(cls=options.Command, epilog=_EXAMPLES)
-@options.apply(options.INPUTS, options.PSF, options.BLUR_DETAILS, options.NOISE, options.BAD_SAMPLES)
+@options.apply(
+    options.INPUTS,
+    options.PSF,
+    options.REFINE,
+    options.SAVE_PSF,
+    options.BLUR_DETAILS,
+    options.NOISE,
+    options.BAD_SAMPLES,
+)
 @options.apply(options.method(["deblur"]), options.ORDER, options.AXES, options.PARTS, options.RESTORING)
 def deblur(**flags: Any) -> None:
     """Undo the blur of images and stacks.
 
     Each INPUT is a picture or stack (PNG, TIFF, JPEG, NPY, FITS, MRC, NIfTI, OME-Zarr, ND2, CZI, LIF, DICOM, camera
-    raw), a folder or a pattern. Only --psf is needed: what is not said about the noise, the method and its
-    strength is found from the data.
+    raw), a folder or a pattern. What is not said about the blur, the noise, the method and its strength is found
+    from the data. A stack needs --psf.
     """
     from sure_cli.cli.restoring import run
 

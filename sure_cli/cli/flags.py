@@ -101,6 +101,8 @@ def recorded_command() -> str:
     words = ["sure", str(context.command.name)]
     for name, flag in given(*_RECORDED).items():
         value = context.params[name]
+        if name == "refine_psf":
+            flag, value = "--refine-psf" if value else "--no-refine-psf", True
         if name == "origin" and isinstance(value, tuple):
             value = ",".join(map(str, value))
         elif name in (*_FILES, *_BLURS, "sigma"):

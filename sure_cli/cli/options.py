@@ -140,12 +140,31 @@ INPUTS = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, t
 PSF = _blur(
     "--psf",
     "SPEC",
-    "A file, or gaussian:STD[,size=N], gaussian:3x1.2x1.2, gaussian:auto, disk:R, box:N, motion:LENGTH[,angle=DEG], "
-    "widefield:na=X,index=X,wavelength=NM,pixel=NM[,step=NM].",
+    "A file, or gaussian:STD[,size=N], gaussian:3x1.2x1.2, disk:R, box:N, motion:LENGTH[,angle=DEG], "
+    "widefield:na=X,index=X,wavelength=NM,pixel=NM[,step=NM]. To find it from a picture: auto, or within a family "
+    "shake:auto[,size=N], disk:auto, motion:auto, gaussian:auto.",
     type=click.Path(),
 )
+REFINE = _blur(
+    "--refine-psf/--no-refine-psf",
+    None,
+    "Correct a picture's PSF from the picture. Default: under auto, where the data contradicts it.",
+    default=None,
+)
+SAVE_PSF = _blur(
+    "--save-psf",
+    "FILE",
+    "Write the PSF that was used (.tif, .npy, .csv), as --psf takes it. In a batch, a folder.",
+    type=click.Path(readable=False),
+)
 KERNEL = apply(
-    _blur("--kernel", "SPEC", "A file, or gaussian:STD, gaussian:auto, box:N, exp:TAU, in samples.", type=click.Path()),
+    _blur(
+        "--kernel",
+        "SPEC",
+        "A file, or gaussian:STD, gaussian:auto, box:N, exp:TAU, exp:auto, lorentzian:HWHM, voigt:STD,hwhm=H, "
+        "ricker:WIDTH, in samples.",
+        type=click.Path(),
+    ),
     _blur("--matrix", "FILE", "Any n x m matrix (CSV or NPY), used as it is.", type=FILE),
 )
 BLUR_DETAILS = apply(

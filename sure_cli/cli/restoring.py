@@ -20,16 +20,15 @@ from sure_cli.report import tables, text
 from sure_cli.runtime import threads
 from sure_cli.runtime.memory import default_budget, parse_size
 
-_PLAN_FLAGS = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing", "scene")
+_PLAN_FLAGS = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing", "scene", "save_psf")
 
 
 def run(task: str, flags: Flags) -> NoReturn:
     """Run one of the three commands, and exit with its code."""
     with terminal_of(flags) as terminal:
         job, gates = _job(task, flags), gates_of(flags)
-        plan = make_plan(
-            flags["inputs"], protected=job.request.paths.values(), **{key: flags[key] for key in _PLAN_FLAGS}
-        )
+        asked = {key: flags[key] for key in _PLAN_FLAGS if key in flags}
+        plan = make_plan(flags["inputs"], protected=job.request.paths.values(), **asked)
         terminal.data_on_stdout = plan.items[0].output == STREAM
         rows = []
         is_remote = flags["scheduler"] is not None

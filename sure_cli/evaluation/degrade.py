@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from sure_cli.calibration.calibrate import operator
-from sure_cli.calibration.psf.estimators import estimator_for
 from sure_cli.errors import SureError
 from sure_cli.model.missing import filled
 from sure_cli.model.observation import Observation
@@ -17,7 +16,7 @@ from sure_cli.settings import Settings
 
 def degrade(clean: Array, settings: Settings, *, axes: str | None = None) -> Array:
     """Hθ. Under the ``unknown`` boundary the scene is mirrored beyond the frame."""
-    if estimator_for(settings.blur):
+    if settings.estimates_blur:
         raise SureError(f"{settings.blur} has no width to blur with. Give one, such as gaussian:2.")
     boundary = "reflect" if settings.boundary in (None, "unknown") else settings.boundary
     clean = real_array(clean, settings.data_name)

@@ -45,7 +45,7 @@ def _restored(job: Job, items: list[Item], workers: Workers, progress: Progress)
         with ExitStack() as stack:
             if is_parallel and workers.cluster is None:
                 # Once the workers are gone. One that was killed, as all that Windows stops are, could not tidy up.
-                written = [path for number in numbers for path in (items[number].output, items[number].plot) if path]
+                written = [path for number in numbers for path in items[number].written]
                 stack.callback(files.remove_partials, written, job.tag)
             executor = stack.enter_context(workers.open(len(numbers), max(courses[number].need for number in numbers)))
             if divided or isinstance(executor, Serial):

@@ -10,6 +10,7 @@ from sure_cli.errors import SureError
 from sure_cli.jobs.inputs import MARK, STREAM, Partners, Source, find_sources, identity, is_search
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+PSF_SUFFIXES = (".tif", ".tiff", ".npy", ".csv")
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,16 @@ class Item:
     truth: Path | None = None
     plot: Path | None = None
     skipped: bool = False
+    psf: Path | None = None
+
+    @property
+    def written(self) -> list[Path]:
+        return [path for path in (self.output, self.plot, self.psf) if path]
 
     def located(self, locate: Callable[[Path], Path]) -> "Item":
         """With each file under the name that a worker knows it by."""
-        truth, plot = (path and locate(path) for path in (self.truth, self.plot))
-        return Item(locate(self.source), locate(self.output), truth, plot, self.skipped)
+        truth, plot, psf = (path and locate(path) for path in (self.truth, self.plot, self.psf))
+        return Item(locate(self.source), locate(self.output), truth, plot, self.skipped, psf)
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ def make_plan(
     output: str | None = None,
     truth: str | None = None,
     plot: str | None = None,
+    save_psf: str | None = None,
     recursive: bool = False,
     overwrite: bool = False,
     skip_existing: bool = False,
@@ -51,8 +58,8 @@ def make_plan(
     """Expand the inputs and name their outputs. ``protected`` are the other files that the call reads."""
     searches = any(map(is_search, inputs))
     is_batch = searches or len(inputs) > 1
-    if "" in (*inputs, output, plot):  # an unset shell variable, which must not come to mean this folder
-        raise SureError("An input, -o or --plot has an empty name. Give a file or a folder.")
+    if "" in (*inputs, output, plot, save_psf):  # an unset shell variable, which must not come to mean this folder
+        raise SureError("An input, -o, --plot or --save-psf has an empty name. Give a file or a folder.")
     if overwrite and skip_existing:
         raise SureError("--overwrite and --skip-existing ask for opposite things. Drop one.")
     if recursive and not searches:
@@ -64,7 +71,10 @@ def make_plan(
     output_folder, plot_folder = _folder("-o", output, is_batch), _folder("--plot", plot, is_batch)
     if plot and not plot_folder and Path(plot).suffix.lower() not in PLOT_SUFFIXES:
         raise SureError(f"--plot {plot} has no format for plots. End it in one of {', '.join(PLOT_SUFFIXES)}.")
-    folders = [folder for folder in (output_folder, plot_folder) if folder]
+    psf_folder = _folder("--save-psf", save_psf, is_batch)
+    if save_psf and not psf_folder and Path(save_psf).suffix.lower() not in PSF_SUFFIXES:
+        raise SureError(f"--save-psf {save_psf} has no format for a PSF. End it in one of {', '.join(PSF_SUFFIXES)}.")
+    folders = [folder for folder in (output_folder, plot_folder, psf_folder) if folder]
     protected = [*protected, *([Path(truth)] if truth else [])]
     truths = Partners(Path(truth), recursive=True) if truth and files.is_plain_folder(truth) else None
 
@@ -74,14 +84,18 @@ def make_plan(
         picture = Path(plot) if plot else None
         if plot_folder:
             picture = plot_folder / source.relative.parent / f"{files.split_name(source.path)[0]}_plot.png"
+        psf = Path(save_psf) if save_psf else None
+        if psf_folder:
+            psf = psf_folder / source.relative.parent / f"{files.split_name(source.path)[0]}_psf.tif"
         clean = Path(truth) if truth else None
         if truths:
             clean = truths.find(source.relative) or Path(truth or "") / source.relative
-        items.append(Item(source.path, target, clean, picture, skip_existing and target != STREAM and target.exists()))
+        skipped = skip_existing and target != STREAM and target.exists()
+        items.append(Item(source.path, target, clean, picture, skipped, psf))
 
     read = [*protected, *(path for item in items for path in (item.source, item.truth) if path)]
     _check_distinct(items)
-    written = [path for item in items for path in (item.output, item.plot) if path]
+    written = [path for item in items for path in item.written]
     check_outputs(written, read, overwrite, skip_existing)
     return Plan(items, is_batch)
 
@@ -159,11 +173,13 @@ def _without_own_outputs(sources: list[Source], skip_existing: bool) -> list[Sou
 def _check_distinct(items: Iterable[Item]) -> None:
     writers: dict[str, Path] = {}
     for item in items:
-        for path in filter(None, (item.output, item.plot)):
+        for path in item.written:
             # Some disks ignore case, and there a.png would replace A.png.
             key = os.path.realpath(path).casefold()
             if writers.get(key) == item.source:
-                raise SureError(f"The result and the plot would both be written to {path}. Give them two names.")
+                raise SureError(
+                    f"Two of the result, the plot and the PSF would both be written to {path}. Give them two names."
+                )
             if key in writers:
                 raise SureError(
                     f"{writers[key]} and {item.source} would both be written to {path}. "

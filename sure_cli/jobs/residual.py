@@ -20,16 +20,19 @@ def residual_of(document: Document, settings: Settings, restoration: Restoration
 
 
 def _predicted(document: Document, settings: Settings, restoration: Restoration) -> Array:
-    """The estimate through the blur. Where the width was found from the data, each slice has its own."""
+    """The estimate through the blur. One that was found or refined from the data is each slice's own."""
+    results = restoration.channels or (restoration,)
     if settings.task == "denoise":
         return restoration.estimate
-    if not settings.estimates_blur:
+    if settings.matrix is not None:
         return _blurred(restoration.estimate, settings, document.axes)
     predicted = restoration.estimate.copy()
     slicing = slicing_for(predicted.shape, document.axes, replace(settings, method=restoration.method))
-    for index, result in zip(slicing.indices(), restoration.channels or [restoration], strict=True):
-        if result.psf and (width := result.psf["std"] or result.psf.get("tau")):
-            predicted[index] = _blurred(predicted[index], replace(settings, blur=f"{result.psf['kind']}:{width}"), None)
+    for index, result in zip(slicing.indices(), results, strict=True):
+        if result.psf and result.kernel is not None:
+            used = replace(settings, blur=result.kernel, origin="center", normalize=False)
+            axes = "ZYX"[-len(slicing.spatial) :] + "S" * (slicing.colour is not None)
+            predicted[index] = _blurred(predicted[index], replace(used, boundary=result.psf["boundary"]), axes)
     return predicted
 
 

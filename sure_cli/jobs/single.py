@@ -22,6 +22,7 @@ from sure_cli.jobs.footprint import Footprint
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.request import Request, Source
 from sure_cli.jobs.rows import Row, new_row
+from sure_cli.jobs.saved_psf import save_psf
 from sure_cli.jobs.workers import Workers
 from sure_cli.methods.options import resolved
 from sure_cli.model.jpeg import JpegTables
@@ -60,8 +61,8 @@ class Job:
     """Marks the partial files of this call."""
 
     def claim(self, item: Item) -> files.Claim:
-        new = {"refuse": (item.output, item.plot), "skip": (item.output,), "replace": ()}[self.existing]
-        return files.Claim(tuple(filter(None, new)), self.repeatable, self.tag)
+        new = {"refuse": item.written, "skip": (item.output,), "replace": ()}[self.existing]
+        return files.Claim(tuple(new), self.repeatable, self.tag)
 
 
 def restore_file(job: Job, item: Item, progress: Progress | None = None, workers: Workers | None = None) -> Row:
@@ -131,6 +132,8 @@ class _File:
             restoration, saved = self._divided(slicing, settings, division, workers, progress)
         warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
+        if item.psf:
+            row["warnings"] += save_psf(restoration, item.psf)
         if item.plot and job.draw and isinstance(self.source, files.Document):
             job.draw(self.source, job.request.with_range(settings, self.source, self.truth), restoration, item.plot)
 

@@ -4,19 +4,23 @@ import math
 from functools import reduce
 
 import numpy as np
+import scipy
 from scipy import fft
 
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Shape
 
+# From 1.18, SciPy's FFT rounds differently on each number of threads, and --jobs must not change a result.
+_SAME_ON_ANY_THREADS = np.lib.NumpyVersion(scipy.__version__) < "1.18.0.dev0"
 
-def _workers(size: int) -> int:
-    return threads.count() if size >= 1 << 16 else 1
+
+def workers_for(size: int) -> int:
+    return threads.count() if size >= 1 << 16 and _SAME_ON_ANY_THREADS else 1
 
 
 def forward(values: Array, grid: Shape) -> Array:
     """The half spectrum on ``grid``; smaller values are padded with zeros at the end."""
-    return fft.rfftn(values, grid, axes=range(-len(grid), 0), workers=_workers(values.size))
+    return fft.rfftn(values, grid, axes=range(-len(grid), 0), workers=workers_for(values.size))
 
 
 def inverse(spectrum: Array, grid: Shape) -> Array:
@@ -25,7 +29,7 @@ def inverse(spectrum: Array, grid: Shape) -> Array:
 
 def _inverse(spectrum: Array, grid: Shape, overwrite: bool) -> Array:
     """In two steps, because ``irfftn`` always takes a second copy of the spectrum."""
-    workers = _workers(spectrum.size)
+    workers = workers_for(spectrum.size)
     if len(grid) > 1:
         spectrum = fft.ifftn(spectrum, axes=range(-len(grid), -1), overwrite_x=overwrite, workers=workers)
     return fft.irfft(spectrum, grid[-1], workers=workers)
@@ -53,7 +57,7 @@ def transfer(taps: Array, origin: Shape, grid: Shape, dtype: type = np.float64) 
             lap = lines[start : start + grid[axis]]
             np.moveaxis(placed, axis, 0)[(np.arange(len(lap)) - origin[axis]) % grid[axis]] += lap
         transform = fft.rfft if axis == len(grid) - 1 else fft.fft
-        spectrum = transform(placed, axis=axis, overwrite_x=True, workers=_workers(placed.size))
+        spectrum = transform(placed, axis=axis, overwrite_x=True, workers=workers_for(placed.size))
     return spectrum
 
 

@@ -1,10 +1,12 @@
 """Split an array, by the meaning of its axes, into the slices that are restored separately."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from sure_cli.calibration.psf.estimators import estimator_for
+from sure_cli.calibration.blind.find import WIDEST, parsed
+from sure_cli.calibration.psf.estimators import ESTIMATORS, estimator_for
 from sure_cli.calibration.psf.given import build
 from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.base import Method, method_for
@@ -13,7 +15,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.model.psf_specs import check_kind
 from sure_cli.pipeline.tiles import Geometry
 from sure_cli.runtime.arrays import Index, Shape
-from sure_cli.settings import Settings
+from sure_cli.settings import Settings, choices
 
 _LETTERS = "XYZTCS"
 
@@ -48,15 +50,19 @@ class Slicing:
         return [(index, observation.slice(index, self.colour is not None)) for index in self.indices()]
 
     def geometry(self, method: Method) -> Geometry:
-        """For planning tiles. A PSF that is still to be found is taken to be as wide as its family usually gets."""
-        estimator = estimator_for(method.settings.blur)
-        kernel = build(estimator.widest, self.spatial_shape) if estimator else self.kernel
-        return Geometry.of(self.spatial_shape, method, kernel)
+        """For planning tiles."""
+        return Geometry.of(self.spatial_shape, method, self.kernel or stand_in(method.settings, self.spatial_shape))
 
     def resized(self, spatial_shape: Shape) -> Shape:
         """The shape of the whole when each slice has these sides, as it does under a matrix."""
         sizes = dict(zip(self.spatial, spatial_shape, strict=False))
         return tuple(sizes.get(axis, n) for axis, n in enumerate(self.shape))
+
+
+def stand_in(settings: Settings, shape: Shape) -> Kernel | None:
+    """For a PSF that is still to be found: one as wide as its family usually gets."""
+    estimator = estimator_for(settings.blur)
+    return build(estimator.widest if estimator else WIDEST, shape) if settings.estimates_blur else None
 
 
 def slicing_for(shape: Shape, axes: str | None, settings: Settings) -> Slicing:
@@ -77,9 +83,9 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings) -> Slicing:
     if settings.task == "deblur" and len(spatial) < 2:
         raise SureError(f"deblur is for images, and {settings.data_name} is a signal. Use deconv with --kernel.")
     kernel = None
-    if estimator_for(settings.blur):
+    if settings.estimates_blur:
+        _check_sought(settings, tuple(shape[axis] for axis in spatial))
         spatial = spatial[-2:]
-        check_kind(str(settings.blur), tuple(shape[axis] for axis in spatial))
     elif settings.blur is not None:
         sizes = tuple(shape[axis] for axis in spatial)
         kernel = build(
@@ -89,6 +95,22 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings) -> Slicing:
     rgb = axes[-1] in "CS" and shape[-1] == 3 and len(spatial) > 1
     joint = rgb and settings.method is not None and method_for(settings).joint_colour
     return Slicing(shape, axes, tuple(spatial), len(shape) - 1 if joint else None, kernel)
+
+
+def _check_sought(settings: Settings, sizes: Shape) -> None:
+    """Refuse a blur that cannot be found from data of this spatial shape."""
+    blur = str(settings.blur)
+    if estimator_for(blur):
+        check_kind(blur, sizes)
+    elif settings.task != "deblur":
+        raise SureError(
+            f"--kernel {blur} cannot be found from a signal. Use {choices(ESTIMATORS)}, or give the kernel."
+        )
+    elif parsed(blur) and math.prod(sizes[:-2]) > 1:
+        raise SureError(
+            f"{settings.data_name} is a stack of {dimensions(sizes)}, whose blur cannot be found from the data. Give "
+            "--psf; or, if its planes are separate pictures, give T for Z in --axes."
+        )
 
 
 def _checked_axes(shape: Shape, axes: str | None, settings: Settings) -> str:

@@ -14,7 +14,7 @@ from sure_cli.methods.base import method_for
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
-from sure_cli.pipeline.axes import Slicing
+from sure_cli.pipeline.axes import Slicing, stand_in
 from sure_cli.pipeline.large import SampleFit, fit_on_sample, is_sampled, sample_size, tile_size
 from sure_cli.pipeline.reports import joined, measured, with_notes
 from sure_cli.pipeline.tiles import Geometry, Tile
@@ -153,14 +153,13 @@ def restore_slices(
     slices = slicing.slices(observation)
     work: list[Work] = []
     reports: list[Restoration | None] = []
-    for number, (_, own) in enumerate(slices):
+    kernels = _kernels(observation, slicing, settings, progress)
+    for number, ((_, own), kernel) in enumerate(zip(slices, kernels, strict=True)):
         if division is None or not division.tile:
-            work.append(Work(number, (), partial(_load_slice, own, settings, slicing.kernel)))
+            work.append(Work(number, (), partial(_load_slice, own, settings, kernel)))
             reports.append(None)
         else:
-            report, tiles = _plan_tiles(
-                number, own, slicing, settings, division, step_of(progress, number, len(slices))
-            )
+            report, tiles = _plan_tiles(number, own, kernel, settings, division, step_of(progress, number, len(slices)))
             work += tiles
             reports.append(report)
     results = [SliceView(result, index) for index, _ in slices]
@@ -173,17 +172,32 @@ def restore_slices(
     return measured(report, result, observation)
 
 
+def _kernels(observation: Observation, slicing: Slicing, settings: Settings, progress: Progress) -> list[Kernel | None]:
+    """That of each slice, if it is known. Colours that are restored apart share one, or they would come out of step."""
+    indices = slicing.indices()
+    if not (settings.estimates_blur and slicing.axes[-1] == "S" and slicing.colour is None and slicing.shape[-1] == 3):
+        return [slicing.kernel] * len(indices)
+    pictures = [observation.slice((*index[:-1], slice(None)), colour=True) for index in indices[::3]]
+    return [kernel for each in pictures for kernel in [steps.screen_for(each, settings, None, progress).kernel] * 3]
+
+
 def _load_slice(observation: Observation, settings: Settings, kernel: Kernel | None) -> SliceTask:
     truth = observation.truth if settings.select == "oracle" else None
     return SliceTask(replace(observation, truth=truth).read(), settings, kernel)
 
 
 def _plan_tiles(
-    number: int, observation: Observation, slicing: Slicing, settings: Settings, division: Division, progress: Progress
+    number: int,
+    observation: Observation,
+    kernel: Kernel | None,
+    settings: Settings,
+    division: Division,
+    progress: Progress,
 ) -> tuple[Restoration, list[Work]]:
-    screen = steps.screen_for(observation, settings, slicing.kernel, progress)
+    screen = steps.screen_for(observation, settings, kernel, progress)
     settings, method = screen.settings, method_for(screen.settings)
-    fit = fit_on_sample(observation, settings, screen, slicing.geometry(method), division.sample, progress)
+    geometry = Geometry.of(observation.shape, method, screen.kernel or stand_in(settings, observation.shape))
+    fit = fit_on_sample(observation, settings, screen, geometry, division.sample, progress)
     geometry = fit.geometry.within(division.tile)
     most = min(division.tile, tile_size(geometry))
     tiles = geometry.tiles(most)

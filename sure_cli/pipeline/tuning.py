@@ -14,7 +14,6 @@ from sure_cli.calibration.calibrate import operator
 from sure_cli.calibration.diagnosis.outcome import JPEG_WARNING
 from sure_cli.calibration.diagnosis.review import with_psf_error
 from sure_cli.calibration.noise.colour import fit_colour_model
-from sure_cli.calibration.psf.estimators import estimator_for
 from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.options import resolved
 from sure_cli.model.blur import Blur, Convolution
@@ -73,7 +72,7 @@ def tune(
     if psf is not None and (kernel is not None or matrix is not None):
         raise SureError("psf is for an image, and kernel or matrix for a signal. Give one of them.")
     blur: Any = kernel if psf is None else psf
-    if estimator_for(blur):
+    if Settings("deblur", blur).estimates_blur:
         raise SureError(f"{blur} cannot tell your estimator a width. Give one, such as gaussian:2.")
     task = "deblur" if psf is not None else "denoise" if kernel is None and matrix is None else "deconv"
     arrays: dict[str, Any] = {"matrix": matrix, "sigma": sigma, "covariance": covariance, "noise_sample": noise_sample}

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sure_cli.errors import dimensions
 from sure_cli.files import Document, plain
 from sure_cli.jobs.residual import residual_of
 from sure_cli.report.choice_plot import draw_choice
@@ -38,12 +39,26 @@ def figure_of(document: Document, settings: Settings, restoration: Restoration) 
         height = _images(data, arrays, views_of(document, spatial), residual)
     else:
         height = _signals(data, arrays, views_of(document, spatial or [0]), residual, document)
-    draw_choice(choice.subplots(), restoration, document.describe())
+    kernel = next((each.kernel for each in (restoration, *restoration.channels) if each.kernel is not None), None)
+    if kernel is not None and kernel.ndim > 1 and kernel.size > 1:
+        above, below = choice.subplots(2, height_ratios=(1, 1.3))
+        _kernel(above, kernel, restoration.psf or {})
+        draw_choice(below, restoration, document.describe())
+    else:
+        draw_choice(choice.subplots(), restoration, document.describe())
     report = restoration.report()
     title = f"{document.name}\n{method_line(report)}\nnoise: {noise_line(report['noise'])}"
     figure.suptitle("\n".join(map(plain, title.split("\n"))), fontsize="medium", parse_math=False)
     figure.set_size_inches(16, height + 1.2)
     return figure
+
+
+def _kernel(panel: Axes, taps: Array, psf: dict[str, Any]) -> None:
+    """On a square-root scale, so that a faint path shows; of a 3-D PSF, the plane of its origin."""
+    plane = taps[len(taps) // 2] if taps.ndim > 2 else taps
+    panel.imshow(np.sqrt(plane.clip(0)), cmap="gray", interpolation="nearest")
+    panel.set(xticks=[], yticks=[], xlabel=f"{dimensions(taps.shape)} pixels")
+    panel.set_title(", ".join(filter(None, ("the PSF", psf.get("source")))))
 
 
 def _images(figure: Any, arrays: tuple[Array, ...], views: list[CaptionedIndex], residual_title: str) -> float:

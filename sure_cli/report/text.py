@@ -132,6 +132,8 @@ def _acquisition(stated: dict[str, Any] | None) -> str:
 def _blur(psf: dict[str, Any] | None) -> str:
     if not psf:
         return ""
+    if psf.get("kind") == "none":
+        return "none found"
     size = " x ".join(map(str, psf.get("shape") or ()))
     own = _key_values(psf, without=("kind", "shape", "origin", "boundary"))
     placed = _key_values({key: psf.get(key) for key in ("origin", "boundary")})
@@ -175,7 +177,9 @@ def _estimated(row: Row) -> str:
     if row["estimated_mse"] is None:
         return ""
     scope = row["estimated_mse_scope"]
-    return f"{number(row['estimated_mse'])} ({'only the observable part' if scope == 'observable' else scope})"
+    scope = "only the observable part" if scope == "observable" else scope
+    assumed = ", assuming that the PSF which was found is exact" * bool(row.get("estimated_mse_assumes"))
+    return f"{number(row['estimated_mse'])} ({scope}{assumed})"
 
 
 def _true_error(row: Row) -> str:

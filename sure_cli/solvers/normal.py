@@ -9,7 +9,6 @@ from sure_cli.model import fourier
 from sure_cli.model.border import Border
 from sure_cli.model.linear import conjugate_gradients, dot
 from sure_cli.model.problem import Problem
-from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 MAX_STEPS = 3000
@@ -73,5 +72,5 @@ class NormalEquations:
             return fourier.inverse(spectrum * self._inverse + fourier.forward(relief, grid) * self._gain.conj(), grid)
         if not self._cosine:
             return self.blur.fold(fourier.filtered(values, self._inverse, self.blur.grid))
-        axes, workers = range(-self._inverse.ndim, 0), threads.count()
+        axes, workers = range(-self._inverse.ndim, 0), fourier.workers_for(values.size)
         return fft.idctn(fft.dctn(values, axes=axes, workers=workers) * self._inverse, axes=axes, workers=workers)

@@ -7,9 +7,11 @@ from scipy import ndimage, signal
 from skimage import data
 
 from sure_cli import SureError, deblur
+from sure_cli.calibration.diagnosis.review import with_psf_error
 from sure_cli.calibration.noise.fit import fit_noise
 from sure_cli.calibration.psf.given import build
 from sure_cli.methods.options import resolved
+from sure_cli.model.colour import ColourModel
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.observation import Observation
 from sure_cli.settings import Settings
@@ -27,6 +29,9 @@ def found(values, blur=None, **options):
     kernel = None if blur is None else build(blur, values.shape)
     asked = resolved(Settings("denoise" if blur is None else "deblur", blur=blur, **options))
     model = fit_noise(Observation(values, sigma=asked.sigma), asked, kernel, adaptive=asked.method == "auto")
+    if kernel is not None:
+        noise = ColourModel((model,))
+        (model,) = with_psf_error(Observation(values), asked, kernel, noise, asked.method == "auto").models
     return model.report(model.at(np.nan_to_num(values)).level) | {"warnings": model.warnings}
 
 
@@ -139,8 +144,8 @@ def test_a_sigma_several_times_off_is_noticed(given_sigma, warned, random):
 def test_a_wrong_psf_is_noticed_and_the_right_one_is_not(true, wrong, random):
     values = ndimage.convolve(CAMERA, build(true, CAMERA.shape).taps) + random.normal(0, 1, CAMERA.shape)
     assert found(values, true)["warnings"] == ()
-    assert "not noise-like" in found(values, wrong)["warnings"][0]
-    assert "psf_error" in found(values, wrong)
+    assert "not noise-like" in found(values, wrong, method="tikhonov")["warnings"][0]
+    assert "psf_error" in found(values, wrong, method="tikhonov")
     assert "psf_error" not in found(values, wrong, method="tikhonov", sigma=1)
 
 

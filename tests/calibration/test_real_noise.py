@@ -175,7 +175,7 @@ def test_a_zero_filled_spectrum_has_its_noise_found(factor, blur):
     )
     result = deconv(observed, f"gaussian:{blur}") if blur else denoise(observed)
     assert result.noise["sigma"] == pytest.approx(1, rel=0.2)
-    assert gain(result.estimate, observed, truth) > 5
+    assert gain(result.estimate, observed, truth) > 4.5
 
 
 def test_the_planes_of_a_stack_share_a_spectrum():

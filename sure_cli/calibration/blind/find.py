@@ -15,7 +15,9 @@ from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime import threads
 
-LEAST_SIDE = 48
+WIDEST = "box:61"
+"""Stands in for the result while memory and tiles are planned."""
+_LEAST_SIDE = 48
 _QUARTER = 300  # pixels along a side of the crop that speaks for a quarter of the frame
 _NAMES = {"shake": "camera shake", "disk": "defocus", "motion": "straight motion", "gaussian": "a Gaussian"}
 _SPECS = "auto, shake:auto[,size=N], disk:auto, motion:auto or gaussian:auto"
@@ -34,14 +36,23 @@ def parsed(spec: str) -> tuple[str, int | None]:
     return family, int(size)
 
 
-def find_blur(observation: Observation, spec: str, saturation: float | None) -> Kernel:
-    """Of the kind ``none`` if the picture is sharp, or if no kernel can be trusted. A warning says which."""
+def find_blur(observation: Observation, spec: str, saturation: float | None) -> Kernel | None:
+    """Of the kind ``none`` if the picture is sharp, or if no kernel can be trusted. A warning says which.
+
+    None where a Gaussian is sought and the picture has no edges to tell by, so that its spectrum must decide.
+    """
     family, size = parsed(spec)
-    view = View.of(observation, saturation) if min(observation.shape) >= LEAST_SIDE else None
+    view = View.of(observation, saturation) if min(observation.shape) >= _LEAST_SIDE else None
+    if family == "gaussian" and (view is None or view.is_pointed):
+        return None
     if view is None:
         return _none("The picture is too small or too flat for its blur to be found", "Give it with --psf.")
     search = Search(view, SCHEDULES if size is None else _within(size))
     best = search.best()
+    if family == "gaussian" and (best is None or (best is NO_BLUR and not search.is_agreed)):
+        return None
+    if best is NO_BLUR and view.is_pointed:
+        return _none("Points of light show no blur that can be told from their own size", "Give --psf.")
     if best is NO_BLUR:
         return _none("The picture is already sharp", "If only a part is blurred, crop to that, or give --psf.")
     kernel = best if family == "auto" else search.of_family(family)
@@ -64,7 +75,7 @@ def find_blur(observation: Observation, spec: str, saturation: float | None) -> 
 
 def _none(cause: str, remedy: str) -> Kernel:
     warning = f"{cause}, so only noise was removed. {remedy}"
-    return replace(NO_BLUR, parameters={"source": "estimated"}, warnings=(warning,))
+    return replace(NO_BLUR, parameters={"std": 0.0, "source": "estimated"}, warnings=(warning,))
 
 
 def _within(size: int) -> tuple[Schedule, ...]:

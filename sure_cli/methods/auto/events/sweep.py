@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.methods.patches.lanes import compiled, inner
+from sure_cli.methods.patches.compiling import compiled, inner
 from sure_cli.runtime.arrays import Array
 
 BLOCK = 16
