@@ -41,7 +41,7 @@ def test_checking_twice_changes_nothing(method, task):
 @pytest.mark.parametrize(
     ("task", "options", "message"),
     [
-        ("deblur", {"blur": None}, "Give --psf"),
+        ("deblur", {"blur": None, "refine_psf": True}, "there is none"),
         ("deconv", {"matrix": np.eye(2)}, "exactly one"),
         ("denoise", {"blur": "box:3"}, "takes no blur"),
         ("deconv", {"blur": None, "matrix": np.eye(2), "boundary": "zero"}, "--boundary describes"),

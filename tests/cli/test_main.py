@@ -48,7 +48,7 @@ def test_version(sure):
     [
         ("sharpen in.npy", "deblur, deconv"),
         ("deblur", "INPUT"),
-        ("deblur in.npy", "--psf"),
+        ("deblur in.npy --psf box:auto", "shake:auto"),
         ("deblur in.npy --pfs gaussian:1", "--psf"),
         ("deblur in.npy --psf lost.tif", "lost.tif is not a file"),
         ("deblur lost.npy --psf gaussian:1", "lost.npy"),
@@ -77,7 +77,7 @@ def test_a_wrong_call_gets_one_line_with_the_remedy(refused, scene, call, named)
     assert named in refused(call)
 
 
-@pytest.mark.parametrize("call", ["deblur in.npy --nonsense", "deblur in.npy", "deblur lost.npy --psf box:3"])
+@pytest.mark.parametrize("call", ["deblur in.npy --nonsense", "deconv in.npy", "deblur lost.npy --psf box:3"])
 def test_errors_have_the_same_json_keys_as_results(sure, scene, call):
     scene("in.npy")
     (good,) = sure(f"{DEBLUR} --json").rows

@@ -64,6 +64,7 @@ def _write_inputs():
         _write(name, kernel)
     _write("sample_data/cat_noisy.png", noisy(np.dstack([picture, picture[::-1], picture[:, ::-1]])))
     _write("psf.tif", bead(5, 5))
+    _write("bad_pixels.tif", np.eye(*picture.shape))
     _write("beads.tif", bead(3, 5, 5))
     _write("baseline.csv", noisy(np.zeros(512)))
     np.save("response.npy", convolve1d(np.eye(len(signal)), kernel, axis=0))

@@ -39,7 +39,7 @@ def test_the_residual_is_the_data_less_the_blurred_result_and_the_choice_is_mark
     ],
 )
 def test_colour_stacks_and_channels_get_their_views(shape, axes, shown):
-    panels = figure_of(*restored(shape, axes)).axes[:-1:3]
+    panels = figure_of(*restored(shape, axes)).axes[:-2:3]
     assert [panel.images[0].get_array().shape for panel in panels] == shown
 
 
@@ -71,6 +71,7 @@ def test_a_long_signal_keeps_its_peak():
 def test_the_residual_is_blank_where_the_unknown_scene_beyond_the_frame_shows():
     document, settings, restoration = restored((20, 27))
     settings = replace(settings, blur=np.ones((2, 4)), boundary="unknown")
+    restoration = restore(document.values, settings)
     blank = np.ma.getmaskarray(figure_of(document, settings, restoration).axes[2].images[0].get_array())
     expected = np.ones((20, 27), bool)
     expected[:-1, 1:-2] = False

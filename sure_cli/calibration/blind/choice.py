@@ -2,32 +2,35 @@
 
 import itertools
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from sure_cli.calibration.blind import families
 from sure_cli.calibration.blind.cartoon import edges_under
-from sure_cli.calibration.blind.evidence import Evidence
+from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.finishing import finished
-from sure_cli.calibration.blind.free_form import CROP, centred, free_form
-from sure_cli.calibration.blind.presets import SCHEDULES, VERDICTS, Schedule
+from sure_cli.calibration.blind.free_form import CROP, centred, free_form, resized
+from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance, mean_of
 from sure_cli.calibration.blind.view import View
 from sure_cli.model.psf import Kernel, gaussian
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
+_SHAPED_RADIUS = 14.0
+_CLEAR_EDGES = 0.05  # a penalty
 NO_BLUR = Kernel(np.ones((1, 1)), (0, 0), "none")
 
 
 class Search:
     """The free-form kernel of a view, and what else the view could be said to have."""
 
-    def __init__(self, view: View, schedules: tuple[Schedule, ...] = SCHEDULES) -> None:
+    def __init__(self, view: View, descents: tuple[Descent, ...] = DESCENTS) -> None:
         self.view, self.distance = view, partial(distance, sigma=view.sigma)
-        self.runs = threads.each(partial(free_form, view), list(schedules))
-        self.evidence = Evidence(view.best_crop(CROP + 2 * max(max(run.shape) for run in self.runs)))
+        self.runs = threads.each(partial(free_form, view), list(descents))
+        self.evidence = PictureEvidence(view.best_crop(CROP + 2 * max(max(run.shape) for run in self.runs)))
         self.taps, self.is_agreed = self._consensus()
 
     def _consensus(self) -> tuple[Array, bool]:
@@ -122,10 +125,26 @@ class Search:
         kernel = self.disk() if family == "disk" else self.line() if family == "motion" else self.ellipse(circle=True)
         return kernel if self.evidence(kernel.taps) > self.evidence(NO_BLUR.taps) + VERDICTS.least_evidence else None
 
+    def shaped(self, kernel: Kernel) -> Kernel:
+        """A real lens draws no even disk, nor a real hand a straight line. Where that shows, the shape is fitted."""
+        if kernel.kind not in ("disk", "motion"):
+            return kernel
+        # A wide disk leaves no fine detail, and a smaller picture has more edges to a crop.
+        factor = max(kernel.parameters.get("radius", 0) / _SHAPED_RADIUS, 1.0)
+        view = self.view.reduced(factor)
+        plain = families.disk_of(kernel.parameters["radius"] / factor).taps if factor > 1 else kernel.taps
+        free, crop = finished(view, plain), view.best_crop(CROP)
+        before, after = (np.count_nonzero(edges_under(crop, each, _CLEAR_EDGES)) for each in (plain, free))
+        if after >= VERDICTS.fewer_edges * before:
+            return kernel
+        taps = centred(free if factor == 1 else resized(free, factor, 2 * max(kernel.taps.shape))).astype(np.float64)
+        origin = tuple(n // 2 for n in taps.shape)
+        return replace(kernel, taps=taps / taps.sum(), origin=origin, parameters=kernel.parameters | {"shaped": True})
+
     def _is_borne_out(self, taps: Array) -> bool:
         """A scene of parallel lines fits any blur along them. Under a true one, edges come back across it."""
         (lesser, greater), directions = np.linalg.eigh(families.spread_of(taps))
         if greater < 4 * lesser:
             return True
-        slopes = edges_under(self.view.best_crop(CROP), taps, SCHEDULES[0].last_penalty).reshape(2, -1)
+        slopes = edges_under(self.view.best_crop(CROP), taps, DESCENTS[0].last_penalty).reshape(2, -1)
         return bool(np.sum((directions[:, 1] @ slopes) ** 2) > VERDICTS.lopsided * np.sum(slopes**2))

@@ -22,7 +22,7 @@ _SHAPES = (0.6, 1.0, 1.5, 2.0)  # of the generalised Gaussians that a band may f
 _THINNED = slice(5, None, 7)
 
 
-class Evidence:
+class PictureEvidence:
     def __init__(self, view: View) -> None:
         from scipy import ndimage
 

@@ -42,8 +42,12 @@ def _best(specs: Sequence[str], score: Score) -> Kernel:
     return max(map(_built, dict.fromkeys(specs)), key=lambda kernel: score(kernel.taps))
 
 
+def disk_of(radius: float) -> Kernel:
+    return _built(f"disk:{radius:.3g}")
+
+
 def nearest_disk(taps: Array) -> Kernel:
-    return _built(f"disk:{math.sqrt(max(2 * np.trace(spread_of(taps)) - 0.9, 0.3)):.3g}")
+    return disk_of(math.sqrt(max(2 * np.trace(spread_of(taps)) - 0.9, 0.3)))
 
 
 def disks_in_spectrum(view: View) -> list[Kernel]:
@@ -69,7 +73,7 @@ def disks_in_spectrum(view: View) -> list[Kernel]:
         dips, seen = (each - trend @ np.linalg.lstsq(trend, each)[0] for each in (dips, logs[band]))
         scores[number] = dips @ seen / math.sqrt((dips @ dips) * (seen @ seen + 0.01 * len(seen)))
     peaks = np.flatnonzero((scores > np.roll(scores, 1)) & (scores >= np.roll(scores, -1)) & (scores > _LEAST_MATCH))
-    return [_built(f"disk:{radii[peak]:.3g}") for peak in peaks[np.argsort(-scores[peaks])[:2]]]
+    return [disk_of(radii[peak]) for peak in peaks[np.argsort(-scores[peaks])[:2]]]
 
 
 def best_disk(start: Kernel, score: Score) -> Kernel:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sure_cli.calibration.blind.choice import NO_BLUR, Search
 from sure_cli.calibration.blind.free_form import polished
-from sure_cli.calibration.blind.presets import SCHEDULES, VERDICTS, Schedule
+from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance
 from sure_cli.calibration.blind.view import View
 from sure_cli.errors import SureError
@@ -47,9 +47,9 @@ def find_blur(observation: Observation, spec: str, saturation: float | None) -> 
         return None
     if view is None:
         return _none("The picture is too small or too flat for its blur to be found", "Give it with --psf.")
-    search = Search(view, SCHEDULES if size is None else _within(size))
+    search = Search(view, DESCENTS if size is None else _within(size))
     best = search.best()
-    if family == "gaussian" and (best is None or (best is NO_BLUR and not search.is_agreed)):
+    if family == "gaussian" and (best is None or best is NO_BLUR):
         return None
     if best is NO_BLUR and view.is_pointed:
         return _none("Points of light show no blur that can be told from their own size", "Give --psf.")
@@ -66,6 +66,7 @@ def find_blur(observation: Observation, spec: str, saturation: float | None) -> 
     warnings = list(kernel.warnings)
     if best is not None and distance(best.taps, kernel.taps, view.sigma) > VERDICTS.near:
         warnings.append(f"The blur looks more like {_NAMES[best.kind]} than {_NAMES[family]}. Drop --psf to use that.")
+    kernel = search.shaped(kernel)
     if _is_uneven(view, kernel):
         warnings.append(
             "The blur differs across the frame, so parts of it will stay soft or ring. Restore a crop of what matters."
@@ -78,9 +79,9 @@ def _none(cause: str, remedy: str) -> Kernel:
     return replace(NO_BLUR, parameters={"std": 0.0, "source": "estimated"}, warnings=(warning,))
 
 
-def _within(size: int) -> tuple[Schedule, ...]:
+def _within(size: int) -> tuple[Descent, ...]:
     return tuple(
-        replace(each, widest=max(round(size * share), 3)) for each, share in zip(SCHEDULES, (1, 0.85, 0.7), strict=True)
+        replace(each, widest=max(round(size * share), 3)) for each, share in zip(DESCENTS, (1, 0.85, 0.7), strict=True)
     )
 
 
@@ -97,7 +98,7 @@ def _is_uneven(view: View, kernel: Kernel) -> bool:
     quarters = [each for each, own in zip(quarters, contrasts, strict=True) if own > 0.1 * contrasts.max()]
 
     def gap(quarter: View) -> float:
-        own = polished(quarter, kernel.taps, 4, SCHEDULES[0].last_penalty)
+        own = polished(quarter, kernel.taps, 4, DESCENTS[0].last_penalty)
         return distance(kernel.taps, own, view.sigma)
 
     gaps = threads.each(gap, quarters)

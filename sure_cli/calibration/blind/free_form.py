@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sure_cli.calibration.blind.cartoon import alternate
-from sure_cli.calibration.blind.presets import Schedule
+from sure_cli.calibration.blind.presets import Descent
 from sure_cli.calibration.blind.view import View
 from sure_cli.model.psf import gaussian
 from sure_cli.runtime.arrays import Array
@@ -15,18 +15,18 @@ CROP = 520
 _FRAMES = 5  # a picture is at least so many kernels wide
 
 
-def free_form(view: View, schedule: Schedule) -> Array:
+def free_form(view: View, descent: Descent) -> Array:
     """Taps that sum to 1, with odd sides about their centre of mass."""
-    widest = min(schedule.widest, min(view.shape) // _FRAMES)
-    coarsest = max(math.ceil(math.log(max(widest, 1) / schedule.first_side, schedule.ratio)), 0)
-    penalties = np.geomspace(schedule.first_penalty, schedule.last_penalty, (coarsest + 1) * schedule.rounds)
-    taps = gaussian((0.6, 0.6), schedule.first_side)
+    widest = min(descent.widest, min(view.shape) // _FRAMES)
+    coarsest = max(math.ceil(math.log(max(widest, 1) / descent.first_side, descent.ratio)), 0)
+    penalties = np.geomspace(descent.first_penalty, descent.last_penalty, (coarsest + 1) * descent.rounds)
+    taps = gaussian((0.6, 0.6), descent.first_side)
     taps /= taps.sum()
     for level, own in zip(range(coarsest, -1, -1), penalties.reshape(coarsest + 1, -1), strict=True):
-        factor = schedule.ratio**level
+        factor = descent.ratio**level
         taps = alternate(view.reduced(factor).best_crop(CROP + max(taps.shape)), taps, own.tolist())
         if level:
-            taps = resized(with_room(taps), schedule.ratio, int(1.3 * widest * schedule.ratio / factor) + 4)
+            taps = resized(with_room(taps), descent.ratio, int(1.3 * widest * descent.ratio / factor) + 4)
     return centred(taps)
 
 
@@ -62,5 +62,6 @@ def resized(taps: Array, factor: float, widest: int) -> Array:
     halves = [min(math.ceil((n // 2 + 0.5) * factor) + 1, widest // 2) for n in taps.shape]
     offsets = [n // 2 - half / factor for n, half in zip(taps.shape, halves, strict=True)]
     shape = [2 * half + 1 for half in halves]
-    taps = ndimage.affine_transform(taps, [1 / factor] * 2, offsets, shape, order=1, mode="grid-constant") + 1e-12
+    taps = ndimage.affine_transform(taps, [1 / factor] * 2, offsets, shape, order=1, mode="grid-constant")
+    taps[tuple(halves)] += 1e-12
     return np.asarray(taps / taps.sum())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Descent:
     """One run from coarse to fine. Penalties are in the variance of the picture."""
 
     widest: int
@@ -18,7 +18,7 @@ class Schedule:
     first_side: int = 7
 
 
-SCHEDULES = (Schedule(101), Schedule(85, first_penalty=0.6, last_penalty=0.02), Schedule(21))
+DESCENTS = (Descent(101), Descent(85, first_penalty=0.6, last_penalty=0.02), Descent(21))
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,8 @@ class Verdicts:
     ellipse is multiplied by the first, and loses the second."""
     lopsided: float = 0.18
     """The least share of the cartoon's edges that must lie across a long kernel, for its length to be believed."""
+    fewer_edges: float = 0.88
+    """A disk or a line is given a free shape if the cartoon then has under this share of its edges: the rest rang."""
     mirrored_evidence: float = 0.004
     narrower: float = 0.87
     clearly_narrower: float = 0.82

@@ -6,9 +6,9 @@ from operator import itemgetter
 import numpy as np
 
 from sure_cli.calibration.blind.choice import NO_BLUR, Search
-from sure_cli.calibration.blind.evidence import Evidence
+from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.free_form import CROP, polished
-from sure_cli.calibration.blind.presets import SCHEDULES, VERDICTS
+from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS
 from sure_cli.calibration.blind.similarity import distance, moved_onto
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
@@ -39,14 +39,14 @@ def is_mirrored(view: View, kernel: Kernel) -> bool:
     taps = about_origin(kernel)
     if distance(taps, taps[::-1, ::-1], view.sigma) < VERDICTS.near / 2:
         return False
-    evidence = Evidence(view.best_crop(CROP))
+    evidence = PictureEvidence(view.best_crop(CROP))
     return evidence(taps[::-1, ::-1]) > evidence(taps) + VERDICTS.mirrored_evidence
 
 
 def looks_narrower(view: View, kernel: Kernel) -> bool:
     """Whether the picture's edges pull the kernel in."""
     taps = about_origin(kernel)
-    own = polished(view.best_crop(CROP // 2), taps, _ROUNDS, SCHEDULES[0].last_penalty)
+    own = polished(view.best_crop(CROP // 2), taps, _ROUNDS, DESCENTS[0].last_penalty)
     return bool(np.sum(own**2) * VERDICTS.narrower**2 > np.sum(taps**2))
 
 
@@ -65,13 +65,13 @@ def refined(view: View, kernel: Kernel, is_wrong: bool) -> Kernel | None:
         given, own = moved_onto(given, found.taps, view.sigma)
         # Each has errors of its own, so their mean is better than either.
         return _as(kernel, given + _as_soft_as(given, own)) if is_wrong else None
-    if search.evidence(found.taps) < search.evidence(given) + VERDICTS.mirrored_evidence:
-        return None
+    is_likelier = search.evidence(found.taps) > search.evidence(given) + VERDICTS.mirrored_evidence
     sizes = [narrowed(kernel, scale) for scale in _SCALES]
     gap, scaled = min(((search.distance(found.taps, about_origin(each)), each) for each in sizes), key=itemgetter(0))
-    if gap < VERDICTS.same / 2:
+    # The evidence rests on zeros and on phase, so it cannot tell one Gaussian from another.
+    if gap < VERDICTS.same / 2 and (is_likelier or found.kind == "gaussian"):
         return scaled if is_wrong or scaled.parameters["scale"] < VERDICTS.clearly_narrower else None
-    return _as(kernel, _at_centre_of(given, found.taps))
+    return _as(kernel, _at_centre_of(given, found.taps)) if is_likelier else None
 
 
 def _as_soft_as(given: Array, taps: Array) -> Array:

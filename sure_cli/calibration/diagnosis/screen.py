@@ -129,7 +129,7 @@ class Screen:
         return patterns
 
     def _search_plane(self, values: Array, causes: Array, step: float) -> list[Defects]:
-        patterns = []
+        patterns, before = [], causes.copy()
         for turned in (False, True) if values.ndim == 2 else ():
             rows, marks, sharpness = (
                 *(each.T if turned else each for each in (values, causes)),
@@ -150,6 +150,12 @@ class Screen:
         if values.ndim == 1:
             patterns += self._without_hum(values, causes)
         self._mark_outliers(values, causes, step)
+        if self.settings.boundary == "zero" and self.kernel is not None:  # the data rightly falls away at its edges
+            inside = tuple(
+                slice(k, max(n - k, k)) for n, k in zip(values.shape, self.kernel.taps.shape[-2:], strict=True)
+            )
+            before[inside] = causes[inside]
+            causes[...] = before
         return patterns
 
     def _without_hum(self, values: Array, causes: Array) -> list[Defects]:
