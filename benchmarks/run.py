@@ -1,14 +1,16 @@
 """Quality, speed and memory beside the peers, as Markdown tables.
 
-python benchmarks/run.py [quality] [speed] [memory] [traces] [ill-posed]
+python benchmarks/run.py [quality] [speed] [memory] [traces] [ill-posed] [defects] [blind]
 
-The last two take several minutes each, and run only when named.
+The last four take minutes each, and run only when named.
 """
 
 import compileall
 import sys
 from pathlib import Path
 
+import blind
+import defects
 import ill_posed
 import memory
 import quality
@@ -23,6 +25,8 @@ PARTS = {
     "memory": memory.main,
     "traces": traces.main,
     "ill-posed": ill_posed.main,
+    "defects": defects.main,
+    "blind": blind.main,
 }
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sure_cli.calibration.blind.choice import NO_BLUR, Search
-from sure_cli.calibration.blind.free_form import polished
+from sure_cli.calibration.blind.evidence import PictureEvidence
+from sure_cli.calibration.blind.free_form import free_form
 from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance
 from sure_cli.calibration.blind.view import View
@@ -18,7 +19,7 @@ from sure_cli.runtime import threads
 WIDEST = "box:61"
 """Stands in for the result while memory and tiles are planned."""
 _LEAST_SIDE = 48
-_QUARTER = 300  # pixels along a side of the crop that speaks for a quarter of the frame
+_LEAST_QUARTER, _QUARTER = 160, 300  # pixels along a side of the crop that speaks for a quarter of the frame
 _NAMES = {"shake": "camera shake", "disk": "defocus", "motion": "straight motion", "gaussian": "a Gaussian"}
 _SPECS = "auto, shake:auto[,size=N], disk:auto, motion:auto or gaussian:auto"
 
@@ -86,20 +87,26 @@ def _within(size: int) -> tuple[Descent, ...]:
 
 
 def _is_uneven(view: View, kernel: Kernel) -> bool:
-    """Whether a quarter of the frame that has edges to tell by pulls the kernel far away from that of the whole."""
+    """Whether two quarters of the frame, of those with edges to tell by, have different kernels."""
     rows, columns = (n // 2 for n in view.shape)
-    if min(rows, columns) < max(100, 3 * max(kernel.taps.shape)):
+    if min(rows, columns) < max(_LEAST_QUARTER, 3 * max(kernel.taps.shape)):
         return False
     quarters = [
         view[down : down + rows, across : across + columns].best_crop(_QUARTER)
         for down, across in itertools.product((0, rows), (0, columns))
     ]
     contrasts = np.array([each.reduced(3).weaker_edges() for each in quarters])
-    quarters = [each for each, own in zip(quarters, contrasts, strict=True) if own > 0.1 * contrasts.max()]
+    quarters = [each for each, own in zip(quarters, contrasts, strict=True) if own >= 0.1 * contrasts.max()]
 
-    def gap(quarter: View) -> float:
-        own = polished(quarter, kernel.taps, 4, DESCENTS[0].last_penalty)
-        return distance(kernel.taps, own, view.sigma)
-
-    gaps = threads.each(gap, quarters)
-    return max(gaps, default=0.0) > VERDICTS.uneven + min(gaps, default=0.0)
+    descent = replace(DESCENTS[0], widest=2 * max(kernel.taps.shape), rounds=4)
+    own = threads.each(lambda quarter: free_form(quarter, descent), quarters)
+    # A run on so small a part may fail, so each of two must also explain its own quarter better than the other does.
+    scores = np.array([list(map(PictureEvidence(quarter), [*own, kernel.taps])) for quarter in quarters])
+    leads = scores.diagonal()[:, None] - scores > VERDICTS.uneven_evidence
+    return any(
+        leads[a, b]
+        and leads[b, a]
+        and leads[[a, b], -1].any()
+        and distance(own[a], own[b], view.sigma) > VERDICTS.uneven
+        for a, b in itertools.combinations(range(len(own)), 2)
+    )

@@ -92,7 +92,8 @@ class Verdicts:
     clearly_narrower: float = 0.82
     """The scale below which a given PSF is too wide and not just a little off; and the same with no other sign."""
     uneven: float = 0.3
-    """Beyond which the kernel of a part of the frame is another."""
+    uneven_evidence: float = 0.025
+    """A part of the frame has another kernel if that is so far away, and so much likelier there."""
 
 
 VERDICTS = Verdicts()

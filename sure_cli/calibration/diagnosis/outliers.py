@@ -150,6 +150,7 @@ def _cliff(values: Array, at: tuple[Array, ...], floor: Array) -> Array:
     beside = [near.shape[1] // 2 + sign * side**axis for axis in range(values.ndim) for sign in (1, -1)]
     foot = np.abs(near[:, beside]).min(axis=1)
     is_top = np.abs(own) > 0.8 * near.max(axis=1)
+    is_top &= np.count_nonzero(near > 0.5 * np.abs(own)[:, None], axis=1) <= 2 * side  # or it is a corner
     return np.asarray(is_top * np.abs(own) / (np.maximum(spread, foot) + 1.5 * floor))
 
 

@@ -39,7 +39,8 @@ class Periodogram:
         self.grid = grid = data.shape
         self._lines = [np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in grid]
         window = reduce(np.multiply.outer, self._lines)
-        self.level = max(float(np.average(model.variance(data), weights=window**2)), 1e-12 * np.ptp(data) ** 2)
+        level, least = float(np.average(model.variance(data), weights=window**2)), 1e-12 * np.ptp(data) ** 2
+        self.level, self.is_noiseless = max(level, least), level <= least
         self.texture = float(np.average(texture(data), weights=window**2))
         self.roughness, self.cells = fourier.roughness(grid, 1), _cells(grid)
         # The gradient's spectrum is nearly flat, so a gentle window, which blurs the dips least, leaks little.

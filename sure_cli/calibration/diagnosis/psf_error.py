@@ -76,7 +76,9 @@ def is_suspect(periodogram: Periodogram, kernel: Kernel) -> bool:
 def find_mismatch(periodogram: Periodogram, kernel: Kernel) -> Mismatch | None:
     """The error of a blur that :func:`is_contradicted`; None if it adds little, or the frame is too small to tell."""
     grid, level = periodogram.grid, periodogram.level
-    if kernel.taps.ndim > 2 or any(extent > n / 5 for extent, n in zip(extents(kernel.taps), grid, strict=True)):
+    if periodogram.is_noiseless or kernel.taps.ndim > 2:
+        return None
+    if any(extent > n / 5 for extent, n in zip(extents(kernel.taps), grid, strict=True)):
         return None
     # With the blur known to be wrong, the scene no longer gets the benefit of the doubt.
     # Too small an error does far more harm than too large a one, so the largest plausible one is taken.

@@ -21,6 +21,7 @@ from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.settings import Settings
 
+_STEADY = 3e-3  # λσ², at which a filling cannot swing however small the noise is said to be
 _FAINT = 0.05  # of the mean of a spectrum
 _LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
 
@@ -95,7 +96,8 @@ def unexplained_noise(problem: Problem) -> float:
         return 0.0
     spectrum, noise = Spectrum(problem, 1), problem.noise
     if problem.observed is not None:  # the rough filling of the holes is no detail of the data
-        spectrum.complete(10 * spectrum.least_lambda or spectrum.pilot_lambda())
+        spectrum.complete(max(10 * spectrum.least_lambda, _STEADY * problem.blur.gain**2 / noise.level))
+        spectrum = Spectrum(replace(problem, data=problem.convolution.visible(spectrum.padded), observed=None), 1)
     inflation, power = spectrum.variance_inflation(), problem.convolution.power
     silent = power <= np.quantile(thinned(power), 0.1)
     heard = float(np.mean(np.broadcast_to(spectrum.noise_spectrum, power.shape), where=silent))

@@ -88,6 +88,8 @@ class _Window:
         )
         at, inside = _placed(blur.origin - self.source, self.offsets, blur.taps.shape)
         self.matrix = blur.taps[at].clip(0) * inside
+        reached = self.matrix.sum(axis=0)
+        self.aperture = np.minimum(reached / (0.25 * reached.max() + 1e-300), 1)
 
     def restored(self, problem: Problem, centres: Array) -> tuple[Array, Array, Array]:
         """Those of the peaks that are isolated points, the scene at each, and the variance of its flux."""
@@ -109,6 +111,12 @@ class _Window:
         shares = sharpest / sharpest.sum(axis=1, keepdims=True)
         spreads = (shares @ self.source**2 - (shares @ self.source) ** 2) / self.widths**2
         kept &= spreads.mean(axis=1) < _WIDEST * lenient**0.5
+        # Noise can only add to a source that is never negative, so its flux is taken from a fixed aperture.
+        light, aperture = data - self._ground(rest, rim, count), heard * self.aperture
+        factors = np.sum(aperture * light, axis=1) / np.maximum(
+            np.sum(aperture * (sources @ self.matrix), axis=1), 1e-300
+        )
+        sources = sources * factors.clip(0.5, 2)[:, None]
         information = np.sum(heard * (shares @ self.matrix) ** 2 / variances, axis=1)
         return centres[kept], sources[kept], 1 / information[kept]
 

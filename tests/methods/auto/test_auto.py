@@ -137,7 +137,7 @@ def test_sparse_counts_come_back_non_negative_with_their_flux(shape, spec, width
     observed = np.random.default_rng(6).poisson(ndimage.gaussian_filter(clean, widths, mode="wrap"))
     result = deblur(observed, spec, boundary="periodic", noise="poisson", gain=1, offset=0, truth=clean)
     assert result.estimate.min() >= 0
-    assert result.estimate.sum() == pytest.approx(observed.sum(), rel=0.01)
+    assert result.estimate.sum() == pytest.approx(clean.sum(), rel=0.01)
     assert result.weights["richardson-lucy"] > 0.3
     assert decibels(mse(observed, clean), result.mse) > 3
 

@@ -1,0 +1,57 @@
+"""Deblurring with no PSF beside the true one, and what finding it costs. No constant was set on these draws."""
+
+import time
+
+import numpy as np
+from scenes import photograph, taps, through_a_window
+from scipy import ndimage
+
+import sure_cli
+from sure_cli.calibration.blind.find import find_blur
+from sure_cli.model.observation import Observation
+
+PICTURES = ("camera", "astronaut", "coffee", "brick")
+SIDE, SLACK = 360, 5
+
+
+def shake(size: int, seed: int) -> np.ndarray:
+    """The trace of a smooth random walk that spans so many pixels."""
+    random = np.random.default_rng(seed)
+    speeds = ndimage.gaussian_filter1d(random.normal(size=(400, 2)), 25, axis=0)
+    path = np.cumsum(speeds + 0.5 * speeds.std() * random.normal(size=2), axis=0)
+    path = (path - path.mean(axis=0)) * size / np.ptp(path, axis=0).max()
+    half = int(np.abs(path).max()) + 3
+    fine = ndimage.gaussian_filter(np.histogram2d(*(4 * path.T), [np.arange(-4 * half - 2, 4 * half + 3)] * 2)[0], 2)
+    return fine.reshape(2 * half + 1, 4, -1, 4).sum(axis=(1, 3)) / fine.sum()
+
+
+def error(estimate: np.ndarray, truth: np.ndarray) -> float:
+    """Inside the frame, at the best shift to a quarter of a pixel."""
+    inside = (slice(3 * SLACK, -3 * SLACK),) * 2
+    steps = range(-SLACK, SLACK + 1)
+    shifts = [(down, across) for down in steps for across in steps]
+    whole = min(shifts, key=lambda by: np.mean((np.roll(estimate, by, (0, 1)) - truth)[inside] ** 2))
+    quarters = np.array(whole) + np.indices((5, 5)).reshape(2, -1).T / 4 - 0.5
+    return min(float(np.mean((ndimage.shift(estimate, by, order=1) - truth)[inside] ** 2)) for by in quarters)
+
+
+def main() -> None:
+    print("| Blur | Kinds found | Gain, dB | Behind the true PSF: mean | Worst | Search over restoration, at most |")
+    print("|---|---|---|---|---|---|")
+    for name in ("shake 15", "shake 35", "disk:5", "motion:19,angle=55", "gaussian:2", "box:1"):
+        rows, kinds = [], []
+        for seed, picture in enumerate(PICTURES, 100):
+            kernel = shake(int(name[6:]), seed) if name.startswith("shake") else taps(name)
+            observed, truth = through_a_window(photograph(picture)[-SIDE:, -SIDE:], kernel, 2.0)
+            started = time.perf_counter()
+            find_blur(Observation(observed), "auto", None)
+            search = time.perf_counter() - started
+            blind, told = sure_cli.deblur(observed), sure_cli.deblur(observed, kernel)
+            before, after, best = (10 * np.log10(error(e, truth)) for e in (observed, blind.estimate, told.estimate))
+            rows.append((before - after, after - best, search / (blind.seconds - search)))
+            kinds.append(blind.psf["kind"])
+        gains, losses, ratios = np.transpose(rows)
+        found = ", ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
+        label = "None" if name == "box:1" else name
+        figures = " | ".join(f"{each:.1f}" for each in (gains.mean(), losses.mean(), losses.max(), ratios.max()))
+        print(f"| {label} | {found} | {figures} |")
