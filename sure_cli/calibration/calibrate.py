@@ -102,8 +102,8 @@ def _reviewed(
     """A wrong blur has misled the noise fit too, so that is done again under the better one."""
     noise = calibration.noise
     refine = settings.refine_psf
-    may_change = (adaptive or refine) and "source" not in kernel.parameters
-    if may_change and (better := corrected_blur(observation, settings, kernel, noise, refine)):
+    may_change = (adaptive if refine is None else refine) and "source" not in kernel.parameters
+    if may_change and (better := corrected_blur(observation, settings, kernel, noise, bool(refine))):
         kernel, noise = better, fit_colour_model(observation, settings, better, adaptive)
     return replace(calibration, kernel=kernel, noise=with_psf_error(observation, settings, kernel, noise, adaptive))
 

@@ -51,6 +51,8 @@ class Observation:
     metadata: Metadata = field(default_factory=Metadata)
     colour: bool = False
     """Whether the last axis is red, green and blue, which are restored together."""
+    patterned: bool = False
+    """Whether it holds stripes or a tone that are to be kept, and so must not pass for noise."""
 
     @property
     def shape(self) -> Shape:

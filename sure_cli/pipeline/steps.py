@@ -9,7 +9,7 @@ import numpy as np
 from sure_cli.calibration.blind.find import find_blur
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
 from sure_cli.calibration.diagnosis.levels import MissingStore, find_levels
-from sure_cli.calibration.diagnosis.outcome import JPEG_WARNING, idle_warnings, result_warnings
+from sure_cli.calibration.diagnosis.outcome import EMPTY_WARNING, JPEG_WARNING, idle_warnings, result_warnings
 from sure_cli.calibration.diagnosis.review import reviewed_boundary
 from sure_cli.calibration.diagnosis.screen import Screen, is_conversion, is_hands_off
 from sure_cli.methods.base import Fitted, Method, Solution, method_for
@@ -82,6 +82,8 @@ def fit(
     report = described(estimate, fits, settings, calibration, levels, lambda_unit)
     if settings.task == "denoise" and calibration.noise.estimated:
         report = replace(report, warnings=report.warnings + idle_warnings(observation.samples(), estimate, settings))
+    if (settings.fill or settings.saturation is not None) and np.isnan(estimate).all():
+        report = replace(report, warnings=(*report.warnings, EMPTY_WARNING))
     return report, FittedModel(calibration, tuple(each.choice for each in fits))
 
 

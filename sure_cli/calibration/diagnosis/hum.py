@@ -55,7 +55,7 @@ def _lines(values: Array) -> list[tuple[float, float]]:
         top = 4 * peak - 4 + int(fine[4 * peak - 4 : 4 * peak + 5].argmax())
         below, at, above = fine[top - 1], fine[top], fine[top + 1 if top + 1 < len(fine) else top - 1]
         shift = float(np.clip((below - above) / (2 * (below + above - 2 * at) or 1), -0.5, 0.5))
-        lines.append(((top + shift) / (4 * len(values)), float(at)))
+        lines.append(((int(top) + shift) / (4 * len(values)), float(at)))
     return sorted(lines, key=lambda line: -line[1])
 
 

@@ -154,7 +154,8 @@ def _ends_abruptly(data: Store, colour: bool, value: float, step: float) -> bool
     near, far = near[np.isfinite(near)], far[np.isfinite(far)]
     if not (near.size and far.size) or np.mean(near == 0) > 0.2 or np.concatenate(ties).mean() > 0.35:
         return False
-    return bool(np.median(near) > max(0.75 * np.median(far), 2.5 * step))
+    # An event may rise abruptly from no counts, but it does not end so.
+    return bool(np.median(near) > 0.75 * np.median(far) and np.quantile(near, 0.3, method="lower") > 2.5 * step)
 
 
 def _areas(equal: Array, growth: int = _GROWTH) -> Array:

@@ -18,6 +18,7 @@ _LEAST_SIDE = 32
 _BAND, _MOST_BANDS = 64, 8
 _CHANCE = 1.25  # the scatter of a median, over that of a mean
 _SLOW = 16  # rows: over longer waves the scene has a profile of its own
+_BEYOND = 4.0  # in power
 
 
 class Stripes(NamedTuple):
@@ -27,6 +28,16 @@ class Stripes(NamedTuple):
     """Their root mean square, over the noise of a sample."""
     is_sharp: bool
     """Whether they differ from each row to the next, as no blurred scene does."""
+
+    def is_beyond(self, blur: Array) -> bool:
+        """Whether they are sharper than a scene of random lines under this blur. A box passes much of that."""
+        count = len(self.offsets)
+        waves, passed = (
+            np.abs(np.fft.rfft(each, count * times))[::times] ** 2
+            for each, times in ((self.offsets, 1), (blur, math.ceil(len(blur) / count)))
+        )
+        own, scene = (each[count // 4 :].mean() / each[count // _SLOW : count // 6].mean() for each in (waves, passed))
+        return self.is_sharp and bool(own > min(_BEYOND * scene, 0.5))
 
 
 def find_bad_rows(plane: Array, sharpness: Sharpness | None, step: float) -> Array:

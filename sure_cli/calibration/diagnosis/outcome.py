@@ -16,6 +16,7 @@ JPEG_WARNING = (
     "The noise is a JPEG's quantisation, for which SURE does not hold: expect too little smoothing, and far too low an "
     "estimated error. The default method of denoise is made for it."
 )
+EMPTY_WARNING = "A slice has no usable sample, so nothing was estimated there. Check --mask, --nodata and --saturation."
 
 
 def result_warnings(problem: Problem, estimate: Array, unexplained: float, nonnegative: bool) -> tuple[str, ...]:

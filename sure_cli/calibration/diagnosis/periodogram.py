@@ -21,6 +21,7 @@ from sure_cli.runtime.arrays import Array, Shape
 _SIDES = {1: 1 << 13, 2: 256}
 _TAILS = 6.0  # a scene's spectrum has peaks, so the fit takes heavier tails than the exponential's
 _MOST_MISSING = 0.5
+_PATTERNED = 50.0  # mean over median
 
 
 class SpectralFit(NamedTuple):
@@ -39,7 +40,10 @@ class Periodogram:
         self.grid = grid = data.shape
         self._lines = [np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in grid]
         window = reduce(np.multiply.outer, self._lines)
-        level, least = float(np.average(model.variance(data), weights=window**2)), 1e-12 * np.ptp(data) ** 2
+        variance = np.broadcast_to(model.variance(data), grid) * window**2
+        level, least = float(variance.sum() / np.sum(window**2)), 1e-12 * np.ptp(data) ** 2
+        self.unevenness = float(np.sum((variance / level) ** 2) / np.sum(window**4)) if level else 1.0
+        """Noise that sits in a few bright samples has a ragged spectrum, which says so many times less."""
         self.level, self.is_noiseless = max(level, least), level <= least
         self.texture = float(np.average(texture(data), weights=window**2))
         self.roughness, self.cells = fourier.roughness(grid, 1), _cells(grid)
@@ -89,9 +93,17 @@ class Periodogram:
 
     def fit(self, passed: Array, error: float, steepest: float) -> SpectralFit:
         """With ε² = ``error``, and P|L|² at most ``steepest`` times what the well-passed frequencies show."""
-        usual = float(np.mean((self._seen * self._rough / passed)[passed > 0.2 * passed.max()]))
-        shape = (passed + error) / self._rough
+        usual, shape = float(np.mean(self._well_passed(passed))), (passed + error) / self._rough
         return _fit(self._seen, shape, self._floor, self._cell, steepest * usual, self._free_noise)
+
+    def is_patterned(self, passed: Array) -> bool:
+        """Whether a picture's power sits in lines or spots of its spectrum, as a grating's does. No fit holds then."""
+        heights = self._well_passed(passed)
+        return len(self.grid) == 2 and bool(np.mean(heights) > _PATTERNED * np.median(heights))
+
+    def _well_passed(self, passed: Array) -> Array:
+        """P|L|² where the blur hides little."""
+        return np.asarray(self._seen * self._rough / passed)[passed > 0.2 * passed.max()]
 
 
 def _variation(values: Array) -> float:

@@ -23,6 +23,7 @@ _EVIDENCE = {1: 480.0, 2: 48.0}  # in log-likelihood. A chirp or a tone is far f
 _ERRORS = np.geomspace(1e-5, 0.3, 10)  # ε², as a share of the peak of |H|²
 _STEEPEST = 30.0  # P|L|² may rise to so many times what the well-passed frequencies show
 _LIKELIER = 2.0
+_MOST_UNEVEN = 20.0  # a wrong blur makes the noise seem to grow with brightness, too
 _PLAUSIBLE = 30.0  # log-likelihood below the best
 _FADING = 0.5  # the |L|² below which E fades as fast as the scene grows, since the sum of a PSF is right
 _LAGS = 12
@@ -58,7 +59,10 @@ class Mismatch(NamedTuple):
 
 def is_contradicted(periodogram: Periodogram, kernel: Kernel) -> bool:
     """Whether the data speaks clearly for an error."""
-    passed, enough = periodogram.passed(kernel.taps), _EVIDENCE[len(periodogram.grid)] * periodogram.crowding
+    passed = periodogram.passed(kernel.taps)
+    if periodogram.is_patterned(passed):
+        return False
+    enough = _EVIDENCE[len(periodogram.grid)] * periodogram.crowding * min(periodogram.unevenness, _MOST_UNEVEN)
     exact = periodogram.fit(passed, 0.0, _STEEPEST).cost
     return all(
         min(periodogram.fit(passed, error, _STEEPEST).cost for error in errors) <= exact - needed
@@ -70,7 +74,7 @@ def is_suspect(periodogram: Periodogram, kernel: Kernel) -> bool:
     """Whether the scene would have more fine detail than coarse: points of light have, but few photographs."""
     passed = periodogram.passed(kernel.taps)
     usual, any_scene = (periodogram.fit(passed, 0.0, steepest).cost for steepest in (_SAFE, _STEEPEST))
-    return usual > any_scene + _PLAUSIBLE * periodogram.crowding
+    return usual > any_scene + _PLAUSIBLE * periodogram.crowding and not periodogram.is_patterned(passed)
 
 
 def find_mismatch(periodogram: Periodogram, kernel: Kernel) -> Mismatch | None:

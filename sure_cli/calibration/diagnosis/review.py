@@ -39,12 +39,12 @@ def reviewed_boundary(
 
 
 def corrected_blur(
-    observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel, refine: bool | None
+    observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel, refine: bool
 ) -> Kernel | None:
     """The blur that the data bears, with a warning; None if it bears the given one.
 
-    A picture's is refined from its edges where the data contradicts it, or always or never as ``refine`` says. Failing
-    that, the blur is made narrower.
+    A picture's is refined from its edges where the data contradicts it, or always with ``refine``. Failing that,
+    the blur is made narrower.
     """
     channels = _channels(observation, noise)
     values, model = channels[len(channels) // 2]
@@ -52,10 +52,10 @@ def corrected_blur(
     is_wrong = periodogram is not None and is_contradicted(periodogram, kernel)
     name, view = _name(settings, values), View.of(observation, None) if values.ndim == 2 else None
     better = None
-    if refine is not False and view is not None and refining.can_refine(view, kernel):
+    if view is not None and refining.can_refine(view, kernel):
         is_doubtful = is_wrong or refine or refining.is_mirrored(view, kernel)
         if is_doubtful or (periodogram and is_suspect(periodogram, kernel) and refining.looks_narrower(view, kernel)):
-            better = refining.refined(view, kernel, is_wrong or bool(refine))
+            better = refining.refined(view, kernel, is_wrong or refine)
     if better is None and periodogram and is_wrong:
         scale = bearable_scale(periodogram, kernel, view is not None and view.is_pointed)
         better = narrowed(kernel, scale) if scale < 1 else None
@@ -69,11 +69,11 @@ def corrected_blur(
         warning = (
             f"The data is sharper than {name} allows. {used}. Check its width and direction: widths are in samples, "
             "and a Gaussian's is its standard deviation."
-        )
+        ) + " If it is right, give --no-refine-psf." * (settings.task == "deblur")
     else:
         warning = (
             f"The data contradicts {name}, so it was refined from the picture. --save-psf writes the one that was "
-            "used, and --no-refine-psf keeps its shape."
+            "used, and --no-refine-psf uses yours as it is."
         )
     warnings = kernel.warnings if refine and "scale" not in parameters else (*kernel.warnings, warning)
     return replace(better, parameters=parameters, warnings=warnings)

@@ -93,8 +93,13 @@ class Screen:
         floor = None
         if self.levels.saturation is not None:
             values, floor = self._saturated(observation, values, causes, aside)
-        changed = floor is not None or any(each.get("removed") for part in patterns for each in part.values())
-        cleaned = replace(observation, data=values if changed else data, mask=aside if aside.any() else None)
+        removed = [each["removed"] for part in patterns for each in part.values()]
+        cleaned = replace(
+            observation,
+            data=values if floor is not None or any(removed) else data,
+            mask=aside if aside.any() else None,
+            patterned=self.kernel is not None and not all(removed),
+        )
         return Screened(cleaned, data, causes, together(patterns), floor)
 
     def _removes(self, certain: bool) -> bool:
@@ -105,13 +110,16 @@ class Screen:
         return None if self.kernel is None else Sharpness.beyond(self.kernel.taps)
 
     @cached_property
-    def _line_sharpness(self) -> list[Sharpness | None]:
+    def _line_blurs(self) -> list[Array]:
         """For rows and for columns: the blur of a line, across it."""
-        if self.kernel is None:
-            return [None, None]
+        assert self.kernel is not None
         plane = self.kernel.taps.reshape(-1, *self.kernel.taps.shape[-2:])
         plane = plane[np.abs(plane).max(axis=(1, 2)).argmax()]
-        return [Sharpness.beyond(plane.sum(axis=axis)) for axis in (1, 0)]
+        return [plane.sum(axis=axis) for axis in (1, 0)]
+
+    @cached_property
+    def _line_sharpness(self) -> list[Sharpness | None]:
+        return [None, None] if self.kernel is None else [Sharpness.beyond(each) for each in self._line_blurs]
 
     def _search(self, values: Array, causes: Array) -> list[Defects]:
         """Mark the outliers and lines of one channel, and take off its stripes or hum, in place."""
@@ -143,7 +151,7 @@ class Screen:
             if (stripes := lines.find_stripes(plane, marks == 0)) is None:
                 continue
             if stripes.in_sigmas > THRESHOLDS.stripe_sigmas or self.settings.defects == "remove":
-                removed = self._removes(sharpness is not None and stripes.is_sharp)
+                removed = self._removes(sharpness is not None and stripes.is_beyond(self._line_blurs[turned]))
                 rows -= removed * stripes.offsets[:, None].astype(rows.dtype)
                 found = {"lines": "columns" if turned else "rows", "amplitude": float(stripes.offsets.std())}
                 patterns.append({"stripes": found | {"removed": removed}})
@@ -161,7 +169,9 @@ class Screen:
     def _without_hum(self, values: Array, causes: Array) -> list[Defects]:
         patterns = []
         for tone in find_hum(_finite(values, causes), causes == 0):
-            removed = self._removes(self.kernel is not None and _response(self.kernel.taps, tone.frequency) < _STOPPED)
+            # It is the scene's unless the blur stops it, and the scene would have to swing far beyond the data.
+            most = min(_STOPPED, tone.amplitude / float(np.ptp(values[causes == 0])))
+            removed = self._removes(self.kernel is not None and _response(self.kernel.taps, tone.frequency) < most)
             values -= removed * tone.wave.astype(values.dtype)
             patterns.append({"hum": {"frequency": tone.frequency, "amplitude": tone.amplitude, "removed": removed}})
         return patterns

@@ -9,6 +9,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array
 
 _SCENE_MARGIN = 3.0
+_UNEVEN, _BUMP = 0.3, 4.0
 
 
 def unexplained(octaves: list[Octave], kernel: Kernel, dimensions: int) -> tuple[list[Array], list[Array]]:
@@ -29,6 +30,16 @@ def unexplained(octaves: list[Octave], kernel: Kernel, dimensions: int) -> tuple
     floors = [each.floors - unit * last.level * own for each, own in zip(octaves, passed, strict=True)]
     means = [each.means - unit * last.means[last.ring].mean() * own for each, own in zip(octaves, passed, strict=True)]
     return floors, means
+
+
+def is_pattern(finest: Octave) -> bool:
+    """Whether a picture's floor is that of a weave: uneven, and far higher in some band than in a slower one."""
+    if finest.dimensions != 2 or finest.unevenness < _UNEVEN:
+        return False
+    floors = np.r_[np.inf, finest.floors[1:]].reshape(len(finest.basis), -1)
+    lowest = np.minimum.accumulate(np.minimum.accumulate(floors, axis=0), axis=1)
+    bumps = (floors > _BUMP * lowest).ravel() & (finest.floors > finest.level)
+    return np.count_nonzero(bumps) >= 2
 
 
 def rises_beyond_blur(octaves: list[Octave], beyond: list[Array], top: float) -> bool:

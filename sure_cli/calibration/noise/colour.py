@@ -35,6 +35,7 @@ def fit_colour_model(
 ) -> ColourModel:
     """A sensor's noise is modelled in each channel. What a camera has processed is modelled in each component."""
     if not observation.colour:
+        spectral &= not observation.patterned or settings.noise == "correlated"
         return ColourModel((fit_noise(observation.read(), settings, kernel, adaptive, spectral),))
     values, recording = observation.samples(), observation.noise_sample
     recorded = [] if recording is None else _turned(recording)

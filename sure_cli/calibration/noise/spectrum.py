@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.noise.blurred import rises_beyond_blur, unexplained
+from sure_cli.calibration.noise.blurred import is_pattern, rises_beyond_blur, unexplained
 from sure_cli.calibration.noise.octaves import FREQUENCIES, Octave, midpoints, octaves_of, radii_of
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.verdict import EVEN, Verdict, find_knee, steepest_rise, verdict_on
@@ -64,7 +64,7 @@ def fit_spectrum(
     heights, audible = _levelled(octaves, levels, rises, steepest, levelling), True
     if kernel is not None:
         floors, means = unexplained(octaves, kernel, dimensions)
-        audible = rises_beyond_blur(octaves, floors, levels[0])
+        audible = rises_beyond_blur(octaves, floors, levels[0]) and not is_pattern(octaves[0])
         # What the blur cannot have passed is noise, even if the flattest blocks lack it.
         heights = np.maximum.accumulate(
             [max(mean[each.ring].mean(), 0) for each, mean in zip(octaves, means, strict=True)]

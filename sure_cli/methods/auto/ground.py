@@ -16,13 +16,14 @@ from sure_cli.methods.auto.detector import Detector
 from sure_cli.model.missing import inpainted
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
-from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Shape, thinned
 
 _SIGNIFICANT = 4.5  # σ, after the matched filter
 _SCALES = (0.0, 2.0, 5.0)  # what is also sought: sources so many times as wide as the PSF's core
 _BLOCK, _LEAST_BLOCK = 12.0, 8  # the side of the blocks in which the ground is level: in widths of the core, in samples
 _LEAST_GROUND = 0.25  # of the frame
 _MOST_DARK = 0.1  # of the lit area
+_MOST_RELIEF = 0.08  # the ground's span over the light's height, times the share of the frame that is lit
 _QUIET = 0.3  # σ
 _QUIETER = 3.0  # data-space SURE smooths too little
 
@@ -53,7 +54,10 @@ def is_grounded(problem: Problem) -> Regions | None:
     regions = find_regions(problem, None)
     if regions is None or regions.dark.sum() > _MOST_DARK * regions.lit.sum() or not regions.lit.any():
         return None
-    return regions
+    # A photograph has level parts too, but at every brightness, and much lies between them.
+    low, high = np.quantile(thinned(regions.ground), (0.1, 0.9))
+    height = np.quantile(thinned(problem.data - regions.ground), 0.999)
+    return None if (high - low) * regions.lit.mean() > _MOST_RELIEF * height else regions
 
 
 def find_regions(problem: Problem, level: float | None) -> Regions | None:

@@ -1,0 +1,68 @@
+"""True scenes that look like a defect, a wrong blur or noise must be restored as the scenes that they are."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from sure_cli import deblur, deconv
+
+SAMPLES = np.arange(1000.0)
+
+
+def gain(result, observed, truth):
+    return 10 * np.log10(np.mean((observed - truth) ** 2) / np.mean((result.estimate - truth) ** 2))
+
+
+def noisy(clean, sigma):
+    return clean + np.random.default_rng(0).normal(0, sigma, clean.shape)
+
+
+def test_a_tone_that_came_through_the_blur_is_restored():
+    truth = 100 * np.exp(-((SAMPLES - 500) ** 2) / 3200) + 30 * np.sin(2 * np.pi * SAMPLES / 10)
+    observed = noisy(ndimage.gaussian_filter(truth, 4, mode="nearest"), 0.05)
+    assert gain(deconv(observed, "gaussian:4", method="tikhonov"), observed, truth) > 10
+
+
+def test_empty_counts_before_an_abrupt_event_are_no_padding():
+    truth, kernel = np.zeros(600), np.exp(-np.arange(120) / 20)
+    truth[[100, 300, 450]] = 3000, 2000, 4000
+    observed = np.random.default_rng(0).poisson(np.convolve(truth, kernel / kernel.sum())[:600])
+    result = deconv(observed, kernel, origin=0)
+    assert not result.defects.get("missing")
+    assert result.estimate.sum() == pytest.approx(9000, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [np.tile(np.random.default_rng(0).random(128) * 200, (96, 1)), (np.indices((96, 96)) // 4).sum(0) % 2 * 200.0],
+    ids=["lines", "checks"],
+)
+def test_a_test_target_keeps_its_lines_and_its_psf(truth):
+    observed = noisy(ndimage.uniform_filter(truth, 3), 2)
+    result = deblur(observed, "box:3")
+    assert "source" not in result.psf
+    assert gain(result, observed, truth) > 8
+
+
+def test_a_fine_weave_under_a_blur_is_no_noise():
+    rows, columns = np.indices((128, 128))
+    slow = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(2, 128, 128)), (0, 10, 10))
+    slow /= slow.std()
+    truth = 120 + 20 * slow[0] + 30 * np.exp(0.4 * slow[0]) * np.cos(1.3 * rows + 1.2 * columns + 2 * slow[1])
+    result = deblur(noisy(ndimage.gaussian_filter(truth, 1, mode="nearest"), 1), "gaussian:1", method="tikhonov")
+    assert result.noise["sigma"] == pytest.approx(1, rel=0.3)
+
+
+def test_the_photon_noise_of_one_bright_star_does_not_condemn_the_psf():
+    truth = np.full((96, 96), 20.0)
+    truth[20, 70], truth[48, 48], truth[75, 20], truth[75, 75] = 1e3, 1e4, 1e5, 1e6
+    result = deblur(np.random.default_rng(0).poisson(ndimage.gaussian_filter(truth, 3)), "gaussian:3")
+    assert not result.warnings
+    assert np.sum(result.estimate[13:28, 63:78] - 20) == pytest.approx(1e3, rel=0.25)
+
+
+def test_a_slice_with_nothing_to_fill_from_is_warned_of():
+    stack = noisy(np.zeros((3, 32, 32)), 1)
+    stack[1] = np.nan
+    result = deblur(stack, "gaussian:1", axes="TYX", method="tikhonov", fill=True)
+    assert any("no usable sample" in each for each in result.warnings)
