@@ -49,7 +49,7 @@ def _lines(values: Array) -> list[tuple[float, float]]:
     fine = _amplitudes(values, 4)
     heights = fine[::4]
     floor = np.maximum(ndimage.median_filter(heights, 61, mode="mirror"), 1e-7 * heights.max())
-    peaks = (heights == ndimage.maximum_filter1d(heights, 13)) & (heights**2 > THRESHOLDS.hum_ratio * floor**2)
+    peaks = (heights == ndimage.maximum_filter1d(heights, 13)) & (heights > math.sqrt(THRESHOLDS.hum_ratio) * floor)
     lines = []
     for peak in np.flatnonzero(peaks[_LEAST_CYCLES:]) + _LEAST_CYCLES:
         top = 4 * peak - 4 + int(fine[4 * peak - 4 : 4 * peak + 5].argmax())

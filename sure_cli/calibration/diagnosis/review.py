@@ -94,10 +94,21 @@ def unexplained_noise(problem: Problem) -> float:
     blurred = isinstance(problem.blur, Convolution) and problem.blur.taps.size > 1
     if not blurred or problem.needs_dense or not 0 < problem.count <= _LARGEST:
         return 0.0
+    if problem.observed is None:
+        return _unexplained(problem)
+    # The filling of the holes is no detail of the data. A steady one cannot reach the top of a saturated star.
+    share, least = np.inf, 10 * Spectrum(problem, 1).least_lambda
+    for strength in (max(least, _STEADY * problem.blur.gain**2 / problem.noise.level), least):
+        if share:
+            spectrum = Spectrum(problem, 1)
+            spectrum.complete(strength)
+            whole = replace(problem, data=problem.convolution.visible(spectrum.padded), observed=None)
+            share = min(share, _unexplained(whole))
+    return share
+
+
+def _unexplained(problem: Problem) -> float:
     spectrum, noise = Spectrum(problem, 1), problem.noise
-    if problem.observed is not None:  # the rough filling of the holes is no detail of the data
-        spectrum.complete(max(10 * spectrum.least_lambda, _STEADY * problem.blur.gain**2 / noise.level))
-        spectrum = Spectrum(replace(problem, data=problem.convolution.visible(spectrum.padded), observed=None), 1)
     inflation, power = spectrum.variance_inflation(), problem.convolution.power
     silent = power <= np.quantile(thinned(power), 0.1)
     heard = float(np.mean(np.broadcast_to(spectrum.noise_spectrum, power.shape), where=silent))

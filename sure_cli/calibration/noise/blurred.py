@@ -9,7 +9,8 @@ from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array
 
 _SCENE_MARGIN = 3.0
-_UNEVEN, _BUMP = 0.3, 4.0
+_UNEVEN = 0.3
+_BUMP = {True: 4.0, False: 12.0}  # by whether the floor is uneven: sharpened noise has a bump too, but is even
 
 
 def unexplained(octaves: list[Octave], kernel: Kernel, dimensions: int) -> tuple[list[Array], list[Array]]:
@@ -33,13 +34,14 @@ def unexplained(octaves: list[Octave], kernel: Kernel, dimensions: int) -> tuple
 
 
 def is_pattern(finest: Octave) -> bool:
-    """Whether a picture's floor is that of a weave: uneven, and far higher in some band than in a slower one."""
-    if finest.dimensions != 2 or finest.unevenness < _UNEVEN:
+    """Whether a picture's floor is that of a weave: far higher in some bands than in slower and in the finest."""
+    if finest.dimensions != 2:
         return False
     floors = np.r_[np.inf, finest.floors[1:]].reshape(len(finest.basis), -1)
     lowest = np.minimum.accumulate(np.minimum.accumulate(floors, axis=0), axis=1)
-    bumps = (floors > _BUMP * lowest).ravel() & (finest.floors > finest.level)
-    return np.count_nonzero(bumps) >= 2
+    around = np.maximum(lowest.ravel(), finest.floors[finest.top].mean())
+    bumps = finest.floors > np.maximum(_BUMP[finest.unevenness > _UNEVEN] * around, finest.level)
+    return bool(np.count_nonzero(bumps) >= 2)
 
 
 def rises_beyond_blur(octaves: list[Octave], beyond: list[Array], top: float) -> bool:

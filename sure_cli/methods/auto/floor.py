@@ -17,6 +17,7 @@ _STEPS = 40
 _WEAKER = 0.3  # of the pilot λ
 _DATA_RHO, _BOUND_RHO = 0.3, 3.0  # the second in λσ²
 _RELAXATION = 1.8
+_LEAST_SHARE = 0.7
 
 
 def find_floor(problem: Problem, estimate: Array) -> float | None:
@@ -57,4 +58,8 @@ def above_floor(problem: Problem, estimate: Array, floor: float, pilot_lambda: f
         spectrum = (spectrum + pull + rho * fourier.forward(np.abs(bound), grid)) * inverse
         data = data + _RELAXATION * (fourier.inverse(spectrum * blur.transfer, grid) - fitted)
         bound = bound + _RELAXATION * (fourier.inverse(spectrum, grid) - np.maximum(bound, 0))
-    return blur.visible(np.maximum(bound, 0)) + floor
+    # Filling a halo can only add light, and the data says how much there is.
+    light = np.maximum(bound, 0)
+    made = float(np.sum(seen * fourier.filtered(light, blur.transfer, grid), dtype=np.float64))
+    share = float(np.sum(target, dtype=np.float64)) / made if made > 0 else 1.0
+    return blur.visible(light) * min(max(share, _LEAST_SHARE), 1.0) + floor
