@@ -139,7 +139,7 @@ def _fit(seen: Array, shape: Array, floor: Array, cell: Array, ceiling: float, f
     shares = np.ones(len(heights))
     for _ in range(10):
         floor = floor * shares[cell]
-        model = heights[cell] * shape + noise * floor
+        model = np.maximum(heights[cell] * shape + noise * floor, 1e-100)
         pull = (_TAILS + 1) * seen / ((_TAILS - 1) * model + seen)
         own, other = shape / model, floor / model
         heights = np.minimum(
@@ -149,7 +149,7 @@ def _fit(seen: Array, shape: Array, floor: Array, cell: Array, ceiling: float, f
             shares = np.bincount(cell, other * pull) / np.maximum(np.bincount(cell, other), 1e-300)
         else:
             noise *= float(np.sum(other * pull) / np.sum(other))
-    model = heights[cell] * shape + noise * floor
+    model = np.maximum(heights[cell] * shape + noise * floor, 1e-100)
     return SpectralFit(
         float(np.sum(np.log(model) + (_TAILS + 1) * np.log1p(seen / ((_TAILS - 1) * model)))), heights, noise
     )
