@@ -62,4 +62,15 @@ def above_floor(problem: Problem, estimate: Array, floor: float, pilot_lambda: f
     light = np.maximum(bound, 0)
     made = float(np.sum(seen * fourier.filtered(light, blur.transfer, grid), dtype=np.float64))
     share = float(np.sum(target, dtype=np.float64)) / made if made > 0 else 1.0
-    return blur.visible(light) * min(max(share, _LEAST_SHARE), 1.0) + floor
+    light = blur.visible(light)
+    total = max(share, _LEAST_SHARE) * float(light.sum(dtype=np.float64))
+    return np.maximum(light - shift_for(light, total), 0) + floor
+
+
+def shift_for(light: Array, total: float) -> float:
+    """The t ≥ 0 for which max(light − t, 0) has this sum: the nearest scene with no negative light that has it."""
+    shift = 0.0
+    for _ in range(20 if total > 0 else 0):
+        above = light[light > shift]
+        shift = (float(above.sum(dtype=np.float64)) - total) / max(len(above), 1)
+    return max(shift, 0.0)

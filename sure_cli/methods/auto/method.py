@@ -6,7 +6,7 @@ import numpy as np
 
 from sure_cli.methods.auto.blend import Blend, Blender
 from sure_cli.methods.auto.detector import is_light
-from sure_cli.methods.auto.floor import above_floor, find_floor
+from sure_cli.methods.auto.floor import above_floor, find_floor, shift_for
 from sure_cli.methods.auto.ground import Ground, find_regions, grounded, is_grounded, light_of
 from sure_cli.methods.auto.points import without_points
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
@@ -53,15 +53,15 @@ class Auto(Method):
     def _fit_rest(self, problem: Problem, progress: Progress) -> Fitted:
         blender = Blender(self.settings.nonnegative)
         if is_light(problem) and (regions := is_grounded(problem)):
-            light = light_of(problem, regions)
-            fitted = blender.fit(light, progress)
-            estimate, ground = grounded(light, fitted.estimate, regions, None)
+            lit = light_of(problem, regions)
+            fitted = blender.fit(lit, progress)
+            estimate, ground = grounded(lit, fitted.estimate, regions, None)
             return replace(fitted, estimate=estimate, choice=AutoChoice(fitted.choice, ground=ground))
         fitted = blender.fit(problem, progress)
         choice = AutoChoice(fitted.choice, floor=find_floor(problem, fitted.estimate) if is_light(problem) else None)
         if choice.floor is None and problem.camera_gain is not None:
-            brightened = _finished(problem, fitted.estimate, choice)
-            choice = replace(choice, lowered=_flux_keeping_shift(brightened - _dark(problem)))
+            light = _finished(problem, fitted.estimate, choice) - _dark(problem)
+            choice = replace(choice, lowered=shift_for(light, float(light.sum(dtype=np.float64))))
         return replace(fitted, estimate=_finished(problem, fitted.estimate, choice), choice=choice)
 
     def _apply_to_rest(self, problem: Problem, choice: AutoChoice) -> Solution:
@@ -87,12 +87,3 @@ def _finished(problem: Problem, estimate: Array, choice: AutoChoice) -> Array:
         return above_floor(problem, estimate, choice.floor, choice.blend.pilot_lambda or 0.0)
     light = (estimate - _dark(problem)) * choice.blend.brightening
     return (light if choice.lowered is None else np.maximum(light - choice.lowered, 0)) + _dark(problem)
-
-
-def _flux_keeping_shift(light: Array) -> float:
-    """The t ≥ 0 for which max(light − t, 0) has the sum of the light: the nearest scene that counts can come from."""
-    total, shift = float(light.sum(dtype=np.float64)), 0.0
-    for _ in range(20 if total > 0 else 0):
-        above = light[light > shift]
-        shift = (float(above.sum(dtype=np.float64)) - total) / max(len(above), 1)
-    return max(shift, 0.0)
