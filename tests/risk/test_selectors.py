@@ -53,7 +53,8 @@ def test_the_fence_stops_sure_from_following_a_noisy_direction_and_says_so(monke
     result = deconv(data, **options)
     assert result.mse < 0.02 < 1 < unfenced(monkeypatch, data, **options).mse
     assert "a smoother result was taken" in result.warnings[0]
-    assert deconv(data, **options, select="sure-exact").lambda_ < result.lambda_ / 100
+    options["select"] = "sure-exact"  # its λ follows LAPACK's rounding here, but is never fenced
+    assert deconv(data, **options).lambda_ == unfenced(monkeypatch, data, **options).lambda_
 
 
 def test_the_fence_leaves_a_sound_choice_alone(monkeypatch):

@@ -62,6 +62,6 @@ def resized(taps: Array, factor: float, widest: int) -> Array:
     halves = [min(math.ceil((n // 2 + 0.5) * factor) + 1, widest // 2) for n in taps.shape]
     offsets = [n // 2 - half / factor for n, half in zip(taps.shape, halves, strict=True)]
     shape = [2 * half + 1 for half in halves]
-    taps = ndimage.affine_transform(taps, [1 / factor] * 2, offsets, shape, order=1, mode="grid-constant")
+    taps = ndimage.affine_transform(taps, np.eye(2) / factor, offsets, shape, order=1, mode="grid-constant")
     taps[tuple(halves)] += 1e-12
     return np.asarray(taps / taps.sum())

@@ -61,7 +61,7 @@ class View:
         smooth = ndimage.gaussian_filter(self.values, _ANTIALIASING * math.sqrt(factor**2 - 1))
         spoilt = ndimage.uniform_filter(~self.good, math.ceil(factor), np.float32)
         values, spoilt = (
-            ndimage.affine_transform(each, [factor] * 2, (factor - 1) / 2, shape, order=1, mode="nearest")
+            ndimage.affine_transform(each, np.eye(2) * factor, (factor - 1) / 2, shape, order=1, mode="nearest")
             for each in (smooth, spoilt)
         )
         return View(values, spoilt < 0.4, self.sigma / factor)
