@@ -22,6 +22,8 @@ _SHARPEST = 12.0  # times the least ratio: a PSF beyond it can make anything
 _TAIL, _DENSE_TAIL = 0.005, 0.08  # the share of the samples that may be outliers without passing for the noise's tail
 _FEWEST_IN_TAIL = 6
 _EDGE = 5.0  # the flank of something bright just beyond the frame is steep, so there an outlier must be sharper
+_DARK = 0.5  # of the least cliff, which is set to spare sharp stars: those are never dark
+_FLANK = 4.0  # σ: beside an outlier, chance has few samples to try
 _SPECK = 3  # samples
 _PHOTON = 4.0  # times the noise where that is strongest
 _SHOT = 0.04  # of the relief: the noise of a bright peak, which the blocks around it do not show
@@ -96,7 +98,7 @@ def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool 
     lone[np.all([(each < 2) | (each >= n - 2) for each, n in zip(at, values.shape, strict=True)], axis=0)] = 0
     is_sharp = (thin > sharpness.thin) | (lone > sharpness.lone)
     if math.isfinite(sharpness.cliff):
-        is_sharp |= _cliff(values, at, sigma[at]) > sharpness.cliff
+        is_sharp |= _cliff(values, at, sigma[at]) > sharpness.cliff * np.where(values[at] < median[at], _DARK, 1)
     found[at] = is_sharp & (np.abs(values[at] - median[at]) > noise)
     return _with_flanks(found, values, sigma)
 
@@ -162,5 +164,5 @@ def _with_flanks(found: Array, values: Array, sigma: Array) -> Array:
         at = np.nonzero(ndimage.maximum_filter(found, 3) & ~found)
         near, own, spread = _ground(values, at)
         is_flank = np.abs(own) < 0.9 * np.abs(near).max(axis=1)
-        found[at] = is_flank & (np.abs(own) > np.maximum(THRESHOLDS.outlier_sigmas * sigma[at], 3 * spread))
+        found[at] = is_flank & (np.abs(own) > np.maximum(_FLANK * sigma[at], 2 * spread))
     return found

@@ -25,6 +25,7 @@ _ROUGHEST_RIM, _MISFIT = 0.05, 0.02  # of a point's height, beyond the noise
 _DAZZLING = 200.0  # σ: such a point shows every error of the PSF, and would do most harm if it were left in
 _STOPS = (10, 15, 22, 33, 50, 75, 110, 160, 240)  # steps
 _CHANCE = 4.0  # in χ²
+_CHASED = 3.0  # the part of a PSF's error that a source can imitate, over the part that it cannot
 _LARGEST_WINDOW = 12_000  # samples
 _AT_ONCE = 1 << 21
 
@@ -156,8 +157,9 @@ class _Window:
             if step + 1 in _STOPS:
                 stops.append(sources)
                 misfits.append(np.sum(heard * (data - ground - sources @ self.matrix) ** 2 / variances, axis=1))
-        # What the last step still misses is the PSF's own error, which more steps only chase.
-        slack = _CHANCE + 0.3 * np.maximum(misfits[-1] - heard.sum(axis=1), 0)
+        # What the last step still misses is the PSF's own error. More steps chase it, and break a star into specks.
+        by_chance = heard.sum(axis=1) + 2 * np.sqrt(2 * heard.sum(axis=1))
+        slack = _CHANCE + _CHASED * np.maximum(misfits[-1] - by_chance, 0)
         earliest = np.argmax(np.array(misfits) <= misfits[-1] + slack, axis=0)
         return np.array(stops)[earliest, np.arange(len(data))], sources
 

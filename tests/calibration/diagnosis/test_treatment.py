@@ -134,3 +134,14 @@ def test_the_command_reads_a_mask_for_every_plane_and_a_no_data_tag(tmp_path):
     assert json.loads(done.stdout)["defects"]["missing"] == 3 * 40 + 1
     result = tifffile.imread(tmp_path / "a_restored.tif")
     assert result[0, 3, 3] == np.float32(-1.1) and (result[:, 20] == stack[:, 20]).all()
+
+
+def test_a_short_dark_streak_with_a_dim_flank_does_not_ring():
+    random = np.random.default_rng(11)
+    clean = 80 + ndimage.gaussian_filter(random.normal(0, 60, (96, 96)), 3)
+    values = random.normal(clean, 2.5)
+    values[50, 40:48] -= 65
+    values[49, 40:48] -= 25
+    result = deblur(values, "gaussian:1")
+    assert result.defects["outliers"] >= 14
+    assert np.abs(result.estimate - clean)[44:56, 34:54].max() < 12

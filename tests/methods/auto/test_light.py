@@ -53,3 +53,11 @@ def test_a_hazy_psf_digs_no_halo_round_a_bright_thing():
     values = signal.fftconvolve(np.pad(scene, 20, "edge"), true, "valid")
     result = deblur(values + np.random.default_rng(4).normal(0, 40, scene.shape), stated).estimate
     assert result[(radius > 20) & (radius < 32)].mean() > 1900
+
+
+def test_a_bright_star_under_an_inexact_psf_stays_in_one_piece():
+    down, across = np.indices((96, 96))
+    squares = [((down - y) / 1.0) ** 2 + ((across - x) / 1.1) ** 2 for y in (24.3, 70.5) for x in (25.4, 68.1)]
+    values = np.random.default_rng(5).normal(100 + sum(6000 * (1 + each / 14) ** -7 for each in squares), 4)
+    result = deblur(values, "gaussian:1", refine_psf=False).estimate
+    assert ndimage.label(result > 400)[1] == 4 and result.max() > 1.5 * values.max()
