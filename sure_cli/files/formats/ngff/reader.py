@@ -1,5 +1,6 @@
 """One image of a Zarr store: where it is, what its axes mean, and its chunks."""
 
+import itertools
 import math
 import os
 import warnings
@@ -54,8 +55,23 @@ class ZarrMetadata(NativeData):
 class _ZarrReader(PieceReader):
     def read_box(self, box: Box) -> Array:
         with decoding(self.name):
-            values = open_node(self.path)[tuple(slice(side.start, side.stop, side.step) for side in box)]
+            array = open_node(self.path)
+            _check_blosc_chunks(array, Path(self.path), box)
+            values = array[tuple(slice(side.start, side.stop, side.step) for side in box)]
         return np.asarray(values, self.dtype)
+
+
+def _check_blosc_chunks(array: Any, folder: Path, box: Box) -> None:
+    """Blosc believes the length in a chunk's header, and decodes whatever lies in memory beyond one that was cut."""
+    if array.shards or not any("blosc" in type(each).__name__.lower() for each in array.compressors[-1:]):
+        return
+    spans = (range(side.start // n, -(-side.stop // n)) for side, n in zip(box, array.chunks, strict=True))
+    for position in itertools.product(*spans):
+        if (path := folder / array.metadata.encode_chunk_key(position)).is_file():
+            with path.open("rb") as stream:
+                header = stream.read(16)
+            if len(header) < 16 or int.from_bytes(header[12:], "little") > path.stat().st_size:
+                raise ValueError(f"its chunk {path.relative_to(folder).as_posix()} is cut short")
 
 
 def open_node(path: str | Path, mode: Any = "r") -> Any:
