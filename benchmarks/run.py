@@ -7,27 +7,12 @@ The last four take minutes each, and run only when named.
 
 import compileall
 import sys
+from importlib import import_module
 from pathlib import Path
-
-import blind
-import defects
-import ill_posed
-import memory
-import quality
-import speed
-import traces
 
 import sure_cli
 
-PARTS = {
-    "quality": quality.main,
-    "speed": speed.main,
-    "memory": memory.main,
-    "traces": traces.main,
-    "ill-posed": ill_posed.main,
-    "defects": defects.main,
-    "blind": blind.main,
-}
+PARTS = ("quality", "speed", "memory", "traces", "ill-posed", "defects", "blind")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
@@ -36,4 +21,4 @@ if __name__ == "__main__":
     compileall.compile_dir(Path(sure_cli.__file__).parent, quiet=1)
     for name in sys.argv[1:] or ("quality", "speed", "memory"):
         print(f"\n## {name.capitalize()}\n")
-        PARTS[name]()
+        import_module(name.replace("-", "_")).main()

@@ -2,11 +2,12 @@
 
 from typing import Any, TypedDict, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sure_cli.pipeline.restore import restore
 from sure_cli.result import Restoration
-from sure_cli.settings import Settings
+from sure_cli.settings import GivenPsf, Settings
 
 
 class Options(TypedDict, total=False):
@@ -41,9 +42,11 @@ class BlurOptions(Options, total=False):
 
 class PictureOptions(BlurOptions, total=False):
     refine_psf: bool | None
+    frames: str | None
 
 
 class WaveletOptions(Options, total=False):
+    frames: str | None
     wavelet: str | None
     levels: int | None
     threshold: str | None
@@ -58,7 +61,8 @@ def deblur(image: ArrayLike, psf: str | ArrayLike = "auto", **options: Unpack[Pi
     ``lambda_``, ``nonnegative``, ``seed``; ``axes``, ``truth``, ``data_range``.
     Raises :class:`SureError` for a wrong call or an unusable input.
     """
-    return _restore("deblur", image, PictureOptions, dict(options), blur=psf)
+    psfs = _by_channel(psf)
+    return _restore("deblur", image, PictureOptions, dict(options), blur=psfs[-1].blur if psfs else psf, psfs=psfs)
 
 
 def deconv(
@@ -84,6 +88,14 @@ def denoise(data: ArrayLike, **options: Unpack[WaveletOptions]) -> Restoration:
     Raises :class:`SureError` for a wrong call or an unusable input.
     """
     return _restore("denoise", data, WaveletOptions, dict(options))
+
+
+def _by_channel(psf: Any) -> tuple[GivenPsf, ...]:
+    """The PSFs of a list that cannot be one array, since it has a spec in it or they differ in shape."""
+    if not isinstance(psf, list | tuple) or not all(isinstance(each, str) or np.ndim(each) > 1 for each in psf):
+        return ()
+    is_array = not any(isinstance(each, str) for each in psf) and len(set(map(np.shape, psf))) < 2
+    return () if is_array else tuple(map(GivenPsf, psf))
 
 
 def _restore(task: str, data: Any, allowed: type, options: dict[str, Any], **blur: Any) -> Restoration:

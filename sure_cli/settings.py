@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sure_cli.errors import SureError
 
@@ -18,6 +18,7 @@ SELECTORS = ("sure", "sure-exact", "gcv", "l-curve", "discrepancy", "oracle")
 THRESHOLDS = ("soft", "hard")
 ORDERS = (0, 1, 2)
 DEFECTS = ("auto", "remove", "keep")
+FRAME_MODES = ("joint", "separate")
 
 _NOISE_OPTIONS = {
     "sigma": ("auto", "gaussian", "poisson-gaussian"),
@@ -29,12 +30,25 @@ _NOISE_OPTIONS = {
 }
 
 
+class GivenPsf(NamedTuple):
+    """One PSF of a call, with what the files say about it."""
+
+    blur: str | Array
+    """A spec with nothing left out, or the taps."""
+    name: str | None = None
+    scales: tuple[float, ...] = ()
+    """The size of its pixels over the input's along the last axes, where they differ."""
+    parameters: tuple[tuple[str, Any], ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Settings:
     """One field for each flag. ``None`` means that the flag was not given; files are already read into arrays."""
 
     task: str
     blur: str | Array | None = None  # --psf or --kernel: a spec such as "gaussian:2", or the taps
+    psfs: tuple[GivenPsf, ...] = ()  # in the place of blur, which is then the last: one for each channel, or for all
     matrix: Array | None = None
     origin: str | int | tuple[int, ...] | None = None
     normalize: bool = True
@@ -54,6 +68,7 @@ class Settings:
     fill: bool = False
     method: str | None = None
     order: int | None = None
+    frames: str | None = None
     select: str | None = None
     lambda_: float | None = None
     nonnegative: bool = False
@@ -68,7 +83,7 @@ class Settings:
     @property
     def estimates_blur(self) -> bool:
         """Whether the blur is to be found from the data: ``auto``, or a family such as ``gaussian:auto``."""
-        return isinstance(self.blur, str) and self.blur.partition(",")[0].rpartition(":")[2] == "auto"
+        return is_sought(self.blur)
 
     def checked(self) -> Settings:
         """Refuse values that make no sense, whatever the method and the data."""
@@ -89,6 +104,7 @@ class Settings:
 
     def _check_values(self) -> None:
         named = {"boundary": BOUNDARIES, "noise": NOISES, "threshold": THRESHOLDS, "order": ORDERS, "select": SELECTORS}
+        named["frames"] = FRAME_MODES
         for option, valid in named.items():
             if getattr(self, option) is not None or option == "noise":
                 require_one_of(option, getattr(self, option), valid)
@@ -152,6 +168,10 @@ class Settings:
             raise SureError("--fill has no meaning under --matrix, whose result has no missing samples. Drop it.")
         if self.matrix is not None and self.defects == "remove":
             raise SureError("--defects remove cannot tell a defect from what a matrix makes. Mark them with --mask.")
+
+
+def is_sought(blur: object) -> bool:
+    return isinstance(blur, str) and blur.partition(",")[0].rpartition(":")[2] == "auto"
 
 
 def flag(option: str) -> str:

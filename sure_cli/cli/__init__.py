@@ -21,6 +21,7 @@ _COMMANDS = {
     "deblur": "Undo the blur of images and stacks.",
     "deconv": "Undo a convolution or a matrix on signals.",
     "denoise": "Remove noise from images, stacks and signals.",
+    "psf": "Write a model PSF, or distil one from beads or stars.",
     "compare": "Measure files or methods against a known truth.",
     "simulate": "Blur clean data and add seeded noise.",
     "reproduce": "Recompute the paper's tables beside the published figures.",

@@ -34,7 +34,7 @@ def run(flags: Flags) -> NoReturn:
         simulated = _check_form(flags)
         request = request_of(task_of(flags), flags | {"method": None, "select": None})
         pairs, extra = pair_up(flags["truth"], flags["names"], flags["recursive"])
-        read = [*request.paths.values(), *(path for pair in pairs for path in (pair.truth, pair.file))]
+        read = [*request.other_files, *(path for pair in pairs for path in (pair.truth, pair.file))]
         read += [Path(flags[key]) for key in ("truth", "observed") if flags[key]]
         check_outputs(_export_paths(flags), read, flags["overwrite"])
         method_rows, warnings = _method_rows(request, flags) if simulated or flags["observed"] else ([], [])

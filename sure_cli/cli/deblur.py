@@ -25,7 +25,9 @@ Examples:
     options.NOISE,
     options.BAD_SAMPLES,
 )
-@options.apply(options.method(["deblur"]), options.ORDER, options.AXES, options.PARTS, options.RESTORING)
+@options.apply(
+    options.method(["deblur"]), options.ORDER, options.FRAMES, options.AXES, options.PARTS, options.RESTORING
+)
 def deblur(**flags: Any) -> None:
     """Undo the blur of images and stacks.
 

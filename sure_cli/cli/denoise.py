@@ -17,7 +17,7 @@ Examples:
 
 @click.command(cls=options.Command, epilog=_EXAMPLES)
 @options.apply(options.INPUTS, options.NOISE, options.BAD_SAMPLES, options.method(["denoise"]), options.WAVELET)
-@options.apply(options.AXES, options.PARTS, options.COLUMNS, options.RESTORING)
+@options.apply(options.FRAMES, options.AXES, options.PARTS, options.COLUMNS, options.RESTORING)
 def denoise(**flags: Any) -> None:
     """Remove noise from images, stacks and signals.
 

@@ -25,16 +25,16 @@ _PARTS = ("channel", "scene", "sheet")
 _BLURS = ("psf", "kernel")
 SETTING_FLAGS = (*(field.name for field in fields(Settings)), *_BLURS, "no_normalize")
 NOISE_FLAGS = ("noise", "sigma", "gain", "offset", "looks", "covariance")
-_RECORDED = (*SETTING_FLAGS, "add_noise", "axes", "columns", "axis_column", *_PARTS, "dtype")
+_RECORDED = (*SETTING_FLAGS, "add_noise", "axes", "columns", "axis_column", *_PARTS, "dtype", "size", "like")
 
 
 def task_of(flags: Flags) -> str:
     """The command that would undo the blur that these flags describe."""
-    if flags["psf"] is not None and flags["kernel"] is not None:
+    if flags["psf"] and flags["kernel"] is not None:
         raise SureError("--psf is for images and --kernel for signals. Give one of them.")
-    if flags["psf"] is not None and flags["matrix"] is not None:
+    if flags["psf"] and flags["matrix"] is not None:
         raise SureError("--psf is for images and --matrix for signals. Give one of them.")
-    if flags["psf"] is not None:
+    if flags["psf"]:
         return "deblur"
     return "denoise" if flags["kernel"] is None and flags["matrix"] is None else "deconv"
 
@@ -43,15 +43,10 @@ def request_of(task: str, flags: Flags) -> Request:
     """The request that these flags describe. No file is read yet."""
     values = {field.name: flags[field.name] for field in fields(Settings) if field.name in flags}
     paths = {name: Path(path) for name in _FILES if (path := values.pop(name, None)) is not None}
-    for name in _BLURS:
-        if (blur := flags.get(name)) is None:
-            continue
-        if os.path.exists(blur) and not is_plain_folder(blur):
-            paths["blur"] = Path(blur)
-        elif re.match(r"[A-Za-z][\w-]+(:|$)", blur):
-            values["blur"] = blur
-        else:
-            raise SureError(f"--{name} {blur} is not a file. Check the name, or give a spec such as gaussian:2.")
+    psfs = tuple(blur_of("--psf", each) for each in flags.get("psf") or ())
+    if flags.get("kernel") is not None:
+        kernel = blur_of("--kernel", flags["kernel"])
+        (paths if isinstance(kernel, Path) else values)["blur"] = kernel  # type: ignore[assignment]
     if (sigma := values.pop("sigma")) is not None:
         try:
             values["sigma"] = noise_level(sigma)
@@ -62,8 +57,18 @@ def request_of(task: str, flags: Flags) -> Request:
                 ) from None
             paths["sigma"] = Path(sigma)
     settings = Settings(task, normalize=not flags.get("no_normalize"), **values)
-    parts = {name: flags.get(name) for name in _PARTS}
-    return Request(settings, paths, flags["axes"], flags.get("columns", ()), flags.get("axis_column"), **parts)
+    parts: Flags = {name: flags.get(name) for name in _PARTS}
+    parts |= {"columns": flags.get("columns", ()), "axis_column": flags.get("axis_column")}
+    return Request(settings, paths, flags["axes"], psfs=psfs, **parts)
+
+
+def blur_of(flag: str, text: str) -> str | Path:
+    """A file if there is one of that name, and else a spec."""
+    if os.path.exists(text) and not is_plain_folder(text):
+        return Path(text)
+    if not re.match(r"[A-Za-z][\w-]+(:|$)", text):
+        raise SureError(f"{flag} {text} is not a file. Check the name, or give a spec such as gaussian:2.")
+    return text
 
 
 def gates_of(flags: Flags) -> Gates:
@@ -92,21 +97,22 @@ def given(*names: str) -> dict[str, str]:
     }
 
 
-def recorded_command() -> str:
+def recorded_command(*arguments: str) -> str:
     """The call as an output's metadata records it.
 
     Only the flags that shape the result are kept, and files lose their folders, which could name a user or host.
     """
     context = click.get_current_context()
-    words = ["sure", str(context.command.name)]
+    words = ["sure", str(context.command.name), *arguments]
     for name, flag in given(*_RECORDED).items():
         value = context.params[name]
         if name == "refine_psf":
             flag, value = "--refine-psf" if value else "--no-refine-psf", True
         if name == "origin" and isinstance(value, tuple):
             value = ",".join(map(str, value))
-        elif name in (*_FILES, *_BLURS, "sigma"):
-            value = Path(value).name
+        elif name == "size":
+            value = "x".join(map(str, value))
         for each in value if isinstance(value, tuple) else [value]:
+            each = Path(each).name if name in (*_FILES, *_BLURS, "sigma", "like") else each
             words += [flag] if each is True else [flag, str(each)]
     return shlex.join(words)

@@ -10,7 +10,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from sure_cli.methods import METHODS, SELECTORS, methods_for
-from sure_cli.settings import BOUNDARIES, DEFECTS, NOISES, ORDERS, THRESHOLDS
+from sure_cli.settings import BOUNDARIES, DEFECTS, FRAME_MODES, NOISES, ORDERS, THRESHOLDS
 
 Decorator = Callable[[Any], Any]
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
@@ -103,6 +103,13 @@ def _origin(text: str) -> str | int | tuple[int, ...]:
     return index if len(index) > 1 else index[0]
 
 
+def _size(text: str) -> tuple[int, ...]:
+    sides = tuple(map(int, text.split("x"))) if re.fullmatch(r"\d{1,4}(x\d{1,4}){0,2}", text) else (0,)
+    if not all(side % 2 and side > 1 for side in sides) or max(sides) > 641:
+        raise ValueError(f"{text!r} is not a size. Give odd sides from 3 to 641, such as 41 or 33x65x65.")
+    return sides
+
+
 def _section(title: str) -> Callable[..., Decorator]:
     """A maker of options under this heading of the help. An option without a metavar is a switch."""
 
@@ -141,9 +148,12 @@ PSF = _blur(
     "--psf",
     "SPEC",
     "A file, or gaussian:STD[,size=N], gaussian:3x1.2x1.2, disk:R, box:N, motion:LENGTH[,angle=DEG], "
-    "widefield:na=X,index=X,wavelength=NM,pixel=NM[,step=NM]. To find it from a picture: auto, or within a family "
-    "shake:auto[,size=N], disk:auto, motion:auto, gaussian:auto.",
+    "airy:FWHM, moffat:FWHM[,beta=B]; or widefield, confocal or two-photon, with whichever of "
+    ":na=X,index=X,wavelength=NM,pixel=NM,step=NM the file does not state. Default: auto, from the file's optics or "
+    "else from the picture; or within a family shake:auto[,size=N], disk:auto, motion:auto, gaussian:auto. "
+    "Repeat it to give one for each channel.",
     type=click.Path(),
+    multiple=True,
 )
 REFINE = _blur(
     "--refine-psf/--no-refine-psf",
@@ -156,6 +166,12 @@ SAVE_PSF = _blur(
     "FILE",
     "Write the PSF that was used (.tif, .npy, .csv), as --psf takes it. In a batch, a folder.",
     type=click.Path(readable=False),
+)
+PSF_MAKING = apply(
+    _blur("--like", "FILE", "The input that a model is for: its metadata gives what SPEC leaves out.", type=FILE),
+    _blur("--size", "SIDES", "Of the PSF, such as 41 or 33x65x65. Default: as far as its light reaches.", type=_size),
+    _output("-o --output", "FILE", "As .tif, .npy, .csv, .fits or .mrc.", type=click.Path(), required=True),
+    _output("--plot", "FILE", "Draw its sections and profiles (.png, .svg, .pdf).", type=click.Path(dir_okay=False)),
 )
 KERNEL = apply(
     _blur(
@@ -194,6 +210,12 @@ NOISE_MODEL = apply(
     _noise("--covariance", "FILE", "The full noise covariance of a signal.", type=FILE),
 )
 NOISE = apply(NOISE_MODEL, _noise("--noise-sample", "FILE", "A noise-only recording to learn from.", type=FILE))
+SATURATION = _defect(
+    "--saturation",
+    "VALUE|none",
+    "Samples at or above this are only known to be that bright. Default: the file's tag, or where they pile up.",
+    type=_value_or_none,
+)
 BAD_SAMPLES = apply(
     _defect(
         "--defects",
@@ -209,12 +231,7 @@ BAD_SAMPLES = apply(
         "The value that marks a missing sample. Default: the file's tag, or padding that is found in the data.",
         type=_value_or_none,
     ),
-    _defect(
-        "--saturation",
-        "VALUE|none",
-        "Samples at or above this are only known to be that bright. Default: the file's tag, or where they pile up.",
-        type=_value_or_none,
-    ),
+    SATURATION,
     _defect("--fill", None, "Give missing samples their estimate. Without it they come back as they were."),
 )
 ADD_NOISE = _noise(
@@ -258,6 +275,12 @@ WAVELET = apply(
     _method("--wavelet", "NAME", "For the wavelet rules. Default: sym8."),
     _method("--levels", "N", "Depth of the wavelet transform.", type=click.IntRange(1)),
     _method("--threshold", "soft|hard", "Default: soft.", type=click.Choice(THRESHOLDS)),
+)
+FRAMES = _method(
+    "--frames",
+    "|".join(FRAME_MODES),
+    "Whether auto uses neighbouring time points, where they show the same. Default: joint.",
+    type=click.Choice(FRAME_MODES),
 )
 SEED = _running("--seed", "N", "The same call gives the same bytes. Default: 0.", type=click.IntRange(0), default=0)
 

@@ -28,7 +28,7 @@ def run(task: str, flags: Flags) -> NoReturn:
     with terminal_of(flags) as terminal:
         job, gates = _job(task, flags), gates_of(flags)
         asked = {key: flags[key] for key in _PLAN_FLAGS if key in flags}
-        plan = make_plan(flags["inputs"], protected=job.request.paths.values(), **asked)
+        plan = make_plan(flags["inputs"], protected=job.request.other_files, **asked)
         terminal.data_on_stdout = plan.items[0].output == STREAM
         rows = []
         is_remote = flags["scheduler"] is not None

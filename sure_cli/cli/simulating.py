@@ -25,7 +25,7 @@ def run(flags: Flags) -> None:
         request = request_of(task, flags)
         resolved(request.with_level(level).outline())
         source, output = Path(flags["clean"]), Path(flags["output"])
-        check_outputs([output], [source, *request.paths.values()], flags["overwrite"])
+        check_outputs([output], [source, *request.other_files], flags["overwrite"])
 
         with claiming(Claim(() if flags["overwrite"] else (output,))):
             row = simulate_file(

@@ -32,6 +32,7 @@ def degrade(clean: Array, settings: Settings, *, axes: str | None = None) -> Arr
     for index, scene in slicing.slices(Observation(clean)):
         values = scene.samples()
         missing = np.isnan(values)
+        blur = operator(settings, slicing.kernel_at(index), slicing.spatial_shape) if slicing.kernels[1:] else blur
         blurred = blur.apply(filled(values, ~missing) if missing.any() and not missing.all() else values)
         observed[index] = blurred if settings.matrix is not None else np.where(missing, np.nan, blurred)
     return observed

@@ -10,7 +10,7 @@ from sure_cli.files.suffixes import default_suffix, split_name
 from sure_cli.files.text import plain, spreadsheet_safe
 
 if TYPE_CHECKING:
-    from sure_cli.files.auxiliary import load_array
+    from sure_cli.files.auxiliary import load_array, load_psf
     from sure_cli.files.core.chunks import PieceReader, PieceWriter
     from sure_cli.files.core.document import Document, Header
     from sure_cli.files.kernels import LoadedKernel, load_kernel
@@ -22,13 +22,13 @@ if TYPE_CHECKING:
 __all__ = [
     "SUFFIXES", "Claim", "Document", "Header", "LoadedKernel", "OutputTaken", "PieceReader", "PieceWriter", "Saved",
     "atomic_write", "check_writable", "claiming", "companions", "create_pieces", "default_suffix", "has_known_suffix",
-    "is_plain_folder", "load", "load_array", "load_kernel", "names_store", "outline", "peek", "plain",
+    "is_plain_folder", "load", "load_array", "load_kernel", "load_psf", "names_store", "outline", "peek", "plain",
     "remove_partials", "save", "scratch", "split_name", "spreadsheet_safe", "takes_pieces",
 ]  # fmt: skip
 
 # Imported on first use, so that `sure --help` does not wait for NumPy.
 _DEFERRED = {
-    "auxiliary": ("load_array",),
+    "auxiliary": ("load_array", "load_psf"),
     "core.chunks": ("PieceReader", "PieceWriter"),
     "core.document": ("Document", "Header"),
     "kernels": ("LoadedKernel", "load_kernel"),

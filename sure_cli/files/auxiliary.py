@@ -1,9 +1,13 @@
 """The arrays that describe the damage: PSFs, matrices, masks and noise."""
 
+import numpy as np
+
 from sure_cli.files import limits
+from sure_cli.files.core.codec import ReadOptions
 from sure_cli.files.core.document import Document
 from sure_cli.files.location import Location
 from sure_cli.files.reading import opened
+from sure_cli.model.acquisition import Spacing
 from sure_cli.runtime.arrays import Array
 
 
@@ -24,3 +28,15 @@ def load_array(path: Location, role: str) -> Array:
     values = found.without_gaps().values
     # The signal has missing rows in the same gaps, and they need a level too.
     return found.over_gaps(values) if "sigma" in words or "mask" in words else values
+
+
+def load_psf(path: Location) -> tuple[Array, str, Spacing]:
+    """The taps in a file, the letters of their axes where the file has any, and their spacing."""
+    with opened(path, "PSF") as (codec, source):
+        if codec.kind == "table":
+            return np.asarray(codec.load_auxiliary(source, limits.PSF, False)), "", Spacing()
+        image = codec.load(source, limits.PSF, ReadOptions())
+    taps, axes = image.values.astype(np.float64), image.axes if image.kind == "image" else ""
+    if axes.endswith("S") and (taps == taps[..., :1]).all():
+        taps, axes = taps[..., 0], axes[:-1]
+    return taps, axes, image.acquisition.spacing if image.acquisition else Spacing()

@@ -12,12 +12,14 @@ from sure_cli.jobs.footprint import Footprint, process_bytes, too_little
 from sure_cli.pipeline.axes import Slicing
 from sure_cli.pipeline.large import is_divisible
 from sure_cli.pipeline.loop import Division
+from sure_cli.pipeline.series import time_axis
 from sure_cli.settings import Settings
 
 # Bytes for each sample of the whole result.
 _RESULT, _WRITING, _MEASURING, _PLOTTING = 8, 28, 170, 80
 _MATPLOTLIB = 200 * 10**6
 _BOXES = 60 * 10**6  # reading, measuring and writing a box at a time
+_LONG_SERIES = 1 << 21  # samples, from which frames are read and written one by one, whatever the budget
 _AUXILIARY_COPIES = 3  # of a PSF or a σ: as read, as checked and as cut
 
 
@@ -45,10 +47,12 @@ def course_for(slicing: Slicing, settings: Settings, load: Load, budget: int) ->
     """The least divided way that fits, or an error with the amount needed."""
     footprint, samples = Footprint(slicing, settings), math.prod(slicing.shape)
     arrays = sum(each.nbytes for each in vars(settings).values() if isinstance(each, np.ndarray))
+    arrays += sum(each.taps.nbytes for each in slicing.kernels if each.kind != "array" or len(slicing.kernels) > 1)
     fixed = process_bytes(settings) + _AUXILIARY_COPIES * arrays
     afterwards = max(_WRITING, _MEASURING * load.truth, _PLOTTING * load.plot) * samples + _MATPLOTLIB * load.plot
     at_once = fixed + load.whole + _RESULT * samples + max(footprint.whole(), afterwards)
-    if at_once <= budget and samples <= limits.WHOLE.samples:
+    is_long = load.streamed and not load.plot and time_axis(slicing) is not None and samples > _LONG_SERIES
+    if at_once <= budget and samples <= limits.WHOLE.samples and not is_long:
         return Course(at_once)
     if load.plot:
         raise too_little(settings.data_name, "for --plot, which cannot work in tiles", at_once, budget)

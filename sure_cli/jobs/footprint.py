@@ -57,6 +57,13 @@ class Footprint:
         return self.slicing.geometry(self.method)
 
     def whole(self) -> int:
+        return max(self._whole(), self._haze())
+
+    def _haze(self) -> int:
+        split = self.method.split(self.slicing.kernel, self.slicing.spatial_shape)
+        return 0 if split is None else split.bytes_for(self.slicing.spatial_shape)
+
+    def _whole(self) -> int:
         settings, geometry = self.settings, self.geometry
         fitting, applying = self._rates()
         samples = geometry.samples(geometry.shape)
@@ -73,7 +80,7 @@ class Footprint:
             return self.whole()
         geometry, (fitting, applying) = self.geometry, self._rates()
         sample = blended_samples(geometry, sample_size(geometry, self.method) // _LEAST_SAMPLE_SHARE)
-        return min(self.whole(), max(fitting * sample, applying * geometry.size(1)))
+        return min(self.whole(), max(fitting * sample, applying * geometry.size(1), self._haze()))
 
     def divided(self, room: int) -> Division:
         """Whole slices if they fit, else tiles. The sample is made smaller only if it does not fit."""

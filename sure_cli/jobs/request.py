@@ -10,6 +10,8 @@ import numpy as np
 
 from sure_cli import files
 from sure_cli.errors import SureError
+from sure_cli.jobs.psfs import psfs_for
+from sure_cli.methods.options import implied_method
 from sure_cli.risk.chunked_metrics import span_of
 from sure_cli.risk.metrics import share_of
 from sure_cli.settings import Settings
@@ -17,7 +19,6 @@ from sure_cli.settings import Settings
 Source = files.Document | files.PieceReader
 
 _ROLES = {
-    "blur": "PSF",
     "matrix": "matrix",
     "sigma": "sigma",
     "covariance": "covariance",
@@ -39,6 +40,13 @@ class Request:
     channel: str | None = None
     scene: int | None = None
     sheet: str | None = None
+    psfs: tuple[str | Path, ...] = ()
+    """Each ``--psf``: a spec, or a file."""
+
+    @property
+    def other_files(self) -> list[Path]:
+        """All that it reads besides the input."""
+        return [*self.paths.values(), *(each for each in self.psfs if isinstance(each, Path))]
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -49,11 +57,14 @@ class Request:
     def outline(self) -> Settings:
         """The settings with an empty array for each file, which is enough to check the flags against each other."""
         blanks: dict[str, Any] = dict.fromkeys(self.paths, np.empty(0))
+        if self.psfs:
+            blanks["blur"] = self.psfs[-1] if isinstance(self.psfs[-1], str) else np.empty(0)
         return replace(self.settings, **blanks)
 
     def located(self, locate: Callable[[Path], Path]) -> "Request":
         """With each file under the name that a worker knows it by."""
-        return replace(self, paths={option: locate(path) for option, path in self.paths.items()})
+        psfs = tuple(locate(each) if isinstance(each, Path) else each for each in self.psfs)
+        return replace(self, paths={option: locate(path) for option, path in self.paths.items()}, psfs=psfs)
 
     def with_level(self, level: float | str | None) -> "Request":
         """With ``--add-noise``, if there is one, in the place of ``--sigma``."""
@@ -104,8 +115,12 @@ class Request:
             if getattr(self.settings, option) is None:
                 changes[option] = getattr(document, option)
         warnings: list[str] = []
+        if self.settings.task == "deblur":
+            psfs, warnings = psfs_for(document, self.psfs, literal=implied_method(self.settings) != "auto")
+            changes |= {"blur": "auto"} if not psfs else {"blur": psfs[-1].blur, "blur_name": psfs[-1].name}
+            changes["psfs"] = tuple(psfs)
         for option, path in self.paths.items():
-            if option == "blur" and self.settings.task == "deconv":
+            if option == "blur":
                 kernel = files.load_kernel(path, document)
                 origin = kernel.origin if self.settings.origin is None else self.settings.origin
                 changes |= {"blur": kernel.taps, "origin": origin}

@@ -30,7 +30,7 @@ def _predicted(document: Document, settings: Settings, restoration: Restoration)
     slicing = slicing_for(predicted.shape, document.axes, replace(settings, method=restoration.method))
     for index, result in zip(slicing.indices(), results, strict=True):
         if result.psf and result.kernel is not None:
-            used = replace(settings, blur=result.kernel, origin="center", normalize=False)
+            used = replace(settings, blur=result.kernel, psfs=(), origin="center", normalize=False)
             axes = "ZYX"[-len(slicing.spatial) :] + "S" * (slicing.colour is not None)
             predicted[index] = _blurred(predicted[index], replace(used, boundary=result.psf["boundary"]), axes)
     return predicted

@@ -111,7 +111,7 @@ class _File:
                 truth_reader = files.peek(item.truth, **request.reading)
             truth_reader = truth_reader if truth_reader and truth_reader.shape == reader.shape else None
         unread = [path for path, own in ((item.source, reader), (item.truth, truth_reader)) if path and not own]
-        outlines = [_outline(path, request) for path in unread] + list(map(files.outline, request.paths.values()))
+        outlines = [_outline(path, request) for path in unread] + list(map(files.outline, request.other_files))
         check_reading(outlines, resolved(request.outline(), bool(item.truth)), job.max_memory)
         self.source: Source = reader or request.load(item.source)
         self.truth: Source | None = truth_reader or (request.load_beside(item.truth) if item.truth else None)
@@ -133,7 +133,7 @@ class _File:
         warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
         if item.psf:
-            row["warnings"] += save_psf(restoration, item.psf)
+            row["warnings"] += save_psf(restoration, slicing, self.source.acquisition, item.psf)
         if item.plot and job.draw and isinstance(self.source, files.Document):
             job.draw(self.source, job.request.with_range(settings, self.source, self.truth), restoration, item.plot)
 

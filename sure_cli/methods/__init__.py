@@ -25,7 +25,7 @@ _WAVELET = ("wavelet", "levels", "nonnegative")
 _THRESHOLDED = (*_WAVELET, "threshold", "lambda_")
 
 METHODS = {
-    "auto": Entry("auto.method.Auto", EVERY_TASK, ("nonnegative",), ("sure",)),
+    "auto": Entry("auto.method.Auto", EVERY_TASK, ("nonnegative", "frames"), ("sure",)),
     "tikhonov": Entry("tikhonov.Tikhonov", BLURRED, _PENALISED, SELECTORS, order=1),
     "l1": Entry("l1.L1", BLURRED, _PENALISED, SELECTORS, order=2),
     "tv": Entry("l1.L1", EVERY_TASK, ("lambda_", "nonnegative"), SELECTORS, order=1),

@@ -6,8 +6,10 @@ from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
 from sure_cli.methods import METHODS
+from sure_cli.methods.haze import Split, split_of
 from sure_cli.model import unseen
 from sure_cli.model.problem import Problem
+from sure_cli.model.psf import Kernel
 from sure_cli.result import Curve
 from sure_cli.risk.path import RegularizationPath
 from sure_cli.risk.selectors import Selection, select
@@ -105,6 +107,10 @@ class Method(ABC):
         """By how many samples tiles must overlap along each axis, under a kernel of this reach."""
         least, times = _HALO[min(len(shape), 3)]
         return tuple(least + times * far for far in reach)
+
+    def split(self, kernel: Kernel | None, shape: Shape) -> Split | None:
+        """The PSF as a core and a haze, if the method takes that off first."""
+        return split_of(kernel, shape) if self.adaptive and self.settings.boundary == "unknown" else None
 
     def lattice(self, shape: Shape) -> Shape | None:
         """For a periodic, decimated transform: the multiples at which tiles must start."""

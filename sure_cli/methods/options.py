@@ -6,7 +6,7 @@ from sure_cli.errors import SureError
 from sure_cli.methods import METHODS, methods_for
 from sure_cli.settings import Settings, choices, flag, require_one_of
 
-_METHOD_OPTIONS = ("order", "lambda_", "nonnegative", "wavelet", "levels", "threshold")
+_METHOD_OPTIONS = ("order", "lambda_", "nonnegative", "wavelet", "levels", "threshold", "frames")
 
 
 def resolved(settings: Settings, has_truth: bool = False) -> Settings:
@@ -15,7 +15,7 @@ def resolved(settings: Settings, has_truth: bool = False) -> Settings:
     Afterwards ``select`` is ``None`` only when ``lambda_`` is fixed. Resolving twice changes nothing.
     """
     settings = settings.checked()
-    method = _implied_method(settings) if settings.method is None else settings.method
+    method = implied_method(settings)
     require_one_of("method", method, methods_for(settings.task))
     entry = METHODS[method]
     order = entry.order if settings.order is None else settings.order
@@ -37,7 +37,10 @@ def resolved(settings: Settings, has_truth: bool = False) -> Settings:
     return replace(settings, method=method, order=order, select=select, boundary=boundary)
 
 
-def _implied_method(settings: Settings) -> str:
+def implied_method(settings: Settings) -> str:
+    """The one that was named, or else the one that the other flags ask for."""
+    if settings.method is not None:
+        return settings.method
     tuned = settings.given("order") or settings.given("lambda_") or settings.select not in (None, "sure")
     if settings.task != "denoise":
         return "tikhonov" if tuned else "auto"

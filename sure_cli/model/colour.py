@@ -19,6 +19,8 @@ class Component(NamedTuple):
     camera_offset: float = 0.0
     camera_gain: float | None = None
     physical: bool = True
+    as_recorded: float = 1.0
+    """The factor that takes the noise's mean variance back to that of the input."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,9 @@ class ColourModel:
         """Whether every sample has the same variance."""
         return np.ndim(self._all[0].sigma) == 0 and self._all[0].at(np.zeros((2, 2))).stationary
 
+    def correlation(self, component: int) -> Array | None:
+        return (self.own[component] or self.models[len(self.models) // 2]).correlation
+
     def report(self, levels: list[float]) -> dict[str, Any]:
         """Green, or else the luminance, speaks for the model. ``levels`` are the components' mean variances."""
         report = self._all[len(self.models) // 2].report(float(np.mean(levels)))
@@ -61,6 +66,18 @@ class ColourModel:
         return report | {"component_sigmas": np.sqrt(levels).tolist()} if any(self.own) else report
 
     def split(self, observation: Observation) -> list[Component]:
+        """With the haze taken off, and with the noise that is left after frames were merged."""
+        components = self._as_recorded(observation)
+        if observation.kept is not None:
+            kept = observation.kept[()][..., 0] if observation.colour else observation.kept[()]
+            components = [_quieter(each, kept) for each in components]
+        if observation.haze is not None:
+            haze = observation.haze[()]
+            hazes = [haze] if self.basis is None else [haze @ row for row in self.basis]
+            components = [_clearer(*each, observation.direct) for each in zip(components, hazes, strict=True)]
+        return components
+
+    def _as_recorded(self, observation: Observation) -> list[Component]:
         channels = list(map(_component, observation.channels(), self.models or (NoiseModel(),) * 3))
         if self.basis is None:
             return channels
@@ -98,3 +115,21 @@ def _component(channel: Observation, model: NoiseModel) -> Component:
         data, mask = filled(values, observed) if observed.any() else np.zeros_like(values), observed
     model = replace(model, sigma=sigma) if np.ndim(sigma) else model
     return Component(data, mask, model.at(data), model.offset or 0.0, model.gain)
+
+
+def _quieter(component: Component, kept: Array) -> Component:
+    noise, gain = component.noise, component.camera_gain
+    noise = replace(noise, variance=noise.variance * kept, drawn=None if noise.drawn is None else noise.drawn * kept)
+    factor = component.noise.level / noise.level if noise.level else 1.0
+    return component._replace(noise=noise, camera_gain=gain and gain / factor, as_recorded=factor)
+
+
+def _clearer(component: Component, haze: Array, direct: float) -> Component:
+    """The data as a core of sum 1 would have made it. The haze is gone, but its noise is not."""
+    data, gain = component.data, component.camera_gain
+    return component._replace(
+        data=((data - haze) / direct).astype(data.dtype),
+        noise=component.noise.scaled(direct, np.float64),
+        camera_gain=gain and gain / direct,
+        as_recorded=component.as_recorded * direct**2,
+    )

@@ -10,7 +10,7 @@ from sure_cli.model.acquisition import Acquisition
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.runtime.arrays import Array, Box, Index, Shape, SliceView, Store
 
-_PER_SAMPLE = ("data", "mask", "sigma", "truth")
+_PER_SAMPLE = ("data", "mask", "sigma", "truth", "haze", "kept")
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,14 @@ class Observation:
     """Whether the last axis is red, green and blue, which are restored together."""
     patterned: bool = False
     """Whether it holds stripes or a tone that are to be kept, and so must not pass for noise."""
+    haze: Store | None = None
+    """The light at each sample that has come from far away, beyond the core of the PSF."""
+    direct: float = 1.0
+    """The share of the light that stays within that core."""
+    kept: Store | None = None
+    """Where the data is a mean over several frames: the share of one frame's noise variance that each sample has."""
+    noise: Any = None
+    """The ``ColourModel`` of one frame, if that has been learnt from the whole series."""
 
     @property
     def shape(self) -> Shape:

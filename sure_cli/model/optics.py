@@ -1,44 +1,165 @@
-"""The PSF of a widefield microscope, from scalar diffraction."""
+"""The PSF of a fluorescence microscope, from scalar diffraction. Lengths are in nanometres.
+
+A sample whose index differs from the immersion's adds spherical aberration, as in Gibson and Lanni's model (1992)
+with the coverslip as designed. Behind a pinhole the PSF is the excitation's times that of the emission summed over the
+pinhole, and under two-photon excitation it is the square of the excitation's.
+"""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import j0, roots_legendre
+from scipy.special import j0, j1, roots_legendre
 
 from sure_cli.runtime.arrays import Array, Shape
 
-_AIRY_RADII = 10
-_AXIAL_LOBES = 8
+_AIRY_RADII = {"widefield": 10, "confocal": 5, "two-photon": 4}
 _MAX_RADIUS = 256
+_HAZE_RADIUS, _HAZE_PLANES = 128, 100  # beyond them, light is spread so thinly that it passes for background
+_MOST_NODES = 4000
+_NEGLIGIBLE = 2e-3  # of the light
 
 
-def intensity(radius: Array, depth: Array, na: float, index: float, wavelength: float) -> Array:
-    """|2 ∫₀¹ J₀(k·NA·r·ρ) exp(i·k·z·√(n² − NA²ρ²)) ρ dρ|² for each depth z and radius r: 1 at the focus."""
-    k = 2 * np.pi / wavelength
-    phase = k * (na * radius.max() + index * np.abs(depth).max())
-    nodes, weights = roots_legendre(min(int(phase) + 64, 4000))
-    rho = (nodes + 1) / 2
-    defocus = np.exp(1j * k * np.outer(depth, np.sqrt(index**2 - (na * rho) ** 2)))
-    return np.abs((defocus * rho * weights) @ j0(k * na * np.outer(rho, radius))) ** 2
-
-
-def widefield(
-    shape: Shape, na: float, index: float, wavelength: float, pixel: float, step: float | None = None
+def intensity(
+    radius: Array, focus: Array, na: float, index: float, wavelength: float, sample: float = 0.0, depth: float = 0.0
 ) -> Array:
-    """The intensity summed over each pixel's area: one plane, or with ``step`` a stack. Lengths are in nanometres."""
-    reach = _AIRY_RADII * 0.61 * wavelength / na
-    depth: Array = np.zeros(1)
-    if step is not None:
-        first_axial_zero = wavelength / (index - math.sqrt(index**2 - na**2))
-        planes = min(math.ceil(_AXIAL_LOBES * first_axial_zero / step), shape[-3] - 1)
-        depth = step * np.arange(-planes, planes + 1)
-        reach = max(reach, planes * step * na / index)
-    half = min(math.ceil(reach / pixel), max(shape[-2:]), _MAX_RADIUS)
-    split = min(2 * math.ceil(2 * pixel * na / wavelength) + 3, 15)
-    line = pixel * (np.arange(half + 1)[:, None] + (np.arange(split) - split // 2) / split)
-    radii = np.hypot(line[:, :, None, None], line)
-    table = np.linspace(0, radii.max(), min(int(40 * radii.max() * na / wavelength) + 2, 8000))
-    profiles = intensity(table, depth, na, index, wavelength)
-    quadrant = np.array([np.interp(radii, table, profile).mean(axis=(1, 3)) for profile in profiles])
-    stack = np.pad(quadrant, ((0, 0), (half, 0), (half, 0)), "reflect")
-    return stack[0] if step is None else stack
+    """|2 ∫₀¹ J₀(k·NA·r·ρ) exp(ik·W) ρ dρ|² for each ``focus`` z and radius r: 1 at a perfect focus.
+
+    W = d·√(s² − NA²ρ²) − z·√(n² − NA²ρ²), for a point at the ``depth`` d in a ``sample`` of index s. Rays beyond the
+    critical angle fade with that depth.
+    """
+    k = 2 * np.pi / wavelength
+    phase = k * (na * radius.max() + index * np.abs(focus).max() + sample * depth)
+    nodes, weights = roots_legendre(min(int(phase) + 64, _MOST_NODES))
+    rho = (nodes + 1) / 2
+    path = depth * np.sqrt(sample**2 - (na * rho) ** 2 + 0j) - np.outer(focus, np.sqrt(index**2 - (na * rho) ** 2))
+    pupil, waves = np.exp(1j * k * path) * rho * weights, j0(k * na * np.outer(rho, radius))
+    return np.asarray((pupil.real @ waves) ** 2 + (pupil.imag @ waves) ** 2)
+
+
+@dataclass(frozen=True)
+class Microscope:
+    kind: str
+    """``widefield``, ``confocal`` or ``two-photon``."""
+    na: float
+    index: float
+    wavelength: float
+    """That of the emission; under two-photon excitation, that of the laser."""
+    excitation: float = 0.0
+    pinhole: float = 1.0
+    """Its diameter in Airy units, 1.22·wavelength/NA."""
+    sample: float = 0.0
+    """The refractive index of the sample."""
+    depth: float = 0.0
+    """How far in the sample the point lies from the coverslip."""
+
+    @property
+    def lobe(self) -> float:
+        """The distance from the focus to the first zero along the axis, without aberration."""
+        return self.wavelength / (self.index - math.sqrt(self.index**2 - self.na**2))
+
+    def nyquist(self) -> tuple[float, float]:
+        """The largest pixel and the largest step that sample all which the optics can pass."""
+        other = {"widefield": math.inf, "confocal": self.excitation, "two-photon": self.wavelength}[self.kind]
+        share = 1 / (1 + self.wavelength / other)
+        return share * self.wavelength / (4 * self.na), share * self.lobe / 2
+
+    def taps(self, shape: Shape, pixel: tuple[float, float], step: float | None = None, lobes: float = 0) -> Array:
+        """The light on each pixel, for data of this shape: one plane, or with a ``step`` a stack about the focus.
+
+        It spans so many axial ``lobes``, and by default all that matters. Planes run into the sample if the step is
+        positive.
+        """
+        reach = _AIRY_RADII[self.kind] * 0.61 * self.wavelength / self.na
+        offsets: Array = np.zeros(1)
+        if step is not None:
+            hazy = self.kind == "widefield"
+            span = (lobes or (math.inf if hazy else 6 + 2 * self.pinhole)) * self.lobe + self._smear
+            planes = math.ceil(min(span / abs(step), shape[-3] - 1, math.inf if lobes else _HAZE_PLANES))
+            offsets = step * np.arange(-planes, planes + 1)
+            cone = (planes * abs(step) if hazy else 3 * self.lobe + self._smear) * self.na / self.index
+            reach = max(reach, cone if lobes else min(cone, _HAZE_RADIUS * min(pixel)))
+        halves = [min(math.ceil(reach / each), max(shape[-2:]), _MAX_RADIUS) for each in pixel]
+        stack = self._on_pixels(halves, pixel, self._focus + offsets)
+        return stack[0] if step is None else stack if self.kind == "widefield" else _without_dark_margins(stack)
+
+    def profiles(self, radius: Array, focus: Array) -> Array:
+        """The PSF at each nominal ``focus`` and radius."""
+        if self.kind != "confocal":
+            return self._intensity(radius, focus, self.wavelength) ** (2 if self.kind == "two-photon" else 1)
+        return self._intensity(radius, focus, self.excitation) * self._through_pinhole(radius, focus)
+
+    def _intensity(self, radius: Array, focus: Array, wavelength: float) -> Array:
+        return intensity(radius, focus, self.na, self.index, wavelength, self.sample, self.depth)
+
+    def _through_pinhole(self, radius: Array, focus: Array) -> Array:
+        """The emission's image, convolved with the pinhole by Hankel transforms."""
+        opening, cutoff = self.pinhole * 0.61 * self.wavelength / self.na, 4 * np.pi * self.na / self.wavelength
+        # All that can reach the pinhole is transformed, and a margin that fades, which keeps the product band-limited.
+        inner = radius.max() + opening
+        outer = inner + 60 / cutoff
+        (ring, ring_weights), (wave, wave_weights) = (
+            _nodes(end, int(1.5 * cutoff * outer) + 32) for end in (outer, 1.5 * cutoff)
+        )
+        fade = np.cos(np.pi / 2 * np.clip((ring - inner) / (outer - inner), 0, 1)) ** 2
+        spectra = self._intensity(ring, focus, self.wavelength) * fade * ring * ring_weights @ j0(np.outer(ring, wave))
+        passed = spectra * 2 * j1(wave * opening) / opening * wave_weights @ j0(np.outer(wave, radius))
+        return np.asarray(passed.clip(0))
+
+    @property
+    def _smear(self) -> float:
+        """Over how long a stretch of the axis aberration spreads the focus."""
+        return float(np.ptp(self._crossings))
+
+    @cached_property
+    def _crossings(self) -> Array:
+        """The nominal focus of the paraxial ray, and that of a ray near the margin."""
+        if not self.depth:
+            return np.zeros(2)
+        sines = np.array([0, 0.9 * min(self.na, self.sample)])
+        return np.asarray(self.depth * np.sqrt((self.index**2 - sines**2) / (self.sample**2 - sines**2)))
+
+    @cached_property
+    def _focus(self) -> float:
+        """The nominal focus at which the point is brightest."""
+        if not self.depth:
+            return 0.0
+        trials = np.linspace(self._crossings.min() - self.lobe, self._crossings.max() + self.lobe, 400)
+        best = trials[self.profiles(np.zeros(1), trials).argmax()]
+        trials = best + np.linspace(-1, 1, 41) * (trials[1] - trials[0])
+        return float(trials[self.profiles(np.zeros(1), trials).argmax()])
+
+    def _on_pixels(self, halves: list[int], pixel: tuple[float, float], focus: Array) -> Array:
+        """Each tap is the mean over its pixel, of a table of radii that one sparse matrix interpolates."""
+        from scipy import sparse
+
+        split = min(2 * math.ceil(2 * max(pixel) * self.na / self.wavelength) + 3, 15)
+        within = (np.arange(split) - split // 2) / split
+        down, across = (
+            each * (np.arange(half + 1)[:, None] + within) for each, half in zip(pixel, halves, strict=True)
+        )
+        furthest, count = math.hypot(down.max(), across.max()), len(down) * len(across)
+        table = np.linspace(0, furthest, min(int(40 * furthest * self.na / self.wavelength) + 2, 8000))
+        means, taps = sparse.csr_array((count, len(table))), np.repeat(np.arange(count), split)
+        for rows in down.T:
+            places = np.hypot(rows[:, None, None], across).ravel() / table[1]
+            below = np.minimum(places.astype(int), len(table) - 2)
+            shares = np.r_[1 + below - places, places - below] / split**2
+            means += sparse.csr_array((shares, (np.r_[taps, taps], np.r_[below, below + 1])), means.shape)
+        quadrant = (means @ self.profiles(table, focus).T).T.reshape(len(focus), len(down), len(across))
+        return np.pad(quadrant, ((0, 0), (halves[0], 0), (halves[1], 0)), "reflect")
+
+
+def _nodes(end: float, count: int) -> tuple[Array, Array]:
+    """Gauss and Legendre's rule from 0 to this end."""
+    nodes, weights = roots_legendre(min(count, _MOST_NODES))
+    return (nodes + 1) * end / 2, weights * end / 2
+
+
+def _without_dark_margins(stack: Array) -> Array:
+    for axis in range(3):
+        light = np.moveaxis(stack, axis, 0).sum(axis=(1, 2))
+        first = int(np.argmax(np.cumsum(light + light[::-1]) > _NEGLIGIBLE * light.sum()))
+        stack = stack.take(range(first, len(light) - first), axis)
+    return stack

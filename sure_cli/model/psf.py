@@ -36,6 +36,19 @@ def extents(taps: Array) -> list[float]:
     return [4 * math.sqrt(np.sum(weights * (axis - np.sum(weights * axis)) ** 2)) for axis in positions]
 
 
+def half_widths(values: Array, peak: Shape) -> list[float | None]:
+    """The full width at half of the value at ``peak``, along each axis; None where it does not fall so far."""
+    from scipy.interpolate import CubicSpline
+
+    widths: list[float | None] = []
+    for axis, at in enumerate(peak):
+        line = np.moveaxis(values, axis, -1)[peak[:axis] + peak[axis + 1 :]]
+        roots = CubicSpline(np.arange(len(line)), line).solve(line[at] / 2, extrapolate=False) if line[1:].size else []
+        before, after = [root for root in roots if root < at], [root for root in roots if root > at]
+        widths.append(float(after[0] - before[-1]) if before and after else None)
+    return widths
+
+
 def gaussian(stds: tuple[float, ...], size: int | None = None) -> Array:
     """A sampled Gaussian, out to four standard deviations unless a size is given."""
     lengths = [size or 2 * math.ceil(4 * std) + 1 for std in stds]

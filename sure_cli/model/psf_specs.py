@@ -7,60 +7,17 @@ from typing import Any
 import numpy as np
 
 from sure_cli.errors import SureError, dimensions
+from sure_cli.model.optical_specs import Built, airy, microscope, moffat
 from sure_cli.model.psf import check_size, gaussian
+from sure_cli.model.spec_text import Spec
 from sure_cli.runtime.arrays import Array, Shape
 
 _SUBSAMPLES = 8
-_LARGEST = 1e15
 _NARROWEST = 1e-6
 _WINGS = 40  # half widths, which hold 98.4 % of a Lorentzian
 
 
-class _Spec:
-    """The ``VALUE,name=VALUE`` part of a spec. Whatever is not taken from it is an error."""
-
-    def __init__(self, whole: str, text: str) -> None:
-        self.whole = whole
-        parts = [part.strip().rpartition("=") for part in text.split(",") if part.strip()]
-        self.left = {name.strip(): value for name, _, value in parts}
-        if len(self.left) < len(parts):
-            raise self.error("a value is given twice (decimals take a point, not a comma)")
-
-    def error(self, cause: str) -> SureError:
-        usage = _KINDS[self.whole.partition(":")[0]][1]
-        return SureError(f'"{self.whole}" cannot be used: {cause}. Write {usage}.')
-
-    def numbers(self, name: str = "", positive: bool = True) -> tuple[float, ...]:
-        if name not in self.left:
-            raise self.error(f"{name or 'the width'} is missing")
-        text = self.left.pop(name)
-        try:
-            values = tuple(float(part) for part in text.split("x"))
-        except ValueError:
-            raise self.error(f'"{text}" is not a number') from None
-        if not all(math.isfinite(value) and (value > 0 or not positive) for value in values):
-            raise self.error(f"{name or 'the width'} must be a finite number" + " above 0" * positive)
-        if max(map(abs, values)) > _LARGEST:
-            raise self.error(f"{text} is too large")
-        return values
-
-    def number(self, name: str = "", positive: bool = True) -> float:
-        first, *others = self.numbers(name, positive)
-        if others:
-            raise self.error(f"{name or 'the width'} takes one number")
-        return first
-
-    def whole_number(self, name: str = "") -> int:
-        value = self.number(name)
-        if value != int(value):
-            raise self.error(f"{name or 'the width'} must be a whole number")
-        return int(value)
-
-
-_Built = tuple[Array, dict[str, Any]]
-
-
-def _gaussian(spec: _Spec, shape: Shape) -> _Built:
+def _gaussian(spec: Spec, shape: Shape) -> Built:
     stds = spec.numbers()
     size = spec.whole_number("size") if "size" in spec.left else None
     if len(stds) > len(shape):
@@ -70,13 +27,13 @@ def _gaussian(spec: _Spec, shape: Shape) -> _Built:
     return gaussian(stds, size), {"std": list(stds)}
 
 
-def _box(spec: _Spec, shape: Shape) -> _Built:
+def _box(spec: Spec, shape: Shape) -> Built:
     width = spec.whole_number()
     check_size(*(width,) * min(len(shape), 2))
     return np.ones((width,) * min(len(shape), 2)), {"width": width}
 
 
-def _disk(spec: _Spec, shape: Shape) -> _Built:
+def _disk(spec: Spec, shape: Shape) -> Built:
     """Each tap is the share of its pixel that the disk covers."""
     radius = spec.number()
     half = math.ceil(radius - 0.5)
@@ -89,7 +46,7 @@ def _disk(spec: _Spec, shape: Shape) -> _Built:
     return (covered + covered.T) / 2, {"radius": radius}
 
 
-def _motion(spec: _Spec, shape: Shape) -> _Built:
+def _motion(spec: Spec, shape: Shape) -> Built:
     """A line of pixel-sized steps through the centre; the angle turns anticlockwise from horizontal, as displayed."""
     length = spec.number()
     angle = spec.number("angle", positive=False) if "angle" in spec.left else 0.0
@@ -106,25 +63,25 @@ def _motion(spec: _Spec, shape: Shape) -> _Built:
     return (rows * exposure) @ columns.T, {"length": length, "angle": angle}
 
 
-def _exp(spec: _Spec, shape: Shape) -> _Built:
+def _exp(spec: Spec, shape: Shape) -> Built:
     tau = spec.number()
     check_size(math.ceil(12 * tau))
     return np.exp(-np.arange(math.ceil(12 * tau) + 1) / tau), {"tau": tau}
 
 
-def _lags(spec: _Spec, reach: float) -> Array:
+def _lags(spec: Spec, reach: float) -> Array:
     """Those of a centred kernel: out to ``reach``, unless a size is given."""
     size = spec.whole_number("size") if "size" in spec.left else 2 * math.ceil(reach) + 1
     check_size(size)
     return np.arange(size) - size // 2
 
 
-def _lorentzian(spec: _Spec, shape: Shape) -> _Built:
+def _lorentzian(spec: Spec, shape: Shape) -> Built:
     hwhm = spec.number()
     return 1 / (1 + (_lags(spec, _WINGS * hwhm) / max(hwhm, _NARROWEST)) ** 2), {"hwhm": hwhm}
 
 
-def _voigt(spec: _Spec, shape: Shape) -> _Built:
+def _voigt(spec: Spec, shape: Shape) -> Built:
     """A Gaussian convolved with a Lorentzian."""
     from scipy.special import voigt_profile
 
@@ -133,7 +90,7 @@ def _voigt(spec: _Spec, shape: Shape) -> _Built:
     return voigt_profile(lags, max(std, _NARROWEST), hwhm), {"std": std, "hwhm": hwhm}
 
 
-def _ricker(spec: _Spec, shape: Shape) -> _Built:
+def _ricker(spec: Spec, shape: Shape) -> Built:
     """(1 − t²/w²)·exp(−t²/2w²), which crosses zero at ±w. Its peak is 1, and it sums to 0."""
     width = spec.number()
     if width < 1:
@@ -142,27 +99,17 @@ def _ricker(spec: _Spec, shape: Shape) -> _Built:
     return (1 - squares) * np.exp(-squares / 2), {"width": width}
 
 
-def _widefield(spec: _Spec, shape: Shape) -> _Built:
-    from sure_cli.model.optics import widefield
-
-    optics = {name: spec.number(name) for name in ("na", "index", "wavelength", "pixel")}
-    if "step" in spec.left:
-        if len(shape) < 3:
-            raise spec.error(f"step is for stacks, and the data is {dimensions(shape)}")
-        optics["step"] = spec.number("step")
-    if optics["na"] >= optics["index"]:
-        raise spec.error("na must be below the immersion medium's index")
-    if min(optics["wavelength"], optics["pixel"], optics.get("step", 1e3)) < 5:
-        raise spec.error("lengths are in nanometres, and one is below 5")
-    return widefield(shape, **optics), optics
-
-
-_KINDS: dict[str, tuple[Callable[[_Spec, Shape], _Built], str, tuple[str, ...]]] = {
+_OPTICS = "na=1.45,index=1.512,wavelength=461,pixel=130[,step=300][,sample=1.38,depth=5000]"
+_KINDS: dict[str, tuple[Callable[[Spec, Shape], Built], str, tuple[str, ...]]] = {
     "gaussian": (_gaussian, "gaussian:STD[,size=N], gaussian:3x1.2x1.2 or gaussian:auto", ("signal", "image")),
     "box": (_box, "box:N", ("signal", "image")),
     "disk": (_disk, "disk:R", ("image",)),
     "motion": (_motion, "motion:LENGTH[,angle=DEG]", ("image",)),
-    "widefield": (_widefield, "widefield:na=1.45,index=1.512,wavelength=461,pixel=130[,step=300]", ("image",)),
+    "widefield": (microscope, f"widefield:{_OPTICS}", ("image",)),
+    "confocal": (microscope, f"confocal:{_OPTICS}[,excitation=405][,pinhole=1]", ("image",)),
+    "two-photon": (microscope, f"two-photon:{_OPTICS.replace('461', '920')}", ("image",)),
+    "airy": (airy, "airy:FWHM, airy:radius=R or airy:diameter=2.4,wavelength=550,pixel=0.04", ("image",)),
+    "moffat": (moffat, "moffat:FWHM[,beta=B]", ("image",)),
     "exp": (_exp, "exp:TAU or exp:auto", ("signal",)),
     "lorentzian": (_lorentzian, "lorentzian:HWHM[,size=N]", ("signal",)),
     "voigt": (_voigt, "voigt:STD,hwhm=H[,size=N]", ("signal",)),
@@ -179,10 +126,10 @@ def check_kind(blur: str, shape: Shape) -> str:
     return kind
 
 
-def from_spec(blur: str, shape: Shape) -> _Built:
-    """The taps, not yet scaled, and the parameters to report, for data of this spatial shape."""
-    kind, spec = check_kind(blur, shape), _Spec(blur, blur.partition(":")[2])
-    built = _KINDS[kind][0](spec, shape)
+def from_spec(blur: str, shape: Shape) -> tuple[Array, dict[str, Any], tuple[str, ...]]:
+    """The taps, not yet scaled, the parameters to report and the warnings, for data of this spatial shape."""
+    make, usage, _ = _KINDS[check_kind(blur, shape)]
+    taps, parameters = make(spec := Spec(blur, usage), shape)
     if spec.left:
         raise spec.error(f"{next(iter(spec.left)) or 'a bare number'} is not one of its parameters")
-    return built
+    return taps, parameters, tuple(spec.warnings)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sure_cli.calibration.blind.find import WIDEST, parsed
+from sure_cli.calibration.psf.channels import kernels_for
 from sure_cli.calibration.psf.estimators import ESTIMATORS, estimator_for
 from sure_cli.calibration.psf.given import build
 from sure_cli.errors import SureError, dimensions
@@ -28,8 +29,21 @@ class Slicing:
     axes: str
     spatial: tuple[int, ...]
     colour: int | None
-    kernel: Kernel | None
-    """None without a PSF, or while its width is still to be found."""
+    kernels: tuple[Kernel, ...]
+    """One for all slices, or one for each channel. There is none without a PSF, or while it is still to be found."""
+
+    @property
+    def kernel(self) -> Kernel | None:
+        """The largest."""
+        return max(self.kernels, key=lambda each: each.taps.size, default=None)
+
+    def kernel_at(self, index: Index) -> Kernel | None:
+        return self.kernels[self.channel_at(index)] if len(self.kernels) > 1 else self.kernel
+
+    def channel_at(self, index: Index) -> int:
+        """The channel of a slice; 0 where there is only one, or the slice has all."""
+        at = index[channel_axis(self.axes)] if set(self.axes) & set("CS") else 0
+        return 0 if isinstance(at, slice) else int(at)
 
     @property
     def separate(self) -> tuple[int, ...]:
@@ -51,12 +65,18 @@ class Slicing:
 
     def geometry(self, method: Method) -> Geometry:
         """For planning tiles."""
-        return Geometry.of(self.spatial_shape, method, self.kernel or stand_in(method.settings, self.spatial_shape))
+        shape, split = self.spatial_shape, method.split(self.kernel, self.spatial_shape)
+        return Geometry.of(shape, method, split.core if split else self.kernel or stand_in(method.settings, shape))
 
     def resized(self, spatial_shape: Shape) -> Shape:
         """The shape of the whole when each slice has these sides, as it does under a matrix."""
         sizes = dict(zip(self.spatial, spatial_shape, strict=False))
         return tuple(sizes.get(axis, n) for axis, n in enumerate(self.shape))
+
+
+def channel_axis(axes: str) -> int:
+    """The axis along which PSFs may differ; -1 where there is none, too."""
+    return axes.find("C")
 
 
 def stand_in(settings: Settings, shape: Shape) -> Kernel | None:
@@ -65,10 +85,10 @@ def stand_in(settings: Settings, shape: Shape) -> Kernel | None:
     return build(estimator.widest if estimator else WIDEST, shape) if settings.estimates_blur else None
 
 
-def slicing_for(shape: Shape, axes: str | None, settings: Settings) -> Slicing:
+def slicing_for(shape: Shape, axes: str | None, settings: Settings, joint: bool = True) -> Slicing:
     """Channels and time points are separate, as are the planes of a stack under a 2-D PSF.
 
-    Colours stay together only for a method that restores them jointly.
+    Colours stay together only if they may be ``joint``, and the method restores them so under one PSF.
     """
     axes = _checked_axes(shape, axes, settings)
     spatial = [axis for axis, letter in enumerate(axes) if letter in "XYZ"] or [max(axes.find("T"), 0)]
@@ -82,19 +102,17 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings) -> Slicing:
         )
     if settings.task == "deblur" and len(spatial) < 2:
         raise SureError(f"deblur is for images, and {settings.data_name} is a signal. Use deconv with --kernel.")
-    kernel = None
-    if settings.estimates_blur:
+    kernels: tuple[Kernel, ...] = ()
+    if settings.estimates_blur and len(settings.psfs) < 2:
         _check_sought(settings, tuple(shape[axis] for axis in spatial))
         spatial = spatial[-2:]
     elif settings.blur is not None:
-        sizes = tuple(shape[axis] for axis in spatial)
-        kernel = build(
-            settings.blur, sizes, settings.origin, settings.normalize, settings.blur_name, settings.data_name
-        )
-        spatial = spatial[-kernel.taps.ndim :]
-    rgb = axes[-1] in "CS" and shape[-1] == 3 and len(spatial) > 1
-    joint = rgb and settings.method is not None and method_for(settings).joint_colour
-    return Slicing(shape, axes, tuple(spatial), len(shape) - 1 if joint else None, kernel)
+        channels = shape[channel_axis(axes)] if set(axes) & set("CS") else 1
+        kernels = kernels_for(settings, tuple(shape[axis] for axis in spatial), channels)
+        spatial = spatial[-kernels[0].taps.ndim :]
+    rgb = axes[-1] in "CS" and shape[-1] == 3 and len(spatial) > 1 and (len(kernels) < 2 or "C" in axes[:-1])
+    joint = joint and rgb and settings.method is not None and method_for(settings).joint_colour
+    return Slicing(shape, axes, tuple(spatial), len(shape) - 1 if joint else None, kernels)
 
 
 def _check_sought(settings: Settings, sizes: Shape) -> None:

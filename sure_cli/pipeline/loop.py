@@ -16,7 +16,8 @@ from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
 from sure_cli.pipeline.axes import Slicing, stand_in
 from sure_cli.pipeline.large import SampleFit, fit_on_sample, is_sampled, sample_size, tile_size
-from sure_cli.pipeline.reports import joined, measured, with_notes
+from sure_cli.pipeline.reports import joined, measured, with_notes, with_whole_psf
+from sure_cli.pipeline.series import with_neighbours
 from sure_cli.pipeline.tiles import Geometry, Tile
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
@@ -46,8 +47,12 @@ class SliceTask:
 
     @threads.serial_blas()
     def run(self, progress: Progress = silent) -> Restoration:
-        screen = steps.screen_for(self.observation, self.settings, self.kernel, progress)
-        observation, settings, method = self.observation, screen.settings, method_for(screen.settings)
+        observation, core = steps.without_haze(self.observation, self.settings, self.kernel, progress)
+        return with_whole_psf(self._restored(observation, core, progress), self.kernel, observation)
+
+    def _restored(self, observation: Observation, kernel: Kernel | None, progress: Progress) -> Restoration:
+        screen = steps.screen_for(observation, self.settings, kernel, progress)
+        settings, method = screen.settings, method_for(screen.settings)
         if not is_sampled(observation.shape, method):
             progress("looking for defects", 0.0)
             screened = screen(observation)
@@ -154,7 +159,8 @@ def restore_slices(
     work: list[Work] = []
     reports: list[Restoration | None] = []
     kernels = _kernels(observation, slicing, settings, progress)
-    for number, ((_, own), kernel) in enumerate(zip(slices, kernels, strict=True)):
+    observations = with_neighbours(slices, slicing, settings, progress)
+    for number, (own, kernel) in enumerate(zip(observations, kernels, strict=True)):
         if division is None or not division.tile:
             work.append(Work(number, (), partial(_load_slice, own, settings, kernel)))
             reports.append(None)
@@ -176,7 +182,7 @@ def _kernels(observation: Observation, slicing: Slicing, settings: Settings, pro
     """That of each slice, if it is known. Colours that are restored apart share one, or they would come out of step."""
     indices = slicing.indices()
     if not (settings.estimates_blur and slicing.axes[-1] == "S" and slicing.colour is None and slicing.shape[-1] == 3):
-        return [slicing.kernel] * len(indices)
+        return list(map(slicing.kernel_at, indices))
     pictures = [observation.slice((*index[:-1], slice(None)), colour=True) for index in indices[::3]]
     return [kernel for each in pictures for kernel in [steps.screen_for(each, settings, None, progress).kernel] * 3]
 
@@ -194,7 +200,8 @@ def _plan_tiles(
     division: Division,
     progress: Progress,
 ) -> tuple[Restoration, list[Work]]:
-    screen = steps.screen_for(observation, settings, kernel, progress)
+    observation, core = steps.without_haze(observation, settings, kernel, progress)
+    screen = steps.screen_for(observation, settings, core, progress)
     settings, method = screen.settings, method_for(screen.settings)
     geometry = Geometry.of(observation.shape, method, screen.kernel or stand_in(settings, observation.shape))
     fit = fit_on_sample(observation, settings, screen, geometry, division.sample, progress)
@@ -205,7 +212,7 @@ def _plan_tiles(
     cramped = {_NARROW: geometry.halo != fit.geometry.halo, _SMALL: 2 * division.sample < wanted}
     warnings = fit.report.warnings + tuple(warning for warning, holds in cramped.items() if holds)
     report = replace(fit.report, warnings=warnings, details=fit.report.details | {"tiles": len(tiles)})
-    return report, _tile_work(number, observation, settings, fit, tiles, most)
+    return with_whole_psf(report, kernel, observation), _tile_work(number, observation, settings, fit, tiles, most)
 
 
 def _tile_work(
@@ -221,10 +228,15 @@ def _gather(
     """Write each task's estimate to its slice's result. A slice that has no report yet gets that of its task."""
     reports, warnings = list(reports), [set[str]() for _ in reports]
     defects: list[Defects] = [{} for _ in reports]
+    kernels: list[Any] = []
     for each, done in run(work, progress):
         number = each.slice_number
         results[number][each.box] = done.estimate
-        reports[number] = reports[number] or replace(done, estimate=np.empty(0))
+        if reports[number] is None:
+            # A worker sends its own copy of the PSF, and a long series would hold them all.
+            same = (kernel for kernel in kernels[-8:] if np.array_equal(kernel, done.kernel))
+            kernels.append(next(same, done.kernel))
+            reports[number] = replace(done, estimate=np.empty(0), kernel=kernels[-1])
         warnings[number].update(done.warnings)
         defects[number] = together([defects[number], done.defects])
         del done

@@ -11,6 +11,7 @@ from sure_cli.calibration.diagnosis.findings import together
 from sure_cli.calibration.diagnosis.screen import Screen
 from sure_cli.methods.base import Fitted
 from sure_cli.model.observation import Observation
+from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import centred_taps
 from sure_cli.result import Curve, Restoration
 from sure_cli.risk.chunked_metrics import measure_in_boxes
@@ -68,8 +69,25 @@ def with_notes(report: Restoration, screen: Screen) -> Restoration:
     return replace(report, psf=screen.no_blur.report() | {"boundary": None}, kernel=screen.no_blur.taps)
 
 
+def with_whole_psf(report: Restoration, whole: Kernel | None, observation: Observation) -> Restoration:
+    """Where the haze was taken off: with the PSF of the call in the place of its core, unless that was changed."""
+    if observation.haze is None or whole is None or report.psf is None:
+        return report
+    details = report.details | {"haze": round(1 - observation.direct, 3)}
+    if "source" in report.psf:
+        return replace(report, details=details)
+    return replace(report, details=details, psf=report.psf | whole.report(), kernel=centred_taps(whole))
+
+
 def matrix_details(matrix: Array | None) -> dict[str, int]:
     return {} if matrix is None else {"rank": int(np.linalg.matrix_rank(matrix))}
+
+
+def shared(records: list[Any]) -> Any:
+    """What they agree on, key by key; None for the rest."""
+    if all(isinstance(record, dict) for record in records):
+        return {key: shared([record.get(key) for record in records]) for key in records[0]}
+    return records[0] if all(record == records[0] for record in records) else None
 
 
 def joined(results: list[Restoration], estimate: Array) -> Restoration:
@@ -77,12 +95,6 @@ def joined(results: list[Restoration], estimate: Array) -> Restoration:
     first = results[0]
     if len(results) == 1:
         return replace(first, estimate=estimate)
-
-    def shared(records: list[Any]) -> Any:
-        if all(isinstance(record, dict) for record in records):
-            return {key: shared([record.get(key) for record in records]) for key in records[0]}
-        return records[0] if all(record == records[0] for record in records) else None
-
     noise = shared([result.noise for result in results])
     noise["sigma"] = noise["sigma"] or math.sqrt(np.mean([result.noise["sigma"] ** 2 for result in results]))
     noise["model"] = noise["model"] or "mixed"

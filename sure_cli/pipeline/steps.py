@@ -13,6 +13,7 @@ from sure_cli.calibration.diagnosis.outcome import EMPTY_WARNING, JPEG_WARNING, 
 from sure_cli.calibration.diagnosis.review import reviewed_boundary
 from sure_cli.calibration.diagnosis.screen import Screen, is_conversion, is_hands_off
 from sure_cli.methods.base import Fitted, Method, Solution, method_for
+from sure_cli.methods.haze import Haze
 from sure_cli.model.blur import Identity, Matrix
 from sure_cli.model.colour import Component
 from sure_cli.model.observation import Observation
@@ -34,6 +35,17 @@ class FittedModel:
     calibration: Calibration
     choices: tuple[Any, ...]
     """The method's choice for each colour component; None where the data left nothing to choose."""
+
+
+def without_haze(
+    observation: Observation, settings: Settings, kernel: Kernel | None, progress: Progress
+) -> tuple[Observation, Kernel | None]:
+    """The slice with its haze known, and the core of the PSF, if the method and the PSF call for that."""
+    if (split := method_for(settings).split(kernel, observation.shape)) is None:
+        return observation, kernel
+    progress("measuring the haze", 0.0)
+    marked = replace(observation, mask=MissingStore(observation, find_levels(observation, settings)))
+    return replace(observation, haze=Haze(marked, split), direct=split.direct), split.core
 
 
 def screen_for(
@@ -78,9 +90,13 @@ def fit(
         return _fit_component(method, problem, calibration, components[number], number, told)
 
     estimate, fits = _each_component(observation, components, settings, calibration, solve)
-    levels = [each.noise.level * (1 + more) for each, more in zip(components, calibration.unexplained, strict=False)]
+    factors = zip(components, calibration.unexplained, strict=False)
+    levels = [each.noise.level * each.as_recorded * (1 + more) for each, more in factors]
     report = described(estimate, fits, settings, calibration, levels, lambda_unit)
-    if settings.task == "denoise" and calibration.noise.estimated:
+    if observation.kept is not None:
+        frames = round(1 / float(np.mean(observation.kept[()], dtype=np.float64)), 1)
+        report = replace(report, details=report.details | {"frames": max(frames, 1.0)})
+    elif settings.task == "denoise" and calibration.noise.estimated:
         report = replace(report, warnings=report.warnings + idle_warnings(observation.samples(), estimate, settings))
     if (settings.fill or settings.saturation is not None) and np.isnan(estimate).all():
         report = replace(report, warnings=(*report.warnings, EMPTY_WARNING))

@@ -79,7 +79,7 @@ def tune(
     asked = Settings(task, blur, origin=origin, normalize=normalize, boundary=boundary, noise=noise, seed=seed)
     settings = resolved(replace(asked, gain=gain, offset=offset, looks=looks, data_range=data_range, **arrays))
     array = real_array(data, settings.data_name)
-    slicing = slicing_for(array.shape, axes, replace(settings, method=None))
+    slicing = slicing_for(array.shape, axes, replace(settings, method="custom"), joint=False)
     clean = None if truth is None else real_array(truth, "the truth")
     observation, settings = observe(array, clean, slicing, settings, settings.data_range or data_range_of(array))
 
@@ -87,7 +87,7 @@ def tune(
     samples, white = array.astype(np.float64), white_probes(array.shape, seed, _MOST_PROBES)
     probes, judges = np.empty_like(white), []
     for index, own in slicing.slices(replace(observation, data=samples.copy())):
-        judges.append(judge := _Judge(own, settings, slicing.kernel, index))
+        judges.append(judge := _Judge(own, settings, slicing.kernel_at(index), index))
         samples[index], probes[:, *index] = judge.component.data, judge.draw(white[:, *index])
     shape = result_shape(slicing, settings)
 

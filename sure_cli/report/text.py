@@ -14,7 +14,30 @@ def describe(row: Row) -> str:
     """What was written, and each choice that led to it."""
     lines = [("input", _read_as(row["read_as"])), ("recorded", _acquisition(row["read_as"].get("acquisition")))]
     lines += [("blur", _blur(row["psf"])), *_choices(row)]
-    lines += [("true error", _true_error(row)), ("clipped", _clipped(row["clipped"]))]
+    return _listing(row, [*lines, ("true error", _true_error(row)), ("clipped", _clipped(row["clipped"]))])
+
+
+def describe_psf(row: Row) -> str:
+    """What ``psf`` wrote, and its widths."""
+    read_as, channels = row["read_as"], row["channels"] or [row]
+    lines = [("input", _read_as(read_as)), ("recorded", _acquisition(read_as.get("acquisition")))] if read_as else []
+    for label, each in zip(slice_names(read_as, len(channels)) if channels[1:] else ["PSF"], channels, strict=True):
+        psf = {key: value for key, value in each["psf"].items() if key not in ("widths", "widths_nm", "origin")}
+        lines += [(plain(label)[:20], _blur(psf)), ("FWHM", psf_widths(each["psf"]))]
+    return _listing(row, lines)
+
+
+def psf_widths(psf: dict[str, Any]) -> str:
+    """The full widths at half maximum along each axis, in samples and in nanometres."""
+    widths, lengths = psf["widths"], psf["widths_nm"] or [None] * 3
+    return ", ".join(
+        f"{letter} {width:.3g}" + (f" ({length:.0f} nm)" if length else "")
+        for letter, width, length in zip("ZYX"[-len(widths) :], widths, lengths, strict=False)
+        if width
+    )
+
+
+def _listing(row: Row, lines: list[tuple[str, str]]) -> str:
     width = max(len(label) for label, text in lines if text)
     body = [f"  {label:{width}}  {text}" for label, text in lines if text]
     seconds = "" if row["seconds"] is None else f" ({row['seconds']:.2f} s)"
@@ -91,7 +114,7 @@ def _choice_texts(row: Row) -> list[str]:
 
 def _key_values(values: dict[str, Any] | None, without: tuple[str, ...] = ()) -> str:
     """A dictionary as ``key value, key value``, leaving out ``None`` and the keys in ``without``."""
-    shown = {key: value for key, value in (values or {}).items() if key not in without and value is not None}
+    shown = {key: value for key, value in (values or {}).items() if key not in without and value not in (None, {})}
     return ", ".join(
         f"{key.replace('_', ' ')} {f'({_key_values(value)})' if isinstance(value, dict) else number(value)}"
         for key, value in shown.items()
@@ -135,7 +158,8 @@ def _blur(psf: dict[str, Any] | None) -> str:
     if psf.get("kind") == "none":
         return "none found"
     size = " x ".join(map(str, psf.get("shape") or ()))
-    own = _key_values(psf, without=("kind", "shape", "origin", "boundary"))
+    own = _key_values(psf, without=("kind", "shape", "origin", "boundary", "stated"))
+    own += f" ({', '.join(psf['stated'])} from the file)" if psf.get("stated") else ""
     placed = _key_values({key: psf.get(key) for key in ("origin", "boundary")})
     return _joined(
         "from a file" if psf.get("kind") == "array" else psf.get("kind"), own, size and f"size {size}", placed

@@ -34,6 +34,8 @@ def fit_colour_model(
     observation: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool, spectral: bool = True
 ) -> ColourModel:
     """A sensor's noise is modelled in each channel. What a camera has processed is modelled in each component."""
+    if observation.noise is not None:
+        return observation.noise
     if not observation.colour:
         spectral &= not observation.patterned or settings.noise == "correlated"
         return ColourModel((fit_noise(observation.read(), settings, kernel, adaptive, spectral),))

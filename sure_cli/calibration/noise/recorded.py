@@ -22,7 +22,7 @@ def from_recording(recording: Array) -> NoiseModel:
         )
     noise = np.where(present, recording - recording[present].mean(), 0)
     sigma = float(noise[present].std(ddof=1))
-    return NoiseModel("gaussian", "noise-sample", sigma, correlation=_autocorrelation(noise, int(present.sum())))
+    return NoiseModel("gaussian", "noise-sample", sigma, correlation=autocorrelation(noise, int(present.sum())))
 
 
 def with_growth(recorded: NoiseModel, seen: NoiseModel, values: Array) -> NoiseModel:
@@ -54,7 +54,7 @@ def _high_share(model: NoiseModel, dimensions: int) -> float:
     return float(np.broadcast_to(Noise(grid, 1.0, model.correlation).spectrum(grid), radius.shape)[radius > 1.7].mean())
 
 
-def _autocorrelation(noise: Array, count: int) -> Array | None:
+def autocorrelation(noise: Array, count: int, furthest: int = 1 << 30) -> Array | None:
     """Out to twice the lag at which it sinks into its own sampling error, and tapered over that outer half."""
     grid = tuple(fourier.fast_length(n + n // 4) for n in noise.shape)
     lags = fourier.inverse(fourier.power(fourier.forward(noise, grid)), grid)
@@ -63,7 +63,7 @@ def _autocorrelation(noise: Array, count: int) -> Array | None:
     for axis, n in enumerate(noise.shape):
         profile = np.abs(np.moveaxis(lags, axis, -1)[(0,) * (noise.ndim - 1)][: n // 8 + 1])
         significant = np.flatnonzero(profile > 4.5 * np.sqrt((np.cumsum(2 * profile**2) - 1) / count))
-        reach = min(2 * int(significant[-1]) if len(significant) else 0, n // 4)
+        reach = min(2 * int(significant[-1]) if len(significant) else 0, n // 4, furthest)
         lines.append(np.arange(-reach, reach + 1))
         windows.append(np.clip(2 - 2 * np.abs(lines[-1]) / (reach + 1), 0, 1))
     correlation = lags[np.ix_(*lines)] * reduce(np.multiply.outer, windows)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sure_cli.calibration.psf.background import background_of, without_noise
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model.psf import Kernel
 from sure_cli.model.psf_specs import from_spec
@@ -17,18 +18,29 @@ def build(
     normalize: bool = True,
     name: str | None = None,
     data_name: str = "the data",
+    as_it_is: bool = True,
 ) -> Kernel:
-    """The kernel for data of the given spatial shape. A 2-D kernel for a stack is meant for each plane."""
+    """The kernel for data of the given spatial shape. A 2-D kernel for a stack is meant for each plane.
+
+    Unless they are to be used ``as_it_is``, the taps of a PSF lose their background.
+    """
     name = name or ("the kernel" if len(shape) == 1 else "the PSF")
     kind = "array"
     parameters: dict[str, Any] = {}
+    warnings: tuple[str, ...] = ()
     if isinstance(blur, str):
         kind = blur.partition(":")[0]
-        taps, parameters = from_spec(blur, shape)
+        taps, parameters, warnings = from_spec(blur, shape)
         origin = ("first" if kind == "exp" else "center") if origin is None else origin
         normalize = normalize and kind != "ricker"
     else:
         taps = _checked_taps(blur, shape, name, data_name)
+        if not as_it_is and normalize and (level := background_of(taps)) is not None:
+            share, taps, parameters = level * taps.size / taps.sum(), without_noise(taps - level), {"background": level}
+            warnings = (
+                f"A background of {level:.4g}, which held {min(share, 0.99):.0%} of the sum of {name}, was taken off. "
+                "To use it as it is, give --no-refine-psf.",
+            )
     total = float(taps.sum())
     if not taps.any():
         raise SureError(f"{name} is zero everywhere, so nothing can be recovered. Check the file.")
@@ -37,7 +49,7 @@ def build(
             f"{name} sums to zero, so it cannot be scaled to sum 1. Give --no-normalize to use it as it is."
         )
     taps = taps / total if normalize else taps
-    warnings = _off_centre(taps, name) if origin is None and len(shape) > 1 else ()
+    warnings += _off_centre(taps, name) if origin is None and len(shape) > 1 else ()
     if origin is None:
         symmetric = np.abs(taps - np.flip(taps)).max() <= 1e-3 * np.abs(taps).max()
         origin = "center" if len(shape) > 1 or symmetric else "first"
@@ -108,7 +120,20 @@ def _off_centre(taps: Array, name: str) -> tuple[str, ...]:
         return (f"{name} peaks in its corner, as if in FFT order. If so, give --origin first.",)
     if (np.abs(centroid - sizes // 2) > np.maximum(sizes / 5, 1.5)).any():
         return (f"{name} is far off its centre, which will shift the result. To keep it in place, give --origin peak.",)
+    # The light of a bead lies evenly about its peak, at least across the axis.
+    is_spot = (np.abs(centroid - peak)[-2:] < 0.75).all() and taps[(*peak[:-2], *sizes[-2:] // 2)] < 0.9 * taps.max()
+    offset = np.abs(peak - (sizes - 1) / 2).max()
+    if (is_spot or taps.ndim > 2) and offset >= 1 and _is_round(core[(*peak[:-2],)], peak[-2:]):
+        by = ", ".join(f"{each:+d}" for each in peak - sizes // 2)
+        return (f"{name} peaks off its centre, by {by}, which shifts the result. To prevent that, give --origin peak.",)
     return ()
+
+
+def _is_round(core: Array, peak: Array) -> bool:
+    """Whether most of it stays the same when it is turned a quarter round about its peak."""
+    reach = max(core.shape)
+    around = np.pad(core, reach)[tuple(slice(at, at + 2 * reach + 1) for at in peak)]
+    return bool(np.minimum(around, np.rot90(around)).sum() > 0.6 * around.sum())
 
 
 def _late_start(taps: Array, name: str) -> tuple[str, ...]:

@@ -65,7 +65,9 @@ def test_absent_chunks(add_one, fill, nodata, warns):
 @pytest.mark.parametrize("version", [2, 3])
 def test_a_blosc_chunk_that_lacks_its_last_bytes_is_refused(here, version):
     blosc = {"id": "blosc"} if version == 2 else zarr.codecs.BloscCodec()
-    array = zarr.create_array("in.zarr", shape=(8, 8), chunks=(4, 4), dtype="u2", zarr_format=version, compressors=blosc)
+    array = zarr.create_array(
+        "in.zarr", shape=(8, 8), chunks=(4, 4), dtype="u2", zarr_format=version, compressors=blosc
+    )
     array[:] = np.random.default_rng(0).integers(0, 60000, (8, 8))
     chunk = here / "in.zarr" / ("1.0" if version == 2 else "c/1/0")
     chunk.write_bytes(chunk.read_bytes()[:-6])

@@ -1,0 +1,70 @@
+"""The camera's background under the picture of a bead, and the bead without it.
+
+Left in a PSF, even a faint background holds most of its sum, and takes that share of the light from every spot.
+"""
+
+import math
+
+import numpy as np
+
+from sure_cli.calibration.noise import detail
+from sure_cli.runtime.arrays import Array
+
+_LEAST_SIDE = 9
+_FLAT = 0.12  # of the level: by how much a background may rise from the rim inwards
+_LEAST_SHARE = 0.02  # of the sum
+_SIGNIFICANT = 3.5  # σ
+_SCALES = (0.0, 1.0, 2.0, 4.0)
+
+
+def background_of(taps: Array) -> float | None:
+    """The level of a flat ground around a compact peak, in the plane of that peak; None if there is none to speak of.
+
+    The wings of a true PSF keep falling towards the rim, and a box has no peak.
+    """
+    if taps.ndim < 2 or min(taps.shape[-2:]) < _LEAST_SIDE:
+        return None
+    plane = taps[np.unravel_index(taps.argmax(), taps.shape)[:-2]]
+    down, across = (np.abs(np.linspace(-1, 1, n)) for n in plane.shape)
+    distances = np.maximum.outer(down, across)
+    rim, inner = plane[distances > 0.9], plane[(distances > 0.6) & (distances <= 0.8)]
+    level, noise = _mean_of_most(rim), detail.robust_sigma(rim - np.median(rim))
+    is_flat = abs(_mean_of_most(inner) - level) <= _FLAT * abs(level) + 3 * noise / math.sqrt(len(rim))
+    is_there = level * taps.size > _LEAST_SHARE * taps.sum() and level > 4 * noise / math.sqrt(len(rim))
+    is_peaked = plane.max() > level + max(10 * noise, 0.1 * level) and np.mean(plane > (plane.max() + level) / 2) < 0.15
+    return level if is_flat and is_there and is_peaked else None
+
+
+def _mean_of_most(values: Array) -> float:
+    """Counts are skewed, so their median is no estimate of their mean."""
+    middle = np.median(values)
+    return float(values[np.abs(values - middle) <= 5 * max(np.quantile(np.abs(values - middle), 0.8), 0)].mean())
+
+
+def without_noise(light: Array) -> Array:
+    """Never negative. Each sample is taken at the finest scale at which there is clearly light, and else is zero.
+
+    Clipping alone would keep the upper half of the noise, which is a background again.
+    """
+    from scipy import ndimage
+
+    planes = light.reshape(-1, *light.shape[-2:])
+    residuals = np.abs([detail.residual(plane) for plane in planes])
+    cut = residuals[residuals <= 4 * np.quantile(residuals, 0.8)]
+    sigma = math.sqrt(np.mean(cut**2)) / float(np.linalg.norm(detail.stencil(2)))
+    clean, open_ = np.zeros(planes.shape), np.ones(planes.shape, bool)
+    for scale in _SCALES:
+        # What a finer scale has taken is left out, or a bright core would be smeared over its surroundings.
+        sums, weights = (ndimage.gaussian_filter(each, (0, scale, scale)) for each in (planes * open_, open_ * 1.0))
+        means = sums / np.maximum(weights, 1e-3)
+        deviations = sigma / np.sqrt(np.maximum(4 * np.pi * scale**2 * weights, 1))
+        # A camera's background is uneven too, and that shows in what falls below it.
+        below = means[open_ & (means < 0)]
+        deviations = np.maximum(deviations, math.sqrt(np.mean(below**2)) if below.size else 0)
+        # On its own a sample must stand higher, since there are so many more of them to try.
+        clear = open_ & (means > (_SIGNIFICANT + (scale == 0)) * deviations)
+        clean[clear] = means[clear]
+        open_ &= ~clear
+    pieces, _ = ndimage.label(clean > 0, np.ones((3, 3, 3)))
+    sums = np.bincount(pieces.ravel(), clean.ravel())
+    return np.reshape(clean * (sums > _LEAST_SHARE * sums.max())[pieces], light.shape)

@@ -1,0 +1,73 @@
+"""The kernels of a call: one for all channels, or one for each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sure_cli.calibration.psf.given import build
+from sure_cli.errors import SureError
+from sure_cli.model.psf import Kernel, check_size
+from sure_cli.model.scaling import rescaled
+from sure_cli.model.spec_text import Spec
+from sure_cli.runtime.arrays import Shape
+from sure_cli.settings import GivenPsf, Settings, is_sought
+
+NO_BLUR = "none"
+"""In the place of a spec, for a channel that is only denoised."""
+_LOBES = 8
+
+
+def kernels_for(settings: Settings, shape: Shape, channels: int) -> tuple[Kernel, ...]:
+    """For data with this spatial shape, and so many channels."""
+    assert settings.blur is not None
+    psfs = settings.psfs or (GivenPsf(settings.blur, settings.blur_name),)
+    if len(psfs) == 1 and settings.task == "deblur" and channels > 1:
+        psfs = _by_channel(psfs[0], len(shape), channels)
+    if any(is_sought(each.blur) for each in psfs):
+        raise SureError("A blur that is to be found cannot stand beside other PSFs. Restore it alone, with --channel.")
+    if len(psfs) > 1 and channels == 1:
+        warning = f"{len(psfs)} PSFs were given, but {settings.data_name} has one channel, so only the last was used."
+        psfs = (psfs[-1]._replace(warnings=(*psfs[-1].warnings, warning)),)
+    if len(psfs) not in (1, channels):
+        raise SureError(
+            f"{len(psfs)} PSFs were given, but {settings.data_name} has {channels} channels. Give one, or one for each."
+        )
+    kernels = [_built(each, settings, shape) for each in psfs]
+    dimensions = {each.taps.ndim for each in kernels if each.kind != NO_BLUR} or {len(shape)}
+    if len(dimensions) > 1:
+        raise SureError("Some of the PSFs are 2-D and some 3-D. Give one kind, or restore each alone, with --channel.")
+    single = (1,) * dimensions.pop()
+    unblurred = {"taps": np.ones(single), "origin": (0,) * len(single)}
+    return tuple(replace(each, **unblurred) if each.kind == NO_BLUR else each for each in kernels)  # type: ignore[arg-type]
+
+
+def _by_channel(psf: GivenPsf, dimensions: int, channels: int) -> tuple[GivenPsf, ...]:
+    """Taps with an axis more than the data, and as long as its channels, are one PSF for each."""
+    shape = np.shape(psf.blur)
+    if len(shape) == dimensions + 1 and shape[0] == channels:
+        return tuple(psf._replace(blur=each) for each in psf.blur)
+    return (psf,)
+
+
+def _built(psf: GivenPsf, settings: Settings, shape: Shape) -> Kernel:
+    blur, name, as_it_is = psf.blur, psf.name or "the PSF", settings.refine_psf is False or settings.task != "deblur"
+    if isinstance(blur, str) and blur == NO_BLUR and settings.psfs:
+        return Kernel(np.ones(1), (0,), NO_BLUR, {"std": 0.0}, psf.warnings)
+    if isinstance(blur, str) and blur.startswith("widefield:") and settings.method not in (None, "auto"):
+        # Only auto takes the haze apart. Any other method would solve on a grid of over twenty times the stack.
+        blur += f",lobes={_LOBES}" * ("lobes" not in Spec(blur).left)
+    kernel = build(blur, shape, settings.origin, settings.normalize, psf.name, settings.data_name, as_it_is)
+    kernel = replace(
+        kernel, parameters=kernel.parameters | dict(psf.parameters), warnings=kernel.warnings + psf.warnings
+    )
+    if as_it_is or not psf.scales or set(scales := psf.scales[-kernel.taps.ndim :]) == {1}:
+        return kernel
+    scales = (1.0,) * (kernel.taps.ndim - len(scales)) + scales
+    check_size(*(round(n * scale) + 2 for n, scale in zip(kernel.taps.shape, scales, strict=True)))
+    sizes = " x ".join(f"{each:.3g}" for each in (scales if len(set(scales)) > 1 else scales[:1]))
+    warning = (
+        f"The pixels of {name} are {sizes} times as large as those of {settings.data_name}, so it was resampled. "
+        "To use it as it is, give --no-refine-psf."
+    )
+    parameters = kernel.parameters | {"resampled": [round(each, 4) for each in scales]}
+    return replace(rescaled(kernel, scales), parameters=parameters, warnings=(*kernel.warnings, warning))

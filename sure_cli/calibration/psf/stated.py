@@ -1,0 +1,113 @@
+"""The PSF that a file's optical metadata describes, as a spec. What the file does not state is never guessed."""
+
+from sure_cli.errors import SureError
+from sure_cli.model.acquisition import Acquisition, ChannelOptics
+from sure_cli.model.spec_text import Spec
+from sure_cli.settings import GivenPsf
+
+_KINDS = {"widefield": "widefield", "confocal": "confocal", "spinning-disk": "confocal", "two-photon": "two-photon"}
+_MEANINGS = {
+    "na": ("the numerical aperture", "X"),
+    "index": ("the immersion's refractive index", "X"),
+    "wavelength": ("the wavelength", "NM"),
+    "excitation": ("the exciting wavelength", "NM"),
+    "pinhole": ("the pinhole's size", "AIRY_UNITS"),
+    "pixel": ("the pixel size", "NM"),
+    "step": ("the step between planes", "NM"),
+}
+_PHYSICAL_PINHOLE = (
+    "{name} states the pinhole in µm, which was divided by the objective's magnification. If the scan head magnifies "
+    "too, give its size in Airy units: --psf confocal:pinhole=X."
+)
+_SPINNING = "The PSF of a spinning disk was taken as that of one pinhole, so light that crosses between them stays."
+
+
+class StatedOptics:
+    """What is known of one channel. ``letters`` are the spatial axes, in the order of the array."""
+
+    def __init__(self, acquisition: Acquisition | None, letters: str, name: str) -> None:
+        self._acquisition, self._letters, self._name = acquisition or Acquisition(), letters, name
+        self._channel = next(iter(self._acquisition.channels), ChannelOptics())
+        self.kind = _KINDS.get(self._channel.modality or "")
+
+    @property
+    def is_fluorescence(self) -> bool:
+        """Whether the file says anything of a microscope that a model could stand for."""
+        known = self._acquisition.objective.na or self._channel.emission_nm or self.kind
+        return bool(known) and not self.is_transmitted
+
+    @property
+    def is_transmitted(self) -> bool:
+        return self._channel.modality == "transmitted"
+
+    def gap(self) -> tuple[str, str] | None:
+        """What the file lacks for a PSF, and the spec that would give it; None if it is complete."""
+        kind = self.kind or "widefield"
+        missing = [name for name, value in self._values(kind).items() if value is None]
+        if self.kind and not missing:
+            return None
+        meanings = ["whether it is widefield, confocal or two-photon"] * (not self.kind)
+        return _listed(meanings, missing), _blanks(kind, missing)
+
+    def psf(self, blur: str | None = None, literal: bool = False) -> GivenPsf:
+        """A spec with what it leaves out filled in; by default, that of the file's own kind.
+
+        With ``literal``, a widefield spec that is complete but for its step stays one for each plane.
+        """
+        spec = Spec(blur or str(self.kind))
+        if spec.kind == "two-photon" and "excitation" in spec.left:
+            spec.left["wavelength"] = spec.left.pop("excitation")
+        open_ = {name: value for name, value in self._values(spec.kind, spec.left).items() if name not in spec.left}
+        stands_alone = open_.keys() <= {"step", "excitation", "pinhole"}
+        optional = {"excitation", "pinhole"} | ({"step"} if stands_alone else set())
+        if missing := [name for name, value in open_.items() if value is None and name not in optional]:
+            given = "".join(f",{name}={value}" for name, value in spec.left.items())
+            raise SureError(
+                f"{self._name} does not state {_listed([], missing)}. Give --psf {_blanks(spec.kind, missing)}{given}."
+            )
+        if literal and stands_alone and spec.kind == "widefield":
+            return GivenPsf(spec.whole)
+        found = {name: value for name, value in open_.items() if value is not None}
+        if not found:
+            return GivenPsf(spec.whole)
+        if self._is_section and "step" in found:
+            spec.left["section"] = "xz"
+        warnings = [_SPINNING] * (self._channel.modality == "spinning-disk" and spec.kind == "confocal")
+        warnings += [_PHYSICAL_PINHOLE.format(name=self._name)] * ("pinhole" in found and not self._channel.pinhole_au)
+        text = ",".join(f"{name}={value}" if name else value for name, value in (spec.left | found).items())
+        return GivenPsf(f"{spec.kind}:{text}", parameters=(("stated", list(found)),), warnings=tuple(warnings))
+
+    @property
+    def _is_section(self) -> bool:
+        return self._letters in ("ZX", "ZY")
+
+    def _values(self, kind: str, given: dict[str, str] | None = None) -> dict[str, str | None]:
+        """Each parameter that this kind needs, as a spec writes it."""
+        channel, objective, spacing = self._channel, self._acquisition.objective, self._acquisition.spacing
+        is_deep = (len(self._letters) > 2 or self._is_section) and (given or {}).get("step") != "none"
+        numbers = {"na": objective.na} | ({"index": objective.immersion_index} if is_deep else {})
+        numbers["wavelength"] = channel.excitation_nm if kind == "two-photon" else channel.emission_nm
+        if kind == "confocal":
+            numbers |= {"excitation": channel.excitation_nm, "pinhole": self._pinhole()}
+        values = {name: f"{value:.6g}" if value else None for name, value in numbers.items()}
+        lateral = [spacing.along(letter) for letter in self._letters[-2 + self._is_section :] if letter != "Z"]
+        is_usual = "Z" not in self._letters[1:] and all(lateral)
+        values["pixel"] = "x".join(dict.fromkeys(f"{1000 * (each or 0):.6g}" for each in lateral)) if is_usual else None
+        return values | ({"step": f"{1000 * spacing.z_um:.6g}" if spacing.z_um else None} if is_deep else {})
+
+    def _pinhole(self) -> float | None:
+        channel, objective = self._channel, self._acquisition.objective
+        if channel.pinhole_au or not (channel.pinhole_um and channel.emission_nm):
+            return channel.pinhole_au
+        if not (objective.magnification and objective.na):
+            return None
+        return 1000 * channel.pinhole_um / objective.magnification / (1.22 * channel.emission_nm / objective.na)
+
+
+def _listed(others: list[str], missing: list[str]) -> str:
+    *first, last = others + [_MEANINGS[name][0] for name in missing]
+    return f"{', '.join(first)} or {last}" if first else last
+
+
+def _blanks(kind: str, missing: list[str]) -> str:
+    return f"{kind}:{','.join(f'{name}={_MEANINGS[name][1]}' for name in missing)}".rstrip(":")

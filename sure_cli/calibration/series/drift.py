@@ -1,0 +1,91 @@
+"""How far the scene has moved from one frame to the next, and a frame moved back by that."""
+
+import math
+
+import numpy as np
+
+from sure_cli.model import fourier
+from sure_cli.risk.spectral import taper
+from sure_cli.runtime.arrays import Array
+
+LOBES = 4
+"""Of the interpolation, which so reads this many samples to either side."""
+_SMOOTH, _TREND = 1.5, 8.0  # pixels
+_FURTHEST = 0.3  # of a side
+_LEAST_SIDE = 12
+_SIGNIFICANT = 5.5  # σ of the correlation of unrelated frames
+
+
+def step_between(first: Array, second: Array) -> Array:
+    """The s for which second(x + s) is first(x); zero along an axis where the frames cannot tell."""
+    from scipy import ndimage
+
+    free = np.array(first.shape) >= _LEAST_SIDE
+    if not free.any() or np.isnan(first).all() or np.isnan(second).all():
+        return np.zeros(first.ndim)
+    widths = np.r_[[0.5] * (first.ndim - 2), 1, 1] * free
+    bands = []
+    for frame in (first, second):
+        smooth = ndimage.gaussian_filter(np.nan_to_num(frame - np.nanmean(frame), nan=0.0), _SMOOTH * widths)
+        band = smooth - ndimage.gaussian_filter(smooth, _TREND * widths)
+        # One flash must not outweigh all the rest.
+        bands.append(np.arcsinh(band / (np.quantile(np.abs(band), 0.98) + 1e-30)).astype(np.float32))
+    whole = _whole_step(bands[0], bands[1], free)
+    own, other = (
+        each[tuple(slice(max(-sign * by, 0), n - max(sign * by, 0)) for by, n in zip(whole, first.shape, strict=True))]
+        for each, sign in zip(bands, (1, -1), strict=True)
+    )
+    return np.asarray(whole + _fraction(own, other, free))
+
+
+def _whole_step(first: Array, second: Array, free: Array) -> Array:
+    shape = first.shape
+    window = taper(shape, tuple(n // 8 for n in shape), np.float32)
+    grid = tuple(fourier.fast_length(n + int(_FURTHEST * n)) for n in shape)
+    own, other = (fourier.forward(each * window, grid) for each in (first, second))
+    lags = [np.arange(-(far := int(_FURTHEST * n) * can), far + 1) for n, can in zip(shape, free, strict=True)]
+    products = fourier.inverse(own.conj() * other, grid)[np.ix_(*lags)]
+    best = np.array(
+        [line[at] for line, at in zip(lags, np.unravel_index(products.argmax(), products.shape), strict=True)]
+    )
+    # A step must fit clearly better than none, or a blank or a periodic scene would jump at random.
+    still = products[tuple(len(line) // 2 for line in lags)]
+    chance = math.sqrt(fourier.mean(fourier.power(own * other).astype(np.float64), grid) / math.prod(shape))
+    is_clear = products.max() > min(
+        _SIGNIFICANT * chance, 0.5 * np.linalg.norm(first * window) * np.linalg.norm(second * window)
+    )
+    return best if is_clear and products.max() > 1.02 * still else np.zeros_like(best)
+
+
+def _fraction(first: Array, second: Array, free: Array) -> Array:
+    """Gauss and Newton's steps. The curvature is a product of both frames' slopes, to which noise adds nothing."""
+    axes, step = np.flatnonzero(free), np.zeros(first.ndim)
+    inside = tuple(slice(min(LOBES, n // 4), n - min(LOBES, n // 4)) for n in first.shape)
+    own = np.array([np.gradient(first, axis=axis)[inside].ravel() for axis in axes], np.float64)
+    errors = np.full(len(axes), np.inf)
+    for _ in range(4):
+        moved = shifted(second, step)
+        other = np.array([np.gradient(moved, axis=axis)[inside].ravel() for axis in axes], np.float64)
+        misses = (first - moved)[inside].ravel()
+        weights = 1 / (1 + (misses / (6 * np.median(np.abs(misses)) + 1e-30)) ** 2)
+        slopes, curvature = (own + other) / 2, own * weights @ other.T
+        values, directions = np.linalg.eigh(curvature + curvature.T)
+        known = values > 0.05 * np.mean(np.sum(weights * slopes**2, axis=1))
+        inverse = 2 * (directions[:, known] / values[known]) @ directions[:, known].T
+        step[axes] = np.clip(step[axes] + inverse @ (slopes @ (weights * misses)), -1.5, 1.5)
+        # Smoothing has tied each sample to about ten others.
+        errors = np.sqrt(10 * np.sum((inverse @ slopes * weights * misses) ** 2, axis=1))
+    step[axes] *= np.abs(step[axes]) > 2 * errors
+    return step
+
+
+def shifted(values: Array, by: Array) -> Array:
+    """values(x + by), through Lanczos's window, which leaves noise nearly white. Later axes stay as they are."""
+    from scipy import ndimage
+
+    for axis, each in enumerate(by):
+        if abs(each) > 0.01:
+            lags = np.arange(-LOBES - 1, LOBES + 2) - each
+            taps = np.sinc(lags) * np.sinc(lags / LOBES) * (np.abs(lags) < LOBES)
+            values = ndimage.correlate1d(values, taps / taps.sum(), axis, mode="nearest")
+    return values

@@ -1,0 +1,143 @@
+"""Each frame of a series as a weighted mean with its neighbours, and the share of the noise that this keeps.
+
+Neighbours are moved back by their drift and brought to the frame's brightness. They count only where they show the
+same, so what happens in one frame stays there. Nothing is held but the box that was last asked for.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sure_cli.calibration.diagnosis.levels import Levels, MissingStore
+from sure_cli.calibration.series.drift import LOBES, shifted
+from sure_cli.calibration.series.likeness import BLOCK, REACH, likeness, matched
+from sure_cli.model.colour import ColourModel
+from sure_cli.model.missing import filled
+from sure_cli.model.observation import Observation, as_floats
+from sure_cli.runtime.arrays import Array, Box, Shape
+
+NEIGHBOURS = 14
+"""The most that a frame is merged with."""
+
+
+class _Part(NamedTuple):
+    """A box of one frame, with a last axis of colours or of their components."""
+
+    values: Array
+    good: Array
+    variances: list[Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    frames: list[Observation]
+    positions: Array
+    """Where the scene lies in each frame."""
+    noise: ColourModel
+    levels: Levels
+    fixed: float = 0.0
+    """The variance of a pattern that all frames share, in that of their own noise."""
+    last: dict[Any, tuple[Array, Array]] = field(default_factory=dict)
+    """The box that was merged last, which several series may share."""
+
+    def observation(self, number: int) -> Observation:
+        """That of one frame. Nothing is read."""
+        return replace(
+            self.frames[number], data=_Merged(self, number, 0), kept=_Merged(self, number, 1), noise=self.noise
+        )
+
+    def merged(self, number: int, box: Box) -> tuple[Array, Array]:
+        shape = self.frames[number].shape
+        wanted = [side.indices(n)[:2] for side, n in zip((*box, *(slice(None),) * len(shape)), shape, strict=False)]
+        if (key := (id(self), number, *wanted)) not in self.last:
+            self.last.clear()
+            starts = np.array([max(start - REACH, 0) // BLOCK * BLOCK for start, _ in wanted])
+            stops = np.array([min(stop + REACH, n) for (_, stop), n in zip(wanted, shape, strict=True)])
+            inner = tuple(slice(start - low, stop - low) for (start, stop), low in zip(wanted, starts, strict=True))
+            values, kept = self._merge(number, starts, stops)
+            self.last[key] = values[inner], kept[inner]
+        colours = (..., *box[len(shape) :])
+        return self.last[key][0][colours], self.last[key][1][colours]
+
+    def _merge(self, number: int, starts: Array, stops: Array) -> tuple[Array, Array]:
+        frame = self.frames[number]
+        raw = as_floats(frame.data[tuple(map(slice, starts, stops))])
+        own = self._part(frame, starts, stops)
+        sums, weights, squares = np.zeros_like(own.values), *np.ones((2, *own.good.shape), np.float32)
+        first = int(np.clip(number - NEIGHBOURS // 2, 0, max(len(self.frames) - NEIGHBOURS - 1, 0)))
+        for other in range(first, min(first + NEIGHBOURS + 1, len(self.frames))):
+            if other != number:
+                part = self._part(self.frames[other], starts, stops, self.positions[other] - self.positions[number])
+                difference, weight, noisier = self._compared(own, part)
+                sums += weight[..., None] * difference
+                weights += weight
+                squares += noisier * weight**2
+        change, kept = sums / weights[..., None], squares / weights**2
+        # The mean of the others is quieter than any one of them, and shows fainter events of this frame.
+        taken = self._alike(change, [each * (1 + kept - 2 / weights).clip(0.1) for each in own.variances], strict=False)
+        kept = 1 - 2 * taken * (1 - 1 / weights) + taken**2 * (1 + kept - 2 / weights)
+        values = (own.values + taken[..., None] * change).reshape(raw.shape)
+        good, kept = (each[..., None] if frame.colour else each for each in (own.good, kept + self.fixed))
+        return np.where(good, values, raw), np.broadcast_to(kept.astype(np.float32), raw.shape)
+
+    def _compared(self, own: _Part, other: _Part) -> tuple[Array, Array, float]:
+        """The neighbour less the frame, its weight, and its variance over the frame's."""
+        heard = own.good & other.good
+        variance = (own.variances[0] + other.variances[0]) / own.values.shape[-1]
+        gain, offset = matched(own.values.mean(axis=-1), other.values.mean(axis=-1), variance, heard)
+        difference = (gain * other.values + offset - own.values) * heard[..., None]
+        variances = [(mine + gain**2 * its) * heard for mine, its in zip(own.variances, other.variances, strict=True)]
+        levels = [float(np.sum(each.variances[0], where=heard, dtype=np.float64)) + 1e-300 for each in (other, own)]
+        noisier = gain**2 * levels[0] / levels[1]
+        return difference, heard * self._alike(difference, variances) / np.float32(max(noisier, 1)), noisier
+
+    def _alike(self, difference: Array, variances: list[Array], strict: bool = True) -> Array:
+        """In every component."""
+        turned = difference if self.noise.basis is None else difference @ self.noise.basis.T
+        unit = float(np.sqrt(variances[0].max())) or 1.0
+        found = [
+            likeness(
+                (turned[..., at] / unit).astype("f4"), (each / unit**2).astype("f4"), self.noise.correlation(at), strict
+            )
+            for at, each in enumerate(variances)
+        ]
+        return np.asarray(np.min(found, axis=0))
+
+    def _part(self, frame: Observation, starts: Array, stops: Array, moved: Array | None = None) -> _Part:
+        """What this frame shows of a box of another one, in which the scene lies so much further back."""
+        from scipy import ndimage
+
+        moved = np.zeros(len(starts)) if moved is None else moved
+        whole = np.round(moved).astype(int)
+        margins = (LOBES + 1) * (np.abs(moved - whole) > 0.01)
+        lines = list(map(np.arange, starts + whole - margins, stops + whole + margins))
+        clipped = [line.clip(0, n - 1) for line, n in zip(lines, frame.shape, strict=True)]
+        box = tuple(slice(line[0], line[-1] + 1) for line in clipped)
+        marked = replace(frame, mask=MissingStore(frame, self.levels), truth=None)
+        piece = marked.read(lambda read: read(box)[np.ix_(*(line - line[0] for line in clipped))])
+        values = piece.samples().reshape(*piece.shape, -1)
+        bad = (np.isnan(values) | (values >= (self.levels.saturation or np.inf))).any(axis=-1)
+        if (missing := np.isnan(values)).any():
+            planes = zip(np.moveaxis(values, -1, 0), np.moveaxis(~missing, -1, 0), strict=True)
+            values = np.stack([filled(*each) if each[1].any() else np.zeros_like(each[0]) for each in planes], -1)
+        for axis, (line, within) in enumerate(zip(lines, clipped, strict=True)):
+            np.moveaxis(bad, axis, 0)[line != within] = True
+        inner = tuple(slice(margin, len(line) - margin) for margin, line in zip(margins, lines, strict=True))
+        components = self.noise.split(replace(piece, data=values.reshape(piece.data.shape), mask=None))
+        variances = [np.broadcast_to(each.noise.as_drawn.variance, bad.shape) for each in components]
+        if margins.any():
+            values, bad = shifted(values, moved - whole), ndimage.maximum_filter(bad, 1 + 2 * (margins > 0))
+            variances = [ndimage.uniform_filter(each, 1 + 2 * (margins > 0)).clip(0) for each in variances]
+        return _Part(values[inner], ~bad[inner], [each[inner] for each in variances])
+
+
+class _Merged:
+    """A store of a merged frame's values (0), or of the share of the noise that they keep (1)."""
+
+    def __init__(self, series: Series, number: int, which: int) -> None:
+        self._series, self._number, self._which = series, number, which
+        self.shape: Shape = series.frames[number].data.shape
+
+    def __getitem__(self, box: Box) -> Array:
+        return self._series.merged(self._number, box)[self._which]

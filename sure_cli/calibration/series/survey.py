@@ -1,0 +1,132 @@
+"""What holds for a whole series: its drift, its noise, and whether its frames can help each other at all."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from sure_cli.calibration.diagnosis.levels import MissingStore, find_levels
+from sure_cli.calibration.noise import white
+from sure_cli.calibration.noise.blocks import Blocks
+from sure_cli.calibration.noise.colour import OPPONENT, fit_colour_model
+from sure_cli.calibration.series.differences import Pair, brightness_of, from_differences
+from sure_cli.calibration.series.drift import step_between
+from sure_cli.calibration.series.merging import Series
+from sure_cli.model import fourier
+from sure_cli.model.colour import ColourModel
+from sure_cli.model.noise_model import NoiseModel, Profile
+from sure_cli.model.observation import Observation
+from sure_cli.model.psf import Kernel
+from sure_cli.runtime.arrays import Array, Box
+from sure_cli.runtime.progress import Progress
+from sure_cli.settings import Settings
+
+_SIDES = {2: (512, 512), 3: (24, 192, 192)}  # of the part that is looked at
+_PAIRS = 6
+_RIM = 6  # samples that a shift by Fourier's transform spoils
+_LEAST_HELP = 0.9  # the share of the noise, above which a merged frame is no better
+_MARGIN = 1.4  # on the noise that merging leaves, before more is taken for a fixed pattern
+_NOISE_OPTIONS = ("gain", "offset", "looks")
+
+
+def surveyed(frames: list[Observation], settings: Settings, kernel: Kernel | None, progress: Progress) -> Series | None:
+    """None if the frames are better restored one by one."""
+    middle, box = len(frames) // 2, _centre(frames[0])
+    levels = find_levels(frames[middle], settings)
+
+    def crop(number: int) -> Observation:
+        frame = replace(frames[number], mask=MissingStore(frames[number], levels), truth=None)
+        return frame.read(lambda read: read(box))
+
+    def grey(number: int) -> Array:
+        samples = crop(number).samples()
+        return samples.mean(axis=-1) if frames[number].colour else samples
+
+    if np.isnan(grey(middle)).all():
+        return None
+    noise = fit_colour_model(crop(middle), settings, kernel, adaptive=True)
+    if noise.report([1.0])["model"] == "jpeg" or not noise.split(crop(middle))[0].noise.level:
+        return None
+    steps = [np.zeros(len(box))]
+    for number, (before, after) in enumerate(pairwise(map(grey, range(len(frames))))):
+        progress("following the drift", number / len(frames))
+        steps.append(step_between(before, after))
+    if noise.estimated and settings.noise == "auto" and not any(map(settings.given, _NOISE_OPTIONS)):
+        firsts = np.unique(np.linspace(0, len(frames) - 2, _PAIRS).round().astype(int))
+        pairs = [_aligned(crop(at).samples(), crop(at + 1).samples(), steps[at + 1]) for at in firsts]
+        if (learnt := _learnt(pairs, noise)) is None:
+            return None
+        noise = learnt
+    series = Series(frames, np.cumsum(steps, axis=0), noise, levels)
+    trials = {number: series.merged(number, box) for number in (middle // 2, middle)}
+    if min(kept.mean() for _, kept in trials.values()) > _LEAST_HELP and len(frames) < 8:
+        return None
+    values, kept = trials[middle]
+    left = _finest_variance(values, frames[0].colour) / (
+        _finest_variance(crop(middle).samples(), frames[0].colour) or 1.0
+    )
+    fixed = np.clip(left - _MARGIN * float(kept.mean()), 0, 0.9) * noise.estimated
+    return replace(series, fixed=float(fixed / (1 - fixed)), last={})
+
+
+def _centre(frame: Observation) -> Box:
+    sides = zip(frame.shape, _SIDES[len(frame.shape)], strict=True)
+    return tuple(slice(max(n - side, 0) // 2, max(n - side, 0) // 2 + min(n, side)) for n, side in sides)
+
+
+def _finest_variance(values: Array, colour: bool) -> float:
+    blocks = Blocks(values.mean(axis=-1) if colour else values)
+    return float(white.from_blocks(blocks).sigma) ** 2 if len(blocks) else 0.0
+
+
+def _aligned(first: Array, second: Array, step: Array) -> tuple[Array, Array]:
+    """Where both see the scene. A fraction of a pixel is made up by Fourier's transform, which keeps the noise as is."""
+    whole = np.round(step).astype(int)
+    first, second = (
+        each[tuple(slice(max(-sign * by, 0), n - max(sign * by, 0)) for by, n in zip(whole, each.shape, strict=False))]
+        for each, sign in ((first, 1), (second, -1))
+    )
+    first, second = first.astype(np.float64), second.astype(np.float64)
+    for axis, by in enumerate(step - whole):
+        if abs(by) > 0.01 and not np.isnan(second).all():
+            lines, missing = np.moveaxis(second, axis, -1), np.isnan(second)
+            lines = np.nan_to_num(np.concatenate([lines, lines[..., ::-1]], -1), nan=np.nanmean(second))
+            grid = lines.shape[-1:]
+            moved = fourier.filtered(lines, np.exp(1j * by * fourier.frequencies(grid)[0]), grid)[..., : grid[0] // 2]
+            second = np.where(missing, np.nan, np.moveaxis(moved, -1, axis))
+            rim = min(_RIM, grid[0] // 8)
+            first, second = (each.take(range(rim, grid[0] // 2 - rim), axis) for each in (first, second))
+    return first, second
+
+
+def _learnt(frames: list[tuple[Array, Array]], single: ColourModel) -> ColourModel | None:
+    """The model of the differences; in colour, one for each component. None if the frames share their noise."""
+    common = tuple(map(slice, np.min([first.shape for first, _ in frames], axis=0)))
+    frames = [(first[common], second[common]) for first, second in frames]
+    if single.basis is None:
+        model = from_differences([(*each, brightness_of(*each)) for each in frames], single.models[0])
+        return model and ColourModel((model,))
+    basis = OPPONENT if single.models else single.basis
+    lights = [brightness_of(first @ basis[0], second @ basis[0]) for first, second in frames]
+    guesses = replace(single, basis=basis).split(Observation(frames[0][0], colour=True))
+    models = []
+    for row, guess in zip(basis, guesses, strict=True):
+        pairs: list[Pair] = [
+            (first @ row, second @ row, light) for (first, second), light in zip(frames, lights, strict=True)
+        ]
+        rough = NoiseModel(sigma=guess.noise.level**0.5, correlation=guess.noise.correlation)
+        models.append(from_differences(pairs, rough))
+    if models[0] is None:
+        return None
+    # A colour difference follows the luminance's brightness, and a law would read its own.
+    own = [each and _as_profile(each, lights) for each in models]
+    return ColourModel((), basis, own=tuple(each or NoiseModel() for each in own))
+
+
+def _as_profile(model: NoiseModel, lights: list[Array]) -> NoiseModel:
+    if model.gain is None:
+        return model
+    knots = np.nanquantile(lights, np.linspace(0, 1, 17))
+    variances = model.variance(knots)
+    profile = Profile(knots, np.maximum(variances / variances.mean(), 1e-4))
+    return replace(model, kind="tone-curve", sigma=variances.mean() ** 0.5, gain=None, offset=None, profile=profile)

@@ -1,0 +1,138 @@
+"""``sure psf``: the PSF of a model, or one from beads, in a file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sure_cli import __version__, files
+from sure_cli.calibration.diagnosis.levels import MissingStore, find_levels
+from sure_cli.calibration.psf.beads import distilled
+from sure_cli.calibration.psf.channels import kernels_for
+from sure_cli.errors import SureError, dimensions
+from sure_cli.jobs.request import Request
+from sure_cli.jobs.rows import Row, new_row
+from sure_cli.jobs.saved_psf import write_psfs
+from sure_cli.model.acquisition import Acquisition, Spacing
+from sure_cli.model.observation import Observation
+from sure_cli.model.psf import Kernel, half_widths
+from sure_cli.model.scaling import centred_taps
+from sure_cli.pipeline.axes import slicing_for
+from sure_cli.pipeline.reports import shared
+from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.settings import Settings
+
+_ANY_STACK = (33, 256, 256)
+_FEW_PIXELS = 1.5  # a full width at half maximum
+
+
+class MadePsfs(NamedTuple):
+    """One for each channel, with odd sides about their origin."""
+
+    kernels: list[Kernel]
+    spacing: Spacing
+    header: files.Header | None = None
+    warnings: tuple[str, ...] = ()
+
+    def steps(self) -> list[float | None]:
+        """In micrometres, along each axis of a kernel."""
+        return [self.spacing.along(letter) for letter in "ZYX"[-self.kernels[0].taps.ndim :]]
+
+
+def from_model(request: Request, like: Path | None, size: Shape | None) -> MadePsfs:
+    """The request's spec. A file that it is to be ``like`` gives the shape, and what the spec leaves out."""
+    header = like and (files.peek(like, **request.reading) or request.load(like))
+    settings = request.with_files(header)[0] if header else request.outline()
+    if settings.estimates_blur:
+        raise SureError(
+            f"{request.psfs[0]} is found from a picture. Use deblur with --save-psf; or give --like with a file that "
+            "states its optics."
+        )
+    if header:
+        kernels = slicing_for(header.shape, header.axes, settings, joint=False).kernels
+    else:
+        sides = _ANY_STACK if size is None or len(size) < 3 else (size[0] // 2 + 1, *_ANY_STACK[1:])
+        kernels = kernels_for(settings, sides, 1)
+    kernels = tuple(_sized(replace(each, taps=centred_taps(each)), size) for each in kernels)
+    pixel = np.ravel(kernels[0].parameters.get("pixel", 0) if "na" in kernels[0].parameters else 0) / 1000
+    step = abs(kernels[0].parameters.get("step", 0)) / 1000
+    own = Spacing(float(pixel[-1]) or None, float(pixel[0]) or None, step or None)
+    stated = header.acquisition.spacing if header and header.acquisition and own == Spacing() else own
+    return MadePsfs(list(kernels), stated, header or None)
+
+
+def from_beads(request: Request, path: Path, size: Shape | None) -> MadePsfs:
+    """Time points give more beads, and each channel its own PSF."""
+    document = request.load(path)
+    settings = request.with_files(document)[0]
+    slicing = slicing_for(document.shape, document.axes, settings)
+    if len(slicing.spatial) < 2 or min(slicing.spatial_shape[-2:]) < 9:
+        raise SureError(
+            f"{document.name} is {dimensions(document.shape)}. Give a picture or a stack of beads or stars."
+        )
+    by_channel: dict[int, list[Observation]] = {}
+    for index, frame in slicing.slices(Observation(document.values)):
+        by_channel.setdefault(slicing.channel_at(index), []).append(frame)
+    kernels, sides = [], size and _sides(size, len(slicing.spatial))
+    for channel, frames in by_channel.items():
+        name = f"Channel {channel + 1} of {document.name}" if len(by_channel) > 1 else document.name
+        kernels.append(_distilled(frames, settings, name, sides))
+    spacing = document.acquisition.spacing if document.acquisition else Spacing()
+    return MadePsfs(kernels, spacing, document, tuple(document.warnings))
+
+
+def _distilled(frames: list[Observation], settings: Settings, name: str, size: Shape | None) -> Kernel:
+    levels = find_levels(frames[0], settings)
+    samples = (replace(frame, mask=MissingStore(frame, levels)).samples() for frame in frames)
+    found = distilled(samples, levels.saturation, name, size)
+    parameters = {"used": found.used, "rejected": found.rejected, "background": found.background}
+    warnings = []
+    if min(filter(None, _widths(found.taps)), default=0) < _FEW_PIXELS:
+        warnings.append(f"The points in {name} are about one sample wide, so their PSF is rough. Sample more finely.")
+    if sum(found.rejected.values()) > 2 * found.used:
+        warnings.append(f"Most points in {name} were rejected. Check the PSF with --plot, or record sparser ones.")
+    return Kernel(found.taps, tuple(n // 2 for n in found.taps.shape), "beads", parameters, tuple(warnings))
+
+
+def _sides(size: Shape, axes: int) -> Shape:
+    if len(size) not in (1, axes):
+        raise SureError(f"--size {'x'.join(map(str, size))} does not fit a {axes}-D PSF. Give one side, or {axes}.")
+    return size * (axes // len(size))
+
+
+def _sized(kernel: Kernel, size: Shape | None) -> Kernel:
+    """Cropped or padded about the middle, and of sum 1."""
+    taps = kernel.taps
+    if size is not None:
+        sides = _sides(size, taps.ndim)
+        taps = np.pad(taps, [(max(side - n, 0) // 2,) * 2 for side, n in zip(sides, taps.shape, strict=True)])
+        taps = taps[tuple(slice((n - side) // 2, (n + side) // 2) for side, n in zip(sides, taps.shape, strict=True))]
+    return replace(kernel, taps=taps / taps.sum(), origin=tuple(n // 2 for n in taps.shape))
+
+
+def _widths(taps: Array) -> list[float | None]:
+    middle = tuple(n // 2 for n in taps.shape)
+    return half_widths(np.pad(taps, 1), tuple(at + 1 for at in middle)) if taps[middle] > 0 else [None] * taps.ndim
+
+
+def written(made: MadePsfs, source: str, output: Path, command: str) -> Row:
+    """Write the file, and give its row. ``command`` goes into the metadata."""
+    reports = [_report(each, made.steps()) for each in made.kernels]
+    record = {"command": command, "version": __version__, "psf": shared(reports)}
+    notes = write_psfs([each.taps for each in made.kernels], Acquisition(made.spacing), output, record)
+    warnings = [*made.warnings, *(warning for each in made.kernels for warning in each.warnings), *notes]
+    return new_row(
+        input=source,
+        output=str(output),
+        read_as=made.header and made.header.describe(),
+        psf=shared(reports),
+        channels=[new_row(psf=each) for each in reports] if len(reports) > 1 else None,
+        warnings=list(dict.fromkeys(warnings)),
+    )
+
+
+def _report(kernel: Kernel, steps: list[float | None]) -> dict[str, Any]:
+    widths = _widths(kernel.taps)
+    lengths = [width and step and 1000 * width * step for width, step in zip(widths, steps, strict=True)]
+    return kernel.report() | {"widths": widths, "widths_nm": lengths if any(lengths) else None}

@@ -1,0 +1,104 @@
+"""The PSFs of one input: those of ``--psf``, read and held against its metadata, or else the ones that it states."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sure_cli import files
+from sure_cli.calibration.psf.channels import NO_BLUR
+from sure_cli.calibration.psf.stated import StatedOptics
+from sure_cli.errors import SureError
+from sure_cli.model.acquisition import Spacing
+from sure_cli.model.optical_specs import MICROSCOPES
+from sure_cli.pipeline.axes import channel_axis
+from sure_cli.settings import GivenPsf
+
+_SAME_SIZE = 0.02
+_FURTHEST = 10.0  # the ratio of two pixel sizes, beyond which one of them is a program's default
+
+
+def psfs_for(header: files.Header, given: tuple[str | Path, ...], literal: bool) -> tuple[list[GivenPsf], list[str]]:
+    """One for all channels or one for each, or none if the blur is to be found from the picture; and warnings.
+
+    ``literal`` is for a named method: see :meth:`StatedOptics.psf`.
+    """
+    if given in ((), ("auto",)):
+        return _stated(header)
+    if header.channel and len(given) >= max(header.channel, 2):
+        given = (given[header.channel - 1],)
+    optics, psfs = _optics(header), []
+    for number, each in enumerate(given):
+        if isinstance(each, Path):
+            psfs += _from_file(each, header, alone=len(given) == 1)
+        elif each.partition(":")[0] in MICROSCOPES:
+            own = optics if len(given) == 1 else [optics[min(number, len(optics) - 1)]]
+            filled = [channel.psf(each, literal) for channel in own]
+            psfs += filled if len({str(psf.blur) for psf in filled}) > 1 else filled[:1]
+        else:
+            psfs.append(GivenPsf(each))
+    return psfs, []
+
+
+def _letters(header: files.Header) -> str:
+    """Those of the spatial axes, without a Z that has one plane."""
+    sizes = zip(header.axes, header.shape, strict=True)
+    return "".join(letter for letter, n in sizes if letter in "XY" or (letter == "Z" and n > 1))
+
+
+def _optics(header: files.Header) -> list[StatedOptics]:
+    acquisition, letters = header.acquisition, _letters(header)
+    if acquisition is None or len(acquisition.channels) < 2:
+        return [StatedOptics(acquisition, letters, header.name)]
+    return [StatedOptics(acquisition.of_channel(n), letters, header.name) for n in range(len(acquisition.channels))]
+
+
+def _stated(header: files.Header) -> tuple[list[GivenPsf], list[str]]:
+    optics, is_stack = _optics(header), len(_letters(header)) > 2
+    gaps = {n: gap for n, each in enumerate(optics, 1) if not each.is_transmitted and (gap := each.gap())}
+    if all(each.is_transmitted for each in optics) or not (is_stack or any(each.is_fluorescence for each in optics)):
+        return [], []
+    if not gaps:
+        return [_transmitted(n) if each.is_transmitted else each.psf() for n, each in enumerate(optics, 1)], []
+    number, (lacks, spec) = next(iter(gaps.items()))
+    cause = f"{header.name} does not state {lacks}" + f" for channel {number}" * (len(optics) > 1)
+    remedy = f"--psf {spec}" + " once for each channel" * ("wavelength" in spec and "C" in header.axes)
+    if is_stack:
+        planes = "" if header.acquisition else " If its planes are separate pictures, give T for Z in --axes."
+        raise SureError(
+            f"{cause}, and a stack's blur cannot be found from the data. Give {remedy}, or a PSF file.{planes}"
+        )
+    return [], [f"{cause}, so the blur was sought in the picture. For the PSF of the optics, give {remedy}."]
+
+
+def _transmitted(number: int) -> GivenPsf:
+    warning = f"Channel {number} is transmitted light, which has no PSF of this kind, so it was not sharpened."
+    return GivenPsf(NO_BLUR, warnings=(warning,))
+
+
+def _from_file(path: Path, header: files.Header, alone: bool) -> list[GivenPsf]:
+    taps, axes, spacing = files.load_psf(path)
+    name, own = files.plain(path.name), channel_axis(axes)
+    channels = header.shape[channel_axis(header.axes)] if set(header.axes) & set("CS") else 1
+    count = taps.shape[own] if set(axes) & set("CS") else 1
+    # Programs call the planes of a stack channels when they are not told otherwise.
+    could_be_planes = "Z" not in axes and "S" not in axes and len(_letters(header)) > 2
+    is_split = alone and count > 1 and (count == channels or (not could_be_planes and (channels > 1 or header.channel)))
+    if is_split and header.channel and count >= header.channel:
+        parts = [taps.take(header.channel - 1, own)]
+    else:
+        parts = list(np.moveaxis(taps, own, 0)) if is_split else [taps]
+    scales, warnings = _scales(spacing, header, name)
+    return [GivenPsf(each, name, scales, warnings=warnings) for each in parts]
+
+
+def _scales(spacing: Spacing, header: files.Header, name: str) -> tuple[tuple[float, ...], tuple[str, ...]]:
+    """The size of a PSF's pixels over the input's; 1 along an axis where either file is silent."""
+    theirs = header.acquisition.spacing if header.acquisition else Spacing()
+    pairs = [(spacing.along(letter), theirs.along(letter)) for letter in _letters(header)]
+    scales = tuple(own / other if own and other and abs(own / other - 1) > _SAME_SIZE else 1.0 for own, other in pairs)
+    if all(1 / _FURTHEST <= each <= _FURTHEST for each in scales):
+        return scales, ()
+    return (), (
+        f"The pixel sizes of {name} and {header.name} differ over {_FURTHEST:g} times, so one is probably wrong, and "
+        "the PSF was not resampled. Check both.",
+    )
