@@ -16,6 +16,8 @@ demo: $(VENV)/.has-formats
 	$(SURE) deblur $(DATA)/camera_blurred.png --psf gaussian:2 -o $(OUT)/ --plot $(OUT)/ --overwrite
 	$(SURE) denoise $(DATA)/cat_noisy.png -o $(OUT)/ --plot $(OUT)/ --overwrite
 	$(SURE) deconv $(DATA)/pulses_blurred.csv --kernel $(DATA)/response.csv -o $(OUT)/ --plot $(OUT)/ --overwrite
+	$(SURE) deblur $(DATA)/cell_blurred.ome.tif -o $(OUT)/ --plot $(OUT)/ --overwrite
+	$(SURE) compare $(DATA)/cell.ome.tif $(DATA)/cell_blurred.ome.tif $(OUT)/cell_blurred_restored.ome.tif
 	$(SURE) compare $(DATA)/camera.png $(DATA)/camera_blurred.png $(OUT)/camera_blurred_restored.png
 	$(SURE) compare $(DATA)/cat.png $(DATA)/cat_noisy.png $(OUT)/cat_noisy_restored.png
 	$(SURE) compare $(DATA)/pulses.csv $(DATA)/pulses_blurred.csv $(OUT)/pulses_blurred_restored.csv

@@ -1,8 +1,8 @@
 """Quality, speed and memory beside the peers, as Markdown tables.
 
-python benchmarks/run.py [quality] [speed] [memory] [traces] [ill-posed] [defects] [blind]
+python benchmarks/run.py [quality] [speed] [memory] [traces] [ill-posed] [defects] [blind] [series]
 
-The last four take minutes each, and run only when named.
+All but the first three run only when named.
 """
 
 import compileall
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import sure_cli
 
-PARTS = ("quality", "speed", "memory", "traces", "ill-posed", "defects", "blind")
+PARTS = ("quality", "speed", "memory", "traces", "ill-posed", "defects", "blind", "series")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -85,6 +85,10 @@ class Settings:
         """Whether the blur is to be found from the data: ``auto``, or a family such as ``gaussian:auto``."""
         return is_sought(self.blur)
 
+    @property
+    def states_noise(self) -> bool:
+        return any(map(self.given, _NOISE_OPTIONS))
+
     def checked(self) -> Settings:
         """Refuse values that make no sense, whatever the method and the data."""
         scalars = {name: value.item() for name, value in vars(self).items() if getattr(value, "shape", None) == ()}

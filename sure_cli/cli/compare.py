@@ -31,7 +31,7 @@ Examples:
     options.NOISE,
     options.BAD_SAMPLES,
 )
-@options.apply(options.method(EVERY_TASK, listed=True), options.ORDER, options.WAVELET)
+@options.apply(options.method(EVERY_TASK, listed=True), options.ORDER, options.WAVELET, options.FRAMES)
 @options.apply(options.EXPORTS, options.OVERWRITE, options.JSON, options.GATES)
 @options.apply(options.SEED, options.jobs("1, so that rows are timed alone"), options.SCHEDULER, options.LOUDNESS)
 def compare(**flags: Any) -> None:

@@ -10,7 +10,7 @@ from sure_cli.model.acquisition import Acquisition
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.runtime.arrays import Array, Box, Index, Shape, SliceView, Store
 
-_PER_SAMPLE = ("data", "mask", "sigma", "truth", "haze", "kept")
+_PER_SAMPLE = ("data", "mask", "sigma", "truth", "haze", "kept", "ghost")
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,8 @@ class Observation:
     """The share of the light that stays within that core."""
     kept: Store | None = None
     """Where the data is a mean over several frames: the share of one frame's noise variance that each sample has."""
+    ghost: Store | None = None
+    """There, a rough estimate of the squared error that comes of frames which show not quite the same."""
     noise: Any = None
     """The ``ColourModel`` of one frame, if that has been learnt from the whole series."""
 

@@ -8,6 +8,7 @@ pinhole, and under two-photon excitation it is the square of the excitation's.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import j0, j1, roots_legendre
@@ -31,8 +32,10 @@ def intensity(
     """
     k = 2 * np.pi / wavelength
     phase = k * (na * radius.max() + index * np.abs(focus).max() + sample * depth)
-    nodes, weights = roots_legendre(min(int(phase) + 64, _MOST_NODES))
-    rho = (nodes + 1) / 2
+    # The path has a kink at the critical angle, so the two sides of it are summed apart.
+    ends = [0, sample / na, 1] if depth and sample < na else [0, 1]
+    rules = [(start, *_nodes(stop - start, int(phase) + 64)) for start, stop in pairwise(ends)]
+    rho, weights = np.concatenate([(start + nodes, 2 * weights) for start, nodes, weights in rules], axis=1)
     path = depth * np.sqrt(sample**2 - (na * rho) ** 2 + 0j) - np.outer(focus, np.sqrt(index**2 - (na * rho) ** 2))
     pupil, waves = np.exp(1j * k * path) * rho * weights, j0(k * na * np.outer(rho, radius))
     return np.asarray((pupil.real @ waves) ** 2 + (pupil.imag @ waves) ** 2)

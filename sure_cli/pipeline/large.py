@@ -86,7 +86,7 @@ def fit_on_sample(
 
     def read(box: Box) -> Array:
         if repr(box) not in crops:
-            crop = replace(observation, truth=None, haze=None, kept=None).read(lambda store: store(box))
+            crop = replace(observation, truth=None, haze=None, kept=None, ghost=None).read(lambda store: store(box))
             crops[repr(box)] = screen(crop).observation.samples()
         return crops[repr(box)]
 
@@ -119,7 +119,7 @@ def _side_by_side(observation: Observation, screened: Reader, survey: Survey, pi
         sigmas = [sigma[pick.crop] for pick in picks]
         sigma = survey.side_by_side(sigmas, float(sigmas[0].mean()))
     data = survey.side_by_side([screened(pick.crop) for pick in picks])
-    return replace(observation, data=data, mask=None, sigma=sigma, truth=None, haze=None, kept=None)
+    return replace(observation, data=data, mask=None, sigma=sigma, truth=None, haze=None, kept=None, ghost=None)
 
 
 def _blended(
@@ -134,10 +134,13 @@ def _blended(
     if getattr(sigma, "shape", ()):
         sigma = np.sqrt(survey.blended([sigma[pick.crop] ** 2 for pick in picks], variances=True))
     clean = blended(lambda box: as_samples(truth[box])) if truth is not None and oracle else None
-    haze, kept = observation.haze, observation.kept
-    haze = None if haze is None else blended(haze.__getitem__)
-    kept = None if kept is None else survey.blended([kept[pick.crop] for pick in picks], variances=True)
-    return replace(observation, data=blended(screened), mask=None, sigma=sigma, truth=clean, haze=haze, kept=kept)
+    haze, kept, ghost = observation.haze, observation.kept, observation.ghost
+    sample = replace(observation, data=blended(screened), mask=None, sigma=sigma, truth=clean)
+    sample = sample if haze is None else replace(sample, haze=blended(haze.__getitem__))
+    if kept is None or ghost is None:
+        return sample
+    shares, ghosts = zip(*((kept[pick.crop], ghost[pick.crop]) for pick in picks), strict=True)
+    return replace(sample, kept=survey.blended(list(shares), True), ghost=survey.blended(list(ghosts), True))
 
 
 def _widened(shape: Shape, method: Method, kernel: Kernel | None, report: Restoration) -> Geometry:

@@ -69,6 +69,14 @@ def with_notes(report: Restoration, screen: Screen) -> Restoration:
     return replace(report, psf=screen.no_blur.report() | {"boundary": None}, kernel=screen.no_blur.taps)
 
 
+def with_merging(report: Restoration, observation: Observation) -> Restoration:
+    """With the number of frames that would be as quiet as the merged one, and with the error that merging made."""
+    assert observation.kept is not None and observation.ghost is not None
+    kept, ghost = (float(np.mean(each[()], dtype=np.float64)) for each in (observation.kept, observation.ghost))
+    error = None if report.estimated_mse is None else report.estimated_mse + max(ghost, 0.0)
+    return replace(report, estimated_mse=error, details=report.details | {"frames": max(round(1 / kept, 1), 1.0)})
+
+
 def with_whole_psf(report: Restoration, whole: Kernel | None, observation: Observation) -> Restoration:
     """Where the haze was taken off: with the PSF of the call in the place of its core, unless that was changed."""
     if observation.haze is None or whole is None or report.psf is None:

@@ -19,7 +19,7 @@ from sure_cli.model.colour import Component
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
-from sure_cli.pipeline.reports import described
+from sure_cli.pipeline.reports import described, with_merging
 from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress, silent, step_of
@@ -94,8 +94,7 @@ def fit(
     levels = [each.noise.level * each.as_recorded * (1 + more) for each, more in factors]
     report = described(estimate, fits, settings, calibration, levels, lambda_unit)
     if observation.kept is not None:
-        frames = round(1 / float(np.mean(observation.kept[()], dtype=np.float64)), 1)
-        report = replace(report, details=report.details | {"frames": max(frames, 1.0)})
+        report = with_merging(report, observation)
     elif settings.task == "denoise" and calibration.noise.estimated:
         report = replace(report, warnings=report.warnings + idle_warnings(observation.samples(), estimate, settings))
     if (settings.fill or settings.saturation is not None) and np.isnan(estimate).all():

@@ -21,13 +21,12 @@ from sure_cli.settings import Settings
 
 _STOPPED = 0.05  # of the blur's peak response, below which a tone has not come through it
 _EIGHT_BIT_STEP = 2.0
-_NOISE_OPTIONS = ("gain", "offset", "looks", "covariance")
 
 
 def is_hands_off(observation: Observation, settings: Settings, adaptive: bool) -> bool:
     """A fixed method under noise that was given returns just what its formula does, unless told of defects."""
     given = observation.sigma is not None or observation.noise_sample is not None
-    return settings.defects is None and not adaptive and (given or any(map(settings.given, _NOISE_OPTIONS)))
+    return settings.defects is None and not adaptive and (given or settings.states_noise)
 
 
 def is_conversion(observation: Observation, settings: Settings) -> bool:

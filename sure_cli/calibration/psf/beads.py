@@ -91,7 +91,7 @@ class _Field:
         coarse = ndimage.median_filter(flat[::step, ::step], 7, mode="mirror")
         self.ground = ndimage.zoom(coarse, np.divide(flat.shape, coarse.shape), order=1, mode="nearest")
         heights = flat - self.ground
-        least = max(_SIGNIFICANT * detail.robust_sigma(heights), 1e-4 * heights.max(), 0.0)
+        least = max(_SIGNIFICANT * detail.robust_sigma(heights), 1e-4 * heights.max(), 1e-9 * np.abs(flat).max())
         tops, count = ndimage.label(
             (heights == ndimage.maximum_filter(heights, 3)) & (heights > least), np.ones((3, 3))
         )

@@ -1,6 +1,7 @@
 """The kernels of a call: one for all channels, or one for each."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -56,7 +57,10 @@ def _built(psf: GivenPsf, settings: Settings, shape: Shape) -> Kernel:
     if isinstance(blur, str) and blur.startswith("widefield:") and settings.method not in (None, "auto"):
         # Only auto takes the haze apart. Any other method would solve on a grid of over twenty times the stack.
         blur += f",lobes={_LOBES}" * ("lobes" not in Spec(blur).left)
-    kernel = build(blur, shape, settings.origin, settings.normalize, psf.name, settings.data_name, as_it_is)
+    # A fixed method under noise that was given returns just what its formula does.
+    is_fixed = settings.method not in (None, "auto") and settings.states_noise and not settings.refine_psf
+    background: Literal["keep", "warn", "remove"] = "keep" if as_it_is else "warn" if is_fixed else "remove"
+    kernel = build(blur, shape, settings.origin, settings.normalize, psf.name, settings.data_name, background)
     kernel = replace(
         kernel, parameters=kernel.parameters | dict(psf.parameters), warnings=kernel.warnings + psf.warnings
     )

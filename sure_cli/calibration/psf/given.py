@@ -1,6 +1,6 @@
 """A PSF that the caller gave, as a spec or as taps: checked, scaled, and with its origin found."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,11 +18,11 @@ def build(
     normalize: bool = True,
     name: str | None = None,
     data_name: str = "the data",
-    as_it_is: bool = True,
+    background: Literal["keep", "warn", "remove"] = "keep",
 ) -> Kernel:
     """The kernel for data of the given spatial shape. A 2-D kernel for a stack is meant for each plane.
 
-    Unless they are to be used ``as_it_is``, the taps of a PSF lose their background.
+    ``background`` says what is done about one under a PSF's taps.
     """
     name = name or ("the kernel" if len(shape) == 1 else "the PSF")
     kind = "array"
@@ -35,12 +35,12 @@ def build(
         normalize = normalize and kind != "ricker"
     else:
         taps = _checked_taps(blur, shape, name, data_name)
-        if not as_it_is and normalize and (level := background_of(taps)) is not None:
-            share, taps, parameters = level * taps.size / taps.sum(), without_noise(taps - level), {"background": level}
-            warnings = (
-                f"A background of {level:.4g}, which held {min(share, 0.99):.0%} of the sum of {name}, was taken off. "
-                "To use it as it is, give --no-refine-psf.",
-            )
+        if background != "keep" and normalize and (level := background_of(taps)) is not None:
+            found = f"A background of {level:.4g} holds {min(level * taps.size / taps.sum(), 0.99):.0%} of {name}"
+            warnings = (f"{found}, which spoils the flux of the result. Clean it with `sure psf FILE -o NEW`.",)
+            if background == "remove":
+                taps, parameters = without_noise(taps - level), {"background": level}
+                warnings = (f"{found}, and was taken off. To use it as it is, give --no-refine-psf.",)
     total = float(taps.sum())
     if not taps.any():
         raise SureError(f"{name} is zero everywhere, so nothing can be recovered. Check the file.")

@@ -8,7 +8,7 @@ from sure_cli.model import fourier
 from sure_cli.risk.spectral import taper
 from sure_cli.runtime.arrays import Array
 
-LOBES = 4
+LOBES = 6
 """Of the interpolation, which so reads this many samples to either side."""
 _SMOOTH, _TREND = 1.5, 8.0  # pixels
 _FURTHEST = 0.3  # of a side
@@ -85,7 +85,16 @@ def shifted(values: Array, by: Array) -> Array:
 
     for axis, each in enumerate(by):
         if abs(each) > 0.01:
-            lags = np.arange(-LOBES - 1, LOBES + 2) - each
-            taps = np.sinc(lags) * np.sinc(lags / LOBES) * (np.abs(lags) < LOBES)
-            values = ndimage.correlate1d(values, taps / taps.sum(), axis, mode="nearest")
+            values = ndimage.correlate1d(values, _lanczos(each), axis, mode="nearest")
     return values
+
+
+def kept_by_shift(by: Array) -> float:
+    """The share of the variance of white noise that :func:`shifted` keeps."""
+    return math.prod(float(np.sum(_lanczos(each) ** 2)) for each in by)
+
+
+def _lanczos(by: float) -> Array:
+    lags = np.arange(-LOBES - 1, LOBES + 2) - by
+    taps = np.sinc(lags) * np.sinc(lags / LOBES) * (np.abs(lags) < LOBES)
+    return np.asarray(taps / taps.sum())

@@ -55,6 +55,14 @@ def likeness(difference: Array, variance: Array, correlation: Array | None, stri
     return np.minimum(weights, ndimage.uniform_filter(weights, 3))
 
 
+def beyond_noise(difference: Array, variance: Array, correlation: Array | None) -> Array:
+    """The square of the smooth part of a difference, less what noise gives it: unbiased, and so of either sign."""
+    from scipy import ndimage
+
+    mean, noise = (ndimage.uniform_filter(each, 3) for each in (difference, variance))
+    return np.asarray(mean**2 - noise * _area(correlation, 3) / 3**difference.ndim)
+
+
 def matched(own: Array, other: Array, variance: Array, heard: Array) -> tuple[float, float]:
     """The gain and the offset that take ``other`` to ``own``, where the light as a whole has changed."""
     counts, ys, xs, noises = (

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sure_cli.calibration.diagnosis.levels import Levels, MissingStore
-from sure_cli.calibration.series.drift import LOBES, shifted
-from sure_cli.calibration.series.likeness import BLOCK, REACH, likeness, matched
+from sure_cli.calibration.series.drift import LOBES, kept_by_shift, shifted
+from sure_cli.calibration.series.likeness import BLOCK, REACH, beyond_noise, likeness, matched
 from sure_cli.model.colour import ColourModel
 from sure_cli.model.missing import filled
 from sure_cli.model.observation import Observation, as_floats
@@ -38,16 +38,16 @@ class Series:
     levels: Levels
     fixed: float = 0.0
     """The variance of a pattern that all frames share, in that of their own noise."""
-    last: dict[Any, tuple[Array, Array]] = field(default_factory=dict)
+    last: dict[Any, tuple[Array, ...]] = field(default_factory=dict)
     """The box that was merged last, which several series may share."""
 
     def observation(self, number: int) -> Observation:
         """That of one frame. Nothing is read."""
-        return replace(
-            self.frames[number], data=_Merged(self, number, 0), kept=_Merged(self, number, 1), noise=self.noise
-        )
+        data, kept, ghost = (_Merged(self, number, which) for which in range(3))
+        return replace(self.frames[number], data=data, kept=kept, ghost=ghost, noise=self.noise)
 
-    def merged(self, number: int, box: Box) -> tuple[Array, Array]:
+    def merged(self, number: int, box: Box) -> tuple[Array, ...]:
+        """The values, the share of the noise that they keep, and the square of what they took from other scenes."""
         shape = self.frames[number].shape
         wanted = [side.indices(n)[:2] for side, n in zip((*box, *(slice(None),) * len(shape)), shape, strict=False)]
         if (key := (id(self), number, *wanted)) not in self.last:
@@ -55,12 +55,11 @@ class Series:
             starts = np.array([max(start - REACH, 0) // BLOCK * BLOCK for start, _ in wanted])
             stops = np.array([min(stop + REACH, n) for (_, stop), n in zip(wanted, shape, strict=True)])
             inner = tuple(slice(start - low, stop - low) for (start, stop), low in zip(wanted, starts, strict=True))
-            values, kept = self._merge(number, starts, stops)
-            self.last[key] = values[inner], kept[inner]
-        colours = (..., *box[len(shape) :])
-        return self.last[key][0][colours], self.last[key][1][colours]
+            self.last[key] = tuple(each[inner] for each in self._merge(number, starts, stops))
+        colours: Any = (..., *box[len(shape) :])
+        return tuple(each[colours] for each in self.last[key])
 
-    def _merge(self, number: int, starts: Array, stops: Array) -> tuple[Array, Array]:
+    def _merge(self, number: int, starts: Array, stops: Array) -> tuple[Array, ...]:
         frame = self.frames[number]
         raw = as_floats(frame.data[tuple(map(slice, starts, stops))])
         own = self._part(frame, starts, stops)
@@ -68,18 +67,28 @@ class Series:
         first = int(np.clip(number - NEIGHBOURS // 2, 0, max(len(self.frames) - NEIGHBOURS - 1, 0)))
         for other in range(first, min(first + NEIGHBOURS + 1, len(self.frames))):
             if other != number:
-                part = self._part(self.frames[other], starts, stops, self.positions[other] - self.positions[number])
-                difference, weight, noisier = self._compared(own, part)
+                moved = self.positions[other] - self.positions[number]
+                difference, weight, noisier = self._compared(own, self._part(self.frames[other], starts, stops, moved))
                 sums += weight[..., None] * difference
                 weights += weight
-                squares += noisier * weight**2
+                squares += noisier * kept_by_shift(moved - np.round(moved)) * weight**2
         change, kept = sums / weights[..., None], squares / weights**2
         # The mean of the others is quieter than any one of them, and shows fainter events of this frame.
-        taken = self._alike(change, [each * (1 + kept - 2 / weights).clip(0.1) for each in own.variances], strict=False)
-        kept = 1 - 2 * taken * (1 - 1 / weights) + taken**2 * (1 + kept - 2 / weights)
-        values = (own.values + taken[..., None] * change).reshape(raw.shape)
-        good, kept = (each[..., None] if frame.colour else each for each in (own.good, kept + self.fixed))
-        return np.where(good, values, raw), np.broadcast_to(kept.astype(np.float32), raw.shape)
+        apart = (1 + kept - 2 / weights).clip(0)
+        taken = self._alike(change, [each * apart.clip(0.1) for each in own.variances], strict=False)
+        kept = 1 - 2 * taken * (1 - 1 / weights) + taken**2 * apart
+        change *= taken[..., None]
+        turned = zip(np.moveaxis(self._turned(change), -1, 0), own.variances, strict=True)
+        ghosts = [
+            beyond_noise(each, its * taken**2 * apart, self.noise.correlation(n))
+            for n, (each, its) in enumerate(turned)
+        ]
+        maps = (own.good, (kept + self.fixed).astype(np.float32), np.mean(ghosts, axis=0))
+        good, kept, ghost = (np.broadcast_to(each[..., None] if frame.colour else each, raw.shape) for each in maps)
+        return np.where(good, (own.values + change).reshape(raw.shape), raw), kept, ghost
+
+    def _turned(self, values: Array) -> Array:
+        return values if self.noise.basis is None else values @ self.noise.basis.T
 
     def _compared(self, own: _Part, other: _Part) -> tuple[Array, Array, float]:
         """The neighbour less the frame, its weight, and its variance over the frame's."""
@@ -94,7 +103,7 @@ class Series:
 
     def _alike(self, difference: Array, variances: list[Array], strict: bool = True) -> Array:
         """In every component."""
-        turned = difference if self.noise.basis is None else difference @ self.noise.basis.T
+        turned = self._turned(difference)
         unit = float(np.sqrt(variances[0].max())) or 1.0
         found = [
             likeness(
@@ -117,7 +126,7 @@ class Series:
         marked = replace(frame, mask=MissingStore(frame, self.levels), truth=None)
         piece = marked.read(lambda read: read(box)[np.ix_(*(line - line[0] for line in clipped))])
         values = piece.samples().reshape(*piece.shape, -1)
-        bad = (np.isnan(values) | (values >= (self.levels.saturation or np.inf))).any(axis=-1)
+        bad: Any = (np.isnan(values) | (values >= (self.levels.saturation or np.inf))).any(axis=-1)
         if (missing := np.isnan(values)).any():
             planes = zip(np.moveaxis(values, -1, 0), np.moveaxis(~missing, -1, 0), strict=True)
             values = np.stack([filled(*each) if each[1].any() else np.zeros_like(each[0]) for each in planes], -1)
@@ -133,7 +142,7 @@ class Series:
 
 
 class _Merged:
-    """A store of a merged frame's values (0), or of the share of the noise that they keep (1)."""
+    """A store of one of the arrays of :meth:`Series.merged`."""
 
     def __init__(self, series: Series, number: int, which: int) -> None:
         self._series, self._number, self._which = series, number, which

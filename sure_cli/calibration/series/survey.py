@@ -26,7 +26,6 @@ _PAIRS = 6
 _RIM = 6  # samples that a shift by Fourier's transform spoils
 _LEAST_HELP = 0.9  # the share of the noise, above which a merged frame is no better
 _MARGIN = 1.4  # on the noise that merging leaves, before more is taken for a fixed pattern
-_NOISE_OPTIONS = ("gain", "offset", "looks")
 
 
 def surveyed(frames: list[Observation], settings: Settings, kernel: Kernel | None, progress: Progress) -> Series | None:
@@ -51,7 +50,7 @@ def surveyed(frames: list[Observation], settings: Settings, kernel: Kernel | Non
     for number, (before, after) in enumerate(pairwise(map(grey, range(len(frames))))):
         progress("following the drift", number / len(frames))
         steps.append(step_between(before, after))
-    if noise.estimated and settings.noise == "auto" and not any(map(settings.given, _NOISE_OPTIONS)):
+    if noise.estimated and settings.noise == "auto" and not settings.states_noise:
         firsts = np.unique(np.linspace(0, len(frames) - 2, _PAIRS).round().astype(int))
         pairs = [_aligned(crop(at).samples(), crop(at + 1).samples(), steps[at + 1]) for at in firsts]
         if (learnt := _learnt(pairs, noise)) is None:
@@ -59,9 +58,9 @@ def surveyed(frames: list[Observation], settings: Settings, kernel: Kernel | Non
         noise = learnt
     series = Series(frames, np.cumsum(steps, axis=0), noise, levels)
     trials = {number: series.merged(number, box) for number in (middle // 2, middle)}
-    if min(kept.mean() for _, kept in trials.values()) > _LEAST_HELP and len(frames) < 8:
+    if min(kept.mean() for _, kept, _ in trials.values()) > _LEAST_HELP and len(frames) < 8:
         return None
-    values, kept = trials[middle]
+    values, kept, _ = trials[middle]
     left = _finest_variance(values, frames[0].colour) / (
         _finest_variance(crop(middle).samples(), frames[0].colour) or 1.0
     )
@@ -80,7 +79,7 @@ def _finest_variance(values: Array, colour: bool) -> float:
 
 
 def _aligned(first: Array, second: Array, step: Array) -> tuple[Array, Array]:
-    """Where both see the scene. A fraction of a pixel is made up by Fourier's transform, which keeps the noise as is."""
+    """Where both see the scene. Fourier's transform makes up fractions of a pixel, and keeps the noise as it is."""
     whole = np.round(step).astype(int)
     first, second = (
         each[tuple(slice(max(-sign * by, 0), n - max(sign * by, 0)) for by, n in zip(whole, each.shape, strict=False))]
@@ -90,7 +89,7 @@ def _aligned(first: Array, second: Array, step: Array) -> tuple[Array, Array]:
     for axis, by in enumerate(step - whole):
         if abs(by) > 0.01 and not np.isnan(second).all():
             lines, missing = np.moveaxis(second, axis, -1), np.isnan(second)
-            lines = np.nan_to_num(np.concatenate([lines, lines[..., ::-1]], -1), nan=np.nanmean(second))
+            lines = np.nan_to_num(np.concatenate([lines, lines[..., ::-1]], -1), nan=float(np.nanmean(second)))
             grid = lines.shape[-1:]
             moved = fourier.filtered(lines, np.exp(1j * by * fourier.frequencies(grid)[0]), grid)[..., : grid[0] // 2]
             second = np.where(missing, np.nan, np.moveaxis(moved, -1, axis))
@@ -105,7 +104,7 @@ def _learnt(frames: list[tuple[Array, Array]], single: ColourModel) -> ColourMod
     frames = [(first[common], second[common]) for first, second in frames]
     if single.basis is None:
         model = from_differences([(*each, brightness_of(*each)) for each in frames], single.models[0])
-        return model and ColourModel((model,))
+        return None if model is None else ColourModel((model,))
     basis = OPPONENT if single.models else single.basis
     lights = [brightness_of(first @ basis[0], second @ basis[0]) for first, second in frames]
     guesses = replace(single, basis=basis).split(Observation(frames[0][0], colour=True))
