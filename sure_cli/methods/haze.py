@@ -21,7 +21,8 @@ _BINS = (2.0, 4.5, 4.5)  # the sides of a coarse voxel, in standard deviations o
 _CORE = ((1.5, 3.0), (2.0, 3.5), (2.0, 3.5))  # in coarse voxels: where the core begins to fade, and where it ends
 _LARGEST_GRID = 1 << 22
 _WORTHWHILE = 1.8  # the ratio of the two grids
-_STEPS = 60
+_STEPS = 45
+_MISSED = 0.6  # coarse voxels
 _MARGIN = 2  # coarse voxels beyond the frame, for interpolation
 _BYTES_PER_VOXEL, _BYTES_PER_TAP = 70, 24
 
@@ -74,6 +75,8 @@ class Haze:
     """A store of the haze at each sample, which is interpolated when it is asked for."""
 
     def __init__(self, observation: Observation, split: Split) -> None:
+        from scipy import ndimage
+
         self.shape, self._bins = observation.data.shape, split.bins
         data, whole = _binned(observation, split.bins), split.whole
         far = replace(whole, taps=whole.taps * (1 - reduce(np.multiply.outer, split.window)))
@@ -82,7 +85,12 @@ class Haze:
         transfer = fourier.transfer(coarse.taps, coarse.origin, blur.grid, np.float32)
         around = np.ix_(*(np.arange(-_MARGIN, n + _MARGIN) for n in blur.shape))
         channels = np.moveaxis(data, -1, 0) if observation.colour else [data]
-        hazes = [fourier.filtered(_scene(blur, each), transfer, blur.grid)[around] for each in channels]
+        hazes = []
+        for each in channels:
+            scene = _scene(blur, each)
+            # What the coarse scene misses would be amplified under the core alone, and dig a halo.
+            missed = np.pad(ndimage.gaussian_filter(np.nan_to_num(each - blur.apply(scene)), _MISSED), _MARGIN, "edge")
+            hazes.append(fourier.filtered(scene, transfer, blur.grid)[around] + (1 - split.direct) * missed)
         self._coarse = np.stack(hazes, axis=-1) if observation.colour else hazes[0]
 
     def __getitem__(self, box: Box) -> Array:
