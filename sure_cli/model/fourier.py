@@ -23,11 +23,7 @@ def forward(values: Array, grid: Shape) -> Array:
     return fft.rfftn(values, grid, axes=range(-len(grid), 0), workers=workers_for(values.size))
 
 
-def inverse(spectrum: Array, grid: Shape) -> Array:
-    return _inverse(spectrum, grid, overwrite=False)
-
-
-def _inverse(spectrum: Array, grid: Shape, overwrite: bool) -> Array:
+def inverse(spectrum: Array, grid: Shape, overwrite: bool = False) -> Array:
     """In two steps, because ``irfftn`` always takes a second copy of the spectrum."""
     workers = workers_for(spectrum.size)
     if len(grid) > 1:
@@ -39,7 +35,7 @@ def filtered(values: Array, gain: Array, grid: Shape) -> Array:
     """Periodic convolution with the filter whose half spectrum is ``gain``."""
     spectrum = forward(values, grid)
     spectrum *= gain
-    return _inverse(spectrum, grid, overwrite=True)
+    return inverse(spectrum, grid, overwrite=True)
 
 
 def fast_length(length: int) -> int:

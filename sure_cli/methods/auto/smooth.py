@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
 from sure_cli.methods.auto.normalized import Pass
 from sure_cli.model import fourier
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 
@@ -30,8 +31,9 @@ class TotalVariation:
     """ADMM's penalty, as a multiple of the pilot λ."""
 
     def __call__(self, current: Pass) -> Array:
-        space = current.space
-        grid, axes = space.blur.grid, range(len(space.blur.grid))
+        from sure_cli.methods.patches.variation import diverge, shrink_slopes
+
+        space, grid = current.space, current.space.blur.grid
         total = space.denominator(self.coupling)
         start = fourier.forward(current.padded, grid) * (space.blur.transfer.conj() / total)
         pull = self.coupling * space.pilot_lambda * space.noise_spectrum / total
@@ -39,12 +41,16 @@ class TotalVariation:
         if space.local is not None:
             threshold = threshold * np.sqrt(space.local)
         scene = fourier.inverse(start, grid)
-        duals = [np.zeros_like(scene) for _ in axes]
+        shape = (math.prod(grid[:-2]), *grid[-2:])
+        thresholds = np.array(threshold * np.ones(grid[-1]), scene.dtype, ndmin=3)
+        duals, targets = np.zeros((2, len(grid), *shape), scene.dtype)
+        cuts = np.linspace(0, shape[0] * shape[1], fourier.workers_for(scene.size // 8) + 1).astype(int).tolist()
         for _ in range(self.steps):
-            slopes = [np.roll(scene, -1, axis) - scene + duals[axis] for axis in axes]
-            kept = threshold / np.maximum(np.sqrt(sum(slope * slope for slope in slopes)), threshold)
-            duals = [slope * kept for slope in slopes]
-            targets = [slope - 2 * dual for slope, dual in zip(slopes, duals, strict=True)]
-            divergence = reduce(np.add, (np.roll(target, 1, axis) - target for axis, target in enumerate(targets)))
-            scene = fourier.inverse(start + pull * fourier.forward(divergence, grid), grid)
+            scene = scene.reshape(shape)
+            threads.each(lambda rows, own=scene: shrink_slopes(own, thresholds, duals, targets, *rows), pairwise(cuts))  # type: ignore[misc]
+            threads.each(lambda rows, own=scene: diverge(own, targets, *rows), pairwise(cuts))  # type: ignore[misc]
+            spectrum = fourier.forward(scene.reshape(grid), grid)
+            spectrum *= pull
+            spectrum += start
+            scene = fourier.inverse(spectrum, grid, overwrite=True)
         return scene

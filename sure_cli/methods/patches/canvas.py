@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -42,7 +42,7 @@ class Canvas:
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(grid))]
         self.offsets = self._flat([np.arange(side) for side in self.patch])
         # The search runs past both ends of the array without looking.
-        self.guard = int(np.dot(self.reach, self.strides)) + 2 * LANES
+        self.guard = int(np.dot(np.maximum(self.reach, self.patch), self.strides)) + 2 * LANES
         self.size = math.prod(self.shape) + 2 * self.guard
 
     @property
@@ -86,15 +86,13 @@ class Canvas:
     def shrunk(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, across: bool) -> Array:
         """Threshold in the DCT of each patch or, given a pilot, apply Wiener's gains: see :func:`loops.shrink`."""
         check_sizes(self.patch, groups.shape[1], haar=across)
-        return self._filtered(
-            loops.shrink, noisy, pilot, noise, groups, self._transforms(noise), pilot is not None, across
-        )
+        return self._filtered(loops.shrink, noisy, pilot, noise, groups, self._dct(noise), pilot is not None, across)
 
     def regressed(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, sharpen: int) -> Array:
         """Predict each patch from its group, as fitted on the pilot or else on the data: see :func:`loops.regress`."""
         check_sizes(self.patch, groups.shape[1])
-        analysis = np.empty(0, np.float32) if noise.covariance is None else self._transforms(noise)[0]
-        return self._filtered(loops.regress, noisy, pilot, noise, groups, (analysis,), sharpen)
+        dct = (*[np.empty(0, np.float32)] * 5, 0) if noise.covariance is None else self._dct(noise)
+        return self._filtered(loops.regress, noisy, pilot, noise, groups, dct, sharpen)
 
     def _filtered(
         self,
@@ -103,7 +101,7 @@ class Canvas:
         pilot: Array | None,
         noise: PatchNoise,
         groups: Array,
-        transforms: tuple[Array, ...],
+        dct: tuple[Any, ...],
         *options: int,
     ) -> Array:
         windows: list[Array] = [np.kaiser(side, _KAISER) for side in self.patch]
@@ -112,14 +110,15 @@ class Canvas:
         runs, data = self.offsets[::length].copy(), self._spread(noisy)
         guess = data if pilot is None else self._spread(pilot)
         if isinstance(noise.scale, np.ndarray):
-            variance = self._smeared(self._spread(noise.scale)[::-1], [np.ones(n) / n for n in self.patch])[::-1].copy()
+            boxes = [np.ones(n) / n for n in self.patch]
+            variance = self._smeared(self._spread(noise.scale), boxes, backward=True)
         else:
             variance = np.full(self.size, noise.scale, np.float32)
 
         def work(part: slice) -> tuple[int, Array]:
             start, stop = int(groups[part].min()), int(groups[part].max() + self.offsets[-1]) + LANES
             sums = np.zeros((2, stop - start), np.float32)
-            loop(data, guess, variance, groups[part], runs, length, window, *transforms, start, *sums, *options)
+            loop(data, guess, variance, groups[part], runs, length, window, dct, start, *sums, *options)
             return start, sums
 
         total = np.zeros((2, self.size), np.float32)
@@ -127,10 +126,11 @@ class Canvas:
             total[:, start : start + sums.shape[1]] += sums
         return self._crop(total[0]) / self._crop(self._smeared(total[1], windows))
 
-    def _transforms(self, noise: PatchNoise) -> tuple[Array, Array]:
-        """The DCT divided by each band's noise level, and its inverse, for patches as rows."""
-        basis = reduce(np.kron, [fft.dct(np.eye(side), axis=0, norm="ortho") for side in self.patch])
-        levels = np.ones(len(basis))
+    def _dct(self, noise: PatchNoise) -> loops.Dct:
+        """In two factors where that is less work than one dense matrix."""
+        lines = [fft.dct(np.eye(side), axis=0, norm="ortho") for side in self.patch]
+        basis, pixels = reduce(np.kron, lines), len(self.offsets)
+        levels = np.ones(pixels)
         if noise.covariance is not None:
             positions = np.indices(self.patch).reshape(len(self.patch), -1)
             inside = noise.covariance[
@@ -138,16 +138,21 @@ class Canvas:
             ]
             variances = np.sum(basis @ inside * basis, axis=1)
             levels = np.sqrt(np.maximum(variances, 1e-6 * variances.max()))
-        pair = basis.T / levels, basis * levels[:, None]
-        analysis, synthesis = (np.pad(matrix, (0, -len(basis) % LANES)).astype(np.float32).ravel() for matrix in pair)
-        return analysis, synthesis
+        cut = next(axis for axis in range(len(lines) + 1) if math.prod(self.patch[axis:]) <= LANES)
+        down, across = (reduce(np.kron, some, np.ones((1, 1))) for some in (lines[:cut], lines[cut:]))
+        if (len(down) + 3) * (len(down) + len(across)) < pixels * math.ceil(pixels / LANES):
+            run, pairs = len(across), [(across.T, down), (across, down.T)]
+        else:
+            run, pairs = 0, [(basis.T, np.empty((0, 0))), (basis, np.empty((0, 0)))]
+        padded = [(np.pad(right, (0, -len(right) % LANES)), np.pad(left, ((0, 3), (0, 0)))) for right, left in pairs]
+        a, b, c, d, inverse = (each.astype(np.float32).ravel() for each in (*padded[0], *padded[1], 1 / levels))
+        return a, b, c, d, inverse, run
 
-    def _smeared(self, flat: Array, windows: list[Array]) -> Array:
-        """Each value spread over the patch that starts at it."""
+    def _smeared(self, flat: Array, windows: list[Array], backward: bool = False) -> Array:
+        """Each value spread over the patch that starts at it; or ``backward``, gathered from that patch."""
         for window, stride in zip(windows, self.strides, strict=True):
             corners, flat = flat, np.zeros(self.size, np.float32)
-            for lag, tap in enumerate(window.tolist()):
-                flat[lag * stride :] += tap * corners[: self.size - lag * stride]
+            loops.smear(flat, corners, window.astype(np.float32), stride if backward else -stride)
         return flat
 
     def _view(self, flat: Array) -> Array:

@@ -10,7 +10,7 @@ from importlib import resources
 from typing import Any
 
 from numba import njit
-from numba.core import caching, config, event
+from numba.core import caching, codegen, config, event
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NOT_CACHED = "Nothing can be cached here, so the patch filters are compiled on every run. Set NUMBA_CACHE_DIR."
@@ -19,6 +19,18 @@ _NOT_CACHED = "Nothing can be cached here, so the patch filters are compiled on 
 def inner(function: Callable[..., Any]) -> Any:
     """For a loop that only other compiled loops call."""
     return _jitted(function, no_cpython_wrapper=True)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """For a few steps of an inner loop, whose vectors must stay in registers."""
+    return _jitted(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def has_wide_registers() -> bool:
+    """Whether the loops are compiled for AVX-512."""
+    settings: Any = config
+    features = codegen.get_host_cpu_features() if settings.CPU_FEATURES is None else settings.CPU_FEATURES
+    return "+avx512f" in features
 
 
 def compiled(function: Callable[..., None]) -> Any:

@@ -145,6 +145,35 @@ def inserted(typing: Any, before: Any, own: Any, key: Any) -> Any:
     return _lanes(before, own, key), emit
 
 
+@intrinsic
+def turn(typing: Any, out: Any, at: Any, stride: Any, values: Any, start: Any, width: Any) -> Any:
+    """Copy a block of 8 × 8, transposed. Its rows are ``width`` apart, and will be ``stride`` apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        eight = ir.VectorType(ir.FloatType(), 8)
+
+        def row(first: int, number: int) -> Any:
+            array = context.make_array(signature.args[first])(context, builder, arguments[first])
+            corner, gap = (
+                context.cast(builder, arguments[first + k], signature.args[first + k], types.intp) for k in (1, 2)
+            )
+            index = builder.add(corner, builder.mul(gap, gap.type(number)))
+            return builder.bitcast(builder.gep(array.data, [index]), eight.as_pointer())
+
+        rows = [builder.load(row(3, number), align=4) for number in range(8)]
+        for gap in (4, 2, 1):  # swap the off-diagonal blocks of each size
+            for low in (number for number in range(8) if not number & gap):
+                orders = ([lane + shift + (8 - gap) * bool(lane & gap) for lane in range(8)] for shift in (0, gap))
+                masks = (ir.Constant(ir.VectorType(ir.IntType(32), 8), order) for order in orders)
+                rows[low], rows[low + gap] = [
+                    builder.shuffle_vector(rows[low], rows[low + gap], each) for each in masks
+                ]
+        for number, each in enumerate(rows):
+            builder.store(each, row(0, number), align=4)
+
+    return types.void(out, at, stride, values, start, width), emit
+
+
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
     @type_callable(symbol)
     def typed(context: Any) -> Any:

@@ -59,12 +59,11 @@ def match(
             while closer:
                 key = repeat(found, lowest_bit(closer))
                 closer &= closer - 1
-                b0, b1, b2, b3 = (
-                    inserted(every(0), b0, key),
-                    inserted(b0, b1, key),
-                    inserted(b1, b2, key),
-                    inserted(b2, b3, key),
-                )
+                if size > 2 * LANES:
+                    b2, b3 = inserted(b1, b2, key), inserted(b2, b3, key)
+                if size > LANES:
+                    b1 = inserted(b0, b1, key)
+                b0 = inserted(every(0), b0, key)
             store(best, 0, b0)
             store(best, 16, b1)
             store(best, 32, b2)
