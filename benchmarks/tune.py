@@ -1,4 +1,4 @@
-"""Search for the numbers in the package's two ``presets.py``, and score them on cases that the search never saw.
+"""Search for the numbers of ``auto`` and of the noise fit, and score them on cases that the search never saw.
 
 python benchmarks/tune.py [--rounds N] [PRESET ...]
 
@@ -17,6 +17,7 @@ from tuning_cases import Case, cases
 
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.methods.auto import presets
+from sure_cli.methods.auto.stages import STAGES
 
 STEP = 1.4
 LEAST_GAIN = 0.005  # dB. Less is chance.
@@ -31,7 +32,7 @@ def score(chosen: list[Case]) -> float:
 
 def numbers(preset: str) -> Iterator[tuple[str, float, Setter]]:
     """The name, value and setter of each number that is finite, not zero and not a size."""
-    stages = presets.STAGES[preset]
+    stages = STAGES[preset]
 
     def set_stage(name: str, field: str, value: float) -> None:
         stages[name] = replace(stages[name], **{field: value})
@@ -81,11 +82,11 @@ def climb(start: float, put: Setter, best: float, tuning: list[Case]) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("presets", nargs="*", metavar="PRESET", help=f"of: {', '.join(presets.STAGES)}")
+    parser.add_argument("presets", nargs="*", metavar="PRESET", help=f"of: {', '.join(STAGES)}")
     parser.add_argument("--rounds", type=int, default=1, help="passes over the numbers; 0 only scores them")
     arguments = parser.parse_args()
-    if unknown := set(arguments.presets) - set(presets.STAGES):
-        parser.error(f"there is no preset {', '.join(unknown)}; choose from {', '.join(presets.STAGES)}")
+    if unknown := set(arguments.presets) - set(STAGES):
+        parser.error(f"there is no preset {', '.join(unknown)}; choose from {', '.join(STAGES)}")
     print("| Preset | Tuning cases, dB | Held-out cases, dB | Changes |\n|---|---|---|---|")
-    for each in arguments.presets or presets.STAGES:
+    for each in arguments.presets or STAGES:
         tune(each, arguments.rounds)

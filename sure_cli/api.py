@@ -24,6 +24,7 @@ class Options(TypedDict, total=False):
     saturation: float | str | None
     fill: bool
     method: str | None
+    effort: str | None
     select: str | None
     lambda_: float | None
     nonnegative: bool

@@ -18,6 +18,7 @@ SELECTORS = ("sure", "sure-exact", "gcv", "l-curve", "discrepancy", "oracle")
 THRESHOLDS = ("soft", "hard")
 ORDERS = (0, 1, 2)
 DEFECTS = ("auto", "remove", "keep")
+EFFORTS = ("fast", "normal", "best")
 FRAME_MODES = ("joint", "separate")
 
 _NOISE_OPTIONS = {
@@ -68,6 +69,7 @@ class Settings:
     fill: bool = False
     method: str | None = None
     order: int | None = None
+    effort: str | None = None
     frames: str | None = None
     select: str | None = None
     lambda_: float | None = None
@@ -108,7 +110,7 @@ class Settings:
 
     def _check_values(self) -> None:
         named = {"boundary": BOUNDARIES, "noise": NOISES, "threshold": THRESHOLDS, "order": ORDERS, "select": SELECTORS}
-        named["frames"] = FRAME_MODES
+        named |= {"frames": FRAME_MODES, "effort": EFFORTS}
         for option, valid in named.items():
             if getattr(self, option) is not None or option == "noise":
                 require_one_of(option, getattr(self, option), valid)

@@ -10,7 +10,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from sure_cli.methods import METHODS, SELECTORS, methods_for
-from sure_cli.settings import BOUNDARIES, DEFECTS, FRAME_MODES, NOISES, ORDERS, THRESHOLDS
+from sure_cli.settings import BOUNDARIES, DEFECTS, EFFORTS, FRAME_MODES, NOISES, ORDERS, THRESHOLDS
 
 Decorator = Callable[[Any], Any]
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
@@ -257,7 +257,8 @@ def method(tasks: Sequence[str], listed: bool = False) -> Decorator:
     )
     metavar = "NAMES" if listed else "NAME"
     return apply(
-        _method("--method", metavar, f"{_comma_separated(names)}. Default: auto.", type=methods),
+        _method("--method", metavar, "; ".join(f"{name}: {METHODS[name].use}" for name in names) + ".", type=methods),
+        _method("--effort", "|".join(EFFORTS), "How much work auto does. Default: normal.", type=click.Choice(EFFORTS)),
         _method("--select", metavar, f"What chooses the strength: {_comma_separated(SELECTORS)}.", type=selectors),
         _method("--lambda lambda_", "X", "A fixed strength. Larger smooths more.", type=finite),
         _method("--nonnegative", None, "Keep the result at or above 0."),

@@ -14,6 +14,8 @@ class Entry(NamedTuple):
 
     home: str
     """``module.Class`` in this package."""
+    use: str
+    """When to use it, for the help."""
     tasks: tuple[str, ...]
     options: tuple[str, ...] = ()
     selectors: tuple[str, ...] = _WITHOUT_PENALTY
@@ -25,17 +27,40 @@ _WAVELET = ("wavelet", "levels", "nonnegative")
 _THRESHOLDED = (*_WAVELET, "threshold", "lambda_")
 
 METHODS = {
-    "auto": Entry("auto.method.Auto", EVERY_TASK, ("nonnegative", "frames"), ("sure",)),
-    "tikhonov": Entry("tikhonov.Tikhonov", BLURRED, _PENALISED, SELECTORS, order=1),
-    "l1": Entry("l1.L1", BLURRED, _PENALISED, SELECTORS, order=2),
-    "tv": Entry("l1.L1", EVERY_TASK, ("lambda_", "nonnegative"), SELECTORS, order=1),
-    "stein": Entry("stein.Stein", BLURRED, ("nonnegative",), ("sure",)),
-    "richardson-lucy": Entry("richardson_lucy.RichardsonLucy", BLURRED, ("lambda_", "nonnegative")),
-    "rsure": Entry("wavelets.Wavelets", ("denoise",), _THRESHOLDED),
-    "sureshrink": Entry("wavelets.Wavelets", ("denoise",), _THRESHOLDED),
-    "steinshrink": Entry("wavelets.Wavelets", ("denoise",), _WAVELET, ("sure",)),
-    "scalarshrink": Entry("wavelets.Wavelets", ("denoise",), _WAVELET, ("sure",)),
-    "oracleshrink": Entry("wavelets.Wavelets", ("denoise",), (*_WAVELET, "threshold"), ("oracle",)),
+    "auto": Entry(
+        "auto.method.Auto",
+        "the default, and the best on most data",
+        EVERY_TASK,
+        ("nonnegative", "frames", "effort"),
+        ("sure",),
+    ),
+    "tikhonov": Entry("tikhonov.Tikhonov", "linear and quick", BLURRED, _PENALISED, SELECTORS, order=1),
+    "l1": Entry("l1.L1", "for spikes, steps or kinks, by --order", BLURRED, _PENALISED, SELECTORS, order=2),
+    "tv": Entry("l1.L1", "for flat areas with sharp edges", EVERY_TASK, ("lambda_", "nonnegative"), SELECTORS, order=1),
+    "stein": Entry("stein.Stein", "the paper's scaled inverse, for mild blurs", BLURRED, ("nonnegative",), ("sure",)),
+    "richardson-lucy": Entry(
+        "richardson_lucy.RichardsonLucy",
+        "for sparse light, and to match other tools",
+        BLURRED,
+        ("lambda_", "nonnegative"),
+    ),
+    "rsure": Entry("wavelets.Wavelets", "the paper's wavelet rule, and quick", ("denoise",), _THRESHOLDED),
+    "sureshrink": Entry(
+        "wavelets.Wavelets", "Donoho and Johnstone's rule, to compare with", ("denoise",), _THRESHOLDED
+    ),
+    "steinshrink": Entry(
+        "wavelets.Wavelets", "a gain for each coefficient, to compare with", ("denoise",), _WAVELET, ("sure",)
+    ),
+    "scalarshrink": Entry(
+        "wavelets.Wavelets", "one gain for each level, to compare with", ("denoise",), _WAVELET, ("sure",)
+    ),
+    "oracleshrink": Entry(
+        "wavelets.Wavelets",
+        "the best thresholds, found with --truth",
+        ("denoise",),
+        (*_WAVELET, "threshold"),
+        ("oracle",),
+    ),
 }
 
 

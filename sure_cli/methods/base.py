@@ -93,6 +93,11 @@ class Method(ABC):
         return True
 
     @property
+    def enough(self) -> tuple[int, int] | None:
+        """The samples of a picture, and of a stack, on which it chooses as well as on more; if fewer than usual."""
+        return None
+
+    @property
     def linear(self) -> bool:
         """Whether it is one linear filter under uniform noise. Under any other noise it counts as costly."""
         return False

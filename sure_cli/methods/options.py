@@ -6,7 +6,7 @@ from sure_cli.errors import SureError
 from sure_cli.methods import METHODS, methods_for
 from sure_cli.settings import Settings, choices, flag, require_one_of
 
-_METHOD_OPTIONS = ("order", "lambda_", "nonnegative", "wavelet", "levels", "threshold", "frames")
+_METHOD_OPTIONS = ("order", "lambda_", "nonnegative", "wavelet", "levels", "threshold", "frames", "effort")
 
 
 def resolved(settings: Settings, has_truth: bool = False) -> Settings:

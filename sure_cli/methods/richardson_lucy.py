@@ -62,7 +62,7 @@ def _warnings(problem: Problem) -> tuple[str, ...]:
     return ("Most samples are negative, and richardson-lucy can only return positive ones. Use --method auto.",)
 
 
-def path(problem: Problem, exact: bool = False) -> ProbedPath:
+def path(problem: Problem, exact: bool = False, pilot_lambda: float | None = None) -> ProbedPath:
     """The estimates after any number of steps, with a second run on the data plus the probes for their traces."""
     blur, iteration = problem.blur, Iteration(problem)
     own = _Run(iteration, problem.data)
@@ -80,7 +80,9 @@ def path(problem: Problem, exact: bool = False) -> ProbedPath:
 
         return Fit(blur.visible(scene) + iteration.dark, predicted + problem.camera_offset, respond)
 
-    steps = ProbedPath(problem, solve, 0.1, exact, probes=32 if problem.data.ndim == 1 else 4)
+    steps = ProbedPath(
+        problem, solve, 0.1, exact, probes=32 if problem.data.ndim == 1 else 4, pilot_lambda=pilot_lambda
+    )
     steps.effort = search.Effort(step=0.1, margin=0.35, reach=2.3, tolerance=0.11)
     return steps
 

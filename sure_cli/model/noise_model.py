@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from sure_cli.model.jpeg import lattice_of
 from sure_cli.model.noise import Noise
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, thinned
 
 _VARIANCE_FLOOR = 0.02  # of the mean variance: no sample is trusted without limit
@@ -85,7 +86,7 @@ class NoiseModel:
         if not self.clipped:
             return self._unclipped(brightness)
         _, means, variances = self._clipping(brightness)
-        return np.interp(brightness, means, variances)
+        return _looked_up(brightness, means, variances)
 
     def unclipped_share(self, brightness: Array) -> Array:
         """How much of the variance survives clipping."""
@@ -98,7 +99,7 @@ class NoiseModel:
         if not self.clipped or self.kind != "gaussian":
             return estimate
         true, means, _ = self._clipping(estimate)
-        return np.interp(estimate, means, true)
+        return _looked_up(estimate, means, true)
 
     def at(self, data: Array, brightness: Array | None = None) -> Noise:
         """The noise in this data, which must be finite. A colour component's follows the luminance's ``brightness``."""
@@ -167,6 +168,13 @@ class NoiseModel:
             beyond, density = ndtr(sign * edge), sign * np.exp(-(edge**2) / 2) / math.sqrt(2 * math.pi)
             first, second = first + edge * beyond + density, second + (edge**2 - 1) * beyond + edge * density
         return true, true + spread * first, spread**2 * (1 + second - first**2)
+
+
+def _looked_up(values: Array, knots: Array, table: Array) -> Array:
+    """``np.interp``, on all cores."""
+    if np.size(values) < 1 << 18:
+        return np.asarray(np.interp(values, knots, table))
+    return np.concatenate(threads.each(lambda part: np.interp(part, knots, table), np.array_split(values, 4)))
 
 
 def local_mean(data: Array) -> Array:

@@ -1,6 +1,6 @@
 """One array to restore, with everything that is known about how it was damaged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from sure_cli.model.blur import Blur, Convolution, Matrix
 from sure_cli.model.differences import Differences
 from sure_cli.model.noise import Noise
 from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.threads import Once
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class Problem:
     """Where the noise is that of counts: what one count adds. The scene is then never below ``camera_offset``."""
     camera_offset: float = 0.0
     """The value that stands for no light."""
+    matches: Once = field(default_factory=Once)
+    """The groups of like patches in the guide, which all passes and both colour differences share."""
 
     def __post_init__(self) -> None:
         blur, observed = self.blur, self.observed

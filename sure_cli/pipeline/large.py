@@ -16,7 +16,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
 from sure_cli.pipeline.reports import with_notes
 from sure_cli.pipeline.sampling import Pick, Survey, activity
-from sure_cli.pipeline.tiles import Geometry
+from sure_cli.pipeline.tiles import Geometry, Tile
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Shape
@@ -28,7 +28,8 @@ _LARGE_PICTURE, _LARGE_SIGNAL = 1 << 21, 1 << 15
 _LONG_SIGNAL = 1 << 18
 _SAMPLE = 1 << 20
 _TILE = 1 << 20
-_HALOS_TO_A_CORE = 12
+_WORTH_SAMPLING = 2.5  # times the sample: a fit costs two passes, and applying it one more
+_HALOS_TO_A_CORE, _HALOS_IN_MEMORY = 12, 16
 _FIXED_SHARE = 4  # with λ fixed the sample only estimates the error, and one so many times smaller will do
 
 Reader = Callable[[Box], Array]
@@ -50,7 +51,10 @@ def is_divisible(method: Method) -> bool:
 
 def is_sampled(shape: Shape, method: Method, uniform_noise: bool = True) -> bool:
     """Whether a slice of this spatial shape is fitted on a sample, whatever the memory budget."""
-    if not is_divisible(method) or math.prod(shape) <= (_LARGE_SIGNAL if len(shape) == 1 else _LARGE_PICTURE):
+    largest = _LARGE_SIGNAL if len(shape) == 1 else _LARGE_PICTURE
+    if len(shape) > 1 and method.enough:
+        largest = min(largest, int(_WORTH_SAMPLING * method.enough[len(shape) - 2]))
+    if not is_divisible(method) or math.prod(shape) <= largest:
         return False
     # The border that a fast FFT length adds to a signal grows with it, and the time to solve for it with its square.
     long = len(shape) == 1 and shape[0] > _LONG_SIGNAL
@@ -63,10 +67,31 @@ def sample_size(geometry: Geometry, method: Method) -> int:
     return _LARGE_SIGNAL if method.costly else _LONG_SIGNAL
 
 
+def choosing_size(geometry: Geometry, method: Method, size: int) -> int:
+    """The part of a sample of this size on which the method chooses. The noise is measured on all of it."""
+    return min(size, method.enough[len(geometry.shape) - 2]) if method.enough and len(geometry.shape) > 1 else size
+
+
 def tile_size(geometry: Geometry) -> int:
     """Large enough for the overlap to cost little, and no larger, so that several workers fit in a budget."""
     short = len(geometry.shape) == 1 and not geometry.lattice
     return max(_LARGE_SIGNAL if short else _TILE, geometry.size(_HALOS_TO_A_CORE // min(len(geometry.shape), 3)))
+
+
+def tiles_in_memory(geometry: Geometry, method: Method) -> list[Tile]:
+    """Those of a slice that no budget divides.
+
+    A signal's solvers are quicker on short tiles. A costly method is as quick on large ones as on the whole, and then
+    needs no more memory for a larger slice.
+    """
+    if len(geometry.shape) == 1:
+        return geometry.tiles(tile_size(geometry))
+    is_divided = method.enough is not None and geometry.boundary in (None, "unknown")
+    return (
+        geometry.tiles(max(tile_size(geometry), geometry.size(_HALOS_IN_MEMORY)))
+        if is_divided
+        else [geometry.single_tile()]
+    )
 
 
 @threads.serial_blas()
@@ -81,7 +106,11 @@ def fit_on_sample(
     """Calibrate and fit on crops that hold about ``size`` samples."""
     progress("taking a sample", 0.0)
     method, kernel = method_for(settings), screen.kernel
-    survey = Survey.of(replace(observation, mask=MissingStore(observation, screen.levels)).samples, geometry, size)
+    survey = Survey.of(
+        replace(observation, mask=MissingStore(observation, screen.levels)).samples,
+        geometry,
+        choosing_size(geometry, method, size),
+    )
     crops: dict[str, Array] = {}
 
     def read(box: Box) -> Array:
@@ -97,8 +126,10 @@ def fit_on_sample(
         observation = replace(observation, metadata=replace(observation.metadata, jpeg=tables))
     noise = steps.measure_noise(_side_by_side(observation, read, survey, picks), own, kernel)
 
-    all_fixed = settings.lambda_ is not None and not settings.estimates_blur
-    picks = survey.picks(size // _FIXED_SHARE) if all_fixed else picks
+    if settings.lambda_ is not None and not settings.estimates_blur:
+        picks = survey.picks(size // _FIXED_SHARE)
+    elif (fewer := choosing_size(geometry, method, size)) < size:
+        picks = survey.picks(fewer)
     linear = method.linear and noise.noise.uniform
     sample = _blended(observation, read, survey, picks, linear, settings.select == "oracle")
     crops.clear()

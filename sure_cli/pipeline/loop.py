@@ -10,19 +10,27 @@ import numpy as np
 
 from sure_cli.calibration.diagnosis.findings import Defects, together, warnings_of
 from sure_cli.calibration.diagnosis.screen import Screen, is_hands_off
-from sure_cli.methods.base import method_for
+from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
 from sure_cli.pipeline.axes import Slicing, stand_in
-from sure_cli.pipeline.large import SampleFit, fit_on_sample, is_sampled, sample_size, tile_size
+from sure_cli.pipeline.large import (
+    SampleFit,
+    choosing_size,
+    fit_on_sample,
+    is_sampled,
+    sample_size,
+    tile_size,
+    tiles_in_memory,
+)
 from sure_cli.pipeline.reports import joined, measured, with_notes, with_whole_psf
 from sure_cli.pipeline.series import with_neighbours
 from sure_cli.pipeline.tiles import Geometry, Tile
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Shape, SliceView, Store
-from sure_cli.runtime.progress import Progress, silent, step_of
+from sure_cli.runtime.progress import Progress, silent, step_of, stretch_of
 from sure_cli.settings import Settings
 
 _SMALL = "The memory budget leaves only a small sample to choose on, which can cost accuracy. Raise --max-memory."
@@ -67,13 +75,19 @@ class SliceTask:
             del screened, cleaned
         geometry = Geometry.of(observation.shape, method, screen.kernel)
         size = sample_size(geometry, method)
-        fit = fit_on_sample(observation, settings, screen, geometry, size, step_of(progress, 0, 2))
-        # A picture is quickest in one go. The solvers of a signal are quicker on short tiles.
-        tiles = fit.geometry.tiles(tile_size(fit.geometry)) if len(geometry.shape) == 1 else [geometry.single_tile()]
+        fitting = _fitting_share(geometry, method, size)
+        fit = fit_on_sample(observation, settings, screen, geometry, size, stretch_of(progress, 0, fitting))
+        tiles = tiles_in_memory(fit.geometry, method)
         result = InMemory(observation.data.shape)
         work = _tile_work(0, observation, settings, fit, tiles, 0)
-        (report,) = _gather(work, [result], [fit.report], run_here, step_of(progress, 1, 2))
+        (report,) = _gather(work, [result], [fit.report], run_here, stretch_of(progress, fitting, 1))
         return replace(report, estimate=result.array)
+
+
+def _fitting_share(geometry: Geometry, method: Method, size: int) -> float:
+    """Of the time, for the progress: a fit takes about three times as long for each sample as applying it."""
+    fitting = 3 * choosing_size(geometry, method, size)
+    return fitting / (fitting + math.prod(geometry.shape))
 
 
 @dataclass(frozen=True, eq=False)

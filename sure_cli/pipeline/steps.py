@@ -23,6 +23,7 @@ from sure_cli.pipeline.reports import described, with_merging
 from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress, silent, step_of
+from sure_cli.runtime.threads import Once
 from sure_cli.settings import Settings
 
 _Solved = TypeVar("_Solved", bound=Solution)
@@ -134,8 +135,10 @@ def _each_component(
     """Solve the components, the later ones guided by the first, and merge them in the data's units."""
     truth = None if observation.truth is None or observation.colour else observation.truth[()].astype(np.float64)
     solutions: list[_Solved] = []
+    matches = Once()
     for number, problem in enumerate(calibration.problems(components, settings, truth)):
-        solutions.append(solve(number, replace(problem, guide=solutions[0].estimate) if solutions else problem))
+        guided = replace(problem, guide=solutions[0].estimate, matches=matches) if solutions else problem
+        solutions.append(solve(number, guided))
     if settings.task == "denoise" and all(map(calibration.is_clean, components)):
         estimate = observation.samples().astype(np.float64)
         if np.isnan(estimate).any():

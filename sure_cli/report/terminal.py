@@ -13,6 +13,7 @@ import click
 from sure_cli.errors import SureError
 from sure_cli.files import plain
 from sure_cli.jobs.rows import Row, new_row
+from sure_cli.runtime.progress import TimeLeft
 
 _log = logging.getLogger("sure_cli")
 # Without a handler, matplotlib's notes about its caches would reach standard error, even under -q.
@@ -87,14 +88,18 @@ class Terminal(logging.Handler):
             progress.BarColumn(),
             progress.TaskProgressColumn(),
             progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.fields[left]}"),
         )
         # By default rich sends standard output through the bar's console, which would take results out of a pipe.
         bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-        task = bar.add_task(plain(label), total=1.0)
+        task = bar.add_task(plain(label), total=1.0, left="")
+        clock = TimeLeft()
         self._bar = bar
         try:
             with bar:
-                yield lambda label, share: bar.update(task, description=plain(label), completed=share)
+                yield lambda label, share: bar.update(
+                    task, description=plain(label), completed=share, left=clock(share)
+                )
         finally:
             self._bar = None
 

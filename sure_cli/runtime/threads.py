@@ -97,3 +97,16 @@ def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
         return [function(item) for item in items]
     with ThreadPoolExecutor(count()) as pool:
         return list(pool.map(function, items))
+
+
+class Once:
+    """Results by key, each made once, though several threads may ask for it."""
+
+    def __init__(self) -> None:
+        self._lock, self._results = Lock(), dict[Any, Any]()
+
+    def get(self, key: Any, make: Callable[[], Result]) -> Result:
+        with self._lock:
+            if key not in self._results:
+                self._results[key] = make()
+            return self._results[key]

@@ -7,6 +7,7 @@ import numpy as np
 
 from sure_cli.calibration.diagnosis.presets import THRESHOLDS
 from sure_cli.calibration.noise import detail
+from sure_cli.model import fourier
 from sure_cli.runtime.arrays import Array
 
 _LEAST_SAMPLES, _LEAST_CYCLES = 128, 16
@@ -60,10 +61,9 @@ def _lines(values: Array) -> list[tuple[float, float]]:
 
 
 def _smoothed(values: Array, width: float) -> Array:
-    from scipy import signal
-
-    taps = signal.windows.gaussian(2 * min(math.ceil(4 * width), len(values)) + 1, width)
-    return np.asarray(signal.fftconvolve(values, taps, "same"))
+    reach = min(math.ceil(4 * width), len(values))
+    taps, grid = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2), (fourier.fast_length(len(values) + reach),)
+    return fourier.filtered(values, fourier.transfer(taps, (reach,), grid), grid)[: len(values)]
 
 
 def _steady(values: Array, good: Array, frequency: float) -> Tone | None:

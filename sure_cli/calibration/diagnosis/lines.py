@@ -62,7 +62,7 @@ def find_bad_rows(plane: Array, sharpness: Sharpness | None, step: float) -> Arr
 
 
 def _in_profile(steps: Array, sharpness: Sharpness, step: float) -> Array:
-    typical = np.median(steps, axis=1)
+    typical = detail.row_medians(steps)
     profile = np.r_[0, np.cumsum(typical, dtype=np.float64)]
     found = find_outliers(profile, sharpness, step)
     for row in np.flatnonzero(found):
@@ -81,7 +81,7 @@ def find_stripes(plane: Array, good: Array) -> Stripes | None:
         return None
     steps = np.diff(plane, axis=0)
     stride = max(steps.shape[1] // 512, 1) | 1
-    halves = [np.median(half[:, ::stride], axis=1) for half in np.array_split(steps, 2, axis=1)]
+    halves = [detail.row_medians(half[:, ::stride]) for half in np.array_split(steps, 2, axis=1)]
     shared, own = (np.diff(halves[0] + sign * halves[1]) / 2 for sign in (1, -1))
     # The medians of whole numbers often tie, so their scatter is a mean, with the scene's few edges cut back.
     scatter = float(np.sqrt(np.mean(np.minimum(np.abs(own), np.quantile(np.abs(own), 0.9)) ** 2)))

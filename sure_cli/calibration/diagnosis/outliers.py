@@ -76,6 +76,16 @@ def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool 
     at = np.nonzero(heights > THRESHOLDS.outlier_sigmas)
     if not len(at[0]):
         return found
+    thin = _thin(values, median, at, sigma[at])
+    lone = _lone(residuals, at, np.maximum(sigma[at], _SHOT * _relief(median, at)))
+    thin[np.any([(each == 0) | (each == n - 1) for each, n in zip(at, values.shape, strict=True)], axis=0)] /= _EDGE
+    # Mirroring turns a slope at the end of a signal, or at a corner, into a kink.
+    lone[np.all([(each < 2) | (each >= n - 2) for each, n in zip(at, values.shape, strict=True)], axis=0)] = 0
+    is_sharp = (thin > sharpness.thin) | (lone > sharpness.lone)
+    if math.isfinite(sharpness.cliff):
+        is_sharp |= _cliff(values, at, sigma[at]) > sharpness.cliff * np.where(values[at] < median[at], _DARK, 1)
+    if not is_sharp.any():
+        return found
     # Salt and pepper is dense, and no tail of noise piles up on the two ends of the range.
     ends = [values[at] == end for end in (values.min(), values.max())]
     piled = np.logical_or.reduce([end & (end.sum() >= _FEWEST_IN_TAIL) for end in ends])
@@ -91,14 +101,6 @@ def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool 
     )
     bright = np.maximum(above * sigma[at], photon)
     noise = np.where(piled | dense, least * sigma[at], np.where(values[at] > median[at], bright, below * sigma[at]))
-    thin = _thin(values, median, at, sigma[at])
-    lone = _lone(residuals, at, np.maximum(sigma[at], _SHOT * _relief(median, at)))
-    thin[np.any([(each == 0) | (each == n - 1) for each, n in zip(at, values.shape, strict=True)], axis=0)] /= _EDGE
-    # Mirroring turns a slope at the end of a signal, or at a corner, into a kink.
-    lone[np.all([(each < 2) | (each >= n - 2) for each, n in zip(at, values.shape, strict=True)], axis=0)] = 0
-    is_sharp = (thin > sharpness.thin) | (lone > sharpness.lone)
-    if math.isfinite(sharpness.cliff):
-        is_sharp |= _cliff(values, at, sigma[at]) > sharpness.cliff * np.where(values[at] < median[at], _DARK, 1)
     found[at] = is_sharp & (np.abs(values[at] - median[at]) > noise)
     return _with_flanks(found, values, sigma)
 

@@ -16,6 +16,7 @@ from sure_cli.calibration.noise.storage import quantisation_step
 from sure_cli.model.missing import equal_to, filled, inpainted
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel, extents
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Index, thinned
 from sure_cli.settings import Settings
 
@@ -86,8 +87,8 @@ class Screen:
         searched = self.settings.defects != "keep" and self.settings.matrix is None
         if searched and not is_conversion(observation, self.settings):
             values = np.array(values)
-            for index in _channels(observation):
-                patterns += self._search(values[index], causes[index])
+            found = threads.each(lambda index: self._search(values[index], causes[index]), _channels(observation))
+            patterns = [each for own in found for each in own]
         aside = (causes > 0) & (causes < Cause.KEPT_PADDING)
         floor = None
         if self.levels.saturation is not None:

@@ -23,6 +23,7 @@ from sure_cli.model.jpeg import JpegTables
 from sure_cli.model.noise_model import NoiseModel, Profile
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
@@ -68,7 +69,9 @@ def fit_colour_model(
             if (model := _by_component(values, luma, fits[1:], basis, tables, settings)) is not None:
                 return model
             warnings = luma.warnings
-    models = [fit_noise(channel, settings, kernel, adaptive, spectral=False) for channel in observation.channels()]
+    models = threads.each(
+        lambda own: fit_noise(own, settings, kernel, adaptive, spectral=False), observation.channels()
+    )
     models[0] = replace(models[0], warnings=models[0].warnings + warnings)
     # Subsampled colour has a noise of its own, under a luminance whose noise is white.
     chroma_own = tuple(fit.model if fit and fit.verdict == "noise" else None for fit in fits[1:])
@@ -125,7 +128,8 @@ def _shared_noise(values: Array, basis: Array, estimated: bool) -> tuple[float, 
 
 
 def _finest_shares(values: Array, basis: Array) -> Array:
-    rows = np.unique(np.linspace(0, max(values.size // 3 // values.shape[-2] - 10, 0), 48).astype(int))
+    count = int(np.clip(_SAMPLED_PIXELS // (6 * values.shape[-2]), 4, 48))
+    rows = np.unique(np.linspace(0, max(values.size // 3 // values.shape[-2] - 10, 0), count).astype(int))
     strips = np.array([values.reshape(-1, *values.shape[-2:])[row : row + 10] for row in rows], np.float64)
     detail = np.diff(np.diff(strips, 2, 1), 2, 2)
     blocks = detail[:, :, : detail.shape[2] // 8 * 8].swapaxes(1, 2).reshape(-1, max(8 * detail.shape[1], 1), 3)

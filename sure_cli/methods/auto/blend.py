@@ -3,17 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from sure_cli.methods.auto.effort import stages_for
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
-from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, FAVOURITE, PROBE_STEP, Stage, Stages, stages_for
-from sure_cli.methods.auto.solved import PRIOR_MEAN, Solved, SolvedCandidate
+from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, PROBE_STEP
+from sure_cli.methods.auto.solved import EVENTS, PRIOR_MEAN, Solved, SolvedCandidate
+from sure_cli.methods.auto.stages import FAVOURITE, Stage, Stages
 from sure_cli.methods.auto.weighing import Key, RiskAccumulator
 from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model import unseen
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
+from sure_cli.risk.blend import LATITUDE
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
@@ -37,25 +41,28 @@ class Blend:
 @dataclass(frozen=True)
 class Blender:
     nonnegative: bool
+    effort: str = "normal"
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         if problem.noise.lattice is not None:
             return self._unweighed(problem, progress)
         space = None if problem.needs_dense else NormalizedProblem(problem)
-        solved = self._solved(problem)
         pilot_lambda = None if space is None else space.pilot_lambda / space.unit**2
-        risks = RiskAccumulator(problem, pilot_lambda)
+        solved, risks = self._solved(problem, pilot_lambda), RiskAccumulator(problem, pilot_lambda)
+        latitude = LATITUDE
         if space is not None:
-            stages = stages_for(problem, space.blurred)
+            stages = stages_for(problem, space.blurred, self.effort)
+            latitude = getattr(stages.get(FAVOURITE), "latitude", LATITUDE)
             for number, staged in enumerate(_staged(space, stages, risks.probes), 1):
                 risks.add(*staged)
                 del staged
-                progress("trying candidates", 0.9 * number / len(stages))
+                progress("trying candidates", (0.2 if problem.data.ndim == 1 else 0.9) * number / len(stages))
+        del space
         for candidate in solved.choices():
-            progress(f"trying {candidate.name}", 0.9)
+            progress(f"trying {candidate.name}", 0.9 if problem.data.ndim > 1 else 0.2 + 0.5 * (candidate != EVENTS))
             fit = solved.fit(candidate)
             risks.add(candidate, fit.estimate, fit.predicted, fit.respond(risks.probes))
-        weights, risk = risks.weigh()
+        weights, risk = risks.weigh(latitude)
         blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
         estimate, warnings = self._blended(problem, blend, risks.estimates), unseen.warnings(problem)
         if weights.get(PRIOR_MEAN, 0.0) > 0.5:
@@ -65,17 +72,19 @@ class Blender:
         )
 
     def apply(self, problem: Problem, choice: Blend) -> Solution:
-        solved = self._solved(problem)
-        estimates: dict[Key, Array] = {
-            key: solved.fit(key).estimate for key in choice.weights if isinstance(key, SolvedCandidate)
-        }
-        if len(estimates) < len(choice.weights):
+        """Each candidate is added in as it comes, and kept only while a later one builds on it."""
+        weights, solved = choice.weights, self._solved(problem, choice.pilot_lambda)
+        total: Any = sum(weights[key] * solved.fit(key).estimate for key in weights if isinstance(key, SolvedCandidate))
+        if any(isinstance(key, str) for key in weights):
             space = NormalizedProblem(problem, choice.pilot_lambda)
-            stages, current = stages_for(problem, space.blurred), Pass(space, space.padded)
-            for name, stage in stages.items():
-                current.run(name, stage)
-            estimates |= {name: space.unscaled(current.estimates.pop(name)) for name in stages}
-        return Solution(self._blended(problem, choice, estimates))
+            stages, current = (
+                _needed(stages_for(problem, space.blurred, self.effort), weights),
+                Pass(space, space.padded),
+            )
+            for number, (name, stage) in enumerate(stages.items(), 1):
+                total += weights.get(name, 0.0) * space.unscaled(current.run(name, stage))
+                _forget(current, list(stages.values())[number:])
+        return Solution(unseen.settled(problem, total, self.nonnegative))
 
     def _blended(self, problem: Problem, blend: Blend, estimates: dict[Key, Array]) -> Array:
         return unseen.settled(problem, blend.of(estimates), self.nonnegative)
@@ -93,9 +102,23 @@ class Blender:
             weights={FAVOURITE: 1.0},
         )
 
-    def _solved(self, problem: Problem) -> Solved:
+    def _solved(self, problem: Problem, pilot_lambda: float | None) -> Solved:
         blurred_counts = problem.camera_gain is not None and not isinstance(problem.blur, Identity)
-        return Solved(problem, self.nonnegative and problem.physical, blurred_counts and problem.camera_offset == 0)
+        counts = blurred_counts and problem.camera_offset == 0
+        return Solved(problem, self.nonnegative and problem.physical, counts, self.effort, pilot_lambda)
+
+
+def _needed(stages: Stages, weights: dict[Key, float]) -> Stages:
+    """Those that have a weight, and those that they build on."""
+    names = set(weights)
+    for name, stage in reversed(stages.items()):
+        names.update(getattr(stage, "pilot_from", ()) if name in names else ())
+    return {name: stage for name, stage in stages.items() if name in names}
+
+
+def _forget(current: Pass, later: list[Stage]) -> None:
+    needed = {name for stage in later for name in getattr(stage, "pilot_from", ())}
+    current.estimates = {name: scene for name, scene in current.estimates.items() if name in needed}
 
 
 def _staged(space: NormalizedProblem, stages: Stages, probes: Array) -> Iterator[tuple[str, Array, Array, Array]]:
@@ -106,20 +129,19 @@ def _staged(space: NormalizedProblem, stages: Stages, probes: Array) -> Iterator
     probed = [
         Pass(space, (space.padded + PROBE_STEP * space.completed(probe / space.unit)) / grown) for probe in probes
     ]
-    passes, names = [current, *probed], list(stages)
+    passes = [current, *probed]
     for number, (name, stage) in enumerate(stages.items(), 1):
 
         def observed(each: Pass, name: str = name, stage: Stage = stage) -> Array:
             return space.observed(each.run(name, stage))
 
         # On a picture of middling size much of a stage runs on one core, and memory is no concern.
-        together = space.padded.ndim > 1 and space.padded.size < _TOGETHER
+        together = space.padded.ndim > 1 and space.padded.size < _TOGETHER * (space.padded.ndim - 1) ** 2
         predicted, *moved = threads.each(observed, passes) if together else map(observed, passes)
         responses = (grown * np.array(moved) - predicted) * (space.unit / PROBE_STEP)
         estimate = space.unscaled(current.estimates[name])
-        needed = {before for later in names[number:] for before in getattr(stages[later], "pilot_from", ())}
         for each in passes:
-            each.estimates = {kept: scene for kept, scene in each.estimates.items() if kept in needed}
+            _forget(each, list(stages.values())[number:])
         yield name, estimate, predicted * space.unit + space.level, responses
 
 

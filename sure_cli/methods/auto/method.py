@@ -34,6 +34,10 @@ class Auto(Method):
     def memory(self) -> MemoryUse:
         return MemoryUse((3300, 860, 700), (1200, 440, 430), per_diagonal=100, libraries=_NUMBA)
 
+    @property
+    def enough(self) -> tuple[int, int] | None:
+        return {"fast": (1 << 17, 1 << 19), "best": None}.get(self.settings.effort or "", (1 << 18, 1 << 20))
+
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         points = without_points(problem) if is_light(problem) else None
         if points is None:
@@ -51,7 +55,7 @@ class Auto(Method):
         return replace(solution, estimate=solution.estimate + points.scene)
 
     def _fit_rest(self, problem: Problem, progress: Progress) -> Fitted:
-        blender = Blender(self.settings.nonnegative)
+        blender = Blender(self.settings.nonnegative, self.settings.effort or "normal")
         if is_light(problem) and (regions := is_grounded(problem)):
             lit = light_of(problem, regions)
             fitted = blender.fit(lit, progress)
@@ -65,7 +69,7 @@ class Auto(Method):
         return replace(fitted, estimate=_finished(problem, fitted.estimate, choice), choice=choice)
 
     def _apply_to_rest(self, problem: Problem, choice: AutoChoice) -> Solution:
-        blender = Blender(self.settings.nonnegative)
+        blender = Blender(self.settings.nonnegative, self.settings.effort or "normal")
         if choice.ground and (regions := find_regions(problem, choice.ground.level)):
             light = light_of(problem, regions)
             solution = blender.apply(light, choice.blend)

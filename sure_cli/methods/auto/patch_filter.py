@@ -48,6 +48,10 @@ class PatchFilter:
     """How often the ridge's gains are pushed towards 0 and 1. A few times makes it a low-rank approximation."""
     fit_on_data: bool = False
     """Fit the regression on z itself, and not on p."""
+    reach: Shape | None = None
+    """How far like patches are looked for, if not as far as usual. Along the last axis it is a multiple of 8."""
+    feedback: float = 1.0
+    """The share of z − p that is kept in z. Below 1, a stage goes on from the one before at a lower noise level."""
     spectrum_exponent: float = 1.0
     """The noise's spectrum is raised to this power. Below 1 that spares strong bands and distrusts weak ones."""
 
@@ -63,15 +67,21 @@ class PatchFilter:
         from sure_cli.methods.patches.canvas import Canvas, PatchNoise
 
         space = current.space
-        canvas = Canvas(space.blur.grid, self.patch)
+        canvas = Canvas(space.blur.grid, self.patch, self.reach)
         prior = current.mean_of(self.pilot_from)
         residual = None if prior is None else current.residual(prior)
         noisy = current.sharpened(self.lambda_ratio, prior, residual)
+        if self.feedback < 1 and prior is not None:
+            noisy = prior + self.feedback * (noisy - prior)
+        search = (self.step, self.group, self.phase, self.overlap_penalty)
         if not self.group:
             groups = canvas.sliding(self.step)
+        elif (guide := space.guide) is None:
+            groups = canvas.matched(current.sharpened(self.guide_ratio, prior, residual), *search)
         else:
-            guide = current.sharpened(self.guide_ratio, prior, residual) if space.guide is None else space.guide
-            groups = canvas.matched(guide, self.step, self.group, self.phase, self.overlap_penalty)
+            key = (canvas.grid, self.patch, self.reach, search)
+            groups = space.problem.matches.get(key, lambda: canvas.matched(guide, *search))
+        del residual
         noise = PatchNoise(
             self._covariance(space), self.variance_factor * (1.0 if space.local is None else space.local)
         )

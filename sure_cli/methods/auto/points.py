@@ -48,7 +48,8 @@ def without_points(problem: Problem) -> Points | None:
     scores = detector.scores(problem.data, above=_SOURCE)
     sides = [2 * math.ceil(_RIM * width) + 1 for width in detector.widths]
     peaks = np.argwhere((scores > _SIGNIFICANT) & (scores == ndimage.maximum_filter(scores, sides)))
-    peaks = _apart(peaks, np.array(sides) // 2)
+    if not len(peaks := _apart(peaks, scores[tuple(peaks.T)], np.array(sides) // 2)):
+        return None
     window, scene, number, error = _Window(detector.blur, detector.widths), np.zeros(scores.shape), 0, 0.0
     for some in np.array_split(peaks, max(math.ceil(len(peaks) * len(window.offsets) / _AT_ONCE), 1)):
         centres, sources, variances = window.restored(problem, some)
@@ -58,8 +59,10 @@ def without_points(problem: Problem) -> Points | None:
     return Points(_rest(problem, detector.blur, scene), scene, number, error / scene.size) if number else None
 
 
-def _apart(peaks: Array, reach: Array) -> Array:
+def _apart(peaks: Array, scores: Array, reach: Array) -> Array:
     """One of each set of peaks that tie."""
+    if len(np.unique(scores)) == len(scores):
+        return peaks
     from scipy.spatial import KDTree
 
     close = KDTree(peaks / (reach + 0.5)).query_pairs(1, p=np.inf, output_type="ndarray")

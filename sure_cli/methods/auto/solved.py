@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ _FURTHEST = 2000  # the largest multiple of the solver's guess at λ
 _LONGEST_FOR_EVENTS = 1024  # taps
 _FEWEST_FOR_EVENTS = 32  # samples
 _MOST_UNEVEN = 100.0  # the ratio between variances, up to which events can be drawn
+_BEST_CHAINS = 12
 _MOST_STEPS = 1.5  # decades either side of ten
 
 
@@ -67,8 +69,15 @@ PRIOR_MEAN = SolvedCandidate("prior-mean", 0.0)
 
 
 class Solved:
-    def __init__(self, problem: Problem, nonnegative: bool, counts: bool) -> None:
-        self.problem = problem
+    def __init__(
+        self,
+        problem: Problem,
+        nonnegative: bool,
+        counts: bool,
+        effort: str = "normal",
+        pilot_lambda: float | None = None,
+    ) -> None:
+        self.problem, self._effort, self._pilot_lambda = problem, effort, pilot_lambda
         self._core = find_core(problem) if problem.data.ndim == 1 else None
         # The haze of a core is fixed, and a constrained fit could not make up for its errors.
         self._nonnegative = nonnegative or (counts and self._core is None)
@@ -82,11 +91,13 @@ class Solved:
         if problem.data.ndim == 1:
             yield from [EVENTS] * self._has_events
             # Under uneven noise the events are only roughly weighted, and ℓ1 must be able to stand in for them.
-            brief = self._has_events and problem.noise.stationary
+            brief = (self._has_events and problem.noise.stationary) or self._effort == "fast"
             yield from self._penalised(presets.L1_BESIDE_EVENTS if brief else presets.L1_ALONE)
         if self._is_light():
             path = self._richardson_lucy
-            found = search.minimise(path.risk, path.guess, path.effort._replace(reach=_MOST_STEPS))
+            found = search.minimise(
+                path.risk, path.guess, path.effort._replace(reach=_MOST_STEPS / (1 + (self._effort == "fast")))
+            )
             yield SolvedCandidate("richardson-lucy", found.value)
 
     def fit(self, choice: SolvedCandidate) -> Fit:
@@ -95,8 +106,8 @@ class Solved:
         if choice == PRIOR_MEAN:
             return self.prior_mean.fit()
         if choice == EVENTS and (self._core is None or len(self.problem.convolution.taps) <= _LONGEST_FOR_EVENTS):
-            return _events(self.problem)
-        fit = _events(self._core.problem) if choice == EVENTS and self._core else self._fit(choice)
+            return _events(self.problem, self._effort)
+        fit = _events(self._core.problem, self._effort) if choice == EVENTS and self._core else self._fit(choice)
         return fit if self._core is None else self._core.whole(fit)
 
     def _fit(self, choice: SolvedCandidate) -> Fit:
@@ -147,7 +158,7 @@ class Solved:
     @cached_property
     def _has_events(self) -> bool:
         problem = self.problem
-        if problem.needs_dense or problem.count < _FEWEST_FOR_EVENTS or self._is_stepped:
+        if problem.needs_dense or problem.count < _FEWEST_FOR_EVENTS or self._is_stepped or self._effort == "fast":
             return False
         if np.max(problem.noise.variance) > _MOST_UNEVEN * np.min(problem.noise.variance):
             return False
@@ -208,7 +219,9 @@ class Solved:
 
     @cached_property
     def _richardson_lucy(self) -> ProbedPath:
-        return richardson_lucy.path(self.problem)
+        return richardson_lucy.path(
+            self.problem, pilot_lambda=self._pilot_lambda if self.problem.data.ndim > 1 else None
+        )
 
     def _is_light(self) -> bool:
         """Counts, or something bright on a dark ground: where knowing that θ ≥ 0 tells much."""
@@ -221,8 +234,10 @@ class Solved:
         )
 
 
-def _events(problem: Problem) -> Fit:
+def _events(problem: Problem, effort: str) -> Fit:
     # Numba takes a third of a second to import, which a matrix should not pay.
     from sure_cli.methods.auto.events.posterior import posterior_mean
 
-    return posterior_mean(problem, presets.SCHEDULE)
+    return posterior_mean(
+        problem, replace(presets.SCHEDULE, chains=_BEST_CHAINS) if effort == "best" else presets.SCHEDULE
+    )

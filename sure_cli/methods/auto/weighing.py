@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.methods.auto import presets
-from sure_cli.methods.auto.presets import FAVOURITE, PROBE_STEP
+from sure_cli.methods.auto.presets import PROBE_STEP
 from sure_cli.methods.auto.solved import EVENTS, SolvedCandidate
+from sure_cli.methods.auto.stages import FAVOURITE
 from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.model.unseen import settled
-from sure_cli.risk.blend import LATITUDE, Terms, exponential_weights, free_weights
+from sure_cli.risk.blend import Terms, exponential_weights, free_weights
 from sure_cli.risk.sure import Sure, draw_probes, fused
 from sure_cli.runtime.arrays import Array
 
@@ -62,12 +63,12 @@ class RiskAccumulator:
     def _light(self, values: Array) -> float:
         return float(np.sum(self.problem.masked(values - self.problem.camera_offset), dtype=np.float64))
 
-    def weigh(self) -> tuple[dict[Key, float], float]:
+    def weigh(self, latitude: float) -> tuple[dict[Key, float], float]:
         """The weights that are not zero, and the estimated mean squared error of that blend."""
         keys, sure = self._admitted() if self._signal else list(self._members), self.sure
         members = [self._members[key] for key in keys]
         terms = Terms(_gram([each.residual for each in members]), np.array([each.traces.sum() for each in members]))
-        weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms)
+        weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms, latitude)
         unbiased, left_in = terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))
         model_error = self.problem.noise.uncertainty * sure.floor * (not self._blurred)
         risk = fused(unbiased, model_error, left_in) / sure.count
@@ -106,7 +107,7 @@ class RiskAccumulator:
         """The Gram matrix of the estimates' distances from one of them."""
         return _gram([self.estimates[key].ravel() for key in keys], keys.index(start))
 
-    def _for_picture(self, keys: list[Key], terms: Terms) -> Array:
+    def _for_picture(self, keys: list[Key], terms: Terms, latitude: float) -> Array:
         members, base = [self._members[key] for key in keys], self._members[FAVOURITE]
         slopes = np.array([self.sure.by_block(each.residual * base.residual) + each.traces for each in members])
         slopes -= slopes[keys.index(FAVOURITE)]
@@ -117,7 +118,6 @@ class RiskAccumulator:
         unseen = price * self._moves(keys, FAVOURITE) if price else None
         # On sparse light Richardson-Lucy is also far better where SURE cannot see, so a slight lead is enough.
         leading = [number for number, key in enumerate(keys) if isinstance(key, SolvedCandidate) or key == FAVOURITE]
-        latitude = getattr(presets.stages_for(self.problem, self._blurred)[FAVOURITE], "latitude", LATITUDE)
         return free_weights(terms, min(leading, key=terms.own_risks.__getitem__), _gram(list(slopes)), unseen, latitude)
 
 

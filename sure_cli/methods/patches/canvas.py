@@ -10,7 +10,7 @@ from scipy import fft
 
 from sure_cli.methods.patches import loops, matching
 from sure_cli.methods.patches.lanes import LANES
-from sure_cli.methods.patches.sizes import check_sizes
+from sure_cli.methods.patches.sizes import check_reach, check_sizes
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Shape
 
@@ -31,12 +31,13 @@ class PatchNoise(NamedTuple):
 class Canvas:
     """A periodic grid with a wrapped margin, stored flat, so that a patch is a position and a list of offsets."""
 
-    def __init__(self, grid: Shape, patch: Shape) -> None:
+    def __init__(self, grid: Shape, patch: Shape, reach: Shape | None = None) -> None:
         """A patch of fewer dimensions lies along the last axes, and one too large for the grid is cut to fit."""
         flat = (1,) * (len(grid) - len(patch))
         self.grid = grid
         self.patch = tuple(map(min, flat + patch, grid))
-        self.reach = (0,) * len(flat) + _REACH[len(patch)]
+        self.reach = (0,) * len(flat) + (reach or _REACH[len(patch)])
+        check_reach(self.reach)
         self.margins = tuple(_MARGIN if side > 1 else 0 for side in self.patch)
         self.shape = tuple(n + 2 * margin for n, margin in zip(grid, self.margins, strict=True))
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(grid))]
@@ -128,7 +129,7 @@ class Canvas:
 
     def _dct(self, noise: PatchNoise) -> loops.Dct:
         """In two factors where that is less work than one dense matrix."""
-        lines = [fft.dct(np.eye(side), axis=0, norm="ortho") for side in self.patch]
+        lines: list[Array] = [fft.dct(np.eye(side), axis=0, norm="ortho") for side in self.patch]
         basis, pixels = reduce(np.kron, lines), len(self.offsets)
         levels = np.ones(pixels)
         if noise.covariance is not None:
@@ -139,7 +140,7 @@ class Canvas:
             variances = np.sum(basis @ inside * basis, axis=1)
             levels = np.sqrt(np.maximum(variances, 1e-6 * variances.max()))
         cut = next(axis for axis in range(len(lines) + 1) if math.prod(self.patch[axis:]) <= LANES)
-        down, across = (reduce(np.kron, some, np.ones((1, 1))) for some in (lines[:cut], lines[cut:]))
+        down, across = (reduce(np.kron, [np.ones((1, 1)), *some]) for some in (lines[:cut], lines[cut:]))
         if (len(down) + 3) * (len(down) + len(across)) < pixels * math.ceil(pixels / LANES):
             run, pairs = len(across), [(across.T, down), (across, down.T)]
         else:

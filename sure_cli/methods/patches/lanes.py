@@ -13,9 +13,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from sure_cli.methods.patches.sizes import LANES
-
-TAGS = 2048
+from sure_cli.methods.patches.sizes import LANES, TAGS
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)

@@ -1,9 +1,12 @@
 """The sizes that the compiled loops can take. They check no index, so any other size would overrun their memory."""
 
+import math
+
 from sure_cli.runtime.arrays import Shape
 
 LANES = 16
 """Floats in one vector."""
+TAGS = 2048
 LARGEST_GROUP = 4 * LANES
 """The search keeps its best matches in four vectors."""
 
@@ -18,3 +21,9 @@ def check_sizes(patch: Shape, group: int = 0, step: int = 1, haar: bool = False)
         raise ValueError(f"The group is {group}. Give a multiple of {LANES}, up to {LARGEST_GROUP}.")
     if haar and group & (group - 1):
         raise ValueError(f"The group is {group}. The Haar transform across it needs a power of two.")
+
+
+def check_reach(reach: Shape) -> None:
+    """The search takes whole vectors along the last axis, and tags each candidate with a number below ``TAGS``."""
+    if 2 * reach[-1] % LANES or not 0 < math.prod(max(2 * far, 1) for far in reach) <= TAGS:
+        raise ValueError(f"The reach is {reach}. End it in a multiple of 8, and keep to {TAGS} candidates.")

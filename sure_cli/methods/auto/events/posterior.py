@@ -17,6 +17,7 @@ from sure_cli.model import fourier
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
 from sure_cli.risk.selectors import Fit
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 _STRETCH = 1400  # samples. Each learns its own shapes and background.
@@ -38,7 +39,7 @@ class _Stretch(NamedTuple):
 def posterior_mean(problem: Problem, schedule: Schedule) -> Fit:
     """For a convolution or no blur. The scene beyond the frame is taken as unknown, whatever the boundary."""
     blur, size = problem.convolution, problem.data.size
-    stretches = [_sampled(problem, box, weights, schedule) for box, weights in _stretches(problem)]
+    stretches = threads.each(lambda part: _sampled(problem, *part, schedule), _stretches(problem))
     estimate, predicted = np.zeros(size), np.zeros(size)
     for each in stretches:
         estimate[each.box] += each.weights * each.estimate

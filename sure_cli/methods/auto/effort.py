@@ -1,0 +1,56 @@
+"""``--effort``: the stages of ``auto`` made quicker, or more thorough."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from sure_cli.methods.auto.patch_filter import PatchFilter
+from sure_cli.methods.auto.smooth import TotalVariation
+from sure_cli.methods.auto.stages import STAGES, Stage, Stages, kind_of
+from sure_cli.model.problem import Problem
+
+_NEAR = (8, 8)
+
+
+def _fast_picture() -> Stages:
+    grouped = partial(PatchFilter, patch=(8, 8), overlap_penalty=0.05, reach=_NEAR, step=6)
+    return {
+        "nonlocal-dct": grouped("threshold", variance_factor=9.0, group=16, guide_ratio=0.02),
+        "nonlocal": grouped(
+            "ridge", variance_factor=0.7, pilot_from=("nonlocal-dct",), group=32, guide_ratio=math.inf, phase=3
+        ),
+        "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=("nonlocal",), step=8),
+    }
+
+
+def _best_picture() -> Stages:
+    first = {name: _thorough(stage) for name, stage in STAGES["noisy picture"].items() if name != "wide-dct"}
+    first["first-nonlocal"] = first.pop("nonlocal")
+    return first | {"nonlocal": first["first-nonlocal"]}
+
+
+def stages_for(problem: Problem, blurred: bool, effort: str) -> Stages:
+    kind = kind_of(problem, blurred)
+    if effort == "normal" or problem.data.ndim == 1:
+        return STAGES[kind]
+    change = _quick if effort == "fast" else _thorough
+    return _OWN.get((effort, kind)) or {name: change(stage) for name, stage in STAGES[kind].items()}
+
+
+def _quick(stage: Stage) -> Stage:
+    """Fewer patches, in smaller groups from nearer by."""
+    if isinstance(stage, TotalVariation):
+        return replace(stage, steps=math.ceil(stage.steps / 2))
+    if not isinstance(stage, PatchFilter):
+        return stage
+    step = max(min(math.ceil(1.5 * stage.step), max(stage.patch) - 1), stage.step)
+    return replace(stage, step=step, group=min(stage.group, 32), reach=_NEAR if len(stage.patch) == 2 else None)
+
+
+def _thorough(stage: Stage) -> Stage:
+    if isinstance(stage, TotalVariation):
+        return replace(stage, steps=2 * stage.steps)
+    return replace(stage, step=math.ceil(stage.step / 2)) if isinstance(stage, PatchFilter) else stage
+
+
+_OWN = {("fast", "noisy picture"): _fast_picture(), ("best", "noisy picture"): _best_picture()}
