@@ -1,10 +1,13 @@
 """The three doors to the pipeline. Keywords are named as the command line's flags are."""
 
+from collections.abc import Callable
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sure_cli.errors import SureError
+from sure_cli.pipeline.parameters import documented
 from sure_cli.pipeline.restore import restore
 from sure_cli.result import Restoration
 from sure_cli.settings import GivenPsf, Settings
@@ -32,6 +35,8 @@ class Options(TypedDict, total=False):
     axes: str | None
     truth: ArrayLike | None
     data_range: float | None
+    error_map: bool
+    progress: Callable[[str, float], None] | None
 
 
 class BlurOptions(Options, total=False):
@@ -53,19 +58,24 @@ class WaveletOptions(Options, total=False):
     threshold: str | None
 
 
+@documented(PictureOptions)
 def deblur(image: ArrayLike, psf: str | ArrayLike = "auto", **options: Unpack[PictureOptions]) -> Restoration:
-    """Deblur an image or a stack. ``psf`` is an array, or a spec such as ``"gaussian:2"``, or is found.
+    """Undo the blur of an image or a stack.
 
-    Keywords: ``origin``, ``normalize``, ``boundary``, ``refine_psf``;
-    ``noise``, ``sigma``, ``gain``, ``offset``, ``looks``,
-    ``noise_sample``; ``defects``, ``mask``, ``nodata``, ``saturation``, ``fill``; ``method``, ``order``, ``select``,
-    ``lambda_``, ``nonnegative``, ``seed``; ``axes``, ``truth``, ``data_range``.
-    Raises :class:`SureError` for a wrong call or an unusable input.
+    Examples
+    --------
+    >>> import numpy as np, scipy.ndimage, skimage.data, sure_cli
+    >>> clean = skimage.data.camera()[100:164, 200:264] * 1.0
+    >>> blurred = np.random.default_rng(0).normal(scipy.ndimage.gaussian_filter(clean, 1.5), 2)
+    >>> result = sure_cli.deblur(blurred, "gaussian:1.5", truth=clean)
+    >>> bool(result.mse < np.mean((blurred - clean) ** 2) / 2)
+    True
     """
     psfs = _by_channel(psf)
     return _restore("deblur", image, PictureOptions, dict(options), blur=psfs[-1].blur if psfs else psf, psfs=psfs)
 
 
+@documented(BlurOptions)
 def deconv(
     signal: ArrayLike,
     kernel: str | ArrayLike | None = None,
@@ -73,20 +83,30 @@ def deconv(
     matrix: ArrayLike | None = None,
     **options: Unpack[BlurOptions],
 ) -> Restoration:
-    """Deconvolve a signal, or each column of a 2-D array, from a ``kernel`` or from any n × m ``matrix``.
+    """Undo a convolution or a matrix on a signal, or on each column of a 2-D array.
 
-    Takes the keywords of :func:`deblur` but for ``refine_psf``, and ``covariance``.
+    Examples
+    --------
+    >>> import numpy as np, sure_cli
+    >>> steps = np.repeat([0.0, 5, 2, 8], 50)
+    >>> signal = np.random.default_rng(0).normal(np.convolve(steps, np.ones(9) / 9, "same"), 0.1)
+    >>> sure_cli.deconv(signal, "box:9").estimate[[47, 52]].round().tolist() == [0, 5]
+    True
     """
     return _restore("deconv", signal, BlurOptions, dict(options), blur=kernel, matrix=matrix)
 
 
+@documented(WaveletOptions)
 def denoise(data: ArrayLike, **options: Unpack[WaveletOptions]) -> Restoration:
-    """Denoise a signal, an image or a stack. For columns of signals, give ``axes="XC"``.
+    """Remove the noise from a signal, an image or a stack. For columns of signals, give ``axes="XC"``.
 
-    Keywords: ``noise``, ``sigma``, ``gain``, ``offset``, ``looks``, ``covariance``, ``noise_sample``; ``defects``,
-    ``mask``, ``nodata``, ``saturation``, ``fill``; ``method``, ``select``, ``lambda_``, ``nonnegative``, ``wavelet``,
-    ``levels``, ``threshold``, ``seed``; ``axes``, ``truth``, ``data_range``.
-    Raises :class:`SureError` for a wrong call or an unusable input.
+    Examples
+    --------
+    >>> import numpy as np, skimage.data, sure_cli
+    >>> noisy = np.random.default_rng(0).normal(skimage.data.camera()[:96, :96], 20)
+    >>> result = sure_cli.denoise(noisy, error_map=True)
+    >>> round(result.noise["sigma"] / 10), result.error_map.shape
+    (2, (96, 96))
     """
     return _restore("denoise", data, WaveletOptions, dict(options))
 
@@ -102,5 +122,7 @@ def _by_channel(psf: Any) -> tuple[GivenPsf, ...]:
 def _restore(task: str, data: Any, allowed: type, options: dict[str, Any], **blur: Any) -> Restoration:
     for name in options.keys() - allowed.__annotations__.keys():
         raise TypeError(f"{task}() got an unexpected keyword argument {name!r}")
-    axes, truth = options.pop("axes", None), options.pop("truth", None)
-    return restore(data, Settings(task, **blur, **options), axes=axes, truth=truth)
+    own = {name: options.pop(name, None) for name in ("axes", "truth", "progress")}
+    if own["progress"] is not None and not callable(own["progress"]):
+        raise SureError(f"progress is {own['progress']!r}. Give a function of a label and the share that is done.")
+    return restore(data, Settings(task, **blur, **options), **own)

@@ -23,6 +23,8 @@ class Restoration:
 
     estimate: Array = field(repr=False)
     """Floats in the input's units and shape (with a matrix, one for each of its columns)."""
+    error_map: Array | None = field(default=None, repr=False)
+    """With ``error_map=True``: the estimated root-mean-square error of each sample."""
     method: str
     selector: str | None
     noise: dict[str, Any]
@@ -40,6 +42,8 @@ class Restoration:
     details: dict[str, Any] = field(default_factory=dict)
     """What only some methods or problems have, such as ``rank``, ``steps`` or ``wavelet``."""
     estimated_mse: float | None = None
+    estimated_mse_interval: tuple[float, float] | None = None
+    """It holds the true value nine times in ten, and allows for the uncertainty of the noise model."""
     estimated_mse_scope: str | None = None
     """``full``, or ``observable`` where the blur has destroyed part of the scene."""
     estimated_mse_assumes: str | None = None
@@ -61,5 +65,6 @@ class Restoration:
             "estimated_mse_assumes mse psnr ssim data_range seed seconds"
         )
         report = {key.rstrip("_"): getattr(self, key) for key in keys.split()}
+        report["estimated_mse_interval"] = self.estimated_mse_interval and list(self.estimated_mse_interval)
         channels = [channel.report() for channel in self.channels] or None
         return report | {"warnings": list(self.warnings), "channels": channels}

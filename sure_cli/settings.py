@@ -77,6 +77,7 @@ class Settings:
     wavelet: str | None = None
     levels: int | None = None
     threshold: str | None = None
+    error_map: bool = False
     seed: int = 0
     data_range: float | None = None
     blur_name: str | None = None  # what messages call the PSF, kernel or matrix: its file's name
@@ -114,7 +115,7 @@ class Settings:
         for option, valid in named.items():
             if getattr(self, option) is not None or option == "noise":
                 require_one_of(option, getattr(self, option), valid)
-        for option in ("nonnegative", "normalize", "fill"):
+        for option in ("nonnegative", "normalize", "fill", "error_map"):
             if not isinstance(getattr(self, option), bool):
                 raise SureError(f"{option} is {getattr(self, option)!r}. Give True or False.")
         for option in ("gain", "looks", "data_range", "lambda_", "offset"):

@@ -13,9 +13,11 @@ from sure_cli.cli.flags import (
     check_workers,
     gates_of,
     given,
+    report_path,
     request_of,
     task_of,
     terminal_of,
+    typed_command,
 )
 from sure_cli.errors import SureError
 from sure_cli.evaluation.compare import contenders
@@ -58,6 +60,10 @@ def run(flags: Flags) -> NoReturn:
                 exports.write_table(table, Path(flags["export"]))
             if flags["junit"]:
                 exports.write_junit(rows, Path(flags["junit"]))
+            if path := report_path(flags):
+                from sure_cli.report.html.page import write_page
+
+                write_page(path, typed_command(), rows, table, [""] * len(rows))
     click.get_current_context().exit(exit_code(rows))
 
 
@@ -86,13 +92,13 @@ def _check_form(flags: Flags) -> bool:
 
 
 def _export_paths(flags: Flags) -> list[Path]:
-    """The files of ``--export`` and ``--junit``. Refuses a name that cannot be used."""
+    """The files of ``--export``, ``--junit`` and ``--report``. Refuses a name that cannot be used."""
     export, junit = flags["export"], flags["junit"]
     if export is not None and Path(export).suffix.lower() not in exports.TABLE_FORMATS:
         raise SureError(f"--export {export} has no format for tables. End it in .csv or .md.")
     if junit is not None and junit in ("-", export):
         raise SureError(f"--junit {junit} is taken by the table. Give a file of its own, such as report.xml.")
-    return [Path(name) for name in (export, junit) if name is not None]
+    return [Path(name) for name in (export, junit, report_path(flags)) if name is not None]
 
 
 def _method_rows(request: Request, flags: Flags) -> tuple[list[MethodRow], list[str]]:

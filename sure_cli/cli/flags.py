@@ -23,7 +23,7 @@ Flags = dict[str, Any]
 _FILES = ("matrix", "covariance", "noise_sample", "mask")
 _PARTS = ("channel", "scene", "sheet")
 _BLURS = ("psf", "kernel")
-SETTING_FLAGS = (*(field.name for field in fields(Settings)), *_BLURS, "no_normalize")
+SETTING_FLAGS = (*(field.name for field in fields(Settings) if field.name != "error_map"), *_BLURS, "no_normalize")
 NOISE_FLAGS = ("noise", "sigma", "gain", "offset", "looks", "covariance")
 _RECORDED = (*SETTING_FLAGS, "add_noise", "axes", "columns", "axis_column", *_PARTS, "dtype", "size", "like")
 
@@ -42,6 +42,8 @@ def task_of(flags: Flags) -> str:
 def request_of(task: str, flags: Flags) -> Request:
     """The request that these flags describe. No file is read yet."""
     values = {field.name: flags[field.name] for field in fields(Settings) if field.name in flags}
+    # A report of restorations shows the map too.
+    values["error_map"] = "error_map" in flags and bool(flags["error_map"] or flags["report"])
     paths = {name: Path(path) for name in _FILES if (path := values.pop(name, None)) is not None}
     psfs = tuple(blur_of("--psf", each) for each in flags.get("psf") or ())
     if flags.get("kernel") is not None:
@@ -95,6 +97,17 @@ def given(*names: str) -> dict[str, str]:
         for parameter in context.command.params
         if parameter.name in names and context.get_parameter_source(parameter.name) is ParameterSource.COMMANDLINE
     }
+
+
+def typed_command() -> str:
+    """The call as it was given."""
+    return str(click.get_current_context().meta["call"])
+
+
+def report_path(flags: Flags) -> Path | None:
+    if flags["report"] is not None and Path(flags["report"]).suffix.lower() not in (".html", ".htm"):
+        raise SureError(f"--report {flags['report']} is a web page. End its name in .html.")
+    return None if flags["report"] is None else Path(flags["report"])
 
 
 def recorded_command(*arguments: str) -> str:

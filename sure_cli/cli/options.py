@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from collections.abc import Callable, Iterable, Sequence
 from types import FunctionType
 from typing import Any
@@ -27,6 +28,10 @@ class _Option(click.Option):
 
 class Command(click.Command):
     """A command whose help groups the options by subject."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["call"] = shlex.join(["sure", str(self.name), *args])
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -323,7 +328,9 @@ OUTPUT_FILE = _output(
 OVERWRITE = _output("--overwrite", None, "Replace outputs that exist.")
 DTYPE = _output("--dtype", "TYPE", f"{_comma_separated(DTYPES)}. Default: an image's own.", type=click.Choice(DTYPES))
 JSON = _output("--json as_json", None, "Print one JSON object a line.")
+REPORT = _output("--report", "FILE.html", "Write one self-contained page.", type=click.Path(dir_okay=False))
 EXPORTS = apply(
+    REPORT,
     _output("--export", "FILE", "Write the table as .csv or .md.", type=click.Path(dir_okay=False)),
     _output("--junit", "FILE", "Write a JUnit XML report, one test to a row.", type=click.Path(dir_okay=False)),
 )
@@ -364,6 +371,13 @@ RESTORING = apply(
         "Draw before, after, residual and the choice made (.png, .svg, .pdf). In a batch, a folder.",
         type=click.Path(readable=False),
     ),
+    _output(
+        "--error-map",
+        "FILE",
+        "Write the estimated root-mean-square error of each sample, as floats. In a batch, a folder.",
+        type=click.Path(readable=False),
+    ),
+    REPORT,
     JSON,
     GATES,
     SEED,

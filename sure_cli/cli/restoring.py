@@ -2,25 +2,37 @@
 
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from typing import NoReturn
 
 import click
 
 from sure_cli.cli.exit_codes import exit_code
-from sure_cli.cli.flags import Flags, check_workers, gates_of, given, recorded_command, request_of, terminal_of
+from sure_cli.cli.flags import (
+    Flags,
+    check_workers,
+    gates_of,
+    given,
+    recorded_command,
+    report_path,
+    request_of,
+    terminal_of,
+    typed_command,
+)
 from sure_cli.errors import SureError
+from sure_cli.files import Claim, claiming
 from sure_cli.jobs.batch import restore_files
 from sure_cli.jobs.gates import Gates
 from sure_cli.jobs.inputs import STREAM
 from sure_cli.jobs.plan import Plan, make_plan
-from sure_cli.jobs.single import Draw, Job
+from sure_cli.jobs.single import SECTION, Job
 from sure_cli.jobs.workers import Workers, open_executor
 from sure_cli.methods.options import resolved
 from sure_cli.report import tables, text
 from sure_cli.runtime import threads
 from sure_cli.runtime.memory import default_budget, parse_size
 
-_PLAN_FLAGS = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing", "scene", "save_psf")
+_PLAN_FLAGS = ("output", "truth", "plot", "recursive", "overwrite", "skip_existing", "scene", "save_psf", "error_map")
 
 
 def run(task: str, flags: Flags) -> NoReturn:
@@ -28,9 +40,10 @@ def run(task: str, flags: Flags) -> NoReturn:
     with terminal_of(flags) as terminal:
         job, gates = _job(task, flags), gates_of(flags)
         asked = {key: flags[key] for key in _PLAN_FLAGS if key in flags}
-        plan = make_plan(flags["inputs"], protected=job.request.other_files, **asked)
+        plan = make_plan(flags["inputs"], protected=job.request.other_files, report=report_path(flags), **asked)
+        job = _with_views(job, flags, len(plan.items))
         terminal.data_on_stdout = plan.items[0].output == STREAM
-        rows = []
+        rows, sections = [], []
         is_remote = flags["scheduler"] is not None
         _check_workers(plan, flags)
         with ExitStack() as stack:
@@ -38,12 +51,18 @@ def run(task: str, flags: Flags) -> NoReturn:
             workers = Workers(flags["jobs"] or threads.count(), job.max_memory, cluster)
             progress = stack.enter_context(terminal.progress(task))
             for row in stack.enter_context(closing(restore_files(job, plan.items, workers, progress))):
+                sections.append(row.pop(SECTION, ""))
                 if row["output"] and not row["skipped"]:
                     row["failures"] = gates.failures(row)
                     if terminal.wants_summary and not plan.is_batch:
                         terminal.result(text.describe(row))
                 terminal.row(row, row["input"] if plan.is_batch else None)
                 rows.append(row)
+        if path := report_path(flags):
+            from sure_cli.report.html.page import write_page
+
+            with claiming(Claim(() if flags["overwrite"] or flags["skip_existing"] else (path,))):
+                write_page(path, typed_command(), rows, tables.batch_table(rows) if plan.is_batch else None, sections)
         if terminal.wants_summary and (plan.is_batch or rows[0]["skipped"]):
             terminal.result(tables.as_text(tables.batch_table(rows)))
             terminal.result(text.tally(rows))
@@ -57,11 +76,21 @@ def _job(task: str, flags: Flags) -> Job:
     if flags["truth"] is None and (gates := given(*Gates._fields)):
         raise SureError(f"{next(iter(gates.values()))} needs the clean data to measure against. Give --truth FILE.")
     budget = default_budget() if flags["max_memory"] is None else parse_size(flags["max_memory"])
-    draw: Draw | None = None
+    job = Job(request, recorded_command(), budget, flags["dtype"], repeatable=flags["scheduler"] is not None)
+    return job if flags["overwrite"] else replace(job, existing="skip" if flags["skip_existing"] else "refuse")
+
+
+def _with_views(job: Job, flags: Flags, inputs: int) -> Job:
+    """matplotlib is imported only where something is drawn."""
     if flags["plot"]:
         from sure_cli.report.plots import draw
-    job = Job(request, recorded_command(), budget, flags["dtype"], draw, repeatable=flags["scheduler"] is not None)
-    return job if flags["overwrite"] else replace(job, existing="skip" if flags["skip_existing"] else "refuse")
+
+        job = replace(job, draw=draw)
+    if flags["report"]:
+        from sure_cli.report.html.section import section_of
+
+        job = replace(job, show=partial(section_of, inputs=inputs))
+    return job
 
 
 def _check_workers(plan: Plan, flags: Flags) -> None:

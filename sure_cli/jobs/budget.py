@@ -9,6 +9,7 @@ import numpy as np
 from sure_cli.files import limits
 from sure_cli.files.outlines import Outline
 from sure_cli.jobs.footprint import Footprint, process_bytes, too_little
+from sure_cli.jobs.preview import MOST_SAMPLES
 from sure_cli.pipeline.axes import Slicing
 from sure_cli.pipeline.large import is_divisible
 from sure_cli.pipeline.loop import Division
@@ -49,18 +50,21 @@ def course_for(slicing: Slicing, settings: Settings, load: Load, budget: int) ->
     arrays = sum(each.nbytes for each in vars(settings).values() if isinstance(each, np.ndarray))
     arrays += sum(each.taps.nbytes for each in slicing.kernels if each.kind != "array" or len(slicing.kernels) > 1)
     fixed = process_bytes(settings) + _AUXILIARY_COPIES * arrays
-    afterwards = max(_WRITING, _MEASURING * load.truth, _PLOTTING * load.plot) * samples + _MATPLOTLIB * load.plot
-    at_once = fixed + load.whole + _RESULT * samples + max(footprint.whole(), afterwards)
-    is_long = load.streamed and not load.plot and time_axis(slicing) is not None and samples > _LONG_SERIES
+    shown = load.plot * (_MATPLOTLIB + _PLOTTING * min(samples, MOST_SAMPLES))
+    drawn = load.plot * (_MATPLOTLIB + _PLOTTING * samples) if len(slicing.spatial) == 1 else shown
+    afterwards, results = (
+        max(max(_WRITING, _MEASURING * load.truth) * samples, drawn),
+        _RESULT * (1 + settings.error_map),
+    )
+    at_once = fixed + load.whole + results * samples + max(footprint.whole(), afterwards)
+    is_long = load.streamed and time_axis(slicing) is not None and samples > _LONG_SERIES
     if at_once <= budget and samples <= limits.WHOLE.samples and not is_long:
         return Course(at_once)
-    if load.plot:
-        raise too_little(settings.data_name, "for --plot, which cannot work in tiles", at_once, budget)
     if settings.matrix is not None:
         raise too_little(settings.data_name, "under --matrix, which cannot work in tiles", at_once, budget)
 
-    held = fixed + load.divided + (0 if load.streamed else _RESULT * samples)
-    least = held + max(footprint.least(), _BOXES, 0 if load.streamed else _WRITING * samples)
+    held = fixed + load.divided + (0 if load.streamed else results * samples)
+    least = held + max(footprint.least(), _BOXES, shown, 0 if load.streamed else _WRITING * samples)
     if least > budget:
         purpose = "with this method and blur"
         if not is_divisible(footprint.method):

@@ -17,7 +17,7 @@ from sure_cli.pipeline.tiles import Geometry
 from sure_cli.settings import Settings
 
 _NOISE_DIAGONALS, _MOST_DIAGONALS = 32, 256
-_PER_COLOUR_PIXEL = 150
+_PER_COLOUR_PIXEL, _PER_MAPPED = 150, 100
 _PER_ENTRY = 200  # of a square matrix as large as the longer side of --matrix or --covariance
 _PER_COPY = 24  # a sample as it is read, as a float and as a result
 _PROCESS = 130 * 10**6
@@ -98,7 +98,7 @@ class Footprint:
     def _rates(self) -> tuple[int, int]:
         settings, kernel, dimensions = self.settings, self.slicing.kernel, len(self.slicing.spatial)
         memory, form = self.method.memory, min(dimensions, 3) - 1
-        extra = _PER_COPY + _PER_COLOUR_PIXEL * (self.slicing.colour is not None)
+        extra = _PER_COPY + _PER_COLOUR_PIXEL * (self.slicing.colour is not None) + _PER_MAPPED * settings.error_map
         if dimensions == 1:
             folded = settings.boundary == "periodic" or memory.ring
             diagonals = (_NOISE_DIAGONALS + (0 if kernel is None else kernel.taps.size)) * (2 if folded else 1)

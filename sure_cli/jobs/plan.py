@@ -11,6 +11,7 @@ from sure_cli.jobs.inputs import MARK, STREAM, Partners, Source, find_sources, i
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 PSF_SUFFIXES = (".tif", ".tiff", ".npy", ".csv")
+_INTEGER_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".pgm", ".ppm", ".pnm")
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,16 @@ class Item:
     plot: Path | None = None
     skipped: bool = False
     psf: Path | None = None
+    error_map: Path | None = None
 
     @property
     def written(self) -> list[Path]:
-        return [path for path in (self.output, self.plot, self.psf) if path]
+        return [path for path in (self.output, self.plot, self.psf, self.error_map) if path]
 
     def located(self, locate: Callable[[Path], Path]) -> "Item":
         """With each file under the name that a worker knows it by."""
-        truth, plot, psf = (path and locate(path) for path in (self.truth, self.plot, self.psf))
-        return Item(locate(self.source), locate(self.output), truth, plot, self.skipped, psf)
+        truth, plot, *more = (path and locate(path) for path in (self.truth, self.plot, self.psf, self.error_map))
+        return Item(locate(self.source), locate(self.output), truth, plot, self.skipped, *more)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ def make_plan(
     truth: str | None = None,
     plot: str | None = None,
     save_psf: str | None = None,
+    error_map: str | None = None,
+    report: Path | None = None,
     recursive: bool = False,
     overwrite: bool = False,
     skip_existing: bool = False,
@@ -58,8 +62,14 @@ def make_plan(
     """Expand the inputs and name their outputs. ``protected`` are the other files that the call reads."""
     searches = any(map(is_search, inputs))
     is_batch = searches or len(inputs) > 1
-    if "" in (*inputs, output, plot, save_psf):  # an unset shell variable, which must not come to mean this folder
-        raise SureError("An input, -o, --plot or --save-psf has an empty name. Give a file or a folder.")
+    if "" in (
+        *inputs,
+        output,
+        plot,
+        save_psf,
+        error_map,
+    ):  # an unset shell variable, which must not come to mean this folder
+        raise SureError("An input, -o, --plot, --save-psf or --error-map has an empty name. Give a file or a folder.")
     if overwrite and skip_existing:
         raise SureError("--overwrite and --skip-existing ask for opposite things. Drop one.")
     if recursive and not searches:
@@ -74,7 +84,10 @@ def make_plan(
     psf_folder = _folder("--save-psf", save_psf, is_batch)
     if save_psf and not psf_folder and Path(save_psf).suffix.lower() not in PSF_SUFFIXES:
         raise SureError(f"--save-psf {save_psf} has no format for a PSF. End it in one of {', '.join(PSF_SUFFIXES)}.")
-    folders = [folder for folder in (output_folder, plot_folder, psf_folder) if folder]
+    if error_map == "-":
+        raise SureError("--error-map cannot go to standard output. Give a file, such as error.tif.")
+    map_folder = _folder("--error-map", error_map, is_batch)
+    folders = [folder for folder in (output_folder, plot_folder, psf_folder, map_folder) if folder]
     protected = [*protected, *([Path(truth)] if truth else [])]
     truths = Partners(Path(truth), recursive=True) if truth and files.is_plain_folder(truth) else None
 
@@ -87,15 +100,16 @@ def make_plan(
         psf = Path(save_psf) if save_psf else None
         if psf_folder:
             psf = psf_folder / source.relative.parent / f"{files.split_name(source.path)[0]}_psf.tif"
+        errors = _map_path(source, map_folder, scene) if map_folder else Path(error_map) if error_map else None
         clean = Path(truth) if truth else None
         if truths:
             clean = truths.find(source.relative) or Path(truth or "") / source.relative
         skipped = skip_existing and target != STREAM and target.exists()
-        items.append(Item(source.path, target, clean, picture, skipped, psf))
+        items.append(Item(source.path, target, clean, picture, skipped, psf, errors))
 
     read = [*protected, *(path for item in items for path in (item.source, item.truth) if path)]
     _check_distinct(items)
-    written = [path for item in items for path in item.written]
+    written = [path for item in items for path in item.written] + ([report] if report else [])
     check_outputs(written, read, overwrite, skip_existing)
     return Plan(items, is_batch)
 
@@ -162,6 +176,13 @@ def _derived(source: Source, folder: Path | None = None, scene: int | None = Non
     return (folder / source.relative if folder else source.path).with_name(name)
 
 
+def _map_path(source: Source, folder: Path, scene: int | None) -> Path:
+    """``NAME_error.EXT``, in a format that holds floats."""
+    suffix = ".csv" if source.path == STREAM else files.default_suffix(source.path, scene)
+    suffix = ".tif" if suffix.lower() in _INTEGER_SUFFIXES else suffix
+    return folder / source.relative.parent / f"{files.split_name(source.path)[0]}_error{suffix}"
+
+
 def _without_own_outputs(sources: list[Source], skip_existing: bool) -> list[Source]:
     """Leave out what an earlier run wrote beside these inputs, so that a second run does not restore it again."""
     if not any(MARK in source.path.name for source in sources):
@@ -178,7 +199,7 @@ def _check_distinct(items: Iterable[Item]) -> None:
             key = os.path.realpath(path).casefold()
             if writers.get(key) == item.source:
                 raise SureError(
-                    f"Two of the result, the plot and the PSF would both be written to {path}. Give them two names."
+                    f"Two of the result, plot, PSF and error map would both be written to {path}. Give them two names."
                 )
             if key in writers:
                 raise SureError(

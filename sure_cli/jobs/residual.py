@@ -6,16 +6,23 @@ import numpy as np
 
 from sure_cli.evaluation.degrade import degrade
 from sure_cli.files import Document
+from sure_cli.methods.haze import split_of
+from sure_cli.model.psf import Kernel
+from sure_cli.model.scaling import centred_taps
 from sure_cli.pipeline.axes import slicing_for
 from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
+_MOST_RIM = 0.7  # of the samples
 _LEAST_WEIGHT_INSIDE = 0.995  # a sample with less of its kernel's weight inside the frame belongs to the rim
 
 
 def residual_of(document: Document, settings: Settings, restoration: Restoration) -> Array:
-    """Data − H·estimate. Under the ``unknown`` boundary it is NaN on the rim, which sees beyond the frame."""
+    """Data − H·estimate. Under the ``unknown`` boundary it is NaN on the rim, which sees beyond the frame.
+
+    Where the PSF is so wide that most samples do, it is given without its smooth part instead.
+    """
     return document.values - _predicted(document, settings, restoration)
 
 
@@ -26,14 +33,34 @@ def _predicted(document: Document, settings: Settings, restoration: Restoration)
         return restoration.estimate
     if settings.matrix is not None:
         return _blurred(restoration.estimate, settings, document.axes)
-    predicted = restoration.estimate.copy()
-    slicing = slicing_for(predicted.shape, document.axes, replace(settings, method=restoration.method))
+    predicted, axes = restoration.estimate.copy(), document.axes
+    # Only the number of axes that the PSF spans matters here, and whether the colours were restored apart.
+    sample = replace(
+        settings, method="auto", blur=np.ones((2,) * np.asarray(results[0].kernel).ndim), psfs=(), origin=None
+    )
+    slicing = slicing_for(predicted.shape, axes, sample, joint=False)
+    slicing = slicing if len(slicing.indices()) == len(results) else slicing_for(predicted.shape, axes, sample)
     for index, result in zip(slicing.indices(), results, strict=True):
         if result.psf and result.kernel is not None:
-            used = replace(settings, blur=result.kernel, psfs=(), origin="center", normalize=False)
-            axes = "ZYX"[-len(slicing.spatial) :] + "S" * (slicing.colour is not None)
-            predicted[index] = _blurred(predicted[index], replace(used, boundary=result.psf["boundary"]), axes)
+            used = replace(settings, blur=result.kernel, psfs=(), origin="center", normalize=False, method=None)
+            used = replace(used, boundary=result.psf["boundary"])
+            own = "ZYX"[-len(slicing.spatial) :] + "S" * (slicing.colour is not None)
+            predicted[index] = _through(predicted[index], document.values[index], used, own, "haze" in result.details)
     return predicted
+
+
+def _through(estimate: Array, data: Array, settings: Settings, axes: str, is_hazy: bool) -> Array:
+    from scipy import ndimage
+
+    taps = np.asarray(settings.blur)
+    split = split_of(Kernel(taps, tuple(n // 2 for n in taps.shape)), estimate.shape[:3]) if is_hazy else None
+    if split is None and np.isnan(blurred := _blurred(estimate, settings, axes)).mean() < _MOST_RIM:
+        return blurred
+    blurred = degrade(
+        estimate, replace(settings, blur=centred_taps(split.core) * split.direct) if split else settings, axes=axes
+    )
+    widths = (*(split.bins if split else (4,) * taps.ndim), *[0] * (estimate.ndim - taps.ndim))
+    return np.asarray(blurred + ndimage.gaussian_filter(np.nan_to_num(data - blurred), widths))
 
 
 def _blurred(estimate: Array, settings: Settings, axes: str | None) -> Array:

@@ -1,10 +1,11 @@
 """One input, from its file to its restored file."""
 
 import logging
+import math
 import os
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -20,6 +21,7 @@ from sure_cli.jobs.divided import run_on
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.footprint import Footprint
 from sure_cli.jobs.plan import Item
+from sure_cli.jobs.preview import MOST_SAMPLES, Preview, cut_preview
 from sure_cli.jobs.request import Request, Source
 from sure_cli.jobs.rows import Row, new_row
 from sure_cli.jobs.saved_psf import save_psf
@@ -30,16 +32,21 @@ from sure_cli.pipeline.axes import Slicing, slicing_for
 from sure_cli.pipeline.inputs import observe
 from sure_cli.pipeline.loop import Division, restore_slices
 from sure_cli.pipeline.restore import restore
+from sure_cli.pipeline.results import Results
 from sure_cli.result import Restoration
-from sure_cli.runtime.arrays import Store, boxes
-from sure_cli.runtime.progress import Progress
+from sure_cli.runtime.arrays import boxes
+from sure_cli.runtime.progress import Progress, never_back
 from sure_cli.settings import Settings
 
 _log = logging.getLogger("sure_cli")
 _RECORDED = ("method", "selector", "lambda", "order", "noise", "psf", "defects", "weights", "details", "seed")
 _COPIED_AT_ONCE = 1 << 20
+_MAP_TYPE = "float32"
 
-Draw = Callable[[files.Document, Settings, Restoration, Path], None]
+Draw = Callable[[Preview, Path], None]
+Show = Callable[[Preview, Row], str]
+SECTION = "section"
+"""The key under which a row carries its part of the HTML report. It is taken out before the row is printed."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,7 @@ class Job:
     """Bytes, for the whole call."""
     dtype: str | None = None
     draw: Draw | None = None
+    show: Show | None = None
     existing: Literal["refuse", "skip", "replace"] = "replace"
     """What to do if an output is there by the time that this run's is ready."""
     repeatable: bool = False
@@ -89,7 +97,7 @@ def foresee(job: Job, item: Item, known: dict[Any, Course]) -> Course:
             whole = outline.reading + _reading(item.truth, job.request)
             if (key := (header.shape, header.axes, whole, reader is None)) not in known:
                 settings = resolved(job.request.with_files(header)[0], item.truth is not None)
-                load = Load(whole, 0 if reader else whole, bool(reader), bool(item.truth), bool(item.plot))
+                load = Load(whole, 0 if reader else whole, bool(reader), bool(item.truth), bool(item.plot or job.show))
                 try:
                     known[key] = course_for(
                         slicing_for(header.shape, header.axes, settings), settings, load, job.max_memory
@@ -115,6 +123,11 @@ class _File:
         check_reading(outlines, resolved(request.outline(), bool(item.truth)), job.max_memory)
         self.source: Source = reader or request.load(item.source)
         self.truth: Source | None = truth_reader or (request.load_beside(item.truth) if item.truth else None)
+        self.preview: Preview | None = None
+
+    @property
+    def _is_shown(self) -> bool:
+        return bool(self.item.plot or self.job.show)
 
     def restore(self, row: Row, progress: Progress, workers: Workers) -> None:
         job, item = self.job, self.item
@@ -122,11 +135,13 @@ class _File:
         settings, kernel_warnings = job.request.with_files(self.source)
         row |= {"read_as": self.source.describe(), "warnings": [*self.source.warnings, *kernel_warnings]}
         files.check_writable(self.source, item.output, job.dtype)
+        if item.error_map:
+            files.check_writable(self.source, item.error_map, _MAP_TYPE)
         settings = resolved(settings, self.truth is not None)
         slicing = slicing_for(self.source.shape, self.source.axes, settings)
         division = course_for(slicing, settings, self._load(), job.max_memory).division
         if division is None:
-            restoration, saved = self._at_once(settings, progress)
+            restoration, saved = self._at_once(slicing, settings, progress)
             row["warnings"] = [*self.source.warnings, *kernel_warnings]
         else:
             restoration, saved = self._divided(slicing, settings, division, workers, progress)
@@ -134,8 +149,10 @@ class _File:
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
         if item.psf:
             row["warnings"] += save_psf(restoration, slicing, self.source.acquisition, item.psf)
-        if item.plot and job.draw and isinstance(self.source, files.Document):
-            job.draw(self.source, job.request.with_range(settings, self.source, self.truth), restoration, item.plot)
+        if item.plot and job.draw and self.preview:
+            job.draw(self.preview, item.plot)
+        if job.show and self.preview:
+            row[SECTION] = job.show(self.preview, row)
 
     def _load(self) -> Load:
         whole = divided = 0
@@ -146,9 +163,9 @@ class _File:
                 whole += held
                 divided += source.overhead if isinstance(source, files.PieceReader) else held
         streamed = isinstance(self.source, files.PieceReader)
-        return Load(whole, divided, streamed, self.truth is not None, self.item.plot is not None)
+        return Load(whole, divided, streamed, self.truth is not None, self._is_shown)
 
-    def _at_once(self, settings: Settings, progress: Progress) -> tuple[Restoration, files.Saved]:
+    def _at_once(self, slicing: Slicing, settings: Settings, progress: Progress) -> tuple[Restoration, files.Saved]:
         request, item = self.job.request, self.item
         self.source = document = self.source if isinstance(self.source, files.Document) else request.load(item.source)
         clean = request.load_beside(self.truth.path) if isinstance(self.truth, files.PieceReader) else self.truth
@@ -157,39 +174,65 @@ class _File:
         restoration = restore(
             document.values, settings, axes=document.axes, truth=truth, progress=progress, **_stated(document)
         )
-        record = self._record(restoration)
-        return restoration, files.save(document, restoration.estimate, item.output, dtype=self.job.dtype, record=record)
+        return restoration, self._saved(
+            document, Results(restoration.estimate, restoration.error_map), settings, restoration, slicing
+        )
+
+    def _saved(
+        self, source: Source, results: Results, settings: Settings, restoration: Restoration, slicing: Slicing
+    ) -> files.Saved:
+        """Write the result and the error map, and keep what is to be shown."""
+        record, data = self._record(restoration), source.values if isinstance(source, files.Document) else source
+        saved = _write(source, results.estimate, self.item.output, self.job.dtype, record)
+        if self.item.error_map:
+            _write(source, results.error_map, self.item.error_map, _MAP_TYPE, record | {"content": "error map"})
+        is_small = math.prod(source.shape) <= MOST_SAMPLES or len(slicing.spatial) == 1
+        if self._is_shown and isinstance(source, files.Document) and is_small and restoration.estimate.size:
+            self.preview = Preview(source, settings, restoration)
+        elif self._is_shown:
+            self.preview = cut_preview(source, data, results, settings, restoration, slicing)
+        return saved
 
     def _divided(
         self, slicing: Slicing, settings: Settings, division: Division, workers: Workers, progress: Progress
     ) -> tuple[Restoration, files.Saved]:
-        started, source, output, dtype = time.perf_counter(), self.source, self.item.output, self.job.dtype
+        started, source = time.perf_counter(), self.source
         settings = self.job.request.with_range(settings, source, self.truth)
         data = source.values if isinstance(source, files.Document) else source
         truth = self.truth.values if isinstance(self.truth, files.Document) else self.truth
         observation, settings = observe(data, truth, slicing, settings, settings.data_range or 0.0, **_stated(source))
         run = partial(run_on, workers, Footprint(slicing, settings))
 
-        def restored(result: Store) -> Restoration:
-            report = restore_slices(observation, result, slicing, settings, progress, division, run)
-            return replace(report, seconds=time.perf_counter() - started)
+        with ExitStack() as stack:
 
-        if isinstance(source, files.Document):
-            restoration = restored(estimate := np.empty(source.shape))
-            return restoration, files.save(source, estimate, output, dtype=dtype, record=self._record(restoration))
-        # The output's metadata comes before its samples and names every choice, so the samples wait in a file.
-        with files.scratch(source.shape, output) as waiting:
-            restoration = restored(waiting)
+            def store() -> Any:
+                # The output's metadata comes before its samples and names every choice, so the samples wait in a file.
+                is_held = isinstance(source, files.Document)
+                return (
+                    np.empty(source.shape)
+                    if is_held
+                    else stack.enter_context(files.scratch(source.shape, self.item.output))
+                )
+
+            results = Results(store(), store() if settings.error_map else None)
+            report = restore_slices(observation, results, slicing, settings, never_back(progress), division, run)
+            report = replace(report, seconds=time.perf_counter() - started)
             progress("writing", 1.0)
-            with files.create_pieces(source, output, dtype=dtype, record=self._record(restoration)) as writer:
-                for box in boxes(source.shape, _COPIED_AT_ONCE, writer.unit):
-                    writer.write(box, waiting[box])
-        return restoration, files.Saved(writer.clipped, writer.warnings)
+            return report, self._saved(source, results, settings, report, slicing)
 
     def _record(self, restoration: Restoration) -> dict[str, Any]:
         report = restoration.report()
         choices = {key: report[key] for key in _RECORDED if report[key] not in (None, {})}
         return {"command": self.job.command, "version": __version__, **choices}
+
+
+def _write(source: Source, values: Any, path: Path, dtype: str | None, record: dict[str, Any]) -> files.Saved:
+    if isinstance(source, files.Document):
+        return files.save(source, values, path, dtype=dtype, record=record)
+    with files.create_pieces(source, path, dtype=dtype, record=record) as writer:
+        for box in boxes(source.shape, _COPIED_AT_ONCE, writer.unit):
+            writer.write(box, values[box])
+    return files.Saved(writer.clipped, writer.warnings)
 
 
 def _stated(source: Source) -> dict[str, Any]:
@@ -200,7 +243,8 @@ def _stated(source: Source) -> dict[str, Any]:
 
 def _peek(job: Job, item: Item) -> files.PieceReader | None:
     """A reader of pieces, if the input has them and the output can take them."""
-    return files.peek(item.source, **job.request.reading) if files.takes_pieces(item.output) else None
+    outputs = filter(None, (item.output, item.error_map))
+    return files.peek(item.source, **job.request.reading) if all(map(files.takes_pieces, outputs)) else None
 
 
 def _outline(path: Path, request: Request) -> Outline | None:

@@ -139,7 +139,7 @@ def fit_on_sample(
     count = int(np.count_nonzero(~np.isnan(sample.samples())))
     details = report.details | {"estimated_on": "sample", "sample_size": count}
     psf = report.psf and report.psf | {"boundary": settings.boundary}
-    report = with_notes(replace(report, estimate=np.empty(0), details=details, psf=psf), screen)
+    report = with_notes(replace(report, estimate=np.empty(0), error_map=None, details=details, psf=psf), screen)
     return SampleFit(report, model, geometry, screen)
 
 

@@ -25,11 +25,12 @@ from sure_cli.pipeline.large import (
     tiles_in_memory,
 )
 from sure_cli.pipeline.reports import joined, measured, with_notes, with_whole_psf
+from sure_cli.pipeline.results import Results
 from sure_cli.pipeline.series import with_neighbours
 from sure_cli.pipeline.tiles import Geometry, Tile
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array, Box, Shape, SliceView, Store
+from sure_cli.runtime.arrays import Array, Box
 from sure_cli.runtime.progress import Progress, silent, step_of, stretch_of
 from sure_cli.settings import Settings
 
@@ -71,6 +72,7 @@ class SliceTask:
             if not is_sampled(observation.shape, method, calibration.noise.uniform):
                 report, _ = steps.fit(cleaned, settings, calibration, progress)
                 estimate = screened.finished(report.estimate, settings)
+                report = replace(report, error_map=screened.marked(report.error_map, settings))
                 return replace(with_notes(report, screen), estimate=estimate, defects=screened.defects())
             del screened, cleaned
         geometry = Geometry.of(observation.shape, method, screen.kernel)
@@ -78,10 +80,10 @@ class SliceTask:
         fitting = _fitting_share(geometry, method, size)
         fit = fit_on_sample(observation, settings, screen, geometry, size, stretch_of(progress, 0, fitting))
         tiles = tiles_in_memory(fit.geometry, method)
-        result = InMemory(observation.data.shape)
+        result = Results.in_memory(observation.data.shape, settings)
         work = _tile_work(0, observation, settings, fit, tiles, 0)
         (report,) = _gather(work, [result], [fit.report], run_here, stretch_of(progress, fitting, 1))
-        return replace(report, estimate=result.array)
+        return replace(report, **result.arrays())
 
 
 def _fitting_share(geometry: Geometry, method: Method, size: int) -> float:
@@ -112,15 +114,19 @@ class TileTask:
         cleaned = screened.observation
         if any(any(span.fades) for span in self.tile.spans):
             cleaned = replace(cleaned, data=self.tile.faded(cleaned.samples()))
-        solution = steps.apply(cleaned, self.settings, self.model)
+        solution, errors = steps.apply(cleaned, self.settings, self.model)
         estimate = screened.finished(solution.estimate, self.settings)
-        return TileResult(estimate[core], solution.warnings, screened.defects(core))
+        errors = screened.marked(errors, self.settings)
+        return TileResult(
+            estimate[core], solution.warnings, screened.defects(core), errors if errors is None else errors[core]
+        )
 
 
 class TileResult(NamedTuple):
     estimate: Array
     warnings: tuple[str, ...]
     defects: Defects
+    error_map: Array | None = None
 
 
 class Work(NamedTuple):
@@ -142,33 +148,16 @@ def run_here(work: list[Work], progress: Progress) -> Iterator[tuple[Work, Any]]
         yield each, each.load().run(step_of(progress, number, len(work)))
 
 
-class InMemory:
-    """A result that is gathered in an array. One that comes in a single block is kept without a copy."""
-
-    def __init__(self, shape: Shape) -> None:
-        self.shape = shape
-        self.array: Array = np.empty(shape)
-
-    def __getitem__(self, box: Box) -> Array:
-        return self.array[box]
-
-    def __setitem__(self, box: Box, values: Array) -> None:
-        if values.shape == self.shape:
-            self.array = values
-        else:
-            self.array[box] = values
-
-
 def restore_slices(
     observation: Observation,
-    result: Store,
+    result: Results,
     slicing: Slicing,
     settings: Settings,
     progress: Progress,
     division: Division | None = None,
     run: Runner = run_here,
 ) -> Restoration:
-    """Fill ``result``, which can be written to, under resolved settings. The report holds no estimate."""
+    """Fill ``result`` under resolved settings. The report holds no estimate."""
     slices = slicing.slices(observation)
     work: list[Work] = []
     reports: list[Restoration | None] = []
@@ -182,14 +171,16 @@ def restore_slices(
             report, tiles = _plan_tiles(number, own, kernel, settings, division, step_of(progress, number, len(slices)))
             work += tiles
             reports.append(report)
-    results = [SliceView(result, index) for index, _ in slices]
+    results = [result.slice(index) for index, _ in slices]
     done = _gather(work, results, reports, run, progress)
     if len(done) > 1:
-        done = [measured(report, each, own) for report, each, (_, own) in zip(done, results, slices, strict=True)]
+        done = [
+            measured(report, each.estimate, own) for report, each, (_, own) in zip(done, results, slices, strict=True)
+        ]
     report = joined(done, np.empty(0))
     hands_off = is_hands_off(observation, settings, method_for(settings).adaptive)
     report = replace(report, warnings=warnings_of(report.defects or {}, settings, hands_off) + report.warnings)
-    return measured(report, result, observation)
+    return measured(report, result.estimate, observation)
 
 
 def _kernels(observation: Observation, slicing: Slicing, settings: Settings, progress: Progress) -> list[Kernel | None]:
@@ -237,7 +228,7 @@ def _tile_work(
 
 
 def _gather(
-    work: list[Work], results: list[Any], reports: list[Any], run: Runner, progress: Progress
+    work: list[Work], results: list[Results], reports: list[Any], run: Runner, progress: Progress
 ) -> list[Restoration]:
     """Write each task's estimate to its slice's result. A slice that has no report yet gets that of its task."""
     reports, warnings = list(reports), [set[str]() for _ in reports]
@@ -245,12 +236,12 @@ def _gather(
     kernels: list[Any] = []
     for each, done in run(work, progress):
         number = each.slice_number
-        results[number][each.box] = done.estimate
+        results[number].write(each.box, done.estimate, done.error_map)
         if reports[number] is None:
             # A worker sends its own copy of the PSF, and a long series would hold them all.
             same = (kernel for kernel in kernels[-8:] if np.array_equal(kernel, done.kernel))
             kernels.append(next(same, done.kernel))
-            reports[number] = replace(done, estimate=np.empty(0), kernel=kernels[-1])
+            reports[number] = replace(done, estimate=np.empty(0), error_map=None, kernel=kernels[-1])
         warnings[number].update(done.warnings)
         defects[number] = together([defects[number], done.defects])
         del done

@@ -73,8 +73,11 @@ def with_merging(report: Restoration, observation: Observation) -> Restoration:
     """With the number of frames that would be as quiet as the merged one, and with the error that merging made."""
     assert observation.kept is not None and observation.ghost is not None
     kept, ghost = (float(np.mean(each[()], dtype=np.float64)) for each in (observation.kept, observation.ghost))
-    error = None if report.estimated_mse is None else report.estimated_mse + max(ghost, 0.0)
-    return replace(report, estimated_mse=error, details=report.details | {"frames": max(round(1 / kept, 1), 1.0)})
+    report = replace(report, details=report.details | {"frames": max(round(1 / kept, 1), 1.0)})
+    if report.estimated_mse is None or report.estimated_mse_interval is None or ghost <= 0:
+        return report
+    low, high = report.estimated_mse_interval
+    return replace(report, estimated_mse=report.estimated_mse + ghost, estimated_mse_interval=(low, high + 2 * ghost))
 
 
 def with_whole_psf(report: Restoration, whole: Kernel | None, observation: Observation) -> Restoration:
@@ -107,6 +110,7 @@ def joined(results: list[Restoration], estimate: Array) -> Restoration:
     noise["sigma"] = noise["sigma"] or math.sqrt(np.mean([result.noise["sigma"] ** 2 for result in results]))
     noise["model"] = noise["model"] or "mixed"
     risks = [result.estimated_mse for result in results if result.estimated_mse is not None]
+    intervals = [result.estimated_mse_interval for result in results if result.estimated_mse_interval]
     observable = any(result.estimated_mse_scope == "observable" for result in results)
     return replace(
         first,
@@ -124,6 +128,7 @@ def joined(results: list[Restoration], estimate: Array) -> Restoration:
             key: value for key, value in shared([result.details for result in results]).items() if value is not None
         },
         estimated_mse=float(np.mean(risks)) if risks else None,
+        estimated_mse_interval=tuple(np.mean(intervals, axis=0).tolist()) if intervals else None,
         estimated_mse_scope=None if not risks else "observable" if observable else "full",
         warnings=tuple(dict.fromkeys(warning for result in results for warning in result.warnings)),
         curve=None,

@@ -10,12 +10,13 @@ from sure_cli.model.acquisition import Acquisition
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.pipeline.axes import slicing_for
 from sure_cli.pipeline.inputs import observe, real_array, result_shape
-from sure_cli.pipeline.loop import InMemory, restore_slices
+from sure_cli.pipeline.loop import restore_slices
+from sure_cli.pipeline.results import Results
 from sure_cli.result import Restoration
 from sure_cli.risk.chunked_metrics import span_of
 from sure_cli.risk.metrics import data_range_of
 from sure_cli.runtime.arrays import Array
-from sure_cli.runtime.progress import Progress, silent
+from sure_cli.runtime.progress import Progress, never_back, silent
 from sure_cli.settings import Settings
 
 
@@ -40,8 +41,9 @@ def restore(
     observation, settings = observe(
         data, truth, slicing, settings, settings.data_range or span, mask, jpeg, acquisition
     )
-    result = InMemory(result_shape(slicing, settings))
-    report = restore_slices(observation, result, slicing, settings, progress or silent)
+    result = Results.in_memory(result_shape(slicing, settings), settings)
+    report = restore_slices(observation, result, slicing, settings, never_back(progress or silent))
     slices = zip(report.channels, slicing.indices(), strict=False)
-    channels = tuple(replace(channel, estimate=result.array[index]) for channel, index in slices)
-    return replace(report, estimate=result.array, channels=channels, seconds=time.perf_counter() - started)
+    channels = tuple(replace(channel, **result.arrays(index)) for channel, index in slices)
+    (progress or silent)("done", 1.0)
+    return replace(report, **result.arrays(), channels=channels, seconds=time.perf_counter() - started)

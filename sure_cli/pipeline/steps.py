@@ -19,8 +19,10 @@ from sure_cli.model.colour import Component
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
+from sure_cli.pipeline.error_map import drawn_errors, mean_squares, scale_for
 from sure_cli.pipeline.reports import described, with_merging
 from sure_cli.result import Restoration
+from sure_cli.risk.interval import interval
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress, silent, step_of
 from sure_cli.runtime.threads import Once
@@ -36,6 +38,8 @@ class FittedModel:
     calibration: Calibration
     choices: tuple[Any, ...]
     """The method's choice for each colour component; None where the data left nothing to choose."""
+    error_scale: float = 1.0
+    """Of the squares in the error map."""
 
 
 def without_haze(
@@ -86,37 +90,71 @@ def fit(
     components = calibration.noise.split(observation)
     method, lambda_unit = _scaled_method(settings, calibration)
 
+    intervals, errors = [], []
+
     def solve(number: int, problem: Problem) -> Fitted:
         told = step_of(progress, number, len(components))
-        return _fit_component(method, problem, calibration, components[number], number, told)
+        fitted = _fit_component(method, problem, calibration, components[number], number, told)
+        if fitted.estimated_mse is not None:
+            exact = fitted.choice is None and not fitted.estimated_mse
+            intervals.append((0.0, 0.0) if exact else interval(problem, max(fitted.estimated_mse, 0), method.adaptive))
+        errors.extend(_errors(method, problem, fitted, fitted.choice, number))
+        return fitted
 
     estimate, fits = _each_component(observation, components, settings, calibration, solve)
     factors = zip(components, calibration.unexplained, strict=False)
     levels = [each.noise.level * each.as_recorded * (1 + more) for each, more in factors]
     report = described(estimate, fits, settings, calibration, levels, lambda_unit)
+    if report.estimated_mse is not None:
+        low, high = (np.mean(intervals, axis=0) * calibration.scale**2).tolist()
+        report = replace(report, estimated_mse_interval=(min(low, report.estimated_mse), high))
     if observation.kept is not None:
         report = with_merging(report, observation)
     elif settings.task == "denoise" and calibration.noise.estimated:
         report = replace(report, warnings=report.warnings + idle_warnings(observation.samples(), estimate, settings))
     if (settings.fill or settings.saturation is not None) and np.isnan(estimate).all():
         report = replace(report, warnings=(*report.warnings, EMPTY_WARNING))
-    return report, FittedModel(calibration, tuple(each.choice for each in fits))
+    model = FittedModel(calibration, tuple(each.choice for each in fits))
+    if not errors:
+        return report, model
+    squares = _squares(errors, calibration, observation)
+    model = replace(model, error_scale=scale_for(squares, report.estimated_mse, report.estimated_mse_scope))
+    return replace(report, error_map=np.sqrt(model.error_scale * squares)), model
 
 
-def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> Solution:
-    """Repeat the choices on other data from the same slice."""
+def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> tuple[Solution, Array | None]:
+    """Repeat the choices on other data from the same slice. The error map is there if it is wanted."""
     calibration = fitted.calibration
     components = calibration.noise.split(observation)
     method, _ = _scaled_method(settings, calibration)
 
+    errors = []
+
     def solve(number: int, problem: Problem) -> Solution:
-        if fitted.choices[number] is None:  # the sample was blank there, and this tile may not be
-            return _fit_component(method, problem, calibration, components[number], number, silent)
-        trivial = _trivial(problem, calibration.is_clean(components[number]), settings)
-        return trivial or method.apply(problem, fitted.choices[number])
+        if (choice := fitted.choices[number]) is None:  # the sample was blank there, and this tile may not be
+            own: Solution = _fit_component(method, problem, calibration, components[number], number, silent)
+        else:
+            own = _trivial(problem, calibration.is_clean(components[number]), settings) or method.apply(problem, choice)
+        errors.extend(_errors(method, problem, own, getattr(own, "choice", choice), number))
+        return own
 
     estimate, solutions = _each_component(observation, components, settings, calibration, solve)
-    return Solution(estimate, tuple(warning for each in solutions for warning in each.warnings))
+    error_map = np.sqrt(fitted.error_scale * _squares(errors, calibration, observation)) if errors else None
+    return Solution(estimate, tuple(warning for each in solutions for warning in each.warnings)), error_map
+
+
+def _errors(method: Method, problem: Problem, solution: Solution, choice: Any, number: int) -> list[Array]:
+    """Those of one component, if a map is wanted."""
+    if not method.settings.error_map:
+        return []
+    if choice is None:
+        return [np.zeros((1, *solution.estimate.shape))]
+    return [drawn_errors(problem, solution.estimate, lambda again: method.apply(again, choice).estimate, number)]
+
+
+def _squares(errors: list[Array], calibration: Calibration, observation: Observation) -> Array:
+    merged = calibration.noise.merge(list(np.broadcast_arrays(*errors)), declip=False)
+    return mean_squares(merged * np.float64(calibration.scale), observation.colour)
 
 
 def _scaled_method(settings: Settings, calibration: Calibration) -> tuple[Method, float]:

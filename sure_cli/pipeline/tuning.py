@@ -1,5 +1,6 @@
 """Choose the parameter of a caller's own estimator by Monte-Carlo SURE."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -23,6 +24,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.pipeline.axes import slicing_for
 from sure_cli.pipeline.inputs import observe, real_array, result_shape
+from sure_cli.pipeline.parameters import documented
 from sure_cli.pipeline.reports import joined, matrix_details, measured
 from sure_cli.result import Restoration
 from sure_cli.risk import search
@@ -36,6 +38,7 @@ _MOST_PROBES = 16
 _UNBOUNDED = search.Effort(margin=1.5, tolerance=0.015)
 
 
+@documented()
 def tune(
     estimator: Callable[[Array, Any], ArrayLike],
     data: ArrayLike,
@@ -59,13 +62,21 @@ def tune(
     axes: str | None = None,
     truth: ArrayLike | None = None,
     data_range: float | None = None,
+    progress: Callable[[str, float], None] | None = None,
 ) -> Restoration:
     """Find the parameter for which ``estimator(data, parameter)`` has the least estimated error.
 
     The parameter is sought between ``bounds``, or among ``values``, or else among all positive numbers. It is the
     result's ``lambda_``. The estimator gets the whole array as float64 in the data's own units, with missing samples
     filled in. It must be deterministic, and return floats in the same units. If it undoes a blur, describe that with
-    ``psf``, ``kernel`` or ``matrix``. The other keywords are those of :func:`deblur` and :func:`deconv`.
+    ``psf``, ``kernel`` or ``matrix``.
+
+    Examples
+    --------
+    >>> import numpy as np, scipy.ndimage, sure_cli
+    >>> noisy = np.random.default_rng(0).normal(np.sin(np.arange(2000) / 40), 0.3)
+    >>> sure_cli.tune(scipy.ndimage.gaussian_filter, noisy, values=[1, 8, 64]).lambda_
+    8
     """
     started = time.perf_counter()
     find = _finder(bounds, values)
@@ -91,7 +102,11 @@ def tune(
         samples[index], probes[:, *index] = judge.component.data, judge.draw(white[:, *index])
     shape = result_shape(slicing, settings)
 
+    calls = itertools.count()
+
     def run(parameter: Any) -> tuple[Array, Array]:
+        if progress is not None:  # how many a search tries is not known beforehand
+            progress(f"trying {parameter:.3g}", 1 - 0.85 ** next(calls))
         function = guarded(lambda given: estimator(given, parameter), shape)
         estimate = function(samples)
         with np.errstate(invalid="ignore"):

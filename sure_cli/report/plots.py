@@ -9,24 +9,25 @@ from matplotlib.figure import Figure
 
 from sure_cli.errors import dimensions
 from sure_cli.files import Document, plain
+from sure_cli.jobs.preview import Preview
 from sure_cli.jobs.residual import residual_of
 from sure_cli.report.choice_plot import draw_choice
 from sure_cli.report.figures import save_figure
 from sure_cli.report.text import method_line, noise_line
-from sure_cli.report.views import CaptionedIndex, views_of
+from sure_cli.report.views import CaptionedIndex, display_range, grey_ranges, views_of
 from sure_cli.result import Restoration
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, Shape
 from sure_cli.settings import Settings
 
 _MOST_POINTS = 20_000
 
 
-def draw(document: Document, settings: Settings, restoration: Restoration, path: Path) -> None:
+def draw(preview: Preview, path: Path) -> None:
     """Write the figure for one restoration, in the format of the path's suffix."""
-    save_figure(figure_of(document, settings, restoration), path)
+    save_figure(figure_of(preview.document, preview.settings, preview.restoration, preview.starts), path)
 
 
-def figure_of(document: Document, settings: Settings, restoration: Restoration) -> Figure:
+def figure_of(document: Document, settings: Settings, restoration: Restoration, starts: Shape | None = None) -> Figure:
     """The data on the left, and the choice on the right."""
     before, after = document.values, restoration.estimate
     arrays = (before, after, residual_of(document, settings, restoration))
@@ -36,9 +37,9 @@ def figure_of(document: Document, settings: Settings, restoration: Restoration) 
     data, choice = (figure.add_subfigure(halves[side]) for side in range(2))
     residual = "residual: before − after" + ("" if settings.task == "denoise" else " blurred again")
     if len(spatial) > 1:
-        height = _images(data, arrays, views_of(document, spatial), residual)
+        height = _images(data, arrays, views_of(document, spatial, starts), residual)
     else:
-        height = _signals(data, arrays, views_of(document, spatial or [0]), residual, document)
+        height = _signals(data, arrays, views_of(document, spatial or [0], starts), residual, document)
     kernel = next((each.kernel for each in (restoration, *restoration.channels) if each.kernel is not None), None)
     if kernel is not None and kernel.ndim > 1 and kernel.size > 1:
         above, below = choice.subplots(2, height_ratios=(1, 1.3))
@@ -62,18 +63,21 @@ def _kernel(panel: Axes, taps: Array, psf: dict[str, Any]) -> None:
 
 
 def _images(figure: Any, arrays: tuple[Array, ...], views: list[CaptionedIndex], residual_title: str) -> float:
-    """Before, after and residual for each view; the first two share a grey scale. Returns the height in inches."""
+    """Before, after and residual for each view. Returns the height in inches."""
     shapes = [arrays[0][index].shape for _, index in views]
     heights = [float(np.clip(3.8 * shape[0] / shape[1], 1.5, 5.0)) for shape in shapes]
     grid = figure.subplots(len(views), 3, squeeze=False, height_ratios=heights)
     for panels, (caption, index) in zip(grid, views, strict=True):
         before, after, residual = (np.asarray(array[index], dtype=float) for array in arrays)
-        low, high = _display_range(np.stack([before, after]), 0.05)
+        ranges = grey_ranges(before, after)
         aspect = "equal" if 0.1 < before.shape[0] / before.shape[1] < 10 else "auto"
-        for panel, picture in zip(panels, (before, after), strict=False):
+        panels[1].set_xlabel(
+            "" if ranges[0] == ranges[1] else f"white is {ranges[1][1]:.3g} here, and {ranges[0][1]:.3g} before"
+        )
+        for panel, picture, (low, high) in zip(panels, (before, after), ranges, strict=False):
             panel.imshow(np.clip((picture - low) / (high - low), 0, 1), cmap="gray", vmin=0, vmax=1, aspect=aspect)
         residual = residual.mean(axis=-1) if residual.ndim == 3 else residual
-        limit = _display_range(np.abs(residual), 0.5)[1]
+        limit = display_range(np.abs(residual), 0.5)[1]
         shown = panels[2].imshow(residual, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect=aspect)
         figure.colorbar(shown, cax=panels[2].inset_axes((1.03, 0, 0.04, 1)))
         panels[0].set_ylabel(plain(caption), parse_math=False)
@@ -82,17 +86,6 @@ def _images(figure: Any, arrays: tuple[Array, ...], views: list[CaptionedIndex],
     for panel, title in zip(grid[0], ("before", "after", residual_title), strict=True):
         panel.set_title(title)
     return max(sum(heights), 3.0)
-
-
-def _display_range(values: Array, tail: float) -> tuple[float, float]:
-    """Display limits with low < high, which leave out ``tail`` per cent at each end if the rest still varies."""
-    finite = values[np.isfinite(values)]
-    for percent in (tail, 0.0) if finite.size else ():
-        low, high = np.percentile(finite, (percent, 100 - percent))
-        if high > low:
-            return float(low), float(high)
-    level = float(finite[0]) if finite.size else 0.0
-    return level - max(1.0, abs(level)), level + max(1.0, abs(level))
 
 
 def _signals(

@@ -12,9 +12,14 @@ _CHANNELS_SHOWN = 4
 
 def describe(row: Row) -> str:
     """What was written, and each choice that led to it."""
+    return _listing(row, facts(row))
+
+
+def facts(row: Row) -> list[tuple[str, str]]:
+    """The same as (label, text), some of them empty."""
     lines = [("input", _read_as(row["read_as"])), ("recorded", _acquisition(row["read_as"].get("acquisition")))]
     lines += [("blur", _blur(row["psf"])), *_choices(row)]
-    return _listing(row, [*lines, ("true error", _true_error(row)), ("clipped", _clipped(row["clipped"]))])
+    return [*lines, ("true error", _true_error(row)), ("clipped", _clipped(row["clipped"]))]
 
 
 def describe_psf(row: Row) -> str:
@@ -93,13 +98,19 @@ def _choices(row: Row) -> list[tuple[str, str]]:
     for label, channel in zip(labels[:_CHANNELS_SHOWN], channels, strict=False):
         own = [
             text
-            for text, shared in zip(_choice_texts(channel), _choice_texts(row), strict=True)
+            for text, shared in zip(_choice_texts(_own(channel, row)), _choice_texts(row), strict=True)
             if text and text != shared
         ]
         lines.append((plain(label)[:20], "; ".join(own)))
     if len(channels) > _CHANNELS_SHOWN:
         lines.append(("...", f"{len(channels) - _CHANNELS_SHOWN} more; --json lists them all"))
     return [*lines, ("estimated MSE", _estimated(row))]
+
+
+def _own(channel: Row, row: Row) -> Row:
+    """A slice's report without the parameters of the blur that all slices share."""
+    common = row["psf"] or {}
+    return channel | {"psf": {key: value for key, value in (channel["psf"] or {}).items() if common.get(key) != value}}
 
 
 def _choice_texts(row: Row) -> list[str]:
@@ -203,7 +214,9 @@ def _estimated(row: Row) -> str:
     scope = row["estimated_mse_scope"]
     scope = "only the observable part" if scope == "observable" else scope
     assumed = ", assuming that the PSF which was found is exact" * bool(row.get("estimated_mse_assumes"))
-    return f"{number(row['estimated_mse'])} ({scope}{assumed})"
+    low, high = row.get("estimated_mse_interval") or (0, 0)
+    span = f", probably {number(low, 3)} to {number(high, 3)}" * (high > low)
+    return f"{number(row['estimated_mse'])} ({scope}{assumed}){span}"
 
 
 def _true_error(row: Row) -> str:

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from sure_cli.files import Document
+from sure_cli.runtime.arrays import Array, Shape
 
 MOST_CHANNELS = 4
 _MOST_PIXELS = 768  # on a side; a larger picture is cropped, since shrinking it would hide the restored detail
@@ -11,10 +14,11 @@ CaptionedIndex = tuple[str, tuple[Any, ...]]
 """A view's caption, and the index that cuts it out of the data."""
 
 
-def views_of(document: Document, spatial: list[int]) -> list[CaptionedIndex]:
+def views_of(document: Document, spatial: list[int], starts: Shape | None = None) -> list[CaptionedIndex]:
     """The middle plane and time point of the first few channels; and for a stack, a section along its depth too.
 
     ``spatial`` lists the positions of the spatial axes: one for a signal, two for a picture, three for a stack.
+    ``starts`` says where the document lies in a larger input.
     """
     shape, axes = document.values.shape, document.axes
     index: list[Any] = [size // 2 for size in shape]
@@ -31,8 +35,9 @@ def views_of(document: Document, spatial: list[int]) -> list[CaptionedIndex]:
 
     def position_labels(cut: list[Any]) -> list[str]:
         fixed = [axis for axis, at in enumerate(cut) if isinstance(at, int) and shape[axis] > 1 and axes[axis] != "C"]
-        cropped = len(spatial) > 1 and max(shape[axis] for axis in spatial[-2:]) > _MOST_PIXELS
-        return [f"{axes[axis].lower()} = {cut[axis]}" for axis in fixed] + ["central part"] * cropped
+        cropped = bool(starts) or (len(spatial) > 1 and max(shape[axis] for axis in spatial[-2:]) > _MOST_PIXELS)
+        places = [f"{axes[axis].lower()} = {cut[axis] + (starts[axis] if starts else 0)}" for axis in fixed]
+        return places + ["central part"] * cropped
 
     if "C" not in axes:
         return [(", ".join([*(document.labels or [])[:1], *position_labels(cut)]), tuple(cut)) for cut in cuts]
@@ -46,3 +51,21 @@ def views_of(document: Document, spatial: list[int]) -> list[CaptionedIndex]:
 
 def _label(labels: list[str] | None, channel: int) -> str:
     return labels[channel] if labels and labels[channel] else f"channel {channel + 1}"
+
+
+def display_range(values: Array, tail: float) -> tuple[float, float]:
+    """Display limits with low < high, which leave out ``tail`` per cent at each end if the rest still varies."""
+    finite = values[np.isfinite(values)]
+    for percent in (tail, 0.0) if finite.size else ():
+        low, high = np.percentile(finite, (percent, 100 - percent))
+        if high > low:
+            return float(low), float(high)
+    level = float(finite[0]) if finite.size else 0.0
+    return level - max(1.0, abs(level)), level + max(1.0, abs(level))
+
+
+def grey_ranges(before: Array, after: Array) -> list[tuple[float, float]]:
+    """One for both, unless the light has been gathered so much that the input would look black."""
+    own = [display_range(each, 0.05) for each in (before, after)]
+    is_gathered = own[1][1] - own[1][0] > 2.5 * (own[0][1] - own[0][0])
+    return own if is_gathered else [display_range(np.stack([before, after]), 0.05)] * 2

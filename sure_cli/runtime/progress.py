@@ -38,3 +38,15 @@ class TimeLeft:
             return ""
         left = round(elapsed * (1 - share) / done)
         return f"about {left} s left" if left < 100 else f"about {round(left / 60)} min left"
+
+
+def never_back(progress: Progress) -> Progress:
+    """The same, with a share that never falls, as it would where a step begins with work that it cannot measure."""
+    reached = 0.0
+
+    def tell(label: str, share: float) -> None:
+        nonlocal reached
+        reached = min(max(reached, share), 1.0)
+        progress(label, reached)
+
+    return tell

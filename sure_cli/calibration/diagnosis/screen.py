@@ -50,6 +50,12 @@ class Screened:
     def defects(self, core: Box = ()) -> Defects:
         return together([counted(self.causes[core]), self.patterns])
 
+    def marked(self, errors: Array | None, settings: Settings) -> Array | None:
+        """An error map with NaN for the samples that come back as they were."""
+        if errors is not None and settings.matrix is None and not settings.fill:
+            errors[(self.causes == Cause.MISSING) | (self.causes == Cause.PADDING)] = np.nan
+        return errors
+
     def finished(self, estimate: Array, settings: Settings) -> Array:
         """The estimate with missing samples as they were, or else with its wide holes closed smoothly."""
         if settings.matrix is not None:

@@ -1,0 +1,42 @@
+"""Where the error lies: the result is damaged again as the model says, restored with the same choices, and compared.
+
+That shows both the noise that stays and the detail that is lost, under any method. It cannot show detail that the
+result no longer has, so the map is scaled to the error that SURE estimates.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sure_cli.model.blur import Convolution
+from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Array
+
+_DRAWS = {1: 4, 2: 2, 3: 1}
+_WIDTHS = {1: 4.0, 2: 2.0, 3: 1.3}  # samples over which the squares are averaged
+_LEAST_SCALE = 0.3
+
+
+def drawn_errors(problem: Problem, estimate: Array, restore: Callable[[Problem], Array], stream: int) -> Array:
+    """The errors of a few such restorations, along a first axis. Each ``stream`` has its own noise."""
+    blur, random = problem.blur, np.random.default_rng([problem.seed, 0xE44, stream])
+    scene = np.nan_to_num(estimate).astype(problem.data.dtype)
+    clean = blur.apply(blur.mirror(scene) if isinstance(blur, Convolution) and blur.boundary == "unknown" else scene)
+    noise = replace(problem.noise, drawn=None, lattice=None)
+    white = random.standard_normal((_DRAWS[min(clean.ndim, 3)], *clean.shape)).astype(clean.dtype)
+    return np.array([restore(replace(problem, data=clean + each)) - scene for each in noise.unwhiten(white)])
+
+
+def mean_squares(errors: Array, colour: bool) -> Array:
+    from scipy import ndimage
+
+    squares = np.mean(np.square(errors), axis=0)
+    axes = tuple(range(squares.ndim - colour))
+    return np.asarray(ndimage.gaussian_filter(squares, _WIDTHS[min(len(axes), 3)], axes=axes))
+
+
+def scale_for(squares: Array, mse: float | None, scope: str | None) -> float:
+    """The factor that takes their mean to the estimated error. One of only the observable part is a lower bound."""
+    mean = float(np.mean(squares))
+    return max(mse / mean, _LEAST_SCALE if scope == "full" else 1.0) if mse and mean > 0 else 1.0

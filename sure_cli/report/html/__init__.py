@@ -1,0 +1,1 @@
+"""``--report``: one page that holds everything, and asks the network for nothing."""

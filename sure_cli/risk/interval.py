@@ -1,0 +1,38 @@
+"""A 90 % interval for an estimated mean squared error.
+
+SURE is a small difference of two large terms: the residual, and the noise that the model expects in it. It is off by
+the chance energy of this draw of the noise, and by the error of the model.
+"""
+
+import math
+
+import numpy as np
+
+from sure_cli.model import fourier
+from sure_cli.model.blur import Convolution, Identity
+from sure_cli.model.problem import Problem
+
+_Z = 1.645
+_PROBES = 0.015  # the relative error that finite differences and the choice itself leave
+_TRACE, _TRACE_GROWTH = 0.25, 0.8  # that of tr(JC) as an error, and its growth with the model's uncertainty
+_PASSED = 0.01  # of the peak of |H|²
+_WIDEST = 1.2  # in the logarithm
+
+
+def interval(problem: Problem, mse: float, is_fused: bool) -> tuple[float, float]:
+    """``is_fused`` says that SURE was weighed against the trace, which bounds what a wrong model can do to it."""
+    noise, blur = problem.noise, problem.blur
+    count = max(problem.count, 1) / float(np.mean(np.square(noise.variance / noise.level))) if noise.level else 1.0
+    count /= 1.0 if noise.correlation is None else float(np.sum(noise.correlation**2))
+    floor = noise.level
+    if not isinstance(blur, Identity):
+        # Only what the blur passes is counted, and there the weighted noise is of the order of the error.
+        is_filter = isinstance(blur, Convolution)
+        count *= fourier.mean(blur.power > _PASSED * blur.power.max(), blur.grid) if is_filter else 0.25  # type: ignore[union-attr]
+        floor = 2 * mse
+    chance = (2 * floor**2 + 4 * floor * mse) / max(count, 1) + (_PROBES * mse) ** 2
+    scatter = math.sqrt(chance + (noise.uncertainty * floor) ** 2)
+    if is_fused and noise.uncertainty and mse > 0 and isinstance(blur, Identity):
+        scatter = 1 / math.hypot(1 / scatter, 1 / (mse * (_TRACE + _TRACE_GROWTH * noise.uncertainty)))
+    factor = math.exp(_Z * min(scatter / mse, _WIDEST)) if mse > 0 else 1.0
+    return mse / factor, max(mse * factor, mse + _Z * scatter)
