@@ -9,7 +9,7 @@ PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4
 NEWEST_PYTHON ?= $(or $(lastword $(sort $(wildcard $(HOME)/.pyenv/versions/3.1[3-9]*/bin/python))),3.13)
 UV = $(BIN)/uv
 
-.PHONY: demo test test-versions test-lowest test-newest lint bench samples clean
+.PHONY: demo test test-versions test-lowest test-newest lint docs pictures bench samples clean
 
 # Restore the sample data, and measure the inputs and the results against the clean files.
 demo: $(VENV)/.has-formats
@@ -53,6 +53,13 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, in build/site. A broken link is an error.
+docs: $(VENV)/.has-dev
+	$(BIN)/mkdocs build --strict
+
+pictures: $(VENV)/.has-sure
+	$(BIN)/python docs/scripts/make_pictures.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py

@@ -66,6 +66,13 @@ def estimate_risk(
     itself. θ is then the natural parameter, and the estimator is called with u.
 
     The estimator must be deterministic and, but for counts, continuous. The result can be negative.
+    ``seed`` is that of the random probes, which data of over 256 samples needs.
+
+    >>> import numpy as np, sure_cli
+    >>> round(sure_cli.estimate_risk(lambda x: x / 2, np.zeros(100) + 2, sigma=1), 6)
+    1.0
+
+    This is Theorem 1 of Y. C. Eldar, IEEE Transactions on Signal Processing 57(2), 2009.
     """
     Settings("denoise", seed=seed).checked()
     custom = statistic is not None or log_q_gradient is not None

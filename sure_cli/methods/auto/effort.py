@@ -24,9 +24,18 @@ def _fast_picture() -> Stages:
 
 
 def _best_picture() -> Stages:
-    first = {name: _thorough(stage) for name, stage in STAGES["noisy picture"].items() if name != "wide-dct"}
-    first["first-nonlocal"] = first.pop("nonlocal")
-    return first | {"nonlocal": first["first-nonlocal"]}
+    # The ridge is repeated towards a falling noise level, as in Herbreteau and Kervrann's LIChI. Each round alone is
+    # worse than the first, but they err differently, and the blend gains.
+    stages = {name: _thorough(stage) for name, stage in STAGES["noisy picture"].items()}
+    ridge = partial(PatchFilter, "ridge", group=64, step=3, guide_ratio=math.inf, overlap_penalty=0.05, reach=(20, 24))
+    stages["wide-nonlocal"] = ridge((11, 11), variance_factor=0.6, pilot_from=("nonlocal", "wide-dct"), step=5)
+    pilot: tuple[str, ...] = ("nonlocal", "wide-nonlocal")
+    for number, kept in enumerate((0.8, 0.6, 0.4), 1):
+        stages[name := f"nonlocal-{number}"] = ridge(
+            (6, 6), variance_factor=0.5 * kept**2, feedback=kept, pilot_from=pilot, phase=number
+        )
+        pilot = (name,)
+    return stages
 
 
 def stages_for(problem: Problem, blurred: bool, effort: str) -> Stages:

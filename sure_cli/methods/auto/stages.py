@@ -60,7 +60,8 @@ def _noisy_chroma() -> Stages:
     return {
         "tikhonov": GradientFilter(),
         "nonlocal-dct": grouped("threshold", variance_factor=9.0),
-        "nonlocal": grouped("ridge", variance_factor=0.5, pilot_from=("nonlocal-dct",)),
+        "low-rank": grouped("ridge", variance_factor=4.0, sharpen=3),
+        "nonlocal": grouped("ridge", variance_factor=0.5, pilot_from=("nonlocal-dct", "low-rank"), sharpen=1),
         "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=("nonlocal",), step=4),
     }
 

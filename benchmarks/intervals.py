@@ -6,11 +6,12 @@ import numpy as np
 from scenes import photograph
 from scipy import ndimage
 from skimage import data
+from tuning_cases import grainy
 
 import sure_cli
 
 PICTURES = ("camera", "astronaut", "coffee", "chelsea", "rocket", "coins", "brick")
-DRAWS, SIDE = 28, 160
+DRAWS, SIDE = 28, 128
 
 
 def cases(number: int) -> Iterator[tuple[str, np.ndarray, np.ndarray, dict]]:
@@ -28,7 +29,8 @@ def cases(number: int) -> Iterator[tuple[str, np.ndarray, np.ndarray, dict]]:
     yield "Photons, law given", counts, scene * photons, {"noise": "poisson", "gain": 1, "offset": 0}
     yield "Photons, law estimated", counts, scene * photons, {}
     colour = getattr(data, PICTURES[1 + number % 4])()[100 + 3 * number :, 120 + 5 * number :][:SIDE, :SIDE]
-    yield "A camera's, estimated", *CAMERA(colour, random), {}
+    shot = grainy(colour * 1.0, number, random)
+    yield "A camera's, estimated", shot[0], shot[1], {}
 
 
 def main() -> None:
@@ -44,9 +46,7 @@ def main() -> None:
                 match = np.corrcoef(*logs)[0, 1]
             row = (result.mse < low, result.mse > high, high / low, result.estimated_mse / result.mse, match)
             found.setdefault(name, []).append(row)
-    print(
-        f"| Noise | Held, of {DRAWS} | Truth below, above | High over low | Stated over true | Map and error correlate |"
-    )
+    print(f"| Noise | Held, of {DRAWS} | Truth below, above | High over low | Stated over true | Map against error |")
     print("|---" * 6 + "|")
     for name, rows in found.items():
         below, above = np.sum(rows, axis=0)[:2].astype(int)
