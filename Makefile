@@ -13,6 +13,8 @@ UV = $(BIN)/uv
 
 # Restore the sample data, and measure the inputs and the results against the clean files.
 demo: $(VENV)/.has-formats
+	$(SURE) deblur $(DATA)/shaken.jpg -o $(OUT)/ --report $(OUT)/shaken.html --overwrite
+	$(SURE) denoise $(DATA)/night.jpg -o $(OUT)/ --report $(OUT)/night.html --overwrite
 	$(SURE) deblur $(DATA)/camera_blurred.png --psf gaussian:2 -o $(OUT)/ --plot $(OUT)/ --overwrite
 	$(SURE) denoise $(DATA)/cat_noisy.png -o $(OUT)/ --plot $(OUT)/ --overwrite
 	$(SURE) deconv $(DATA)/pulses_blurred.csv --kernel $(DATA)/response.csv -o $(OUT)/ --plot $(OUT)/ --overwrite

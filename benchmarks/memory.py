@@ -20,8 +20,8 @@ print((peak() - before) / image.size)
 CALLS = (
     ("Tikhonov, periodic", "deblur(image, 'gaussian:2', method='tikhonov', boundary='periodic')", 60),
     ("Tikhonov, unknown edges", "deblur(image, 'gaussian:2', method='tikhonov')", 60),
-    ("`auto`, denoising", "denoise(image)", 200),
-    ("`auto`, deblurring", "deblur(image, 'gaussian:2')", 200),
+    ("`auto`, denoising", "denoise(image)", 150),
+    ("`auto`, deblurring", "deblur(image, 'gaussian:2')", 150),
 )
 
 

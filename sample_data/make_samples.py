@@ -8,8 +8,10 @@ import numpy as np
 import tifffile
 from PIL import Image
 from scipy.ndimage import gaussian_filter
+from scipy.signal import fftconvolve
 from skimage import data
 
+from sure_cli.evaluation.camera import Camera
 from sure_cli.files.formats.ome import new_ome
 from sure_cli.model.acquisition import Acquisition, ChannelOptics, Objective, Spacing
 
@@ -70,11 +72,24 @@ def write_stack(name: str, values: np.ndarray) -> None:
     tifffile.imwrite(HERE / name, values.astype(np.uint16), description=description, **options)
 
 
+def shaken(picture: np.ndarray) -> np.ndarray:
+    """Under a curved stroke of about 20 pixels, with a little noise."""
+    time = np.linspace(0, 1, 2000)
+    path = np.array([6 * np.sin(5 * time) + 5 * time, 19 * time**1.3 - 4 * np.sin(4 * time) ** 2])
+    stroke = np.histogram2d(*(path - path.mean(axis=1, keepdims=True)), [np.arange(-15.5, 16)] * 2)[0]
+    stroke = gaussian_filter(stroke, 0.5)[..., None]
+    blurred = fftconvolve(picture, stroke / stroke.sum(), "valid")
+    return np.random.default_rng(1).normal(blurred, 1.5).round().clip(0, 255).astype(np.uint8)
+
+
 def main() -> None:
     Image.fromarray(data.camera()[48:304, 128:384]).save(HERE / "camera.png")
     Image.fromarray(data.chelsea()[70:262, 120:376]).save(HERE / "cat.png")
     write_table("pulses.csv", "time_ms,volts", pulses())
     write_table("response.csv", "time_ms,response", response())
+    Image.fromarray(shaken(data.astronaut()[:390, 40:480] * 1.0)).save(HERE / "shaken.jpg", quality=95)
+    night = Camera(white_electrons=150, quality=95).shoot(data.coffee()[20:380, 90:500] * 1.0, np.random.default_rng(2))
+    (HERE / "night.jpg").write_bytes(night)
     write_stack("cell.ome.tif", cell())
     for call in DAMAGE:
         subprocess.run(

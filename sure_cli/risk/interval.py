@@ -15,6 +15,7 @@ from sure_cli.model.problem import Problem
 _Z = 1.645
 _PROBES = 0.015  # the relative error that finite differences and the choice itself leave
 _TRACE, _TRACE_GROWTH = 0.25, 0.8  # that of tr(JC) as an error, and its growth with the model's uncertainty
+_LEAN = 0.35  # a model that was learnt takes some texture for noise, and so errs towards too small an error
 _PASSED = 0.01  # of the peak of |H|²
 _WIDEST = 1.2  # in the logarithm
 
@@ -35,4 +36,5 @@ def interval(problem: Problem, mse: float, is_fused: bool) -> tuple[float, float
     if is_fused and noise.uncertainty and mse > 0 and isinstance(blur, Identity):
         scatter = 1 / math.hypot(1 / scatter, 1 / (mse * (_TRACE + _TRACE_GROWTH * noise.uncertainty)))
     factor = math.exp(_Z * min(scatter / mse, _WIDEST)) if mse > 0 else 1.0
-    return mse / factor, max(mse * factor, mse + _Z * scatter)
+    lean = _LEAN if noise.uncertainty else 0.0
+    return mse / factor ** (1 - lean / 2), max(mse * factor ** (1 + lean), mse + _Z * scatter)

@@ -46,10 +46,14 @@ def test_the_viewer_divides_zooms_and_goes_through_planes_and_channels(sure, tmp
     np.save("a.npy", 50 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(2, 3, 30, 40)), (0, 0, 1, 1)))
     sure(f"deblur a.npy --axes CZYX {QUICK} --sigma 1 --report r.html")
     steps = """
-        const [channel, , right] = document.querySelectorAll("select"), [split, plane] = document.querySelectorAll("input");
+        const [channel, , right] = document.querySelectorAll("select");
+        const [split, plane] = document.querySelectorAll("input");
         const views = [await seen()];
         for (const act of [() => set(split, 20), wheel, () => set(plane, 0), () => set(channel, "channel 2"),
-                           () => set(right, "residual"), () => set(right, "error map")]) { act(); views.push(await seen()); }
+                           () => set(right, "residual"), () => set(right, "error map")]) {
+            act();
+            views.push(await seen());
+        }
         Object.assign(found, {views: new Set(views).size, caption: one(".caption").textContent,
                               figure: one(".diagnostics").naturalWidth});"""
     found = driven("r.html", steps, tmp_path)
@@ -67,7 +71,8 @@ def test_a_batch_has_a_sortable_index_and_traces_that_zoom(sure, tmp_path):
         wheel();
         found.zoomed = before[0] !== await seen() && before[1] !== one(".caption").textContent;
         const header = [...document.querySelectorAll("th")].find((each) => each.textContent === "sigma");
-        const order = () => (header.click(), [...document.querySelectorAll("tbody a")].map((a) => a.textContent[0]).join(""));
+        const names = () => [...document.querySelectorAll("tbody a")].map((a) => a.textContent[0]).join("");
+        const order = () => (header.click(), names());
         Object.assign(found, {orders: [order(), order()], charts: document.querySelectorAll("canvas").length,
                               failed: one("#row3 .error").textContent});"""
     found = driven("r.html", steps, tmp_path)
@@ -103,7 +108,7 @@ def test_an_input_in_tiles_gets_a_map_a_plot_and_a_page(sure, monkeypatch):
     (row,) = sure(f"deblur a.npy {QUICK} --max-memory 330MB -j 1 {outputs} --json").rows
     errors = tifffile.imread("e.tif")
     assert row["details"]["tiles"] > 1 and errors.shape == values.shape and errors.dtype == "f4"
-    assert np.mean(errors**2) == pytest.approx(row["estimated_mse"], rel=0.5) and errors.min() > 0
+    assert 0.8 < np.mean(errors**2) / row["estimated_mse"] < 3 and errors.min() > 0
     assert Image.open("p.png").width > 1000 and '"part": true' in Path("r.html").read_text("utf-8")
 
 

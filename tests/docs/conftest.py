@@ -12,13 +12,16 @@ from PIL import Image
 from scipy.ndimage import convolve1d, gaussian_filter
 
 from sure_cli.cli import main
+from sure_cli.files.formats.ome import new_ome
+from sure_cli.model.acquisition import Acquisition, ChannelOptics, Objective, Spacing
 
 PICTURES = """
     a.png b.png c.png blurred.png night.png soft.png shaken.png defocused.png frame.tif
     scans/monday/one.png data/scans/one.png inputs/one.png sample_data/camera_blurred.png
+    sample_data/night.jpg sample_data/shaken.jpg
 """
 CLEAN_PICTURES = "clean.png golden.png new.png sample_data/camera.png"
-STACKS = "nucleus.tif stack.tif"
+STACKS = "stack.tif"
 TRACES = "spectrum.txt scope.csv decay.txt counts.csv runs/monday/trace_1.csv sample_data/pulses_blurred.csv"
 KERNELS = "response.txt sample_data/response.csv"
 
@@ -65,7 +68,13 @@ def _write_inputs():
     _write("sample_data/cat_noisy.png", noisy(np.dstack([picture, picture[::-1], picture[:, ::-1]])))
     _write("psf.tif", bead(5, 5))
     _write("bad_pixels.tif", np.eye(*picture.shape))
-    _write("beads.tif", bead(3, 5, 5))
+    _write("bead_field.tif", noisy(100 + np.tile(bead(24, 24), (2, 2))))
+    optics = Acquisition(
+        Spacing(0.2, 0.2, 1.5), Objective(None, 0.6, 1.0), (ChannelOptics(None, 520, 488, "widefield"),)
+    )
+    cells = noisy(gaussian_filter(scene(3, 12, 12), 1)).astype(np.uint16)
+    description = new_ome("ZYX", cells.shape, cells.dtype, optics)
+    tifffile.imwrite("cells.ome.tif", cells, photometric="minisblack", description=description, metadata=None)
     _write("baseline.csv", noisy(np.zeros(512)))
     np.save("response.npy", convolve1d(np.eye(len(signal)), kernel, axis=0))
 

@@ -61,13 +61,19 @@ class Search:
     @cached_property
     def is_sharp(self) -> bool:
         narrow = math.sqrt(np.trace(self.core) / 2) < VERDICTS.sharp_width
-        return narrow and self.distance(self.taps, gaussian((0.6, 0.6))) < VERDICTS.sharp_distance
+        # A lens gives a sharp picture a faint skirt on all sides. A hand that lingered leaves a tail on one.
+        is_even = self.distance(self.taps, np.flip(self.taps)) < VERDICTS.same
+        return narrow and (is_even or self.distance(self.taps, gaussian((0.6, 0.6))) < VERDICTS.sharp_distance)
 
     def shake(self) -> Kernel:
         taps = centred(finished(self.view, self.taps)).astype(np.float64)
         return Kernel(taps / taps.sum(), tuple(n // 2 for n in taps.shape), "shake")
 
     def disk(self) -> Kernel:
+        return self._disk
+
+    @cached_property
+    def _disk(self) -> Kernel:
         starts = [families.nearest_disk(self.taps), *self._disks_in_spectrum]
         return families.best_disk(max(starts, key=lambda each: self.evidence(each.taps)), self.evidence)
 

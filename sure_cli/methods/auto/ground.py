@@ -118,6 +118,7 @@ def _measured(detector: Detector, data: Array, estimate: Array, lit: Array, seen
     found, inside = aperture(data), np.where(lit, estimate, 0.0)
     scene = np.maximum(inside, 0)
     scene = _lowered(inside, labels, np.bincount(labels.ravel(), scene.ravel(), count + 1) * shortfall(scene))
+    scene = _without_specks(scene, labels, detector.problem)
     # Light that is lacking goes to the middle of a region, or its outline would show.
     middle = np.maximum(ndimage.gaussian_filter(lit * 1.0, detector.widths) - 0.75, 1e-3) ** 2
     for _ in range(3):
@@ -126,6 +127,22 @@ def _measured(detector: Detector, data: Array, estimate: Array, lit: Array, seen
         lacking = np.maximum(factors - 1, 0) * totals / np.maximum(weighted, 1e-300)
         scene *= np.minimum(factors, 1)[labels] + lacking[labels] * middle
     return scene
+
+
+def _without_specks(scene: Array, labels: Array, problem: Problem) -> Array:
+    """In the wings of bright stars, the peaks of the noise would stand out as faint ones. A region keeps its largest."""
+    from scipy import ndimage
+
+    pieces, count = ndimage.label(scene > 0)
+    own, numbers = pieces.ravel(), np.arange(count + 1)
+    fluxes, sizes = np.bincount(own, scene.ravel(), count + 1), np.bincount(own, None, count + 1).clip(1)
+    variances = np.bincount(own, np.broadcast_to(problem.noise.variance, scene.shape).ravel(), count + 1) / sizes
+    regions = np.zeros(count + 1, int)
+    regions[own] = labels.ravel()
+    largest = np.zeros(labels.max() + 1)
+    np.maximum.at(largest, regions[numbers[1:]], fluxes[1:])
+    is_real = fluxes**2 * np.sum(problem.convolution.taps**2) > _SIGNIFICANT**2 * variances
+    return np.asarray(scene * (is_real | (fluxes >= largest[regions]))[pieces])
 
 
 def _sides(detector: Detector) -> Shape:

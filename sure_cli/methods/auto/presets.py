@@ -21,6 +21,8 @@ class Weighing:
     """Of moving a picture from the favourite at all: SURE cannot see what the blur destroyed."""
     uncertainty_price: float = 8.0
     """The same, for each unit of the noise model's uncertainty: SURE is only as good as that model."""
+    grain_trace_factor: float = 1.6
+    """On the trace as the error of a picture with filtered noise, whose lost texture it does not show."""
     spike_price: float = 2.5
     """The χ² that each degree of freedom of an ℓ1 fit of order 0 must earn. In SURE it is 2, but a sparse model can
     fit as well as any other by inventing spikes or steps that SURE cannot see."""

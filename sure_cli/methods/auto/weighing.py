@@ -71,7 +71,11 @@ class RiskAccumulator:
         weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms, latitude)
         unbiased, left_in = terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))
         model_error = self.problem.noise.uncertainty * sure.floor * (not self._blurred)
-        risk = fused(unbiased, model_error, left_in) / sure.count
+        is_grain = not self._signal and self.problem.noise.correlation is not None and model_error > 0
+        risk = (
+            fused(unbiased, model_error, left_in * (presets.WEIGHING.grain_trace_factor if is_grain else 1))
+            / sure.count
+        )
         return {key: weight for key, weight in zip(keys, weights.tolist(), strict=True) if weight}, risk
 
     def _admitted(self) -> list[Key]:

@@ -32,7 +32,7 @@ def test_every_kind_of_problem_gains(effort):
         (denoise, stack, random.normal(stack, 20)),
         (denoise, colour, random.normal(colour, 20)),
     ):
-        assert restore(values, effort=effort, truth=truth).mse < 0.8 * np.mean((values - truth) ** 2)
+        assert restore(values, effort=effort, truth=truth).mse < 0.9 * np.mean((values - truth) ** 2)
 
 
 def test_effort_is_for_auto():

@@ -61,3 +61,11 @@ def test_a_bright_star_under_an_inexact_psf_stays_in_one_piece():
     values = np.random.default_rng(5).normal(100 + sum(6000 * (1 + each / 14) ** -7 for each in squares), 4)
     result = deblur(values, "gaussian:1", refine_psf=False).estimate
     assert ndimage.label(result > 400)[1] == 4 and result.max() > 1.5 * values.max()
+
+
+def test_the_wings_of_crowded_stars_leave_few_false_ones():
+    random, scene = np.random.default_rng(4), np.zeros((160, 160))
+    scene[tuple(random.integers(4, 156, (2, 45)))] = 10 ** random.uniform(3.3, 5.2, 45)
+    taps = (1 + np.hypot(*np.indices((45, 45)) - 22) ** 2 / 11.8) ** -3
+    light = deblur(random.poisson(signal.fftconvolve(scene, taps / taps.sum(), "same") + 300), taps).estimate - 300
+    assert ndimage.label((light > 60) & (ndimage.distance_transform_edt(scene == 0) > 3))[1] <= 10
