@@ -15,7 +15,7 @@ _SAME_ON_ANY_THREADS = np.lib.NumpyVersion(scipy.__version__) < "1.18.0.dev0"
 
 
 def workers_for(size: int) -> int:
-    return threads.count() if size >= 1 << 16 and _SAME_ON_ANY_THREADS else 1
+    return threads.count() if size >= 1 << 18 and _SAME_ON_ANY_THREADS else 1
 
 
 def forward(values: Array, grid: Shape) -> Array:

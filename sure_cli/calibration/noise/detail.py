@@ -1,11 +1,14 @@
 """The finest detail of a signal or a plane, of which a blur leaves little, and its local level."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sure_cli.runtime.arrays import Array
 
 MAD = 0.6745
 """The median magnitude of a standard normal variable."""
+_STRIP = 1 << 14  # samples
 _BLOCK = {1: 96, 2: 16}
 
 
@@ -21,7 +24,16 @@ def residual(values: Array) -> Array:
     """The :func:`stencil` at every sample. In a plane it is blind to whole rows and columns."""
     if values.ndim == 1:
         return np.convolve(np.pad(values, 2, "reflect"), stencil(1), "valid")
-    padded = np.pad(values, 1, "reflect")
+    return _by_strips(_plane_residual, values)
+
+
+def _by_strips(function: Callable[[Array], Array], values: Array) -> Array:
+    """A 3 × 3 filter with mirrored edges, on strips that stay in the cache."""
+    padded, rows = np.pad(values, 1, "reflect"), max(_STRIP // values.shape[1], 1)
+    return np.concatenate([function(padded[start : start + rows + 2]) for start in range(0, len(values), rows)])
+
+
+def _plane_residual(padded: Array) -> Array:
     rows = padded[1:-1] - (padded[2:] + padded[:-2]) / 2
     return rows[:, 1:-1] - (rows[:, 2:] + rows[:, :-2]) / 2
 
@@ -30,8 +42,11 @@ def median(values: Array) -> Array:
     """Over 5 samples of a signal, or 3 × 3 of a plane."""
     if values.ndim == 1:
         return np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, 2, "reflect"), 5), axis=-1)
-    # With each column of three sorted, the median is among three numbers. That is ten times quicker than a filter.
-    padded = np.pad(values, 1, "reflect")
+    return _by_strips(_plane_median, values)
+
+
+def _plane_median(padded: Array) -> Array:
+    """With each column of three sorted, the median is among three numbers. That is ten times quicker than a filter."""
     above, own, below = padded[:-2], padded[1:-1], padded[2:]
     low, high = np.minimum(np.minimum(above, own), below), np.maximum(np.maximum(above, own), below)
     middle = _middle(above, own, below)

@@ -130,7 +130,7 @@ def _measured(detector: Detector, data: Array, estimate: Array, lit: Array, seen
 
 
 def _without_specks(scene: Array, labels: Array, problem: Problem) -> Array:
-    """In the wings of bright stars, the peaks of the noise would stand out as faint ones. A region keeps its largest."""
+    """In the wings of bright stars, the peaks of the noise would stand out as faint ones. A region keeps one."""
     from scipy import ndimage
 
     pieces, count = ndimage.label(scene > 0)

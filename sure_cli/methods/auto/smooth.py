@@ -44,7 +44,7 @@ class TotalVariation:
         shape = (math.prod(grid[:-2]), *grid[-2:])
         thresholds = np.array(threshold * np.ones(grid[-1]), scene.dtype, ndmin=3)
         duals, targets = np.zeros((2, len(grid), *shape), scene.dtype)
-        cuts = np.linspace(0, shape[0] * shape[1], fourier.workers_for(scene.size // 8) + 1).astype(int).tolist()
+        cuts = np.linspace(0, shape[0] * shape[1], fourier.workers_for(scene.size // 2) + 1).astype(int).tolist()
         for _ in range(self.steps):
             scene = scene.reshape(shape)
             threads.each(lambda rows, own=scene: shrink_slopes(own, thresholds, duals, targets, *rows), pairwise(cuts))  # type: ignore[misc]
