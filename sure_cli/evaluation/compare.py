@@ -65,7 +65,8 @@ def summarise(reports: Sequence[Report]) -> Report:
     for key in ("mse", "ssim", "estimated_mse", "input_mse", "seconds"):
         values = [report[key] for report in reports]
         summary[key] = None if None in values else statistics.fmean(values)
-    if all(intervals := [report["estimated_mse_interval"] for report in reports]):
+    intervals: list[Any] = [report.get("estimated_mse_interval") for report in reports]
+    if all(intervals):
         summary["estimated_mse_interval"] = np.mean(intervals, axis=0).tolist()
     summary["psnr"] = psnr_of(summary["mse"], summary["data_range"])
     if len(reports) > 1 and summary["mse"] is not None:

@@ -25,6 +25,8 @@ _HALO = {1: (1024, 8), 2: (32, 3), 3: (12, 2)}
 class Solution:
     estimate: Array
     warnings: tuple[str, ...] = ()
+    error_map: Array | None = None
+    """The pipeline adds it; no method does."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -114,9 +114,9 @@ class TileTask:
         cleaned = screened.observation
         if any(any(span.fades) for span in self.tile.spans):
             cleaned = replace(cleaned, data=self.tile.faded(cleaned.samples()))
-        solution, errors = steps.apply(cleaned, self.settings, self.model)
+        solution = steps.apply(cleaned, self.settings, self.model)
         estimate = screened.finished(solution.estimate, self.settings)
-        errors = screened.marked(errors, self.settings)
+        errors = screened.marked(solution.error_map, self.settings)
         return TileResult(
             estimate[core], solution.warnings, screened.defects(core), errors if errors is None else errors[core]
         )

@@ -122,7 +122,7 @@ def fit(
     return replace(report, error_map=np.sqrt(model.error_scale * squares)), model
 
 
-def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> tuple[Solution, Array | None]:
+def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> Solution:
     """Repeat the choices on other data from the same slice. The error map is there if it is wanted."""
     calibration = fitted.calibration
     components = calibration.noise.split(observation)
@@ -140,7 +140,7 @@ def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> 
 
     estimate, solutions = _each_component(observation, components, settings, calibration, solve)
     error_map = np.sqrt(fitted.error_scale * _squares(errors, calibration, observation)) if errors else None
-    return Solution(estimate, tuple(warning for each in solutions for warning in each.warnings)), error_map
+    return Solution(estimate, tuple(warning for each in solutions for warning in each.warnings), error_map)
 
 
 def _errors(method: Method, problem: Problem, solution: Solution, choice: Any, number: int) -> list[Array]:

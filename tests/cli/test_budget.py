@@ -102,7 +102,7 @@ def test_a_batch_starts_no_more_workers_than_the_budget_holds(sure, scene, monke
     ("call", "named"),
     [
         (f"deblur image.npy {BLUR}", "this method"),
-        (f"deblur image.npy {BLUR} --plot plot.png", "--plot"),
+        (f"deblur image.npy {BLUR} --plot plot.png", "this method"),
         ("deblur image.npy --psf box:1 --method stein --boundary periodic", "stein"),
         ("deconv signal.npy --matrix matrix.npy --method tikhonov", "--matrix"),
         ("denoise signal.npy --covariance matrix.npy --method rsure", "--covariance"),

@@ -85,12 +85,12 @@ def test_a_batch_has_a_sortable_index_and_traces_that_zoom(sure, tmp_path):
 def test_the_page_keeps_names_as_text_and_says_what_was_done(sure):
     name, values = "<i>&a.ome.tif", np.random.default_rng(0).normal(100, 5, (2, 24, 24)).astype("f4")
     tifffile.imwrite(name, values, metadata={"axes": "CYX", "Channel": {"Name": ["</script><b>", "B"]}})
-    (row,) = sure(f"deblur '{name}' {QUICK} --report r.html --json").rows
+    (row,) = sure(f"deblur '{name}' {QUICK} --sigma 5 --report r.html --json").rows
     page = Path("r.html").read_text("utf-8")
     assert "section" not in row and "<i>" not in page and "<b>" not in page and not re.search("https?:", page)
     methods = html.unescape(re.search('class="methods">(.*?)</p>', page)[1])
     assert "Tikhonov regularisation of order 1" in methods and "gaussian (std 1)" in methods
-    assert methods.endswith(f"sure deblur '{name}' {QUICK} --report r.html --json")
+    assert methods.endswith(f"sure deblur '{name}' {QUICK} --sigma 5 --report r.html --json")
 
 
 def test_a_comparison_has_a_table(sure, scene):

@@ -70,7 +70,7 @@ def _write_inputs():
     _write("bad_pixels.tif", np.eye(*picture.shape))
     _write("bead_field.tif", noisy(100 + np.tile(bead(24, 24), (2, 2))))
     optics = Acquisition(
-        Spacing(0.2, 0.2, 1.5), Objective(None, 0.6, 1.0), (ChannelOptics(None, 520, 488, "widefield"),)
+        Spacing(0.8, 0.8, 1.5), Objective(None, 0.6, 1.0), (ChannelOptics(None, 520, 488, "widefield"),)
     )
     cells = noisy(gaussian_filter(scene(3, 12, 12), 1)).astype(np.uint16)
     description = new_ome("ZYX", cells.shape, cells.dtype, optics)

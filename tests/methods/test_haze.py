@@ -39,7 +39,7 @@ def test_a_compact_psf_is_not_split():
 def test_the_planes_above_and_below_a_bright_thing_come_out_dark(ball):
     scene, kernel, clean = ball
     observed = np.random.default_rng(0).poisson(clean.clip(0)) + 100
-    result, beyond = deblur(observed, SPEC), np.s_[[0, 1, 12, 13], 16:28, 14:26]
+    result, beyond = deblur(observed, SPEC, effort="fast"), np.s_[[0, 1, 12, 13], 16:28, 14:26]
     assert result.kernel.shape == kernel.taps.shape and result.details["haze"] > 0.5
     assert abs(result.estimate[beyond].mean() - 100) < 0.25 * (observed[beyond].mean() - 100)
     assert result.estimate[scene > 0].mean() == pytest.approx(3100, rel=0.25)

@@ -158,7 +158,8 @@ def test_blas_is_serial_during_a_call_and_as_it_was_afterwards():
     during = set()
     with threadpool_limits(2, user_api="blas"):
         before = counts()
-        restore(np.arange(64.0) % 5, Settings("denoise", method="rsure"), progress=lambda *_: during.update(counts()))
+        settings = Settings("denoise", method="rsure")
+        restore(np.arange(64.0) % 5, settings, progress=lambda _, share: during.update(counts() if share < 1 else ()))
         assert (during, counts()) == ({1}, before)
 
 

@@ -14,7 +14,8 @@ from sure_cli.cli import main
 from sure_cli.methods.options import resolved
 from sure_cli.model.observation import Observation
 from sure_cli.pipeline.axes import slicing_for
-from sure_cli.pipeline.loop import Division, InMemory, restore_slices
+from sure_cli.pipeline.loop import Division, restore_slices
+from sure_cli.pipeline.results import Results
 from sure_cli.runtime.progress import silent
 from sure_cli.settings import Settings
 
@@ -95,11 +96,11 @@ def test_tiles_find_the_same_defects_and_count_each_once():
     values[tuple(np.random.default_rng(1).integers(3, (250, 500), (40, 2)).T)] += 3000
     values[:, :30] = 0
     asked = resolved(Settings("deblur", BLUR, method="tikhonov"))
-    slicing, tiled = slicing_for(values.shape, None, asked), InMemory(values.shape)
-    report = restore_slices(Observation(values), tiled, slicing, asked, silent, Division(1 << 16, 50_000))
+    slicing, tiled = slicing_for(values.shape, None, asked), np.empty(values.shape)
+    report = restore_slices(Observation(values), Results(tiled), slicing, asked, silent, Division(1 << 16, 50_000))
     whole = quickly(values)
     assert report.details["tiles"] > 3 and report.defects == whole.defects
-    assert np.std(tiled.array - whole.estimate) < 6
+    assert np.std(tiled - whole.estimate) < 6
 
 
 def test_a_plain_conversion_keeps_its_defects():
