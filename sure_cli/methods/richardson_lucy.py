@@ -80,9 +80,8 @@ def path(problem: Problem, exact: bool = False, pilot_lambda: float | None = Non
 
         return Fit(blur.visible(scene) + iteration.dark, predicted + problem.camera_offset, respond)
 
-    steps = ProbedPath(
-        problem, solve, 0.1, exact, probes=32 if problem.data.ndim == 1 else 4, pilot_lambda=pilot_lambda
-    )
+    probes = {1: 32, 2: 4}.get(problem.data.ndim, 4 if pilot_lambda is None else 1)
+    steps = ProbedPath(problem, solve, 0.1, exact, probes=probes, pilot_lambda=pilot_lambda)
     steps.effort = search.Effort(step=0.1, margin=0.35, reach=2.3, tolerance=0.11)
     return steps
 

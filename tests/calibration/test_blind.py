@@ -143,3 +143,10 @@ def test_a_narrowed_gaussian_is_the_narrower_gaussian(scale, width):
     taps = narrowed(build(f"gaussian:{width}", (99,)), scale).taps
     offsets = np.arange(len(taps)) - len(taps) // 2
     assert taps.sum() == pytest.approx(1) and taps @ offsets**2 == pytest.approx((scale * width) ** 2, rel=0.08)
+
+
+def test_noise_on_a_shaded_ground_has_no_blur_to_find():
+    shading = np.add.outer(np.linspace(0, 250, 150), np.linspace(0, 60, 200))
+    result = deblur(np.random.default_rng(0).normal(3500 + shading, 70), effort="fast")
+    assert result.psf["kind"] == "none" and "too flat" in result.warnings[0]
+    assert np.std(result.estimate - shading) < 10

@@ -44,6 +44,7 @@ def find_blur(observation: Observation, spec: str, saturation: float | None) -> 
     """
     family, size = parsed(spec)
     view = View.of(observation, saturation) if min(observation.shape) >= _LEAST_SIDE else None
+    view = None if view is None or view.is_blank else view
     if family == "gaussian" and (view is None or view.is_pointed):
         return None
     if view is None:

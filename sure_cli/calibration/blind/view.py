@@ -13,6 +13,7 @@ from sure_cli.runtime.arrays import Array, Box, Shape
 
 _LARGEST = 1400  # pixels along a side that are read
 _POINTED = 1.8  # skewness
+_BLANK = 0.03  # four times the share of white noise in that band
 _ANTIALIASING = 0.4
 _LEAST_NOISE = 0.012  # of the picture's standard deviation: no blur explains a photograph better
 
@@ -74,6 +75,15 @@ class View:
         some = self.best_crop(512).values
         band = ndimage.gaussian_filter(some, 1.5) - ndimage.gaussian_filter(some, 4.0)
         return bool(np.mean(band**3) > _POINTED * np.mean(band**2) ** 1.5)
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it is little but noise and shading, which any wide blur would explain."""
+        from scipy import ndimage
+
+        some = self.best_crop(512).values
+        band = ndimage.gaussian_filter(some, 3.0) - ndimage.gaussian_filter(some, 12.0)
+        return bool(np.var(band) < _BLANK * self.sigma**2)
 
     def weaker_edges(self) -> float:
         """The mean square of the gradient along its weaker principal direction."""

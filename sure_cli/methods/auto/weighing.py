@@ -38,7 +38,9 @@ class RiskAccumulator:
     def __init__(self, problem: Problem, pilot_lambda: float | None) -> None:
         self.problem, self.sure = problem, Sure(problem, "reported", pilot_lambda)
         self._signal, self._blurred = problem.data.ndim == 1, not isinstance(problem.blur, Identity)
-        self.probes = draw_probes(problem, 32 if self._signal else 4, PROBE_STEP)
+        # The grid of a small blurred stack is many times its size, and each probe is a pass over that.
+        most = 32 if self._signal else 1 if self._blurred and problem.data.ndim > 2 else 4
+        self.probes = draw_probes(problem, most, PROBE_STEP)
         self._weighted = self.sure.root(self.probes)
         self._whitened = problem.precision(self.probes) if self._signal else None
         self.estimates: dict[Key, Array] = {}
