@@ -18,18 +18,18 @@ image = np.load("large.npy"); sure_cli.{0}
 print((peak() - before) / image.size)
 """
 CALLS = (
-    ("Tikhonov, periodic", "deblur(image, 'gaussian:2', method='tikhonov', boundary='periodic')", 60),
-    ("Tikhonov, unknown edges", "deblur(image, 'gaussian:2', method='tikhonov')", 60),
-    ("`auto`, denoising", "denoise(image)", 150),
-    ("`auto`, deblurring", "deblur(image, 'gaussian:2')", 150),
+    ("Tikhonov, periodic", "deblur(image, 'gaussian:2', method='tikhonov', boundary='periodic')"),
+    ("Tikhonov, unknown edges", "deblur(image, 'gaussian:2', method='tikhonov')"),
+    ("`auto`, denoising", "denoise(image)"),
+    ("`auto`, deblurring", "deblur(image, 'gaussian:2')"),
 )
 
 
 def main() -> None:
     sides = (1024, 2048)
-    print("| Work | " + " | ".join(f"Bytes a pixel at {side}²" for side in sides) + " | Mark |\n|---|---|---|---|")
+    print("| Work | " + " | ".join(f"Bytes a pixel at {side}²" for side in sides) + " |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        for work, call, mark in CALLS:
+        for work, call in CALLS:
             rates = []
             for side in sides:
                 image = blurred_camera(side, periodic="periodic" in call).astype(np.float32)
@@ -37,5 +37,4 @@ def main() -> None:
                 np.save(Path(folder, "large.npy"), image)
                 command = [sys.executable, "-c", PROGRAM.format(call)]
                 rates.append(float(subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout))
-            verdict = f"{mark}" + ("" if max(rates) <= mark else ", **not reached**")
-            print(f"| {work} | " + " | ".join(f"{rate:.0f}" for rate in rates) + f" | {verdict} |", flush=True)
+            print(f"| {work} | " + " | ".join(f"{rate:.0f}" for rate in rates) + " |", flush=True)

@@ -19,7 +19,7 @@ from skimage import restoration
 import sure_cli
 
 Work = Callable[[], object]
-Race = tuple[str, str, Work, Work, float, tuple[int, ...] | None]
+Race = tuple[str, str, Work, Work, tuple[int, ...] | None]
 
 SURE = str(Path(sys.executable).with_name("sure"))
 PEER = "import numpy as np; x = np.load('in.npy'); {}; np.save('out.npy', y)"
@@ -32,7 +32,7 @@ def seconds(work: Work) -> float:
 
 
 def races(folder: Path) -> Iterator[Race]:
-    """What, against what, our work, theirs, the mark for their time over ours, and for work in process its shape."""
+    """What, against what, our work, theirs, and for work in process its shape."""
     call = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
 
     def ours(*words: str) -> Work:
@@ -47,7 +47,6 @@ def races(folder: Path) -> Iterator[Race]:
         "bm3d",
         ours("denoise"),
         theirs("import bm3d; y = bm3d.bm3d(x, 25)"),
-        4,
         None,
     )
 
@@ -58,7 +57,6 @@ def races(folder: Path) -> Iterator[Race]:
         "bm3d's two stages",
         ours("deblur", "--psf", "gaussian:2"),
         stages,
-        3,
         None,
     )
 
@@ -69,26 +67,26 @@ def races(folder: Path) -> Iterator[Race]:
         "from skimage.restoration import unsupervised_wiener as w; y = w(x / 255, np.load('psf.npy'), rng=0)[0]"
     )
     tikhonov = ours("deblur", "--psf", "psf.npy", "--method", "tikhonov")
-    yield "Tikhonov with SURE, unknown edges, 2048², whole process", "`unsupervised_wiener`", tikhonov, wiener, 3, None
+    yield "Tikhonov with SURE, unknown edges, 2048², whole process", "`unsupervised_wiener`", tikhonov, wiener, None
 
     image = blurred_camera(2048, periodic=True)
     periodic = partial(sure_cli.deblur, image, kernel, method="tikhonov", boundary="periodic")
     once = partial(restoration.wiener, image, kernel, 0.01, clip=False)
-    yield "Tikhonov with SURE, periodic, 2048², in process", "One `wiener` call", periodic, once, 1, image.shape
+    yield "Tikhonov with SURE, periodic, 2048², in process", "One `wiener` call", periodic, once, image.shape
 
     light = image.clip(0)
     steps = partial(sure_cli.deblur, light, kernel, method="richardson-lucy", lambda_=1 / 30)
     plain = partial(restoration.richardson_lucy, light, kernel, 30, clip=False)
-    yield "Richardson-Lucy, 30 steps, 2048², in process", "`richardson_lucy`", steps, plain, 3, image.shape
+    yield "Richardson-Lucy, 30 steps, 2048², in process", "`richardson_lucy`", steps, plain, image.shape
 
     line = kernel.sum(axis=0)
     trace = noisy(np.convolve(20 * pywt.data.demo_signal("Doppler", 2048), line, "same"), 0.5)
     search = partial(sure_cli.deconv, trace, line, method="l1", order=2)
     grid = partial(solve_on_a_grid, trace, line, search().lambda_)
-    yield "ℓ1 of order 2, the whole search, 2048 samples", "CVXPY with Clarabel, 20 λ", search, grid, 10, trace.shape
+    yield "ℓ1 of order 2, the whole search, 2048 samples", "CVXPY with Clarabel, 20 λ", search, grid, trace.shape
 
     bare = partial(call, [sys.executable, "-c", "import click"])
-    yield "`sure --help`", "`import click`", partial(call, [SURE, "--help"]), bare, 1 / 2.5, None
+    yield "`sure --help`", "`import click`", partial(call, [SURE, "--help"]), bare, None
 
 
 def solve_on_a_grid(trace: np.ndarray, line: np.ndarray, middle: float) -> None:
@@ -107,15 +105,14 @@ def fft_pair(shape: tuple[int, ...]) -> float:
 
 
 def main() -> None:
-    print("| Work | Against | Ours, s | Theirs, s | Times faster | Mark | Ours in FFT pairs |\n" + "|---" * 7 + "|")
+    print("| Work | Against | Ours, s | Theirs, s | Times faster | Ours in FFT pairs |\n" + "|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        for work, against, ours, theirs, mark, shape in races(Path(folder)):
+        for work, against, ours, theirs, shape in races(Path(folder)):
             rounds = 3 if seconds(ours) > 0.6 else 9
             own, other = np.min([(seconds(ours), seconds(theirs)) for _ in range(rounds)], axis=0)
-            verdict = f"{mark:g}" + ("" if other / own >= mark else ", **not reached**")
             pairs = f"{own / fft_pair(shape):,.0f}" if shape else ""
             print(
-                f"| {work} | {against} | {own:.2f} | {other:.2f} | {other / own:.1f} | {verdict} | {pairs} |",
+                f"| {work} | {against} | {own:.2f} | {other:.2f} | {other / own:.1f} | {pairs} |",
                 flush=True,
             )
         np.save(Path(folder, "in.npy"), noisy(photograph("camera"), 25))

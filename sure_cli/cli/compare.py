@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from sure_cli.cli import options
+from sure_cli.cli.parsing import Command
 from sure_cli.methods import EVERY_TASK
 
 _EXAMPLES = """\b
@@ -18,7 +19,7 @@ Examples:
 """
 
 
-@click.command(cls=options.Command, epilog=_EXAMPLES)
+@click.command(cls=Command, epilog=_EXAMPLES)
 @click.argument("truth", type=click.Path(exists=True))
 @click.argument("names", metavar="[FILE]...", nargs=-1, type=click.Path(readable=False))
 @options.apply(options.OBSERVED, options.AXES, options.PARTS, options.COLUMNS, options.DATA_RANGE, options.RECURSIVE)

@@ -5,17 +5,19 @@ from typing import Any
 import click
 
 from sure_cli.cli import options
+from sure_cli.cli.parsing import Command
 
 _EXAMPLES = """\b
 Examples:
   sure deblur shaken.jpg --plot report.png
   sure deblur photo.png --psf gaussian:2
+  sure deblur cells.ome.tif --dtype float32 --report cells.html
   sure deblur cells.tif --psf beads.tif --noise poisson --nonnegative
   sure deblur frames/ -r --psf gaussian:auto -o restored/ --skip-existing
 """
 
 
-@click.command(cls=options.Command, epilog=_EXAMPLES)
+@click.command(cls=Command, epilog=_EXAMPLES)
 @options.apply(
     options.INPUTS,
     options.PSF,
@@ -33,7 +35,7 @@ def deblur(**flags: Any) -> None:
 
     Each INPUT is a picture or stack (PNG, TIFF, JPEG, NPY, FITS, MRC, NIfTI, OME-Zarr, ND2, CZI, LIF, DICOM, camera
     raw), a folder or a pattern. What is not said about the blur, the noise, the method and its strength is found
-    from the data. A stack needs --psf.
+    from the data. A stack needs --psf, unless its file states its optics.
     """
     from sure_cli.cli.restoring import run
 

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from sure_cli.cli import options
+from sure_cli.cli.parsing import Command
 
 _EXAMPLES = """\b
 Examples:
@@ -15,7 +16,7 @@ Examples:
 """
 
 
-@click.command(cls=options.Command, epilog=_EXAMPLES)
+@click.command(cls=Command, epilog=_EXAMPLES)
 @options.apply(options.INPUTS, options.KERNEL, options.BLUR_DETAILS, options.NOISE, options.BAD_SAMPLES)
 @options.apply(
     options.method(["deconv"]), options.ORDER, options.AXES, options.PARTS, options.COLUMNS, options.RESTORING

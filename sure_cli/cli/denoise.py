@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from sure_cli.cli import options
+from sure_cli.cli.parsing import Command
 
 _EXAMPLES = """\b
 Examples:
@@ -15,7 +16,7 @@ Examples:
 """
 
 
-@click.command(cls=options.Command, epilog=_EXAMPLES)
+@click.command(cls=Command, epilog=_EXAMPLES)
 @options.apply(options.INPUTS, options.NOISE, options.BAD_SAMPLES, options.method(["denoise"]), options.WAVELET)
 @options.apply(options.FRAMES, options.AXES, options.PARTS, options.COLUMNS, options.RESTORING)
 def denoise(**flags: Any) -> None:

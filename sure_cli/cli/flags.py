@@ -10,7 +10,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from sure_cli.cli.options import noise_level
+from sure_cli.cli.parsing import noise_level
 from sure_cli.errors import SureError
 from sure_cli.files import is_plain_folder
 from sure_cli.jobs.gates import Gates

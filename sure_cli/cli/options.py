@@ -1,135 +1,21 @@
 """Every flag, defined once so that it means the same in each command."""
 
-import math
-import re
-import shlex
-from collections.abc import Callable, Iterable, Sequence
-from types import FunctionType
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
-from click.shell_completion import CompletionItem
 
+from sure_cli.cli.parsing import CommaList, Decorator, Parsed, finite, noise_level, origin, section, size, value_or_none
 from sure_cli.methods import METHODS, SELECTORS, methods_for
 from sure_cli.settings import BOUNDARIES, DEFECTS, EFFORTS, FRAME_MODES, NOISES, ORDERS, THRESHOLDS
 
-Decorator = Callable[[Any], Any]
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 FILE = click.Path(exists=True)  # a Zarr store is a folder
 
 
-class _Option(click.Option):
-    """An option that knows the heading under which the help lists it."""
-
-    def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.section = section
-
-
-class Command(click.Command):
-    """A command whose help groups the options by subject."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.meta["call"] = shlex.join(["sure", str(self.name), *args])
-        return super().parse_args(ctx, args)
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                sections.setdefault(getattr(parameter, "section", "Running"), []).append(record)
-        for title, records in sections.items():
-            with formatter.section(title):
-                formatter.write_dl(records, col_max=22)
-
-
-class _Parsed(click.ParamType):
-    """What a function makes of the text. Older versions of click would drop the message of its ``ValueError``."""
-
-    def __init__(self, parse: Callable[[str], Any]) -> None:
-        self.name, self._parse = parse.__name__, parse
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            return self._parse(value)
-        except ValueError as error:
-            self.fail(str(error), param, ctx)
-
-
-class CommaList(click.ParamType):
-    """A comma-separated list of values of another type. Repeats are dropped."""
-
-    name = "list"
-
-    def __init__(self, each: click.ParamType) -> None:
-        self._each = each
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[Any, ...]:
-        return tuple(dict.fromkeys(self._each.convert(item.strip(), param, ctx) for item in value.split(",")))
-
-    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
-        done, comma, last = incomplete.rpartition(",")
-        return [CompletionItem(done + comma + item.value) for item in self._each.shell_complete(ctx, param, last)]
-
-
-def finite(text: str) -> float:
-    """A number that is neither NaN nor infinite."""
-    try:
-        if math.isfinite(value := float(text)):
-            return value
-    except ValueError:
-        pass
-    raise ValueError(f"{text!r} is not a finite number.")
-
-
-def noise_level(text: str) -> float | str:
-    """A standard deviation: a number, or a percentage, which stays text until the data's range is known."""
-    try:
-        if (value := finite(text.removesuffix("%"))) >= 0:
-            return text if text.endswith("%") else value
-    except ValueError:
-        pass
-    raise ValueError(f"{text!r} is not a noise level. Give a number or a percentage, 0 or more, such as 5 or 2%.")
-
-
-def _value_or_none(text: str) -> float | str:
-    try:
-        return text if text == "none" else finite(text)
-    except ValueError:
-        raise ValueError(f"{text!r} is not a value. Give a finite number, or none.") from None
-
-
-def _origin(text: str) -> str | int | tuple[int, ...]:
-    if text in ("center", "first", "peak"):
-        return text
-    if not re.fullmatch(r"\d+([,x]\d+)*", text):
-        raise ValueError(f"{text!r} is not an origin. Give center, first, peak, or an index from 0 such as 4 or 4,7.")
-    index = tuple(map(int, re.split("[,x]", text)))
-    return index if len(index) > 1 else index[0]
-
-
-def _size(text: str) -> tuple[int, ...]:
-    sides = tuple(map(int, text.split("x"))) if re.fullmatch(r"\d{1,4}(x\d{1,4}){0,2}", text) else (0,)
-    if not all(side % 2 and side > 1 for side in sides) or max(sides) > 641:
-        raise ValueError(f"{text!r} is not a size. Give odd sides from 3 to 641, such as 41 or 33x65x65.")
-    return sides
-
-
-def _section(title: str) -> Callable[..., Decorator]:
-    """A maker of options under this heading of the help. An option without a metavar is a switch."""
-
-    def option(names: str, metavar: str | None, help_: str, **more: Any) -> Decorator:
-        kind: dict[str, Any] = {"metavar": metavar} if metavar else {"is_flag": True}
-        if isinstance(more.get("type"), FunctionType):
-            more["type"] = _Parsed(more["type"])
-        return click.option(*names.split(), cls=_Option, section=title, help=help_, **kind, **more)
-
-    return option
-
-
-_blur, _noise, _method = _section("The blur"), _section("The noise"), _section("The method")
-_defect = _section("Defects")
-_input, _output, _gate, _running = _section("Input"), _section("Output"), _section("Gates"), _section("Running")
+_blur, _noise, _method = section("The blur"), section("The noise"), section("The method")
+_defect = section("Defects")
+_input, _output, _gate, _running = section("Input"), section("Output"), section("Gates"), section("Running")
 
 
 def _comma_separated(names: Iterable[Any]) -> str:
@@ -174,7 +60,7 @@ SAVE_PSF = _blur(
 )
 PSF_MAKING = apply(
     _blur("--like", "FILE", "The input that a model is for: its metadata gives what SPEC leaves out.", type=FILE),
-    _blur("--size", "SIDES", "Of the PSF, such as 41 or 33x65x65. Default: as far as its light reaches.", type=_size),
+    _blur("--size", "SIDES", "Of the PSF, such as 41 or 33x65x65. Default: as far as its light reaches.", type=size),
     _output("-o --output", "FILE", "As .tif, .npy, .csv, .fits or .mrc.", type=click.Path(), required=True),
     _output("--plot", "FILE", "Draw its sections and profiles (.png, .svg, .pdf).", type=click.Path(dir_okay=False)),
 )
@@ -189,7 +75,7 @@ KERNEL = apply(
     _blur("--matrix", "FILE", "Any n x m matrix (CSV or NPY), used as it is.", type=FILE),
 )
 BLUR_DETAILS = apply(
-    _blur("--origin", "WHERE", "Lag zero: center, first, peak, or an index from 0 (4, or 4,7).", type=_origin),
+    _blur("--origin", "WHERE", "Lag zero: center, first, peak, or an index from 0 (4, or 4,7).", type=origin),
     _blur("--no-normalize", None, "Do not scale the PSF or kernel to sum 1."),
     _blur(
         "--boundary",
@@ -219,7 +105,7 @@ SATURATION = _defect(
     "--saturation",
     "VALUE|none",
     "Samples at or above this are only known to be that bright. Default: the file's tag, or where they pile up.",
-    type=_value_or_none,
+    type=value_or_none,
 )
 BAD_SAMPLES = apply(
     _defect(
@@ -234,7 +120,7 @@ BAD_SAMPLES = apply(
         "--nodata",
         "VALUE|none",
         "The value that marks a missing sample. Default: the file's tag, or padding that is found in the data.",
-        type=_value_or_none,
+        type=value_or_none,
     ),
     SATURATION,
     _defect("--fill", None, "Give missing samples their estimate. Without it they come back as they were."),
@@ -247,7 +133,7 @@ SIMULATION = apply(
         "--add-noise",
         "LEVELS",
         "Simulate observations with Gaussian noise of these standard deviations, such as 1%,5%,10%.",
-        type=CommaList(_Parsed(noise_level)),
+        type=CommaList(Parsed(noise_level)),
     ),
     _noise("--estimate-noise", None, "Do not tell the methods what noise was simulated."),
     _noise("--trials", "N", "Noise draws to average over. Default: 1.", type=click.IntRange(1)),

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from sure_cli.cli import options
+from sure_cli.cli.parsing import Command
 
 _EXAMPLES = """\b
 Examples:
@@ -15,7 +16,7 @@ Examples:
 """
 
 
-@click.command(cls=options.Command, epilog=_EXAMPLES)
+@click.command(cls=Command, epilog=_EXAMPLES)
 @click.argument("source", metavar="SPEC|BEADS", type=click.Path())
 @options.apply(options.PSF_MAKING, options.SATURATION, options.AXES, options.PARTS)
 @options.apply(options.OVERWRITE, options.JSON, options.LOUDNESS)

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from sure_cli.cli import options
+from sure_cli.cli.parsing import Command
 from sure_cli.methods import EVERY_TASK
 
 _EXAMPLES = """\b
@@ -15,7 +16,7 @@ Examples:
 """
 
 
-@click.command(cls=options.Command, epilog=_EXAMPLES)
+@click.command(cls=Command, epilog=_EXAMPLES)
 @click.argument("experiment", type=click.Choice(EVERY_TASK), required=False)
 @click.option("--trials", metavar="N", type=click.IntRange(1), default=12, help="Draws of the noise. Default: 12.")
 @click.option("--plot", metavar="FILE", type=click.Path(), help="Draw the first draw's results (.png, .svg, .pdf).")

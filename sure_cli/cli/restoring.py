@@ -58,7 +58,7 @@ def run(task: str, flags: Flags) -> NoReturn:
                         terminal.result(text.describe(row))
                 terminal.row(row, row["input"] if plan.is_batch else None)
                 rows.append(row)
-        if path := report_path(flags):
+        if (path := report_path(flags)) and not (path.exists() and all(row["skipped"] for row in rows)):
             from sure_cli.report.html.page import write_page
 
             with claiming(Claim(() if flags["overwrite"] or flags["skip_existing"] else (path,))):

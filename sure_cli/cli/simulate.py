@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from sure_cli.cli import options
+from sure_cli.cli.parsing import Command
 
 _EXAMPLES = """\b
 Examples:
@@ -15,7 +16,7 @@ Examples:
 """
 
 
-@click.command(cls=options.Command, epilog=_EXAMPLES)
+@click.command(cls=Command, epilog=_EXAMPLES)
 @click.argument("clean", type=click.Path(allow_dash=True))
 @options.apply(options.PSF, options.KERNEL, options.BLUR_DETAILS, options.ADD_NOISE, options.NOISE_MODEL)
 @options.apply(options.AXES, options.PARTS, options.COLUMNS, options.DATA_RANGE)

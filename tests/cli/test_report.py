@@ -127,3 +127,12 @@ def test_an_output_that_cannot_be_made_is_refused_before_any_work(refused, scene
     scene("a.npy")
     Path("old.html").write_text("kept")
     assert cause in refused(f"denoise a.npy {flags}")
+
+
+def test_a_batch_with_nothing_left_to_do_keeps_its_page(sure, scene):
+    scene("a.npy", "b.npy")
+    call = "denoise a.npy b.npy --method rsure -j 1 --report r.html --skip-existing"
+    sure(call)
+    page = Path("r.html").read_bytes()
+    sure(call)
+    assert Path("r.html").read_bytes() == page and b"data:image" in page
