@@ -43,7 +43,7 @@ class Restoration:
     """What only some methods or problems have, such as ``rank``, ``steps`` or ``wavelet``."""
     estimated_mse: float | None = None
     estimated_mse_interval: tuple[float, float] | None = None
-    """It holds the true value nine times in ten, and allows for the uncertainty of the noise model."""
+    """A nominal 90 % interval, which allows for the uncertainty of the noise model."""
     estimated_mse_scope: str | None = None
     """``full``, or ``observable`` where the blur has destroyed part of the scene."""
     estimated_mse_assumes: str | None = None
