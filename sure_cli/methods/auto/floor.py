@@ -12,7 +12,8 @@ from sure_cli.runtime.arrays import Array, thinned
 
 _FIELD = 0.1  # the darkest share of the data, which stands for the field
 _DARK_FIELD = 0.2  # of the way from there to the brightest light: where the median lies at most
-_DEEP, _HALO = 5.0, 0.005  # so many σ below the field, over such a share of the frame, is a halo
+_CHANCE, _HALO = 2.0, 0.045  # in σ: how far noise reaches below the field, and the mean square beyond it of a halo
+_LEAST_FIELD = 0.1  # of the frame
 _STEPS = 40
 _WEAKER = 0.3  # of the pilot λ
 _DATA_RHO, _BOUND_RHO = 0.3, 3.0  # the second in λσ²
@@ -26,13 +27,17 @@ def find_floor(problem: Problem, estimate: Array) -> float | None:
 
     smooth = ndimage.gaussian_filter(problem.data, 2.0)
     low, middle, high = np.quantile(thinned(smooth), (_FIELD, 0.5, 0.999))
-    field = problem.masked(smooth <= low)
-    if middle - low > _DARK_FIELD * (high - low) or not field.any():
+    bright = smooth > low + _DARK_FIELD * (high - low)
+    if middle - low > _DARK_FIELD * (high - low) or not (present := problem.masked(~bright)).any():
         return None
+    # A haze that was taken off leaves the data itself too dark beside the bright things.
+    far = present & ~ndimage.maximum_filter(bright, [2 * n + 1 for n in problem.convolution.taps.shape])
+    field = far if far.mean() > _LEAST_FIELD else present
+    field = field & (smooth <= np.quantile(thinned(smooth[field]), _FIELD))
     # The field's haze is no part of the scene, so its level is read from the estimate.
-    level = min(float(np.median(estimate[field])), float(np.quantile(smooth[field], 0.1)) / problem.blur.gain)
+    level = min(float(np.median(estimate[field])), float(np.median(smooth[field])) / problem.blur.gain)
     sigma = np.sqrt(np.mean(np.broadcast_to(problem.noise.variance, field.shape), where=field)) / problem.blur.gain
-    return level if np.mean(estimate < level - _DEEP * sigma) > _HALO else None
+    return level if np.mean(np.maximum((level - estimate) / sigma - _CHANCE, 0) ** 2) > _HALO else None
 
 
 def above_floor(problem: Problem, estimate: Array, floor: float, pilot_lambda: float) -> Array:

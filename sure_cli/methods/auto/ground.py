@@ -24,6 +24,7 @@ _BLOCK, _LEAST_BLOCK = 12.0, 8  # the side of the blocks in which the ground is 
 _LEAST_GROUND = 0.25  # of the frame
 _MOST_DARK = 0.1  # of the lit area
 _MOST_RELIEF = 0.08  # the ground's span over the light's height, times the share of the frame that is lit
+_APERTURE = 1.5  # widths of the core, by which it reaches beyond a region
 _QUIET = 0.3  # σ
 _QUIETER = 3.0  # data-space SURE smooths too little
 
@@ -107,9 +108,13 @@ def _measured(detector: Detector, data: Array, estimate: Array, lit: Array, seen
     from scipy import ndimage
 
     labels, count = ndimage.label(lit)
+    # An aperture that fades within a region would take a spread estimate for fainter than it is.
+    around = np.where(
+        lit, labels, ndimage.maximum_filter(labels, [2 * math.ceil(_APERTURE * each) + 1 for each in detector.widths])
+    )
 
     def aperture(values: Array) -> Array:
-        return np.bincount(labels.ravel(), detector.back(seen * values).ravel(), count + 1)
+        return np.bincount(around.ravel(), detector.back(seen * values).ravel(), count + 1)
 
     def shortfall(scene: Array) -> Array:
         made = aperture(detector.forth(scene))

@@ -26,6 +26,13 @@ def test_a_spot_keeps_its_flux(shape, widths, flux, sky):
     assert light[~near].std() < 0.3 * (values - clean)[~near].std()
 
 
+def test_spots_too_faint_to_be_points_gain_no_flux():
+    scene = spots((288, 288), 280, 24)  # 6 σ after the matched filter
+    values = np.random.default_rng(1).normal(ndimage.gaussian_filter(scene, 1.3), 10)
+    near = ndimage.maximum_filter(scene, 11) > 0
+    assert deblur(values, "gaussian:1.3").estimate[near].sum() == pytest.approx(values[near].sum(), rel=0.05)
+
+
 def test_a_spot_on_a_slope_of_light_keeps_its_flux():
     scene, ground = spots((96, 96), 2e4), 100 + 6.0 * np.arange(96)
     values = np.random.default_rng(2).poisson(ndimage.gaussian_filter(scene, 1.5) + ground)
