@@ -11,10 +11,12 @@ from functools import reduce
 
 import numpy as np
 
+from sure_cli.methods.momentum import extrapolated
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Shape, boxes
 
 _BINS = (2.0, 4.5, 4.5)  # the sides of a coarse voxel, in standard deviations of the PSF's peak
@@ -67,7 +69,7 @@ def split_of(kernel: Kernel | None, shape: Shape) -> Split | None:
         return None
     direct = float(core.sum() / taps.sum())
     origin = tuple(int(at - part.start) for at, part in zip(kernel.origin, box, strict=True))
-    own = replace(kernel, taps=core / direct, origin=origin)
+    own = replace(kernel, taps=core / direct, origin=origin, fades=True)
     return Split(kernel, own, direct, tuple(bins.tolist()), tuple(window))
 
 
@@ -128,7 +130,7 @@ def _coarse(kernel: Kernel, bins: Shape) -> Kernel:
         lags = np.arange(-origin[-1], math.ceil((n - 1 - at) / side) + 1)
         shares = np.maximum(1 - np.abs((np.arange(n) - at) / side - lags[:, None]), 0)
         taps = np.moveaxis(np.tensordot(shares, taps, (1, axis)), 0, axis)
-    return Kernel(taps, tuple(origin))
+    return Kernel(taps, tuple(origin), fades=True)
 
 
 def _scene(blur: Convolution, data: Array) -> Array:
@@ -144,9 +146,15 @@ def _scene(blur: Convolution, data: Array) -> Array:
     unseen = np.maximum(1e-3 * seen.max() - seen, 0)
     start = max(float(counts[present].mean()) - level, 1e-3) / blur.gain
     scene = previous = (start * np.maximum(seen / seen.max(), 1e-3) ** 2).astype(np.float32)
+    conjugate, total = blur.transfer.conj(), seen + unseen
     for step in range(_STEPS):
-        ahead = np.maximum(scene + np.float32(max(step - 1, 0) / (step + 2)) * (scene - previous), 0.25 * scene)
+        ahead = extrapolated(scene, previous, step)
         ratios = counts / (np.maximum(blur.apply(ahead), 0) + np.float32(level))
-        previous, scene = scene, np.maximum(ahead * (blur.adjoint(ratios) + unseen) / (seen + unseen), 1e-9)
+        threads.in_pieces(_correct, ahead, fourier.filtered(ratios, conjugate, blur.grid), unseen, total)
+        previous, scene = scene, ahead
         level *= float(ratios[present].mean()) ** 2
     return scene * np.float64(span) + (level * span + base) / blur.gain
+
+
+def _correct(scene: Array, back: Array, unseen: Array, total: Array) -> None:
+    np.maximum(scene * (back + unseen) / total, 1e-9, out=scene)

@@ -4,15 +4,14 @@ Richardson (1972) and Lucy (1974), accelerated by extrapolation as in Biggs and 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sure_cli.errors import SureError
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution, fit_along
+from sure_cli.methods.momentum import extrapolated
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
@@ -24,7 +23,6 @@ from sure_cli.runtime.progress import Progress
 
 _MAX_STEPS = 100_000
 _PROBE_STEP = 0.02
-_PIECE = 1 << 17  # samples
 _KEPT = 6  # states, enough to go back to the best one when the search has passed it
 
 
@@ -129,40 +127,29 @@ class Iteration:
         problem, (done, scene, previous) = self.problem, state
         counts = problem.masked(np.maximum(data + (self._floor - problem.camera_offset), 0))
         for step in range(done, steps):
-            ahead = np.empty_like(scene)
-            _by_rows(partial(_extrapolate, max(step - 1, 0) / (step + 2)), ahead, scene, previous)
+            ahead = extrapolated(scene, previous, step)
             predicted = problem.blur.apply(ahead)
-            _by_rows(self._divide, predicted, counts)
-            _by_rows(self._correct, ahead, self._back(predicted), self._seen, self._unseen)
+            threads.in_pieces(self._divide, predicted, counts)
+            threads.in_pieces(self._correct, ahead, self._back(predicted), self._seen, self._unseen)
             previous, scene = scene, ahead
         return State(steps, scene, previous)
 
     def _divide(self, predicted: Array, counts: Array) -> None:
-        np.divide(counts, np.maximum(predicted, 0) + self._floor, out=predicted)
+        np.maximum(predicted, 0, out=predicted)
+        predicted += self._floor
+        np.divide(counts, predicted, out=predicted)
 
     def _correct(self, scene: Array, back: Array, seen: Array, unseen: Array) -> None:
-        np.maximum(scene * np.maximum((back + unseen) / seen, 1e-3), 1e-6 * self._floor, out=scene)
+        back += unseen
+        back /= seen
+        scene *= np.maximum(back, 1e-3, out=back)
+        np.maximum(scene, 1e-6 * self._floor, out=scene)
 
     def _back(self, data: Array) -> Array:
         blur = self.problem.blur
         if not isinstance(blur, Convolution) or self._conjugate is None:
             return blur.adjoint(data)
         return blur.fold(fourier.filtered(data, self._conjugate, blur.grid))
-
-
-def _extrapolate(momentum: float, ahead: Array, scene: Array, previous: Array) -> None:
-    # A sample that momentum took to zero could never come back.
-    np.maximum(scene + momentum * (scene - previous), 0.25 * scene, out=ahead)
-
-
-def _by_rows(function: Callable[..., None], *arrays: Array) -> None:
-    """Arithmetic on large arrays in pieces that stay in the cache, on all cores."""
-    first = arrays[0]
-    if first.size < 4 * _PIECE or first.ndim < 2:
-        return function(*arrays)
-    rows = math.ceil(_PIECE * first.shape[-2] / first.size)
-    pieces = [(..., slice(start, start + rows), slice(None)) for start in range(0, first.shape[-2], rows)]
-    threads.each(lambda piece: function(*(array[piece] if array.ndim > 1 else array for array in arrays)), pieces)
 
 
 class _Run:

@@ -24,8 +24,9 @@ class Convolution:
     def __init__(self, kernel: Kernel, shape: Shape, boundary: str, dtype: type = np.float64) -> None:
         self.taps, self.origin = _trimmed(kernel.taps, kernel.origin)
         self.shape, self.boundary, self.dtype = shape, boundary, dtype
+        slack = 0 if kernel.fades else _SLACK
         self.grid = tuple(
-            n if boundary == "periodic" or n == k == 1 else fourier.fast_length(n + k - 1 + _SLACK)
+            n if boundary == "periodic" or n == k == 1 else fourier.fast_length(n + k - 1 + slack)
             for n, k in zip(shape, self.taps.shape, strict=True)
         )
         self.domain = self.grid if boundary == "unknown" else shape
@@ -46,7 +47,7 @@ class Convolution:
         return fourier.power(self.transfer)
 
     def apply(self, scene: Array) -> Array:
-        return fourier.filtered(self.extend(scene), self.transfer, self.grid)[self.frame]
+        return fourier.filtered(self.extend(scene), self.transfer, self.grid, self.shape)
 
     def adjoint(self, data: Array) -> Array:
         return self.fold(fourier.filtered(data, self.transfer.conj(), self.grid))

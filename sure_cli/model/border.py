@@ -4,15 +4,20 @@ The Tikhonov cost, minimised over θ, is a quadratic form in the data with the s
 a = λ|L|² / (|H|² + λR|L|²). The border, and any missing sample, take the values that make it least.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import fft
 
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.linear import conjugate_gradients
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 _WIDEST_STRIP = 1 << 13
+_SHARED = 1 << 16  # unknown samples, from which the strips are solved side by side
 
 
 class Border:
@@ -27,7 +32,8 @@ class Border:
         unknown = ~blur.embed(np.ones(blur.shape, bool) if observed is None else observed)
         self._free = np.flatnonzero(unknown)
         widths = [size - n for size, n in zip(blur.grid, blur.shape, strict=True)]
-        self._strips = [_Strip(blur, cost, axis) for axis, width in enumerate(widths) if 0 < width <= _WIDEST_STRIP]
+        axes = [axis for axis, width in enumerate(widths) if 0 < width <= _WIDEST_STRIP]
+        self._strips = self._each(lambda axis: _Strip(blur, cost, axis), axes)
         # Where each strip's samples stand among the unknown ones.
         self._places = [np.searchsorted(self._free, strip.indices()) for strip in self._strips]
         for strip in self._strips:
@@ -51,6 +57,9 @@ class Border:
         """One cheap step of :meth:`complete`: about the inverse of the cost among the unknown samples, 0 elsewhere."""
         return self._spread(self._precondition(padded.ravel()[self._free]))
 
+    def _each(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+        return threads.each(function, items) if len(self._free) > _SHARED else list(map(function, items))
+
     def _spread(self, values: Array) -> Array:
         padded = np.zeros(self.blur.grid, values.dtype)
         padded.ravel()[self._free] = values
@@ -65,8 +74,11 @@ class Border:
     def _precondition(self, values: Array) -> Array:
         holes = self._holes
         result = self._filtered(values * holes, self._inverse) * holes if holes.any() else np.zeros_like(values)
-        for strip, places in zip(self._strips, self._places, strict=True):
-            result[places] += strip.solve(values[places])
+        pairs = list(zip(self._strips, self._places, strict=True))
+        for places, solved in zip(
+            self._places, self._each(lambda pair: pair[0].solve(values[pair[1]]), pairs), strict=True
+        ):
+            result[places] += solved
         return result
 
 

@@ -8,10 +8,11 @@ import scipy
 from scipy import fft
 
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Index, Shape
 
 # From 1.18, SciPy's FFT rounds differently on each number of threads, and --jobs must not change a result.
 _SAME_ON_ANY_THREADS = np.lib.NumpyVersion(scipy.__version__) < "1.18.0.dev0"
+_SLAB = 1 << 18  # samples
 
 
 def workers_for(size: int) -> int:
@@ -31,11 +32,41 @@ def inverse(spectrum: Array, grid: Shape, overwrite: bool = False) -> Array:
     return fft.irfft(spectrum, grid[-1], workers=workers)
 
 
-def filtered(values: Array, gain: Array, grid: Shape) -> Array:
-    """Periodic convolution with the filter whose half spectrum is ``gain``."""
+def filtered(values: Array, gain: Array, grid: Shape, frame: Shape | None = None) -> Array:
+    """Periodic convolution with the filter whose half spectrum is ``gain``; or only its first ``frame`` samples."""
+    if len(grid) == 3 and math.prod(grid) >= 2 * _SLAB and math.prod(values.shape[:-3]) == 1 and np.ndim(gain) == 3:
+        stack = _by_slabs(values.reshape(values.shape[-3:]), gain, grid, frame or grid)
+        return stack.reshape(values.shape[:-3] + stack.shape)
     spectrum = forward(values, grid)
     spectrum *= gain
-    return inverse(spectrum, grid, overwrite=True)
+    whole = inverse(spectrum, grid, overwrite=True)
+    box: Index = (..., *map(slice, frame or ()))
+    return whole[box]
+
+
+def _by_slabs(values: Array, gain: Array, grid: Shape, frame: Shape) -> Array:
+    """In pieces that stay in the cache, and without the lines that hold only zeros or lie outside the frame."""
+    size, (depth, rows, _) = math.prod(grid), values.shape
+    spectrum = np.empty((*grid[:2], grid[2] // 2 + 1), np.result_type(values, np.complex64))
+    gain, result = np.broadcast_to(gain, spectrum.shape), np.empty(frame, spectrum.real.dtype)
+
+    def forth(planes: slice) -> None:
+        spectrum[planes, :rows], spectrum[planes, rows:] = fft.rfft(values[planes], grid[2]), 0
+        spectrum[planes] = fft.fft(spectrum[planes], axis=1, overwrite_x=True)
+
+    def through(lines: slice) -> None:
+        spectrum[depth:, lines] = 0
+        block = fft.fft(spectrum[:, lines], axis=0, overwrite_x=True)
+        block *= gain[:, lines]
+        spectrum[: frame[0], lines] = fft.ifft(block, axis=0, overwrite_x=True)[: frame[0]]
+
+    def back(planes: slice) -> None:
+        block = fft.ifft(spectrum[planes], axis=1, overwrite_x=True)[:, : frame[1]]
+        result[planes] = fft.irfft(block, grid[2])[..., : frame[2]]
+
+    for step, length in ((forth, depth), (through, grid[1]), (back, frame[0])):
+        threads.each(step, threads.pieces(length, size, _SLAB))
+    return result
 
 
 def fast_length(length: int) -> int:

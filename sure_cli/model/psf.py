@@ -23,6 +23,8 @@ class Kernel:
     kind: str = "array"
     parameters: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    fades: bool = False
+    """Whether its outer taps are next to nothing, so that a border needs no more room than they give it."""
 
     def report(self) -> dict[str, Any]:
         shape = {"shape": list(self.taps.shape), "origin": list(self.origin)}

@@ -26,7 +26,8 @@ class Spectrum:
     Noise whose variance differs between samples counts with its mean variance.
     """
 
-    def __init__(self, problem: Problem, order: int) -> None:
+    def __init__(self, problem: Problem, order: int, mirrored: bool = False) -> None:
+        """``mirrored`` takes the frame's mirror image for its border as it is, which is near enough without a blur."""
         self.problem, self.blur = problem, problem.convolution
         grid, dtype = self.blur.grid, problem.data.dtype.type
         self.noise_spectrum = problem.noise.spectrum(grid, dtype)
@@ -42,10 +43,11 @@ class Spectrum:
         # The border holds no noise of its own, so each frequency has only the frame's share.
         self.observed_share = problem.count / math.prod(grid)
         self.counts = counts[self._used] * self.observed_share
-        self.periodic = grid == self.blur.shape and problem.observed is None
-        self.padded = problem.data if self.periodic else self.blur.mirror(problem.data)
+        self.periodic = mirrored or (grid == self.blur.shape and problem.observed is None)
+        self.padded = problem.data if self.periodic and not mirrored else self.blur.mirror(problem.data)
         if self.periodic:
             self._measure(self.padded)
+            self.energies *= self.observed_share
         else:
             # The mirrored border misleads every criterion, so the first λ comes from a windowed frame.
             window = taper(self.blur.shape, tuple(n // 2 for n in self.blur.shape), dtype)

@@ -57,6 +57,7 @@ class Sure:
         self._window: Array | None = None
         self._gain: Array | None = None
         self._matrix: Array | None = None
+        self._rooted: tuple[Array, Array] | None = None
         if isinstance(problem.blur, Identity):
             self.floor = float(
                 np.sum(problem.masked(np.broadcast_to(problem.noise.as_drawn.variance, problem.data.shape)))
@@ -96,7 +97,9 @@ class Sure:
     def mse(self, predicted: Array, responses: Array, probes: Array) -> float:
         """The estimated mean squared error, from Hθ̂ and its response J·b to each probe b of :func:`draw_probes`."""
         residual = self.root(self.problem.data - predicted)
-        trace = dot(self.root(probes), self.root(responses)) / len(probes)
+        if self._rooted is None or self._rooted[0] is not probes:
+            self._rooted = probes, self.root(probes)
+        trace = dot(self._rooted[1], self.root(responses)) / len(probes)
         return (dot(residual, residual) + 2 * trace - self.floor) / self.count
 
     def noise_part(self, responses: Array) -> float:

@@ -1,18 +1,22 @@
 """How many cores the numerical work may use. No result depends on the number."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache, partial
 from threading import Lock
 from typing import Any, TypeVar
 
 from sure_cli.runtime import container
+from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.forks import guard_forks
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_PIECE = 1 << 17  # samples
 
 _limit: int | None = None
 _blas_lock, _holders = Lock(), 0
@@ -91,12 +95,57 @@ def limit(threads: int) -> None:
 
 
 def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """``[function(item) for item in items]`` on all cores, for functions that release the GIL."""
+    """``[function(item) for item in items]`` on all cores, for functions that release the GIL.
+
+    The caller works too, and waits only for helpers that have begun. So calls may nest, and never use more cores.
+    """
     items = list(items)
     if count() == 1 or len(items) < 2:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(count()) as pool:
-        return list(pool.map(function, items))
+    # Both end empty, since a helper that was cancelled stays in the pool's queue and would keep their arrays alive.
+    waiting, results = deque(enumerate(partial(function, item) for item in items)), dict[int, Result]()
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    number, task = waiting.popleft()
+                except IndexError:
+                    return
+                results[number] = task()
+        finally:
+            waiting.clear()
+
+    pool = _pool(os.getpid(), count() - 1)
+    helpers = [pool.submit(work) for _ in range(min(count(), len(items)) - 1)]
+    try:
+        work()
+    finally:
+        begun = [helper for helper in helpers if not helper.cancel()]
+        wait(begun)
+    for helper in begun:
+        helper.result()
+    return [results.pop(number) for number in range(len(items))]
+
+
+@lru_cache(maxsize=1)
+def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
+    """A forked process has none of its parent's threads."""
+    return ThreadPoolExecutor(helpers)
+
+
+def pieces(length: int, size: int, most: int) -> list[slice]:
+    """An axis of an array of this ``size``, in an even number of pieces of about ``most`` samples, or in one."""
+    number = min(2 * round(size / most / 2) or 1, length) or 1
+    return [slice(length * piece // number, length * (piece + 1) // number) for piece in range(number)]
+
+
+def in_pieces(function: Callable[..., None], *arrays: Array) -> None:
+    """Arithmetic in place on large arrays, in pieces that stay in the cache. Leading axes of the first are a batch."""
+    dimensions = min(array.ndim for array in arrays)
+    cuts = pieces(arrays[0].shape[-dimensions], arrays[0].size, _PIECE)
+    boxes: list[Any] = [(..., cut, *(slice(None),) * (dimensions - 1)) for cut in cuts]
+    each(lambda box: function(*(array[box] for array in arrays)), boxes)
 
 
 class Once:

@@ -68,4 +68,4 @@ class Detector:
 
     def _filtered(self, values: Array, gain: Array) -> Array:
         blur = self.blur
-        return blur.visible(fourier.filtered(blur.mirror(values.astype(blur.dtype)), gain, blur.grid))
+        return fourier.filtered(blur.mirror(values.astype(blur.dtype, copy=False)), gain, blur.grid, blur.shape)

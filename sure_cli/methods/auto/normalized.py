@@ -34,14 +34,24 @@ class NormalizedProblem:
         self.problem = replace(
             problem, data=self.scaled(problem.data), noise=problem.noise.scaled(self.unit, self.dtype)
         )
-        spectrum = Spectrum(self.problem, 1)
-        self.pilot_lambda = spectrum.pilot_lambda() if pilot_lambda is None else pilot_lambda * self.unit**2
-        self.noise_spectrum, self.roughness = spectrum.noise_spectrum, fourier.roughness(blur.grid, 1, self.dtype)
-        self.border = Border(blur, spectrum.cost(self.pilot_lambda), problem.observed)
-        self.padded = self._settled(spectrum.padded) if self.blurred else blur.mirror(self.problem.data)
+        self.noise_spectrum = self.problem.noise.spectrum(blur.grid, self.dtype)
+        self.roughness = fourier.roughness(blur.grid, 1, self.dtype)
+        if pilot_lambda is None:
+            spectrum = Spectrum(self.problem, 1, mirrored=not self.blurred and problem.observed is None)
+            self.pilot_lambda, padded = spectrum.pilot_lambda(), spectrum.padded
+            # The search for that λ has all but filled the border in.
+            self.padded = self._settled(padded, 0.1) if self.blurred else blur.mirror(self.problem.data)
+        else:
+            self.pilot_lambda, padded = pilot_lambda * self.unit**2, blur.mirror(self.problem.data)
+            self.padded = self._settled(padded, 0.01) if self.blurred else padded
         self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
         self.reduced: dict[Shape, NormalizedProblem] = {}
         """Smaller copies of this problem, by shape, which the coarse stages of all passes have in common."""
+
+    @cached_property
+    def border(self) -> Border:
+        penalty = self.roughness * self.dtype(self.pilot_lambda)
+        return Border(self.blur, penalty / self.denominator(1.0), self.problem.observed)
 
     def scaled(self, data: Array) -> Array:
         return (data - self.level) / self.unit
@@ -75,14 +85,15 @@ class NormalizedProblem:
 
     def observed(self, scene: Array) -> Array:
         """Hθ in the frame."""
-        return self.blur.visible(self.predicted(self.bounded(scene)))
+        blur, scene = self.blur, self.bounded(scene)
+        return fourier.filtered(scene, blur.transfer, blur.grid, blur.shape) if self.blurred else blur.visible(scene)
 
     def completed(self, values: Array) -> Array:
         """A frame on the grid, continued as the data is."""
-        return self._settled(self.blur.embed(values)) if self.blurred else self.blur.mirror(values)
+        return self._settled(self.blur.embed(values), 0.03) if self.blurred else self.blur.mirror(values)
 
-    def _settled(self, padded: Array) -> Array:
-        return self.border.complete(padded, 1e-2, 40)
+    def _settled(self, padded: Array, tolerance: float) -> Array:
+        return self.border.complete(padded, tolerance, 40)
 
     def bounded(self, scene: Array) -> Array:
         """A scene on the grid, made to obey the boundary."""
@@ -112,7 +123,7 @@ class Pass:
         space = self.space
         predicted = space.predicted(space.bounded(scene))
         residual = self.padded - predicted
-        if space.border.needed and space.blurred:
+        if space.blurred and space.border.needed:
             residual = space.border.complete(residual, 0.0, _BORDER_STEPS)
             self.padded = predicted + residual
         elif space.problem.observed is not None:

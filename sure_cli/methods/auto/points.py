@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.methods.auto.detector import Detector
+from sure_cli.methods.momentum import extrapolated
 from sure_cli.model.blur import Convolution
 from sure_cli.model.missing import inpainted
 from sure_cli.model.problem import Problem
@@ -154,7 +155,7 @@ class _Window:
             if step % 20 == 0:
                 ground = self._ground(data - (sources @ self.matrix if step else 0), rim, count)
                 counts = heard * np.maximum(data - ground + floor, 0)
-            ahead = np.maximum(sources + max(step - 1, 0) / (step + 2) * (sources - previous), 0.25 * sources)
+            ahead = extrapolated(sources, previous, step)
             ratios = counts / (ahead @ self.matrix + floor)
             previous, sources = sources, np.maximum(ahead * (ratios @ self.matrix.T) / seen, 1e-9 * floor)
             if step + 1 in _STOPS:

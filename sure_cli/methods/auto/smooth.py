@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from sure_cli.methods.auto.normalized import Pass
 from sure_cli.model import fourier
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
+
+_PIECE = 1 << 19  # samples
 
 
 @dataclass(frozen=True)
@@ -35,22 +36,20 @@ class TotalVariation:
 
         space, grid = current.space, current.space.blur.grid
         total = space.denominator(self.coupling)
-        start = fourier.forward(current.padded, grid) * (space.blur.transfer.conj() / total)
+        start = fourier.filtered(current.padded, space.blur.transfer.conj() / total, grid)
         pull = self.coupling * space.pilot_lambda * space.noise_spectrum / total
         threshold: Array | float = self.strength / (self.coupling * math.sqrt(space.pilot_lambda))
         if space.local is not None:
             threshold = threshold * np.sqrt(space.local)
-        scene = fourier.inverse(start, grid)
+        scene = start.copy()
         shape = (math.prod(grid[:-2]), *grid[-2:])
         thresholds = np.array(threshold * np.ones(grid[-1]), scene.dtype, ndmin=3)
         duals, targets = np.zeros((2, len(grid), *shape), scene.dtype)
-        cuts = np.linspace(0, shape[0] * shape[1], fourier.workers_for(scene.size // 2) + 1).astype(int).tolist()
+        cuts = [(rows.start, rows.stop) for rows in threads.pieces(shape[0] * shape[1], scene.size, _PIECE)]
         for _ in range(self.steps):
             scene = scene.reshape(shape)
-            threads.each(lambda rows, own=scene: shrink_slopes(own, thresholds, duals, targets, *rows), pairwise(cuts))  # type: ignore[misc]
-            threads.each(lambda rows, own=scene: diverge(own, targets, *rows), pairwise(cuts))  # type: ignore[misc]
-            spectrum = fourier.forward(scene.reshape(grid), grid)
-            spectrum *= pull
-            spectrum += start
-            scene = fourier.inverse(spectrum, grid, overwrite=True)
+            threads.each(lambda rows, own=scene: shrink_slopes(own, thresholds, duals, targets, *rows), cuts)  # type: ignore[misc]
+            threads.each(lambda rows, own=scene: diverge(own, targets, *rows), cuts)  # type: ignore[misc]
+            scene = fourier.filtered(scene.reshape(grid), pull, grid)
+            scene += start
         return scene

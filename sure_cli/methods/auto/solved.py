@@ -26,6 +26,8 @@ _FEWEST_FOR_EVENTS = 32  # samples
 _MOST_UNEVEN = 100.0  # the ratio between variances, up to which events can be drawn
 _BEST_CHAINS = 12
 _MOST_STEPS = 1.5  # decades either side of ten
+_IN_A_STACK = search.Effort(step=0.15, margin=0.14, tolerance=0.16)
+"""So many voxels make SURE smooth in the number of steps, so the search stops where it first rises."""
 
 
 class SolvedCandidate(NamedTuple):
@@ -95,8 +97,9 @@ class Solved:
             yield from self._penalised(presets.L1_BESIDE_EVENTS if brief else presets.L1_ALONE)
         if self._is_light():
             path = self._richardson_lucy
+            effort = _IN_A_STACK if problem.data.ndim > 2 else path.effort
             found = search.minimise(
-                path.risk, path.guess, path.effort._replace(reach=_MOST_STEPS / (1 + (self._effort == "fast")))
+                path.risk, path.guess, effort._replace(reach=_MOST_STEPS / (1 + (self._effort == "fast")))
             )
             yield SolvedCandidate("richardson-lucy", found.value)
 

@@ -78,8 +78,15 @@ class Canvas:
         handicaps = np.pad(handicaps, ((0, spare), (0, 0)), constant_values=matching.FAR).astype(np.float32).ravel()
         references, image = self._corners(step, phase), self._spread(guide)
         groups: Array = np.empty((len(references), size), self._index)
+        width, columns = self.patch[-1], np.arange(len(self.offsets)) % self.patch[-1]
+        shared = width - step if step < width <= 2 * step else 0
+        parts = (
+            self.offsets[columns >= width - shared],
+            self.offsets[(columns >= shared) & (columns < width - shared)],
+            step,
+        )
         threads.each(
-            lambda part: matching.match(image, barred, references[part], self.offsets, shifts, handicaps, groups[part]),
+            lambda part: matching.match(image, barred, references[part], parts, shifts, handicaps, groups[part]),
             _chunks(len(groups)),
         )
         return groups

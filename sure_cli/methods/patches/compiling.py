@@ -11,6 +11,7 @@ from typing import Any
 
 from numba import njit
 from numba.core import caching, codegen, config, event
+from numba.core.runtime import rtsys
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NOT_CACHED = "Nothing can be cached here, so the patch filters are compiled on every run. Set NUMBA_CACHE_DIR."
@@ -72,7 +73,9 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # Numba would first import all that it can compile, which is slow. Its runtime is enough.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged pickle raises anything
             self._forget()
             return None

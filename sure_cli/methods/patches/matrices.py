@@ -45,7 +45,7 @@ def _four_rows(left: Array, at: int, stride: int, right: Array, lane: int, width
 
 
 @inlined
-def _store_four(out: Array, at: int, stride: int, sums: Any) -> None:
+def store_four(out: Array, at: int, stride: int, sums: Any) -> None:
     store(out, at, sums[0])
     store(out, at + stride, sums[1])
     store(out, at + 2 * stride, sums[2])
@@ -61,7 +61,7 @@ def multiply(out: Array, left: Array, right: Array, rows: int, terms: int, strid
     for row in range(0, rows, 8 if _TALL else 4):
         for lane in range(row // LANES * LANES if half else 0, width, LANES):
             if not _TALL:
-                _store_four(
+                store_four(
                     out, row * width + lane, width, _four_rows(left, row * stride, stride, right, lane, width, terms)
                 )
                 continue
@@ -76,8 +76,8 @@ def multiply(out: Array, left: Array, right: Array, rows: int, terms: int, strid
                 s5 = s5 + repeat(left, at + 5 * stride) * values
                 s6 = s6 + repeat(left, at + 6 * stride) * values
                 s7 = s7 + repeat(left, at + 7 * stride) * values
-            _store_four(out, row * width + lane, width, (s0, s1, s2, s3))
-            _store_four(out, (row + 4) * width + lane, width, (s4, s5, s6, s7))
+            store_four(out, row * width + lane, width, (s0, s1, s2, s3))
+            store_four(out, (row + 4) * width + lane, width, (s4, s5, s6, s7))
     for row in range(0, rows if half else 0, 8):
         for column in range(row // LANES * LANES + LANES, width, 8):
             turn(out, column * width + row, width, out, row * width + column, width)
@@ -106,10 +106,10 @@ def transform(
     count = pixels // run
     for start in range(0, size * width, width):
         for row in range(0, count, 4):
-            _store_four(rows, row * LANES, LANES, _four_rows(patches, start + row * run, run, across, 0, LANES, run))
+            store_four(rows, row * LANES, LANES, _four_rows(patches, start + row * run, run, across, 0, LANES, run))
         # Each row overwrites the zeros that the one before has stored beyond its end.
         for row in range(0, count, 4):
-            _store_four(out, start + row * run, run, _four_rows(down, row * count, count, rows, 0, LANES, count))
+            store_four(out, start + row * run, run, _four_rows(down, row * count, count, rows, 0, LANES, count))
         store(out, start + pixels, every(0))
 
 
@@ -133,7 +133,7 @@ def invert(matrix: Array, columns: Array, size: int) -> None:
                     load(matrix, at + 2 * size) * others - c2 * top,
                     load(matrix, at + 3 * size) * others - c3 * top,
                 )
-                _store_four(matrix, at, size, (r0, r1, r2, r3))
+                store_four(matrix, at, size, (r0, r1, r2, r3))
                 store(matrix, k * size + lane, top)
         for row in range(size):
             store(columns, _PIVOTS * row, load(matrix, row * size + first))
@@ -146,4 +146,4 @@ def invert(matrix: Array, columns: Array, size: int) -> None:
                 own = own - repeat(columns, _PIVOTS * row) * r0 - repeat(columns, _PIVOTS * row + 1) * r1
                 own = own - repeat(columns, _PIVOTS * row + 2) * r2 - repeat(columns, _PIVOTS * row + 3) * r3
                 store(matrix, row * size + lane, own)
-            _store_four(matrix, at, size, (r0, r1, r2, r3))
+            store_four(matrix, at, size, (r0, r1, r2, r3))
