@@ -13,6 +13,7 @@ from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, thinned
 
 _VARIANCE_FLOOR = 0.02  # of the mean variance: no sample is trusted without limit
+_EVEN_STEPS = 1 << 13
 
 
 class Profile(NamedTuple):
@@ -171,10 +172,19 @@ class NoiseModel:
 
 
 def _looked_up(values: Array, knots: Array, table: Array) -> Array:
-    """``np.interp``, on all cores."""
-    if np.size(values) < 1 << 18:
+    """``np.interp``. For many values the table is first made even, so that no search is needed."""
+    if np.size(values) < 1 << 18 or knots[-1] <= knots[0]:
         return np.asarray(np.interp(values, knots, table))
-    return np.concatenate(threads.each(lambda part: np.interp(part, knots, table), np.array_split(values, 4)))
+    even = np.interp(np.linspace(knots[0], knots[-1], _EVEN_STEPS + 1), knots, table)
+    slopes = np.diff(even, append=even[-1])
+
+    def look_up(out: Array, own: Array) -> None:
+        places = ((own - knots[0]) * (_EVEN_STEPS / (knots[-1] - knots[0]))).clip(0, _EVEN_STEPS)
+        below = np.fmax(places, 0).astype(np.intp)
+        np.add(even.take(below), (places - below) * slopes.take(below), out=out)
+
+    threads.in_pieces(look_up, result := np.empty(values.shape), values)
+    return result
 
 
 def local_mean(data: Array) -> Array:

@@ -82,7 +82,7 @@ class SliceTask:
         tiles = tiles_in_memory(fit.geometry, method)
         result = Results.in_memory(observation.data.shape, settings)
         work = _tile_work(0, observation, settings, fit, tiles, 0)
-        (report,) = _gather(work, [result], [fit.report], run_here, stretch_of(progress, fitting, 1))
+        (report,) = _gather(work, [result], [fit.report], _run_in_pairs, stretch_of(progress, fitting, 1))
         return replace(report, **result.arrays())
 
 
@@ -146,6 +146,13 @@ Runner = Callable[[list[Work], Progress], Iterator[tuple[Work, Any]]]
 def run_here(work: list[Work], progress: Progress) -> Iterator[tuple[Work, Any]]:
     for number, each in enumerate(work):
         yield each, each.load().run(step_of(progress, number, len(work)))
+
+
+def _run_in_pairs(work: list[Work], progress: Progress) -> Iterator[tuple[Work, Any]]:
+    """Part of each tile's work runs on one core, which then leaves the others to the second tile."""
+    for number in range(0, len(work), 2):
+        progress("restoring", number / len(work))
+        yield from threads.each(lambda each: (each, each.load().run()), work[number : number + 2])
 
 
 def restore_slices(

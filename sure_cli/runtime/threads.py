@@ -97,7 +97,7 @@ def limit(threads: int) -> None:
 def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """``[function(item) for item in items]`` on all cores, for functions that release the GIL.
 
-    The caller works too, and waits only for helpers that have begun. So calls may nest, and never use more cores.
+    The caller works too, and waits only for helpers that have begun. So calls may nest.
     """
     items = list(items)
     if count() == 1 or len(items) < 2:
@@ -116,7 +116,7 @@ def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
         finally:
             waiting.clear()
 
-    pool = _pool(os.getpid(), count() - 1)
+    pool = _pool(os.getpid(), count())
     helpers = [pool.submit(work) for _ in range(min(count(), len(items)) - 1)]
     try:
         work()
@@ -130,7 +130,7 @@ def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
 
 @lru_cache(maxsize=1)
 def _pool(process: int, helpers: int) -> ThreadPoolExecutor:
-    """A forked process has none of its parent's threads."""
+    """A forked process has none of its parent's threads. There is one to spare, for while the first caller waits."""
     return ThreadPoolExecutor(helpers)
 
 

@@ -76,7 +76,7 @@ def find_levels(observation: Observation, settings: Settings) -> Levels:
 def _histogram(observation: Observation, nodata: float | None) -> tuple[Array, Array]:
     """Distinct values and their counts: all of the lowest and highest, and a thinned share of the rest, scaled up."""
     values, counts = [], []
-    stride = max(int(np.prod(observation.data.shape)) >> 18, 1) | 1
+    stride = max(int(np.prod(observation.data.shape)) >> 17, 1) | 1
     for box in boxes(observation.data.shape, _BOX):
         samples = observation.samples(box).ravel()
         samples = samples[~(np.isnan(samples) | equal_to(samples, nodata))]
@@ -88,8 +88,10 @@ def _histogram(observation: Observation, nodata: float | None) -> tuple[Array, A
             counts += [np.array([np.count_nonzero(samples == end) for end in ends]), stride * numbers]
     if not values:
         return np.empty(0), np.empty(0)
-    distinct, places = np.unique(np.concatenate(values), return_inverse=True)
-    return distinct, np.bincount(places, np.concatenate(counts))
+    merged = np.concatenate(values)
+    order = np.argsort(merged, kind="stable")  # quick on runs that are sorted already
+    firsts = np.flatnonzero(np.r_[True, merged[order][1:] != merged[order][:-1]])
+    return merged[order[firsts]], np.add.reduceat(np.concatenate(counts)[order], firsts, dtype=np.float64)
 
 
 def _code(values: Array, counts: Array) -> float | None:

@@ -5,6 +5,7 @@ edges cross a line only here and there, and leave no trace in it. Every function
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ import numpy as np
 from sure_cli.calibration.diagnosis.outliers import Sharpness, find_outliers
 from sure_cli.calibration.diagnosis.presets import THRESHOLDS
 from sure_cli.calibration.noise import detail
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 _LEAST_SIDE = 32
 _BAND, _MOST_BANDS = 64, 8
+_SHARED = 1 << 19  # samples, from which the bands are searched side by side
 _CHANCE = 1.25  # the scatter of a median, over that of a mean
 _SLOW = 16  # rows: over longer waves the scene has a profile of its own
 _BEYOND = 4.0  # in power
@@ -48,7 +51,8 @@ def find_bad_rows(plane: Array, sharpness: Sharpness | None, step: float) -> Arr
     count = int(np.clip(plane.shape[1] // _BAND, 1, _MOST_BANDS))
     steps = np.diff(plane, axis=0)
     bands = np.array_split(steps, count, axis=1)
-    flags = np.array([_in_profile(band, sharpness or Sharpness.unblurred(), step) for band in bands])
+    in_band = partial(_in_profile, sharpness=sharpness or Sharpness.unblurred(), step=step)
+    flags = np.array(threads.each(in_band, bands) if plane.size > _SHARED else list(map(in_band, bands)))
     if sharpness is not None:
         for part, flag in zip(np.array_split(found, count, axis=1), flags, strict=True):
             part[flag] = True

@@ -70,10 +70,13 @@ def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool 
     lie beyond that tail. With ``dense`` the tail is measured further in, and several percent of the samples may.
     """
     found = np.zeros(values.shape, bool)
-    residuals, median = detail.residual(values), detail.median(values)
+    median = detail.median(values)
+    heights = np.abs(values - median)
+    if heights.max() <= THRESHOLDS.outlier_sigmas * step:
+        return found
+    residuals = detail.residual(values)
     sigma = np.maximum(detail.local_sigma(residuals), step)
-    heights = np.abs(values - median) / sigma
-    at = np.nonzero(heights > THRESHOLDS.outlier_sigmas)
+    at = np.unravel_index(np.flatnonzero(heights > THRESHOLDS.outlier_sigmas * sigma), values.shape)
     if not len(at[0]):
         return found
     thin = _thin(values, median, at, sigma[at])

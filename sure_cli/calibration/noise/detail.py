@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 MAD = 0.6745
 """The median magnitude of a standard normal variable."""
-_STRIP = 1 << 14  # samples
+_STRIP = 1 << 16  # samples
 _BLOCK = {1: 96, 2: 16}
 
 
@@ -29,8 +30,13 @@ def residual(values: Array) -> Array:
 
 def _by_strips(function: Callable[[Array], Array], values: Array) -> Array:
     """A 3 × 3 filter with mirrored edges, on strips that stay in the cache."""
-    padded, rows = np.pad(values, 1, "reflect"), max(_STRIP // values.shape[1], 1)
-    return np.concatenate([function(padded[start : start + rows + 2]) for start in range(0, len(values), rows)])
+    padded, result = np.pad(values, 1, "reflect"), np.empty(values.shape, np.result_type(values, np.float32))
+
+    def strip(rows: slice) -> None:
+        result[rows] = function(padded[rows.start : rows.stop + 2])
+
+    threads.each(strip, threads.pieces(len(values), values.size, _STRIP))
+    return result
 
 
 def _plane_residual(padded: Array) -> Array:
@@ -41,7 +47,9 @@ def _plane_residual(padded: Array) -> Array:
 def median(values: Array) -> Array:
     """Over 5 samples of a signal, or 3 × 3 of a plane."""
     if values.ndim == 1:
-        return np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, 2, "reflect"), 5), axis=-1)
+        padded = np.pad(values, 2, "reflect")
+        lows, highs = np.minimum(padded[:-1], padded[1:]), np.maximum(padded[:-1], padded[1:])
+        return _middle(values, np.maximum(lows[:-3], lows[3:]), np.minimum(highs[:-3], highs[3:]))
     return _by_strips(_plane_median, values)
 
 

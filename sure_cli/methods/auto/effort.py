@@ -4,9 +4,10 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from sure_cli.methods.auto.partly import parts_of
 from sure_cli.methods.auto.patch_filter import PatchFilter
 from sure_cli.methods.auto.smooth import TotalVariation
-from sure_cli.methods.auto.stages import STAGES, Stage, Stages, kind_of
+from sure_cli.methods.auto.stages import FAVOURITE, STAGES, Stage, Stages, kind_of
 from sure_cli.model.problem import Problem
 
 _NEAR = (8, 8)
@@ -35,7 +36,8 @@ def _best_picture() -> Stages:
             (6, 6), variance_factor=0.5 * kept**2, feedback=kept, pilot_from=pilot, phase=number
         )
         pilot = (name,)
-    return stages
+    later = ("wide-nonlocal", "nonlocal-1", "nonlocal-2", "nonlocal-3")
+    return stages | parts_of(FAVOURITE, at_edges=later, smoothed=later)
 
 
 def stages_for(problem: Problem, blurred: bool, effort: str) -> Stages:
@@ -59,7 +61,7 @@ def _quick(stage: Stage) -> Stage:
 def _thorough(stage: Stage) -> Stage:
     if isinstance(stage, TotalVariation):
         return replace(stage, steps=2 * stage.steps)
-    return replace(stage, step=math.ceil(stage.step / 2)) if isinstance(stage, PatchFilter) else stage
+    return replace(stage, step=max(stage.step // 2, 1)) if isinstance(stage, PatchFilter) else stage
 
 
 _OWN = {("fast", "noisy picture"): _fast_picture(), ("best", "noisy picture"): _best_picture()}

@@ -109,6 +109,8 @@ class Pass:
     padded: Array
     """The data on the grid, its border filled in from the best estimate so far."""
     estimates: dict[str, Array] = field(default_factory=dict)
+    shared: dict[str, Array] = field(default_factory=dict)
+    """What one stage has worked out, for later ones of its kind."""
 
     def run(self, name: str, stage: "Callable[[Pass], Array]") -> Array:
         estimate, blur, lattice = stage(self), self.space.blur, self.space.problem.noise.lattice

@@ -12,6 +12,7 @@ from sure_cli.methods.auto.coarse import Coarse
 from sure_cli.methods.auto.combined import Guided, Mixture, Softened
 from sure_cli.methods.auto.like_segments import LikeSegments
 from sure_cli.methods.auto.normalized import Pass
+from sure_cli.methods.auto.partly import parts_of
 from sure_cli.methods.auto.patch_filter import PatchFilter
 from sure_cli.methods.auto.smooth import GradientFilter, TotalVariation
 from sure_cli.model.problem import Problem
@@ -30,7 +31,7 @@ GRAINY_FROM = 2.5
 _grouped = partial(PatchFilter, group=16, step=4, overlap_penalty=0.05)
 
 
-def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float, last: str = "nonlocal") -> Stages:
+def _white_picture(firmness: float, guide_ratio: float, last_factor: float, last: str, sparser: int) -> Stages:
     ridge = partial(PatchFilter, "ridge", overlap_penalty=0.1)
     return {
         "tikhonov": GradientFilter(),
@@ -38,7 +39,13 @@ def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float, last
         "dct": PatchFilter("threshold", (4, 4), variance_factor=7.0),
         "nonlocal-dct": _grouped("threshold", (10, 10), variance_factor=9 * firmness, guide_ratio=guide_ratio, step=5),
         "low-rank": ridge(
-            (7, 7), variance_factor=4 * firmness, sharpen=3, group=32, step=5, guide_ratio=guide_ratio, phase=2
+            (7, 7),
+            variance_factor=4 * firmness,
+            sharpen=3,
+            group=32,
+            step=5 + sparser,
+            guide_ratio=guide_ratio,
+            phase=2,
         ),
         last: ridge(
             (8, 8),
@@ -46,7 +53,7 @@ def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float, last
             pilot_from=("nonlocal-dct", "low-rank"),
             sharpen=1,
             group=64,
-            step=6,
+            step=6 + sparser,
             guide_ratio=10,
             phase=1,
         ),
@@ -54,15 +61,21 @@ def _noisy_picture(firmness: float, guide_ratio: float, last_factor: float, last
     }
 
 
+def _noisy_picture() -> Stages:
+    stages = _white_picture(firmness=1.0, guide_ratio=0.02, last_factor=0.5, last=FAVOURITE, sparser=1)
+    others = tuple(name for name in stages if name != FAVOURITE)
+    return stages | parts_of(FAVOURITE, at_edges=others, smoothed=others)
+
+
 def _noisy_chroma() -> Stages:
     # Patches are matched on the restored luminance, so one search serves all stages and both colour differences.
-    grouped = partial(PatchFilter, patch=(8, 8), group=32, step=6, overlap_penalty=0.05)
+    grouped = partial(PatchFilter, patch=(8, 8), group=32, step=7, overlap_penalty=0.05)
     return {
         "tikhonov": GradientFilter(),
-        "nonlocal-dct": grouped("threshold", variance_factor=9.0),
         "low-rank": grouped("ridge", variance_factor=4.0, sharpen=3),
-        "nonlocal": grouped("ridge", variance_factor=0.5, pilot_from=("nonlocal-dct", "low-rank"), sharpen=1),
+        "nonlocal": grouped("ridge", variance_factor=0.5, pilot_from=("low-rank",), sharpen=1),
         "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=("nonlocal",), step=4),
+        **parts_of(FAVOURITE, at_edges=("tikhonov", "wide-dct"), smoothed=("tikhonov", "low-rank", "wide-dct")),
     }
 
 
@@ -70,7 +83,7 @@ def _counted_picture() -> Stages:
     # Shot noise has heavier tails than a Gaussian, so it is shrunk harder and matched on a smoother guide. Reducing
     # the picture pools its photons, and loses little of what a microscope can resolve.
     coarse = partial(Coarse, "ridge", guide_ratio=math.inf, overlap_penalty=0.1, group=64, step=2)
-    return _noisy_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65, last="fine-nonlocal") | {
+    return _white_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65, last="fine-nonlocal", sparser=0) | {
         "coarse-low-rank": coarse(
             (7, 7), variance_factor=6.0, pilot_from=("fine-nonlocal",), fit_on_data=True, sharpen=3, step=3
         ),
@@ -222,7 +235,7 @@ def _blurred_picture() -> Stages:
             fit_on_data=True,
             sharpen=2,
             group=32,
-            step=5,
+            step=6,
             guide_ratio=3,
             phase=1,
         ),
@@ -234,6 +247,7 @@ def _blurred_picture() -> Stages:
             lambda_ratio=0.17,
             pilot_error_weight=1,
             step=3,
+            reach=(8, 8),
             guide_ratio=3,
             phase=1,
         ),
@@ -245,7 +259,7 @@ def _blurred_picture() -> Stages:
             lambda_ratio=0.85,
             pilot_error_weight=0.12,
             group=64,
-            step=5,
+            step=6,
             guide_ratio=10,
             phase=3,
         ),
@@ -288,7 +302,7 @@ def _signal(first_ratio: float, last_ratio: float) -> Stages:
 
 
 STAGES: dict[str, Stages] = {
-    "noisy picture": _noisy_picture(firmness=1.0, guide_ratio=0.02, last_factor=0.5),
+    "noisy picture": _noisy_picture(),
     "noisy chroma": _noisy_chroma(),
     "counted picture": _counted_picture(),
     "grainy picture": _grainy_picture(),

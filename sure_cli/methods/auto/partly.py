@@ -1,0 +1,52 @@
+"""Candidates that are one estimate, with a part of another: so SURE can weigh that one by region and by band."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sure_cli.methods.auto.normalized import Pass
+from sure_cli.runtime.arrays import Array
+
+_FLAT, _BUSY = -4.0, -1.5  # logarithms of the mean squared slope, in σ², between which an edge fades in
+_EDGES = "edges"
+
+
+@dataclass(frozen=True)
+class Partly:
+    pilot_from: tuple[str, str]
+    """The one, and the other."""
+    part: Literal["at-edges", "smoothed"]
+
+    def __call__(self, current: Pass) -> Array:
+        own, other = (current.estimates[name] for name in self.pilot_from)
+        if self.part == "smoothed":
+            return own + _binomial(other - own, 2)
+        if _EDGES not in current.shared:
+            current.shared[_EDGES] = _edges(own)
+        return own + current.shared[_EDGES] * (other - own)
+
+
+def parts_of(base: str, at_edges: tuple[str, ...], smoothed: tuple[str, ...]) -> dict[str, Callable[[Pass], Array]]:
+    edges = {f"{name}-at-edges": Partly((base, name), "at-edges") for name in at_edges}
+    return edges | {f"{name}-smoothed": Partly((base, name), "smoothed") for name in smoothed}
+
+
+def _edges(scene: Array) -> Array:
+    """From 0 where a picture is flat to 1 at its edges and in its texture."""
+    from scipy import ndimage
+
+    soft = _binomial(scene, 1)
+    slopes = sum((np.roll(soft, 1, axis) - np.roll(soft, -1, axis)) ** 2 for axis in range(2)) / 4
+    busy = np.log(ndimage.gaussian_filter(slopes, 2.0, mode="wrap", truncate=2.0) + 1e-3)
+    return np.asarray(((busy - _FLAT) / (_BUSY - _FLAT)).clip(0, 1))
+
+
+def _binomial(values: Array, rounds: int) -> Array:
+    """Each round is the filter 1, 2, 1 along both axes of a periodic picture."""
+    values = np.pad(values, rounds, "wrap")
+    for _ in range(2 * rounds):
+        values = values[1:] + values[:-1]
+        values = values[:, 1:] + values[:, :-1]
+    return values / 16**rounds
