@@ -4,8 +4,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache, partial
+from itertools import chain
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -97,35 +98,38 @@ def limit(threads: int) -> None:
 def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """``[function(item) for item in items]`` on all cores, for functions that release the GIL.
 
-    The caller works too, and waits only for helpers that have begun. So calls may nest.
+    The caller takes the first item, and waits only for helpers that have begun. So calls may nest.
     """
     items = list(items)
     if count() == 1 or len(items) < 2:
         return [function(item) for item in items]
     # Both end empty, since a helper that was cancelled stays in the pool's queue and would keep their arrays alive.
-    waiting, results = deque(enumerate(partial(function, item) for item in items)), dict[int, Result]()
+    waiting: deque[tuple[int, Callable[[], Result]]] = deque(enumerate(partial(function, item) for item in items))
+    results: dict[int, Result] = {}
 
-    def work() -> None:
+    def work(*first: tuple[int, Callable[[], Result]]) -> None:
         try:
-            while True:
-                try:
-                    number, task = waiting.popleft()
-                except IndexError:
-                    return
+            for number, task in chain(first, _drained(waiting)):
                 results[number] = task()
         finally:
             waiting.clear()
 
-    pool = _pool(os.getpid(), count())
+    pool, own = _pool(os.getpid(), count()), waiting.popleft()
     helpers = [pool.submit(work) for _ in range(min(count(), len(items)) - 1)]
     try:
-        work()
+        work(own)
     finally:
         begun = [helper for helper in helpers if not helper.cancel()]
         wait(begun)
     for helper in begun:
         helper.result()
     return [results.pop(number) for number in range(len(items))]
+
+
+def _drained(queue: deque[Item]) -> Iterator[Item]:
+    with suppress(IndexError):
+        while True:
+            yield queue.popleft()
 
 
 @lru_cache(maxsize=1)

@@ -1,6 +1,7 @@
 """A signal's normal equations as a symmetric band. A matrix or a full covariance makes a band of full width."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,15 @@ _MOST_LAGS = 32
 _BATCH = 1 << 20  # samples
 
 
+Cholesky = Callable[[Array], Array | None]
+
+
+def cholesky(lower: Array) -> Array | None:
+    """In place, in LAPACK's lower band storage; None if the band is not positive definite."""
+    factor, failed = lapack.dpbtrf(lower, lower=1, overwrite_ab=1)
+    return None if failed else factor
+
+
 class Band:
     """Q = 2HᵀC⁻¹H and the differences L, over the unknowns in an order that keeps both narrow.
 
@@ -29,8 +39,8 @@ class Band:
     A ring is folded (first, last, second, ...), which doubles the width.
     """
 
-    def __init__(self, problem: Problem, penalty: Penalty) -> None:
-        self.problem, blur = problem, problem.blur
+    def __init__(self, problem: Problem, penalty: Penalty, cholesky: Cholesky | None = None) -> None:
+        self.problem, blur, self._cholesky = problem, problem.blur, cholesky
         domain = blur.domain[0]
         ring = blur.boundary == "periodic" or (blur.boundary == "unknown" and penalty.degree == 2)
         line = np.arange(domain)
@@ -110,9 +120,8 @@ class Band:
             lower[: self._depth] += (self._scatter @ curvature).reshape(self._depth, -1)
             lower[0] += diagonal
             lower[0] *= 1 + ridge
-            factor, failed = lapack.dpbtrf(lower, lower=1, overwrite_ab=1)
-            if not failed or ridge > 1:
-                return factor
+            if (factor := (self._cholesky or cholesky)(lower)) is not None or ridge > 1:
+                return lower if factor is None else factor
             ridge *= 10
 
     @cached_property

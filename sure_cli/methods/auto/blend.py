@@ -1,8 +1,9 @@
 """Run the candidates of ``auto``, and blend them with the weights that SURE prefers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ from sure_cli.model import unseen
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
 from sure_cli.risk.blend import LATITUDE
+from sure_cli.risk.selectors import Fit
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
 
-_TOGETHER = 1 << 19  # samples, up to which the passes run side by side
+_TOGETHER_FROM, _TOGETHER = 1 << 12, 1 << 19  # samples, between which the passes run side by side
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,7 @@ class Blender:
                 del staged
                 progress("trying candidates", (0.2 if problem.data.ndim == 1 else 0.9) * number / len(stages))
         del space
-        for candidate in solved.choices():
-            progress(f"trying {candidate.name}", 0.9 if problem.data.ndim > 1 else 0.2 + 0.5 * (candidate != EVENTS))
-            fit = solved.fit(candidate)
-            risks.add(candidate, fit.estimate, fit.predicted, fit.respond(risks.probes))
+        _add_solved(solved, risks, progress)
         weights, risk = risks.weigh(latitude)
         blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
         estimate, warnings = self._blended(problem, blend, risks.estimates), unseen.warnings(problem)
@@ -108,6 +107,22 @@ class Blender:
         return Solved(problem, self.nonnegative and problem.physical, counts, self.effort, pilot_lambda)
 
 
+def _add_solved(solved: Solved, risks: RiskAccumulator, progress: Progress) -> None:
+    """Drawing the events takes longer than all the other fits, which run on one core, so it runs beside them."""
+
+    def add(candidate: SolvedCandidate, fit: Fit) -> None:
+        risks.add(candidate, fit.estimate, fit.predicted, fit.respond(risks.probes))
+
+    def others() -> None:
+        for number, candidate in enumerate(solved.choices()):
+            progress(f"trying {candidate.name}", 0.9 if solved.problem.data.ndim > 1 else 0.9 - 7 / (10 + number))
+            add(candidate, solved.fit(candidate))
+
+    jobs: list[Callable[[], Any]] = [others, *[partial(solved.fit, EVENTS)] * solved.has_events]
+    for events in threads.each(lambda job: job(), jobs)[1:]:
+        add(EVENTS, events)
+
+
 def _needed(stages: Stages, weights: dict[Key, float]) -> Stages:
     """Those that have a weight, and those that they build on."""
     names = set(weights)
@@ -136,7 +151,7 @@ def _staged(space: NormalizedProblem, stages: Stages, probes: Array) -> Iterator
             return space.observed(each.run(name, stage))
 
         # On a picture of middling size much of a stage runs on one core, and memory is no concern.
-        together = space.padded.ndim > 1 and space.padded.size < _TOGETHER * (space.padded.ndim - 1) ** 2
+        together = _TOGETHER_FROM < space.padded.size < _TOGETHER * max(space.padded.ndim - 1, 1) ** 2
         predicted, *moved = threads.each(observed, passes) if together else map(observed, passes)
         responses = (grown * np.array(moved) - predicted) * (space.unit / PROBE_STEP)
         estimate = space.unscaled(current.estimates[name])

@@ -87,13 +87,13 @@ class Solved:
         self._recent: dict[SolvedCandidate, Fit] = {}
 
     def choices(self) -> Iterator[SolvedCandidate]:
+        """All but ``EVENTS``, which builds on none of them."""
         problem = self.problem
         if problem.needs_dense and None in self.prior_mean.contenders:
             yield PRIOR_MEAN
         if problem.data.ndim == 1:
-            yield from [EVENTS] * self._has_events
             # Under uneven noise the events are only roughly weighted, and ℓ1 must be able to stand in for them.
-            brief = (self._has_events and problem.noise.stationary) or self._effort == "fast"
+            brief = (self.has_events and problem.noise.stationary) or self._effort == "fast"
             yield from self._penalised(presets.L1_BESIDE_EVENTS if brief else presets.L1_ALONE)
         if self._is_light():
             path = self._richardson_lucy
@@ -159,8 +159,10 @@ class Solved:
         return self.problem.camera_gain is None and int(np.sum(np.diff(data) == 0)) > 0.4 * (len(data) - 1)
 
     @cached_property
-    def _has_events(self) -> bool:
+    def has_events(self) -> bool:
         problem = self.problem
+        if problem.data.ndim > 1:
+            return False
         if problem.needs_dense or problem.count < _FEWEST_FOR_EVENTS or self._is_stepped or self._effort == "fast":
             return False
         if np.max(problem.noise.variance) > _MOST_UNEVEN * np.min(problem.noise.variance):
@@ -211,7 +213,8 @@ class Solved:
     def _solver(self, order: int) -> Solver:
         penalty = Penalty(order, 1, self._nonnegative)
         if penalty not in self._solvers:
-            self._solvers[penalty] = solver_for(self._core.problem if self._core else self.problem, penalty)
+            problem = self._core.problem if self._core else self.problem
+            self._solvers[penalty] = solver_for(problem, penalty, None if problem.needs_dense else _cholesky)
         return self._solvers[penalty]
 
     @staticmethod
@@ -235,6 +238,12 @@ class Solved:
         return bool(
             low > -3 * math.sqrt(problem.noise.level) and middle < (0.2 if problem.camera_gain else 0.05) * high
         )
+
+
+def _cholesky(lower: Array) -> Array | None:
+    from sure_cli.methods.patches.band import cholesky
+
+    return cholesky(lower)
 
 
 def _events(problem: Problem, effort: str) -> Fit:

@@ -31,7 +31,7 @@ GRAINY_FROM = 2.5
 _grouped = partial(PatchFilter, group=16, step=4, overlap_penalty=0.05)
 
 
-def _white_picture(firmness: float, guide_ratio: float, last_factor: float, last: str, sparser: int) -> Stages:
+def _white_picture(firmness: float, guide_ratio: float, last_factor: float, last: str, last_step: int) -> Stages:
     ridge = partial(PatchFilter, "ridge", overlap_penalty=0.1)
     return {
         "tikhonov": GradientFilter(),
@@ -43,7 +43,7 @@ def _white_picture(firmness: float, guide_ratio: float, last_factor: float, last
             variance_factor=4 * firmness,
             sharpen=3,
             group=32,
-            step=5 + sparser,
+            step=5,
             guide_ratio=guide_ratio,
             phase=2,
         ),
@@ -53,7 +53,7 @@ def _white_picture(firmness: float, guide_ratio: float, last_factor: float, last
             pilot_from=("nonlocal-dct", "low-rank"),
             sharpen=1,
             group=64,
-            step=6 + sparser,
+            step=last_step,
             guide_ratio=10,
             phase=1,
         ),
@@ -62,14 +62,14 @@ def _white_picture(firmness: float, guide_ratio: float, last_factor: float, last
 
 
 def _noisy_picture() -> Stages:
-    stages = _white_picture(firmness=1.0, guide_ratio=0.02, last_factor=0.5, last=FAVOURITE, sparser=1)
+    stages = _white_picture(firmness=1.0, guide_ratio=0.02, last_factor=0.5, last=FAVOURITE, last_step=7)
     others = tuple(name for name in stages if name != FAVOURITE)
     return stages | parts_of(FAVOURITE, at_edges=others, smoothed=others)
 
 
 def _noisy_chroma() -> Stages:
     # Patches are matched on the restored luminance, so one search serves all stages and both colour differences.
-    grouped = partial(PatchFilter, patch=(8, 8), group=32, step=7, overlap_penalty=0.05)
+    grouped = partial(PatchFilter, patch=(8, 8), group=32, step=6, overlap_penalty=0.05)
     return {
         "tikhonov": GradientFilter(),
         "low-rank": grouped("ridge", variance_factor=4.0, sharpen=3),
@@ -83,7 +83,7 @@ def _counted_picture() -> Stages:
     # Shot noise has heavier tails than a Gaussian, so it is shrunk harder and matched on a smoother guide. Reducing
     # the picture pools its photons, and loses little of what a microscope can resolve.
     coarse = partial(Coarse, "ridge", guide_ratio=math.inf, overlap_penalty=0.1, group=64, step=2)
-    return _white_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65, last="fine-nonlocal", sparser=0) | {
+    return _white_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65, last="fine-nonlocal", last_step=6) | {
         "coarse-low-rank": coarse(
             (7, 7), variance_factor=6.0, pilot_from=("fine-nonlocal",), fit_on_data=True, sharpen=3, step=3
         ),
@@ -235,7 +235,7 @@ def _blurred_picture() -> Stages:
             fit_on_data=True,
             sharpen=2,
             group=32,
-            step=6,
+            step=5,
             guide_ratio=3,
             phase=1,
         ),
@@ -247,7 +247,6 @@ def _blurred_picture() -> Stages:
             lambda_ratio=0.17,
             pilot_error_weight=1,
             step=3,
-            reach=(8, 8),
             guide_ratio=3,
             phase=1,
         ),
@@ -259,7 +258,7 @@ def _blurred_picture() -> Stages:
             lambda_ratio=0.85,
             pilot_error_weight=0.12,
             group=64,
-            step=6,
+            step=5,
             guide_ratio=10,
             phase=3,
         ),
