@@ -12,9 +12,9 @@ from scipy import ndimage, optimize, signal
 from skimage import data
 
 from sure_cli import SureError, deblur, deconv
-from sure_cli.calibration.blind.cartoon import bounded_fit
 from sure_cli.calibration.blind.find import find_blur
 from sure_cli.calibration.blind.similarity import distance, shift_onto
+from sure_cli.calibration.blind.taps_fit import bounded_fit
 from sure_cli.calibration.psf.given import build
 from sure_cli.cli import main
 from sure_cli.model.observation import Observation

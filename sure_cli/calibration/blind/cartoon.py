@@ -10,18 +10,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from sure_cli.calibration.blind.presets import FITTING
+from sure_cli.calibration.blind.taps_fit import bounded_fit, centre, transfer
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
 from sure_cli.runtime.arrays import Array, Shape
 
 _RINGS = 12  # to a unit of |L|
-_KERNEL_STEPS = 30
 _NEIGHBOURS = np.ones((3, 3))
-
-
-def transfer(taps: Array, grid: Shape) -> Array:
-    """Of taps with odd sides about their centre, in single precision."""
-    return fourier.transfer(taps, tuple(n // 2 for n in taps.shape), grid, np.float32)
 
 
 def alternate(view: View, taps: Array, penalties: Iterable[float]) -> Array:
@@ -40,7 +35,21 @@ def edges_under(view: View, taps: Array, penalty: float) -> Array:
 
 
 def _gradient(values: Array) -> Array:
-    return np.array([np.roll(values, -1, axis) - values for axis in (0, 1)])
+    """Periodic differences, down and across."""
+    slopes = np.empty((2, *values.shape), values.dtype)
+    for lines, out in ((values, slopes[0]), (values.T, slopes[1].T)):
+        np.subtract(lines[1:], lines[:-1], out=out[:-1])
+        out[-1] = lines[0] - lines[-1]
+    return slopes
+
+
+def _divergence(slopes: Array) -> Array:
+    """The adjoint of :func:`_gradient`."""
+    total = -slopes[0] - slopes[1]
+    for lines, out in ((slopes[0], total), (slopes[1].T, total.T)):
+        out[1:] += lines[:-1]
+        out[0] += lines[-1]
+    return total
 
 
 class Scale:
@@ -69,9 +78,10 @@ class Scale:
         while coupling < FITTING.last_coupling:
             slopes = _gradient(scene)
             slopes *= slopes[0] ** 2 + slopes[1] ** 2 > penalty / coupling
-            divergence = np.roll(slopes[0], 1, 0) - slopes[0] + np.roll(slopes[1], 1, 1) - slopes[1]
-            weight = np.float32(coupling)
-            spectrum = (pull + weight * fourier.forward(divergence, grid)) / (power + weight * self.roughness)
+            spectrum = fourier.forward(_divergence(slopes), grid)
+            spectrum *= coupling
+            spectrum += pull
+            spectrum *= 1 / (power + np.float32(coupling) * self.roughness)
             scene = fourier.inverse(spectrum, grid)
             coupling, step = coupling * FITTING.coupling_step, step + 1
             if step in (1, 3):
@@ -128,26 +138,3 @@ class Scale:
         pieces, count = ndimage.label(own > FITTING.support * noise, _NEIGHBOURS)
         peaks = np.r_[0, ndimage.maximum(own, pieces, np.arange(1, count + 1))]
         return np.asarray((peaks >= min(FITTING.seed * noise, peaks.max()))[pieces])
-
-
-def centre(values: Array, sides: Shape) -> Array:
-    """The lags about zero of a periodic array."""
-    return values[np.ix_(*(np.arange(-(k // 2), k // 2 + 1) % n for k, n in zip(sides, values.shape, strict=True)))]
-
-
-def bounded_fit(lags: Array, slope: Array, start: Array, support: Array, steps: int = _KERNEL_STEPS) -> Array:
-    """FISTA on the quadratic with this Toeplitz curvature, and this downhill slope at the start."""
-    reach = tuple(2 * n - 1 for n in start.shape)
-    grid, frame = tuple(map(fourier.fast_length, reach)), tuple(map(slice, start.shape))
-    curvature = transfer(centre(lags, reach), grid).real
-    taps = ahead = start = start.astype(np.float32)
-    for step in range(steps):
-        moved = (ahead - (fourier.filtered(ahead - start, curvature, grid)[frame] - slope) / curvature.max()) * support
-        shift = 0.0
-        for _ in range(4):
-            above = moved[moved > shift]
-            if not (shift := max((float(above.sum()) - FITTING.most_gain) / max(len(above), 1), 0.0)):
-                break
-        previous, taps = taps, np.maximum(moved - shift, 0)
-        ahead = taps + step / (step + 3) * (taps - previous)
-    return taps

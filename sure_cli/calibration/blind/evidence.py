@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sure_cli.calibration.blind.cartoon import transfer
+from sure_cli.calibration.blind.taps_fit import transfer
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
 from sure_cli.risk.spectral import taper

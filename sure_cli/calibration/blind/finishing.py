@@ -7,9 +7,10 @@ spectrum, and a reweighted ℓ1 penalty that clears faint specks and spares the 
 
 import numpy as np
 
-from sure_cli.calibration.blind.cartoon import Scale, bounded_fit, centre, transfer
+from sure_cli.calibration.blind.cartoon import Scale
 from sure_cli.calibration.blind.free_form import CROP
 from sure_cli.calibration.blind.presets import FINISHING
+from sure_cli.calibration.blind.taps_fit import bounded_fit, centre, transfer
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
 from sure_cli.runtime.arrays import Array

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sure_cli.calibration.blind.cartoon import transfer
 from sure_cli.calibration.blind.free_form import centred
+from sure_cli.calibration.blind.taps_fit import transfer
 from sure_cli.model import fourier
 from sure_cli.runtime.arrays import Array, Shape
 
