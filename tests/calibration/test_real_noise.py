@@ -33,6 +33,12 @@ def shot(camera, scene=COLOUR, seed=0):
     return np.asarray(Image.open(io.BytesIO(camera.shoot(scene, np.random.default_rng(seed)))), float)
 
 
+def test_colours_whose_noise_rises_into_the_last_octave_of_a_small_picture():
+    camera, scene = Camera(400, chroma_smoothing=2.4, quality=90), data.rocket()[40:136, 80:176].astype(float)
+    observed = shot(camera, scene, seed=4)
+    assert gain(denoise(observed).estimate, observed, camera.truth(scene)) > 1
+
+
 def back_projected():
     angles = np.arange(0, 180, 0.75)
     noise = transform.iradon(np.random.default_rng(1).normal(size=(280, len(angles))), angles, filter_name="hann")

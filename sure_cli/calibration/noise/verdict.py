@@ -60,7 +60,8 @@ def verdict_on(
     """
     assert model.correlation is not None
     variance, area, signal = float(model.sigma) ** 2, float(model.correlation.sum()), knee.dimensions == 1
-    share, following = variance / max(contrast, 1e-300), math.exp(rises[knee.number + 1])
+    # A colour difference may still rise into the last octave that a small picture has.
+    share, following = variance / max(contrast, 1e-300), math.exp(rises[min(knee.number + 1, len(rises) - 1)])
     unevenness = max(knee.unevenness - (2 if signal else 1) / math.sqrt(knee.blocks), 0)
     harm = unevenness * math.sqrt(share) * min(following / 4, 2.0) / FLOORS.tolerated_harm
     # Even noise may be of any colour, but an uneven floor that is not low-pass is fine texture over white noise.
