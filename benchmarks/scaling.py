@@ -1,6 +1,6 @@
 """Time and peak memory of the command as its input grows, as a Markdown table.
 
-python benchmarks/scaling.py [huge] [images] [signals] [--method NAME]
+python benchmarks/scaling.py [huge] [images] [signals] [photographs] [stacks] [--method NAME] [--max-memory SIZE]
 """
 
 import argparse
@@ -18,12 +18,13 @@ import numpy as np
 import psutil
 import pywt
 import tifffile
+from scenes import blurred_stack
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-BUDGET = "1GB"
 SIZES = {"huge": [(8192, 8192)], "images": [(2048, 2048), (3648, 3648), (6476, 6476)]}
 SIZES |= {"signals": [(10**6,), (3_162_000,), (10**7,)]}
+MORE_SIZES = {"photographs": [(1265, 1897, 3), (4000, 6000, 3)], "stacks": [(64, 324, 324), (64, 1024, 1024)]}
 
 
 def write_input(shape: tuple[int, ...], folder: Path) -> list[str]:
@@ -33,6 +34,13 @@ def write_input(shape: tuple[int, ...], folder: Path) -> list[str]:
         scene = gaussian_filter(pywt.data.demo_signal("Piece-Regular", 4096), 2, mode="wrap")
         np.save(folder / "in.npy", (np.resize(scene, shape) + random.normal(0, 0.5, shape)).astype(np.float32))
         return ["deconv", str(folder / "in.npy"), "--kernel", "gaussian:2"]
+    if shape[2:] == (3,):
+        scene = np.pad(data.astronaut(), [(0, n - 512) for n in shape[:2]] + [(0, 0)], "symmetric")
+        tifffile.imwrite(folder / "in.tif", np.array([random.normal(row, 10).clip(0, 255) for row in scene], np.uint8))
+        return ["denoise", str(folder / "in.tif")]
+    if len(shape) == 3:
+        tifffile.imwrite(folder / "in.tif", blurred_stack(shape)[0].astype(np.uint16), metadata={"axes": "ZYX"})
+        return ["deblur", str(folder / "in.tif"), "--psf", "gaussian:2x1.3x1.3"]
     scene = gaussian_filter(np.pad(data.camera() * 200.0 + 4000, (0, 512), "symmetric"), 2, mode="wrap")
 
     def rows() -> Iterator[np.ndarray]:
@@ -58,16 +66,17 @@ def measure(call: list[str]) -> tuple[float, float, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("series", nargs="*", help=f"any of {', '.join(SIZES)}; by default all")
+    parser.add_argument("series", nargs="*", help=f"by default {', '.join(SIZES)}; also {', '.join(MORE_SIZES)}")
+    parser.add_argument("--max-memory", default="1GB")
     parser.add_argument("--method", default="tikhonov")
     asked = parser.parse_args()
-    print("| Input | Method | Seconds | CPU seconds | Peak MB | CPU ns / (n log₂ n) |\n|---|---|---|---|---|---|")
-    for shape in [shape for series in asked.series or SIZES for shape in SIZES[series]]:
+    print("| Input | Method | Seconds | CPU seconds | Peak MB | CPU ns a sample |\n|---|---|---|---|---|---|")
+    for shape in [shape for series in asked.series or SIZES for shape in (SIZES | MORE_SIZES)[series]]:
         with tempfile.TemporaryDirectory() as folder:
             call = write_input(shape, Path(folder))
-            seconds, cpu, peak = measure([*call, "--method", asked.method, "--max-memory", BUDGET, "--quiet"])
+            seconds, cpu, peak = measure([*call, "--method", asked.method, "--max-memory", asked.max_memory, "--quiet"])
         name, n = " × ".join(f"{side:,}" for side in shape), math.prod(shape)
-        figures = f"{seconds:.1f} | {cpu:.1f} | {peak / 1e6:.0f} | {1e9 * cpu / (n * math.log2(n)):.1f}"
+        figures = f"{seconds:.1f} | {cpu:.1f} | {peak / 1e6:.0f} | {1e9 * cpu / n:,.0f}"
         print(f"| {name} | {asked.method} | {figures} |", flush=True)
 
 

@@ -1,7 +1,7 @@
 """Inputs for the benchmarks, from the pictures that ship with scikit-image."""
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 from skimage import color, data
 
 from sure_cli.calibration.psf.given import build
@@ -32,3 +32,16 @@ def blurred_camera(side: int, periodic: bool = False) -> np.ndarray:
     kernel = taps("gaussian:2")
     scene = np.pad(photograph("camera"), (0, side - 512), "symmetric")
     return through_a_window(np.pad(scene, len(kernel) // 2, "wrap" if periodic else "edge"), kernel, 2)[0]
+
+
+def blurred_stack(shape: tuple[int, int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Counts from a repeating scene of bodies and spots, in single precision, and the PSF."""
+    random, widths = np.random.default_rng(0), (2.0, 1.3, 1.3)
+    bodies = ndimage.gaussian_filter(random.normal(size=(64, 256, 256)), 5, mode="wrap")
+    scene = 20 + 150.0 * (bodies > bodies.std()) + 8000.0 * (random.random(bodies.shape) < 1e-4)
+    light = ndimage.gaussian_filter(scene, widths, mode="wrap")[: shape[0]]
+    margins = [(0, max(n - 256, 0)) for n in shape[1:]]
+    planes = [
+        random.poisson(np.pad(each, margins, "wrap")[: shape[1], : shape[2]]).astype(np.float32) for each in light
+    ]
+    return np.array(planes), build("gaussian:" + "x".join(map(str, widths)), shape).taps

@@ -12,7 +12,8 @@ from pathlib import Path
 import cvxpy
 import numpy as np
 import pywt
-from scenes import blurred_camera, noisy, photograph, taps
+from RedLionfishDeconv import doRLDeconvolutionFromNpArrays
+from scenes import blurred_camera, blurred_stack, noisy, photograph, taps
 from scipy import fft, sparse
 from skimage import restoration
 
@@ -78,6 +79,11 @@ def races(folder: Path) -> Iterator[Race]:
     steps = partial(sure_cli.deblur, light, kernel, method="richardson-lucy", lambda_=1 / 30)
     plain = partial(restoration.richardson_lucy, light, kernel, 30, clip=False)
     yield "Richardson-Lucy, 30 steps, 2048², in process", "`richardson_lucy`", steps, plain, image.shape
+
+    stack, spread = blurred_stack((64, 256, 256))
+    steps = partial(sure_cli.deblur, stack, spread, method="richardson-lucy", lambda_=1 / 50, boundary="periodic")
+    plain = partial(doRLDeconvolutionFromNpArrays, stack, spread, niter=50, method="cpu")
+    yield "Richardson-Lucy, 50 steps, periodic, 64 × 256 × 256, in process", "RedLionfish", steps, plain, stack.shape
 
     line = kernel.sum(axis=0)
     trace = noisy(np.convolve(20 * pywt.data.demo_signal("Doppler", 2048), line, "same"), 0.5)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sure_cli import __version__, files
-from sure_cli.calibration.diagnosis.levels import MissingStore, find_levels
+from sure_cli.calibration.diagnosis.levels import find_levels, with_missing
 from sure_cli.calibration.psf.beads import distilled
 from sure_cli.calibration.psf.channels import kernels_for
 from sure_cli.errors import SureError, dimensions
@@ -84,7 +84,7 @@ def from_beads(request: Request, path: Path, size: Shape | None) -> MadePsfs:
 
 def _distilled(frames: list[Observation], settings: Settings, name: str, size: Shape | None) -> Kernel:
     levels = find_levels(frames[0], settings)
-    samples = (replace(frame, mask=MissingStore(frame, levels)).samples() for frame in frames)
+    samples = (with_missing(frame, levels).samples() for frame in frames)
     found = distilled(samples, levels.saturation, name, size)
     parameters = {"used": found.used, "rejected": found.rejected, "background": found.background}
     warnings = []

@@ -10,7 +10,7 @@ from sure_cli.calibration.psf.stated import StatedOptics
 from sure_cli.errors import SureError
 from sure_cli.model.acquisition import Spacing
 from sure_cli.model.optical_specs import MICROSCOPES
-from sure_cli.pipeline.axes import channel_axis
+from sure_cli.pipeline.axes import channel_axis, channel_count
 from sure_cli.settings import GivenPsf
 
 _SAME_SIZE = 0.02
@@ -78,8 +78,7 @@ def _transmitted(number: int) -> GivenPsf:
 def _from_file(path: Path, header: files.Header, alone: bool) -> list[GivenPsf]:
     taps, axes, spacing = files.load_psf(path)
     name, own = files.plain(path.name), channel_axis(axes)
-    channels = header.shape[channel_axis(header.axes)] if set(header.axes) & set("CS") else 1
-    count = taps.shape[own] if set(axes) & set("CS") else 1
+    channels, count = channel_count(header.axes, header.shape), channel_count(axes, taps.shape)
     # Programs call the planes of a stack channels when they are not told otherwise.
     could_be_planes = "Z" not in axes and "S" not in axes and len(_letters(header)) > 2
     is_split = alone and count > 1 and (count == channels or (not could_be_planes and (channels > 1 or header.channel)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli import files
-from sure_cli.calibration.psf.given import build
+from sure_cli.calibration.psf.given import is_far_off
 from sure_cli.model.acquisition import Acquisition
 from sure_cli.pipeline.axes import Slicing
 from sure_cli.result import Restoration
@@ -47,7 +47,7 @@ def write_psfs(
 def _with_margin(taps: Array) -> Array:
     """A shake that lingers at one end would else be taken for a PSF that is off its centre."""
     for _ in range(8):
-        if not any("far off" in each for each in build(taps, taps.shape, normalize=False).warnings):
+        if not is_far_off(taps):
             break
         taps = np.pad(taps, [(n // 4 + 1,) * 2 for n in taps.shape])
     return taps

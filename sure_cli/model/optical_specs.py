@@ -19,11 +19,17 @@ _SUBSAMPLES = 7
 Built = tuple[Array, dict[str, Any]]
 
 
+def with_usual_names(spec: Spec) -> Spec:
+    """Under two-photon excitation only the laser's wavelength counts, and it may be given by either name."""
+    if spec.kind == "two-photon" and "excitation" in spec.left:
+        spec.left["wavelength"] = spec.left.pop("excitation")
+    return spec
+
+
 def microscope(spec: Spec, shape: Shape) -> Built:
     from sure_cli.model.optics import Microscope
 
-    if spec.kind == "two-photon" and "excitation" in spec.left:
-        spec.left["wavelength"] = spec.left.pop("excitation")
+    spec = with_usual_names(spec)
     in_focus = spec.left.get("step", "none") == "none" and not spec.left.keys() & {"index", "depth", "section"}
     optics = {name: spec.number(name) for name in ("na", "index", "wavelength") if not (in_focus and name == "index")}
     if spec.kind == "confocal":

@@ -42,7 +42,7 @@ class Slicing:
 
     def channel_at(self, index: Index) -> int:
         """The channel of a slice; 0 where there is only one, or the slice has all."""
-        at = index[channel_axis(self.axes)] if set(self.axes) & set("CS") else 0
+        at = index[channel_axis(self.axes)] if channel_count(self.axes, self.shape) > 1 else 0
         return 0 if isinstance(at, slice) else int(at)
 
     @property
@@ -79,6 +79,10 @@ def channel_axis(axes: str) -> int:
     return axes.find("C")
 
 
+def channel_count(axes: str, shape: Shape) -> int:
+    return shape[channel_axis(axes)] if set(axes) & set("CS") else 1
+
+
 def stand_in(settings: Settings, shape: Shape) -> Kernel | None:
     """For a PSF that is still to be found: one as wide as its family usually gets."""
     estimator = estimator_for(settings.blur)
@@ -107,8 +111,7 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings, joint: bool 
         _check_sought(settings, tuple(shape[axis] for axis in spatial))
         spatial = spatial[-2:]
     elif settings.blur is not None:
-        channels = shape[channel_axis(axes)] if set(axes) & set("CS") else 1
-        kernels = kernels_for(settings, tuple(shape[axis] for axis in spatial), channels)
+        kernels = kernels_for(settings, tuple(shape[axis] for axis in spatial), channel_count(axes, shape))
         spatial = spatial[-kernels[0].taps.ndim :]
     rgb = axes[-1] in "CS" and shape[-1] == 3 and len(spatial) > 1 and (len(kernels) < 2 or "C" in axes[:-1])
     joint = joint and rgb and settings.method is not None and method_for(settings).joint_colour

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.levels import MissingStore
+from sure_cli.calibration.diagnosis.levels import with_missing
 from sure_cli.calibration.diagnosis.screen import Screen
 from sure_cli.calibration.noise.compression import tables_of
 from sure_cli.methods.base import Method, method_for
@@ -107,7 +107,7 @@ def fit_on_sample(
     progress("taking a sample", 0.0)
     method, kernel = method_for(settings), screen.kernel
     survey = Survey.of(
-        replace(observation, mask=MissingStore(observation, screen.levels)).samples,
+        with_missing(observation, screen.levels).samples,
         geometry,
         choosing_size(geometry, method, size),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from sure_cli.calibration.blind.find import find_blur
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
-from sure_cli.calibration.diagnosis.levels import MissingStore, find_levels
+from sure_cli.calibration.diagnosis.levels import find_levels, with_missing
 from sure_cli.calibration.diagnosis.outcome import EMPTY_WARNING, JPEG_WARNING, idle_warnings, result_warnings
 from sure_cli.calibration.diagnosis.review import reviewed_boundary
 from sure_cli.calibration.diagnosis.screen import Screen, is_conversion, is_hands_off
@@ -49,7 +49,7 @@ def without_haze(
     if (split := method_for(settings).split(kernel, observation.shape)) is None:
         return observation, kernel
     progress("measuring the haze", 0.0)
-    marked = replace(observation, mask=MissingStore(observation, find_levels(observation, settings)))
+    marked = with_missing(observation, find_levels(observation, settings))
     return replace(observation, haze=Haze(marked, split), direct=split.direct), split.core
 
 
@@ -63,7 +63,7 @@ def screen_for(
     """
     looks = replace(settings, defects="keep") if is_conversion(observation, settings) else settings
     levels, adaptive = find_levels(observation, looks), method_for(settings).adaptive
-    marked = replace(observation, mask=MissingStore(observation, levels))
+    marked = with_missing(observation, levels)
     if settings.estimates_blur and kernel is None and len(observation.shape) == 2:
         progress("finding the blur", 0.0)
         kernel = find_blur(marked, str(settings.blur), levels.saturation)

@@ -14,7 +14,7 @@ from sure_cli.jobs.residual import residual_of
 from sure_cli.report.choice_plot import draw_choice
 from sure_cli.report.figures import save_figure
 from sure_cli.report.text import method_line, noise_line
-from sure_cli.report.views import CaptionedIndex, display_range, grey_ranges, views_of
+from sure_cli.report.views import CaptionedIndex, display_range, grey_ranges, kernel_shown, views_of
 from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array, Shape
 from sure_cli.settings import Settings
@@ -40,7 +40,7 @@ def figure_of(document: Document, settings: Settings, restoration: Restoration, 
         height = _images(data, arrays, views_of(document, spatial, starts), residual)
     else:
         height = _signals(data, arrays, views_of(document, spatial or [0], starts), residual, document)
-    kernel = next((each.kernel for each in (restoration, *restoration.channels) if each.kernel is not None), None)
+    kernel = kernel_shown(restoration)
     if kernel is not None and kernel.ndim > 1 and kernel.size > 1:
         above, below = choice.subplots(2, height_ratios=(1, 1.3))
         _kernel(above, kernel, restoration.psf or {})

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli.files import Document
+from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array, Shape
 
 MOST_CHANNELS = 4
@@ -43,14 +44,19 @@ def views_of(document: Document, spatial: list[int], starts: Shape | None = None
         return [(", ".join([*(document.labels or [])[:1], *position_labels(cut)]), tuple(cut)) for cut in cuts]
     at = axes.index("C")
     return [
-        (", ".join([_label(document.labels, channel), *position_labels(cut)]), (*cut[:at], channel, *cut[at + 1 :]))
+        (", ".join([label_of(document.labels, channel), *position_labels(cut)]), (*cut[:at], channel, *cut[at + 1 :]))
         for channel in range(min(shape[at], MOST_CHANNELS // len(cuts)))
         for cut in cuts
     ]
 
 
-def _label(labels: list[str] | None, channel: int) -> str:
-    return labels[channel] if labels and labels[channel] else f"channel {channel + 1}"
+def label_of(labels: list[str] | None, channel: int) -> str:
+    return labels[channel] if labels and labels[channel:] and labels[channel] else f"channel {channel + 1}"
+
+
+def kernel_shown(restoration: Restoration) -> Array | None:
+    """The one that all slices have, or else the first."""
+    return next((each.kernel for each in (restoration, *restoration.channels) if each.kernel is not None), None)
 
 
 def display_range(values: Array, tail: float) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 import json
 import shlex
+import signal
 import subprocess
 import sys
 
@@ -61,7 +62,10 @@ def launch():
 
     def start(line, **streams):
         streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
+        # In the background of a shell Ctrl-C is ignored, which a child would inherit.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
         processes.append(subprocess.Popen([sys.executable, *shlex.split(line)], text=True, process_group=0, **streams))
+        signal.signal(signal.SIGINT, before)
         return processes[-1]
 
     yield start

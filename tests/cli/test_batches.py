@@ -128,7 +128,7 @@ def test_ctrl_c_stops_the_workers_without_a_traceback(launch, scene):
     run = launch(f"-m sure_cli deblur a.npy b.npy {FLAGS} -o out -j 2")
     worker, held = catch_reader("a.npy", psutil.Process(run.pid).children)
     os.killpg(run.pid, signal.SIGINT)
-    _, errors = run.communicate()
+    _, errors = run.communicate(timeout=60)
     os.close(held)
     assert (run.returncode, errors.strip()) == (130, "Interrupted.")
     assert not worker.is_running()

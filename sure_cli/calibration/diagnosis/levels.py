@@ -3,7 +3,7 @@
 They are found once for a slice, a box at a time, so that all its tiles agree.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,7 +34,12 @@ class Levels:
         return found if self.padding is None else found | _areas(equal_to(values, self.padding))
 
 
-class MissingStore:
+def with_missing(observation: Observation, levels: Levels) -> Observation:
+    """With a mask that has the samples at these levels too."""
+    return replace(observation, mask=_MissingStore(observation, levels))
+
+
+class _MissingStore:
     """The mask of an observation together with its levels. Nothing is read until a box is asked for."""
 
     def __init__(self, observation: Observation, levels: Levels) -> None:

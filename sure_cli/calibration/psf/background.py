@@ -28,14 +28,14 @@ def background_of(taps: Array) -> float | None:
     down, across = (np.abs(np.linspace(-1, 1, n)) for n in plane.shape)
     distances = np.maximum.outer(down, across)
     rim, inner = plane[distances > 0.9], plane[(distances > 0.6) & (distances <= 0.8)]
-    level, noise = _mean_of_most(rim), detail.robust_sigma(rim - np.median(rim))
-    is_flat = abs(_mean_of_most(inner) - level) <= _FLAT * abs(level) + 3 * noise / math.sqrt(len(rim))
+    level, noise = mean_of_most(rim), detail.robust_sigma(rim - np.median(rim))
+    is_flat = abs(mean_of_most(inner) - level) <= _FLAT * abs(level) + 3 * noise / math.sqrt(len(rim))
     is_there = level * taps.size > _LEAST_SHARE * taps.sum() and level > 4 * noise / math.sqrt(len(rim))
     is_peaked = plane.max() > level + max(10 * noise, 0.1 * level) and np.mean(plane > (plane.max() + level) / 2) < 0.15
     return level if is_flat and is_there and is_peaked else None
 
 
-def _mean_of_most(values: Array) -> float:
+def mean_of_most(values: Array) -> float:
     """Counts are skewed, so their median is no estimate of their mean."""
     middle = np.median(values)
     return float(values[np.abs(values - middle) <= 5 * max(np.quantile(np.abs(values - middle), 0.8), 0)].mean())

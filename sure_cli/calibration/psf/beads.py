@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.calibration.noise import detail
-from sure_cli.calibration.psf.background import without_noise
+from sure_cli.calibration.psf.background import mean_of_most, without_noise
 from sure_cli.errors import SureError
 from sure_cli.model.missing import filled
 from sure_cli.model.psf import half_widths
@@ -176,7 +176,7 @@ class _Field:
         # Out of focus the light is everywhere, so the background is read from the far part of the focal plane.
         plane, known = (each[*halves[:-2]] for each in (light, heard))
         far = plane[known & (own >= np.quantile(own[known], 0.6))]
-        level = float(far[np.abs(far - np.median(far)) <= 5 * np.quantile(np.abs(far - np.median(far)), 0.8)].mean())
+        level = mean_of_most(far)
         reach = np.minimum(np.ceil(_CORE * widths).astype(int), halves)
         core = tuple(slice(half - each, half + each + 1) for half, each in zip(halves, reach, strict=True))
         return _Bead(np.where(heard, light - level, np.nan).astype(np.float32), level, core)

@@ -107,21 +107,35 @@ def _in_fft_order(taps: Array) -> bool:
     return any(len(line) > 3 and line[-1] > max(0.01 * line[0], 2 * abs(line[len(line) // 2])) for line in lines)
 
 
+def is_far_off(taps: Array) -> bool:
+    """Whether the centroid of the bright core lies so far from the middle that the result would be shifted."""
+    sizes = np.array(taps.shape)
+    return bool((np.abs(_centroid(_core(taps)) - sizes // 2) > np.maximum(sizes / 5, 1.5)).any())
+
+
+def _core(taps: Array) -> Array:
+    return np.where(taps >= 0.1 * taps.max(), taps, 0)
+
+
+def _centroid(core: Array) -> Array:
+    positions: tuple[Array, ...] = np.indices(core.shape, sparse=True)
+    return np.array([(core * axis).sum() for axis in positions]) / (core.sum() or np.nan)
+
+
 def _off_centre(taps: Array, name: str) -> tuple[str, ...]:
     """A shake path may peak anywhere, so the bright core's centroid is judged, and the corner for FFT order."""
     sizes, peak = np.array(taps.shape), np.array(_index("peak", taps, name))
-    core = np.where(taps >= 0.1 * taps.max(), taps, 0)
-    if not core.any():
+    if not (core := _core(taps)).any():
         return ()
-    positions: tuple[Array, ...] = np.indices(taps.shape, sparse=True)
-    centroid = np.array([(core * axis).sum() for axis in positions]) / core.sum()
     in_corner = not peak.any() and sizes.max() > 3 and taps[tuple(sizes // 2)] < 0.5 * taps.max()
     if in_corner:
         return (f"{name} peaks in its corner, as if in FFT order. If so, give --origin first.",)
-    if (np.abs(centroid - sizes // 2) > np.maximum(sizes / 5, 1.5)).any():
+    if is_far_off(taps):
         return (f"{name} is far off its centre, which will shift the result. To keep it in place, give --origin peak.",)
     # The light of a bead lies evenly about its peak, at least across the axis.
-    is_spot = (np.abs(centroid - peak)[-2:] < 0.75).all() and taps[(*peak[:-2], *sizes[-2:] // 2)] < 0.9 * taps.max()
+    is_spot = (np.abs(_centroid(core) - peak)[-2:] < 0.75).all() and taps[
+        (*peak[:-2], *sizes[-2:] // 2)
+    ] < 0.9 * taps.max()
     offset = np.abs(peak - (sizes - 1) / 2).max()
     if (is_spot or taps.ndim > 2) and offset >= 1 and _is_round(core[(*peak[:-2],)], peak[-2:]):
         by = ", ".join(f"{each:+d}" for each in peak - sizes // 2)

@@ -2,6 +2,7 @@
 
 from sure_cli.errors import SureError
 from sure_cli.model.acquisition import Acquisition, ChannelOptics
+from sure_cli.model.optical_specs import with_usual_names
 from sure_cli.model.spec_text import Spec
 from sure_cli.settings import GivenPsf
 
@@ -54,9 +55,7 @@ class StatedOptics:
 
         With ``literal``, a widefield spec that is complete but for its step stays one for each plane.
         """
-        spec = Spec(blur or str(self.kind))
-        if spec.kind == "two-photon" and "excitation" in spec.left:
-            spec.left["wavelength"] = spec.left.pop("excitation")
+        spec = with_usual_names(Spec(blur or str(self.kind)))
         open_ = {name: value for name, value in self._values(spec.kind, spec.left).items() if name not in spec.left}
         stands_alone = open_.keys() <= {"step", "excitation", "pinhole"}
         optional = {"excitation", "pinhole"} | ({"step"} if stands_alone else set())

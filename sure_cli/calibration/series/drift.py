@@ -31,11 +31,16 @@ def step_between(first: Array, second: Array) -> Array:
         # One flash must not outweigh all the rest.
         bands.append(np.arcsinh(band / (np.quantile(np.abs(band), 0.98) + 1e-30)).astype(np.float32))
     whole = _whole_step(bands[0], bands[1], free)
+    return np.asarray(whole + _fraction(*overlap(bands[0], bands[1], whole), free))
+
+
+def overlap(first: Array, second: Array, whole: Array) -> tuple[Array, Array]:
+    """The parts of two frames that show the same, after a step of whole samples."""
     own, other = (
-        each[tuple(slice(max(-sign * by, 0), n - max(sign * by, 0)) for by, n in zip(whole, first.shape, strict=True))]
-        for each, sign in zip(bands, (1, -1), strict=True)
+        each[tuple(slice(max(-sign * by, 0), n - max(sign * by, 0)) for by, n in zip(whole, each.shape, strict=False))]
+        for each, sign in ((first, 1), (second, -1))
     )
-    return np.asarray(whole + _fraction(own, other, free))
+    return own, other
 
 
 def _whole_step(first: Array, second: Array, free: Array) -> Array:

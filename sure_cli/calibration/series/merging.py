@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.levels import Levels, MissingStore
+from sure_cli.calibration.diagnosis.levels import Levels, with_missing
 from sure_cli.calibration.series.drift import LOBES, kept_by_shift, shifted
 from sure_cli.calibration.series.likeness import BLOCK, REACH, beyond_noise, likeness, matched
 from sure_cli.model.colour import ColourModel
@@ -123,7 +123,7 @@ class Series:
         lines = list(map(np.arange, starts + whole - margins, stops + whole + margins))
         clipped = [line.clip(0, n - 1) for line, n in zip(lines, frame.shape, strict=True)]
         box = tuple(slice(line[0], line[-1] + 1) for line in clipped)
-        marked = replace(frame, mask=MissingStore(frame, self.levels), truth=None)
+        marked = replace(with_missing(frame, self.levels), truth=None)
         piece = marked.read(lambda read: read(box)[np.ix_(*(line - line[0] for line in clipped))])
         values = piece.samples().reshape(*piece.shape, -1)
         bad: Any = (np.isnan(values) | (values >= (self.levels.saturation or np.inf))).any(axis=-1)

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.levels import MissingStore, find_levels
+from sure_cli.calibration.diagnosis.levels import find_levels, with_missing
 from sure_cli.calibration.noise import white
 from sure_cli.calibration.noise.blocks import Blocks
 from sure_cli.calibration.noise.colour import OPPONENT, fit_colour_model
 from sure_cli.calibration.series.differences import Pair, brightness_of, from_differences
-from sure_cli.calibration.series.drift import step_between
+from sure_cli.calibration.series.drift import overlap, step_between
 from sure_cli.calibration.series.merging import Series
 from sure_cli.model import fourier
 from sure_cli.model.colour import ColourModel
@@ -34,17 +34,18 @@ def surveyed(frames: list[Observation], settings: Settings, kernel: Kernel | Non
     levels = find_levels(frames[middle], settings)
 
     def crop(number: int) -> Observation:
-        frame = replace(frames[number], mask=MissingStore(frames[number], levels), truth=None)
+        frame = replace(with_missing(frames[number], levels), truth=None)
         return frame.read(lambda read: read(box))
 
     def grey(number: int) -> Array:
         samples = crop(number).samples()
         return samples.mean(axis=-1) if frames[number].colour else samples
 
-    if np.isnan(grey(middle)).all():
+    typical = crop(middle)
+    if np.isnan(typical.samples()).all():
         return None
-    noise = fit_colour_model(crop(middle), settings, kernel, adaptive=True)
-    if noise.report([1.0])["model"] == "jpeg" or not noise.split(crop(middle))[0].noise.level:
+    noise = fit_colour_model(typical, settings, kernel, adaptive=True)
+    if noise.report([1.0])["model"] == "jpeg" or not noise.split(typical)[0].noise.level:
         return None
     steps = [np.zeros(len(box))]
     for number, (before, after) in enumerate(pairwise(map(grey, range(len(frames))))):
@@ -61,9 +62,7 @@ def surveyed(frames: list[Observation], settings: Settings, kernel: Kernel | Non
     if min(kept.mean() for _, kept, _ in trials.values()) > _LEAST_HELP and len(frames) < 8:
         return None
     values, kept, _ = trials[middle]
-    left = _finest_variance(values, frames[0].colour) / (
-        _finest_variance(crop(middle).samples(), frames[0].colour) or 1.0
-    )
+    left = _finest_variance(values, frames[0].colour) / (_finest_variance(typical.samples(), frames[0].colour) or 1.0)
     fixed = np.clip(left - _MARGIN * float(kept.mean()), 0, 0.9) * noise.estimated
     return replace(series, fixed=float(fixed / (1 - fixed)), last={})
 
@@ -81,11 +80,7 @@ def _finest_variance(values: Array, colour: bool) -> float:
 def _aligned(first: Array, second: Array, step: Array) -> tuple[Array, Array]:
     """Where both see the scene. Fourier's transform makes up fractions of a pixel, and keeps the noise as it is."""
     whole = np.round(step).astype(int)
-    first, second = (
-        each[tuple(slice(max(-sign * by, 0), n - max(sign * by, 0)) for by, n in zip(whole, each.shape, strict=False))]
-        for each, sign in ((first, 1), (second, -1))
-    )
-    first, second = first.astype(np.float64), second.astype(np.float64)
+    first, second = (each.astype(np.float64) for each in overlap(first, second, whole))
     for axis, by in enumerate(step - whole):
         if abs(by) > 0.01 and not np.isnan(second).all():
             lines, missing = np.moveaxis(second, axis, -1), np.isnan(second)

@@ -5,7 +5,6 @@ Linear filters dig such a halo, above all under a widefield PSF, whose haze may 
 
 import numpy as np
 
-from sure_cli.methods.auto.detector import Detector
 from sure_cli.model import fourier
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array, thinned
@@ -45,25 +44,20 @@ def above_floor(problem: Problem, estimate: Array, floor: float, pilot_lambda: f
 
     Clipping would leave a rim in the residual. This moves what the blur hides instead.
     """
-    from scipy import ndimage
-
     blur, dtype = problem.convolution, problem.data.dtype.type
     grid, start = blur.grid, blur.mirror((estimate - floor).astype(dtype))
-    # The scene beyond the frame is not at hand, so the data says what a mirrored one gets wrong.
-    predicted = Detector(problem).forth(estimate)
-    predicted = predicted + ndimage.gaussian_filter(problem.masked(problem.data - predicted), 3.0)
-    target, seen = blur.embed((predicted - floor * blur.gain).astype(dtype)), blur.embed(np.ones(blur.shape, dtype))
+    data, seen = fourier.filtered(start, blur.transfer, grid), blur.embed(np.ones(blur.shape, dtype))
+    target, bound = seen * data, start
     weight = _WEAKER * pilot_lambda * problem.noise.level
     penalty, rho = fourier.roughness(grid, 1, dtype) * dtype(weight), dtype(_BOUND_RHO * weight)
     inverse, pull = 1 / (_DATA_RHO * blur.power + penalty + rho), penalty * fourier.forward(start, grid)
-    bound, data = start, fourier.filtered(start, blur.transfer, grid)
     for _ in range(_STEPS):
-        fitted = (seen * target + _DATA_RHO * data) / (seen + _DATA_RHO)
+        fitted = (target + _DATA_RHO * data) / (seen + _DATA_RHO)
         spectrum = fourier.forward(2 * fitted - data, grid) * (_DATA_RHO * blur.transfer.conj())
         spectrum = (spectrum + pull + rho * fourier.forward(np.abs(bound), grid)) * inverse
         data = data + _RELAXATION * (fourier.inverse(spectrum * blur.transfer, grid) - fitted)
         bound = bound + _RELAXATION * (fourier.inverse(spectrum, grid) - np.maximum(bound, 0))
-    # Filling a halo can only add light, and the data says how much there is.
+    # Filling a halo can only add light, and the estimate says how much there is.
     light = np.maximum(bound, 0)
     made = float(np.sum(seen * fourier.filtered(light, blur.transfer, grid), dtype=np.float64))
     share = float(np.sum(target, dtype=np.float64)) / made if made > 0 else 1.0

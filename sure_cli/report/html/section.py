@@ -15,7 +15,7 @@ from sure_cli.jobs.preview import Preview
 from sure_cli.jobs.residual import residual_of
 from sure_cli.jobs.rows import Row
 from sure_cli.report.html.diagnostics import diagnostics_png
-from sure_cli.report.views import MOST_CHANNELS, display_range, grey_ranges
+from sure_cli.report.views import MOST_CHANNELS, display_range, grey_ranges, kernel_shown, label_of
 from sure_cli.runtime.arrays import Array
 
 _PIXELS = 2_400_000  # of one layer of the whole page
@@ -42,7 +42,7 @@ def section_of(preview: Preview, row: Row, inputs: int) -> str:
     data = json.dumps({"views": views, "part": preview.starts is not None}).replace("<", "\\u003c")
     _, places, own = channels[0]
     before, _, left, _ = (each[len(places) // 2] for each in own)
-    kernel = next((each.kernel for each in (restoration, *restoration.channels) if each.kernel is not None), None)
+    kernel = kernel_shown(restoration)
     figure = _uri(diagnostics_png(before, left, kernel, row["noise"]["sigma"], len(spatial) > 1))
     return (
         f'<div class="{"viewer" if is_picture else "chart"}"><script type="application/json">{data}</script></div>'
@@ -63,8 +63,7 @@ def _channels(preview: Preview, arrays: list[Array], kept: list[int]) -> Iterato
     ordered = [each.transpose([channel] * (channel >= 0) + others + kept) for each in arrays]
     ordered = [each.reshape(-1, len(places), *each.shape[-len(kept) :]) for each in ordered]
     for number in range(min(len(ordered[0]), MOST_CHANNELS)):
-        name = document.labels[number] if document.labels and document.labels[number:] else ""
-        yield name or f"channel {number + 1}", places, [each[number] for each in ordered]
+        yield label_of(document.labels, number), places, [each[number] for each in ordered]
 
 
 def _planes(name: str, places: list[str], arrays: list[Array], pixels: int) -> dict[str, Any]:
