@@ -30,6 +30,7 @@ _SAMPLE = 1 << 20
 _TILE = 1 << 20
 _WORTH_SAMPLING = 2.5  # times the sample: a fit costs two passes, and applying it one more
 _HALOS_TO_A_CORE, _HALOS_IN_MEMORY = 12, 16
+_FOR_NOISE = 2  # times the samples on which the method chooses
 _FIXED_SHARE = 4  # with λ fixed the sample only estimates the error, and one so many times smaller will do
 
 Reader = Callable[[Box], Array]
@@ -68,7 +69,7 @@ def sample_size(geometry: Geometry, method: Method) -> int:
 
 
 def choosing_size(geometry: Geometry, method: Method, size: int) -> int:
-    """The part of a sample of this size on which the method chooses. The noise is measured on all of it."""
+    """The part of a sample of this size on which the method chooses. The noise is measured on more."""
     return min(size, method.enough[len(geometry.shape) - 2]) if method.enough and len(geometry.shape) > 1 else size
 
 
@@ -120,7 +121,7 @@ def fit_on_sample(
         return crops[repr(box)]
 
     own = replace(method.for_sample_of(geometry.shape), boundary=settings.boundary and "unknown")
-    picks = survey.picks(size)
+    picks = survey.picks(min(size, _FOR_NOISE * choosing_size(geometry, method, size)))
     if len(geometry.shape) == 2:  # crops side by side have no common grid, so one of them must show a JPEG's tables
         tables = tables_of(observation.samples(survey.cells[-1]), observation.metadata.jpeg)
         observation = replace(observation, metadata=replace(observation.metadata, jpeg=tables))

@@ -22,6 +22,7 @@ from sure_cli.settings import Settings
 
 _STOPPED = 0.05  # of the blur's peak response, below which a tone has not come through it
 _EIGHT_BIT_STEP = 2.0
+_SHARED = 1 << 19  # samples, below which threads would mostly wait for each other
 
 
 def is_hands_off(observation: Observation, settings: Settings, adaptive: bool) -> bool:
@@ -93,8 +94,9 @@ class Screen:
         searched = self.settings.defects != "keep" and self.settings.matrix is None
         if searched and not is_conversion(observation, self.settings):
             values = np.array(values)
-            found = threads.each(lambda index: self._search(values[index], causes[index]), _channels(observation))
-            patterns = [each for own in found for each in own]
+            each = threads.each if values.size > _SHARED else map
+            found = each(lambda index: self._search(values[index], causes[index]), _channels(observation))
+            patterns = [pattern for own in found for pattern in own]
         aside = (causes > 0) & (causes < Cause.KEPT_PADDING)
         floor = None
         if self.levels.saturation is not None:

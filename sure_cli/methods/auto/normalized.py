@@ -14,7 +14,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import Array, Shape
 
-_BORDER_STEPS = 2
+_BORDER_STEPS = {1: 2, 2: 2, 3: 1}  # by dimension
 
 
 class NormalizedProblem:
@@ -126,7 +126,7 @@ class Pass:
         predicted = space.predicted(space.bounded(scene))
         residual = self.padded - predicted
         if space.blurred and space.border.needed:
-            residual = space.border.complete(residual, 0.0, _BORDER_STEPS)
+            residual = space.border.complete(residual, 0.0, _BORDER_STEPS[residual.ndim])
             self.padded = predicted + residual
         elif space.problem.observed is not None:
             residual = space.blur.mirror(space.problem.masked(space.blur.visible(residual)))

@@ -86,8 +86,8 @@ class Solved:
         self._solvers: dict[Penalty, Solver] = {}
         self._recent: dict[SolvedCandidate, Fit] = {}
 
-    def choices(self) -> Iterator[SolvedCandidate]:
-        """All but ``EVENTS``, which builds on none of them."""
+    def choices(self, probes: Array) -> Iterator[SolvedCandidate]:
+        """All but ``EVENTS``, which builds on none of them. They will be asked for their response to the ``probes``."""
         problem = self.problem
         if problem.needs_dense and None in self.prior_mean.contenders:
             yield PRIOR_MEAN
@@ -97,7 +97,9 @@ class Solved:
             yield from self._penalised(presets.L1_BESIDE_EVENTS if brief else presets.L1_ALONE)
         if self._is_light():
             path = self._richardson_lucy
-            effort = _IN_A_STACK if problem.data.ndim > 2 else path.effort
+            effort = path.effort
+            if problem.data.ndim > 2:
+                effort, path.probes = _IN_A_STACK, probes
             found = search.minimise(
                 path.risk, path.guess, effort._replace(reach=_MOST_STEPS / (1 + (self._effort == "fast")))
             )
