@@ -17,9 +17,8 @@ _BEYOND = 8  # places outside the frame that an event can have
 class Chain:
     def __init__(self, ring: Ring, schedule: Schedule, random: np.random.Generator) -> None:
         self.ring, self.schedule, self.random = ring, schedule, random
-        slots, kinds = ring.size // _CLOSEST, len(ring.shapes)
+        slots = ring.size // _CLOSEST
         self.events = Events(np.full(slots, EMPTY), np.zeros(slots, np.int64), np.zeros(slots))
-        self._gram = np.empty((kinds, ring.size + BLOCK, kinds))
         self._scene = np.zeros(len(ring.transfer), complex)
         """The spectrum of the events."""
         self._adopt(ring.fitted_background(fft.rfft(ring.data * np.hanning(ring.size) * 1.6)))
@@ -37,9 +36,9 @@ class Chain:
     def _adopt(self, spectrum: Array) -> None:
         self.background = background = Background(self.ring, spectrum)
         self._tables = Tables(
-            np.empty((0, 0)),
-            self._gram,
-            np.zeros(len(self._gram), bool),
+            np.empty(self.ring.gram.shape[1:]),
+            self.ring.gram,
+            np.zeros(len(self.ring.gram), bool),
             background.energies,
             background.variances(),
             self.schedule.height**2 * self.ring.powers,
@@ -56,13 +55,15 @@ class Chain:
     def _sweep(self) -> None:
         ring, (kinds, places, heights) = self.ring, self.events
         data = self._completed() + self._scene * ring.transfer
-        tables = self._tables._replace(correlations=self.background.correlations(data))
+        tables = self._tables
+        self.background.correlate(data, tables.correlations)
         low, high = ring.frame.start - _BEYOND, ring.frame.stop + _BEYOND
         edges = np.arange(low - self.random.integers(BLOCK), high + BLOCK, BLOCK).clip(low, high)
         blocks, reached = self.random.permutation(np.c_[edges[:-1], np.diff(edges)]), np.zeros(1, np.int64)
         while reached[0] < len(blocks):
             for kind in np.unique(kinds[(kinds != EMPTY) & ~tables.tabulated[kinds]]):
-                tables.gram[kind], tables.tabulated[kind] = self.background.correlations(ring.blurred[kind]), True
+                self.background.correlate(ring.blurred[kind], tables.gram[kind])
+                tables.tabulated[kind] = True
             sweep(self.events, tables, blocks, reached, self.random)
         present = kinds != EMPTY
         used, rows = np.unique(kinds[present], return_inverse=True)

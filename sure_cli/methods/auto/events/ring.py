@@ -50,6 +50,8 @@ class Ring:
         slopes = fourier.power(self.shapes) * fourier.roughness((size,), 1)
         self.sharpness_seen = slopes @ fourier.power(self.transfer / gain) / slopes.sum(axis=1)
         """The mean square height at which each shape would look like the data."""
+        self.gram = np.empty((len(self.shapes), size + BLOCK, len(self.shapes)))
+        """Room for the inner products of the shapes, which one chain after another fills."""
         self.local = None
         """Each sample's variance, where they differ."""
         if np.ndim(noise.variance):
@@ -114,10 +116,10 @@ class Background:
         residual, trend = self.completed(residual, None)
         return fft.rfft(residual) * self.precision * self.ring.transfer.conj() * self.spectrum + trend * self.ring.trend
 
-    def correlations(self, spectrum: Array) -> Array:
+    def correlate(self, spectrum: Array, out: Array) -> None:
         """[t, k]: ψ(k, t)ᵀP of the values with this spectrum, going on for a block beyond the end of the ring."""
-        products = fft.irfft(self.weighted * spectrum, self.ring.size).T
-        return np.ascontiguousarray(np.concatenate([products, products[:BLOCK]]))
+        out[:-BLOCK] = fft.irfft(self.weighted * spectrum, self.ring.size).T
+        out[-BLOCK:] = out[:BLOCK]
 
     def variances(self) -> Array:
         """[t, k]: the variance of ψ(k, t)ᵀPx under uneven noise, over that under even noise."""
