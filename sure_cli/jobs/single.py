@@ -44,7 +44,7 @@ _COPIED_AT_ONCE = 1 << 20
 _MAP_TYPE = "float32"
 
 Draw = Callable[[Preview, Path], None]
-Show = Callable[[Preview, Row], str]
+Show = Callable[[Preview], str]
 SECTION = "section"
 """The key under which a row carries its part of the HTML report. It is taken out before the row is printed."""
 
@@ -152,7 +152,7 @@ class _File:
         if item.plot and job.draw and self.preview:
             job.draw(self.preview, item.plot)
         if job.show and self.preview:
-            row[SECTION] = job.show(self.preview, row)
+            row[SECTION] = job.show(self.preview)
 
     def _load(self) -> Load:
         whole = divided = 0

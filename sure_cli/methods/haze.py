@@ -85,7 +85,9 @@ class Haze:
         blur = Convolution(_coarse(whole, split.bins), data.shape[:3], "unknown", np.float32)
         coarse = _coarse(far, split.bins)
         transfer = fourier.transfer(coarse.taps, coarse.origin, blur.grid, np.float32)
-        around = np.ix_(*(np.arange(-_MARGIN, n + _MARGIN) for n in blur.shape))
+        around = np.ix_(
+            *(np.arange(-_MARGIN, n + _MARGIN) % size for n, size in zip(blur.shape, blur.grid, strict=True))
+        )
         channels = np.moveaxis(data, -1, 0) if observation.colour else [data]
         hazes = []
         for each in channels:

@@ -1,6 +1,7 @@
 """The operator H of x = Hθ + w. Leading axes of an argument are a batch."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -24,9 +25,9 @@ class Convolution:
     def __init__(self, kernel: Kernel, shape: Shape, boundary: str, dtype: type = np.float64) -> None:
         self.taps, self.origin = _trimmed(kernel.taps, kernel.origin)
         self.shape, self.boundary, self.dtype = shape, boundary, dtype
-        slack = 0 if kernel.fades else _SLACK
+        room: Callable[[int], int] = (lambda k: max(k - 1, _SLACK)) if kernel.fades else (lambda k: k - 1 + _SLACK)
         self.grid = tuple(
-            n if boundary == "periodic" or n == k == 1 else fourier.fast_length(n + k - 1 + slack)
+            n if boundary == "periodic" or n == k == 1 else fourier.fast_length(n + room(k))
             for n, k in zip(shape, self.taps.shape, strict=True)
         )
         self.domain = self.grid if boundary == "unknown" else shape

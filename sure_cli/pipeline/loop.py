@@ -82,7 +82,8 @@ class SliceTask:
         tiles = tiles_in_memory(fit.geometry, method)
         result = Results.in_memory(observation.data.shape, settings)
         work = _tile_work(0, observation, settings, fit, tiles, 0)
-        (report,) = _gather(work, [result], [fit.report], _run_in_pairs, stretch_of(progress, fitting, 1))
+        run = _run_in_pairs if len(observation.shape) > 1 else run_here  # a signal's budget is that of one tile
+        (report,) = _gather(work, [result], [fit.report], run, stretch_of(progress, fitting, 1))
         return replace(report, **result.arrays())
 
 

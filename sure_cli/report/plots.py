@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 from sure_cli.errors import dimensions
 from sure_cli.files import Document, plain
 from sure_cli.jobs.preview import Preview
-from sure_cli.jobs.residual import residual_of
 from sure_cli.report.choice_plot import draw_choice
 from sure_cli.report.figures import save_figure
 from sure_cli.report.text import method_line, noise_line
-from sure_cli.report.views import CaptionedIndex, display_range, grey_ranges, kernel_shown, views_of
+from sure_cli.report.views import CaptionedIndex, arrays_shown, display_range, grey_ranges, kernel_shown, views_of
 from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array, Shape
 from sure_cli.settings import Settings
@@ -29,9 +28,8 @@ def draw(preview: Preview, path: Path) -> None:
 
 def figure_of(document: Document, settings: Settings, restoration: Restoration, starts: Shape | None = None) -> Figure:
     """The data on the left, and the choice on the right."""
-    before, after = document.values, restoration.estimate
-    arrays = (before, after, residual_of(document, settings, restoration))
-    spatial = [axis for axis, letter in enumerate(document.axes) if letter in "XYZ" and before.shape[axis] > 1]
+    arrays = arrays_shown(document, settings, restoration)
+    spatial = [axis for axis, letter in enumerate(document.axes) if letter in "XYZ" and document.values.shape[axis] > 1]
     figure = Figure(layout="constrained")
     halves = figure.add_gridspec(1, 2, width_ratios=(3.3, 1))
     data, choice = (figure.add_subfigure(halves[side]) for side in range(2))

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 
 from sure_cli.files import Document
+from sure_cli.jobs.residual import residual_of
+from sure_cli.model.missing import equal_to
 from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.settings import Settings
 
 MOST_CHANNELS = 4
 _MOST_PIXELS = 768  # on a side; a larger picture is cropped, since shrinking it would hide the restored detail
@@ -52,6 +55,18 @@ def views_of(document: Document, spatial: list[int], starts: Shape | None = None
 
 def label_of(labels: list[str] | None, channel: int) -> str:
     return labels[channel] if labels and labels[channel:] and labels[channel] else f"channel {channel + 1}"
+
+
+def arrays_shown(document: Document, settings: Settings, restoration: Restoration) -> tuple[Array, Array, Array]:
+    """The input, the result and the residual, with NaN for a code for no data, which would set their ranges."""
+    before, after = document.values, restoration.estimate
+    if before.shape == after.shape:
+        missing = equal_to(before, None if isinstance(settings.nodata, str) else settings.nodata)
+        if restoration.error_map is not None:
+            missing = missing | np.isnan(restoration.error_map)
+        if missing.any():
+            before, after = np.where(missing, np.nan, before), np.where(missing & (before == after), np.nan, after)
+    return before, after, np.where(np.isnan(before), np.nan, residual_of(document, settings, restoration))
 
 
 def kernel_shown(restoration: Restoration) -> Array | None:

@@ -3,11 +3,12 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, lru_cache, partial
 from itertools import chain
-from threading import Lock
+from threading import Event, Lock
 from typing import Any, TypeVar
 
 from sure_cli.runtime import container
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 
 _PIECE = 1 << 17  # samples
 
+_failed: ContextVar[Event | None] = ContextVar("failed", default=None)
 _limit: int | None = None
 _blas_lock, _holders = Lock(), 0
 _first_counts: list[int] = []
@@ -99,6 +101,7 @@ def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
     """``[function(item) for item in items]`` on all cores, for functions that release the GIL.
 
     The caller takes the first item, and waits only for helpers that have begun. So calls may nest.
+    An error or Ctrl-C stops them all before their next item.
     """
     items = list(items)
     if count() == 1 or len(items) < 2:
@@ -107,22 +110,35 @@ def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
     waiting: deque[tuple[int, Callable[[], Result]]] = deque(enumerate(partial(function, item) for item in items))
     results: dict[int, Result] = {}
 
+    failed = _failed.get() or Event()
+
     def work(*first: tuple[int, Callable[[], Result]]) -> None:
+        outer = _failed.set(failed)
         try:
             for number, task in chain(first, _drained(waiting)):
+                if failed.is_set():
+                    raise CancelledError
                 results[number] = task()
+        except BaseException:
+            failed.set()
+            raise
         finally:
+            _failed.reset(outer)
             waiting.clear()
 
     pool, own = _pool(os.getpid(), count()), waiting.popleft()
     helpers = [pool.submit(work) for _ in range(min(count(), len(items)) - 1)]
     try:
-        work(own)
-    finally:
-        begun = [helper for helper in helpers if not helper.cancel()]
-        wait(begun)
-    for helper in begun:
-        helper.result()
+        with suppress(CancelledError):
+            work(own)
+        wait([helper for helper in helpers if not helper.cancel()])
+    except BaseException:
+        failed.set()
+        wait([helper for helper in helpers if not helper.cancel()])
+        raise
+    errors = [helper.exception() for helper in helpers if not helper.cancelled()]
+    if failed.is_set():
+        raise next((error for error in errors if error and not isinstance(error, CancelledError)), CancelledError())
     return [results.pop(number) for number in range(len(items))]
 
 

@@ -93,6 +93,27 @@ def test_the_page_keeps_names_as_text_and_says_what_was_done(sure):
     assert methods.endswith(f"sure deblur '{name}' {QUICK} --sigma 5 --report r.html --json")
 
 
+def views_in(page):
+    return json.loads(re.search('<script type="application/json">(.*?)</script>', Path(page).read_text("utf-8"))[1])[
+        "views"
+    ]
+
+
+def test_a_code_for_no_data_does_not_set_the_grey_range(sure):
+    values = np.random.default_rng(0).normal(size=(48, 48))
+    values[:8] = -9999
+    np.save("a.npy", values)
+    sure("denoise a.npy --method rsure --nodata -9999 --report r.html")
+    layers = views_in("r.html")[0]["layers"]
+    assert all(abs(float(end)) < 5 for name in ("before", "after") for end in layers[name]["range"])
+
+
+def test_a_series_of_traces_says_which_one_is_shown(sure):
+    np.save("a.npy", np.random.default_rng(0).normal(size=(3, 150)))
+    sure("denoise a.npy --axes TX --method rsure --report r.html")
+    assert views_in("r.html")[0]["name"] == "channel 1, t = 1 (one of 3)"
+
+
 def test_a_comparison_has_a_table(sure, scene):
     scene()
     sure("compare clean.npy --add-noise 5 --method tv,rsure --report r.html")

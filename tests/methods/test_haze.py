@@ -49,3 +49,12 @@ def test_the_planes_above_and_below_a_bright_thing_come_out_dark(ball):
 def test_a_named_method_spans_eight_lobes_unless_told_otherwise():
     stack, fixed = np.random.default_rng(0).normal(size=(14, 8, 8)), {"lambda_": 1, "sigma": 1, "boundary": "periodic"}
     assert [len(deblur(stack, SPEC + more, **fixed).kernel) for more in ("", ",lobes=all")] == [25, 27]
+
+
+@pytest.mark.parametrize("planes", [2, 3])
+def test_a_wide_psf_of_few_planes_finds_a_flat_fields_haze(planes):
+    squares = np.sum((np.indices((81, 81)) - 40) ** 2, axis=0)
+    taps = np.array([np.exp(-squares / 1.0) + 0.003 * np.exp(-squares / 400)] * planes)
+    kernel, flat = build(taps, (8, 30, 30)), np.full((8, 30, 30), 100.0)
+    split = split_of(kernel, flat.shape)
+    np.testing.assert_allclose(Haze(Observation(flat), split)[()], 100 * (1 - split.direct), rtol=0.01)

@@ -4,6 +4,7 @@ from scipy.linalg import circulant, toeplitz
 
 import sure_cli
 from sure_cli.model.noise import Noise
+from sure_cli.model.noise_model import NoiseModel
 
 VARIANCES = np.linspace(0.5, 3, 8)
 SCALES = np.sqrt(np.outer(VARIANCES, VARIANCES))
@@ -47,3 +48,11 @@ def test_a_correlation_with_an_empty_band_can_still_be_inverted():
 def test_an_unusable_covariance_is_refused_by_name(data, covariance, message):
     with pytest.raises(sure_cli.SureError, match=f"--covariance.*{message}"):
         sure_cli.denoise(data, covariance=covariance, method="rsure")
+
+
+def test_many_values_are_looked_up_as_few_are():
+    model = NoiseModel(sigma=9.0, limits=(0.0, 255.0))
+    values = np.random.default_rng(0).uniform(-5, 260, (600, 500))
+    values[3, 4] = np.nan
+    for law in (model.variance, model.unbiased):
+        np.testing.assert_allclose(law(values)[:10], law(values[:10]), atol=0.02)

@@ -61,7 +61,7 @@ def _quick(stage: Stage) -> Stage:
 def _thorough(stage: Stage) -> Stage:
     if isinstance(stage, TotalVariation):
         return replace(stage, steps=2 * stage.steps)
-    return replace(stage, step=max(stage.step // 2, 1)) if isinstance(stage, PatchFilter) else stage
+    return replace(stage, step=(stage.step + (stage.step < 7)) // 2) if isinstance(stage, PatchFilter) else stage
 
 
 _OWN = {("fast", "noisy picture"): _fast_picture(), ("best", "noisy picture"): _best_picture()}

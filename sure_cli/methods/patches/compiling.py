@@ -11,6 +11,7 @@ from typing import Any
 
 from numba import njit
 from numba.core import caching, codegen, config, event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -53,11 +54,12 @@ def _jitted(function: Callable[..., Any], **options: Any) -> Any:
 def _jit_enabled() -> Iterator[None]:
     """``NUMBA_DISABLE_JIT`` is for debugging one's own code. These loops cannot run as Python, so they ignore it."""
     settings: Any = config
-    disabled, settings.DISABLE_JIT = settings.DISABLE_JIT, 0
-    try:
-        yield
-    finally:
-        settings.DISABLE_JIT = disabled
+    with global_compiler_lock:
+        disabled, settings.DISABLE_JIT = settings.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            settings.DISABLE_JIT = disabled
 
 
 @cache

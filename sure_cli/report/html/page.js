@@ -5,7 +5,7 @@ function add(parent, tag, properties = {}) {
 }
 
 function chooser(parent, label, names, chosen = 0) {
-  const select = add(add(parent, "label", { textContent: label, hidden: names.length < 2 }), "select");
+  const select = add(add(parent, "label", { textContent: label, hidden: names.length < 2 && label !== "Signal" }), "select");
   names.forEach((name) => add(select, "option", { textContent: name }));
   select.selectedIndex = chosen;
   return select;

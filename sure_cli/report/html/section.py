@@ -12,10 +12,8 @@ from matplotlib import colormaps
 from PIL import Image
 
 from sure_cli.jobs.preview import Preview
-from sure_cli.jobs.residual import residual_of
-from sure_cli.jobs.rows import Row
 from sure_cli.report.html.diagnostics import diagnostics_png
-from sure_cli.report.views import MOST_CHANNELS, display_range, grey_ranges, kernel_shown, label_of
+from sure_cli.report.views import MOST_CHANNELS, arrays_shown, display_range, grey_ranges, kernel_shown, label_of
 from sure_cli.runtime.arrays import Array
 
 _PIXELS = 2_400_000  # of one layer of the whole page
@@ -23,19 +21,18 @@ _MOST_PLANES, _LEAST_SIDE, _LARGEST_SIDE = 24, 128, 1024
 _POINTS = 60_000
 
 
-def section_of(preview: Preview, row: Row, inputs: int) -> str:
+def section_of(preview: Preview, inputs: int) -> str:
     """The more ``inputs`` share the page, the less each shows."""
     document, restoration = preview.document, preview.restoration
-    residual = residual_of(document, preview.settings, restoration)
     errors = np.zeros_like(restoration.estimate) if restoration.error_map is None else restoration.error_map
-    arrays = [np.asarray(each, np.float64) for each in (document.values, restoration.estimate, residual, errors)]
+    arrays = [np.asarray(each, np.float64) for each in (*arrays_shown(document, preview.settings, restoration), errors)]
     spatial = [axis for axis, letter in enumerate(document.axes) if letter in "XYZ" and document.shape[axis] > 1]
     is_picture = len(spatial) > 1
     kept = spatial[-2:] + [len(document.axes) - 1] * ("S" in document.axes) if is_picture else spatial or [0]
     channels = list(_channels(preview, arrays, kept))
     share = inputs * len(channels)
     views = [
-        _planes(*each, _PIXELS // share) if is_picture else _lines(*each, preview, _POINTS // share)
+        _planes(*each, _PIXELS // share) if is_picture else _lines(*each, preview, kept[0], _POINTS // share)
         for each in channels
     ]
     # No "<" is left in the data, so no name can end the script.
@@ -43,7 +40,8 @@ def section_of(preview: Preview, row: Row, inputs: int) -> str:
     _, places, own = channels[0]
     before, _, left, _ = (each[len(places) // 2] for each in own)
     kernel = kernel_shown(restoration)
-    figure = _uri(diagnostics_png(before, left, kernel, row["noise"]["sigma"], len(spatial) > 1))
+    sigma = (restoration.channels or (restoration,))[0].noise["sigma"]
+    figure = _uri(diagnostics_png(before, left, kernel, sigma, len(spatial) > 1))
     return (
         f'<div class="{"viewer" if is_picture else "chart"}"><script type="application/json">{data}</script></div>'
         f'<img class="diagnostics" alt="The spectra of the input and of the residual, and the blur" src="{figure}">'
@@ -102,17 +100,24 @@ def _image(values: Array, ends: tuple[float, float], colours: str | None) -> str
     return _uri(buffer.getvalue())
 
 
-def _lines(name: str, places: list[str], arrays: list[Array], preview: Preview, points: int) -> dict[str, Any]:
+def _lines(
+    name: str, places: list[str], arrays: list[Array], preview: Preview, axis: int, points: int
+) -> dict[str, Any]:
     positions, lines = preview.document.positions, {}
     for layer, planes in zip(("before", "after", "residual", "error"), arrays, strict=True):
         values = planes[len(places) // 2]
         x = np.linspace(0, arrays[0].shape[1] - 1, len(values))
-        x = x + max(preview.starts or (0,)) if positions is None else np.interp(x, np.arange(len(positions)), positions)
+        x = (
+            x + (preview.starts[axis] if preview.starts else 0)
+            if positions is None
+            else np.interp(x, np.arange(len(positions)), positions)
+        )
         if len(values) > (most := max(points, 2000)):  # each chunk's least and greatest, so that no peak is lost
             starts = np.linspace(0, len(values), most // 2, endpoint=False).astype(int)
             extremes = [extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax)]
             x, values = np.repeat(x[starts], 2), np.column_stack(extremes).ravel()
         lines[layer] = [base64.b64encode(np.asarray(each, "<f8").tobytes()).decode() for each in (x, values)]
+    name += f", {places[len(places) // 2]} (one of {len(places)})" * (len(places) > 1)
     return {"name": name, "axis": preview.document.describe().get("axis_column") or "sample", "lines": lines}
 
 

@@ -45,12 +45,13 @@ def haar(size):
     return np.vstack([np.kron(haar(size // 2), [1, 1]), np.kron(np.eye(size // 2), [1, -1])]) / np.sqrt(2)
 
 
-def test_matching_finds_the_nearest_patches():
+@pytest.mark.parametrize("step", [2, 3, 5])
+def test_matching_finds_the_nearest_patches(step):
     image = np.random.default_rng(0).normal(size=(60, 70)).astype(np.float32)
     canvas = Canvas(image.shape, (5, 6))
     windows = np.lib.stride_tricks.sliding_window_view(padded(canvas, image), canvas.patch)
     checked = 0
-    for group in canvas.matched(image, 5, 32, 0, 0.0):
+    for group in canvas.matched(image, step, 32, 0, 0.0):
         row, column = np.unravel_index(group[0] - canvas.guard, canvas.shape)
         if 16 <= row < len(windows) - 16 and 16 <= column < windows.shape[1] - 16:
             around = windows[row - 16 : row + 16, column - 16 : column + 16]
