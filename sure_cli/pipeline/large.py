@@ -27,7 +27,7 @@ from sure_cli.settings import Settings
 _LARGE_PICTURE, _LARGE_SIGNAL = 1 << 21, 1 << 15
 _LONG_SIGNAL = 1 << 18
 _SAMPLE = 1 << 20
-_TILE = 1 << 20
+_TILE, _STACK_TILE = 1 << 20, 1 << 22
 _WORTH_SAMPLING = 2.5  # times the sample: a fit costs two passes, and applying it one more
 _HALOS_TO_A_CORE, _HALOS_IN_MEMORY = 12, 16
 _FOR_NOISE = 2  # times the samples on which the method chooses
@@ -76,7 +76,8 @@ def choosing_size(geometry: Geometry, method: Method, size: int) -> int:
 def tile_size(geometry: Geometry) -> int:
     """Large enough for the overlap to cost little, and no larger, so that several workers fit in a budget."""
     short = len(geometry.shape) == 1 and not geometry.lattice
-    return max(_LARGE_SIGNAL if short else _TILE, geometry.size(_HALOS_TO_A_CORE // min(len(geometry.shape), 3)))
+    least = _LARGE_SIGNAL if short else _STACK_TILE if len(geometry.shape) > 2 else _TILE
+    return max(least, geometry.size(_HALOS_TO_A_CORE // min(len(geometry.shape), 3)))
 
 
 def tiles_in_memory(geometry: Geometry, method: Method) -> list[Tile]:
