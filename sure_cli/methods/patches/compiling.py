@@ -23,9 +23,14 @@ def inner(function: Callable[..., Any]) -> Any:
     return _jitted(function, no_cpython_wrapper=True)
 
 
+def leaf(function: Callable[..., Any]) -> Any:
+    """For such a loop that makes no array. Without counts of references there is far less to compile."""
+    return _jitted(function, no_cpython_wrapper=True, _nrt=False)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """For a few steps of an inner loop, whose vectors must stay in registers."""
-    return _jitted(function, no_cpython_wrapper=True, forceinline=True)
+    return _jitted(function, no_cpython_wrapper=True, forceinline=True, _nrt=False)
 
 
 def has_wide_registers() -> bool:

@@ -6,11 +6,13 @@ weighted patches to ``total``, and each weight, at the patch's corner, to ``weig
 
 import numpy as np
 
-from sure_cli.methods.patches.compiling import compiled, inner
+from sure_cli.methods.patches.compiling import compiled, leaf
 from sure_cli.methods.patches.lanes import LANES, every, lane_sum, load, repeat, store
 from sure_cli.methods.patches.matrices import (
     ALL_BUT_ONE,
     HOLE,
+    NO,
+    YES,
     aligned,
     invert,
     multiply,
@@ -59,9 +61,9 @@ def shrink(
             _gather(spare, pilot, members, runs, length, width)
             transform(guess, spare, right, left, rows, size, pixels, width, run)
         if across:
-            _haar(data, size, width, False)
+            _haar(data, size, width, NO)
             if wiener:
-                _haar(guess, size, width, False)
+                _haar(guess, size, width, NO)
         level, spent = _mean_at(variance, members), 0.0
         for patch in range(size):
             noise = level if across else variance[members[patch]]
@@ -81,7 +83,7 @@ def shrink(
             left_in = lane_sum(kept)
             weight[patch], spent = 1 / (left_in * noise), spent + left_in
         if across:
-            _haar(data, size, width, True)
+            _haar(data, size, width, YES)
             for patch in range(size):
                 weight[patch] = 1 / (spent * level)
         transform(spare, data, right_back, left_back, rows, size, pixels, width, run)
@@ -129,7 +131,7 @@ def regress(
                 for lane in range(0, width, LANES):
                     store(guess, start_of_row + lane, load(spare, start_of_row + lane) * load(inverse, lane))
         transposed(spare, guess, size, pixels, width)
-        multiply(mixing, guess, spare, size, pixels, width, size, True)
+        multiply(mixing, guess, spare, size, pixels, width, size, YES)
         level, trace = _mean_at(variance, members), 0.0
         for patch in range(size):
             trace += mixing[patch * (size + 1)]
@@ -144,8 +146,8 @@ def regress(
         for patch in range(size):
             mixing[patch * (size + 1)] += 1
         for _ in range(sharpen):
-            multiply(spare, mixing, mixing, size, size, size, size, True)
-            multiply(guess, spare, mixing, size, size, size, size, True)
+            multiply(spare, mixing, mixing, size, size, size, size, YES)
+            multiply(guess, spare, mixing, size, size, size, size, YES)
             for at in range(0, size * size, LANES):
                 store(mixing, at, every(3) * load(spare, at) - every(2) * load(guess, at))
         for lane in range(0, size, LANES):
@@ -154,7 +156,7 @@ def regress(
                 kept = kept + load(mixing, at) * load(mixing, at)
             store(weight, lane, every(1) / (kept * every(level)))
         _gather(data, noisy, members, runs, length, width)
-        multiply(spare, mixing, data, size, size, size, width, False)
+        multiply(spare, mixing, data, size, size, size, width, NO)
         _scatter(total, weights, start, spare, weight, members, runs, length, window, width)
 
 
@@ -169,7 +171,7 @@ def smear(out: Array, values: Array, taps: Array, stride: int) -> None:
         store(out, at, total)
 
 
-@inner
+@leaf
 def _mean_at(values: Array, members: Array) -> float:
     mean = 0.0
     for member in members:
@@ -177,7 +179,7 @@ def _mean_at(values: Array, members: Array) -> float:
     return mean / len(members)
 
 
-@inner
+@leaf
 def _gather(out: Array, image: Array, members: Array, runs: Array, length: int, width: int) -> None:
     """Each run is copied as a whole vector; the next run overwrites the excess, and the last one's is cleared."""
     for patch in range(len(members)):
@@ -188,7 +190,7 @@ def _gather(out: Array, image: Array, members: Array, runs: Array, length: int, 
         store(out, at, every(0))
 
 
-@inner
+@leaf
 def _scatter(
     total: Array,
     weights: Array,
@@ -211,8 +213,8 @@ def _scatter(
             store(total, at, load(total, at) + part * share)
 
 
-@inner
-def _haar(values: Array, size: int, width: int, backward: bool) -> None:
+@leaf
+def _haar(values: Array, size: int, width: int, backward: np.bool_) -> None:
     """The orthonormal Haar transform down the rows, in place. The first row ends as the mean."""
     half, gap = every(0.5**0.5), size // 2 if backward else 1
     while 0 < gap < size:

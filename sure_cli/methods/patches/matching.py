@@ -57,7 +57,7 @@ def match(
     tags, (last, middle, step), shared = best.view(np.int32), parts, np.zeros(TAGS + 4 * LANES, np.float32)
     # The best 64 so far stay sorted in four vectors, so that taking in a candidate needs no branch.
     for number in range(len(references)):
-        reference = references[number]
+        reference = np.int64(references[number])
         follows = number > 0 and references[number - 1] == reference - step
         b0 = b1 = b2 = b3 = worst = every(FAR / 2)
         for run in range(0, len(shifts), 4):

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from sure_cli.methods.patches.compiling import has_wide_registers, inlined, inner
+from sure_cli.methods.patches.compiling import has_wide_registers, inlined, inner, leaf
 from sure_cli.methods.patches.lanes import LANES, every, load, repeat, store, turn
 from sure_cli.runtime.arrays import Array
 
 # Eight rows of sums take 8 of AVX-512's 32 registers, but all 16 of AVX2's and all 32 of NEON's.
 _TALL = has_wide_registers()
 _PIVOTS = 4
+YES, NO = np.True_, np.False_
+"""Numba compiles a function once more for each of Python's own constants that it is called with."""
 HOLE = 128
 ALL_BUT_ONE = (np.arange(2 * HOLE) != HOLE).astype(np.float32)
 _ALL_BUT_PIVOTS = (np.arange(2 * HOLE) // _PIVOTS != HOLE // _PIVOTS).astype(np.float32)
@@ -52,8 +54,10 @@ def store_four(out: Array, at: int, stride: int, sums: Any) -> None:
     store(out, at + 3 * stride, sums[3])
 
 
-@inner
-def multiply(out: Array, left: Array, right: Array, rows: int, terms: int, stride: int, width: int, half: bool) -> None:
+@leaf
+def multiply(
+    out: Array, left: Array, right: Array, rows: int, terms: int, stride: int, width: int, half: np.bool_
+) -> None:
     """out = left @ right. The rows of ``left`` are ``stride`` apart, the others ``width``.
 
     With ``half`` the product is known to be symmetric, so only its upper blocks are computed.
@@ -83,7 +87,7 @@ def multiply(out: Array, left: Array, right: Array, rows: int, terms: int, strid
             turn(out, column * width + row, width, out, row * width + column, width)
 
 
-@inner
+@leaf
 def transposed(out: Array, values: Array, rows: int, columns: int, width: int) -> None:
     """``values`` has ``rows``, a multiple of 8, which are ``width`` apart."""
     for row in range(0, rows, 8):
@@ -91,7 +95,7 @@ def transposed(out: Array, values: Array, rows: int, columns: int, width: int) -
             turn(out, column * rows + row, rows, values, row * width + column, width)
 
 
-@inner
+@leaf
 def transform(
     out: Array, patches: Array, across: Array, down: Array, rows: Array, size: int, pixels: int, width: int, run: int
 ) -> None:
@@ -101,7 +105,7 @@ def transform(
     ``rows`` is scratch.
     """
     if not run:
-        multiply(out, patches, across, size, pixels, width, width, False)
+        multiply(out, patches, across, size, pixels, width, width, NO)
         return
     count = pixels // run
     for start in range(0, size * width, width):
@@ -113,7 +117,7 @@ def transform(
         store(out, start + pixels, every(0))
 
 
-@inner
+@leaf
 def invert(matrix: Array, columns: Array, size: int) -> None:
     """Gauss-Jordan in place; a positive definite matrix needs no pivoting. ``columns`` is scratch.
 
