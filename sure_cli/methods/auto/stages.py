@@ -83,6 +83,7 @@ def _counted_picture() -> Stages:
     # Shot noise has heavier tails than a Gaussian, so it is shrunk harder and matched on a smoother guide. Reducing
     # the picture pools its photons, and loses little of what a microscope can resolve.
     coarse = partial(Coarse, "ridge", guide_ratio=math.inf, overlap_penalty=0.1, group=64, step=2)
+    fine = ("tv", "dct", "low-rank", "fine-nonlocal", "wide-dct")
     return _white_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65, last="fine-nonlocal", last_step=6) | {
         "coarse-low-rank": coarse(
             (7, 7), variance_factor=6.0, pilot_from=("fine-nonlocal",), fit_on_data=True, sharpen=3, step=3
@@ -112,6 +113,7 @@ def _counted_picture() -> Stages:
             latitude=0.06,
         ),
         "softened": Softened(("nonlocal",), width=2.0),
+        **parts_of(FAVOURITE, at_edges=(*fine, "coarser-dct", "softened"), smoothed=fine),
     }
 
 
