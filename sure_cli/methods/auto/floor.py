@@ -14,7 +14,7 @@ _DARK_FIELD = 0.2  # of the way from there to the brightest light: where the med
 _CHANCE, _HALO = 2.0, 0.045  # in σ: how far noise reaches below the field, and the mean square beyond it of a halo
 _LEFT_IN_A_STACK = 0.3  # of σ: its patches average far more
 _LEAST_FIELD = 0.1  # of the frame
-_STEPS = 16
+_STEPS = {2: 40, 3: 16}  # by dimension
 _WEAKER = 0.3  # of the pilot λ
 _DATA_RHO, _BOUND_RHO = 0.3, 3.0  # the second in λσ²
 _RELAXATION = 1.8
@@ -53,7 +53,7 @@ def above_floor(problem: Problem, estimate: Array, floor: float, pilot_lambda: f
     weight = _WEAKER * pilot_lambda * problem.noise.level
     penalty, rho = fourier.roughness(grid, 1, dtype) * dtype(weight), dtype(_BOUND_RHO * weight)
     inverse, pull = 1 / (_DATA_RHO * blur.power + penalty + rho), penalty * fourier.forward(start, grid)
-    for _ in range(_STEPS):
+    for _ in range(_STEPS[len(grid)]):
         fitted = (target + _DATA_RHO * data) / (seen + _DATA_RHO)
         spectrum = fourier.forward(2 * fitted - data, grid) * (_DATA_RHO * blur.transfer.conj())
         spectrum = (spectrum + pull + rho * fourier.forward(np.abs(bound), grid)) * inverse
