@@ -15,7 +15,7 @@ DRAWS, SIDE = 28, 128
 
 
 def cases(number: int) -> Iterator[tuple[str, np.ndarray, np.ndarray, dict]]:
-    random = np.random.default_rng([number, 20])
+    random = np.random.default_rng([number, 21])
     scene = photograph(PICTURES[number % len(PICTURES)])
     top, left = (random.integers(n - SIDE) for n in scene.shape)
     scene, sigma, photons = (

@@ -7,6 +7,7 @@ from sure_cli.errors import dimensions
 from sure_cli.files import plain
 from sure_cli.jobs.rows import Row
 
+_WEIGHTS_SHOWN = 7
 _CHANNELS_SHOWN = 4
 
 
@@ -205,7 +206,8 @@ def method_line(row: Row) -> str:
 
 def _weights(weights: dict[str, float] | None) -> str:
     ranked = sorted((weights or {}).items(), key=lambda item: -abs(item[1]))
-    return ", ".join(f"{name} {weight:z.2f}" for name, weight in ranked)
+    more = [f"and {len(ranked) - _WEIGHTS_SHOWN} smaller"] * (len(ranked) > _WEIGHTS_SHOWN)
+    return ", ".join([f"{name} {weight:z.2f}" for name, weight in ranked[:_WEIGHTS_SHOWN]] + more)
 
 
 def _estimated(row: Row) -> str:
