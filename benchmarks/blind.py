@@ -1,14 +1,13 @@
 """Deblurring with no PSF beside the true one, and what finding it costs. No constant was set on these draws."""
 
 import time
+from itertools import pairwise
 
 import numpy as np
 from scenes import photograph, taps, through_a_window
 from scipy import ndimage
 
 import sure_cli
-from sure_cli.calibration.blind.find import find_blur
-from sure_cli.model.observation import Observation
 
 PICTURES = ("camera", "astronaut", "coffee", "brick")
 SIDE, SLACK = 360, 5
@@ -35,6 +34,13 @@ def error(estimate: np.ndarray, truth: np.ndarray) -> float:
     return min(float(np.mean((ndimage.shift(estimate, by, order=1) - truth)[inside] ** 2)) for by in quarters)
 
 
+def searched(observed: np.ndarray) -> tuple[sure_cli.Restoration, float]:
+    """The result with no PSF, and the seconds of it that went on finding the blur."""
+    marks: list[tuple[str, float]] = []
+    result = sure_cli.deblur(observed, progress=lambda step, _: marks.append((step, time.perf_counter())))
+    return result, sum(end - start for (step, start), (_, end) in pairwise(marks) if step == "finding the blur")
+
+
 def main() -> None:
     print("| Blur | Kinds found | Gain, dB | Behind the true PSF: mean | Worst | Search over restoration, at most |")
     print("|---|---|---|---|---|---|")
@@ -43,10 +49,7 @@ def main() -> None:
         for seed, picture in enumerate(PICTURES, 100):
             kernel = shake(int(name[6:]), seed) if name.startswith("shake") else taps(name)
             observed, truth = through_a_window(photograph(picture)[-SIDE:, -SIDE:], kernel, 2.0)
-            started = time.perf_counter()
-            find_blur(Observation(observed), "auto", None)
-            search = time.perf_counter() - started
-            blind, told = sure_cli.deblur(observed), sure_cli.deblur(observed, kernel)
+            (blind, search), told = searched(observed), sure_cli.deblur(observed, kernel)
             before, after, best = (10 * np.log10(error(e, truth)) for e in (observed, blind.estimate, told.estimate))
             rows.append((before - after, after - best, search / (blind.seconds - search)))
             kinds.append(blind.psf["kind"])
