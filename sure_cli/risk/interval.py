@@ -16,7 +16,7 @@ _Z = 1.645
 _PROBES = 0.015  # the relative error that finite differences and the choice itself leave
 _TRACE, _TRACE_GROWTH = 0.25, 0.8  # that of tr(JC) as an error, and its growth with the model's uncertainty
 _LEAN = 0.35  # a model that was learnt takes some texture for noise, and so errs towards too small an error
-_MOST_HIDDEN, _HIDDEN, _HIDDEN_IN_GRAIN = 0.1, 1.5, 3.5
+_MOST_HIDDEN, _HIDDEN_IN_GRAIN = 0.1, 3.5
 """Texture that passed for noise is lost however smooth the result: so many times the noise's uncertainty."""
 _PASSED = 0.01  # of the peak of |H|²
 _WIDEST = 1.2  # in the logarithm
@@ -42,5 +42,5 @@ def interval(problem: Problem, mse: float, is_fused: bool) -> tuple[float, float
     low, high = mse / factor ** (1 - lean / 2), max(mse * factor ** (1 + lean), mse + _Z * scatter)
     if noise.uncertainty and mse > 0:
         low = min(low, mse / math.exp(_Z * min(math.sqrt(chance) / mse, _WIDEST)))
-    hidden = min(noise.uncertainty, _MOST_HIDDEN) * (_HIDDEN if noise.correlation is None else _HIDDEN_IN_GRAIN)
+    hidden = min(noise.uncertainty, _MOST_HIDDEN) * (1.0 if noise.correlation is None else _HIDDEN_IN_GRAIN)
     return low, high + hidden * floor

@@ -13,6 +13,7 @@ _FIELD = 0.1  # the darkest share of the data, which stands for the field
 _DARK_FIELD = 0.2  # of the way from there to the brightest light: where the median lies at most
 _CHANCE, _HALO = 2.0, 0.045  # in σ: how far noise reaches below the field, and the mean square beyond it of a halo
 _LEFT_IN_A_STACK = 0.3  # of σ: its patches average far more
+_HAZE_ERROR = 0.02  # of the brightest light
 _LEAST_FIELD = 0.1  # of the frame
 _STEPS = {2: 40, 3: 16}  # by dimension
 _WEAKER = 0.3  # of the pilot λ
@@ -37,6 +38,9 @@ def find_floor(problem: Problem, estimate: Array) -> float | None:
     # The field's haze is no part of the scene, so its level is read from the estimate.
     level = min(float(np.median(estimate[field])), float(np.median(smooth[field])) / problem.blur.gain)
     sigma = np.sqrt(np.mean(np.broadcast_to(problem.noise.variance, field.shape), where=field)) / problem.blur.gain
+    # A blur makes nothing darker than the scene's least. So dark things in the data, such as craters, are no halo.
+    if np.min(smooth[present]) < (level - sigma) * problem.blur.gain - _HAZE_ERROR * (high - low):
+        return None
     sigma *= _LEFT_IN_A_STACK if estimate.ndim > 2 else 1
     return level if np.mean(np.maximum((level - estimate) / sigma - _CHANCE, 0) ** 2) > _HALO else None
 

@@ -62,6 +62,16 @@ def test_a_hazy_psf_digs_no_halo_round_a_bright_thing():
     assert result[(radius > 20) & (radius < 32)].mean() > 1900
 
 
+def test_dark_spots_on_a_field_with_a_bright_thing_are_no_halo():
+    scene = np.full((128, 128), 100.0)
+    scene[20:34, 20:34] = 250
+    holes = ndimage.maximum_filter(spots(scene.shape, 1, 40), 7) > 0
+    holes[:44, :44] = False
+    scene[holes] = 20
+    result = deblur(np.random.default_rng(0).normal(ndimage.gaussian_filter(scene, 1.5), 2), "gaussian:1.5").estimate
+    assert np.median(result[holes]) < 35
+
+
 def test_a_bright_star_under_an_inexact_psf_stays_in_one_piece():
     down, across = np.indices((96, 96))
     squares = [((down - y) / 1.0) ** 2 + ((across - x) / 1.1) ** 2 for y in (24.3, 70.5) for x in (25.4, 68.1)]
