@@ -3,8 +3,12 @@
 Linear filters dig such a halo, above all under a widefield PSF, whose haze may leave no part of the frame unlit.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
+from sure_cli.methods.auto.detector import Detector
 from sure_cli.model import fourier
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array, thinned
@@ -20,19 +24,46 @@ _WEAKER = 0.3  # of the pilot λ
 _DATA_RHO, _BOUND_RHO = 0.3, 3.0  # the second in λσ²
 _RELAXATION = 1.8
 _LEAST_SHARE = 0.7
+_SMOOTHING = 2.0  # samples
+_KNOT = 4.0  # widths of the PSF's core: the radius of what stands on a ground, and is no part of it
 
 
-def find_floor(problem: Problem, estimate: Array) -> float | None:
-    """The level of the field, if the data is light on a dark field and the estimate has a halo below that."""
+class Floor(NamedTuple):
+    level: float
+    """Of the dark field, in the scene."""
+    bright: float
+    """The value of the data from which it is no field."""
+
+    def under(self, problem: Problem) -> Array:
+        """The floor at each sample. It sinks with a field that is uneven, and rises to a ground that knots stand on."""
+        from scipy import ndimage
+
+        smooth = ndimage.gaussian_filter(problem.data, _SMOOTHING)
+        window = [2 * math.ceil(_KNOT * width) + 1 for width in Detector(problem).widths]
+        lowest = ndimage.minimum_filter(smooth, window) / problem.blur.gain
+        floor = np.where(_far_from(smooth > self.bright, problem), np.minimum(lowest, self.level), self.level)
+        # Sharpening may deepen the ground's own hollows, by about its relief.
+        relief = ndimage.maximum_filter(lowest, [2 * n - 1 for n in window]) - lowest
+        return np.maximum(floor, lowest - relief - _CHANCE * math.sqrt(problem.noise.level) / problem.blur.gain)
+
+
+def _far_from(bright: Array, problem: Problem) -> Array:
+    """A haze that was taken off leaves the data itself too dark beside the bright things."""
     from scipy import ndimage
 
-    smooth = ndimage.gaussian_filter(problem.data, 2.0)
+    return np.asarray(~ndimage.maximum_filter(bright, [2 * n + 1 for n in problem.convolution.taps.shape]))
+
+
+def find_floor(problem: Problem, estimate: Array) -> Floor | None:
+    """None unless the data is light on a dark field, and the estimate has a halo below that."""
+    from scipy import ndimage
+
+    smooth = ndimage.gaussian_filter(problem.data, _SMOOTHING)
     low, middle, high = np.quantile(thinned(smooth), (_FIELD, 0.5, 0.999))
-    bright = smooth > low + _DARK_FIELD * (high - low)
-    if middle - low > _DARK_FIELD * (high - low) or not (present := problem.masked(~bright)).any():
+    bright = float(low + _DARK_FIELD * (high - low))
+    if middle > bright or not (present := problem.masked(smooth <= bright)).any():
         return None
-    # A haze that was taken off leaves the data itself too dark beside the bright things.
-    far = present & ~ndimage.maximum_filter(bright, [2 * n + 1 for n in problem.convolution.taps.shape])
+    far = present & _far_from(smooth > bright, problem)
     field = far if far.mean() > _LEAST_FIELD else present
     field = field & (smooth <= np.quantile(thinned(smooth[field]), _FIELD))
     # The field's haze is no part of the scene, so its level is read from the estimate.
@@ -42,10 +73,11 @@ def find_floor(problem: Problem, estimate: Array) -> float | None:
     if np.min(smooth[present]) < (level - sigma) * problem.blur.gain - _HAZE_ERROR * (high - low):
         return None
     sigma *= _LEFT_IN_A_STACK if estimate.ndim > 2 else 1
-    return level if np.mean(np.maximum((level - estimate) / sigma - _CHANCE, 0) ** 2) > _HALO else None
+    has_halo = np.mean(np.maximum((level - estimate) / sigma - _CHANCE, 0) ** 2) > _HALO
+    return Floor(level, bright) if has_halo else None
 
 
-def above_floor(problem: Problem, estimate: Array, floor: float, pilot_lambda: float) -> Array:
+def above_floor(problem: Problem, estimate: Array, floor: Array, pilot_lambda: float) -> Array:
     """The θ ≥ floor with the least ‖H(θ − θ̂)‖² + λσ²‖L(θ − θ̂)‖², by ADMM.
 
     Clipping would leave a rim in the residual. This moves what the blur hides instead.

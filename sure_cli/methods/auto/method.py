@@ -6,7 +6,7 @@ import numpy as np
 
 from sure_cli.methods.auto.blend import Blend, Blender
 from sure_cli.methods.auto.detector import is_light
-from sure_cli.methods.auto.floor import above_floor, find_floor, shift_for
+from sure_cli.methods.auto.floor import Floor, above_floor, find_floor, shift_for
 from sure_cli.methods.auto.ground import Ground, find_regions, grounded, is_grounded, light_of
 from sure_cli.methods.auto.points import without_points
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
@@ -23,7 +23,7 @@ class AutoChoice:
     lowered: float | None = None
     """For counts, what is taken off every sample so that clipping at no light keeps the flux."""
     ground: Ground | None = None
-    floor: float | None = None
+    floor: Floor | None = None
 
 
 class Auto(Method):
@@ -88,6 +88,6 @@ def _dark(problem: Problem) -> float:
 
 def _finished(problem: Problem, estimate: Array, choice: AutoChoice) -> Array:
     if choice.floor is not None:
-        return above_floor(problem, estimate, choice.floor, choice.blend.pilot_lambda or 0.0)
+        return above_floor(problem, estimate, choice.floor.under(problem), choice.blend.pilot_lambda or 0.0)
     light = (estimate - _dark(problem)) * choice.blend.brightening
     return (light if choice.lowered is None else np.maximum(light - choice.lowered, 0)) + _dark(problem)

@@ -62,6 +62,14 @@ def test_a_hazy_psf_digs_no_halo_round_a_bright_thing():
     assert result[(radius > 20) & (radius < 32)].mean() > 1900
 
 
+def test_a_floor_leaves_the_darker_end_of_a_sloping_field_alone():
+    down, across = np.indices((96, 200))
+    scene = 2000 + 15000.0 * (np.hypot(down - 48, across - 48) < 18) - 12.0 * (across - 185).clip(0)
+    values = np.random.default_rng(4).normal(ndimage.gaussian_filter(scene, 1.5), 20)
+    result = deblur(values, "gaussian:1.7", refine_psf=False).estimate
+    assert result[:, -3:].mean() == pytest.approx(scene[:, -3:].mean(), abs=25)
+
+
 def test_dark_spots_on_a_field_with_a_bright_thing_are_no_halo():
     scene = np.full((128, 128), 100.0)
     scene[20:34, 20:34] = 250
