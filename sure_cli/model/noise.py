@@ -69,6 +69,16 @@ class Noise:
         drawn = None if self.drawn is None else self.drawn * (1 + share)
         return replace(self, variance=self.variance * (1 + share), correlation=correlation, drawn=drawn)
 
+    def band_limited(self, ratios: tuple[float, ...]) -> "Noise":
+        """What is left on a grid that holds only these shares of the frequencies along each axis."""
+        covariance = np.ones((1,) * len(ratios)) if self.correlation is None else self.correlation
+        for axis, ratio in enumerate(ratios):
+            lags = np.arange(covariance.shape[axis]) - covariance.shape[axis] // 2
+            ideal = np.sinc(np.subtract.outer(lags, lags * ratio)) * ratio
+            covariance = np.moveaxis(np.tensordot(ideal, covariance, (1, axis)), 0, axis)
+        level = float(covariance.max())
+        return Noise(self.shape, self.variance * level, covariance / level if covariance.size > 1 else None)
+
     def spectrum(self, grid: Shape, dtype: type = np.float64) -> Array:
         """R on the half grid, with a mean of 1; a single 1 for independent noise."""
         if self.correlation is None:

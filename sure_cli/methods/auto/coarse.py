@@ -62,16 +62,10 @@ def _low_pass(shape: Shape, frame: Shape) -> Array:
 def _reduced(space: NormalizedProblem, shape: Shape) -> NormalizedProblem:
     """The problem of the reduced copy, whose noise has the lower part of the spectrum."""
     noise, frame = space.problem.noise, space.blur.shape
-    covariance = np.ones((1,) * len(shape)) if noise.correlation is None else noise.correlation
-    for axis, (n, full) in enumerate(zip(shape, frame, strict=True)):
-        if n < full:
-            lags = np.arange(covariance.shape[axis]) - covariance.shape[axis] // 2
-            ideal = np.sinc(np.subtract.outer(lags, lags * n / full)) * n / full
-            covariance = np.moveaxis(np.tensordot(ideal, covariance, (1, axis)), 0, axis)
-    variance, level = noise.variance, float(covariance.max())
+    variance = noise.variance
     if isinstance(variance, np.ndarray):
         variance = np.maximum(resized(variance, shape), variance.min())
     guide = None if space.guide is None else resized(space.blur.visible(space.guide), shape)
-    small = Noise(shape, variance * level, covariance / level if covariance.size > 1 else None)
+    small = Noise(shape, variance, noise.correlation).band_limited(tuple(np.divide(shape, frame)))
     data = resized(space.problem.data, shape)
     return NormalizedProblem(Problem(data, Identity(shape, space.dtype), small, guide=guide), space.pilot_lambda)

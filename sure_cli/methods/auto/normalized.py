@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sure_cli.methods.auto.reduction import Reduction, coarser_grid
 from sure_cli.model import fourier
 from sure_cli.model.blur import Identity
 from sure_cli.model.border import Border
@@ -47,6 +48,17 @@ class NormalizedProblem:
         self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
         self.reduced: dict[Shape, NormalizedProblem] = {}
         """Smaller copies of this problem, by shape, which the coarse stages of all passes have in common."""
+
+    @cached_property
+    def coarser(self) -> "tuple[Reduction, NormalizedProblem] | None":
+        """Where the candidates run, if the blur leaves so little that a coarser grid holds it."""
+        blur = self.blur
+        if not self.blurred or isinstance(blur, Reduction):
+            return None
+        if (grid := coarser_grid(blur, blur.power / self.denominator(1.0))) is None:
+            return None
+        reduction = Reduction(blur, grid)
+        return reduction, NormalizedProblem(reduction.of(self.problem, self.padded, self.guide), self.pilot_lambda)
 
     @cached_property
     def border(self) -> Border:
@@ -112,8 +124,17 @@ class Pass:
     shared: dict[str, Array] = field(default_factory=dict)
     """What one stage has worked out, for later ones of its kind."""
 
+    inner: "Pass | None" = None
+    """The same pass on the space's coarser grid."""
+
     def run(self, name: str, stage: "Callable[[Pass], Array]") -> Array:
-        estimate, blur, lattice = stage(self), self.space.blur, self.space.problem.noise.lattice
+        blur, lattice = self.space.blur, self.space.problem.noise.lattice
+        if self.space.coarser is None:
+            estimate = stage(self)
+        else:
+            reduction, small = self.space.coarser
+            self.inner = self.inner or Pass(small, small.scaled(reduction.down(self.padded)))
+            estimate = reduction.up(self.inner.run(name, stage) * small.unit + small.scene_level)
         if lattice is not None:
             data = blur.visible(self.padded)
             estimate = blur.mirror(data + lattice.constrained(blur.visible(estimate) - data))
