@@ -12,7 +12,7 @@ from sure_cli.calibration.blind.cartoon import edges_under
 from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.finishing import finished
 from sure_cli.calibration.blind.free_form import CROP, centred, free_form, resized
-from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS, Descent
+from sure_cli.calibration.blind.presets import DESCENTS, SHAPING, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance, mean_of
 from sure_cli.calibration.blind.view import View
 from sure_cli.model.psf import Kernel, gaussian
@@ -139,7 +139,7 @@ class Search:
         factor = max(kernel.parameters.get("radius", 0) / _SHAPED_RADIUS, 1.0)
         view = self.view.reduced(factor)
         plain = families.disk_of(kernel.parameters["radius"] / factor).taps if factor > 1 else kernel.taps
-        free, crop = finished(view, plain), view.best_crop(CROP)
+        free, crop = finished(view, plain, SHAPING), view.best_crop(CROP)
         before, after = (np.count_nonzero(edges_under(crop, each, _CLEAR_EDGES)) for each in (plain, free))
         if after >= VERDICTS.fewer_edges * before:
             return kernel

@@ -3,13 +3,16 @@
 What the cartoon lacks is texture, which went through the blur too, and noise. So the residual has the spectrum
 τ|H|² + σ²|L|², and is smallest, and most telling, at the blur's zeros. The kernel has two priors: its own falling
 spectrum, and a reweighted ℓ1 penalty that clears faint specks and spares the path.
+
+A cartoon bends to the kernel that it was made under, so the rounds creep, and momentum hastens them. Every third
+cartoon is a bolder one, which keeps out the texture that a fine one takes for edges.
 """
 
 import numpy as np
 
 from sure_cli.calibration.blind.cartoon import Scale
 from sure_cli.calibration.blind.free_form import CROP
-from sure_cli.calibration.blind.presets import FINISHING
+from sure_cli.calibration.blind.presets import FINISHING, Finishing
 from sure_cli.calibration.blind.taps_fit import bounded_fit, centre, transfer
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
@@ -17,38 +20,38 @@ from sure_cli.runtime.arrays import Array
 
 _RINGS, _SECTORS = 10, 8  # of the cells in which τ is level
 _PRIOR_RINGS = 5  # to a radian
-_GROWTH = 2  # pixels by which the support may grow
 
 
-def finished(view: View, taps: Array) -> Array:
+def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
     """The taps keep their place, and gain a margin."""
     from scipy import ndimage
 
-    taps = np.pad(taps / taps.sum(), _GROWTH + 1)
+    taps = np.pad(taps / taps.sum(), plan.growth + 1)
     view = view.best_crop(CROP + max(taps.shape))
     scale, count = Scale(view, taps.shape), view.values.size
     grid, noise = scale.grid, view.sigma**2 * scale.roughness + np.float32(1e-9)
-    support = ndimage.binary_dilation(taps > 0.02 * taps.max(), iterations=_GROWTH)
+    support = ndimage.binary_dilation(taps > 0.02 * taps.max(), iterations=plan.growth)
     texture, prior = _Texture(scale), np.zeros_like(noise)
-    for _ in range(FINISHING.rounds):
+    previous, least = taps, max(plan.penalty, plan.noise_penalty * view.sigma**2)
+    for number in range(plan.rounds):
+        previous, taps = taps, np.maximum(taps + plan.momentum * (taps - previous), 0)
+        taps /= taps.sum()
         blur = transfer(taps, grid)
-        edges = fourier.forward(scale.edges(blur, FINISHING.penalty), grid)
+        edges = fourier.forward(scale.edges(blur, least * (1 if number % 3 else plan.bolder)), grid)
         misses, passed = scale.misses(edges, blur), fourier.power(blur)
         own = texture.fitted(fourier.power(misses).sum(0) / count, passed, noise)
         weights = 1 / (own * passed + noise)
         curvature = fourier.power(edges).sum(0) * weights / count + passed * (own * weights) ** 2
         told = curvature / (curvature + prior + 1e-20)
-        prior = FINISHING.smoothness * np.count_nonzero(taps) / count / _spectrum_of_kernel(passed, told, grid)
-        penalty = prior + noise * weights
+        prior = plan.smoothness * np.count_nonzero(taps) / count / _spectrum_of_kernel(passed, told, grid)
+        penalty = prior + plan.noise_weight * noise * weights
         pull = (misses * edges.conj()).sum(0) * weights / count - penalty * blur
         smooth = ndimage.gaussian_filter(taps, 0.7)
-        sparsity = (
-            FINISHING.sparsity * np.sqrt(curvature.mean() / count) / (1 + smooth / np.sum(smooth**2) / FINISHING.knee)
-        )
+        sparsity = plan.sparsity * np.sqrt(curvature.mean() / count) / (1 + smooth / np.sum(smooth**2) / plan.knee)
         slope = centre(fourier.inverse(pull, grid), taps.shape) - sparsity
-        fitted = bounded_fit(fourier.inverse(curvature + penalty, grid), slope, taps, support, FINISHING.steps)
+        fitted = bounded_fit(fourier.inverse(curvature + penalty, grid), slope, taps, support, plan.steps)
         taps = fitted / fitted.sum() if fitted.any() else taps
-    return taps
+    return np.asarray((taps + previous) / 2)
 
 
 class _Texture:

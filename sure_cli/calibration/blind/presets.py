@@ -46,18 +46,28 @@ FITTING = Fitting()
 
 @dataclass(frozen=True)
 class Finishing:
-    rounds: int = 8
+    rounds: int = 18
+    momentum: float = 0.8
+    growth: int = 1
+    """Pixels by which the support may grow."""
     steps: int = 60
     """Of each fit of the kernel."""
-    penalty: float = 0.005
+    penalty: float = 0.008
+    noise_penalty: float = 4.0
+    bolder: float = 4.0
+    """On the penalty of every third cartoon."""
+    noise_weight: float = 2.0
+    """Of the noise in the cartoon's edges, as a penalty on the kernel."""
     smoothness: float = 4.0
-    sparsity: float = 3.0
+    sparsity: float = 5.0
     """In the noise of a tap."""
-    knee: float = 0.1
+    knee: float = 0.05
     """Of the kernel's typical height: beyond it a tap pays ever less."""
 
 
 FINISHING = Finishing()
+SHAPING = Finishing(8, 0.0, 2, penalty=0.005, bolder=1.0, noise_weight=1.0, sparsity=3.0, knee=0.1)
+"""For a disk or a line, which is no thin path, and would shrink to one if it were hastened."""
 
 
 @dataclass(frozen=True)
