@@ -48,6 +48,7 @@ class BlurOptions(Options, total=False):
 
 class PictureOptions(BlurOptions, total=False):
     refine_psf: bool | None
+    tone_curve: str | None
     frames: str | None
 
 

@@ -19,6 +19,7 @@ THRESHOLDS = ("soft", "hard")
 ORDERS = (0, 1, 2)
 DEFECTS = ("auto", "remove", "keep")
 EFFORTS = ("fast", "normal", "best")
+TONE_CURVES = ("auto", "camera", "none")
 FRAME_MODES = ("joint", "separate")
 
 _NOISE_OPTIONS = {
@@ -55,6 +56,7 @@ class Settings:
     normalize: bool = True
     boundary: str | None = None
     refine_psf: bool | None = None
+    tone_curve: str | None = None
     noise: str = "auto"
     sigma: Any = None  # a number, a percentage such as "2%", or one for each sample
     gain: float | None = None
@@ -111,7 +113,7 @@ class Settings:
 
     def _check_values(self) -> None:
         named = {"boundary": BOUNDARIES, "noise": NOISES, "threshold": THRESHOLDS, "order": ORDERS, "select": SELECTORS}
-        named |= {"frames": FRAME_MODES, "effort": EFFORTS}
+        named |= {"frames": FRAME_MODES, "effort": EFFORTS, "tone_curve": TONE_CURVES}
         for option, valid in named.items():
             if getattr(self, option) is not None or option == "noise":
                 require_one_of(option, getattr(self, option), valid)
@@ -138,6 +140,8 @@ class Settings:
                 raise SureError(f"refine_psf is {self.refine_psf!r}. Give True, False or None.")
             if self.task != "deblur" or self.estimates_blur:
                 raise SureError(f"{name} is for a picture's PSF that is given with --psf, and there is none. Drop it.")
+        if self.tone_curve is not None and self.task != "deblur":
+            raise SureError("--tone-curve is for deblurring a photograph. Drop it.")
         if self.task == "deconv" and (self.blur is None) == (self.matrix is None):
             raise SureError("deconv needs exactly one of --kernel and --matrix. Try --kernel gaussian:2.")
         if self.task == "denoise" and (self.blur is not None or self.matrix is not None):

@@ -16,6 +16,7 @@ from sure_cli.model.noise import Noise
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
+from sure_cli.model.tone import ToneCurve
 from sure_cli.runtime.arrays import Array, Shape
 from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
@@ -39,6 +40,13 @@ class Calibration:
     @property
     def warnings(self) -> list[str]:
         return [*(self.kernel.warnings if self.kernel else ()), *self.noise.warnings]
+
+    @property
+    def tone(self) -> ToneCurve | None:
+        return self.kernel.tone if self.kernel else None
+
+    def components(self, observation: Observation) -> list[Component]:
+        return self.noise.split(observation, self.tone)
 
     def problems(
         self, components: list[Component], settings: Settings, truth: Array | None = None
@@ -88,11 +96,11 @@ def calibrate_blur(
                 calibration = _with_psf(
                     observation, replace(calibration, kernel=None, noise=simple), settings, estimator
                 )
-    elif calibration.kernel is not None and settings.covariance is None:
+    elif calibration.kernel is not None and settings.covariance is None and calibration.tone is None:
         calibration = _reviewed(observation, calibration, calibration.kernel, settings, adaptive)
     if not may_inflate:
         return calibration
-    shares = tuple(map(unexplained_noise, calibration.problems(calibration.noise.split(observation), settings)))
+    shares = tuple(map(unexplained_noise, calibration.problems(calibration.components(observation), settings)))
     return replace(calibration, unexplained=shares)
 
 
@@ -111,7 +119,7 @@ def _reviewed(
 def _with_psf(
     observation: Observation, calibration: Calibration, settings: Settings, estimator: PsfEstimator
 ) -> Calibration:
-    problem = next(calibration.problems(calibration.noise.split(observation), settings))
+    problem = next(calibration.problems(calibration.components(observation), settings))
     if calibration.noise.measured_spectrum:
         # Such a model errs upwards, which would make the blur too wide, and that is the harmful mistake.
         problem = replace(problem, noise=problem.noise.scaled(FLOORS.psf_search_discount**0.5, problem.data.dtype.type))
@@ -160,4 +168,5 @@ def _problem(
         physical=component.physical,
         camera_gain=component.camera_gain and component.camera_gain / scale,
         camera_offset=component.camera_offset / scale,
+        rough_blur=kernel is not None and "shaped" in kernel.parameters,
     )

@@ -26,6 +26,7 @@ Examples:
 @options.apply(
     options.PSF,
     options.REFINE,
+    options.TONE_CURVE,
     options.KERNEL,
     options.BLUR_DETAILS,
     options.SIMULATION,

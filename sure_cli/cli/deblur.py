@@ -22,6 +22,7 @@ Examples:
     options.INPUTS,
     options.PSF,
     options.REFINE,
+    options.TONE_CURVE,
     options.SAVE_PSF,
     options.BLUR_DETAILS,
     options.NOISE,

@@ -7,7 +7,7 @@ import click
 
 from sure_cli.cli.parsing import CommaList, Decorator, Parsed, finite, noise_level, origin, section, size, value_or_none
 from sure_cli.methods import METHODS, SELECTORS, methods_for
-from sure_cli.settings import BOUNDARIES, DEFECTS, EFFORTS, FRAME_MODES, NOISES, ORDERS, THRESHOLDS
+from sure_cli.settings import BOUNDARIES, DEFECTS, EFFORTS, FRAME_MODES, NOISES, ORDERS, THRESHOLDS, TONE_CURVES
 
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 FILE = click.Path(exists=True)  # a Zarr store is a folder
@@ -51,6 +51,13 @@ REFINE = _blur(
     None,
     "Correct a picture's PSF from the picture. Default: under auto, where the data contradicts it.",
     default=None,
+)
+TONE_CURVE = _blur(
+    "--tone-curve",
+    "NAME",
+    "camera: the blur acted on light, before a photograph's tone curve; none: on the values as they are. "
+    "Default: auto, which judges it along with a blur that is found.",
+    type=click.Choice(TONE_CURVES),
 )
 SAVE_PSF = _blur(
     "--save-psf",

@@ -9,6 +9,7 @@ from sure_cli.files import Document
 from sure_cli.methods.haze import split_of
 from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import centred_taps
+from sure_cli.model.tone import ToneCurve
 from sure_cli.pipeline.axes import slicing_for
 from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array
@@ -45,7 +46,10 @@ def _predicted(document: Document, settings: Settings, restoration: Restoration)
             used = replace(settings, blur=result.kernel, psfs=(), origin="center", normalize=False, method=None)
             used = replace(used, boundary=result.psf["boundary"])
             own = "ZYX"[-len(slicing.spatial) :] + "S" * (slicing.colour is not None)
-            predicted[index] = _through(predicted[index], document.values[index], used, own, "haze" in result.details)
+            pair, tone = (predicted[index], document.values[index]), ToneCurve.reported(result.psf)
+            estimate, data = pair if tone is None else map(tone.light, pair)
+            again = _through(estimate, data, used, own, "haze" in result.details)
+            predicted[index] = again if tone is None else tone.stored(again)
     return predicted
 
 

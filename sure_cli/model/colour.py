@@ -7,8 +7,9 @@ import numpy as np
 
 from sure_cli.model.missing import filled
 from sure_cli.model.noise import Noise
-from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.noise_model import NoiseModel, local_mean
 from sure_cli.model.observation import Observation
+from sure_cli.model.tone import ToneCurve
 from sure_cli.runtime.arrays import Array
 
 
@@ -65,12 +66,14 @@ class ColourModel:
             report["sigma_by_brightness"] = (np.array(report["sigma_by_brightness"]) / np.sqrt(3)).tolist()
         return report | {"component_sigmas": np.sqrt(levels).tolist()} if any(self.own) else report
 
-    def split(self, observation: Observation) -> list[Component]:
-        """With the haze taken off, and with the noise that is left after frames were merged."""
+    def split(self, observation: Observation, tone: ToneCurve | None = None) -> list[Component]:
+        """As light under a ``tone`` curve, without the haze, and with the noise that is left after merging frames."""
         components = self._as_recorded(observation)
+        if tone is not None:
+            components = self._as_light(components, tone)
         if observation.kept is not None:
             kept = observation.kept[()][..., 0] if observation.colour else observation.kept[()]
-            components = [_quieter(each, kept) for each in components]
+            components = [_with_variance_times(each, kept) for each in components]
         if observation.haze is not None:
             haze = observation.haze[()]
             hazes = [haze] if self.basis is None else [haze @ row for row in self.basis]
@@ -96,6 +99,17 @@ class ColourModel:
             components.append(Component(data, observed, noise, physical=False))
         return components
 
+    def _as_light(self, components: list[Component], tone: ToneCurve) -> list[Component]:
+        """The noise was learnt on the stored values, where a JPEG's is known, and grows by the curve's slope."""
+        stored = self.merge([each.data for each in components], declip=False).astype(components[0].data.dtype)
+        light, channels = tone.light(stored), [stored] if self.basis is None else np.moveaxis(stored, -1, 0)
+        growth = np.mean([tone.slope(local_mean(each)) ** 2 for each in channels], axis=0)
+        parts = [light] if self.basis is None else [light @ row for row in self.basis.astype(light.dtype)]
+        return [
+            _with_variance_times(each._replace(data=part, camera_gain=None, camera_offset=0.0), growth)
+            for each, part in zip(components, parts, strict=True)
+        ]
+
     def merge(self, estimates: list[Array], declip: bool) -> Array:
         """``declip`` takes out the bias of clipping, which is right only where no blur lies between."""
         if self.basis is None:
@@ -117,9 +131,11 @@ def _component(channel: Observation, model: NoiseModel) -> Component:
     return Component(data, mask, model.at(data), model.offset or 0.0, model.gain)
 
 
-def _quieter(component: Component, kept: Array) -> Component:
+def _with_variance_times(component: Component, shares: Array) -> Component:
     noise, gain = component.noise, component.camera_gain
-    noise = replace(noise, variance=noise.variance * kept, drawn=None if noise.drawn is None else noise.drawn * kept)
+    noise = replace(
+        noise, variance=noise.variance * shares, drawn=None if noise.drawn is None else noise.drawn * shares
+    )
     factor = component.noise.level / noise.level if noise.level else 1.0
     return component._replace(noise=noise, camera_gain=gain and gain / factor, as_recorded=factor)
 

@@ -35,6 +35,9 @@ class Problem:
     """Where the noise is that of counts: what one count adds. The scene is then never below ``camera_offset``."""
     camera_offset: float = 0.0
     """The value that stands for no light."""
+    rough_blur: bool = False
+    """Whether the blur is a picture's that was found to be uneven, as a real lens's defocus is, and so only roughly
+    right in any one place. SURE takes its echoes for detail."""
     matches: Once = field(default_factory=Once)
     """The groups of like patches in the guide, which all passes and both colour differences share."""
 

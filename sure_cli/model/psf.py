@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli.errors import SureError
+from sure_cli.model.tone import ToneCurve
 from sure_cli.runtime.arrays import Array, Shape
 
 MAX_TAPS = 1 << 28
@@ -25,10 +26,12 @@ class Kernel:
     warnings: tuple[str, ...] = ()
     fades: bool = False
     """Whether its outer taps are next to nothing, so that a border needs no more room than they give it."""
+    tone: ToneCurve | None = None
+    """The curve through which the blurred light was stored; None if the blur acts on the values as they are."""
 
     def report(self) -> dict[str, Any]:
         shape = {"shape": list(self.taps.shape), "origin": list(self.origin)}
-        return {"kind": self.kind, "std": None, **shape, **self.parameters}
+        return {"kind": self.kind, "std": None, **shape, **self.parameters, **(self.tone.report() if self.tone else {})}
 
 
 def extents(taps: Array) -> list[float]:

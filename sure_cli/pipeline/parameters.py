@@ -21,6 +21,7 @@ PARAMETERS = {
     "normalize": ("bool", "Scale the taps to sum 1. Default: True."),
     "boundary": ("str", 'What lies beyond the frame: "unknown" (default), "reflect", "periodic" or "zero".'),
     "refine_psf": ("bool", "Always or never correct the PSF from the data. Default: where the data contradicts it."),
+    "tone_curve": ("str", '"camera" undoes a photograph\'s curve first, and "none" never. Default: "auto".'),
     "noise": ("str", '"auto" (default), "gaussian", "poisson", "poisson-gaussian", "gamma" or "correlated".'),
     "sigma": ("float, str or array", 'The Gaussian standard deviation: a number, "2%", or one for each sample.'),
     "gain": ("float", "Data units for each photon: one over a datasheet's e⁻/ADU."),

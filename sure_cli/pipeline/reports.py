@@ -69,6 +69,15 @@ def with_notes(report: Restoration, screen: Screen) -> Restoration:
     return replace(report, psf=screen.no_blur.report() | {"boundary": None}, kernel=screen.no_blur.taps)
 
 
+def with_error_times(report: Restoration, factor: float) -> Restoration:
+    if report.estimated_mse is None or report.estimated_mse_interval is None:
+        return report
+    low, high = report.estimated_mse_interval
+    return replace(
+        report, estimated_mse=report.estimated_mse * factor, estimated_mse_interval=(low * factor, high * factor)
+    )
+
+
 def with_merging(report: Restoration, observation: Observation) -> Restoration:
     """With the number of frames that would be as quiet as the merged one, and with the error that merging made."""
     assert observation.kept is not None and observation.ghost is not None

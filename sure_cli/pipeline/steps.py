@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sure_cli.calibration.blind.find import find_blur
+from sure_cli.calibration.blind.view import tone_curve_for
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
 from sure_cli.calibration.diagnosis.levels import find_levels, with_missing
 from sure_cli.calibration.diagnosis.outcome import EMPTY_WARNING, JPEG_WARNING, idle_warnings, result_warnings
 from sure_cli.calibration.diagnosis.review import reviewed_boundary
 from sure_cli.calibration.diagnosis.screen import Screen, is_conversion, is_hands_off
+from sure_cli.errors import SureError
 from sure_cli.methods.base import Fitted, Method, Solution, method_for
 from sure_cli.methods.haze import Haze
 from sure_cli.model.blur import Identity, Matrix
@@ -19,8 +21,9 @@ from sure_cli.model.colour import Component
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
+from sure_cli.model.tone import ToneCurve
 from sure_cli.pipeline.error_map import drawn_errors, mean_squares, scale_for
-from sure_cli.pipeline.reports import described, with_merging
+from sure_cli.pipeline.reports import described, with_error_times, with_merging
 from sure_cli.result import Restoration
 from sure_cli.risk.interval import interval
 from sure_cli.runtime.arrays import Array
@@ -64,14 +67,26 @@ def screen_for(
     looks = replace(settings, defects="keep") if is_conversion(observation, settings) else settings
     levels, adaptive = find_levels(observation, looks), method_for(settings).adaptive
     marked = with_missing(observation, levels)
+    tone = _tone_curve(marked, settings) if settings.tone_curve == "camera" else None
     if settings.estimates_blur and kernel is None and len(observation.shape) == 2:
         progress("finding the blur", 0.0)
-        kernel = find_blur(marked, str(settings.blur), levels.saturation)
+        tried = tone_curve_for(marked) if adaptive and settings.tone_curve in (None, "auto") else tone
+        kernel = find_blur(marked, str(settings.blur), levels.saturation, tried, is_certain=tone is not None)
+    elif kernel is not None and tone is not None:
+        kernel = replace(kernel, tone=tone)
     if kernel is not None and kernel.kind == "none" and adaptive:
         settings, unblurred, kernel = replace(settings, task="denoise", blur=None, boundary=None), kernel, None
         return Screen(settings, None, levels, False, unblurred.warnings, unblurred)
     settings, warnings = reviewed_boundary(marked, settings, kernel, adaptive)
     return Screen(settings, kernel, levels, is_hands_off(observation, settings, adaptive), warnings)
+
+
+def _tone_curve(observation: Observation, settings: Settings) -> ToneCurve:
+    if len(observation.shape) != 2 or (tone := tone_curve_for(observation)) is None:
+        raise SureError(
+            f"--tone-curve camera is for a flat photograph with black at 0, which {settings.data_name} is not. Drop it."
+        )
+    return tone
 
 
 def measure_noise(observation: Observation, settings: Settings, kernel: Kernel | None) -> Calibration:
@@ -87,7 +102,7 @@ def fit(
     observation: Observation, settings: Settings, calibration: Calibration, progress: Progress
 ) -> tuple[Restoration, FittedModel]:
     """Make the method's choices. The report holds the estimate that they give for this observation."""
-    components = calibration.noise.split(observation)
+    components = calibration.components(observation)
     method, lambda_unit = _scaled_method(settings, calibration)
 
     intervals, errors = [], []
@@ -108,6 +123,8 @@ def fit(
     if report.estimated_mse is not None:
         low, high = (np.mean(intervals, axis=0) * calibration.scale**2).tolist()
         report = replace(report, estimated_mse_interval=(min(low, report.estimated_mse), high))
+    if calibration.tone is not None:
+        report = with_error_times(report, components[0].as_recorded)
     if observation.kept is not None:
         report = with_merging(report, observation)
     elif settings.task == "denoise" and calibration.noise.estimated:
@@ -125,7 +142,7 @@ def fit(
 def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> Solution:
     """Repeat the choices on other data from the same slice. The error map is there if it is wanted."""
     calibration = fitted.calibration
-    components = calibration.noise.split(observation)
+    components = calibration.components(observation)
     method, _ = _scaled_method(settings, calibration)
 
     errors = []
@@ -154,7 +171,8 @@ def _errors(method: Method, problem: Problem, solution: Solution, choice: Any, n
 
 def _squares(errors: list[Array], calibration: Calibration, observation: Observation) -> Array:
     merged = calibration.noise.merge(list(np.broadcast_arrays(*errors)), declip=False)
-    return mean_squares(merged * np.float64(calibration.scale), observation.colour)
+    slopes = 1.0 if calibration.tone is None else calibration.tone.slope(np.nan_to_num(observation.samples()))
+    return mean_squares(merged * (np.float64(calibration.scale) / slopes), observation.colour)
 
 
 def _scaled_method(settings: Settings, calibration: Calibration) -> tuple[Method, float]:
@@ -172,7 +190,8 @@ def _each_component(
 ) -> tuple[Array, list[_Solved]]:
     """Solve the components, the later ones guided by the first, and merge them in the data's units."""
     truth = None if observation.truth is None or observation.colour else observation.truth[()].astype(np.float64)
-    solutions: list[_Solved] = []
+    tone, solutions = calibration.tone, list[_Solved]()
+    truth = truth if truth is None or tone is None else tone.light(truth)
     matches = Once()
     for number, problem in enumerate(calibration.problems(components, settings, truth)):
         guided = replace(problem, guide=solutions[0].estimate, matches=matches) if solutions else problem
@@ -185,6 +204,7 @@ def _each_component(
     else:
         estimates = [np.multiply(each.estimate, calibration.scale, dtype=np.float64) for each in solutions]
         estimate = calibration.noise.merge(estimates, declip=settings.task == "denoise")
+        estimate = estimate if tone is None else tone.stored(estimate)
     if settings.nonnegative or _stays_positive(observation, settings, calibration, components[0]):
         np.maximum(estimate, 0, out=estimate)
     return estimate, solutions

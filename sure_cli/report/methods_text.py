@@ -23,7 +23,7 @@ _SELECTORS = {
     "oracle": "comparison with the truth",
 }
 _NOISES = {"gaussian": "Gaussian", "poisson": "Poisson", "poisson-gaussian": "Poisson-Gaussian", "jpeg": "JPEG"}
-_UNSAID = ("kind", "shape", "origin", "boundary", "source", "stated")
+_UNSAID = ("kind", "shape", "origin", "boundary", "source", "stated", "white", "tone_curve")
 _UNITS = dict.fromkeys(("wavelength", "excitation", "step", "depth", "pixel"), " nm") | {"pinhole": " Airy units"}
 
 
@@ -69,7 +69,8 @@ def _blur(psf: dict[str, Any]) -> str:
         psf.get("source", ""), ""
     )
     kind = "given as a table of taps" if psf["kind"] == "array" else f"modelled as {psf['kind']}"
-    return kind + (f" ({', '.join(own)})" if own else "") + source
+    light = ", acting on light before the camera's tone curve" * ("tone_curve" in psf)
+    return kind + (f" ({', '.join(own)})" if own else "") + source + light
 
 
 def _defects(defects: dict[str, Any]) -> str:

@@ -75,11 +75,12 @@ class Search:
     @cached_property
     def _disk(self) -> Kernel:
         starts = [families.nearest_disk(self.taps), *self._disks_in_spectrum]
-        return families.best_disk(max(starts, key=lambda each: self.evidence(each.taps)), self.evidence)
+        start = max(starts, key=lambda each: (self._is_bearable(each.taps), self.evidence(each.taps)))
+        return families.best_disk(start, self.evidence)
 
     @cached_property
     def _disks_in_spectrum(self) -> list[Kernel]:
-        return families.disks_in_spectrum(self.view)
+        return [disk for disk in families.disks_in_spectrum(self.view) if self._is_bearable(disk.taps)]
 
     def line(self) -> Kernel:
         return families.best_line(self._rough_line, self.evidence)
@@ -147,8 +148,13 @@ class Search:
         origin = tuple(n // 2 for n in taps.shape)
         return replace(kernel, taps=taps / taps.sum(), origin=origin, parameters=kernel.parameters | {"shaped": True})
 
+    def _is_bearable(self, taps: Array) -> bool:
+        return self.evidence.swing(taps) < VERDICTS.most_swing
+
     def _is_borne_out(self, taps: Array) -> bool:
         """A scene of parallel lines fits any blur along them. Under a true one, edges come back across it."""
+        if not self._is_bearable(taps):
+            return False
         (lesser, greater), directions = np.linalg.eigh(families.spread_of(taps))
         if greater < 4 * lesser:
             return True

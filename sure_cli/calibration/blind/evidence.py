@@ -32,7 +32,7 @@ class PictureEvidence:
         self._power = (fourier.power(self._spectrum) / np.sum(window**2)).ravel()[_THINNED]
         self._inside = tuple(slice(n // 12, n - n // 12) for n in view.shape)
         self._scene = (fourier.roughness(self._grid, 1, np.float32) + 0.004) ** -_SLOPE
-        self._noise = view.sigma**2
+        self._values, self._noise = view.values, view.sigma**2
         down, across = fourier.frequencies(self._grid)
         self._sectors = np.round(np.arctan2(down, across) * _SECTORS / np.pi).astype(int) % _SECTORS
         for number, reach in enumerate(_RIDGES):  # what is upright or level in a scene is so to a degree or two
@@ -59,6 +59,20 @@ class PictureEvidence:
             bands += [each[:, lag:] - each[:, :-lag] for each in (sums, differences)]
             cost += sum(map(_entropy, bands)) / 4 ** (level + 1)
         return -cost - _entropy(smooth) / 4**_LEVELS
+
+    def swing(self, taps: Array) -> float:
+        """How far Wiener's result passes the picture's own values at both ends, as a share of their span.
+
+        Highlights may grow much brighter and print much darker, but only too wide a kernel does both.
+        """
+        blur = transfer(taps / taps.sum(), self._grid)
+        colour = self._colour(fourier.power(blur) * self._scene)
+        heard = np.maximum(1 - np.minimum(self._noise, self._ceiling) / colour, 0)
+        gain = heard * blur.conj() / (fourier.power(blur) + 1e-3)
+        detail = fourier.inverse(self._spectrum * (gain - 1), self._grid)[self._inside]
+        values = self._values[self._inside]
+        low, high = np.quantile(values + detail, (0.01, 0.99))
+        return float(min(values.min() - low, high - values.max()) / np.ptp(values))
 
     def _colour(self, shape: Array) -> Array:
         """The shape at the heights that Whittle's likelihood prefers, plus the likeliest noise.

@@ -10,10 +10,12 @@ from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.free_form import free_form
 from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance
+from sure_cli.calibration.blind.toning import is_light_truer
 from sure_cli.calibration.blind.view import View
 from sure_cli.errors import SureError
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
+from sure_cli.model.tone import ToneCurve
 from sure_cli.runtime import threads
 
 WIDEST = "box:61"
@@ -37,10 +39,17 @@ def parsed(spec: str) -> tuple[str, int | None]:
     return family, int(size)
 
 
-def find_blur(observation: Observation, spec: str, saturation: float | None) -> Kernel | None:
+def find_blur(
+    observation: Observation,
+    spec: str,
+    saturation: float | None,
+    tone: ToneCurve | None = None,
+    is_certain: bool = False,
+) -> Kernel | None:
     """Of the kind ``none`` if the picture is sharp, or if no kernel can be trusted. A warning says which.
 
     None where a Gaussian is sought and the picture has no edges to tell by, so that its spectrum must decide.
+    The blur is one of light, under the ``tone`` curve, if that ``is_certain`` or the picture bears it out.
     """
     family, size = parsed(spec)
     view = View.of(observation, saturation) if min(observation.shape) >= _LEAST_SIDE else None
@@ -49,6 +58,8 @@ def find_blur(observation: Observation, spec: str, saturation: float | None) -> 
         return None
     if view is None:
         return _none("The picture is too small or too flat for its blur to be found", "Give it with --psf.")
+    light = tone and View.of(observation, saturation, tone)
+    view, tone = (light, tone) if light and (is_certain or is_light_truer(view, light)) else (view, None)
     search = Search(view, DESCENTS if size is None else _within(size))
     best = search.best()
     if family == "gaussian" and (best is None or best is NO_BLUR):
@@ -73,7 +84,7 @@ def find_blur(observation: Observation, spec: str, saturation: float | None) -> 
         warnings.append(
             "The blur differs across the frame, so parts of it will stay soft or ring. Restore a crop of what matters."
         )
-    return replace(kernel, parameters=kernel.parameters | {"source": "estimated"}, warnings=tuple(warnings))
+    return replace(kernel, parameters=kernel.parameters | {"source": "estimated"}, warnings=tuple(warnings), tone=tone)
 
 
 def _none(cause: str, remedy: str) -> Kernel:

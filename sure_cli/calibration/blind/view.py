@@ -9,6 +9,7 @@ import numpy as np
 from sure_cli.calibration.noise import detail
 from sure_cli.model.missing import inpainted
 from sure_cli.model.observation import Observation
+from sure_cli.model.tone import ToneCurve
 from sure_cli.runtime.arrays import Array, Box, Shape
 
 _LARGEST = 1400  # pixels along a side that are read
@@ -26,10 +27,11 @@ class View:
     sigma: float
 
     @classmethod
-    def of(cls, observation: Observation, saturation: float | None) -> "View | None":
+    def of(cls, observation: Observation, saturation: float | None, tone: ToneCurve | None = None) -> "View | None":
         """None for a picture that is flat, or nearly all missing."""
         samples = observation.samples(_busiest_part(observation))
-        values = samples.mean(axis=-1) if observation.colour else samples
+        values = samples if tone is None else tone.light(samples)
+        values = values.mean(axis=-1) if observation.colour else values
         present = ~np.isnan(values)
         if present.mean() < 0.1 or not (spread := float(values[present].std(dtype=np.float64))):
             return None
@@ -115,6 +117,13 @@ def strongest(values: Array, good: Array, sides: Shape) -> Box:
         for at, side, n in zip(centre, sides, values.shape, strict=True)
     )
     return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
+
+
+def tone_curve_for(observation: Observation) -> ToneCurve | None:
+    """None where the values go clearly below zero, as no photograph's do."""
+    samples = observation.samples(_busiest_part(observation))
+    darkest, white = (float(end.reduce(samples, None)) for end in (np.fmin, np.fmax))
+    return ToneCurve(white) if white > 0 and darkest > -0.1 * white else None
 
 
 def _busiest_part(observation: Observation) -> Box:

@@ -56,7 +56,8 @@ class Blender:
             stages = stages_for(problem, space.blurred, self.effort)
             latitude = getattr(stages.get(FAVOURITE), "latitude", LATITUDE)
             for number, staged in enumerate(_staged(space, stages, risks.probes), 1):
-                risks.add(*staged)
+                if staged[0] == FAVOURITE or not problem.rough_blur:
+                    risks.add(*staged)
                 del staged
                 progress("trying candidates", (0.2 if problem.data.ndim == 1 else 0.9) * number / len(stages))
         del space

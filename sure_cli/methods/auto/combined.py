@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sure_cli.methods.auto.normalized import Pass
+from sure_cli.methods.auto.smooth import steepness
 from sure_cli.risk.blend import LATITUDE
 from sure_cli.runtime.arrays import Array
 
@@ -44,6 +45,27 @@ class Softened:
         from scipy.ndimage import gaussian_filter
 
         return gaussian_filter(current.mean_of(self.pilot_from), self.width, mode="wrap")
+
+
+@dataclass(frozen=True)
+class Calmed:
+    """The first candidate near the edges of the second, a cartoon, and that cartoon elsewhere.
+
+    The error of a PSF puts echoes of each edge into the level parts, which a patch filter keeps as texture.
+    """
+
+    pilot_from: tuple[str, str]
+    width: float
+    """In pixels, about the reach of an edge."""
+    level: float
+    """The cartoon's local steepness at which each has half the weight."""
+
+    def __call__(self, current: Pass) -> Array:
+        from scipy.ndimage import gaussian_filter
+
+        detailed, cartoon = (current.estimates[name] for name in self.pilot_from)
+        busy = (gaussian_filter(steepness(cartoon, current.space), self.width, mode="wrap") / self.level) ** 4
+        return np.asarray((busy * detailed + cartoon) / (busy + 1))
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sure_cli.methods.auto.normalized import Pass
+from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.model import fourier
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 _PIECE = 1 << 19  # samples
+
+
+def steepness(scene: Array, space: NormalizedProblem) -> Array:
+    """The size of the gradient, over the usual one by the pilot λ."""
+    squares = sum((np.roll(scene, -1, axis) - scene) ** 2 for axis in range(scene.ndim))
+    return np.asarray(np.sqrt(squares * space.pilot_lambda))
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,10 @@ class TotalVariation:
     steps: int = 16
     coupling: float = 2.0
     """ADMM's penalty, as a multiple of the pilot λ."""
+    pilot_from: tuple[str, ...] = ()
+    """Their edges pay less, as in Candès, Wakin and Boyd's reweighting (2008), which makes a cartoon."""
+    knee: float = 0.25
+    """The :func:`steepness` at which an edge pays half."""
 
     def __call__(self, current: Pass) -> Array:
         from sure_cli.methods.patches.variation import diverge, shrink_slopes
@@ -41,6 +51,8 @@ class TotalVariation:
         threshold: Array | float = self.strength / (self.coupling * math.sqrt(space.pilot_lambda))
         if space.local is not None:
             threshold = threshold * np.sqrt(space.local)
+        if (pilot := current.mean_of(self.pilot_from)) is not None:
+            threshold = threshold / (1 + steepness(pilot, space) / self.knee)
         scene = start.copy()
         shape = (math.prod(grid[:-2]), *grid[-2:])
         thresholds = np.array(threshold * np.ones(grid[-1]), scene.dtype, ndmin=3)

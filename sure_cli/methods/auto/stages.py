@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 from sure_cli.methods.auto.coarse import Coarse
-from sure_cli.methods.auto.combined import Guided, Mixture, Softened
+from sure_cli.methods.auto.combined import Calmed, Guided, Mixture, Softened
 from sure_cli.methods.auto.like_segments import LikeSegments
 from sure_cli.methods.auto.normalized import Pass
 from sure_cli.methods.auto.partly import parts_of
@@ -267,6 +267,17 @@ def _blurred_picture() -> Stages:
     }
 
 
+def _roughly_blurred_picture() -> Stages:
+    stages = {"fine-nonlocal" if name == FAVOURITE else name: stage for name, stage in _blurred_picture().items()}
+    return stages | {
+        "firm-tv": TotalVariation(strength=1.2, steps=24),
+        "detail": Mixture(("firm-tv", "fine-nonlocal"), (2, 1)),
+        "sketch": TotalVariation(strength=12, steps=30, coupling=6, pilot_from=("firm-tv",)),
+        "cartoon": TotalVariation(strength=24, steps=30, coupling=8, pilot_from=("sketch",)),
+        "nonlocal": Calmed(("detail", "cartoon"), width=2.5, level=0.08),
+    }
+
+
 def _stack(tv_steps: int, first: tuple[str, ...], lambda_ratio: float, pilot_error_weight: float) -> Stages:
     patches = partial(
         PatchFilter, pilot_from=("dct",), lambda_ratio=lambda_ratio, pilot_error_weight=pilot_error_weight
@@ -310,6 +321,7 @@ STAGES: dict[str, Stages] = {
     "grainy chroma": _grainy_chroma(),
     "compressed picture": _compressed_picture(),
     "blurred picture": _blurred_picture(),
+    "roughly blurred picture": _roughly_blurred_picture(),
     "noisy stack": _stack(tv_steps=8, first=(), lambda_ratio=0.0, pilot_error_weight=0.0),
     "blurred stack": _stack(tv_steps=16, first=("tv",), lambda_ratio=0.3, pilot_error_weight=0.2),
     "noisy signal": _signal(first_ratio=0.0, last_ratio=0.0),
@@ -322,6 +334,8 @@ def kind_of(problem: Problem, blurred: bool) -> str:
     form = {1: "signal", 2: "picture"}.get(problem.data.ndim, "stack")
     if problem.noise.lattice is not None:
         return "compressed picture"
+    if problem.rough_blur:
+        return "roughly blurred picture"
     correlation = problem.noise.correlation
     if form == "picture" and not blurred and correlation is not None and correlation.sum() > GRAINY_FROM:
         return "grainy picture" if problem.guide is None else "grainy chroma"
