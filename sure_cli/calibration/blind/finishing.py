@@ -51,7 +51,8 @@ def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
         slope = centre(fourier.inverse(pull, grid), taps.shape) - sparsity
         fitted = bounded_fit(fourier.inverse(curvature + penalty, grid), slope, taps, support, plan.steps)
         taps = fitted / fitted.sum() if fitted.any() else taps
-    return np.asarray((taps + previous) / 2)
+    taps = (taps + previous) / 2
+    return np.asarray(np.maximum(taps - plan.own_variance / 2 * ndimage.laplace(taps, mode="constant"), 0))
 
 
 class _Texture:

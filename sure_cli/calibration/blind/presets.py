@@ -53,12 +53,14 @@ class Finishing:
     """Pixels by which the support may grow."""
     steps: int = 60
     """Of each fit of the kernel."""
-    penalty: float = 0.008
+    penalty: float = 0.004
     noise_penalty: float = 4.0
     bolder: float = 4.0
     """On the penalty of every third cartoon."""
     noise_weight: float = 2.0
     """Of the noise in the cartoon's edges, as a penalty on the kernel."""
+    own_variance: float = 0.12
+    """In square pixels: the softness of a sharp scene's edges, which a cartoon takes for blur."""
     smoothness: float = 4.0
     sparsity: float = 5.0
     """In the noise of a tap."""
@@ -67,7 +69,7 @@ class Finishing:
 
 
 FINISHING = Finishing()
-SHAPING = Finishing(8, 0.0, 2, penalty=0.005, bolder=1.0, noise_weight=1.0, sparsity=3.0, knee=0.1)
+SHAPING = Finishing(8, 0.0, 2, penalty=0.005, bolder=1.0, noise_weight=1.0, own_variance=0.0, sparsity=3.0, knee=0.1)
 """For a disk or a line, which is no thin path, and would shrink to one if it were hastened."""
 
 

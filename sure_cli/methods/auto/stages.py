@@ -270,11 +270,10 @@ def _blurred_picture() -> Stages:
 def _roughly_blurred_picture() -> Stages:
     stages = {"fine-nonlocal" if name == FAVOURITE else name: stage for name, stage in _blurred_picture().items()}
     return stages | {
-        "firm-tv": TotalVariation(strength=1.2, steps=24),
-        "detail": Mixture(("firm-tv", "fine-nonlocal"), (2, 1)),
-        "sketch": TotalVariation(strength=12, steps=30, coupling=6, pilot_from=("firm-tv",)),
+        "detail": Mixture(("tv", "fine-nonlocal"), (1, 1)),
+        "sketch": TotalVariation(strength=12, steps=30, coupling=6, pilot_from=("tv",)),
         "cartoon": TotalVariation(strength=24, steps=30, coupling=8, pilot_from=("sketch",)),
-        "nonlocal": Calmed(("detail", "cartoon"), width=2.5, level=0.08),
+        "nonlocal": Calmed(("detail", "cartoon"), width=3.5, level=0.055),
     }
 
 
