@@ -12,6 +12,7 @@ import numpy as np
 from sure_cli.errors import SureError
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution, fit_along
 from sure_cli.methods.momentum import extrapolated
+from sure_cli.methods.separable import quickest
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
@@ -104,9 +105,9 @@ class Iteration:
     """The update for one blur and one set of observed samples. Leading axes of the data are a batch."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, blur = problem, problem.blur
+        self.problem, self._blur = problem, (blur := quickest(problem.blur))
         self._axes = tuple(range(-problem.data.ndim, 0))
-        self._conjugate = blur.transfer.conj() if isinstance(blur, Convolution) else None
+        self._conjugate = blur.transfer.conj() if type(blur) is Convolution else None
         seen = self._back(problem.masked(np.ones_like(problem.data)))
         # Where the frame sees almost nothing of the scene, the scene stays as it started.
         self._unseen = np.maximum(1e-3 * seen.max() - seen, 0)
@@ -128,7 +129,7 @@ class Iteration:
         counts = problem.masked(np.maximum(data + (self._floor - problem.camera_offset), 0))
         for step in range(done, steps):
             ahead = extrapolated(scene, previous, step)
-            predicted = problem.blur.apply(ahead)
+            predicted = self._blur.apply(ahead)
             threads.in_pieces(self._divide, predicted, counts)
             threads.in_pieces(self._correct, ahead, self._back(predicted), self._seen, self._unseen)
             previous, scene = scene, ahead
@@ -146,7 +147,7 @@ class Iteration:
         np.maximum(scene, 1e-6 * self._floor, out=scene)
 
     def _back(self, data: Array) -> Array:
-        blur = self.problem.blur
+        blur = self._blur
         if not isinstance(blur, Convolution) or self._conjugate is None:
             return blur.adjoint(data)
         return blur.fold(fourier.filtered(data, self._conjugate, blur.grid))

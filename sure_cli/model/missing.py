@@ -5,6 +5,7 @@ import numpy as np
 from sure_cli.runtime.arrays import Array
 
 _RELAXATIONS = 12
+_LARGE = 1 << 19  # samples
 
 
 def equal_to(values: Array, mark: float | str | None) -> Array:
@@ -19,10 +20,27 @@ def filled(values: Array, observed: Array) -> Array:
     """Each missing sample takes the mean of the observed ones near it, or else the nearest one. It is no data."""
     from scipy import ndimage
 
+    if values.size > _LARGE and (result := _with_lone_holes_filled(values, observed)) is not None:
+        return result
     nearest = ndimage.distance_transform_edt(~observed, return_distances=False, return_indices=True)
     weight = ndimage.gaussian_filter(observed.astype(values.dtype), 1.0)
     total = ndimage.gaussian_filter(np.where(observed, values, 0), 1.0)
     return np.where(observed, values, (total + 1e-3 * values[tuple(nearest)]) / (weight + 1e-3))
+
+
+def _with_lone_holes_filled(values: Array, observed: Array) -> Array | None:
+    """Each from its own neighbours, with no pass over the whole; None if the holes are many or wide."""
+    offsets = np.indices((5,) * values.ndim).reshape(values.ndim, -1) - 2
+    if len(holes := np.flatnonzero(~observed)) * offsets.shape[1] > values.size / 4:
+        return None
+    places = np.array(np.unravel_index(holes, values.shape))[:, :, None] + offsets[:, None]
+    at = tuple(own.clip(0, n - 1) for own, n in zip(places, values.shape, strict=True))
+    weights = observed[at] * np.exp(-np.sum(offsets**2, axis=0) / 2)
+    if not weights.any(axis=1).all():
+        return None
+    result = np.array(values)
+    result.flat[holes] = np.sum(weights * np.where(observed[at], values[at], 0), axis=1) / weights.sum(axis=1)
+    return result
 
 
 def inpainted(values: Array, known: Array) -> Array:
