@@ -4,8 +4,6 @@ The Tikhonov cost, minimised over θ, is a quadratic form in the data with the s
 a = λ|L|² / (|H|² + λR|L|²). The border, and any missing sample, take the values that make it least.
 """
 
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -33,7 +31,7 @@ class Border:
         self._free = np.flatnonzero(unknown)
         widths = [size - n for size, n in zip(blur.grid, blur.shape, strict=True)]
         axes = [axis for axis, width in enumerate(widths) if 0 < width <= _WIDEST_STRIP]
-        self._strips = self._each(lambda axis: _Strip(blur, cost, axis), axes)
+        self._strips = threads.each(lambda axis: _Strip(blur, cost, axis), axes, pays=len(self._free) > _SHARED)
         # Where each strip's samples stand among the unknown ones.
         self._places = [np.searchsorted(self._free, strip.indices()) for strip in self._strips]
         for strip in self._strips:
@@ -57,9 +55,6 @@ class Border:
         """One cheap step of :meth:`complete`: about the inverse of the cost among the unknown samples, 0 elsewhere."""
         return self._spread(self._precondition(padded.ravel()[self._free]))
 
-    def _each(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
-        return threads.each(function, items) if len(self._free) > _SHARED else list(map(function, items))
-
     def _spread(self, values: Array) -> Array:
         padded = np.zeros(self.blur.grid, values.dtype)
         padded.ravel()[self._free] = values
@@ -75,9 +70,8 @@ class Border:
         holes = self._holes
         result = self._filtered(values * holes, self._inverse) * holes if holes.any() else np.zeros_like(values)
         pairs = list(zip(self._strips, self._places, strict=True))
-        for places, solved in zip(
-            self._places, self._each(lambda pair: pair[0].solve(values[pair[1]]), pairs), strict=True
-        ):
+        strips = threads.each(lambda pair: pair[0].solve(values[pair[1]]), pairs, pays=len(self._free) > _SHARED)
+        for places, solved in zip(self._places, strips, strict=True):
             result[places] += solved
         return result
 

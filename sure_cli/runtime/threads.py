@@ -97,14 +97,14 @@ def limit(threads: int) -> None:
     threadpool_limits(_limit)
 
 
-def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """``[function(item) for item in items]`` on all cores, for functions that release the GIL.
+def each(function: Callable[[Item], Result], items: Iterable[Item], *, pays: bool = True) -> list[Result]:
+    """``[function(item) for item in items]``, on all cores if that ``pays``. The function should release the GIL.
 
     The caller takes the first item, and waits only for helpers that have begun. So calls may nest.
     An error or Ctrl-C stops them all before their next item.
     """
     items = list(items)
-    if count() == 1 or len(items) < 2:
+    if not pays or count() == 1 or len(items) < 2:
         return [function(item) for item in items]
     # Both end empty, since a helper that was cancelled stays in the pool's queue and would keep their arrays alive.
     waiting: deque[tuple[int, Callable[[], Result]]] = deque(enumerate(partial(function, item) for item in items))

@@ -52,7 +52,7 @@ def find_bad_rows(plane: Array, sharpness: Sharpness | None, step: float) -> Arr
     steps = np.diff(plane, axis=0)
     bands = np.array_split(steps, count, axis=1)
     in_band = partial(_in_profile, sharpness=sharpness or Sharpness.unblurred(), step=step)
-    flags = np.array(threads.each(in_band, bands) if plane.size > _SHARED else list(map(in_band, bands)))
+    flags = np.array(threads.each(in_band, bands, pays=plane.size > _SHARED))
     if sharpness is not None:
         for part, flag in zip(np.array_split(found, count, axis=1), flags, strict=True):
             part[flag] = True

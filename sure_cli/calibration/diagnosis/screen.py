@@ -94,8 +94,11 @@ class Screen:
         searched = self.settings.defects != "keep" and self.settings.matrix is None
         if searched and not is_conversion(observation, self.settings):
             values = np.array(values)
-            each = threads.each if values.size > _SHARED else map
-            found = each(lambda index: self._search(values[index], causes[index]), _channels(observation))
+            found = threads.each(
+                lambda index: self._search(values[index], causes[index]),
+                _channels(observation),
+                pays=values.size > _SHARED,
+            )
             patterns = [pattern for own in found for pattern in own]
         aside = (causes > 0) & (causes < Cause.KEPT_PADDING)
         floor = None

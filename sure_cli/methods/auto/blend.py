@@ -153,7 +153,7 @@ def _staged(space: NormalizedProblem, stages: Stages, probes: Array) -> Iterator
 
         # On a picture of middling size much of a stage runs on one core, and memory is no concern.
         together = _TOGETHER_FROM < space.padded.size < _TOGETHER * max(space.padded.ndim - 1, 1) ** 2
-        predicted, *moved = threads.each(observed, passes) if together else map(observed, passes)
+        predicted, *moved = threads.each(observed, passes, pays=together)
         responses = (grown * np.array(moved) - predicted) * (space.unit / PROBE_STEP)
         estimate = space.unscaled(current.estimates[name])
         for each in passes:

@@ -39,12 +39,11 @@ class NormalizedProblem:
         self.roughness = fourier.roughness(blur.grid, 1, self.dtype)
         if pilot_lambda is None:
             spectrum = Spectrum(self.problem, 1, mirrored=not self.blurred and problem.observed is None)
-            self.pilot_lambda, padded = spectrum.pilot_lambda(), spectrum.padded
             # The search for that λ has all but filled the border in.
-            self.padded = self._settled(padded, 0.1) if self.blurred else blur.mirror(self.problem.data)
+            self.pilot_lambda, padded, tolerance = spectrum.pilot_lambda(), spectrum.padded, 0.1
         else:
-            self.pilot_lambda, padded = pilot_lambda * self.unit**2, blur.mirror(self.problem.data)
-            self.padded = self._settled(padded, 0.01) if self.blurred else padded
+            self.pilot_lambda, padded, tolerance = pilot_lambda * self.unit**2, blur.mirror(self.problem.data), 0.01
+        self.padded = self._settled(padded, tolerance) if self.blurred else blur.mirror(self.problem.data)
         self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
         self.reduced: dict[Shape, NormalizedProblem] = {}
         """Smaller copies of this problem, by shape, which the coarse stages of all passes have in common."""

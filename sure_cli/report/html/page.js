@@ -4,8 +4,8 @@ function add(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
 }
 
-function chooser(parent, label, names, chosen = 0) {
-  const select = add(add(parent, "label", { textContent: label, hidden: names.length < 2 && label !== "Signal" }), "select");
+function chooser(parent, label, names, chosen = 0, shown = names.length > 1) {
+  const select = add(add(parent, "label", { textContent: label, hidden: !shown }), "select");
   names.forEach((name) => add(select, "option", { textContent: name }));
   select.selectedIndex = chosen;
   return select;
@@ -84,7 +84,7 @@ function viewer(root, { views, part }) {
 
 function chart(root, { views, part }) {
   const controls = add(root, "div", { className: "controls" });
-  const channel = chooser(controls, "Signal", views.map((view) => view.name));
+  const channel = chooser(controls, "Signal", views.map((view) => view.name), 0, true);
   const canvas = add(root, "canvas", { width: 992, height: 520 });
   const caption = add(root, "p", { className: "caption" });
   const floats = (text) => new Float64Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
