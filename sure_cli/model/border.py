@@ -4,7 +4,6 @@ The Tikhonov cost, minimised over θ, is a quadratic form in the data with the s
 a = λ|L|² / (|H|² + λR|L|²). The border, and any missing sample, take the values that make it least.
 """
 
-
 import numpy as np
 from scipy import fft
 

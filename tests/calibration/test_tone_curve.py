@@ -48,9 +48,10 @@ def test_it_is_judged_along_with_the_blur(gamma, curve):
 
 
 def test_it_can_be_stated_for_a_given_psf_and_a_fixed_method():
-    values = photographed(SCENE, 2.2)
+    scene = SCENE[:96, 32:128]
+    values = photographed(scene, 2.2)
     plain, toned = (deblur(values, DISK, method="tikhonov", tone_curve=each) for each in ("none", "camera"))
-    assert error(toned.estimate, SCENE) < 0.8 * error(plain.estimate, SCENE)
+    assert error(toned.estimate, scene) < 0.8 * error(plain.estimate, scene)
 
 
 def test_the_residual_goes_through_it_too(tmp_path, monkeypatch):

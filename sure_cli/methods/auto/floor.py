@@ -3,12 +3,10 @@
 Linear filters dig such a halo, above all under a widefield PSF, whose haze may leave no part of the frame unlit.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.methods.auto.detector import Detector
 from sure_cli.model import fourier
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array, thinned
@@ -24,8 +22,7 @@ _WEAKER = 0.3  # of the pilot λ
 _DATA_RHO, _BOUND_RHO = 0.3, 3.0  # the second in λσ²
 _RELAXATION = 1.8
 _LEAST_SHARE = 0.7
-_SMOOTHING = 2.0  # samples
-_KNOT = 4.0  # widths of the PSF's core: the radius of what stands on a ground, and is no part of it
+_SMOOTHING, _AROUND = 2.0, 9  # samples
 
 
 class Floor(NamedTuple):
@@ -35,16 +32,12 @@ class Floor(NamedTuple):
     """The value of the data from which it is no field."""
 
     def under(self, problem: Problem) -> Array:
-        """The floor at each sample. It sinks with a field that is uneven, and rises to a ground that knots stand on."""
+        """The floor at each sample. It sinks where the field is darker."""
         from scipy import ndimage
 
         smooth = ndimage.gaussian_filter(problem.data, _SMOOTHING)
-        window = [2 * math.ceil(_KNOT * width) + 1 for width in Detector(problem).widths]
-        lowest = ndimage.minimum_filter(smooth, window) / problem.blur.gain
-        floor = np.where(_far_from(smooth > self.bright, problem), np.minimum(lowest, self.level), self.level)
-        # Sharpening may deepen the ground's own hollows, by about its relief.
-        relief = ndimage.maximum_filter(lowest, [2 * n - 1 for n in window]) - lowest
-        return np.maximum(floor, lowest - relief - _CHANCE * math.sqrt(problem.noise.level) / problem.blur.gain)
+        lowest = np.minimum(ndimage.minimum_filter(smooth, _AROUND) / problem.blur.gain, self.level)
+        return np.where(_far_from(smooth > self.bright, problem), lowest, self.level)
 
 
 def _far_from(bright: Array, problem: Problem) -> Array:
