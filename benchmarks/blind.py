@@ -4,7 +4,7 @@ import time
 from itertools import pairwise
 
 import numpy as np
-from scenes import photograph, taps, through_a_window
+from scenes import noisy, photograph, taps, through_a_window
 from scipy import ndimage
 
 import sure_cli
@@ -22,6 +22,13 @@ def shake(size: int, seed: int) -> np.ndarray:
     half = int(np.abs(path).max()) + 3
     fine = ndimage.gaussian_filter(np.histogram2d(*(4 * path.T), [np.arange(-4 * half - 2, 4 * half + 3)] * 2)[0], 2)
     return fine.reshape(2 * half + 1, 4, -1, 4).sum(axis=(1, 3)) / fine.sum()
+
+
+def photographed(scene: np.ndarray, kernel: np.ndarray, gamma: float) -> tuple[np.ndarray, np.ndarray]:
+    """The frame and its truth, where the blur acts on this power of the stored values."""
+    pair = through_a_window((scene / 255) ** gamma, kernel, 0.0)
+    blurred, truth = (255 * each.clip(0) ** (1 / gamma) for each in pair)
+    return noisy(blurred, 2.0), truth
 
 
 def error(estimate: np.ndarray, truth: np.ndarray) -> float:
@@ -44,12 +51,22 @@ def searched(observed: np.ndarray) -> tuple[sure_cli.Restoration, float]:
 def main() -> None:
     print("| Blur | Kinds found | Gain, dB | Behind the true PSF: mean | Worst | Search over restoration, at most |")
     print("|---|---|---|---|---|---|")
-    for name in ("shake 15", "shake 35", "disk:5", "motion:19,angle=55", "gaussian:2", "box:1"):
+    for name in (
+        "shake 15",
+        "shake 35",
+        "disk:5",
+        "motion:19,angle=55",
+        "gaussian:2",
+        "box:1",
+        "shake 15 of light",
+        "disk:5 of light",
+    ):
         rows, kinds = [], []
         for seed, picture in enumerate(PICTURES, 100):
-            kernel = shake(int(name[6:]), seed) if name.startswith("shake") else taps(name)
-            observed, truth = through_a_window(photograph(picture)[-SIDE:, -SIDE:], kernel, 2.0)
-            (blind, search), told = searched(observed), sure_cli.deblur(observed, kernel)
+            spec, curve = name.removesuffix(" of light"), "camera" if name.endswith(" of light") else None
+            kernel = shake(int(spec[6:]), seed) if spec.startswith("shake") else taps(spec)
+            observed, truth = photographed(photograph(picture)[-SIDE:, -SIDE:], kernel, 2.2 if curve else 1.0)
+            (blind, search), told = searched(observed), sure_cli.deblur(observed, kernel, tone_curve=curve)
             before, after, best = (10 * np.log10(error(e, truth)) for e in (observed, blind.estimate, told.estimate))
             rows.append((before - after, after - best, search / (blind.seconds - search)))
             kinds.append(blind.psf["kind"])

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sure_cli.calibration.blind.find import find_blur
-from sure_cli.calibration.blind.view import tone_curve_for
+from sure_cli.calibration.blind.toning import shown_tone_curve, tone_curve_for
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
 from sure_cli.calibration.diagnosis.levels import find_levels, with_missing
 from sure_cli.calibration.diagnosis.outcome import EMPTY_WARNING, JPEG_WARNING, idle_warnings, result_warnings
@@ -70,8 +70,8 @@ def screen_for(
     tone = _tone_curve(marked, settings) if settings.tone_curve == "camera" else None
     if settings.estimates_blur and kernel is None and len(observation.shape) == 2:
         progress("finding the blur", 0.0)
-        tried = tone_curve_for(marked) if adaptive and settings.tone_curve in (None, "auto") else tone
-        kernel = find_blur(marked, str(settings.blur), levels.saturation, tried, is_certain=tone is not None)
+        tone = shown_tone_curve(marked) if adaptive and settings.tone_curve in (None, "auto") else tone
+        kernel = find_blur(marked, str(settings.blur), levels.saturation, tone)
     elif kernel is not None and tone is not None:
         kernel = replace(kernel, tone=tone)
     if kernel is not None and kernel.kind == "none" and adaptive:

@@ -19,9 +19,9 @@ _RINGS = 12  # to a unit of |L|
 _NEIGHBOURS = np.ones((3, 3))
 
 
-def alternate(view: View, taps: Array, penalties: Iterable[float]) -> Array:
+def alternate(view: View, taps: Array, penalties: Iterable[float], pace: float = FITTING.coupling_step) -> Array:
     """The taps after one round for each penalty. They keep their shape, and sum to 1."""
-    scale = Scale(view, taps.shape)
+    scale = Scale(view, taps.shape, pace)
     for penalty in penalties:
         blur = transfer(taps, scale.grid)
         taps = scale.kernel(scale.edges(blur, penalty), taps, blur)
@@ -53,8 +53,9 @@ def _divergence(slopes: Array) -> Array:
 
 
 class Scale:
-    def __init__(self, view: View, sides: Shape) -> None:
-        self.view, self.sides = view, sides
+    def __init__(self, view: View, sides: Shape, pace: float = FITTING.coupling_step) -> None:
+        """``pace`` is the factor on the coupling from one step of the splitting to the next."""
+        self.view, self.sides, self._pace = view, sides, pace
         self.grid = grid = tuple(fourier.fast_length(n + k + 6) for n, k in zip(view.shape, sides, strict=True))
         data = view.values
         for axis in (0, 1):
@@ -83,7 +84,7 @@ class Scale:
             spectrum += pull
             spectrum *= 1 / (power + np.float32(coupling) * self.roughness)
             scene = fourier.inverse(spectrum, grid)
-            coupling, step = coupling * FITTING.coupling_step, step + 1
+            coupling, step = coupling * self._pace, step + 1
             if step in (1, 3):
                 self.data = np.where(self.good, self.data, fourier.inverse(spectrum * blur, grid))
                 pull = blur.conj() * fourier.forward(self.data, grid)

@@ -10,7 +10,6 @@ from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.free_form import free_form
 from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance
-from sure_cli.calibration.blind.toning import is_light_truer
 from sure_cli.calibration.blind.view import View
 from sure_cli.errors import SureError
 from sure_cli.model.observation import Observation
@@ -44,22 +43,19 @@ def find_blur(
     spec: str,
     saturation: float | None,
     tone: ToneCurve | None = None,
-    is_certain: bool = False,
 ) -> Kernel | None:
     """Of the kind ``none`` if the picture is sharp, or if no kernel can be trusted. A warning says which.
 
     None where a Gaussian is sought and the picture has no edges to tell by, so that its spectrum must decide.
-    The blur is one of light, under the ``tone`` curve, if that ``is_certain`` or the picture bears it out.
+    With a ``tone`` curve, the blur is one of the light before it.
     """
     family, size = parsed(spec)
-    view = View.of(observation, saturation) if min(observation.shape) >= _LEAST_SIDE else None
+    view = View.of(observation, saturation, tone) if min(observation.shape) >= _LEAST_SIDE else None
     view = None if view is None or view.is_blank else view
     if family == "gaussian" and (view is None or view.is_pointed):
         return None
     if view is None:
         return _none("The picture is too small or too flat for its blur to be found", "Give it with --psf.")
-    light = tone and View.of(observation, saturation, tone)
-    view, tone = (light, tone) if light and (is_certain or is_light_truer(view, light)) else (view, None)
     search = Search(view, DESCENTS if size is None else _within(size))
     best = search.best()
     if family == "gaussian" and (best is None or best is NO_BLUR):
@@ -110,7 +106,7 @@ def _is_uneven(view: View, kernel: Kernel) -> bool:
     contrasts = np.array([each.reduced(3).weaker_edges() for each in quarters])
     quarters = [each for each, own in zip(quarters, contrasts, strict=True) if own >= 0.1 * contrasts.max()]
 
-    descent = replace(DESCENTS[0], widest=2 * max(kernel.taps.shape), rounds=4)
+    descent = replace(DESCENTS[0], widest=2 * max(kernel.taps.shape), rounds=3, pace=4.0)
     own = threads.each(lambda quarter: free_form(quarter, descent), quarters)
     # A run on so small a part may fail, so each of two must also explain its own quarter better than the other does.
     scores = np.array([list(map(PictureEvidence(quarter), [*own, kernel.taps])) for quarter in quarters])

@@ -24,7 +24,7 @@ def free_form(view: View, descent: Descent) -> Array:
     taps /= taps.sum()
     for level, own in zip(range(coarsest, -1, -1), penalties.reshape(coarsest + 1, -1), strict=True):
         factor = descent.ratio**level
-        taps = alternate(view.reduced(factor).best_crop(CROP + max(taps.shape)), taps, own.tolist())
+        taps = alternate(view.reduced(factor).best_crop(CROP + max(taps.shape)), taps, own.tolist(), descent.pace)
         if level:
             taps = resized(with_room(taps), descent.ratio, int(1.3 * widest * descent.ratio / factor) + 4)
     return centred(taps)

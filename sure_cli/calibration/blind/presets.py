@@ -16,10 +16,11 @@ class Descent:
     rounds: int = 5
     """At each scale."""
     first_side: int = 7
+    pace: float = 2.5
+    """Of the cartoon's splitting. A rough run takes larger steps."""
 
 
 DESCENTS = (Descent(101), Descent(85, first_penalty=0.6, last_penalty=0.02), Descent(21))
-TONE_DESCENT = Descent(50, rounds=3)
 
 
 @dataclass(frozen=True)
@@ -100,10 +101,8 @@ class Verdicts:
     """The least share of the cartoon's edges that must lie across a long kernel, for its length to be believed."""
     fewer_edges: float = 0.88
     """A disk or a line is given a free shape if the cartoon then has under this share of its edges: the rest rang."""
-    tone_evidence: float = 0.008
-    """A blur of light may gain so much less than one of the stored values: the curve makes the noise uneven."""
-    least_toned_evidence: float = 0.1
-    """A slighter blur shows no curve, and is no worse for ignoring it."""
+    curved: float = 0.35
+    """The share of a camera's tone curve from which the blur is taken to have acted on light."""
     most_swing: float = 0.45
     """Of the picture's span: by so much a true kernel's result does not pass it at both ends."""
     mirrored_evidence: float = 0.004

@@ -1,36 +1,67 @@
 """Whether a picture was blurred as light and then stored through a camera's tone curve, or blurred as it is stored.
 
-A curve bends the blurred edges and fills the zeros of the spectrum. So in the right one of the two, a kernel gains more
-evidence over no blur.
+A blur leaves dips in the spectrum of the light. A curve fills them with harmonics of the rest, which can be predicted
+from the picture itself. So the share of the curve that best empties the dips is a regression, and needs no kernel.
 """
 
-from sure_cli.calibration.blind import families
-from sure_cli.calibration.blind.choice import NO_BLUR
-from sure_cli.calibration.blind.evidence import PictureEvidence
-from sure_cli.calibration.blind.free_form import free_form
-from sure_cli.calibration.blind.presets import TONE_DESCENT, VERDICTS
-from sure_cli.calibration.blind.view import View, strongest
-from sure_cli.runtime import threads
+import numpy as np
+
+from sure_cli.calibration.blind.presets import VERDICTS
+from sure_cli.calibration.blind.view import busiest_part
+from sure_cli.model import fourier
+from sure_cli.model.missing import inpainted
+from sure_cli.model.observation import Observation
+from sure_cli.model.tone import ToneCurve
+from sure_cli.risk.spectral import taper
 from sure_cli.runtime.arrays import Array
 
-_LEAST_SIDE, _CROP = 200, 400  # pixels
+_LEAST_SIDE, _CROP = 200, 800  # pixels
+_NEAR, _AROUND = 1.5, 14.0  # frequencies: the widths over which a dip, and what surrounds it, are averaged
+_DIP = 0.4  # of the power around
+_SLOWEST, _FINEST = 0.02, 6.0  # |L|²
 
 
-def is_light_truer(stored: View, light: View) -> bool:
-    """Of two views of one picture. It is judged at half the size, where noise is less and a search is quick."""
-    if min(stored.shape) < _LEAST_SIDE or stored.is_pointed:
-        return False
-    stored, light = threads.each(lambda view: view.reduced(2), (stored, light))
-    box = strongest(stored.values, stored.good, tuple(min(n, _CROP) for n in stored.shape))
-    kernels = [taps for own in threads.each(_rough_kernels, (stored[box], light[box])) for taps in own]
-
-    def gain(view: View) -> float:
-        evidence = PictureEvidence(view[box])
-        return max(map(evidence, kernels)) - evidence(NO_BLUR.taps)
-
-    as_stored, as_light = threads.each(gain, (stored, light))
-    return as_light > max(as_stored - VERDICTS.tone_evidence, VERDICTS.least_toned_evidence)
+def tone_curve_for(observation: Observation) -> ToneCurve | None:
+    """None where the values go clearly below zero, as no photograph's do."""
+    samples = observation.samples(busiest_part(observation))
+    darkest, white = (float(end.reduce(samples, None)) for end in (np.fmin, np.fmax))
+    return ToneCurve(white) if white > 0 and darkest > -0.1 * white else None
 
 
-def _rough_kernels(view: View) -> list[Array]:
-    return [free_form(view, TONE_DESCENT), *(disk.taps for disk in families.disks_in_spectrum(view))]
+def shown_tone_curve(observation: Observation) -> ToneCurve | None:
+    """The curve, if the picture bears it out."""
+    if min(observation.shape) < _LEAST_SIDE or (tone := tone_curve_for(observation)) is None:
+        return None
+    samples = observation.samples(busiest_part(observation))
+    samples = samples[tuple(slice(max(n - _CROP, 0) // 2, (n + _CROP) // 2) for n in samples.shape[:2])]
+    planes = np.moveaxis(samples, -1, 0) if observation.colour else samples[None]
+    if (present := np.isfinite(planes.sum(axis=0))).mean() < 0.5:
+        return None
+    planes = np.array([inpainted(plane, present) for plane in planes], np.float64)
+    return tone if curved_share(planes, tone) > VERDICTS.curved else None
+
+
+def curved_share(planes: Array, tone: ToneCurve) -> float:
+    """About 0 for colours that were blurred as they are stored, and 0.4 to 1 for blurred light under that curve."""
+    from scipy import ndimage
+
+    grid = planes.shape[1:]
+    window, roughness = taper(grid, tuple(n // 6 for n in grid)), fourier.roughness(grid, 1) + 1e-4
+
+    def spectrum(values: Array) -> Array:
+        return fourier.forward(ndimage.laplace(values.mean(axis=0)) * window, grid) / roughness
+
+    def smoothed(values: Array, width: float) -> Array:
+        return np.asarray(ndimage.gaussian_filter(values, width, mode=("wrap", "mirror")))
+
+    seen = spectrum(planes / tone.white)
+    power = smoothed(fourier.power(seen), _NEAR) + 1e-30
+    # The harmonics are those of the picture without its noise, or the noise would predict itself.
+    gain = smoothed((1 - 1.5 * np.median(power[roughness > _FINEST]) / power).clip(0), 1.0)
+    quiet = fourier.filtered(planes, gain, grid)
+    edges = ndimage.gaussian_filter(ndimage.laplace(quiet.mean(axis=0)) ** 2, 3) + 1e-30
+    slope = np.average(tone.slope(quiet).mean(axis=0), weights=edges)
+    bend = spectrum((tone.light(quiet) / slope - quiet) / tone.white)
+    is_dip = power * roughness < _DIP * np.exp(smoothed(np.log(power * roughness), _AROUND))
+    weights = (is_dip & (roughness > _SLOWEST)) / power
+    return -float(np.sum(weights * (seen * bend.conj()).real) / (np.sum(weights * fourier.power(bend)) + 1e-30))

@@ -29,7 +29,7 @@ class View:
     @classmethod
     def of(cls, observation: Observation, saturation: float | None, tone: ToneCurve | None = None) -> "View | None":
         """None for a picture that is flat, or nearly all missing."""
-        samples = observation.samples(_busiest_part(observation))
+        samples = observation.samples(busiest_part(observation))
         values = samples if tone is None else tone.light(samples)
         values = values.mean(axis=-1) if observation.colour else values
         present = ~np.isnan(values)
@@ -119,14 +119,7 @@ def strongest(values: Array, good: Array, sides: Shape) -> Box:
     return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
 
 
-def tone_curve_for(observation: Observation) -> ToneCurve | None:
-    """None where the values go clearly below zero, as no photograph's do."""
-    samples = observation.samples(_busiest_part(observation))
-    darkest, white = (float(end.reduce(samples, None)) for end in (np.fmin, np.fmax))
-    return ToneCurve(white) if white > 0 and darkest > -0.1 * white else None
-
-
-def _busiest_part(observation: Observation) -> Box:
+def busiest_part(observation: Observation) -> Box:
     """Of a large picture, chosen on a thumbnail that is read a strip at a time."""
     shape = observation.shape
     if max(shape) <= _LARGEST:
