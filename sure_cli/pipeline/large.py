@@ -31,7 +31,7 @@ _TILE, _STACK_TILE = 1 << 20, 1 << 22
 _WORTH_SAMPLING = 2.5  # times the sample: a fit costs two passes, and applying it one more
 _HALOS_TO_A_CORE, _HALOS_IN_MEMORY = 12, 16
 _FOR_NOISE = 2  # times the samples on which the method chooses
-_FIXED_SHARE = 4  # with λ fixed the sample only estimates the error, and one so many times smaller will do
+_FIXED_SHARE = 12  # with λ fixed the sample only estimates the error, and one so many times smaller will do
 
 Reader = Callable[[Box], Array]
 
