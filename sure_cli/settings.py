@@ -142,6 +142,8 @@ class Settings:
                 raise SureError(f"{name} is for a picture's PSF that is given with --psf, and there is none. Drop it.")
         if self.tone_curve is not None and self.task != "deblur":
             raise SureError("--tone-curve is for deblurring a photograph. Drop it.")
+        if self.tone_curve == "camera" and self.refine_psf:
+            raise SureError("--refine-psf cannot be used under --tone-curve camera. Drop --psf to have the blur found.")
         if self.task == "deconv" and (self.blur is None) == (self.matrix is None):
             raise SureError("deconv needs exactly one of --kernel and --matrix. Try --kernel gaussian:2.")
         if self.task == "denoise" and (self.blur is not None or self.matrix is not None):

@@ -78,6 +78,8 @@ def screen_for(
         settings, unblurred, kernel = replace(settings, task="denoise", blur=None, boundary=None), kernel, None
         return Screen(settings, None, levels, False, unblurred.warnings, unblurred)
     settings, warnings = reviewed_boundary(marked, settings, kernel, adaptive)
+    if kernel is None and settings.tone_curve == "camera":
+        warnings += ("The picture has too few edges to find its blur under --tone-curve camera, which was ignored.",)
     return Screen(settings, kernel, levels, is_hands_off(observation, settings, adaptive), warnings)
 
 

@@ -77,6 +77,13 @@ def test_it_is_refused_for_what_is_no_photograph(values, psf):
         deblur(values, psf, tone_curve="camera")
 
 
+def test_it_is_never_ignored_in_silence():
+    with pytest.raises(SureError, match="--refine-psf"):
+        deblur(GREY, DISK, tone_curve="camera", refine_psf=True)
+    result = deblur(photographed(GREY[:40, :40], 1.0) + 10, "gaussian:auto", tone_curve="camera", effort="fast")
+    assert any("ignored" in warning for warning in result.warnings)
+
+
 def test_a_kernel_far_too_wide_makes_the_picture_swing():
     evidence = PictureEvidence(View.of(Observation(photographed(GREY, 1.0)), None))
     assert evidence.swing(DISK) < 0.2 < 0.45 < evidence.swing(build("disk:20", GREY.shape).taps)

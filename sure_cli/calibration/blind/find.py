@@ -39,10 +39,7 @@ def parsed(spec: str) -> tuple[str, int | None]:
 
 
 def find_blur(
-    observation: Observation,
-    spec: str,
-    saturation: float | None,
-    tone: ToneCurve | None = None,
+    observation: Observation, spec: str, saturation: float | None, tone: ToneCurve | None = None
 ) -> Kernel | None:
     """Of the kind ``none`` if the picture is sharp, or if no kernel can be trusted. A warning says which.
 

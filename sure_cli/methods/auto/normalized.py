@@ -122,7 +122,6 @@ class Pass:
     estimates: dict[str, Array] = field(default_factory=dict)
     shared: dict[str, Array] = field(default_factory=dict)
     """What one stage has worked out, for later ones of its kind."""
-
     inner: "Pass | None" = None
     """The same pass on the space's coarser grid."""
 
