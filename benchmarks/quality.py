@@ -78,11 +78,11 @@ def two_stage_bm3d(observed: np.ndarray, kernel: np.ndarray, sigma: float, scene
 
 
 def main() -> None:
-    print("| Damage | `sure` | scikit-image, untuned | scikit-image, tuned by the truth | BM3D | Least lead on BM3D |")
-    print("|---|---|---|---|---|---|")
+    print("| Damage | `sure` | scikit-image, untuned | scikit-image, tuned by the truth | BM3D |")
+    print("|---|---|---|---|---|")
     rows = [(f"Noise, σ = {sigma}", denoised, (sigma,)) for sigma in (10, 25, 50)]
     rows += [(f"`{spec}`, σ = {sigma}", deblurred, (spec, sigma)) for spec, sigma in BLURS]
     for label, run, damage in rows:
         gains = np.array([run(name, *damage) for name in PICTURES])
         means = " | ".join(f"{mean:.2f}" for mean in gains.mean(axis=0))
-        print(f"| {label} | {means} | {np.min(gains[:, 0] - gains[:, 3]):+.2f} |", flush=True)
+        print(f"| {label} | {means} |", flush=True)
