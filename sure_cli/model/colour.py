@@ -12,6 +12,9 @@ from sure_cli.model.observation import Observation
 from sure_cli.model.tone import ToneCurve
 from sure_cli.runtime.arrays import Array
 
+_SHADOWS = 0.5  # of white
+_DOUBT = 0.5  # the uncertainty of the noise in light. SURE hears only its bright parts, and must not tune for those.
+
 
 class Component(NamedTuple):
     data: Array
@@ -103,11 +106,13 @@ class ColourModel:
         """The noise was learnt on the stored values, where a JPEG's is known, and grows by the curve's slope."""
         stored = self.merge([each.data for each in components], declip=False).astype(components[0].data.dtype)
         light, channels = tone.light(stored), [stored] if self.basis is None else np.moveaxis(stored, -1, 0)
-        growth = np.mean([tone.slope(local_mean(each)) ** 2 for each in channels], axis=0)
+        # Deblurring carries the errors of bright parts far into the shadows, so those are not taken for much quieter.
+        growth = np.mean([tone.slope(local_mean(each).clip(_SHADOWS * tone.white)) ** 2 for each in channels], axis=0)
         parts = [light] if self.basis is None else [light @ row for row in self.basis.astype(light.dtype)]
+        noises = [replace(each.noise, uncertainty=max(each.noise.uncertainty, _DOUBT)) for each in components]
         return [
-            _with_variance_times(each._replace(data=part, camera_gain=None, camera_offset=0.0), growth)
-            for each, part in zip(components, parts, strict=True)
+            _with_variance_times(Component(part, each.observed, noise, physical=each.physical), growth)
+            for each, part, noise in zip(components, parts, noises, strict=True)
         ]
 
     def merge(self, estimates: list[Array], declip: bool) -> Array:
