@@ -96,7 +96,7 @@ def calibrate_blur(
                 calibration = _with_psf(
                     observation, replace(calibration, kernel=None, noise=simple), settings, estimator
                 )
-    elif calibration.kernel is not None and settings.covariance is None and calibration.tone is None:
+    elif calibration.kernel is not None and settings.covariance is None:
         calibration = _reviewed(observation, calibration, calibration.kernel, settings, adaptive)
     if not may_inflate:
         return calibration
@@ -110,7 +110,7 @@ def _reviewed(
     """A wrong blur has misled the noise fit too, so that is done again under the better one."""
     noise = calibration.noise
     refine = settings.refine_psf
-    may_change = (adaptive if refine is None else refine) and "source" not in kernel.parameters
+    may_change = (adaptive if refine is None else refine) and "source" not in kernel.parameters and kernel.tone is None
     if may_change and (better := corrected_blur(observation, settings, kernel, noise, bool(refine))):
         kernel, noise = better, fit_colour_model(observation, settings, better, adaptive)
     return replace(calibration, kernel=kernel, noise=with_psf_error(observation, settings, kernel, noise, adaptive))

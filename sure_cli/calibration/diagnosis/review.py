@@ -17,6 +17,7 @@ from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import narrowed
+from sure_cli.model.tone import ToneCurve
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.settings import Settings
@@ -134,11 +135,20 @@ def _name(settings: Settings, values: Array) -> str:
     return settings.blur_name or ("the kernel" if values.ndim == 1 else "the PSF")
 
 
+def _straightened(values: Array, tone: ToneCurve) -> Array:
+    """As light, but with the mean and the noise of the stored values, so that their noise model still serves."""
+    tone = replace(tone, white=max(tone.white, float(np.nanmax(values))))  # a luminance is brighter than any colour
+    light = tone.light(values) / np.sqrt(np.nanmean(tone.slope(values) ** 2))
+    return np.asarray(light - np.nanmean(light) + np.nanmean(values))
+
+
 def _checked(values: Array, model: NoiseModel, settings: Settings, kernel: Kernel, adaptive: bool) -> NoiseModel:
-    periodogram = _periodogram(values, kernel, model)
+    periodogram = _periodogram(values if kernel.tone is None else _straightened(values, kernel.tone), kernel, model)
+    # A tone curve magnifies echoes in the shadows, so under one a blur that was found gets no benefit of the doubt.
+    is_doubted = kernel.tone is not None and "source" in kernel.parameters
     if (
         periodogram is None
-        or not is_contradicted(periodogram, kernel)
+        or not (is_doubted or is_contradicted(periodogram, kernel))
         or (mismatch := find_mismatch(periodogram, kernel)) is None
     ):
         return model
