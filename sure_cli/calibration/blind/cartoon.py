@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sure_cli.calibration.blind.presets import FITTING
+from sure_cli.calibration.blind.presets import FITTING, Descent
 from sure_cli.calibration.blind.taps_fit import bounded_fit, centre, transfer
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
@@ -19,7 +19,7 @@ _RINGS = 12  # to a unit of |L|
 _NEIGHBOURS = np.ones((3, 3))
 
 
-def alternate(view: View, taps: Array, penalties: Iterable[float], pace: float = FITTING.coupling_step) -> Array:
+def alternate(view: View, taps: Array, penalties: Iterable[float], pace: float = Descent.pace) -> Array:
     """The taps after one round for each penalty. They keep their shape, and sum to 1."""
     scale = Scale(view, taps.shape, pace)
     for penalty in penalties:
@@ -53,7 +53,7 @@ def _divergence(slopes: Array) -> Array:
 
 
 class Scale:
-    def __init__(self, view: View, sides: Shape, pace: float = FITTING.coupling_step) -> None:
+    def __init__(self, view: View, sides: Shape, pace: float = Descent.pace) -> None:
         """``pace`` is the factor on the coupling from one step of the splitting to the next."""
         self.view, self.sides, self._pace = view, sides, pace
         self.grid = grid = tuple(fourier.fast_length(n + k + 6) for n, k in zip(view.shape, sides, strict=True))

@@ -27,7 +27,6 @@ DESCENTS = (Descent(101), Descent(85, first_penalty=0.6, last_penalty=0.02), Des
 class Fitting:
     noise_penalty: float = 3.0
     """The least penalty on an edge, in the variance of the noise."""
-    coupling_step: float = 2.5
     last_coupling: float = 3.0
     whitening: float = 0.7
     """The kernel's fit is weighted by the residual's spectrum to minus this power."""

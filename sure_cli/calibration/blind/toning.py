@@ -23,16 +23,21 @@ _SLOWEST, _FINEST = 0.02, 6.0  # |L|²
 
 def tone_curve_for(observation: Observation) -> ToneCurve | None:
     """None where the values go clearly below zero, as no photograph's do."""
-    samples = observation.samples(busiest_part(observation))
+    return _curve_of(observation.samples(busiest_part(observation)))
+
+
+def _curve_of(samples: Array) -> ToneCurve | None:
     darkest, white = (float(end.reduce(samples, None)) for end in (np.fmin, np.fmax))
     return ToneCurve(white) if white > 0 and darkest > -0.1 * white else None
 
 
 def shown_tone_curve(observation: Observation) -> ToneCurve | None:
     """The curve, if the picture bears it out."""
-    if min(observation.shape) < _LEAST_SIDE or (tone := tone_curve_for(observation)) is None:
+    if min(observation.shape) < _LEAST_SIDE:
         return None
     samples = observation.samples(busiest_part(observation))
+    if (tone := _curve_of(samples)) is None:
+        return None
     samples = samples[tuple(slice(max(n - _CROP, 0) // 2, (n + _CROP) // 2) for n in samples.shape[:2])]
     planes = np.moveaxis(samples, -1, 0) if observation.colour else samples[None]
     if (present := np.isfinite(planes.sum(axis=0))).mean() < 0.5:
