@@ -29,15 +29,21 @@ class Terms(NamedTuple):
 
 
 def free_weights(
-    terms: Terms, favourite: int, scatter: Array, unseen: Array | None = None, latitude: float = LATITUDE
+    terms: Terms, start: Array, scatter: Array, unseen: Array | None = None, latitude: float = LATITUDE
 ) -> Array:
-    """Weights of either sign, drawn towards one candidate as far as the data is too little to tell.
+    """Weights of either sign, drawn towards the ``start`` as far as the data is too little to tell.
 
-    That one is the ``favourite``, unless another beats it by more than SURE's own standard error. Negative weights
+    A candidate takes its place if it beats that blend by more than SURE's own standard error. Negative weights
     let the blend cancel an error that two candidates share. ``scatter`` is the covariance of the errors in SURE's
     slopes towards each candidate. ``unseen`` is the Gram matrix of the parts of the candidates that SURE cannot see,
     in which the blend is kept from straying.
     """
+    blends = np.vstack([np.eye(len(start)), start])
+
+    def widened(gram: Array) -> Array:
+        return blends @ gram @ blends.T
+
+    terms, scatter, favourite = Terms(widened(terms.gram), blends @ terms.traces), widened(scatter), len(start)
     risks = terms.own_risks
     bounds = risks + 3 * np.sqrt(np.abs(_from(scatter, favourite).diagonal()))
     base = int(bounds.argmin()) if bounds.min() < risks[favourite] else favourite
@@ -48,10 +54,10 @@ def free_weights(
     noise = _from(scatter, base)
     noise += (1e-6 * noise.trace() + 1e-300) * np.eye(len(risks))
     heard = np.linalg.solve(noise, curvature).T
-    stiff = curvature if unseen is None else curvature + _from(unseen, base)
+    stiff = curvature if unseen is None else curvature + _from(widened(unseen), base)
     weights = -np.linalg.solve(heard @ stiff + prior, heard @ slopes)
     weights[base] += 1 - weights.sum()
-    return weights
+    return weights @ blends
 
 
 def _from(gram: Array, base: int) -> Array:

@@ -1,8 +1,7 @@
 """Run the candidates of ``auto``, and blend them with the weights that SURE prefers."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,20 +10,22 @@ import numpy as np
 from sure_cli.methods.auto.effort import stages_for
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, PROBE_STEP
+from sure_cli.methods.auto.replay import GROWN, Replay
 from sure_cli.methods.auto.solved import EVENTS, PRIOR_MEAN, Solved, SolvedCandidate
 from sure_cli.methods.auto.stages import FAVOURITE, Stage, Stages
+from sure_cli.methods.auto.starts import Start, start_for
 from sure_cli.methods.auto.weighing import Key, RiskAccumulator
 from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model import unseen
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
-from sure_cli.risk.blend import LATITUDE
 from sure_cli.risk.selectors import Fit
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
 
 _TOGETHER_FROM, _TOGETHER = 1 << 12, 1 << 19  # samples, between which the passes run side by side
+_PROBED, _MOST_SPARED = 1 << 16, 8  # a probe repeats the groups of so many samples, and one in so many at least
 
 
 @dataclass(frozen=True)
@@ -51,18 +52,14 @@ class Blender:
         space = None if problem.needs_dense else NormalizedProblem(problem)
         pilot_lambda = None if space is None else space.pilot_lambda / space.unit**2
         solved, risks = self._solved(problem, pilot_lambda), RiskAccumulator(problem, pilot_lambda)
-        latitude = LATITUDE
+        start = Start()
         if space is not None:
             stages = stages_for(problem, space.blurred, self.effort)
-            latitude = getattr(stages.get(FAVOURITE), "latitude", LATITUDE)
-            for number, staged in enumerate(_staged(space, stages, risks.probes), 1):
-                if staged[0] == FAVOURITE or not problem.rough_blur:
-                    risks.add(*staged)
-                del staged
-                progress("trying candidates", (0.2 if problem.data.ndim == 1 else 0.9) * number / len(stages))
+            start = start_for(problem, space.blurred, self.effort)
+            _add_staged(space, stages, risks, progress)
         del space
         _add_solved(solved, risks, progress)
-        weights, risk = risks.weigh(latitude)
+        weights, risk = risks.weigh(start)
         blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
         estimate, warnings = self._blended(problem, blend, risks.estimates), unseen.warnings(problem)
         if weights.get(PRIOR_MEAN, 0.0) > 0.5:
@@ -137,28 +134,39 @@ def _forget(current: Pass, later: list[Stage]) -> None:
     current.estimates = {name: scene for name, scene in current.estimates.items() if name in needed}
 
 
-def _staged(space: NormalizedProblem, stages: Stages, probes: Array) -> Iterator[tuple[str, Array, Array, Array]]:
-    """Each stage's θ̂, Hθ̂ and responses, from runs on the data and, in step, on the data plus each probe."""
-    current = Pass(space, space.padded)
-    # A probe adds noise of its own, which thresholds set for the old level would let through: the sum is scaled back.
-    grown = math.hypot(1, PROBE_STEP)
+def _add_staged(space: NormalizedProblem, stages: Stages, risks: RiskAccumulator, progress: Progress) -> None:
+    """Run each stage on the data and, a step behind, on the data plus each probe."""
+    one_in = min(max(space.problem.count // _PROBED, 1), _MOST_SPARED) if len(risks.probes) == 1 else 1
+    current, names = Pass(space, space.padded, replay=Replay(one_in)), list(stages)
     probed = [
-        Pass(space, (space.padded + PROBE_STEP * space.completed(probe / space.unit)) / grown) for probe in probes
+        Pass(
+            space,
+            (space.padded + PROBE_STEP * space.completed(probe / space.unit)) / GROWN,
+            replay=replace(current.replay, probed=True),
+        )
+        for probe in risks.probes
     ]
-    passes = [current, *probed]
-    for number, (name, stage) in enumerate(stages.items(), 1):
 
-        def observed(each: Pass, name: str = name, stage: Stage = stage) -> Array:
-            return space.observed(each.run(name, stage))
+    def run(each: Pass, number: int) -> Array:
+        scene = each.run(names[number], stages[names[number]])
+        _forget(each, list(stages.values())[number + 1 :])
+        return scene
 
-        # On a picture of middling size much of a stage runs on one core, and memory is no concern.
-        together = _TOGETHER_FROM < space.padded.size < _TOGETHER * max(space.padded.ndim - 1, 1) ** 2
-        predicted, *moved = threads.each(observed, passes, pays=together)
-        responses = (grown * np.array(moved) - predicted) * (space.unit / PROBE_STEP)
-        estimate = space.unscaled(current.estimates[name])
-        for each in passes:
-            _forget(each, list(stages.values())[number:])
-        yield name, estimate, predicted * space.unit + space.level, responses
+    # On a picture of middling size much of a stage runs on one core, and memory is no concern.
+    together = _TOGETHER_FROM < space.padded.size < _TOGETHER * max(space.padded.ndim - 1, 1) ** 2
+
+    def probe(number: int, scene: Array) -> None:
+        moved = threads.each(lambda each: run(each, number), probed, pays=together)
+        if names[number] == FAVOURITE or not space.problem.rough_blur:
+            responses = np.array([space.observed(GROWN * each - scene) for each in moved]) * (space.unit / PROBE_STEP)
+            risks.add(names[number], space.unscaled(scene), space.observed(scene) * space.unit + space.level, responses)
+
+    behind: list[Callable[[], Any]] = []
+    for number in range(len(names)):
+        jobs = [partial(run, current, number), *behind]
+        behind = [partial(probe, number, threads.each(lambda job: job(), jobs, pays=together)[0])]
+        progress("trying candidates", (0.2 if space.padded.ndim == 1 else 0.9) * (number + 1) / len(names))
+    behind[0]()
 
 
 def _by_name(weights: dict[Key, float]) -> dict[str, float]:

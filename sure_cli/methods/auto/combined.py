@@ -6,7 +6,6 @@ import numpy as np
 
 from sure_cli.methods.auto.normalized import Pass
 from sure_cli.methods.auto.smooth import steepness
-from sure_cli.risk.blend import LATITUDE
 from sure_cli.runtime.arrays import Array
 
 
@@ -74,8 +73,6 @@ class Mixture:
 
     pilot_from: tuple[str, ...]
     weights: tuple[float, ...]
-    latitude: float = LATITUDE
-    """How far SURE is expected to move each weight from here."""
 
     def __call__(self, current: Pass) -> Array:
         terms = [weight * current.estimates[name] for name, weight in zip(self.pilot_from, self.weights, strict=True)]

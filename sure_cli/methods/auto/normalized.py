@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sure_cli.methods.auto.reduction import Reduction, coarser_grid
+from sure_cli.methods.auto.replay import Replay
 from sure_cli.model import fourier
 from sure_cli.model.blur import Identity
 from sure_cli.model.border import Border
@@ -122,6 +123,7 @@ class Pass:
     estimates: dict[str, Array] = field(default_factory=dict)
     shared: dict[str, Array] = field(default_factory=dict)
     """What one stage has worked out, for later ones of its kind."""
+    replay: Replay = field(default_factory=Replay)
     inner: "Pass | None" = None
     """The same pass on the space's coarser grid."""
 
@@ -131,7 +133,7 @@ class Pass:
             estimate = stage(self)
         else:
             reduction, small = self.space.coarser
-            self.inner = self.inner or Pass(small, small.scaled(reduction.down(self.padded)))
+            self.inner = self.inner or Pass(small, small.scaled(reduction.down(self.padded)), replay=self.replay)
             estimate = reduction.up(self.inner.run(name, stage) * small.unit + small.scene_level)
         if lattice is not None:
             data = blur.visible(self.padded)

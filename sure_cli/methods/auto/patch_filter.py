@@ -38,8 +38,8 @@ class PatchFilter:
     group: int = 0
     """How many like patches are filtered together; with 0, each is filtered alone."""
     step: int = 1
-    guide_ratio: float = 1.0
-    """Patches are matched on the z of this ``lambda_ratio``; at infinity, that is p."""
+    guide_ratio: float | None = 1.0
+    """Patches are matched on the z of this ``lambda_ratio``; at infinity, that is p. With None, it is the filter's own."""
     overlap_penalty: float = 0.0
     """Added to the distance of patches that overlap, which look alike because they share their noise."""
     phase: int = 0
@@ -48,6 +48,10 @@ class PatchFilter:
     """How often the ridge's gains are pushed towards 0 and 1. A few times makes it a low-rank approximation."""
     fit_on_data: bool = False
     """Fit the regression on z itself, and not on p."""
+    negligible: float = 0.0
+    """In the ridge, directions of the pilot with less than this share of the noise's energy are left out."""
+    pooled: int = 0
+    """Along so many axes, patches are matched on pairs of samples."""
     reach: Shape | None = None
     """How far like patches are looked for, if not as far as usual. Along the last axis it is a multiple of 8."""
     feedback: float = 1.0
@@ -64,7 +68,7 @@ class PatchFilter:
 
     def __call__(self, current: Pass) -> Array:
         # Numba takes a third of a second to import, which other methods should not pay.
-        from sure_cli.methods.patches.canvas import Canvas, PatchNoise
+        from sure_cli.methods.patches.canvas import Canvas, PatchNoise, sliding
 
         space = current.space
         canvas = Canvas(space.blur.grid, self.patch, self.reach)
@@ -73,24 +77,27 @@ class PatchFilter:
         noisy = current.sharpened(self.lambda_ratio, prior, residual)
         if self.feedback < 1 and prior is not None:
             noisy = prior + self.feedback * (noisy - prior)
-        search = (self.step, self.group, self.phase, self.overlap_penalty)
+        replay, search = current.replay, (self.group, self.overlap_penalty, self.pooled)
+        corners = canvas.corners(self.step, self.phase, replay.one_in)
         if not self.group:
-            groups = canvas.sliding(self.step)
+            sets = list(map(sliding, replay.needed(corners)))
         elif (guide := space.guide) is None:
-            groups = canvas.matched(current.sharpened(self.guide_ratio, prior, residual), *search)
+            own = noisy if self.guide_ratio is None else current.sharpened(self.guide_ratio, prior, residual)
+            sets = canvas.matched(own, replay.needed(corners), *search)
+            del own
         else:
-            key = (canvas.grid, self.patch, self.reach, search)
-            groups = space.problem.matches.get(key, lambda: canvas.matched(guide, *search))
+            key = (canvas.grid, self.patch, self.reach, self.step, self.phase, replay.one_in, search)
+            sets = replay.needed(space.problem.matches.get(key, lambda: canvas.matched(guide, corners, *search)))
         del residual
         noise = PatchNoise(
             self._covariance(space), self.variance_factor * (1.0 if space.local is None else space.local)
         )
         pilot = None if self.fit_on_data or self.rule == "threshold" else prior
         if self.rule == "ridge":
-            estimate = canvas.regressed(noisy, pilot, noise, groups, self.sharpen)
+            sums = canvas.regressed(noisy, pilot, noise, sets, self.sharpen, self.negligible)
         else:
-            estimate = canvas.shrunk(noisy, pilot, noise, groups, across=self.group > 0)
-        return estimate.astype(space.dtype, copy=False)
+            sums = canvas.shrunk(noisy, pilot, noise, sets, across=self.group > 0)
+        return replay.estimate(sums).astype(space.dtype, copy=False)
 
     def _covariance(self, space: NormalizedProblem) -> Array | None:
         if not (space.blurred or self.lambda_ratio) and space.problem.noise.correlation is None:

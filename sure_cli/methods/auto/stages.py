@@ -31,65 +31,62 @@ GRAINY_FROM = 2.5
 _grouped = partial(PatchFilter, group=16, step=4, overlap_penalty=0.05)
 
 
-def _white_picture(firmness: float, guide_ratio: float, last_factor: float, last: str, last_step: int) -> Stages:
-    ridge = partial(PatchFilter, "ridge", overlap_penalty=0.1)
+def _white_picture(firmness: float, guide_ratio: float, last_factor: float, last: str) -> Stages:
+    first = partial(_grouped, guide_ratio=guide_ratio, step=6)
     return {
         "tikhonov": GradientFilter(),
-        "tv": TotalVariation(strength=0.9, steps=6),
+        "tv": TotalVariation(strength=0.9, steps=5),
         "dct": PatchFilter("threshold", (4, 4), variance_factor=7.0),
-        "nonlocal-dct": _grouped("threshold", (10, 10), variance_factor=9 * firmness, guide_ratio=guide_ratio, step=5),
-        "low-rank": ridge(
-            (7, 7),
-            variance_factor=4 * firmness,
-            sharpen=3,
-            group=32,
-            step=5,
-            guide_ratio=guide_ratio,
-            phase=2,
-        ),
-        last: ridge(
-            (8, 8),
+        "nonlocal-dct": first("threshold", (10, 10), variance_factor=9 * firmness, overlap_penalty=0.1, pooled=2),
+        "low-rank": first("ridge", (6, 6), variance_factor=4.5 * firmness, sharpen=3, group=32, phase=2, pooled=1),
+        last: _grouped(
+            "ridge",
+            (9, 9),
             variance_factor=last_factor,
             pilot_from=("nonlocal-dct", "low-rank"),
             sharpen=1,
+            negligible=0.2,
             group=64,
-            step=last_step,
-            guide_ratio=10,
+            step=7,
+            guide_ratio=math.inf,
             phase=1,
+            pooled=2,
+            reach=(10, 16),
         ),
-        "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=(last,), step=4),
+        "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=(last,), step=5),
     }
 
 
 def _noisy_picture() -> Stages:
-    stages = _white_picture(firmness=1.0, guide_ratio=0.02, last_factor=0.5, last=FAVOURITE, last_step=7)
-    others = tuple(name for name in stages if name != FAVOURITE)
-    return stages | parts_of(FAVOURITE, at_edges=others, smoothed=others)
+    stages = _white_picture(firmness=1.0, guide_ratio=0.0, last_factor=0.5, last=FAVOURITE)
+    return stages | parts_of(
+        FAVOURITE, at_edges=("tv", "dct", "low-rank", "wide-dct"), smoothed=("tikhonov", "tv", "dct", "nonlocal-dct")
+    )
 
 
 def _noisy_chroma() -> Stages:
     # Patches are matched on the restored luminance, so one search serves all stages and both colour differences.
-    grouped = partial(PatchFilter, patch=(8, 8), group=32, step=6, overlap_penalty=0.05)
+    grouped = partial(PatchFilter, patch=(8, 8), group=32, step=7, overlap_penalty=0.05, pooled=2)
     return {
         "tikhonov": GradientFilter(),
-        "low-rank": grouped("ridge", variance_factor=4.0, sharpen=3),
-        "nonlocal": grouped("ridge", variance_factor=0.5, pilot_from=("low-rank",), sharpen=1),
-        "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=("nonlocal",), step=4),
-        **parts_of(FAVOURITE, at_edges=("tikhonov", "wide-dct"), smoothed=("tikhonov", "low-rank", "wide-dct")),
+        "nonlocal-dct": grouped("threshold", variance_factor=9.0),
+        "nonlocal": grouped("ridge", variance_factor=0.5, pilot_from=("nonlocal-dct",), sharpen=1, negligible=0.2),
+        "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=("nonlocal",), step=5),
+        **parts_of(FAVOURITE, at_edges=("tikhonov", "wide-dct"), smoothed=("tikhonov", "nonlocal-dct")),
     }
 
 
 def _counted_picture() -> Stages:
     # Shot noise has heavier tails than a Gaussian, so it is shrunk harder and matched on a smoother guide. Reducing
     # the picture pools its photons, and loses little of what a microscope can resolve.
-    coarse = partial(Coarse, "ridge", guide_ratio=math.inf, overlap_penalty=0.1, group=64, step=2)
+    coarse = partial(Coarse, "ridge", guide_ratio=math.inf, overlap_penalty=0.1, group=64, step=3, pooled=1)
     fine = ("tv", "dct", "low-rank", "fine-nonlocal", "wide-dct")
-    return _white_picture(firmness=1.6, guide_ratio=0.3, last_factor=0.65, last="fine-nonlocal", last_step=6) | {
+    return _white_picture(firmness=1.6, guide_ratio=0.15, last_factor=0.65, last="fine-nonlocal") | {
         "coarse-low-rank": coarse(
-            (7, 7), variance_factor=6.0, pilot_from=("fine-nonlocal",), fit_on_data=True, sharpen=3, step=3
+            (7, 7), variance_factor=6.0, pilot_from=("fine-nonlocal",), fit_on_data=True, sharpen=3, step=4
         ),
         "coarse-nonlocal": coarse(
-            (6, 6), variance_factor=0.6, pilot_from=("wide-dct", "coarse-low-rank"), step=3, phase=1
+            (6, 6), variance_factor=0.6, pilot_from=("wide-dct", "coarse-low-rank"), negligible=0.1, phase=1
         ),
         "coarse-dct": Coarse(
             "threshold",
@@ -102,7 +99,7 @@ def _counted_picture() -> Stages:
             step=2,
         ),
         "coarser-nonlocal": coarse(
-            (5, 5), variance_factor=0.6, pilot_from=("wide-dct", "coarse-low-rank", "coarse-nonlocal"), reduction=3
+            (5, 5), variance_factor=0.6, pilot_from=("wide-dct", "coarse-low-rank", "coarse-nonlocal"), negligible=0.1, step=2, reduction=3
         ),
         "coarser-dct": Coarse(
             "wiener", (8, 8), variance_factor=1.0, pilot_from=("coarse-nonlocal", "wide-dct"), reduction=3
@@ -110,10 +107,9 @@ def _counted_picture() -> Stages:
         "nonlocal": Mixture(
             ("fine-nonlocal", "coarse-low-rank", "coarse-nonlocal", "coarser-nonlocal", "coarser-dct"),
             (0.15, 0.15, 0.2, 0.15, 0.35),
-            latitude=0.06,
         ),
         "softened": Softened(("nonlocal",), width=2.0),
-        **parts_of(FAVOURITE, at_edges=(*fine, "coarser-dct", "softened"), smoothed=fine),
+        **parts_of(FAVOURITE, at_edges=(*fine, "coarser-dct", "softened"), smoothed=("tv", "dct")),
     }
 
 
@@ -204,31 +200,23 @@ def _compressed_picture() -> Stages:
 
 
 def _blurred_picture() -> Stages:
+    threshold, ridge = partial(_grouped, "threshold", guide_ratio=None), partial(_grouped, "ridge", guide_ratio=None)
     return {
         "tikhonov": GradientFilter(),
-        "tv": TotalVariation(strength=0.75, steps=24),
-        "texture": _grouped(
-            "threshold",
-            (8, 8),
-            variance_factor=12.0,
-            pilot_from=("tv",),
-            lambda_ratio=0.03,
-            pilot_error_weight=0.02,
-            step=5,
-            guide_ratio=0.3,
+        "tv": TotalVariation(strength=0.75, steps=16, coupling=1.4),
+        "texture": threshold(
+            (8, 8), variance_factor=10.5, pilot_from=("tv",), lambda_ratio=0.045, pilot_error_weight=0.02, step=5, pooled=1
         ),
-        "nonlocal-dct": _grouped(
-            "threshold",
+        "nonlocal-dct": threshold(
             (6, 6),
             variance_factor=15.0,
             pilot_from=("tv", "texture"),
             lambda_ratio=0.8,
             pilot_error_weight=0.6,
-            step=3,
             phase=2,
+            pooled=1,
         ),
-        "low-rank": _grouped(
-            "ridge",
+        "low-rank": ridge(
             (8, 8),
             variance_factor=3.5,
             pilot_from=("nonlocal-dct",),
@@ -237,32 +225,32 @@ def _blurred_picture() -> Stages:
             fit_on_data=True,
             sharpen=2,
             group=32,
-            step=5,
-            guide_ratio=3,
+            step=6,
+            overlap_penalty=0.025,
             phase=1,
+            pooled=2,
         ),
-        "fine-dct": _grouped(
-            "threshold",
+        "fine-dct": threshold(
             (4, 4),
-            variance_factor=8.6,
+            variance_factor=7.0,
             pilot_from=("nonlocal-dct", "low-rank"),
             lambda_ratio=0.17,
-            pilot_error_weight=1,
-            step=3,
-            guide_ratio=3,
+            pilot_error_weight=0.7,
+            guide_ratio=math.inf,
             phase=1,
+            pooled=1,
         ),
-        "nonlocal": _grouped(
-            "ridge",
+        "nonlocal": ridge(
             (8, 8),
             variance_factor=0.85,
             pilot_from=("low-rank", "fine-dct"),
-            lambda_ratio=0.85,
+            lambda_ratio=0.55,
             pilot_error_weight=0.12,
+            negligible=0.2,
             group=64,
-            step=5,
-            guide_ratio=10,
+            step=6,
             phase=3,
+            pooled=2,
         ),
     }
 

@@ -9,6 +9,7 @@ from sure_cli.methods.auto import presets
 from sure_cli.methods.auto.presets import PROBE_STEP
 from sure_cli.methods.auto.solved import EVENTS, SolvedCandidate
 from sure_cli.methods.auto.stages import FAVOURITE
+from sure_cli.methods.auto.starts import Start
 from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
@@ -65,12 +66,12 @@ class RiskAccumulator:
     def _light(self, values: Array) -> float:
         return float(np.sum(self.problem.masked(values - self.problem.camera_offset), dtype=np.float64))
 
-    def weigh(self, latitude: float) -> tuple[dict[Key, float], float]:
+    def weigh(self, start: Start) -> tuple[dict[Key, float], float]:
         """The weights that are not zero, and the estimated mean squared error of that blend."""
         keys, sure = self._admitted() if self._signal else list(self._members), self.sure
         members = [self._members[key] for key in keys]
         terms = Terms(_gram([each.residual for each in members]), np.array([each.traces.sum() for each in members]))
-        weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms, latitude)
+        weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms, start)
         unbiased, left_in = terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))
         model_error = self.problem.noise.uncertainty * sure.floor * (not self._blurred)
         is_grain = not self._signal and self.problem.noise.correlation is not None and model_error > 0
@@ -113,7 +114,7 @@ class RiskAccumulator:
         """The Gram matrix of the estimates' distances from one of them."""
         return _gram([self.estimates[key].ravel() for key in keys], keys.index(start))
 
-    def _for_picture(self, keys: list[Key], terms: Terms, latitude: float) -> Array:
+    def _for_picture(self, keys: list[Key], terms: Terms, start: Start) -> Array:
         members, base = [self._members[key] for key in keys], self._members[FAVOURITE]
         slopes = np.array([self.sure.by_block(each.residual * base.residual) + each.traces for each in members])
         slopes -= slopes[keys.index(FAVOURITE)]
@@ -124,7 +125,10 @@ class RiskAccumulator:
         unseen = price * self._moves(keys, FAVOURITE) if price else None
         # On sparse light Richardson-Lucy is also far better where SURE cannot see, so a slight lead is enough.
         leading = [number for number, key in enumerate(keys) if isinstance(key, SolvedCandidate) or key == FAVOURITE]
-        return free_weights(terms, min(leading, key=terms.own_risks.__getitem__), _gram(list(slopes)), unseen, latitude)
+        leader = min(leading, key=terms.own_risks.__getitem__)
+        usual = np.array([start.weights.get(key, 0.0) * (keys[leader] == FAVOURITE) for key in keys])
+        usual[leader] += 1 - usual.sum()
+        return free_weights(terms, usual, _gram(list(slopes)), unseen, start.latitude)
 
 
 def _gram(vectors: list[Array], origin: int | None = None) -> Array:

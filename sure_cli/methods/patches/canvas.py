@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
-from sure_cli.methods.patches import loops, matching
+from sure_cli.methods.patches import matching, ridge, shrinking
+from sure_cli.methods.patches.groups import smear
 from sure_cli.methods.patches.lanes import LANES
 from sure_cli.methods.patches.sizes import check_reach, check_sizes
 from sure_cli.runtime import threads
@@ -26,6 +27,13 @@ class PatchNoise(NamedTuple):
     """The periodic autocovariance; None for white noise of variance 1."""
     scale: Array | float
     """What it is multiplied by at each sample."""
+
+
+class Sums(NamedTuple):
+    """At each sample, of the weighted patches that cover it, and of their weights. The estimate is their ratio."""
+
+    total: Array
+    weights: Array
 
 
 class Canvas:
@@ -50,18 +58,28 @@ class Canvas:
     def _index(self) -> type:
         return np.int32 if self.size < 1 << 31 else np.int64
 
-    def sliding(self, step: int) -> Array:
-        """Every ``step``-th patch, in batches that are filtered patch by patch. The last patch fills the last batch."""
-        corners = self._corners(step, 0)
-        return np.pad(corners, (0, -len(corners) % LANES), "edge").reshape(-1, LANES)
+    def corners(self, step: int, phase: int = 0, one_in: int = 1) -> list[Array]:
+        """A lattice of patches that covers the whole canvas; or an even scatter of ``one_in`` so many, and the rest."""
+        lines = [
+            np.unique(np.r_[0, np.arange(phase % min(step, side), n - side, min(step, side)), n - side])
+            for n, side in zip(self.shape, self.patch, strict=True)
+        ]
+        corners = (self.guard + self._flat(lines)).astype(self._index)
+        if one_in == 1:
+            return [corners]
+        skews = [np.arange(len(line)) * round(one_in ** (axis / len(lines))) for axis, line in enumerate(lines)]
+        chosen = (reduce(np.add.outer, skews).ravel() + phase) % one_in == 0
+        return [corners[chosen], corners[~chosen]]
 
-    def matched(self, guide: Array, step: int, size: int, phase: int, overlap_penalty: float) -> Array:
-        """For every ``step``-th patch, the ``size`` patches around it that are most like it in the guide.
+    def matched(
+        self, guide: Array, references: list[Array], size: int, overlap_penalty: float, pooled: int = 0
+    ) -> list[Array]:
+        """For each patch in these sets of :meth:`corners`, the ``size`` around it that are most like it in the guide.
 
         Overlapping patches share their noise, so they look alike and add little: ``overlap_penalty`` is added to
-        their mean squared distance.
+        their mean squared distance. Along the first ``pooled`` axes, samples are compared in pairs, in half the time.
         """
-        check_sizes(self.patch, size or -1, step)
+        check_sizes(self.patch, size or -1)
         barred = np.full(self.size, matching.FAR, np.float32)
         self._view(barred)[tuple(slice(n - side + 1) for n, side in zip(self.shape, self.patch, strict=True))] = 0
         lines = [np.arange(-min(far, n - 1), max(min(far, n), 1)) for far, n in zip(self.reach, self.grid, strict=True)]
@@ -76,31 +94,33 @@ class Canvas:
             squares, overlap_penalty * len(self.offsets) * np.exp(-squares / (2 * _NEAR**2)) + 1e-6, matching.FAR
         )
         handicaps = np.pad(handicaps, ((0, spare), (0, 0)), constant_values=matching.FAR).astype(np.float32).ravel()
-        references, image = self._corners(step, phase), self._spread(guide)
-        groups: Array = np.empty((len(references), size), self._index)
-        width, columns = self.patch[-1], np.arange(len(self.offsets)) % self.patch[-1]
-        shared = width - step if step < width <= 2 * step else 0
-        parts = (
-            self.offsets[columns >= width - shared],
-            self.offsets[(columns >= shared) & (columns < width - shared)],
-            step,
-        )
+        image, inside = self._spread(guide), [np.arange(side) for side in self.patch]
+        for axis in range(pooled):
+            if (side := self.patch[axis]) > 2:
+                stride, inside[axis] = self.strides[axis], np.minimum(inside[axis][::2], side - 2)
+                image[:-stride] = (image[:-stride] + image[stride:]) * (side / len(inside[axis]) / 4) ** 0.5
+        offsets, corners = self._flat(inside), np.concatenate(references)
+        groups: Array = np.empty((len(corners), size), self._index)
         threads.each(
-            lambda part: matching.match(image, barred, references[part], parts, shifts, handicaps, groups[part]),
+            lambda part: matching.match(image, barred, corners[part], offsets, shifts, handicaps, groups[part]),
             _chunks(len(groups)),
         )
-        return groups
+        return np.split(groups, np.cumsum([len(each) for each in references[:-1]], dtype=int))
 
-    def shrunk(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, across: bool) -> Array:
-        """Threshold in the DCT of each patch or, given a pilot, apply Wiener's gains: see :func:`loops.shrink`."""
-        check_sizes(self.patch, groups.shape[1], haar=across)
-        return self._filtered(loops.shrink, noisy, pilot, noise, groups, self._dct(noise), pilot is not None, across)
+    def shrunk(
+        self, noisy: Array, pilot: Array | None, noise: PatchNoise, sets: list[Array], across: bool
+    ) -> list[Sums]:
+        """Threshold in the DCT of each patch or, given a pilot, apply Wiener's gains: see :func:`.shrink`."""
+        check_sizes(self.patch, sets[0].shape[1], haar=across)
+        return self._filtered(shrinking.shrink, noisy, pilot, noise, sets, self._dct(noise), pilot is not None, across)
 
-    def regressed(self, noisy: Array, pilot: Array | None, noise: PatchNoise, groups: Array, sharpen: int) -> Array:
-        """Predict each patch from its group, as fitted on the pilot or else on the data: see :func:`loops.regress`."""
-        check_sizes(self.patch, groups.shape[1])
+    def regressed(
+        self, noisy: Array, pilot: Array | None, noise: PatchNoise, sets: list[Array], sharpen: int, negligible: float
+    ) -> list[Sums]:
+        """Predict each patch from its group, as fitted on the pilot or else on the data: see :func:`.regress`."""
+        check_sizes(self.patch, sets[0].shape[1])
         dct = (*[np.empty(0, np.float32)] * 5, 0) if noise.covariance is None else self._dct(noise)
-        return self._filtered(loops.regress, noisy, pilot, noise, groups, dct, sharpen)
+        return self._filtered(ridge.regress, noisy, pilot, noise, sets, dct, sharpen, float(negligible))
 
     def _filtered(
         self,
@@ -108,10 +128,11 @@ class Canvas:
         noisy: Array,
         pilot: Array | None,
         noise: PatchNoise,
-        groups: Array,
+        sets: list[Array],
         dct: tuple[Any, ...],
-        *options: int,
-    ) -> Array:
+        *options: float,
+    ) -> list[Sums]:
+        """The sums of each set of groups, with those of the sets before it."""
         windows: list[Array] = [np.kaiser(side, _KAISER) for side in self.patch]
         window = np.pad(reduce(np.kron, windows), (0, LANES)).astype(np.float32)
         length = max(n for n in range(1, LANES + 1) if self.patch[-1] % n == 0)
@@ -123,18 +144,21 @@ class Canvas:
         else:
             variance = np.full(self.size, noise.scale, np.float32)
 
-        def work(part: slice) -> tuple[int, Array]:
-            start, stop = int(groups[part].min()), int(groups[part].max() + self.offsets[-1]) + LANES
+        def work(groups: Array) -> tuple[int, Array]:
+            start, stop = int(groups.min()), int(groups.max() + self.offsets[-1]) + LANES
             sums = np.zeros((2, stop - start), np.float32)
-            loop(data, guess, variance, groups[part], runs, length, window, dct, start, *sums, *options)
+            loop(data, guess, variance, groups, runs, length, window, dct, start, *sums, *options)
             return start, sums
 
-        total = np.zeros((2, self.size), np.float32)
-        for start, sums in threads.each(work, _chunks(len(groups))):
-            total[:, start : start + sums.shape[1]] += sums
-        return self._crop(total[0]) / self._crop(self._smeared(total[1], windows))
+        total, results = np.zeros((2, self.size), np.float32), list[Sums]()
+        for groups in sets:
+            total = total.copy() if results else total
+            for start, sums in threads.each(work, [groups[part] for part in _chunks(len(groups))]):
+                total[:, start : start + sums.shape[1]] += sums
+            results.append(Sums(self._crop(total[0]), self._crop(self._smeared(total[1], windows))))
+        return results
 
-    def _dct(self, noise: PatchNoise) -> loops.Dct:
+    def _dct(self, noise: PatchNoise) -> shrinking.Dct:
         """In two factors where that is less work than one dense matrix."""
         lines: list[Array] = [fft.dct(np.eye(side), axis=0, norm="ortho") for side in self.patch]
         basis, pixels = reduce(np.kron, lines), len(self.offsets)
@@ -160,7 +184,7 @@ class Canvas:
         """Each value spread over the patch that starts at it; or ``backward``, gathered from that patch."""
         for window, stride in zip(windows, self.strides, strict=True):
             corners, flat = flat, np.zeros(self.size, np.float32)
-            loops.smear(flat, corners, window.astype(np.float32), stride if backward else -stride)
+            smear(flat, corners, window.astype(np.float32), stride if backward else -stride)
         return flat
 
     def _view(self, flat: Array) -> Array:
@@ -168,7 +192,10 @@ class Canvas:
 
     def _spread(self, values: Array) -> Array:
         flat = np.zeros(self.size, np.float32)
-        self._view(flat)[...] = np.pad(values, [(margin, margin) for margin in self.margins], "wrap")
+        self._crop(flat)[...] = values
+        for axis, (margin, n) in enumerate(zip(self.margins, self.grid, strict=True)):
+            lines, ends = np.moveaxis(self._view(flat), axis, 0), np.r_[:margin, margin + n : 2 * margin + n]
+            lines[ends] = lines[margin + (ends - margin) % n]
         return flat
 
     def _crop(self, flat: Array) -> Array:
@@ -179,13 +206,10 @@ class Canvas:
     def _flat(self, lines: list[Array]) -> Array:
         return reduce(np.add.outer, [line * stride for line, stride in zip(lines, self.strides, strict=True)]).ravel()
 
-    def _corners(self, step: int, phase: int) -> Array:
-        """A lattice of patches that covers the whole canvas."""
-        lines = [
-            np.unique(np.r_[0, np.arange(phase % min(step, side), n - side, min(step, side)), n - side])
-            for n, side in zip(self.shape, self.patch, strict=True)
-        ]
-        return (self.guard + self._flat(lines)).astype(self._index)
+
+def sliding(corners: Array) -> Array:
+    """Patches in batches that are filtered patch by patch. The last patch fills the last batch."""
+    return np.pad(corners, (0, -len(corners) % LANES), "edge").reshape(-1, LANES)
 
 
 def _chunks(count: int) -> list[slice]:

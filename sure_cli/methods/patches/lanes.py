@@ -6,6 +6,7 @@ Indices are not checked.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -105,16 +106,44 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
     )
 
 
+def _folded(builder: Any, total: Any, join: Callable[[Any, Any], Any]) -> Any:
+    for half in (8, 4, 2, 1):
+        total = join(total, _shuffled(builder, total, total, [(lane + half) % LANES for lane in range(LANES)]))
+    return builder.extract_element(total, ir.IntType(32)(0))
+
+
 @intrinsic
 def lane_sum(typing: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total = arguments[0]
-        for half in (8, 4, 2, 1):
-            turned = _shuffled(builder, total, total, [(lane + half) % LANES for lane in range(LANES)])
-            total = builder.fadd(total, turned)
-        return builder.extract_element(total, ir.IntType(32)(0))
+    return types.float32(value), lambda context, builder, signature, arguments: _folded(
+        builder, arguments[0], builder.fadd
+    )
 
-    return types.float32(value), emit
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+@intrinsic
+def larger(typing: Any, left: Any, right: Any) -> Any:
+    return _lanes(left, right), lambda context, builder, signature, arguments: _larger(builder, *arguments)
+
+
+@intrinsic
+def lane_max(typing: Any, value: Any) -> Any:
+    return types.float32(value), lambda context, builder, signature, arguments: _folded(
+        builder, arguments[0], partial(_larger, builder)
+    )
+
+
+@intrinsic
+def tag_of(typing: Any, value: Any) -> Any:
+    """That of one lane of :func:`tagged`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], ir.IntType(32))
+        return builder.zext(builder.and_(bits, bits.type(TAGS - 1)), ir.IntType(64))
+
+    return types.int64(types.float32), emit
 
 
 @intrinsic
@@ -137,7 +166,7 @@ def inserted(typing: Any, before: Any, own: Any, key: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         before, own, key = arguments
         moved = _shuffled(builder, before, own, list(range(LANES - 1, 2 * LANES - 1)))
-        raised = builder.select(builder.fcmp_ordered(">", moved, key), moved, key)
+        raised = _larger(builder, moved, key)
         return builder.select(builder.fcmp_ordered("<", raised, own), raised, own)
 
     return _lanes(before, own, key), emit

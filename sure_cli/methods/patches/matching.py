@@ -1,10 +1,8 @@
 """The compiled search for like patches."""
 
-from typing import Any
-
 import numpy as np
 
-from sure_cli.methods.patches.compiling import compiled, inlined
+from sure_cli.methods.patches.compiling import compiled
 from sure_cli.methods.patches.lanes import (
     LANES,
     TAGS,
@@ -22,24 +20,12 @@ from sure_cli.runtime.arrays import Array
 FAR = 1e30
 
 
-@inlined
-def _added(sums: Any, image: Array, reference: int, places: Any, offsets: Array) -> Any:
-    """Four runs of candidates, each plus its squared distance from the reference at these offsets."""
-    (s0, s1, s2, s3), (p0, p1, p2, p3) = sums, places
-    for offset in offsets:
-        own = repeat(image, reference + offset)
-        d0, d1 = load(image, p0 + offset) - own, load(image, p1 + offset) - own
-        d2, d3 = load(image, p2 + offset) - own, load(image, p3 + offset) - own
-        s0, s1, s2, s3 = s0 + d0 * d0, s1 + d1 * d1, s2 + d2 * d2, s3 + d3 * d3
-    return s0, s1, s2, s3
-
-
 @compiled
 def match(
     image: Array,
     barred: Array,
     references: Array,
-    parts: tuple[Array, Array, int],
+    offsets: Array,
     shifts: Array,
     handicaps: Array,
     groups: Array,
@@ -47,18 +33,15 @@ def match(
     """Fill each row of ``groups``, of 64 at most, with its reference and then the patches nearest to it.
 
     Positions are flat indices. Each shift starts a run of ``LANES`` candidates, and runs are taken four at a time.
-    A candidate's distance starts from its handicap, plus ``barred``, which is FAR where no patch may start.
-
-    ``parts`` are the offsets of a patch's last columns, those of its middle ones, and the step to the next reference.
-    That one's first columns are these last ones, so their distances are computed once.
+    A candidate's distance starts from its handicap, plus ``barred``, which is FAR where no patch may start. It is
+    summed over the samples at the ``offsets``.
     """
     size = groups.shape[1]
     best, found = np.empty(4 * LANES, np.float32), np.empty(4 * LANES, np.float32)
-    tags, (last, middle, step), shared = best.view(np.int32), parts, np.zeros(TAGS + 4 * LANES, np.float32)
+    tags = best.view(np.int32)
     # The best 64 so far stay sorted in four vectors, so that taking in a candidate needs no branch.
     for number in range(len(references)):
         reference = np.int64(references[number])
-        follows = number > 0 and references[number - 1] == reference - step
         b0 = b1 = b2 = b3 = worst = every(FAR / 2)
         for run in range(0, len(shifts), 4):
             p0, p1, p2, p3 = (
@@ -68,15 +51,13 @@ def match(
                 reference + shifts[run + 3],
             )
             at = run * LANES
-            for back in range(0 if follows else step, -1, -step):
-                places = (p0 - back, p1 - back, p2 - back, p3 - back)
-                t0, t1, t2, t3 = _added((every(0), every(0), every(0), every(0)), image, reference - back, places, last)
-                s0, s1 = t0 + load(shared, at), t1 + load(shared, at + 16)
-                s2, s3 = t2 + load(shared, at + 32), t3 + load(shared, at + 48)
-                store_four(shared, at, LANES, (t0, t1, t2, t3))
-            s0, s1 = s0 + load(barred, p0) + load(handicaps, at), s1 + load(barred, p1) + load(handicaps, at + 16)
-            s2, s3 = s2 + load(barred, p2) + load(handicaps, at + 32), s3 + load(barred, p3) + load(handicaps, at + 48)
-            s0, s1, s2, s3 = _added((s0, s1, s2, s3), image, reference, (p0, p1, p2, p3), middle)
+            s0, s1 = load(barred, p0) + load(handicaps, at), load(barred, p1) + load(handicaps, at + 16)
+            s2, s3 = load(barred, p2) + load(handicaps, at + 32), load(barred, p3) + load(handicaps, at + 48)
+            for offset in offsets:
+                own = repeat(image, reference + offset)
+                d0, d1 = load(image, p0 + offset) - own, load(image, p1 + offset) - own
+                d2, d3 = load(image, p2 + offset) - own, load(image, p3 + offset) - own
+                s0, s1, s2, s3 = s0 + d0 * d0, s1 + d1 * d1, s2 + d2 * d2, s3 + d3 * d3
             closer = below(s0, worst) | below(s1, worst) << 16 | below(s2, worst) << 32 | below(s3, worst) << 48
             if not closer:
                 continue

@@ -1,0 +1,174 @@
+"""The compiled filter that predicts each patch from the others in its group."""
+
+import numpy as np
+
+from sure_cli.methods.patches.compiling import compiled, leaf
+from sure_cli.methods.patches.groups import gather, mean_at, scatter
+from sure_cli.methods.patches.lanes import LANES, every, lane_max, lane_sum, larger, load, repeat, store, tag_of, tagged
+from sure_cli.methods.patches.matrices import NO, YES, aligned, invert, multiply, scratch, transform, transposed
+from sure_cli.methods.patches.shrinking import Dct
+from sure_cli.runtime.arrays import Array
+
+
+@compiled
+def regress(
+    noisy: Array,
+    pilot: Array,
+    variance: Array,
+    groups: Array,
+    runs: Array,
+    length: int,
+    window: Array,
+    dct: Dct,
+    start: int,
+    total: Array,
+    weights: Array,
+    sharpen: int,
+    negligible: float,
+) -> None:
+    """Replace the group Y by ΘY, with Θ = G(G + d·v·I)⁻¹ for the Gram matrix G of the pilot's centred patches.
+
+    Patches have d samples, and are whitened in the ``dct`` if it has levels. The mean patch is kept as it is.
+    Each of ``sharpen`` rounds takes Θ to 3Θ² − 2Θ³, which pushes its eigenvalues towards 0 and 1.
+
+    A clean pilot has few directions above ``negligible``·d·v. Then G ≈ LᵀL for an L of few rows, and Θ = LᵀhL, where h
+    is as small as LLᵀ and follows from it alone.
+    """
+    size, pixels = groups.shape[1], len(runs) * length
+    width = -(-pixels // LANES) * LANES
+    room = max(size, width) * size
+    guess, spare, mixing, factor, small = scratch(room), scratch(room), scratch(room), scratch(room), scratch(room)
+    right, left, run = aligned(dct[0]), dct[1], dct[5]
+    weight, rows, inverse = scratch(size), scratch(pixels * LANES), aligned(dct[4])
+    most = size // (2 * LANES) * LANES if negligible else 0
+    for members in groups:
+        gather(guess, pilot, members, runs, length, width)
+        _centre(guess, size, width)
+        if len(dct[4]):
+            transform(spare, guess, right, left, rows, size, pixels, width, run)
+            for start_of_row in range(0, size * width, width):
+                for lane in range(0, width, LANES):
+                    store(guess, start_of_row + lane, load(spare, start_of_row + lane) * load(inverse, lane))
+        transposed(spare, guess, size, pixels, width)
+        level = mean_at(variance, members)
+        noise = level * pixels
+        rank = _factorise(factor, guess, spare, weight, size, pixels, width, negligible * noise, most) if most else 0
+        if rank:
+            side = -(-rank // LANES) * LANES
+            transposed(guess, factor, side, size, size)
+            multiply(mixing, factor, guess, side, size, size, side, YES)
+            _gains(mixing, small, spare, guess, side, noise, sharpen, YES)
+            # The first row of L is the mean, which is kept whole.
+            mixing[0] = small[0] = 1
+            used = -(-rank // 8) * 8
+            multiply(guess, small, factor, used, rank, side, size, NO)
+            multiply(spare, mixing, factor, used, rank, side, size, NO)
+            _weigh(weight, guess, spare, rank, size, level)
+            transposed(mixing, guess, used, size, size)
+            gather(guess, noisy, members, runs, length, width)
+            multiply(small, factor, guess, used, size, size, width, NO)
+            multiply(spare, mixing, small, size, rank, used, width, NO)
+        else:
+            multiply(mixing, guess, spare, size, pixels, width, size, YES)
+            _gains(mixing, small, spare, guess, size, noise, sharpen, NO)
+            _weigh(weight, mixing, mixing, size, size, level)
+            gather(guess, noisy, members, runs, length, width)
+            multiply(spare, mixing, guess, size, size, size, width, NO)
+        scatter(total, weights, start, spare, weight, members, runs, length, window, width)
+
+
+@leaf
+def _centre(patches: Array, size: int, width: int) -> None:
+    for lane in range(0, width, LANES):
+        even = odd = every(0)
+        for at in range(lane, size * width, 2 * width):
+            even, odd = even + load(patches, at), odd + load(patches, at + width)
+        centre = (even + odd) / every(size)
+        for at in range(lane, size * width, width):
+            store(patches, at, load(patches, at) - centre)
+
+
+@leaf
+def _factorise(
+    factor: Array, patches: Array, columns: Array, left: Array, size: int, pixels: int, width: int, least: float, most: int
+) -> int:
+    """A row for the mean, then Cholesky's with pivots, until one has less energy than ``least``. ``left`` is scratch.
+
+    It returns their number, and fills up to a whole vector with zeros; or 0, if they would be more than ``most``.
+    """
+    top, trace = every(0), every(0)
+    for lane in range(0, size, LANES):
+        even = odd = every(0)
+        for at in range(lane, pixels * size, 2 * size):
+            first, second = load(columns, at), load(columns, at + size)
+            even, odd = even + first * first, odd + second * second
+        store(left, lane, even + odd)
+        store(factor, lane, every(size**-0.5))
+        top, trace = larger(top, tagged(even + odd, lane)), trace + even + odd
+    rank, energy = 1, lane_sum(trace)
+    if energy > 1e5 * least:  # rounding would hide the weak directions
+        return 0
+    while energy > least and lane_max(top) > least / size:
+        if rank == most:
+            return 0
+        pivot = tag_of(lane_max(top))
+        scale, top, squares, own = every(1 / np.sqrt(left[pivot])), every(0), every(0), pivot * width
+        for lane in range(0, size, LANES):
+            s0 = s1 = s2 = s3 = every(0)
+            for k in range(0, pixels, 4):
+                at = k * size + lane
+                s0 = s0 + repeat(patches, own + k) * load(columns, at)
+                s1 = s1 + repeat(patches, own + k + 1) * load(columns, at + size)
+                s2 = s2 + repeat(patches, own + k + 2) * load(columns, at + 2 * size)
+                s3 = s3 + repeat(patches, own + k + 3) * load(columns, at + 3 * size)
+            known = every(0)
+            for at in range(size, rank * size, size):
+                known = known + repeat(factor, at + pivot) * load(factor, at + lane)
+            row = ((s0 + s1) + (s2 + s3) - known) * scale
+            store(factor, rank * size + lane, row)
+            store(left, lane, load(left, lane) - row * row)
+            top, squares = larger(top, tagged(load(left, lane), lane)), squares + row * row
+        rank, energy = rank + 1, lane_sum(squares)
+    for at in range(rank * size, -(-rank // LANES) * LANES * size, LANES):
+        store(factor, at, every(0))
+    return rank
+
+
+@leaf
+def _gains(
+    gram: Array, over: Array, first: Array, second: Array, side: int, noise: float, sharpen: int, factored: np.bool_
+) -> None:
+    """Turn G into Θ; where it is ``factored``, without the mean, and with G⁻¹Θ in ``over``. Two arrays are scratch."""
+    trace = 0.0
+    for row in range(side):
+        trace += gram[row * (side + 1)]
+    # Far above the noise, single precision needs a larger ridge to invert G. Θ then tends to I, which is safe.
+    ridge = max(noise, 1e-5 * trace)
+    for row in range(side):
+        gram[row * (side + 1)] += ridge
+    invert(gram, first, side)
+    mean = every(0 if factored else noise / ridge / side)
+    for at in range(0, side * side, LANES):
+        store(over, at, load(gram, at))
+        store(gram, at, mean - every(noise) * load(gram, at))
+    for row in range(side):
+        gram[row * (side + 1)] += 1
+    for _ in range(sharpen):
+        multiply(first, gram, gram, side, side, side, side, YES)
+        for at in range(0, side * side, LANES):
+            store(first, at, every(3) * load(gram, at) - every(2) * load(first, at))
+        for turn in range(1 + factored):
+            own = over if turn else gram
+            multiply(second, own, first, side, side, side, side, YES)
+            for at in range(0, side * side, LANES):
+                store(own, at, load(second, at))
+
+
+@leaf
+def _weigh(weight: Array, first: Array, second: Array, rows: int, size: int, level: float) -> None:
+    """A patch counts inversely to the noise that is left in it, which is on the diagonal of Θ² = firstᵀ·second."""
+    for lane in range(0, size, LANES):
+        kept = every(0)
+        for at in range(lane, rows * size, size):
+            kept = kept + load(first, at) * load(second, at)
+        store(weight, lane, every(1) / (kept * every(level)))

@@ -1,0 +1,98 @@
+"""The compiled filter that shrinks the coefficients of patches, alone or in groups."""
+
+import numpy as np
+
+from sure_cli.methods.patches.compiling import compiled, leaf
+from sure_cli.methods.patches.groups import gather, mean_at, scatter
+from sure_cli.methods.patches.lanes import LANES, every, lane_sum, load, repeat, store
+from sure_cli.methods.patches.matrices import (
+    ALL_BUT_ONE,
+    HOLE,
+    NO,
+    YES,
+    aligned,
+    invert,
+    multiply,
+    scratch,
+    transform,
+    transposed,
+)
+from sure_cli.runtime.arrays import Array
+
+Dct = tuple[Array, Array, Array, Array, Array, int]
+"""The two matrices of :func:`transform`, those of its inverse, one over each band's noise level, and the run."""
+
+
+@compiled
+def shrink(
+    noisy: Array,
+    pilot: Array,
+    variance: Array,
+    groups: Array,
+    runs: Array,
+    length: int,
+    window: Array,
+    dct: Dct,
+    start: int,
+    total: Array,
+    weights: Array,
+    wiener: bool,
+    across: bool,
+) -> None:
+    """Scale each coefficient c by c⁸/(c⁸ + v⁴), or with ``wiener`` by p²/(p² + v) for the pilot's p.
+
+    Over its level in the ``dct``, each band has noise of the ``variance`` v that is stored at the patch's corner.
+    With ``across`` there is a Haar transform over the group too. The mean is kept as it is.
+    """
+    size, pixels = groups.shape[1], len(runs) * length
+    width = -(-pixels // LANES) * LANES
+    data, guess, spare = scratch(size * width), scratch(size * width), scratch(size * width)
+    right, left, right_back, left_back, run = aligned(dct[0]), dct[1], aligned(dct[2]), dct[3], dct[5]
+    weight, rows, inverse = scratch(size), scratch(pixels * LANES), aligned(dct[4])
+    for members in groups:
+        gather(spare, noisy, members, runs, length, width)
+        transform(data, spare, right, left, rows, size, pixels, width, run)
+        if wiener:
+            gather(spare, pilot, members, runs, length, width)
+            transform(guess, spare, right, left, rows, size, pixels, width, run)
+        if across:
+            _haar(data, size, width, NO)
+            if wiener:
+                _haar(guess, size, width, NO)
+        level, spent = mean_at(variance, members), 0.0
+        for patch in range(size):
+            noise = level if across else variance[members[patch]]
+            unit, kept = every(1 / noise), every(0)
+            for lane in range(0, width, LANES):
+                at = patch * width + lane
+                value = load(data, at)
+                seen = load(guess, at) if wiener else value
+                seen = seen * load(inverse, lane)
+                ratio = seen * seen * unit
+                gain = every(1) - every(1) / (every(1) + (ratio if wiener else (ratio * ratio) * (ratio * ratio)))
+                if at == (0 if across else patch * width):
+                    gain = every(1) - (every(1) - gain) * load(ALL_BUT_ONE, HOLE)
+                store(data, at, value * gain)
+                kept = kept + gain * gain
+            # A patch counts inversely to the noise that is left in it.
+            left_in = lane_sum(kept)
+            weight[patch], spent = 1 / (left_in * noise), spent + left_in
+        if across:
+            _haar(data, size, width, YES)
+            for patch in range(size):
+                weight[patch] = 1 / (spent * level)
+        transform(spare, data, right_back, left_back, rows, size, pixels, width, run)
+        scatter(total, weights, start, spare, weight, members, runs, length, window, width)
+
+
+@leaf
+def _haar(values: Array, size: int, width: int, backward: np.bool_) -> None:
+    """The orthonormal Haar transform down the rows, in place. The first row ends as the mean."""
+    half, gap = every(0.5**0.5), size // 2 if backward else 1
+    while 0 < gap < size:
+        for row in range(0, size, 2 * gap):
+            for at in range(row * width, (row + 1) * width, LANES):
+                first, second = load(values, at) * half, load(values, at + gap * width) * half
+                store(values, at, first + second)
+                store(values, at + gap * width, first - second)
+        gap = gap // 2 if backward else gap * 2
