@@ -16,7 +16,7 @@ _SLAB = 1 << 18  # samples
 
 
 def workers_for(size: int) -> int:
-    return threads.count() if size >= 1 << 18 and _SAME_ON_ANY_THREADS else 1
+    return threads.count() if size >= 1 << 19 and _SAME_ON_ANY_THREADS else 1
 
 
 def forward(values: Array, grid: Shape) -> Array:

@@ -29,7 +29,7 @@ from sure_cli.pipeline.results import Results
 from sure_cli.pipeline.series import with_neighbours
 from sure_cli.pipeline.tiles import Geometry, Tile
 from sure_cli.result import Restoration
-from sure_cli.runtime import threads
+from sure_cli.runtime import memory, threads
 from sure_cli.runtime.arrays import Array, Box
 from sure_cli.runtime.progress import Progress, silent, step_of, stretch_of
 from sure_cli.settings import Settings
@@ -166,6 +166,7 @@ def restore_slices(
     run: Runner = run_here,
 ) -> Restoration:
     """Fill ``result`` under resolved settings. The report holds no estimate."""
+    memory.reuse_freed_memory()
     slices = slicing.slices(observation)
     work: list[Work] = []
     reports: list[Restoration | None] = []

@@ -90,9 +90,12 @@ class Sure:
             return values.astype(np.float64)
         values = values.reshape(self.problem.data.shape if self._gain is None else self.problem.convolution.grid)
         side = int(np.clip((values.size / 64) ** (1 / values.ndim), 1, 12))
-        for axis, n in enumerate(values.shape):
-            values = np.add.reduceat(values, np.arange(0, n, side), axis, np.float64)
-        return values.ravel()
+        for _ in range(values.ndim):  # whole rows are added at once, and the axes take turns
+            sums = values[::side].astype(np.float64 if values.ndim == 1 else values.dtype)
+            for row in range(1, side):
+                sums[: len(values[row::side])] += values[row::side]
+            values = np.moveaxis(sums, 0, -1)
+        return values.astype(np.float64, order="C").ravel()
 
     def mse(self, predicted: Array, responses: Array, probes: Array) -> float:
         """The estimated mean squared error, from Hθ̂ and its response J·b to each probe b of :func:`draw_probes`."""

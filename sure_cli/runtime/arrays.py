@@ -49,6 +49,13 @@ def thinned(values: Array) -> Array:
     return values.flat[:: max(values.size >> 16, 1) | 1]
 
 
+def median(values: Array) -> Any:
+    """Along the last axis, of finite values. NumPy's sort is vectorised, and several times quicker than its median."""
+    ranked = np.array(values, order="C")
+    ranked.sort()
+    return (ranked[..., (ranked.shape[-1] - 1) // 2] + ranked[..., ranked.shape[-1] // 2]) / 2
+
+
 def boxes(shape: Shape, most: int, unit: Shape | None = None) -> Iterator[Box]:
     """Boxes that cover a shape once, in storage order, of about ``most`` samples and in whole units."""
     sides = list(map(min, unit or (1,) * len(shape), shape))

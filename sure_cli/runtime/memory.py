@@ -1,11 +1,15 @@
 """The memory budget: what ``--max-memory`` says, or a safe share of what is there."""
 
 import re
+from functools import cache
+
+import numpy as np
 
 from sure_cli.errors import SureError
 from sure_cli.runtime import container
 
 _SAFE_SHARE = 0.6
+_REUSED = 24 << 20  # bytes
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
 
 
@@ -20,6 +24,15 @@ def parse_size(text: str) -> int:
     if size <= 0:
         raise SureError(f"--max-memory is {text}. Give a size above 0, such as 800MB or 2GiB.")
     return size
+
+
+@cache
+def reuse_freed_memory() -> None:
+    """Spare the page faults of arrays that come and go, which take a tenth of the time on a small picture.
+
+    glibc hands memory back to the system until it has seen a block of that size freed. This one is never touched.
+    """
+    np.empty(_REUSED, np.uint8)
 
 
 def default_budget() -> int:

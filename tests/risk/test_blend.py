@@ -20,17 +20,19 @@ def least(objective, weights, *constraints):
 def test_free_weights_minimise_sure_when_it_is_precise(seed):
     terms, weights = random_terms(seed, 6), cvxpy.Variable(6)
     best = least(cvxpy.quad_form(weights, terms.gram) + 2 * terms.traces @ weights, weights)
-    np.testing.assert_allclose(free_weights(terms, 2, 1e-8 * terms.gram), best, atol=1e-4)
+    np.testing.assert_allclose(free_weights(terms, np.eye(6)[2], 1e-8 * terms.gram), best, atol=1e-4)
 
 
-def test_free_weights_stay_with_the_favourite_when_sure_cannot_tell():
+def test_free_weights_stay_with_the_start_when_sure_cannot_tell():
     terms = random_terms(0, 6)
-    np.testing.assert_allclose(free_weights(terms, 2, 1e8 * terms.gram), np.eye(6)[2], atol=1e-4)
+    np.testing.assert_allclose(
+        free_weights(terms, start := np.array([0.3, -0.2, 0.9, 0, 0, 0]), 1e8 * terms.gram), start, atol=1e-4
+    )
 
 
 def test_candidates_that_are_all_alike_give_finite_weights():
     terms = Terms(np.full((3, 3), 5.0), np.ones(3))
-    assert free_weights(terms, 1, np.zeros((3, 3))).tolist() == [0, 1, 0]
+    assert free_weights(terms, np.eye(3)[1], np.zeros((3, 3))).tolist() == [0, 1, 0]
 
 
 def test_exponential_weights_minimise_the_mean_risk_plus_the_distance_from_the_prior():

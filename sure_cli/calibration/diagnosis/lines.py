@@ -14,7 +14,7 @@ from sure_cli.calibration.diagnosis.outliers import Sharpness, find_outliers
 from sure_cli.calibration.diagnosis.presets import THRESHOLDS
 from sure_cli.calibration.noise import detail
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, median
 
 _LEAST_SIDE = 32
 _BAND, _MOST_BANDS = 64, 8
@@ -66,7 +66,7 @@ def find_bad_rows(plane: Array, sharpness: Sharpness | None, step: float) -> Arr
 
 
 def _in_profile(steps: Array, sharpness: Sharpness, step: float) -> Array:
-    typical = detail.row_medians(steps)
+    typical = median(steps)
     profile = np.r_[0, np.cumsum(typical, dtype=np.float64)]
     found = find_outliers(profile, sharpness, step)
     for row in np.flatnonzero(found):
@@ -85,7 +85,7 @@ def find_stripes(plane: Array, good: Array) -> Stripes | None:
         return None
     steps = np.diff(plane, axis=0)
     stride = max(steps.shape[1] // 512, 1) | 1
-    halves = [detail.row_medians(half[:, ::stride]) for half in np.array_split(steps, 2, axis=1)]
+    halves = [median(half[:, ::stride]) for half in np.array_split(steps, 2, axis=1)]
     shared, own = (np.diff(halves[0] + sign * halves[1]) / 2 for sign in (1, -1))
     # The medians of whole numbers often tie, so their scatter is a mean, with the scene's few edges cut back.
     scatter = float(np.sqrt(np.mean(np.minimum(np.abs(own), np.quantile(np.abs(own), 0.9)) ** 2)))

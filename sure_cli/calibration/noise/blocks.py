@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from sure_cli.calibration.noise import storage
-from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Shape, median
 
 _HIGH = 0.55  # of the Nyquist frequency: above this a flat block holds noise alone
 _LOW = 0.2
@@ -26,7 +26,8 @@ class Blocks:
         self.step = storage.quantisation_step(samples[:: max(1, len(samples) // 2048)]) if samples.size else None
         noisy = _may_hold_noise(samples, self.step)
         # Exact values with a few edges or spikes between them: those are structure, and there is no noise.
-        samples = samples[noisy] if noisy.sum() > 0.05 * len(samples) or self.step else samples[:0]
+        if not noisy.all():
+            samples = samples[noisy] if noisy.sum() > 0.05 * len(samples) or self.step else samples[:0]
         self.limits = (
             storage.clipping(samples[:: max(1, len(samples) // 4096)], self.step) if samples.size else (None, None)
         )
@@ -79,7 +80,7 @@ def flat_level(blocks: Blocks, energies: Array, measured: Array, watched: Array)
         picked = [score <= max(floor, tolerance * level) for score, floor in zip(scores, floors, strict=True)]
         pooled = np.concatenate([value[kept] for value, kept in zip(values, picked, strict=True)])
         # In a short signal too few bands watch to keep every jump out.
-        level = float(np.mean(pooled[pooled <= 25 * np.median(pooled)], dtype=float))
+        level = float(np.mean(pooled[pooled <= 25 * median(pooled)], dtype=float))
     return level, math.sqrt(6 / (np.mean([kept.sum() for kept in picked]) * measured.sum()))
 
 
@@ -126,12 +127,11 @@ def _sampled(values: Array, most: int) -> tuple[Shape, Shape, Array]:
 
 def _may_hold_noise(samples: Array, step: float | None) -> Array:
     """False for padding, saturation and drawn shapes: blocks that are mostly constant, bar single steps."""
-    jumps = np.abs(np.diff(samples))
-    changes = np.count_nonzero(jumps, axis=1)
-    busy = changes > 0.5 * jumps.shape[1]
-    if step is None:
+    changes = np.count_nonzero(samples[:, 1:] != samples[:, :-1], axis=1)
+    busy = changes > 0.5 * (samples.shape[1] - 1)
+    if step is None or busy.all():
         return busy
-    faint = np.count_nonzero(jumps > 3.5 * step, axis=1) <= 0.5 * changes
+    faint = np.count_nonzero(np.abs(np.diff(samples)) > 3.5 * step, axis=1) <= 0.5 * changes
     inner = (samples[:, 0] > samples.min()) & (samples[:, 0] < samples.max())
     return busy | faint & (inner | (changes > 0))
 

@@ -10,7 +10,7 @@ from scipy.special import chdtri
 from sure_cli.calibration.noise.blocks import Blocks, band_mean, flat_level
 from sure_cli.calibration.noise.white import evened
 from sure_cli.model.noise_model import NoiseModel
-from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Shape, median
 
 _WEAKEST = 0.04  # a correlation below this changes nothing
 _FLOOR = 1e-3  # of the mean: the weakest band that is modelled
@@ -148,7 +148,7 @@ def _band_variances(basis: Array, rhos: Array, shapes: Array) -> Array:
 def _misfit(observed: Array, models: Array) -> Array:
     """The mean absolute error of each model's logarithm, at its best level."""
     errors = observed - np.log(models)
-    return np.abs(errors - np.median(errors, axis=1, keepdims=True)).mean(axis=1)
+    return np.abs(errors - median(errors)[:, None]).mean(axis=1)
 
 
 def _textures(radius: Array, highest: float, slopes: tuple[float, ...]) -> Array:

@@ -65,13 +65,6 @@ def _plane_median(padded: Array) -> Array:
     )
 
 
-def row_medians(values: Array) -> Array:
-    """Of finite values. NumPy's sort is vectorised, and several times quicker than its median."""
-    ranked = np.array(values, order="C")
-    ranked.sort(axis=1)
-    return np.asarray((ranked[:, (ranked.shape[1] - 1) // 2] + ranked[:, ranked.shape[1] // 2]) / 2)
-
-
 def _middle(first: Array, second: Array, third: Array) -> Array:
     return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
 

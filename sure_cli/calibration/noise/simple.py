@@ -29,7 +29,7 @@ def fit_simple(values: Array, kind: str, settings: Settings, kernel: Kernel | No
         level = under_matrix.from_evidence(values, settings.matrix)
         return SimpleFit(level, level)
     # Under a blur every block has bands of pure noise, so fewer blocks do.
-    blocks = Blocks(values, 1 << 14 if kernel is None else 1 << 12)
+    blocks = Blocks(values, 1 << 14 if kernel is None and settings.effort != "fast" else 1 << 12)
     if not len(blocks):
         return SimpleFit(laws.as_given(kind, settings), laws.as_given(kind, settings))
     if settings.blur is None:

@@ -5,11 +5,16 @@ import numpy as np
 from sure_cli.runtime.arrays import Array
 
 _PILE = 2  # a limit holds this many times the samples that the levels next to it do
+_FIRST_LOOK = 4096  # samples, among which the levels of a lattice would repeat
 _COUNTING = 2.5  # steps. Noise weaker than this at the lowest level may be counts of zero.
 
 
 def quantisation_step(samples: Array) -> float | None:
     """The spacing of the lattice on which the values lie, if they repeat enough to show one."""
+    if samples.size > 8 * _FIRST_LOOK:
+        few = samples.flat[:: samples.size // _FIRST_LOOK]
+        if len(np.unique(few)) == len(few):
+            return None
     levels = np.unique(samples)
     if not 3 <= len(levels) <= max(samples.size / 2, 3):
         return None

@@ -163,7 +163,7 @@ def _add_staged(space: NormalizedProblem, stages: Stages, risks: RiskAccumulator
 
     behind: list[Callable[[], Any]] = []
     for number in range(len(names)):
-        jobs = [partial(run, current, number), *behind]
+        jobs: list[Callable[[], Any]] = [partial(run, current, number), *behind]
         behind = [partial(probe, number, threads.each(lambda job: job(), jobs, pays=together)[0])]
         progress("trying candidates", (0.2 if space.padded.ndim == 1 else 0.9) * (number + 1) / len(names))
     behind[0]()

@@ -41,7 +41,9 @@ class Coarse(PatchFilter):
 
         data = current.padded if space.problem.observed is None else base + current.residual(base)
         pilot = down(base)
-        filtered = super().__call__(Pass(small, down(data), dict.fromkeys(self.pilot_from, pilot), replay=current.replay))
+        filtered = super().__call__(
+            Pass(small, down(data), dict.fromkeys(self.pilot_from, pilot), replay=current.replay)
+        )
         change = small.blur.visible(filtered - pilot) * small.unit
         return base + space.blur.mirror(resized(change, frame, _low_pass(shape, frame)))
 

@@ -18,7 +18,13 @@ def _fast_picture() -> Stages:
     return {
         "nonlocal-dct": grouped("threshold", variance_factor=9.0, group=16, guide_ratio=0.0),
         "nonlocal": grouped(
-            "ridge", variance_factor=0.7, pilot_from=("nonlocal-dct",), negligible=0.2, group=32, guide_ratio=math.inf, phase=3
+            "ridge",
+            variance_factor=0.7,
+            pilot_from=("nonlocal-dct",),
+            negligible=0.2,
+            group=32,
+            guide_ratio=math.inf,
+            phase=3,
         ),
         "wide-dct": PatchFilter("wiener", (16, 16), variance_factor=1.0, pilot_from=("nonlocal",), step=8),
     }

@@ -97,8 +97,10 @@ class NormalizedProblem:
 
     def observed(self, scene: Array) -> Array:
         """Hθ in the frame."""
-        blur, scene = self.blur, self.bounded(scene)
-        return fourier.filtered(scene, blur.transfer, blur.grid, blur.shape) if self.blurred else blur.visible(scene)
+        blur = self.blur
+        if not self.blurred:
+            return blur.visible(scene)
+        return fourier.filtered(self.bounded(scene), blur.transfer, blur.grid, blur.shape)
 
     def completed(self, values: Array) -> Array:
         """A frame on the grid, continued as the data is."""

@@ -39,7 +39,7 @@ class PatchFilter:
     """How many like patches are filtered together; with 0, each is filtered alone."""
     step: int = 1
     guide_ratio: float | None = 1.0
-    """Patches are matched on the z of this ``lambda_ratio``; at infinity, that is p. With None, it is the filter's own."""
+    """Patches are matched on the z of this ``lambda_ratio``; at infinity, that is p. None is the filter's own z."""
     overlap_penalty: float = 0.0
     """Added to the distance of patches that overlap, which look alike because they share their noise."""
     phase: int = 0

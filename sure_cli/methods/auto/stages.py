@@ -99,7 +99,12 @@ def _counted_picture() -> Stages:
             step=2,
         ),
         "coarser-nonlocal": coarse(
-            (5, 5), variance_factor=0.6, pilot_from=("wide-dct", "coarse-low-rank", "coarse-nonlocal"), negligible=0.1, step=2, reduction=3
+            (5, 5),
+            variance_factor=0.6,
+            pilot_from=("wide-dct", "coarse-low-rank", "coarse-nonlocal"),
+            negligible=0.1,
+            step=2,
+            reduction=3,
         ),
         "coarser-dct": Coarse(
             "wiener", (8, 8), variance_factor=1.0, pilot_from=("coarse-nonlocal", "wide-dct"), reduction=3
@@ -205,7 +210,13 @@ def _blurred_picture() -> Stages:
         "tikhonov": GradientFilter(),
         "tv": TotalVariation(strength=0.75, steps=16, coupling=1.4),
         "texture": threshold(
-            (8, 8), variance_factor=10.5, pilot_from=("tv",), lambda_ratio=0.045, pilot_error_weight=0.02, step=5, pooled=1
+            (8, 8),
+            variance_factor=10.5,
+            pilot_from=("tv",),
+            lambda_ratio=0.045,
+            pilot_error_weight=0.02,
+            step=5,
+            pooled=1,
         ),
         "nonlocal-dct": threshold(
             (6, 6),

@@ -36,7 +36,9 @@ STARTS = {
         latitude=0.08,
     ),
     # Half of the best on average, which did not carry over to small pictures that were held out.
-    "blurred picture": Start({"tv": 0.03, "texture": -0.04, "nonlocal-dct": -0.06, "low-rank": 0.25, "fine-dct": -0.08}),
+    "blurred picture": Start(
+        {"tv": 0.03, "texture": -0.04, "nonlocal-dct": -0.06, "low-rank": 0.25, "fine-dct": -0.08}
+    ),
 }
 
 

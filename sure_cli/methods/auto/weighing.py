@@ -70,7 +70,8 @@ class RiskAccumulator:
         """The weights that are not zero, and the estimated mean squared error of that blend."""
         keys, sure = self._admitted() if self._signal else list(self._members), self.sure
         members = [self._members[key] for key in keys]
-        terms = Terms(_gram([each.residual for each in members]), np.array([each.traces.sum() for each in members]))
+        gram = _gram([each.residual for each in members], keys.index(FAVOURITE) if FAVOURITE in keys else 0)
+        terms = Terms(gram, np.array([each.traces.sum() for each in members]))
         weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms, start)
         unbiased, left_in = terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))
         model_error = self.problem.noise.uncertainty * sure.floor * (not self._blurred)
@@ -112,7 +113,7 @@ class RiskAccumulator:
 
     def _moves(self, keys: list[Key], start: Key) -> Array:
         """The Gram matrix of the estimates' distances from one of them."""
-        return _gram([self.estimates[key].ravel() for key in keys], keys.index(start))
+        return _gram([self.estimates[key].ravel() for key in keys], keys.index(start), whole=False)
 
     def _for_picture(self, keys: list[Key], terms: Terms, start: Start) -> Array:
         members, base = [self._members[key] for key in keys], self._members[FAVOURITE]
@@ -131,11 +132,18 @@ class RiskAccumulator:
         return free_weights(terms, usual, _gram(list(slopes)), unseen, start.latitude)
 
 
-def _gram(vectors: list[Array], origin: int | None = None) -> Array:
-    """Inner products in double precision: the weights rest on small differences between them."""
+def _gram(vectors: list[Array], first: int = 0, whole: bool = True) -> Array:
+    """Inner products, or unless ``whole``, those of the differences from the ``first`` vector.
+
+    The weights rest on small differences, so those are what is multiplied, and summed in double precision.
+    """
     gram = np.zeros((len(vectors),) * 2)
-    for start in range(0, len(vectors[0]), 1 << 14):
-        piece = np.array([vector[start : start + (1 << 14)] for vector in vectors], np.float64)
-        piece = piece if origin is None else piece - piece[origin]
+    for start in range(0, len(vectors[0]), 1 << 13):
+        piece = np.array([vector[start : start + (1 << 13)] for vector in vectors])
+        own = piece[first].copy()
+        piece -= own
+        piece[first] = own * whole
         gram += piece @ piece.T
-    return gram
+    sums = np.eye(len(vectors))
+    sums[:, first] = 1
+    return sums @ gram @ sums.T

@@ -64,11 +64,12 @@ class Canvas:
             np.unique(np.r_[0, np.arange(phase % min(step, side), n - side, min(step, side)), n - side])
             for n, side in zip(self.shape, self.patch, strict=True)
         ]
-        corners = (self.guard + self._flat(lines)).astype(self._index)
+        corners = self._flat([line.astype(self._index) for line in lines]) + self.guard
         if one_in == 1:
             return [corners]
         skews = [np.arange(len(line)) * round(one_in ** (axis / len(lines))) for axis, line in enumerate(lines)]
-        chosen = (reduce(np.add.outer, skews).ravel() + phase) % one_in == 0
+        before = reduce(np.add.outer, skews[:-1], np.array(phase)) % one_in
+        chosen = np.equal.outer(before.astype(np.int8), (-skews[-1] % one_in).astype(np.int8)).ravel()
         return [corners[chosen], corners[~chosen]]
 
     def matched(

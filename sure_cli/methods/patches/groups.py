@@ -64,5 +64,3 @@ def smear(out: Array, values: Array, taps: Array, stride: int) -> None:
         for k in range(len(taps)):
             total = total + repeat(taps, k) * load(values, at + k * stride)
         store(out, at, total)
-
-

@@ -90,7 +90,15 @@ def _centre(patches: Array, size: int, width: int) -> None:
 
 @leaf
 def _factorise(
-    factor: Array, patches: Array, columns: Array, left: Array, size: int, pixels: int, width: int, least: float, most: int
+    factor: Array,
+    patches: Array,
+    columns: Array,
+    left: Array,
+    size: int,
+    pixels: int,
+    width: int,
+    least: float,
+    most: int,
 ) -> int:
     """A row for the mean, then Cholesky's with pivots, until one has less energy than ``least``. ``left`` is scratch.
 

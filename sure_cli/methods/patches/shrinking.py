@@ -4,18 +4,15 @@ import numpy as np
 
 from sure_cli.methods.patches.compiling import compiled, leaf
 from sure_cli.methods.patches.groups import gather, mean_at, scatter
-from sure_cli.methods.patches.lanes import LANES, every, lane_sum, load, repeat, store
+from sure_cli.methods.patches.lanes import LANES, every, lane_sum, load, store
 from sure_cli.methods.patches.matrices import (
     ALL_BUT_ONE,
     HOLE,
     NO,
     YES,
     aligned,
-    invert,
-    multiply,
     scratch,
     transform,
-    transposed,
 )
 from sure_cli.runtime.arrays import Array
 

@@ -8,6 +8,7 @@ from sure_cli import denoise
 from sure_cli.methods.auto.normalized import Pass
 from sure_cli.methods.auto.partly import Partly
 from sure_cli.methods.auto.stages import STAGES
+from sure_cli.methods.auto.starts import STARTS
 
 STEP = 20.0 * (np.abs(np.arange(64) - 32) < 16) * np.ones((40, 1))
 OTHER = np.random.default_rng(0).normal(size=STEP.shape)
@@ -23,10 +24,15 @@ def test_the_other_is_heard_at_edges_alone_or_through_a_binomial_filter():
 
 
 def test_weighing_by_region_and_band_lowers_the_error(monkeypatch):
-    clean = data.camera()[60:252, 150:342].astype(float)
-    noisy, stages = np.random.default_rng(1).normal(clean, 25), STAGES["noisy picture"]
-    with_parts = denoise(noisy, sigma=25, truth=clean).mse
+    scenes = [each[60:252, 150:342].astype(float) for each in (data.camera(), data.moon(), data.coins())]
+
+    def error():
+        noisy = np.random.default_rng(1).normal(scenes, 25)
+        return np.mean([np.log(denoise(x, sigma=25, truth=clean).mse) for x, clean in zip(noisy, scenes, strict=True)])
+
+    with_parts, stages = error(), STAGES["noisy picture"]
     monkeypatch.setitem(
         STAGES, "noisy picture", {k: each for k, each in stages.items() if not isinstance(each, Partly)}
     )
-    assert with_parts < 0.995 * denoise(noisy, sigma=25, truth=clean).mse
+    monkeypatch.delitem(STARTS, "noisy picture")
+    assert with_parts < error() - 0.01
