@@ -1,7 +1,7 @@
 """A kernel that is a product of short lines, as a Gaussian or a box is, is quicker to apply directly than by FFTs."""
 
 import math
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,12 @@ class Separable(Convolution):
         values, taps = np.ascontiguousarray(values, np.float32), tuple(line.astype(np.float32) for line in lines)
         result, (planes, rows, columns) = np.empty_like(values), self._sides
         cuts = threads.pieces(rows, rows * columns, max(_STRIP, 6 * len(lines[1]) * columns))
+
+        def work(out: Array, own: Array, cut: slice) -> None:
+            strip = np.empty((cut.stop - cut.start + len(lines[1]) + 1) * columns, np.float32)
+            starts = np.empty(max(map(len, lines)), np.int64)
+            correlate(out, own, self._sides, taps, tuple(before), cut.start, cut.stop, strip, starts)
+
         for out, own in zip(*(each.reshape(-1, planes * rows * columns) for each in (result, values)), strict=True):
-            given = out, own, self._sides, taps, tuple(before)
-            threads.each(lambda cut, given=given: correlate(*given, cut.start, cut.stop), cuts)  # type: ignore[misc]
+            threads.each(partial(work, out, own), cuts)
         return result

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -55,12 +56,16 @@ class TotalVariation:
             threshold = threshold / (1 + steepness(pilot, space) / self.knee)
         scene = start.copy()
         shape = (math.prod(grid[:-2]), *grid[-2:])
-        thresholds = np.array(threshold * np.ones(grid[-1]), scene.dtype, ndmin=3)
+        thresholds = np.array(threshold * np.ones(grid[-1]), scene.dtype, order="C").ravel()
         duals, targets = np.zeros((2, len(grid), *shape), scene.dtype)
         cuts = [(rows.start, rows.stop) for rows in threads.pieces(shape[0] * shape[1], scene.size, _PIECE)]
+
+        def shrink(own: Array, rows: tuple[int, int]) -> None:
+            shrink_slopes(own, thresholds, duals, targets, np.zeros(grid[-1], own.dtype), *rows)
+
         for _ in range(self.steps):
-            scene = scene.reshape(shape)
-            threads.each(lambda rows, own=scene: shrink_slopes(own, thresholds, duals, targets, *rows), cuts)  # type: ignore[misc]
+            scene = np.ascontiguousarray(scene).reshape(shape)
+            threads.each(partial(shrink, scene), cuts)
             threads.each(lambda rows, own=scene: diverge(own, targets, *rows), cuts)  # type: ignore[misc]
             scene = fourier.filtered(scene.reshape(grid), pull, grid)
             scene += start

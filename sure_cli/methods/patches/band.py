@@ -5,40 +5,49 @@ import math
 import numpy as np
 
 from sure_cli.methods.patches.compiling import compiled
+from sure_cli.methods.patches.lanes import beyond, doubles, load, repeat, store
+from sure_cli.methods.patches.sizes import DOUBLES
 from sure_cli.runtime.arrays import Array
 from sure_cli.solvers import banded
 
 _WIDEST = 96  # diagonals, beyond which LAPACK works in blocks
-_ONE, _TWO, _THREE = np.arange(1, 4, dtype=np.uint64)  # an unsigned index needs no test of its sign
 
 
 def cholesky(lower: Array) -> Array | None:
     """As :func:`sure_cli.solvers.banded.cholesky`, of a band in Fortran's order."""
-    if len(lower) > _WIDEST or not lower.flags.f_contiguous:
+    depth = len(lower)
+    if depth > _WIDEST or not lower.flags.f_contiguous:
         return banded.cholesky(lower)
     done = np.zeros(1, bool)
-    _factor(lower.T.reshape(-1), len(lower), done)
+    _factor(lower.T.reshape(-1), np.zeros((2 * depth + 1, depth + 4 * DOUBLES)), done)
     return lower if done[0] else None
 
 
 @compiled
-def _factor(band: Array, depth: int, done: Array) -> None:
-    """Each column takes in those before it, four at a time. They lie in the ring ``recent``, padded with zeros."""
-    recent, own = np.zeros((depth + 3, 2 * depth + 4)), np.empty(depth)
-    for j in range(len(band) // depth):
-        for i in range(depth):
-            own[i] = band[j * depth + i]
-        row = j % len(recent)
-        for k in range(1, depth, 4):
-            a, b, c, d = row - k, row - k - 1, row - k - 2, row - k - 3
-            fa, fb, fc, fd = recent[a, k], recent[b, k + 1], recent[c, k + 2], recent[d, k + 3]
-            for i in range(depth - k):
-                at = np.uint64(k + i)
-                first = fa * recent[a, at] + fb * recent[b, at + _ONE]
-                own[i] -= first + (fc * recent[c, at + _TWO] + fd * recent[d, at + _THREE])
-        if not own[0] > 0:
+def _factor(band: Array, recent: Array, done: Array) -> None:
+    """Each column takes in those before it. They lie twice over in the ring ``recent``, padded with zeros."""
+    depth, width = len(recent) // 2, recent.shape[1]
+    sums, row = beyond(recent, 2 * depth * width), 0
+    for start in range(0, len(band), depth):
+        column, own = beyond(band, start), beyond(recent, (row + depth) * width)
+        for i in range(0, depth, 4 * DOUBLES):
+            s0 = s1 = s2 = s3 = doubles(0)
+            for back in range(depth - i - 1):  # the latest comes last, when its stores have settled
+                earlier = beyond(own, (depth - i - 1 - back) * (1 - width))
+                own_entry = repeat(earlier, 0)
+                s0, s1 = s0 + own_entry * load(earlier, i), s1 + own_entry * load(earlier, i + DOUBLES)
+                s2, s3 = (
+                    s2 + own_entry * load(earlier, i + 2 * DOUBLES),
+                    s3 + own_entry * load(earlier, i + 3 * DOUBLES),
+                )
+            store(sums, i, s0)
+            store(sums, i + DOUBLES, s1)
+            store(sums, i + 2 * DOUBLES, s2)
+            store(sums, i + 3 * DOUBLES, s3)
+        if not column[0] > sums[0]:
             return
-        scale = 1 / math.sqrt(own[0])
+        scale, twin = 1 / math.sqrt(column[0] - sums[0]), beyond(recent, row * width)
         for i in range(depth):
-            band[j * depth + i] = recent[row, i] = own[i] * scale
+            column[i] = own[i] = twin[i] = (column[i] - sums[i]) * scale
+        row = (row + 1) * (row + 1 < depth)
     done[0] = True

@@ -11,6 +11,7 @@ from scipy import fft
 from sure_cli.methods.patches import matching, ridge, shrinking
 from sure_cli.methods.patches.groups import smear
 from sure_cli.methods.patches.lanes import LANES
+from sure_cli.methods.patches.matrices import aligned, scratch
 from sure_cli.methods.patches.sizes import check_reach, check_sizes
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Shape
@@ -103,7 +104,9 @@ class Canvas:
         offsets, corners = self._flat(inside), np.concatenate(references)
         groups: Array = np.empty((len(corners), size), self._index)
         threads.each(
-            lambda part: matching.match(image, barred, corners[part], offsets, shifts, handicaps, groups[part]),
+            lambda part: matching.match(
+                image, barred, corners[part], offsets, shifts, handicaps, groups[part], scratch(8 * LANES)
+            ),
             _chunks(len(groups)),
         )
         return np.split(groups, np.cumsum([len(each) for each in references[:-1]], dtype=int))
@@ -145,10 +148,13 @@ class Canvas:
         else:
             variance = np.full(self.size, noise.scale, np.float32)
 
+        size, width = sets[0].shape[1], -(-len(self.offsets) // LANES) * LANES
+        sizes, room = (size, len(runs), length, width), max(size, width) * size
+
         def work(groups: Array) -> tuple[int, Array]:
             start, stop = int(groups.min()), int(groups.max() + self.offsets[-1]) + LANES
             sums = np.zeros((2, stop - start), np.float32)
-            loop(data, guess, variance, groups, runs, length, window, dct, start, *sums, *options)
+            loop(data, guess, variance, groups, runs, sizes, window, dct, start, sums, scratch(*[room] * 7), *options)
             return start, sums
 
         total, results = np.zeros((2, self.size), np.float32), list[Sums]()
@@ -178,7 +184,7 @@ class Canvas:
         else:
             run, pairs = 0, [(basis.T, np.empty((0, 0))), (basis, np.empty((0, 0)))]
         padded = [(np.pad(right, (0, -len(right) % LANES)), np.pad(left, ((0, 3), (0, 0)))) for right, left in pairs]
-        a, b, c, d, inverse = (each.astype(np.float32).ravel() for each in (*padded[0], *padded[1], 1 / levels))
+        a, b, c, d, inverse = (aligned(each) for each in (*padded[0], *padded[1], 1 / levels))
         return a, b, c, d, inverse, run
 
     def _smeared(self, flat: Array, windows: list[Array], backward: bool = False) -> Array:

@@ -14,23 +14,19 @@ from numba.core import caching, codegen, config, event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+"""No loop makes an array, and without counts of references there is far less to compile."""
 _NOT_CACHED = "Nothing can be cached here, so the patch filters are compiled on every run. Set NUMBA_CACHE_DIR."
 
 
-def inner(function: Callable[..., Any]) -> Any:
+def leaf(function: Callable[..., Any], **options: Any) -> Any:
     """For a loop that only other compiled loops call."""
-    return _jitted(function, no_cpython_wrapper=True)
-
-
-def leaf(function: Callable[..., Any]) -> Any:
-    """For such a loop that makes no array. Without counts of references there is far less to compile."""
-    return _jitted(function, no_cpython_wrapper=True, _nrt=False)
+    return _jitted(function, no_cpython_wrapper=True, **options)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """For a few steps of an inner loop, whose vectors must stay in registers."""
-    return _jitted(function, no_cpython_wrapper=True, forceinline=True, _nrt=False)
+    return leaf(function, forceinline=True)
 
 
 def has_wide_registers() -> bool:
@@ -68,15 +64,16 @@ def _jit_enabled() -> Iterator[None]:
 
 
 @cache
-def _fingerprint() -> str:
-    """Of every file of this folder. Numba looks only at the file of the function itself."""
-    sources = sorted(resources.files(__package__).iterdir(), key=lambda source: source.name)
+def _fingerprint(package: str) -> str:
+    """Of every file of a folder. Numba looks only at the file of the function itself."""
+    sources = sorted(resources.files(package).iterdir(), key=lambda source: source.name)
     return hashlib.sha256(b"".join(each.read_bytes() for each in sources if each.name.endswith(".py"))).hexdigest()
 
 
 class _Cache(caching.FunctionCache):
     def _index_key(self, signature: Any, generator: Any) -> Any:
-        return (*super()._index_key(signature, generator), _fingerprint())
+        packages = (name.rpartition(".")[0] for name in (__name__, self._py_func.__module__))
+        return (*super()._index_key(signature, generator), *map(_fingerprint, packages))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

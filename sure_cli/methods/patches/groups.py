@@ -1,7 +1,7 @@
 """Compiled copies between an image and a group: a matrix with one row for each patch, padded to whole vectors.
 
 A patch is read from a flat image as ``runs`` of ``length`` samples, at offsets from its corner. Each filter adds its
-weighted patches to ``total``, and each weight, at the patch's corner, to ``weights``; those two begin at ``start``.
+weighted patches to one row of ``sums``, and each weight, at the patch's corner, to the other; they begin at ``start``.
 """
 
 import numpy as np
@@ -12,44 +12,39 @@ from sure_cli.runtime.arrays import Array
 
 _FIRST = (np.arange(2 * LANES) < LANES).astype(np.float32)
 
+Sizes = tuple[int, int, int, int]
+"""The patches in a group, the runs in a patch, their length, and that of a row of the matrix."""
+
 
 @leaf
-def mean_at(values: Array, members: Array) -> float:
+def mean_at(values: Array, members: Array, size: int) -> float:
     mean = 0.0
-    for member in members:
-        mean += values[member]
-    return mean / len(members)
+    for patch in range(size):
+        mean += values[members[patch]]
+    return mean / size
 
 
 @leaf
-def gather(out: Array, image: Array, members: Array, runs: Array, length: int, width: int) -> None:
+def gather(out: Array, image: Array, members: Array, runs: Array, sizes: Sizes) -> None:
     """Each run is copied as a whole vector; the next run overwrites the excess, and the last one's is cleared."""
-    for patch in range(len(members)):
+    size, count, length, width = sizes
+    for patch in range(size):
         corner, at = members[patch], patch * width
-        for run in runs:
-            store(out, at, load(image, corner + run))
-            at += length
-        store(out, at, every(0))
+        for number in range(count):
+            store(out, at + number * length, load(image, corner + runs[number]))
+        store(out, at + count * length, every(0))
 
 
 @leaf
 def scatter(
-    total: Array,
-    weights: Array,
-    start: int,
-    values: Array,
-    weight: Array,
-    members: Array,
-    runs: Array,
-    length: int,
-    window: Array,
-    width: int,
+    total: Array, weights: Array, values: Array, weight: Array, members: Array, runs: Array, window: Array, sizes: Sizes
 ) -> None:
+    size, count, length, width = sizes
     inside = load(_FIRST, LANES - length)
-    for patch in range(len(members)):
-        corner, share = members[patch] - start, repeat(weight, patch) * inside
+    for patch in range(size):
+        corner, share = members[patch], repeat(weight, patch) * inside
         weights[corner] += weight[patch]
-        for number in range(len(runs)):
+        for number in range(count):
             at = corner + runs[number]
             part = load(values, patch * width + number * length) * load(window, number * length)
             store(total, at, load(total, at) + part * share)

@@ -1,4 +1,4 @@
-"""A vector of sixteen floats for compiled loops, which LLVM maps to whatever width the processor has.
+"""A vector of sixteen floats, or of four doubles, for compiled loops, which LLVM maps to the processor's width.
 
 Numba's own vectoriser does not keep a tile of sums in registers, and the patch filters are made of such tiles.
 Indices are not checked.
@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from sure_cli.methods.patches.sizes import LANES, TAGS
+from sure_cli.methods.patches.sizes import DOUBLES, LANES, TAGS
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
@@ -24,47 +24,62 @@ intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, dtype: Any, vector: Any) -> None:
+        self.dtype, self.vector = dtype, vector
+        super().__init__(f"Lanes({dtype})")
+
+    def __reduce__(self) -> Any:
+        return _lanes_of, (self.dtype,)
 
 
-_lanes = _Lanes()
+_lanes, _doubles = _Lanes(types.float32, _VECTOR), _Lanes(types.float64, ir.VectorType(ir.DoubleType(), DOUBLES))
+
+
+def _lanes_of(dtype: Any) -> _Lanes:
+    return _doubles if dtype == types.float64 else _lanes
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
+    start, kind = arguments[0], signature.args[0]
+    if isinstance(kind, types.Array):
+        start = context.make_array(kind)(context, builder, start).data
+    return builder.gep(start, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
+
+
+@intrinsic
+def beyond(typing: Any, array: Any, index: Any) -> Any:
+    """An array from this index on, as a bare pointer. Passing and indexing those is far less to compile."""
+    return types.CPointer(array.dtype)(array, index), _address
 
 
 def _shuffled(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(_INTEGERS, lanes))
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
 
 
-def _repeated(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
-    return _shuffled(builder, first, first, [0] * LANES)
+def _repeated(builder: Any, value: Any, vector: Any = _VECTOR) -> Any:
+    first = builder.insert_element(ir.Constant(vector, ir.Undefined), value, ir.IntType(32)(0))
+    return _shuffled(builder, first, first, [0] * vector.count)
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(
-            builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer()), align=4
-        )
+        address = _address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(address, signature.return_type.vector.as_pointer()), align=4)
 
-    return _lanes(array, index), emit
+    return _lanes_of(array.dtype)(array, index), emit
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = builder.bitcast(_address(context, builder, signature, arguments), _VECTOR.as_pointer())
+        address = builder.bitcast(_address(context, builder, signature, arguments), arguments[2].type.as_pointer())
         builder.store(arguments[2], address, align=4)
 
     return types.void(array, index, value), emit
@@ -75,17 +90,54 @@ def repeat(typing: Any, array: Any, index: Any) -> Any:
     """One element of an array in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeated(builder, builder.load(_address(context, builder, signature, arguments)))
+        value = builder.load(_address(context, builder, signature, arguments))
+        return _repeated(builder, value, signature.return_type.vector)
 
-    return _lanes(array, index), emit
+    return _lanes_of(array.dtype)(array, index), emit
+
+
+def _filled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.return_type
+    return _repeated(builder, context.cast(builder, arguments[0], signature.args[0], kind.dtype), kind.vector)
 
 
 @intrinsic
 def every(typing: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeated(builder, context.cast(builder, arguments[0], signature.args[0], types.float32))
+    return _lanes(value), _filled
 
-    return _lanes(value), emit
+
+@intrinsic
+def doubles(typing: Any, value: Any) -> Any:
+    return _doubles(value), _filled
+
+
+@intrinsic
+def stack_room(typing: Any) -> Any:
+    """Eight vectors of doubles on the stack. Unlike any other scratch they can be kept in registers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.DoubleType(), 8 * DOUBLES)
+
+    return types.CPointer(types.float64)(), emit
+
+
+@intrinsic
+def root(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, name = value.vector, f"llvm.sqrt.v{value.vector.count}f{value.dtype.bitwidth}"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name), arguments
+        )
+
+    return value(value), emit
+
+
+@intrinsic
+def by_sign(typing: Any, value: Any, positive: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", arguments[0], value.vector(None)), *arguments[1:])
+
+    return value(value, positive, other), emit
 
 
 @intrinsic
@@ -107,14 +159,15 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 
 
 def _folded(builder: Any, total: Any, join: Callable[[Any, Any], Any]) -> Any:
-    for half in (8, 4, 2, 1):
-        total = join(total, _shuffled(builder, total, total, [(lane + half) % LANES for lane in range(LANES)]))
+    count = half = total.type.count
+    while half := half // 2:
+        total = join(total, _shuffled(builder, total, total, [(lane + half) % count for lane in range(count)]))
     return builder.extract_element(total, ir.IntType(32)(0))
 
 
 @intrinsic
 def lane_sum(typing: Any, value: Any) -> Any:
-    return types.float32(value), lambda context, builder, signature, arguments: _folded(
+    return value.dtype(value), lambda context, builder, signature, arguments: _folded(
         builder, arguments[0], builder.fadd
     )
 
@@ -125,12 +178,12 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def larger(typing: Any, left: Any, right: Any) -> Any:
-    return _lanes(left, right), lambda context, builder, signature, arguments: _larger(builder, *arguments)
+    return left(left, right), lambda context, builder, signature, arguments: _larger(builder, *arguments)
 
 
 @intrinsic
 def lane_max(typing: Any, value: Any) -> Any:
-    return types.float32(value), lambda context, builder, signature, arguments: _folded(
+    return value.dtype(value), lambda context, builder, signature, arguments: _folded(
         builder, arguments[0], partial(_larger, builder)
     )
 
@@ -174,18 +227,17 @@ def inserted(typing: Any, before: Any, own: Any, key: Any) -> Any:
 
 @intrinsic
 def turn(typing: Any, out: Any, at: Any, stride: Any, values: Any, start: Any, width: Any) -> Any:
-    """Copy a block of 8 × 8, transposed. Its rows are ``width`` apart, and will be ``stride`` apart."""
+    """Transpose 8 × 8 floats between pointers. Rows are ``width`` apart, and will be ``stride`` apart."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         eight = ir.VectorType(ir.FloatType(), 8)
 
         def row(first: int, number: int) -> Any:
-            array = context.make_array(signature.args[first])(context, builder, arguments[first])
             corner, gap = (
                 context.cast(builder, arguments[first + k], signature.args[first + k], types.intp) for k in (1, 2)
             )
             index = builder.add(corner, builder.mul(gap, gap.type(number)))
-            return builder.bitcast(builder.gep(array.data, [index]), eight.as_pointer())
+            return builder.bitcast(builder.gep(arguments[first], [index]), eight.as_pointer())
 
         rows = [builder.load(row(3, number), align=4) for number in range(8)]
         for gap in (4, 2, 1):  # swap the off-diagonal blocks of each size
@@ -204,7 +256,7 @@ def turn(typing: Any, out: Any, at: Any, stride: Any, values: Any, start: Any, w
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
     @type_callable(symbol)
     def typed(context: Any) -> Any:
-        return lambda left, right: _lanes if left == right == _lanes else None
+        return lambda left, right: left if isinstance(left, _Lanes) and left == right else None
 
     @lower_builtin(symbol, _Lanes, _Lanes)
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

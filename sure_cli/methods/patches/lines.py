@@ -1,9 +1,7 @@
 """The compiled periodic convolution with a product of lines. Arrays are flat, in single precision, with three axes."""
 
-import numpy as np
-
 from sure_cli.methods.patches.compiling import compiled, leaf
-from sure_cli.methods.patches.lanes import LANES, every, load, repeat, store
+from sure_cli.methods.patches.lanes import LANES, beyond, every, load, repeat, store
 from sure_cli.runtime.arrays import Array
 
 RUN = 4 * LANES
@@ -11,8 +9,8 @@ RUN = 4 * LANES
 
 
 @leaf
-def _combine(out: Array, first: int, values: Array, starts: Array, taps: Array, length: int) -> None:
-    """out[first + i] = Σ taps[k]·values[starts[k] + i]."""
+def _combine(out: Array, values: Array, starts: Array, taps: Array, length: int) -> None:
+    """out[i] = Σ taps[k]·values[starts[k] + i]."""
     for run in range(0, length, RUN):
         at = min(run, length - RUN)
         a = b = c = d = every(0)
@@ -20,10 +18,10 @@ def _combine(out: Array, first: int, values: Array, starts: Array, taps: Array, 
             tap, start = repeat(taps, k), starts[k] + at
             a, b = a + tap * load(values, start), b + tap * load(values, start + LANES)
             c, d = c + tap * load(values, start + 2 * LANES), d + tap * load(values, start + 3 * LANES)
-        store(out, first + at, a)
-        store(out, first + at + LANES, b)
-        store(out, first + at + 2 * LANES, c)
-        store(out, first + at + 3 * LANES, d)
+        store(out, at, a)
+        store(out, at + LANES, b)
+        store(out, at + 2 * LANES, c)
+        store(out, at + 3 * LANES, d)
 
 
 @compiled
@@ -35,12 +33,16 @@ def correlate(
     before: tuple[int, int, int],
     first: int,
     last: int,
+    strip: Array,
+    starts: Array,
 ) -> None:
-    """For these rows of every plane. Each line has so many of its taps ``before`` lag zero."""
+    """For these rows of every plane. Each line has so many of its taps ``before`` lag zero.
+
+    ``strip`` is scratch for the rows that these reach and two more, and ``starts`` for the longest line.
+    """
     (planes, rows, columns), (deep, down, across) = shape, lines
     height, width = last - first + len(down) - 1, columns + len(across) - 1
-    strip, row = np.empty(height * columns, np.float32), np.empty(width, np.float32)
-    starts = np.empty(max(len(deep), len(down), len(across)), np.int64)
+    row = beyond(strip, height * columns)
     for z in range(planes):
         for y in range(height):
             own = (first + y - before[1]) % rows
@@ -48,15 +50,15 @@ def correlate(
                 plane = z + k - before[0]
                 plane += planes if plane < 0 else -planes if plane >= planes else 0
                 starts[k] = (plane * rows + own) * columns
-            _combine(strip, y * columns, values, starts, deep, columns)
+            _combine(beyond(strip, y * columns), beyond(values, 0), starts, deep, columns)
         for y in range(last - first):
             for k in range(len(down)):
                 starts[k] = (y + k) * columns
-            _combine(row, before[2], strip, starts, down, columns)
+            _combine(beyond(row, before[2]), beyond(strip, 0), starts, down, columns)
             for x in range(before[2]):
                 row[x] = row[x + columns]
             for x in range(before[2] + columns, width):
                 row[x] = row[x - columns]
             for k in range(len(across)):
                 starts[k] = k
-            _combine(out, (z * rows + first + y) * columns, row, starts, across, columns)
+            _combine(beyond(out, (z * rows + first + y) * columns), row, starts, across, columns)

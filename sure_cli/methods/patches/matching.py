@@ -5,13 +5,14 @@ import numpy as np
 from sure_cli.methods.patches.compiling import compiled
 from sure_cli.methods.patches.lanes import (
     LANES,
-    TAGS,
     below,
+    beyond,
     every,
     inserted,
     load,
     lowest_bit,
     repeat,
+    tag_of,
     tagged,
 )
 from sure_cli.methods.patches.matrices import store_four
@@ -29,6 +30,7 @@ def match(
     shifts: Array,
     handicaps: Array,
     groups: Array,
+    work: Array,
 ) -> None:
     """Fill each row of ``groups``, of 64 at most, with its reference and then the patches nearest to it.
 
@@ -37,19 +39,14 @@ def match(
     summed over the samples at the ``offsets``.
     """
     size = groups.shape[1]
-    best, found = np.empty(4 * LANES, np.float32), np.empty(4 * LANES, np.float32)
-    tags = best.view(np.int32)
+    best, found = beyond(work, 0), beyond(work, 4 * LANES)
     # The best 64 so far stay sorted in four vectors, so that taking in a candidate needs no branch.
     for number in range(len(references)):
         reference = np.int64(references[number])
         b0 = b1 = b2 = b3 = worst = every(FAR / 2)
         for run in range(0, len(shifts), 4):
-            p0, p1, p2, p3 = (
-                reference + shifts[run],
-                reference + shifts[run + 1],
-                reference + shifts[run + 2],
-                reference + shifts[run + 3],
-            )
+            four = beyond(shifts, run)
+            p0, p1, p2, p3 = reference + four[0], reference + four[1], reference + four[2], reference + four[3]
             at = run * LANES
             s0, s1 = load(barred, p0) + load(handicaps, at), load(barred, p1) + load(handicaps, at + 16)
             s2, s3 = load(barred, p2) + load(handicaps, at + 32), load(barred, p3) + load(handicaps, at + 48)
@@ -73,7 +70,8 @@ def match(
             store_four(best, 0, LANES, (b0, b1, b2, b3))
             worst = repeat(best, size - 2)
         store_four(best, 0, LANES, (b0, b1, b2, b3))
-        groups[number, 0] = reference
+        members = beyond(groups, number * size)
+        members[0] = reference
         for place in range(size - 1):
-            tag = tags[place] & (TAGS - 1)
-            groups[number, place + 1] = reference + (shifts[tag // LANES] + tag % LANES if best[place] < FAR / 4 else 0)
+            tag = tag_of(best[place])
+            members[place + 1] = reference + (shifts[tag // LANES] + tag % LANES if best[place] < FAR / 4 else 0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sure_cli.methods.patches.compiling import has_wide_registers, inlined, inner, leaf
+from sure_cli.methods.patches.compiling import has_wide_registers, inlined, leaf
 from sure_cli.methods.patches.lanes import LANES, every, load, repeat, store, turn
 from sure_cli.runtime.arrays import Array
 
@@ -18,18 +18,17 @@ ALL_BUT_ONE = (np.arange(2 * HOLE) != HOLE).astype(np.float32)
 _ALL_BUT_PIVOTS = (np.arange(2 * HOLE) // _PIVOTS != HOLE // _PIVOTS).astype(np.float32)
 
 
-@inner
-def scratch(size: int) -> Array:
-    """Zeros that start on a cache line, with room for four vectors more."""
-    room = np.zeros(size + 5 * LANES, np.float32)
-    return room[-(room.ctypes.data // 4) % LANES :]
+def scratch(*sizes: int) -> Array:
+    """Zeros that start on a cache line, in rows of the largest size, each with room for four vectors more."""
+    row = -(-max(sizes) // LANES) * LANES + 5 * LANES
+    room = np.zeros(len(sizes) * row + LANES, np.float32)
+    start = -(room.ctypes.data // 4) % LANES
+    return room[start : start + len(sizes) * row].reshape(-1, row)
 
 
-@inner
 def aligned(values: Array) -> Array:
-    copy = scratch(len(values))
-    for at in range(len(values)):
-        copy[at] = values[at]
+    copy = scratch(values.size)[0, : values.size]
+    copy[:] = values.ravel()
     return copy
 
 

@@ -3,9 +3,21 @@
 import numpy as np
 
 from sure_cli.methods.patches.compiling import compiled, leaf
-from sure_cli.methods.patches.groups import gather, mean_at, scatter
-from sure_cli.methods.patches.lanes import LANES, every, lane_max, lane_sum, larger, load, repeat, store, tag_of, tagged
-from sure_cli.methods.patches.matrices import NO, YES, aligned, invert, multiply, scratch, transform, transposed
+from sure_cli.methods.patches.groups import Sizes, gather, mean_at, scatter
+from sure_cli.methods.patches.lanes import (
+    LANES,
+    beyond,
+    every,
+    lane_max,
+    lane_sum,
+    larger,
+    load,
+    repeat,
+    store,
+    tag_of,
+    tagged,
+)
+from sure_cli.methods.patches.matrices import NO, YES, invert, multiply, transform, transposed
 from sure_cli.methods.patches.shrinking import Dct
 from sure_cli.runtime.arrays import Array
 
@@ -17,12 +29,12 @@ def regress(
     variance: Array,
     groups: Array,
     runs: Array,
-    length: int,
+    sizes: Sizes,
     window: Array,
     dct: Dct,
     start: int,
-    total: Array,
-    weights: Array,
+    sums: Array,
+    work: Array,
     sharpen: int,
     negligible: float,
 ) -> None:
@@ -34,15 +46,17 @@ def regress(
     A clean pilot has few directions above ``negligible``·d·v. Then G ≈ LᵀL for an L of few rows, and Θ = LᵀhL, where h
     is as small as LLᵀ and follows from it alone.
     """
-    size, pixels = groups.shape[1], len(runs) * length
-    width = -(-pixels // LANES) * LANES
-    room = max(size, width) * size
-    guess, spare, mixing, factor, small = scratch(room), scratch(room), scratch(room), scratch(room), scratch(room)
-    right, left, run = aligned(dct[0]), dct[1], dct[5]
-    weight, rows, inverse = scratch(size), scratch(pixels * LANES), aligned(dct[4])
+    (size, count, length, width), room = sizes, work.shape[1]
+    pixels, run, weight, rows = count * length, dct[5], beyond(work, 0), beyond(work, room)
+    image, model, levels, offsets = beyond(noisy, 0), beyond(pilot, 0), beyond(variance, 0), beyond(runs, 0)
+    total, weights, taper = beyond(sums, -start), beyond(sums, sums.shape[1] - start), beyond(window, 0)
+    right, left, inverse = beyond(dct[0], 0), beyond(dct[1], 0), beyond(dct[4], 0)
+    guess, spare, mixing = beyond(work, 2 * room), beyond(work, 3 * room), beyond(work, 4 * room)
+    factor, small = beyond(work, 5 * room), beyond(work, 6 * room)
     most = size // (2 * LANES) * LANES if negligible else 0
-    for members in groups:
-        gather(guess, pilot, members, runs, length, width)
+    for number in range(len(groups)):
+        members = beyond(groups, number * size)
+        gather(guess, model, members, offsets, sizes)
         _centre(guess, size, width)
         if len(dct[4]):
             transform(spare, guess, right, left, rows, size, pixels, width, run)
@@ -50,7 +64,7 @@ def regress(
                 for lane in range(0, width, LANES):
                     store(guess, start_of_row + lane, load(spare, start_of_row + lane) * load(inverse, lane))
         transposed(spare, guess, size, pixels, width)
-        level = mean_at(variance, members)
+        level = mean_at(levels, members, size)
         noise = level * pixels
         rank = _factorise(factor, guess, spare, weight, size, pixels, width, negligible * noise, most) if most else 0
         if rank:
@@ -65,16 +79,16 @@ def regress(
             multiply(spare, mixing, factor, used, rank, side, size, NO)
             _weigh(weight, guess, spare, rank, size, level)
             transposed(mixing, guess, used, size, size)
-            gather(guess, noisy, members, runs, length, width)
+            gather(guess, image, members, offsets, sizes)
             multiply(small, factor, guess, used, size, size, width, NO)
             multiply(spare, mixing, small, size, rank, used, width, NO)
         else:
             multiply(mixing, guess, spare, size, pixels, width, size, YES)
             _gains(mixing, small, spare, guess, size, noise, sharpen, NO)
             _weigh(weight, mixing, mixing, size, size, level)
-            gather(guess, noisy, members, runs, length, width)
+            gather(guess, image, members, offsets, sizes)
             multiply(spare, mixing, guess, size, size, size, width, NO)
-        scatter(total, weights, start, spare, weight, members, runs, length, window, width)
+        scatter(total, weights, spare, weight, members, offsets, taper, sizes)
 
 
 @leaf

@@ -3,15 +3,13 @@
 import numpy as np
 
 from sure_cli.methods.patches.compiling import compiled, leaf
-from sure_cli.methods.patches.groups import gather, mean_at, scatter
-from sure_cli.methods.patches.lanes import LANES, every, lane_sum, load, store
+from sure_cli.methods.patches.groups import Sizes, gather, mean_at, scatter
+from sure_cli.methods.patches.lanes import LANES, beyond, every, lane_sum, load, store
 from sure_cli.methods.patches.matrices import (
     ALL_BUT_ONE,
     HOLE,
     NO,
     YES,
-    aligned,
-    scratch,
     transform,
 )
 from sure_cli.runtime.arrays import Array
@@ -27,12 +25,12 @@ def shrink(
     variance: Array,
     groups: Array,
     runs: Array,
-    length: int,
+    sizes: Sizes,
     window: Array,
     dct: Dct,
     start: int,
-    total: Array,
-    weights: Array,
+    sums: Array,
+    work: Array,
     wiener: bool,
     across: bool,
 ) -> None:
@@ -41,24 +39,27 @@ def shrink(
     Over its level in the ``dct``, each band has noise of the ``variance`` v that is stored at the patch's corner.
     With ``across`` there is a Haar transform over the group too. The mean is kept as it is.
     """
-    size, pixels = groups.shape[1], len(runs) * length
-    width = -(-pixels // LANES) * LANES
-    data, guess, spare = scratch(size * width), scratch(size * width), scratch(size * width)
-    right, left, right_back, left_back, run = aligned(dct[0]), dct[1], aligned(dct[2]), dct[3], dct[5]
-    weight, rows, inverse = scratch(size), scratch(pixels * LANES), aligned(dct[4])
-    for members in groups:
-        gather(spare, noisy, members, runs, length, width)
+    (size, count, length, width), room = sizes, work.shape[1]
+    pixels, run, weight, rows = count * length, dct[5], beyond(work, 0), beyond(work, room)
+    image, model, levels, offsets = beyond(noisy, 0), beyond(pilot, 0), beyond(variance, 0), beyond(runs, 0)
+    total, weights, taper = beyond(sums, -start), beyond(sums, sums.shape[1] - start), beyond(window, 0)
+    right, left, inverse = beyond(dct[0], 0), beyond(dct[1], 0), beyond(dct[4], 0)
+    right_back, left_back = beyond(dct[2], 0), beyond(dct[3], 0)
+    data, guess, spare = beyond(work, 2 * room), beyond(work, 3 * room), beyond(work, 4 * room)
+    for number in range(len(groups)):
+        members = beyond(groups, number * size)
+        gather(spare, image, members, offsets, sizes)
         transform(data, spare, right, left, rows, size, pixels, width, run)
         if wiener:
-            gather(spare, pilot, members, runs, length, width)
+            gather(spare, model, members, offsets, sizes)
             transform(guess, spare, right, left, rows, size, pixels, width, run)
         if across:
             _haar(data, size, width, NO)
             if wiener:
                 _haar(guess, size, width, NO)
-        level, spent = mean_at(variance, members), 0.0
+        level, spent = mean_at(levels, members, size), 0.0
         for patch in range(size):
-            noise = level if across else variance[members[patch]]
+            noise = level if across else levels[members[patch]]
             unit, kept = every(1 / noise), every(0)
             for lane in range(0, width, LANES):
                 at = patch * width + lane
@@ -79,7 +80,7 @@ def shrink(
             for patch in range(size):
                 weight[patch] = 1 / (spent * level)
         transform(spare, data, right_back, left_back, rows, size, pixels, width, run)
-        scatter(total, weights, start, spare, weight, members, runs, length, window, width)
+        scatter(total, weights, spare, weight, members, offsets, taper, sizes)
 
 
 @leaf

@@ -6,6 +6,7 @@ from sure_cli.runtime.arrays import Shape
 
 LANES = 16
 """Floats in one vector."""
+DOUBLES = 4
 TAGS = 2048
 LARGEST_GROUP = 4 * LANES
 """The search keeps its best matches in four vectors."""

@@ -2,58 +2,62 @@
 
 import numpy as np
 
-from sure_cli.methods.patches.compiling import compiled
-from sure_cli.runtime.arrays import Array
+from sure_cli.methods.patches.compiling import compiled, leaf
+from sure_cli.methods.patches.lanes import beyond
+from sure_cli.runtime.arrays import Array, Shape
+
+
+@leaf
+def _beside(line: int, shape: Shape, direction: int, step: int) -> int:
+    """Where the row starts that is one ``step`` from this one: in direction 1 within its plane, and in 2 across."""
+    planes, rows, columns = shape
+    z, y = line // rows + step * (direction == 2), line % rows + step * (direction == 1)
+    return (z % planes * rows + y % rows) * columns
 
 
 @compiled
-def shrink_slopes(scene: Array, thresholds: Array, duals: Array, targets: Array, first: int, last: int) -> None:
+def shrink_slopes(
+    scene: Array, thresholds: Array, duals: Array, targets: Array, spare: Array, first: int, last: int
+) -> None:
     """For these rows, counted through the planes: add the slopes to the duals, and clip those to the thresholds.
 
     ``targets`` gets the sums less twice the new duals. Both have a first axis for the directions, of 2 or 3.
+    ``spare`` is a row of zeros, and is left so. The thresholds are one row, or all.
     """
-    planes, rows, columns = scene.shape
-    deep, one = len(duals) > 2, scene.dtype.type(1)
-    across, depth = np.empty(columns, scene.dtype), np.zeros(columns, scene.dtype)
+    columns, one, shares = scene.shape[2], scene.dtype.type(1), beyond(spare, 0)
     for line in range(first, last):
-        z, y = line // rows, line % rows
-        own, below, behind = scene[z, y], scene[z, (y + 1) % rows], scene[(z + 1) % planes, y]
-        limits = thresholds[z % thresholds.shape[0], y % thresholds.shape[1]]
-        d0, d1, d2 = duals[0, z, y], duals[1, z, y], duals[-1, z, y]
-        t0, t1, t2 = targets[0, z, y], targets[1, z, y], targets[-1, z, y]
-        later = own[1:]
-        for x in range(columns - 1):
-            across[x] = later[x] - own[x] + d0[x]
-        across[-1] = own[0] - own[-1] + d0[-1]
-        for x in range(columns if deep else 0):
-            depth[x] = behind[x] - own[x] + d2[x]
+        own, limits = beyond(scene, line * columns), beyond(thresholds, line * columns % thresholds.size)
+        for direction in range(len(duals)):
+            at, end = direction * scene.size + line * columns, columns - (direction == 0)
+            dual, target = beyond(duals, at), beyond(targets, at)
+            later = beyond(scene, _beside(line, scene.shape, direction, np.int64(1)) + (direction == 0))
+            target[columns - 1] = own[0] - own[columns - 1] + dual[columns - 1]
+            for x in range(end):
+                target[x] = later[x] - own[x] + dual[x]
+            for x in range(columns):
+                shares[x] += target[x] * target[x]
         for x in range(columns):
-            t1[x] = below[x] - own[x] + d1[x]
-        for x in range(columns):
-            t0[x] = min(limits[x] / np.sqrt(across[x] * across[x] + t1[x] * t1[x] + depth[x] * depth[x]), one)
-        for x in range(columns if deep else 0):
-            d2[x] = depth[x] * t0[x]
-            t2[x] = depth[x] - d2[x] - d2[x]
-        for x in range(columns):
-            d1[x] = t1[x] * t0[x]
-            t1[x] = t1[x] - d1[x] - d1[x]
-        for x in range(columns):
-            d0[x] = across[x] * t0[x]
-            t0[x] = across[x] - d0[x] - d0[x]
+            share = limits[x] / np.sqrt(shares[x])
+            shares[x] = share if share < one else one
+        for direction in range(len(duals)):
+            at, kept = direction * scene.size + line * columns, scene.dtype.type(direction < len(duals) - 1)
+            dual, target = beyond(duals, at), beyond(targets, at)
+            for x in range(columns):
+                clipped = target[x] * shares[x]
+                dual[x], target[x], shares[x] = clipped, target[x] - clipped - clipped, shares[x] * kept
 
 
 @compiled
 def diverge(out: Array, targets: Array, first: int, last: int) -> None:
     """The adjoint of the slopes, on these rows."""
-    _, rows, columns = out.shape
+    columns = out.shape[2]
     for line in range(first, last):
-        z, y = line // rows, line % rows
-        own, across, down, above = out[z, y], targets[0, z, y], targets[1, z, y], targets[1, z, y - 1]
-        for x in range(columns):
-            own[x] = above[x] - down[x] - across[x]
-        later, depth, before = own[1:], targets[-1, z, y], targets[-1, z - 1, y]
+        own, across = beyond(out, line * columns), beyond(targets, line * columns)
+        own[0] = across[columns - 1] - across[0]
         for x in range(columns - 1):
-            later[x] += across[x]
-        own[0] += across[-1]
-        for x in range(columns if len(targets) > 2 else 0):
-            own[x] += before[x] - depth[x]
+            own[x + 1] = across[x] - across[x + 1]
+        for direction in range(1, len(targets)):
+            target = beyond(targets, direction * out.size + line * columns)
+            before = beyond(targets, direction * out.size + _beside(line, out.shape, direction, np.int64(-1)))
+            for x in range(columns):
+                own[x] += before[x] - target[x]

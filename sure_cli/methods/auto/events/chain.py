@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
+from sure_cli.methods.auto.events.candidates import EMPTY
 from sure_cli.methods.auto.events.ring import Background, Ring
 from sure_cli.methods.auto.events.schedule import Schedule
-from sure_cli.methods.auto.events.sweep import BLOCK, EMPTY, Events, Tables, sweep
+from sure_cli.methods.auto.events.sweep import BLOCK, Events, Plan, Tables, sweep
 from sure_cli.runtime.arrays import Array
 
 _CLOSEST = 6  # samples for each slot
@@ -59,12 +60,13 @@ class Chain:
         self.background.correlate(data, tables.correlations)
         low, high = ring.frame.start - _BEYOND, ring.frame.stop + _BEYOND
         edges = np.arange(low - self.random.integers(BLOCK), high + BLOCK, BLOCK).clip(low, high)
-        blocks, reached = self.random.permutation(np.c_[edges[:-1], np.diff(edges)]), np.zeros(1, np.int64)
-        while reached[0] < len(blocks):
-            for kind in np.unique(kinds[(kinds != EMPTY) & ~tables.tabulated[kinds]]):
+        blocks = np.stack([edges[:-1], edges[1:] - edges[:-1]], axis=1)[self.random.permutation(len(edges) - 1)]
+        plan = Plan.of(blocks, self.events, len(ring.shapes), self.random)
+        while plan.reached[0] < len(blocks):
+            for kind in set(kinds[(kinds != EMPTY) & ~tables.tabulated[kinds]].tolist()):
                 self.background.correlate(ring.blurred[kind], tables.gram[kind])
                 tables.tabulated[kind] = True
-            sweep(self.events, tables, blocks, reached, self.random)
+            sweep(self.events, tables, plan)
         present = kinds != EMPTY
         used, rows = np.unique(kinds[present], return_inverse=True)
         trains = np.zeros((len(used), ring.size))

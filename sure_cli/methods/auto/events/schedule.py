@@ -9,9 +9,9 @@ class Schedule:
 
     lowerings: tuple[float, ...] = (0.3, 0.3, 0.3, 0.5, 1, 1)
     """For each round, the factor on the background's power. Below 1, events get the chance to take over from it."""
-    sweeps: int = 3
+    sweeps: int = 2
     """In each of those rounds."""
-    draws: int = 10
+    draws: int = 8
     chains: int = 3
     rate: float = 1e-4
     """The chance of an event of one shape at one place."""

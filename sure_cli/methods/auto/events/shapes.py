@@ -22,7 +22,10 @@ class Shapes(NamedTuple):
 
 
 def shapes_on(length: int) -> Shapes:
-    """A spike, a step, Gaussian, Lorentzian and pointed peaks, swings, decays, rises, bursts and ringing."""
+    """A spike, a step, Gaussian, Lorentzian and pointed peaks, swings, decays, rises, bursts and ringing.
+
+    The compiled loops take them four at a time, so their number is a multiple of that.
+    """
     after = np.arange(float(length))
     signed = (after + length // 2) % length - length // 2
     distance = np.abs(signed)

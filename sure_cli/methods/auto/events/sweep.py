@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.methods.patches.compiling import compiled, inner
+from sure_cli.methods.auto.events.candidates import APPLIED, EMPTY, FITTED, NEIGHBOURS, Candidates, drawn, weigh
+from sure_cli.methods.patches.compiling import compiled, leaf
+from sure_cli.methods.patches.lanes import beyond, doubles, load, store
+from sure_cli.methods.patches.sizes import DOUBLES
 from sure_cli.runtime.arrays import Array
 
 BLOCK = 16
 """The places that one step chooses among."""
-EMPTY = -1
-_NEIGHBOURS = 6
-_NEGLIGIBLE = 12.0  # how far a log of odds may lie below the best and still be drawn
 
 
 class Events(NamedTuple):
-    """Slots, each of which holds an event or has the kind ``EMPTY``."""
+    """Slots, each of which holds an event or has the kind ``EMPTY`` and no height."""
 
     kinds: Array
     places: Array
@@ -49,182 +49,234 @@ class Tables(NamedTuple):
     """What each event adds to that chance, for its own shape and sign."""
 
 
-@compiled
-def sweep(events: Events, tables: Tables, blocks: Array, reached: Array, random: np.random.Generator) -> None:
-    """Visit the ``blocks``, each a first place and a length, from number ``reached[0]`` on, which is kept up to date.
+class Plan(NamedTuple):
+    """The order and the random numbers of one sweep, and its scratch."""
 
-    It returns early once an event has a kind that is not tabulated.
-    """
-    kinds, places, heights = events
-    work = np.empty((_NEIGHBOURS + 4, BLOCK * len(tables.energies)))
-    while reached[0] < len(blocks):
-        first, length = blocks[reached[0], 0], blocks[reached[0], 1]
+    blocks: Array
+    """Each a first place and a length."""
+    chances: Array
+    """For each step, a uniform number and then a normal one for each height."""
+    reached: Array
+    """How many blocks have been visited, and how many steps taken."""
+    work: Array
+    near: Array
+
+    @classmethod
+    def of(cls, blocks: Array, events: Events, kinds: int, random: np.random.Generator) -> "Plan":
+        steps, slots = len(blocks) + np.count_nonzero(events.kinds != EMPTY), len(events.kinds)
+        chances = random.standard_normal((steps, NEIGHBOURS + 2))
+        chances[:, 0] = random.random(steps)
+        work = np.empty((4 * BLOCK + 4) * kinds + APPLIED + NEIGHBOURS + slots * (slots + 1))
+        return cls(blocks, chances, np.zeros(2, np.int64), work, np.empty(2 * NEIGHBOURS + 2, np.int64))
+
+
+class _State(NamedTuple):
+    """Pointers to the events, the tables and scratch."""
+
+    kinds: Array
+    places: Array
+    heights: Array
+    applied: Array
+    """The heights with which the events have so far been taken out of the block's ``unexplained``."""
+    pairs: Array
+    """The events' inner products with each other."""
+    correlations: Array
+    gram: Array
+    energies: Array
+    variances: Array
+    factor: Array
+    near: Array
+    slots: int
+    ring: int
+    shapes: int
+
+
+@compiled
+def sweep(events: Events, tables: Tables, plan: Plan) -> None:
+    """Go on with the plan. It returns early once an event has a kind that is not tabulated."""
+    kinds, places, heights = beyond(events.kinds, 0), beyond(events.places, 0), beyond(events.heights, 0)
+    slots, count, work, reached = len(events.kinds), len(tables.energies), beyond(plan.work, 0), beyond(plan.reached, 0)
+    row, ring = BLOCK * count, tables.gram.shape[1] - BLOCK
+    by_kind = beyond(work, 4 * row)
+    own = Candidates(
+        work,
+        beyond(work, row),
+        beyond(work, 2 * row),
+        beyond(work, 3 * row),
+        by_kind,
+        beyond(by_kind, count),
+        beyond(by_kind, 2 * count),
+        count,
+    )
+    factor = beyond(by_kind, 4 * count)
+    applied, correlations = beyond(factor, APPLIED + NEIGHBOURS), beyond(tables.correlations, 0)
+    state = _State(
+        kinds,
+        places,
+        heights,
+        applied,
+        beyond(applied, slots),
+        correlations,
+        beyond(tables.gram, 0),
+        beyond(tables.energies, 0),
+        beyond(tables.variances, 0),
+        factor,
+        beyond(plan.near, 0),
+        slots,
+        ring,
+        count,
+    )
+    top = 0  # no slot from here on has held an event
+    for slot in range(slots):
+        top = top if kinds[slot] == EMPTY else slot + 1
+    for slot in range(top):
+        _pair(state, slot, slot + 1)
+    while reached[0] < len(plan.blocks):
+        block = beyond(plan.blocks, 2 * reached[0])
+        first, length, room = block[0], block[1], True
         reached[0] += 1
-        correlations = tables.correlations[first : first + BLOCK].ravel()
-        for each in range(len(correlations)):
-            work[0, each] = correlations[each]
-        for slot in range(len(kinds)):
-            if kinds[slot] != EMPTY:
-                _add(work[0], -heights[slot], _row(events, tables, slot, first))
+        for at in range(0, row, DOUBLES):
+            store(work, at, load(correlations, first * count + at))
+        for each in range(slots):
+            applied[each] = 0
         # The block's own events come first, and then a new one, unless one has just gone.
-        room = True
-        for turn in range(2 * len(kinds)):
-            slot, new = turn % len(kinds), turn >= len(kinds)
+        for turn in range(2 * slots):
+            new = turn >= slots
+            slot = turn - slots * new
             if new and not room:
                 break
             if (kinds[slot] == EMPTY) if new else (kinds[slot] != EMPTY and 0 <= places[slot] - first < length):
-                _redraw(events, tables, slot, first, length, work, random)
+                if kinds[slot] != EMPTY:
+                    heights[slot] = 0
+                    _apply(state, work, slot, first)
+                    kinds[slot] = EMPTY
+                _learn(state, own, beyond(tables.powers, 0), beyond(tables.rates, 0), tables.precedent, top)
+                _redraw(state, own, slot, first, length, top, beyond(plan.chances, reached[1] * (NEIGHBOURS + 2)))
+                reached[1] += 1
                 room = room and not new and kinds[slot] != EMPTY
                 if kinds[slot] != EMPTY and not tables.tabulated[kinds[slot]]:
                     return
+                top += slot == top
+                _pair(state, slot, top)
 
 
-@inner
-def _redraw(
-    events: Events, tables: Tables, slot: int, first: int, length: int, work: Array, random: np.random.Generator
-) -> None:
-    """Draw one slot, and the heights of its neighbours. ``work[0]`` stays the block's ψᵀP(x − events)."""
-    kinds, places, heights = events
-    count, unexplained, pulls, energies, shared = len(tables.energies), work[0], work[1], work[2], work[4:]
-    if kinds[slot] != EMPTY:
-        _add(unexplained, heights[slot], _row(events, tables, slot, first))
-        kinds[slot] = EMPTY
-    near = _nearest(events, first + length // 2)
-    powers, rates = _learnt(events, tables)
-    for each in near:
-        _add(unexplained, heights[each], _row(events, tables, each, first))
-        heights[each] = 0.0
-    factor, targets = _factored(events, tables, near, powers)
-
-    # What is left of each candidate, and of its pull on the data, once the neighbours have taken their share.
-    for each in range(len(pulls)):
-        pulls[each] = unexplained[each]
-    for place in range(BLOCK):
-        for kind in range(count):
-            energies[place * count + kind] = tables.energies[kind]
-    for i in range(len(near)):
-        own, row, inverse = shared[i], _row(events, tables, near[i], first), 1 / factor[i, i]
-        for each in range(len(own)):
-            own[each] = row[each]
-        for j in range(i):
-            _add(own, -factor[i, j], shared[j])
-        for each in range(len(own)):
-            own[each] *= inverse
-            energies[each] -= own[each] * own[each]
-            pulls[each] -= own[each] * targets[i]
-
-    variances = tables.variances[first : first + BLOCK].ravel()
-    chosen = _drawn(pulls, energies, variances, powers, rates, work[3, : length * count], random.random())
+@leaf
+def _redraw(state: _State, own: Candidates, slot: int, first: int, length: int, top: int, chances: Array) -> None:
+    """Draw an empty slot, and the heights of its neighbours."""
+    kinds, places, heights, factor, near = state.kinds, state.places, state.heights, state.factor, state.near
+    found, count, rows = _nearest(state, first + length // 2, top), state.shapes, beyond(state.near, NEIGHBOURS + 1)
+    for i in range(found):
+        heights[near[i]] = state.applied[near[i]]
+    for each in range(top):
+        _apply(state, own.unexplained, each, first)
+    for at in range(APPLIED + NEIGHBOURS):
+        factor[at] = 0
+    for i in range(found):
+        factor[APPLIED + i], heights[near[i]] = heights[near[i]], 0
+    _factorise(state, own.precisions, found, top)
+    for i in range(NEIGHBOURS):
+        rows[i] = _row(state, near[i * (i < found)], first) if found else 0
+    # One that is not there counts for nothing, but its row must be finite.
+    gram, variances = state.gram if found else own.unexplained, beyond(state.variances, first * count)
+    chosen = drawn(
+        own, variances, length, weigh(own, gram, rows, factor, state.energies, variances, length), chances[0]
+    )
     if chosen != EMPTY:
-        kinds[slot], places[slot] = chosen % count, first + chosen // count
-        deviation = math.sqrt(variances[chosen] / energies[chosen])
-        heights[slot] = pulls[chosen] / energies[chosen] + deviation * random.standard_normal()
-        if tables.tabulated[kinds[slot]]:
-            _add(unexplained, -heights[slot], _row(events, tables, slot, first))
-    for i in range(len(near) - 1, -1, -1):
+        kinds[slot], places[slot], energy = chosen % count, first + chosen // count, own.energies[chosen]
+        heights[slot] = own.pulls[chosen] / energy + math.sqrt(variances[chosen] / energy) * chances[1]
+        for i in range(found):
+            share = gram[rows[i] + chosen] * heights[slot]
+            for j in range(i):
+                share -= factor[i * NEIGHBOURS + j] * factor[APPLIED + j]
+            factor[APPLIED + i] = share = share * factor[i * (NEIGHBOURS + 1)]
+            factor[FITTED + i] -= share
+    for i in range(found - 1, -1, -1):
         each = near[i]
-        value = targets[i] + math.sqrt(tables.variances[places[each], kinds[each]]) * random.standard_normal()
-        if chosen != EMPTY:
-            value -= shared[i, chosen] * heights[slot]
-        for j in range(i + 1, len(near)):
-            value -= factor[j, i] * heights[near[j]]
-        heights[each] = value / factor[i, i]
-        _add(unexplained, -heights[each], _row(events, tables, each, first))
+        value = factor[FITTED + i] + math.sqrt(state.variances[places[each] * count + kinds[each]]) * chances[2 + i]
+        for j in range(i + 1, found):
+            value -= factor[j * NEIGHBOURS + i] * heights[near[j]]
+        heights[each] = value * factor[i * (NEIGHBOURS + 1)]
 
 
-@inner
-def _drawn(pulls: Array, energies: Array, variances: Array, powers: Array, rates: Array, odds: Array, at: float) -> int:
-    """The candidate at the quantile ``at`` of their posterior, or ``EMPTY``. ``energies`` get the prior's precision."""
-    count, best, total = len(powers), 0.0, 0.0
-    for place in range(len(odds) // count):
-        for kind in range(count):
-            each = place * count + kind
-            energies[each] = max(energies[each], 0.0) + variances[each] / powers[kind]
-    for each in range(len(odds)):
-        odds[each] = 0.5 * pulls[each] ** 2 / (energies[each] * variances[each])
-    for each in range(len(odds)):
-        best = max(best, odds[each])
-    for place in range(len(odds) // count):
-        for kind in range(count):
-            each = place * count + kind
-            if odds[each] > best - _NEGLIGIBLE:
-                price = math.sqrt(variances[each] / (powers[kind] * energies[each]))
-                total += rates[int(pulls[each] > 0), kind] * price * math.exp(odds[each] - best)
-            odds[each] = total
-    at *= total + math.exp(-best)
-    for each in range(len(odds)):
-        if odds[each] > at:
-            return each
-    return EMPTY
-
-
-@inner
-def _learnt(events: Events, tables: Tables) -> tuple[Array, Array]:
-    """From the other events: the mean square of each shape's heights, and its rate downwards and upwards.
+@leaf
+def _learn(state: _State, own: Candidates, powers: Array, rates: Array, precedent: float, top: int) -> None:
+    """From the other events: the precision of each shape's heights, and its rate downwards and upwards.
 
     A shape that the signal has shown before is cheap to use again, which is how repeated events help each other.
     """
-    count = len(tables.powers)
-    powers, numbers, rates = tables.powers.copy(), np.ones(count), np.empty((2, count))
-    for kind in range(count):
-        rates[0, kind] = rates[1, kind] = tables.rates[kind]
-    for slot in range(len(events.kinds)):
-        kind, height = events.kinds[slot], events.heights[slot]
+    numbers = beyond(own.up, own.shapes)
+    for kind in range(0, own.shapes, DOUBLES):
+        store(numbers, kind, doubles(1))
+        store(own.precisions, kind, load(powers, kind))
+        store(own.down, kind, load(rates, kind))
+        store(own.up, kind, load(rates, kind))
+    for slot in range(top):
+        kind, height = state.kinds[slot], state.heights[slot]
         if kind != EMPTY:
             numbers[kind] += 1
-            powers[kind] += height**2
-            rates[int(height > 0), kind] += tables.precedent
-    for kind in range(count):
-        powers[kind] /= numbers[kind]
-    return powers, rates
+            own.precisions[kind] += height * height
+            own.down[kind + own.shapes * (height > 0)] += precedent
+    for kind in range(0, own.shapes, DOUBLES):
+        store(own.precisions, kind, load(numbers, kind) / load(own.precisions, kind))
 
 
-@inner
-def _factored(events: Events, tables: Tables, near: Array, powers: Array) -> tuple[Array, Array]:
+@leaf
+def _factorise(state: _State, precisions: Array, found: int, top: int) -> None:
     """The Cholesky factor L of the precision of the neighbours' heights, and L⁻¹ψᵀP(x − the other events)."""
-    kinds, places, heights = events
-    ring, factor, targets = tables.gram.shape[1] - BLOCK, np.empty((len(near), len(near))), np.empty(len(near))
-    for i in range(len(near)):
-        kind, place = kinds[near[i]], places[near[i]]
-        target = tables.correlations[place, kind]
-        for slot in range(len(kinds)):
-            if kinds[slot] != EMPTY:
-                target -= heights[slot] * tables.gram[kinds[slot], (place - places[slot]) % ring, kind]
-        for j in range(i + 1):
-            value = tables.gram[kinds[near[j]], (place - places[near[j]]) % ring, kind]
+    factor = state.factor
+    for i in range(found):
+        each, line = state.near[i], beyond(factor, i * NEIGHBOURS)
+        kind, pairs = state.kinds[each], beyond(state.pairs, each * state.slots)
+        at = state.places[each] * state.shapes + kind
+        target, left = state.correlations[at], pairs[each]
+        for slot in range(top):
+            target -= state.heights[slot] * pairs[slot]
+        for j in range(i):
+            value = pairs[state.near[j]]
             for k in range(j):
-                value -= factor[i, k] * factor[j, k]
-            if j < i:
-                factor[i, j] = value / factor[j, j]
-                target -= factor[i, j] * targets[j]
-            else:
-                prior = tables.variances[place, kind] / powers[kind] + 1e-12 * tables.energies[kind]
-                factor[i, i] = math.sqrt(max(value, 0.0) + prior)
-        targets[i] = target / factor[i, i]
-    return factor, targets
+                value -= line[k] * factor[j * NEIGHBOURS + k]
+            line[j] = value = value * factor[j * (NEIGHBOURS + 1)]
+            target, left = target - value * factor[FITTED + j], left - value * value
+        prior = state.variances[at] * precisions[kind] + 1e-12 * state.energies[kind]
+        line[i] = 1 / math.sqrt(left * (left > 0) + prior)
+        factor[FITTED + i] = target * line[i]
 
 
-@inner
-def _nearest(events: Events, place: int) -> Array:
-    slots, distances, found = np.empty(_NEIGHBOURS + 1, np.int64), np.empty(_NEIGHBOURS + 1, np.int64), 0
-    for slot in range(len(events.kinds)):
-        if events.kinds[slot] != EMPTY:
-            at, distance = found, abs(events.places[slot] - place)
+@leaf
+def _nearest(state: _State, place: int, top: int) -> int:
+    """Put the slots of the nearest events in ``near``, and return their number."""
+    slots, distances, found = state.near, beyond(state.near, NEIGHBOURS + 1), 0
+    for slot in range(top):
+        if state.kinds[slot] != EMPTY:
+            at, distance = found, abs(state.places[slot] - place)
             while at > 0 and distances[at - 1] > distance:
                 slots[at], distances[at] = slots[at - 1], distances[at - 1]
                 at -= 1
-            slots[at], distances[at], found = slot, distance, min(found + 1, _NEIGHBOURS)
-    return slots[:found]
+            slots[at], distances[at], found = slot, distance, found + (found < NEIGHBOURS)
+    return found
 
 
-@inner
-def _row(events: Events, tables: Tables, slot: int, first: int) -> Array:
-    """The inner products of one event with all the candidates of a block."""
-    lag = (first - events.places[slot]) % (tables.gram.shape[1] - BLOCK)
-    return tables.gram[events.kinds[slot], lag : lag + BLOCK].ravel()
+@leaf
+def _pair(state: _State, slot: int, top: int) -> None:
+    for other in range(top):
+        product = 0.0
+        if state.kinds[slot] != EMPTY and state.kinds[other] != EMPTY:
+            product = state.gram[_row(state, slot, state.places[other]) + state.kinds[other]]
+        state.pairs[slot * state.slots + other] = state.pairs[other * state.slots + slot] = product
 
 
-@inner
-def _add(total: Array, factor: float, values: Array) -> None:
-    for each in range(len(total)):
-        total[each] += factor * values[each]
+@leaf
+def _row(state: _State, slot: int, first: int) -> int:
+    """Where the inner products of one event with the candidates from this place on are in the table."""
+    lag = first - state.places[slot]
+    return int((state.kinds[slot] * (state.ring + BLOCK) + lag + state.ring * (lag < 0)) * state.shapes)
+
+
+@leaf
+def _apply(state: _State, unexplained: Array, slot: int, first: int) -> None:
+    change = state.heights[slot] - state.applied[slot]
+    if change != 0:
+        row = beyond(state.gram, _row(state, slot, first))
+        for at in range(0, BLOCK * state.shapes, DOUBLES):
+            store(unexplained, at, load(unexplained, at) - doubles(change) * load(row, at))
+        state.applied[slot] = state.heights[slot]
