@@ -86,6 +86,7 @@ class Background:
             self.spectrum[0] = _FREE * ring.size * ring.spread / fourier.power(ring.transfer[:1])[0]
         self.precision = 1 / (ring.colour + fourier.power(ring.transfer) * self.spectrum)
         self.weighted = ring.blurred.conj() * self.precision
+        self._by_frequency = np.ascontiguousarray(self.weighted.T)
         self.energies = (self.weighted * ring.blurred).real @ fourier.multiplicity((ring.size,)) / ring.size
         self._gaps = gaps = np.flatnonzero(~ring.seen)
         self._trend = fft.irfft(ring.trend * ring.transfer, ring.size)
@@ -118,7 +119,7 @@ class Background:
 
     def correlate(self, spectrum: Array, out: Array) -> None:
         """[t, k]: ψ(k, t)ᵀP of the values with this spectrum, going on for a block beyond the end of the ring."""
-        out[:-BLOCK] = fft.irfft(self.weighted * spectrum, self.ring.size).T
+        out[:-BLOCK] = fft.irfft(self._by_frequency * spectrum[:, None], self.ring.size, axis=0)
         out[-BLOCK:] = out[:BLOCK]
 
     def variances(self) -> Array:

@@ -9,9 +9,9 @@ class Schedule:
 
     lowerings: tuple[float, ...] = (0.3, 0.3, 0.3, 0.5, 1, 1)
     """For each round, the factor on the background's power. Below 1, events get the chance to take over from it."""
-    sweeps: int = 2
+    sweeps: int = 3
     """In each of those rounds."""
-    draws: int = 8
+    draws: int = 10
     chains: int = 3
     rate: float = 1e-4
     """The chance of an event of one shape at one place."""
