@@ -24,7 +24,7 @@ from sure_cli.runtime.progress import Progress
 
 _MAX_STEPS = 100_000
 _PROBE_STEP = 0.02
-_KEPT = 6  # states, enough to go back to the best one when the search has passed it
+_KEPT = (6, 3)  # states, to go back to the best one when the search has passed it; in a stack it does not go far
 
 
 class RichardsonLucy(Method):
@@ -165,5 +165,5 @@ class _Run:
         state = max(earlier, key=lambda state: state.steps) if earlier else self._iteration.start(self._data)
         if state.steps < steps:
             state = self._iteration.advance(self._data, state, steps)
-            self._states = [*self._states[1 - _KEPT :], state]
+            self._states = [*self._states[1 - _KEPT[self._data.ndim > 2] :], state]
         return state.scene

@@ -14,6 +14,7 @@ from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 _WIDEST_STRIP = 1 << 13
+_PIECE = 1 << 13  # samples of a strip, whose spectra stay in the cache
 _SHARED = 1 << 16  # unknown samples, from which the strips are solved side by side
 
 
@@ -118,14 +119,20 @@ class _Strip:
     def solve(self, values: Array) -> Array:
         values = values.astype(np.float64)
         lines = np.moveaxis(fourier.forward(values, self.along), 0, -1) if self.along else values
+        if not self.along:
+            return self._solved(lines, slice(None)).real
+        for part in threads.pieces(len(lines), lines.size, _PIECE):
+            lines[part] = self._solved(lines[part], part)
+        return fourier.inverse(np.moveaxis(lines, -1, 0), self.along, overwrite=True)
+
+    def _solved(self, lines: Array, part: slice) -> Array:
         spectrum = fft.fft(lines, self._length)
         first, second = (
             factor * fft.fft(fft.ifft(factor.conj() * spectrum, overwrite_x=True)[..., : self.width], self._length)
-            for factor in self._factors
+            for factor in (each[part] for each in self._factors)
         )
         first -= second
-        solved = fft.ifft(first, overwrite_x=True)[..., : self.width]
-        return fourier.inverse(np.moveaxis(solved, -1, 0), self.along) if self.along else solved.real
+        return fft.ifft(first, overwrite_x=True)[..., : self.width]
 
 
 def _first_inverse_column(lags: Array) -> Array:

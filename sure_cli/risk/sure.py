@@ -37,7 +37,7 @@ SMALL = 600
 _DENSE_WHEN_EXACT = 2100
 _NEARLY_FULL = 0.8  # where W is above this everywhere, β is not needed
 _COARSE = search.Effort(step=1.0, margin=4.0, reach=14.0, tolerance=0.2)
-_PROBED_SAMPLES = 1 << 16
+PROBED_SAMPLES = 1 << 16
 
 
 class Sure:
@@ -217,7 +217,7 @@ def draw_probes(problem: Problem, most: int = 64, step: float = 0.0) -> Array:
     if size <= most:
         white = math.sqrt(size) * np.eye(size).reshape(size, *shape)
     else:
-        number = min(most, math.ceil(_PROBED_SAMPLES / size))
+        number = min(most, math.ceil(PROBED_SAMPLES / size))
         # A stream of its own: noise simulated from the same seed must not be the probe.
         random = np.random.default_rng([problem.seed, 0x5EED])
         if step and problem.camera_gain:

@@ -25,7 +25,6 @@ from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
 
 _TOGETHER_FROM, _TOGETHER = 1 << 12, 1 << 19  # samples, between which the passes run side by side
-_PROBED, _MOST_SPARED = 1 << 16, 8  # a probe repeats the groups of so many samples, and one in so many at least
 
 
 @dataclass(frozen=True)
@@ -136,8 +135,7 @@ def _forget(current: Pass, later: list[Stage]) -> None:
 
 def _add_staged(space: NormalizedProblem, stages: Stages, risks: RiskAccumulator, progress: Progress) -> None:
     """Run each stage on the data and, a step behind, on the data plus each probe."""
-    one_in = min(max(space.problem.count // _PROBED, 1), _MOST_SPARED) if len(risks.probes) == 1 else 1
-    current, names = Pass(space, space.padded, replay=Replay(one_in)), list(stages)
+    current, names = Pass(space, space.padded, replay=Replay.of(space.problem)), list(stages)
     probed = [
         Pass(
             space,
@@ -153,7 +151,7 @@ def _add_staged(space: NormalizedProblem, stages: Stages, risks: RiskAccumulator
         return scene
 
     # On a picture of middling size much of a stage runs on one core, and memory is no concern.
-    together = _TOGETHER_FROM < space.padded.size < _TOGETHER * max(space.padded.ndim - 1, 1) ** 2
+    together = _TOGETHER_FROM < space.padded.size < _TOGETHER
 
     def probe(number: int, scene: Array) -> None:
         moved = threads.each(lambda each: run(each, number), probed, pays=together)

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from sure_cli.methods.auto.presets import PROBE_STEP
+from sure_cli.model.problem import Problem
+from sure_cli.risk.sure import PROBED_SAMPLES
 from sure_cli.runtime.arrays import Array
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 GROWN = math.hypot(1, PROBE_STEP)
 """A probe adds noise of its own, which thresholds set for the old level would let through: the sum is scaled back."""
+_MOST_SPARED = 8
 
 
 class _Record(NamedTuple):
@@ -34,6 +37,13 @@ class Replay:
     one_in: int = 1
     probed: bool = False
     records: deque[_Record] = field(default_factory=deque)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Replay":
+        """For a picture that is large enough to have one probe. A stack has few groups, and a probe of counts moves
+        few samples, so both would lose by it."""
+        is_spared = problem.data.ndim == 2 and problem.camera_gain is None
+        return cls(min(max(problem.count // PROBED_SAMPLES, 1), _MOST_SPARED) if is_spared else 1)
 
     def needed(self, sets: list[Array]) -> list[Array]:
         """Of the chosen groups and the rest, what this pass filters."""

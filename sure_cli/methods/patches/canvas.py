@@ -160,8 +160,11 @@ class Canvas:
         total, results = np.zeros((2, self.size), np.float32), list[Sums]()
         for groups in sets:
             total = total.copy() if results else total
-            for start, sums in threads.each(work, [groups[part] for part in _chunks(len(groups))]):
-                total[:, start : start + sums.shape[1]] += sums
+            parts = [groups[part] for part in _chunks(len(groups))]
+            at_once = 2 * threads.count() if len(self.grid) > 2 else len(parts)  # in a stack their sums overlap widely
+            for first in range(0, len(parts), at_once):
+                for start, sums in threads.each(work, parts[first : first + at_once]):
+                    total[:, start : start + sums.shape[1]] += sums
             results.append(Sums(self._crop(total[0]), self._crop(self._smeared(total[1], windows))))
         return results
 
