@@ -5,6 +5,7 @@ whole of this estimate's freedom, that of choosing each event's place and shape 
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,9 @@ class _Stretch(NamedTuple):
 def posterior_mean(problem: Problem, schedule: Schedule) -> Fit:
     """For a convolution or no blur. The scene beyond the frame is taken as unknown, whatever the boundary."""
     blur, size = problem.convolution, problem.data.size
-    stretches = threads.each(lambda part: _sampled(problem, *part, schedule), _stretches(problem))
+    parts = _stretches(problem)
+    schedule = replace(schedule, chains=max(schedule.chains, math.ceil(schedule.least_chains / len(parts))))
+    stretches = threads.each(lambda part: _sampled(problem, *part, schedule), parts)
     estimate, predicted = np.zeros(size), np.zeros(size)
     for each in stretches:
         estimate[each.box] += each.weights * each.estimate

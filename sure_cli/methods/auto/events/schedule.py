@@ -13,6 +13,9 @@ class Schedule:
     """In each of those rounds."""
     draws: int = 10
     chains: int = 3
+    """For each stretch."""
+    least_chains: int = 5
+    """For the whole signal. Among fewer, one that is caught in a wrong explanation can spoil the result."""
     rate: float = 1e-4
     """The chance of an event of one shape at one place."""
     caution: float = 1.2
