@@ -206,7 +206,7 @@ def spectral_condition(problem: Problem) -> float:
     return math.sqrt(float(power.max()) / max(float(power.min()), 1e-60))
 
 
-def draw_probes(problem: Problem, most: int = 64, step: float = 0.0) -> Array:
+def draw_probes(problem: Problem, most: int = 64, step: float = 0.0, samples: int = PROBED_SAMPLES) -> Array:
     """Seeded vectors b whose mean bbᵀ is C, so that the mean of bᵀAb is tr(AC).
 
     That holds exactly where ``most`` allows one probe for each sample, and in expectation otherwise, with more
@@ -217,7 +217,7 @@ def draw_probes(problem: Problem, most: int = 64, step: float = 0.0) -> Array:
     if size <= most:
         white = math.sqrt(size) * np.eye(size).reshape(size, *shape)
     else:
-        number = min(most, math.ceil(PROBED_SAMPLES / size))
+        number = min(most, math.ceil(samples / size))
         # A stream of its own: noise simulated from the same seed must not be the probe.
         random = np.random.default_rng([problem.seed, 0x5EED])
         if step and problem.camera_gain:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sure_cli.methods.auto.effort import stages_for
+from sure_cli.methods.auto.effort import PROBED, stages_for
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, PROBE_STEP
 from sure_cli.methods.auto.replay import GROWN, Replay
@@ -50,12 +50,13 @@ class Blender:
             return self._unweighed(problem, progress)
         space = None if problem.needs_dense else NormalizedProblem(problem)
         pilot_lambda = None if space is None else space.pilot_lambda / space.unit**2
-        solved, risks = self._solved(problem, pilot_lambda), RiskAccumulator(problem, pilot_lambda)
+        probed = PROBED[self.effort if problem.data.ndim == 2 else "normal"]
+        solved, risks = self._solved(problem, pilot_lambda), RiskAccumulator(problem, pilot_lambda, probed)
         start = Start()
         if space is not None:
             stages = stages_for(problem, space.blurred, self.effort)
             start = start_for(problem, space.blurred, self.effort)
-            _add_staged(space, stages, risks, progress)
+            _add_staged(space, stages, Replay.of(problem, probed), risks, progress)
         del space
         _add_solved(solved, risks, progress)
         weights, risk = risks.weigh(start)
@@ -133,14 +134,16 @@ def _forget(current: Pass, later: list[Stage]) -> None:
     current.estimates = {name: scene for name, scene in current.estimates.items() if name in needed}
 
 
-def _add_staged(space: NormalizedProblem, stages: Stages, risks: RiskAccumulator, progress: Progress) -> None:
+def _add_staged(
+    space: NormalizedProblem, stages: Stages, replay: Replay, risks: RiskAccumulator, progress: Progress
+) -> None:
     """Run each stage on the data and, a step behind, on the data plus each probe."""
-    current, names = Pass(space, space.padded, replay=Replay.of(space.problem)), list(stages)
+    current, names = Pass(space, space.padded, replay=replay), list(stages)
     probed = [
         Pass(
             space,
             (space.padded + PROBE_STEP * space.completed(probe / space.unit)) / GROWN,
-            replay=replace(current.replay, probed=True),
+            replay=replace(replay, probed=True),
         )
         for probe in risks.probes
     ]

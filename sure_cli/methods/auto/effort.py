@@ -4,13 +4,19 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from sure_cli.methods.auto.combined import Mixture
 from sure_cli.methods.auto.partly import parts_of
 from sure_cli.methods.auto.patch_filter import PatchFilter
 from sure_cli.methods.auto.smooth import TotalVariation
 from sure_cli.methods.auto.stages import FAVOURITE, STAGES, Stage, Stages, kind_of
+from sure_cli.methods.auto.starts import STARTS
 from sure_cli.model.problem import Problem
+from sure_cli.risk.sure import PROBED_SAMPLES
 
-_NEAR = (8, 8)
+PROBED = {"fast": PROBED_SAMPLES // 2, "normal": PROBED_SAMPLES, "best": 4 * PROBED_SAMPLES}
+"""The samples that the probes of a picture cover in all: on a small one there are several, and on a large one a
+probe repeats only some groups."""
+_NEAR, _FAR = (8, 8), (20, 24)
 
 
 def _fast_picture() -> Stages:
@@ -31,19 +37,27 @@ def _fast_picture() -> Stages:
 
 
 def _best_picture() -> Stages:
-    # The ridge is repeated towards a falling noise level, as in Herbreteau and Kervrann's LIChI. Each round alone is
-    # worse than the first, but they err differently, and the blend gains.
-    stages = {name: _thorough(stage) for name, stage in STAGES["noisy picture"].items()}
-    ridge = partial(PatchFilter, "ridge", group=64, step=3, guide_ratio=math.inf, overlap_penalty=0.05, reach=(20, 24))
-    stages["wide-nonlocal"] = ridge((11, 11), variance_factor=0.6, pilot_from=("nonlocal", "wide-dct"), step=5)
-    pilot: tuple[str, ...] = ("nonlocal", "wide-nonlocal")
-    for number, kept in enumerate((0.8, 0.6, 0.4), 1):
-        stages[name := f"nonlocal-{number}"] = ridge(
-            (6, 6), variance_factor=0.5 * kept**2, feedback=kept, pilot_from=pilot, phase=number
-        )
-        pilot = (name,)
-    later = ("wide-nonlocal", "nonlocal-1", "nonlocal-2", "nonlocal-3")
-    return stages | parts_of(FAVOURITE, at_edges=later, smoothed=later)
+    # Two filters are repeated towards a falling noise level: the low-rank one as in WNNM, and then the ridge as in
+    # Herbreteau and Kervrann's LIChI. Each round alone is worse than the first, but they err differently.
+    ridge = partial(PatchFilter, "ridge", group=64, step=5, guide_ratio=math.inf, overlap_penalty=0.05, pooled=1)
+    first = partial(ridge, sharpen=3, group=16, guide_ratio=0.0)
+    low_rank, again = partial(ridge, fit_on_data=True, sharpen=2, step=6), partial(ridge, negligible=0.1, reach=_FAR)
+    usual = STARTS["noisy picture"].weights
+    return {name: _thorough(stage) for name, stage in STAGES["noisy picture"].items()} | {
+        "usual": Mixture((*usual, FAVOURITE), (*usual.values(), 1 - sum(usual.values()))),
+        "fine-low-rank": first((5, 5), variance_factor=3.8, step=3, pooled=0, reach=_NEAR),
+        "wide-low-rank": first((11, 11), variance_factor=1.9, step=4),
+        "low-rank-1": low_rank((8, 8), variance_factor=0.13, feedback=0.25, pilot_from=("usual",)),
+        "low-rank-2": low_rank((6, 6), variance_factor=0.145, feedback=0.3, pilot_from=("low-rank-1",), phase=3),
+        "nonlocal-1": again((6, 6), variance_factor=0.5, sharpen=1, pilot_from=("usual", "low-rank-2"), phase=1),
+        "nonlocal-2": again((5, 5), variance_factor=0.15, feedback=0.65, pilot_from=("nonlocal-1",), phase=2),
+        "nonlocal-3": again((5, 5), variance_factor=0.05, feedback=0.45, pilot_from=("nonlocal-2",), phase=3),
+        **parts_of(
+            FAVOURITE,
+            at_edges=("fine-low-rank", "low-rank-2", "nonlocal-3"),
+            smoothed=("wide-low-rank", "low-rank-2", "nonlocal-3"),
+        ),
+    }
 
 
 def stages_for(problem: Problem, blurred: bool, effort: str) -> Stages:

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sure_cli.methods.auto.presets import PROBE_STEP
 from sure_cli.model.problem import Problem
-from sure_cli.risk.sure import PROBED_SAMPLES
 from sure_cli.runtime.arrays import Array
 
 if TYPE_CHECKING:
@@ -39,11 +38,11 @@ class Replay:
     records: deque[_Record] = field(default_factory=deque)
 
     @classmethod
-    def of(cls, problem: Problem) -> "Replay":
-        """For a picture that is large enough to have one probe. A stack has few groups, and a probe of counts moves
-        few samples, so both would lose by it."""
+    def of(cls, problem: Problem, samples: int) -> "Replay":
+        """Of the groups of so many samples. A stack has few groups, and a probe of counts moves few samples, so
+        those repeat all."""
         is_spared = problem.data.ndim == 2 and problem.camera_gain is None
-        return cls(min(max(problem.count // PROBED_SAMPLES, 1), _MOST_SPARED) if is_spared else 1)
+        return cls(min(max(problem.count // samples, 1), _MOST_SPARED) if is_spared else 1)
 
     def needed(self, sets: list[Array]) -> list[Array]:
         """Of the chosen groups and the rest, what this pass filters."""

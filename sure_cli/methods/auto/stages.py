@@ -239,7 +239,7 @@ def _blurred_picture() -> Stages:
             step=6,
             overlap_penalty=0.025,
             phase=1,
-            pooled=2,
+            pooled=1,
         ),
         "fine-dct": threshold(
             (4, 4),
@@ -247,6 +247,7 @@ def _blurred_picture() -> Stages:
             pilot_from=("nonlocal-dct", "low-rank"),
             lambda_ratio=0.17,
             pilot_error_weight=0.7,
+            step=3,
             guide_ratio=math.inf,
             phase=1,
             pooled=1,
@@ -261,7 +262,7 @@ def _blurred_picture() -> Stages:
             group=64,
             step=6,
             phase=3,
-            pooled=2,
+            pooled=1,
         ),
     }
 

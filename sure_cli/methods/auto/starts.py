@@ -10,7 +10,7 @@ from sure_cli.risk.blend import LATITUDE
 
 @dataclass(frozen=True)
 class Start:
-    weights: Mapping[object, float] = field(default_factory=dict)
+    weights: Mapping[str, float] = field(default_factory=dict)
     """Of the candidates by name. The favourite has the rest."""
     latitude: float = LATITUDE
     """How far SURE is expected to move each weight from here."""
@@ -23,6 +23,7 @@ STARTS = {
         | {"tikhonov-smoothed": 0.06, "tv-smoothed": -0.08, "dct-smoothed": -0.12, "nonlocal-dct-smoothed": 0.15},
         latitude=0.14,
     ),
+    "noisy picture, best": Start({"usual": 0.6, "low-rank-1": 0.1, "nonlocal-1": 0.4, "nonlocal-3": -0.15}),
     "noisy chroma": Start(
         {"tikhonov": 0.26, "wide-dct": 0.49}
         | {"tikhonov-at-edges": -0.24, "wide-dct-at-edges": -0.51}

@@ -36,12 +36,13 @@ class _Member(NamedTuple):
 
 
 class RiskAccumulator:
-    def __init__(self, problem: Problem, pilot_lambda: float | None) -> None:
+    def __init__(self, problem: Problem, pilot_lambda: float | None, probed: int) -> None:
+        """``probed`` are the samples that the probes cover in all."""
         self.problem, self.sure = problem, Sure(problem, "reported", pilot_lambda)
         self._signal, self._blurred = problem.data.ndim == 1, not isinstance(problem.blur, Identity)
         # The grid of a small blurred stack is many times its size, and each probe is a pass over that.
         most = 32 if self._signal else 1 if self._blurred and problem.data.ndim > 2 else 4
-        self.probes = draw_probes(problem, most, PROBE_STEP)
+        self.probes = draw_probes(problem, most, PROBE_STEP, probed)
         self._weighted = self.sure.root(self.probes)
         self._whitened = problem.precision(self.probes) if self._signal else None
         self.estimates: dict[Key, Array] = {}
@@ -127,7 +128,7 @@ class RiskAccumulator:
         # On sparse light Richardson-Lucy is also far better where SURE cannot see, so a slight lead is enough.
         leading = [number for number, key in enumerate(keys) if isinstance(key, SolvedCandidate) or key == FAVOURITE]
         leader = min(leading, key=terms.own_risks.__getitem__)
-        usual = np.array([start.weights.get(key, 0.0) * (keys[leader] == FAVOURITE) for key in keys])
+        usual = np.array([start.weights.get(str(key), 0.0) * (keys[leader] == FAVOURITE) for key in keys])
         usual[leader] += 1 - usual.sum()
         return free_weights(terms, usual, _gram(list(slopes)), unseen, start.latitude)
 
