@@ -111,7 +111,7 @@ class Iteration:
         seen = self._back(problem.masked(np.ones_like(problem.data)))
         # Where the frame sees almost nothing of the scene, the scene stays as it started.
         self._unseen = np.maximum(1e-3 * seen.max() - seen, 0)
-        self._seen = seen + self._unseen
+        self._seen, self._is_partly_seen = seen + self._unseen, self._unseen.any()
         self.dark = problem.camera_offset / blur.gain
         # Read noise makes counts negative. Added to both sides of the ratio, a floor keeps them in play, unbiased.
         self._floor = max(problem.camera_offset - float(problem.data.min()), 0.0) + 1e-3 * math.sqrt(
@@ -141,7 +141,8 @@ class Iteration:
         np.divide(counts, predicted, out=predicted)
 
     def _correct(self, scene: Array, back: Array, seen: Array, unseen: Array) -> None:
-        back += unseen
+        if self._is_partly_seen:
+            back += unseen
         back /= seen
         scene *= np.maximum(back, 1e-3, out=back)
         np.maximum(scene, 1e-6 * self._floor, out=scene)

@@ -121,11 +121,12 @@ class NoiseModel:
         if not (self.grows or self.clipped):
             constant = np.square(self.sigma) if np.ndim(self.sigma) else float(self.sigma) ** 2
             return Noise(data.shape, constant, self.correlation, self.covariance)
-        means = local_mean(data.astype(np.float64))
+        data = data.astype(np.float64, copy=False)
+        means = local_mean(data)
         variance, drawn = self.variance(means), None
         if self.gain is not None or self.looks is not None:
             # For gamma noise the square of a sample overstates that of its mean by 1 + 1/looks.
-            own = self._unclipped(data.astype(np.float64)) / (1 + 1 / (self.looks or math.inf))
+            own = self._unclipped(data) / (1 + 1 / (self.looks or math.inf))
             drawn = own * self.unclipped_share(means) if self.clipped else own
         return Noise(data.shape, np.maximum(variance, _VARIANCE_FLOOR * variance.mean()), self.correlation, None, drawn)
 
@@ -152,8 +153,10 @@ class NoiseModel:
         return report | {name: float(value) for name, value in own.items() if value is not None}
 
     def _unclipped(self, brightness: Array) -> Array:
-        above = np.maximum(brightness - (self.offset or 0.0), 0)
-        return np.square(self.sigma) + above * ((self.gain or 0.0) + above / (self.looks or math.inf))
+        above = np.maximum(brightness - self.offset if self.offset else brightness, 0)
+        if self.looks is None:
+            return np.square(self.sigma) + above * (self.gain or 0.0)
+        return np.square(self.sigma) + above * ((self.gain or 0.0) + above / self.looks)
 
     def _clipping(self, values: Array) -> tuple[Array, Array, Array]:
         """A table over the span of the values: true means, and the mean and variance of a clipped Gaussian at each."""

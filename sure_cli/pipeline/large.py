@@ -31,6 +31,7 @@ _TILE, _STACK_TILE = 1 << 20, 1 << 22
 _WORTH_SAMPLING = 2.5  # times the sample: a fit costs two passes, and applying it one more
 _HALOS_TO_A_CORE, _HALOS_IN_MEMORY = 12, 16
 _FOR_NOISE = 2  # times the samples on which the method chooses
+_FIXED_SAMPLE = 1 << 18  # what stands for those where λ is fixed
 _FIXED_SHARE = 12  # with λ fixed the sample only estimates the error, and one so many times smaller will do
 
 Reader = Callable[[Box], Array]
@@ -122,13 +123,14 @@ def fit_on_sample(
         return crops[repr(box)]
 
     own = replace(method.for_sample_of(geometry.shape), boundary=settings.boundary and "unknown")
-    picks = survey.picks(min(size, _FOR_NOISE * choosing_size(geometry, method, size)))
+    is_fixed = settings.lambda_ is not None and not settings.estimates_blur
+    picks = survey.picks(min(size, _FOR_NOISE * (_FIXED_SAMPLE if is_fixed else choosing_size(geometry, method, size))))
     if len(geometry.shape) == 2:  # crops side by side have no common grid, so one of them must show a JPEG's tables
         tables = tables_of(observation.samples(survey.cells[-1]), observation.metadata.jpeg)
         observation = replace(observation, metadata=replace(observation.metadata, jpeg=tables))
     noise = steps.measure_noise(_side_by_side(observation, read, survey, picks), own, kernel)
 
-    if settings.lambda_ is not None and not settings.estimates_blur:
+    if is_fixed:
         picks = survey.picks(size // _FIXED_SHARE)
     elif (fewer := choosing_size(geometry, method, size)) < size:
         picks = survey.picks(fewer)

@@ -16,6 +16,8 @@ from sure_cli.runtime.arrays import Array
 from sure_cli.solvers.normal import NormalEquations
 
 _KEPT = {1: 1024, 2: 64, 3: 16}  # samples from each edge, at least
+_BESIDE, _ALONG = 6, 1000  # samples to either side of a seam, and the fewest along it
+_SEAM = 1.15  # in energy
 _WEAK = 0.2  # of the pilot λ, so that a true step at the edge is fitted too
 
 FALSE_BOUNDARY = {
@@ -28,6 +30,8 @@ FALSE_BOUNDARY = {
 def is_false(observation: Observation, kernel: Kernel, boundary: str | None) -> bool:
     """Whether Tikhonov's fit leaves far more residual under this boundary than with the scene beyond left free."""
     if boundary not in FALSE_BOUNDARY or kernel.taps.size == 1:
+        return False
+    if boundary == "periodic" and all(_is_seamless(observation, axis) for axis in range(len(observation.shape))):
         return False
     values = _rim(observation, kernel)
     if values.ndim < 3:
@@ -42,6 +46,20 @@ def is_false(observation: Observation, kernel: Kernel, boundary: str | None) -> 
         )
         for axis in (0, 1)
     )
+
+
+def _is_seamless(observation: Observation, axis: int) -> bool:
+    """Whether slopes and kinks are plainly no larger where opposite edges meet than beside that. It spares a fit."""
+    shape, before = observation.shape, (slice(None),) * axis
+    if shape[axis] < 2 * _BESIDE or math.prod(shape) < _ALONG * shape[axis]:
+        return False
+    ends = [observation.samples((*before, part)) for part in (slice(shape[axis] - _BESIDE, None), slice(_BESIDE))]
+    lines = np.moveaxis(np.concatenate(ends, axis), axis, 0).reshape(2 * _BESIDE, -1).astype(np.float64)
+    for order in (1, 3):
+        energies = np.mean(np.diff(lines, order, axis=0) ** 2, axis=1)
+        if not energies[len(energies) // 2] <= _SEAM * np.mean(energies[[0, 1, -2, -1]]):
+            return False
+    return True
 
 
 def _misfits(values: Array, kernel: Kernel, boundary: str) -> bool:

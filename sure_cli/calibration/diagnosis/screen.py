@@ -22,6 +22,8 @@ from sure_cli.settings import Settings
 
 _STOPPED = 0.05  # of the blur's peak response, below which a tone has not come through it
 _EIGHT_BIT_STEP = 2.0
+_NARROW_FROM, _FINEST = 1 << 17, 1e5  # samples; and steps, each of which is then a hundred roundings
+_SAFE = (1e-12, 1e12)  # steps whose squares single precision holds
 _SHARED = 1 << 19  # samples, below which threads would mostly wait for each other
 
 
@@ -155,7 +157,7 @@ class Screen:
                 self._line_sharpness[turned],
             )
             cause = Cause.LINE if self._removes(sharpness is not None) else Cause.KEPT_LINE
-            plane = _finite(rows, marks)
+            plane = _narrow(_finite(rows, marks), step)
             if (bad := lines.find_bad_rows(plane, sharpness, step) & (marks == 0)).any():
                 marks[bad] = cause
                 plane = _finite(rows, marks)
@@ -195,7 +197,7 @@ class Screen:
         cause = Cause.OUTLIER if self._removes(self._sharpness is not None) else Cause.KEPT_OUTLIER
         sharpness = self._sharpness or (Sharpness(THRESHOLDS.thin, THRESHOLDS.lone) if asked else Sharpness.unblurred())
         for _ in range(3):
-            found = find_outliers(_finite(values, causes), sharpness, step, dense=asked) & (causes == 0)
+            found = find_outliers(_narrow(_finite(values, causes), step), sharpness, step, dense=asked) & (causes == 0)
             if cause == Cause.KEPT_OUTLIER and values.ndim == 2:
                 found = specks_among(found, values)
             if not found.any():
@@ -243,6 +245,13 @@ def _finite(values: Array, causes: Array) -> Array:
     """With every marked sample filled from its neighbours."""
     good = causes == 0
     return values if good.all() else filled(values, good) if good.any() else np.zeros_like(values)
+
+
+def _narrow(values: Array, step: float) -> Array:
+    """A large plane in single precision, which is searched in half the time, if that rounds far below the step."""
+    if values.ndim < 2 or values.size < _NARROW_FROM or values.dtype != np.float64 or not _SAFE[0] < step < _SAFE[1]:
+        return values
+    return values.astype(np.float32) if max(values.max(), -values.min()) < _FINEST * step else values
 
 
 def _response(taps: Array, frequency: float) -> float:

@@ -20,15 +20,18 @@ _NEAR, _FAR = (8, 8), (20, 24)
 
 
 def _fast_picture() -> Stages:
-    grouped = partial(PatchFilter, patch=(8, 8), overlap_penalty=0.05, reach=_NEAR, step=6, pooled=2)
+    grouped = partial(PatchFilter, overlap_penalty=0.05, reach=_NEAR, pooled=2)
     return {
-        "nonlocal-dct": grouped("threshold", variance_factor=9.0, group=16, guide_ratio=0.0),
+        "nonlocal-dct": grouped("threshold", (8, 8), variance_factor=9.0, group=16, step=7, guide_ratio=0.0),
         "nonlocal": grouped(
             "ridge",
-            variance_factor=0.7,
+            (9, 9),
+            variance_factor=0.5,
+            sharpen=1,
             pilot_from=("nonlocal-dct",),
             negligible=0.2,
             group=32,
+            step=8,
             guide_ratio=math.inf,
             phase=3,
         ),

@@ -71,7 +71,9 @@ class PatchFilter:
         from sure_cli.methods.patches.canvas import Canvas, PatchNoise, sliding
 
         space = current.space
-        canvas = Canvas(space.blur.grid, self.patch, self.reach)
+        # Without a blur the grid's border is only a mirror image, and need not be filtered.
+        framed = not space.blurred and len(space.blur.shape) > 1 and min(space.blur.shape) >= max(self.patch)
+        canvas = Canvas(space.blur.shape if framed else space.blur.grid, self.patch, self.reach, framed)
         prior = current.mean_of(self.pilot_from)
         residual = None if prior is None else current.residual(prior)
         noisy = current.sharpened(self.lambda_ratio, prior, residual)
@@ -97,7 +99,8 @@ class PatchFilter:
             sums = canvas.regressed(noisy, pilot, noise, sets, self.sharpen, self.negligible)
         else:
             sums = canvas.shrunk(noisy, pilot, noise, sets, across=self.group > 0)
-        return replay.estimate(sums).astype(space.dtype, copy=False)
+        estimate = replay.estimate(sums).astype(space.dtype, copy=False)
+        return space.blur.mirror(estimate) if framed else estimate
 
     def _covariance(self, space: NormalizedProblem) -> Array | None:
         if not (space.blurred or self.lambda_ratio) and space.problem.noise.correlation is None:

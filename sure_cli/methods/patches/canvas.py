@@ -40,10 +40,13 @@ class Sums(NamedTuple):
 class Canvas:
     """A periodic grid with a wrapped margin, stored flat, so that a patch is a position and a list of offsets."""
 
-    def __init__(self, grid: Shape, patch: Shape, reach: Shape | None = None) -> None:
-        """A patch of fewer dimensions lies along the last axes, and one too large for the grid is cut to fit."""
+    def __init__(self, grid: Shape, patch: Shape, reach: Shape | None = None, mirrored: bool = False) -> None:
+        """A patch of fewer dimensions lies along the last axes, and one too large for the grid is cut to fit.
+
+        With ``mirrored`` the margin is the grid's mirror image. Of a larger array only the first part is read.
+        """
         flat = (1,) * (len(grid) - len(patch))
-        self.grid = grid
+        self.grid, self._mirrored = grid, mirrored
         self.patch = tuple(map(min, flat + patch, grid))
         self.reach = (0,) * len(flat) + (reach or _REACH[len(patch)])
         check_reach(self.reach)
@@ -176,7 +179,7 @@ class Canvas:
         if noise.covariance is not None:
             positions = np.indices(self.patch).reshape(len(self.patch), -1)
             inside = noise.covariance[
-                tuple((line[:, None] - line) % n for line, n in zip(positions, self.grid, strict=True))
+                tuple((line[:, None] - line) % n for line, n in zip(positions, noise.covariance.shape, strict=True))
             ]
             variances = np.sum(basis @ inside * basis, axis=1)
             levels = np.sqrt(np.maximum(variances, 1e-6 * variances.max()))
@@ -202,10 +205,11 @@ class Canvas:
 
     def _spread(self, values: Array) -> Array:
         flat = np.zeros(self.size, np.float32)
-        self._crop(flat)[...] = values
+        self._crop(flat)[...] = values[tuple(map(slice, self.grid))]
         for axis, (margin, n) in enumerate(zip(self.margins, self.grid, strict=True)):
             lines, ends = np.moveaxis(self._view(flat), axis, 0), np.r_[:margin, margin + n : 2 * margin + n]
-            lines[ends] = lines[margin + (ends - margin) % n]
+            sources = np.pad(np.arange(n), margin, "symmetric" if self._mirrored else "wrap")[ends]
+            lines[ends] = lines[margin + sources]
         return flat
 
     def _crop(self, flat: Array) -> Array:
