@@ -12,7 +12,8 @@ _COUNTING = 2.5  # steps. Noise weaker than this at the lowest level may be coun
 def quantisation_step(samples: Array) -> float | None:
     """The spacing of the lattice on which the values lie, if they repeat enough to show one."""
     if samples.size > 8 * _FIRST_LOOK:
-        few = samples.flat[:: samples.size // _FIRST_LOOK]
+        stride = samples.size // _FIRST_LOOK
+        few = np.r_[samples.flat[::stride], samples.flat[1::stride]]  # under a drift only neighbours repeat
         if len(np.unique(few)) == len(few):
             return None
     levels = np.unique(samples)

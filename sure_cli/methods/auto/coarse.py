@@ -41,9 +41,8 @@ class Coarse(PatchFilter):
 
         data = current.padded if space.problem.observed is None else base + current.residual(base)
         pilot = down(base)
-        filtered = super().__call__(
-            Pass(small, down(data), dict.fromkeys(self.pilot_from, pilot), replay=current.replay)
-        )
+        replay = current.replay.on_share(pilot.size / base.size)
+        filtered = super().__call__(Pass(small, down(data), dict.fromkeys(self.pilot_from, pilot), replay=replay))
         change = small.blur.visible(filtered - pilot) * small.unit
         return base + space.blur.mirror(resized(change, frame, _low_pass(shape, frame)))
 

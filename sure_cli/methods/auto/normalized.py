@@ -135,7 +135,8 @@ class Pass:
             estimate = stage(self)
         else:
             reduction, small = self.space.coarser
-            self.inner = self.inner or Pass(small, small.scaled(reduction.down(self.padded)), replay=self.replay)
+            replay = self.replay.on_share(small.padded.size / self.padded.size)
+            self.inner = self.inner or Pass(small, small.scaled(reduction.down(self.padded)), replay=replay)
             estimate = reduction.up(self.inner.run(name, stage) * small.unit + small.scene_level)
         if lattice is not None:
             data = blur.visible(self.padded)

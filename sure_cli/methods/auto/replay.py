@@ -7,7 +7,7 @@ which the scatter of so many groups averages out.
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from sure_cli.methods.auto.presets import PROBE_STEP
@@ -43,6 +43,10 @@ class Replay:
         those repeat all."""
         is_spared = problem.data.ndim == 2 and problem.camera_gain is None
         return cls(min(max(problem.count // samples, 1), _MOST_SPARED) if is_spared else 1)
+
+    def on_share(self, share: float) -> "Replay":
+        """For a reduced copy with this share of the samples, which has fewer groups to spare."""
+        return replace(self, one_in=max(int(self.one_in * share), 1))
 
     def needed(self, sets: list[Array]) -> list[Array]:
         """Of the chosen groups and the rest, what this pass filters."""

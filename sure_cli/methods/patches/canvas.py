@@ -71,9 +71,10 @@ class Canvas:
         corners = self._flat([line.astype(self._index) for line in lines]) + self.guard
         if one_in == 1:
             return [corners]
-        skews = [np.arange(len(line)) * round(one_in ** (axis / len(lines))) for axis, line in enumerate(lines)]
-        before = reduce(np.add.outer, skews[:-1], np.array(phase)) % one_in
-        chosen = np.equal.outer(before.astype(np.int8), (-skews[-1] % one_in).astype(np.int8)).ravel()
+        # Every row holds its share, shifted against the row before.
+        skews = [np.arange(len(line)) * round(math.sqrt(one_in)) for line in lines[:-1]]
+        before = reduce(np.add.outer, skews, np.array(phase)) % one_in
+        chosen = np.equal.outer(before.astype(np.int8), (np.arange(len(lines[-1])) % one_in).astype(np.int8)).ravel()
         return [corners[chosen], corners[~chosen]]
 
     def matched(
@@ -164,7 +165,9 @@ class Canvas:
         for groups in sets:
             total = total.copy() if results else total
             parts = [groups[part] for part in _chunks(len(groups))]
-            at_once = 2 * threads.count() if len(self.grid) > 2 else len(parts)  # in a stack their sums overlap widely
+            at_once = (
+                2 * threads.count() if len(self.grid) > 2 else len(parts) or 1
+            )  # in a stack their sums overlap widely
             for first in range(0, len(parts), at_once):
                 for start, sums in threads.each(work, parts[first : first + at_once]):
                     total[:, start : start + sums.shape[1]] += sums

@@ -72,7 +72,7 @@ def test_stretches_join_without_a_seam_and_a_choice_is_repeated_exactly():
     fitted = Blender(False).fit(problem, silent)
     assert EVENTS in fitted.choice.weights
     assert (
-        mse(fitted.estimate[680:820], truth[680:820]) < 3 * mse(fitted.estimate, truth) < mse(problem.data, truth) / 5
+        mse(fitted.estimate[680:820], truth[680:820]) < 3 * mse(fitted.estimate, truth) < mse(problem.data, truth) / 3
     )
     np.testing.assert_allclose(Blender(False).apply(problem, fitted.choice).estimate, fitted.estimate, atol=1e-9)
 

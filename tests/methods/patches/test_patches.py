@@ -126,7 +126,7 @@ def test_regression_equals_a_dense_solve_for_each_group(shape, patch, size, shar
 
 
 @pytest.mark.parametrize(("shape", "patch"), CASES)
-@pytest.mark.parametrize("one_in", [2, 5, 8])
+@pytest.mark.parametrize("one_in", [2, 4, 5, 6, 8])
 def test_the_chosen_patches_are_their_share_of_the_lattice_and_the_rest_completes_it(shape, patch, one_in):
     canvas = Canvas(shape, patch)
     (whole,), (chosen, rest) = canvas.corners(1, 3), canvas.corners(1, 3, one_in)

@@ -1,0 +1,21 @@
+"""The first looks that spare a longer search must not hide what it would find."""
+
+import numpy as np
+from scipy import ndimage
+
+from sure_cli import deblur
+from sure_cli.calibration.noise.storage import quantisation_step
+
+
+def test_the_step_of_a_long_drifting_signal_is_found():
+    values = np.random.default_rng(0).normal(np.arange(60000) / 4, 0.3)
+    assert (quantisation_step(values.round()), quantisation_step(values)) == (1, None)
+
+
+def test_a_long_seam_that_meets_with_a_kink_is_no_periodic_edge():
+    random = np.random.default_rng(0)
+    scene = ndimage.gaussian_filter(random.normal(size=(1000, 1000)), 2, mode="wrap")
+    for bowl, is_false in ((0, False), (20000, True)):
+        values = random.normal(50 * scene + bowl * np.linspace(-1, 1, 1000) ** 2, 0.2)
+        result = deblur(values, "gaussian:2", method="tikhonov", boundary="periodic", sigma=0.2, lambda_=0.01)
+        assert any("do not meet" in each for each in result.warnings) == is_false
