@@ -57,7 +57,7 @@ def _is_seamless(observation: Observation, axis: int) -> bool:
     lines = np.moveaxis(np.concatenate(ends, axis), axis, 0).reshape(2 * _BESIDE, -1).astype(np.float64)
     for order in (1, 3):
         energies = np.mean(np.diff(lines, order, axis=0) ** 2, axis=1)
-        if not energies[len(energies) // 2] <= _SEAM * np.mean(energies[[0, 1, -2, -1]]):
+        if not np.max(energies[_BESIDE - order : _BESIDE]) <= _SEAM * np.mean(energies[[0, 1, -2, -1]]):
             return False
     return True
 

@@ -74,7 +74,8 @@ def test_stretches_join_without_a_seam_and_a_choice_is_repeated_exactly():
     assert (
         mse(fitted.estimate[680:820], truth[680:820]) < 3 * mse(fitted.estimate, truth) < mse(problem.data, truth) / 3
     )
-    np.testing.assert_allclose(Blender(False).apply(problem, fitted.choice).estimate, fitted.estimate, atol=1e-9)
+    # The sliding filters work in single precision.
+    np.testing.assert_allclose(Blender(False).apply(problem, fitted.choice).estimate, fitted.estimate, atol=1e-6)
 
 
 def test_repeats_of_an_irregular_shape_help_each_other():

@@ -8,7 +8,7 @@ from scipy import fft
 from sure_cli.methods.auto.events.candidates import EMPTY
 from sure_cli.methods.auto.events.ring import Background, Ring
 from sure_cli.methods.auto.events.schedule import Schedule
-from sure_cli.methods.auto.events.sweep import BLOCK, Course, Events, Tables, sweep
+from sure_cli.methods.auto.events.sweep import BLOCK, Tour, Events, Tables, sweep
 from sure_cli.runtime.arrays import Array
 
 _CLOSEST = 6  # samples for each slot
@@ -61,12 +61,12 @@ class Chain:
         low, high = ring.frame.start - _BEYOND, ring.frame.stop + _BEYOND
         edges = np.arange(low - self.random.integers(BLOCK), high + BLOCK, BLOCK).clip(low, high)
         blocks = np.stack([edges[:-1], edges[1:] - edges[:-1]], axis=1)[self.random.permutation(len(edges) - 1)]
-        course = Course.of(blocks, self.events, len(ring.shapes), self.random)
-        while course.reached[0] < len(blocks):
+        tour = Tour.of(blocks, self.events, len(ring.shapes), self.random)
+        while tour.reached[0] < len(blocks):
             for kind in set(kinds[(kinds != EMPTY) & ~tables.tabulated[kinds]].tolist()):
                 self.background.correlate(ring.blurred[kind], tables.gram[kind])
                 tables.tabulated[kind] = True
-            sweep(self.events, tables, course)
+            sweep(self.events, tables, tour)
         present = kinds != EMPTY
         used, rows = np.unique(kinds[present], return_inverse=True)
         trains = np.zeros((len(used), ring.size))

@@ -49,7 +49,7 @@ class Tables(NamedTuple):
     """What each event adds to that chance, for its own shape and sign."""
 
 
-class Course(NamedTuple):
+class Tour(NamedTuple):
     """The order and the random numbers of one sweep, and its scratch."""
 
     blocks: Array
@@ -62,7 +62,7 @@ class Course(NamedTuple):
     near: Array
 
     @classmethod
-    def of(cls, blocks: Array, events: Events, kinds: int, random: np.random.Generator) -> "Course":
+    def of(cls, blocks: Array, events: Events, kinds: int, random: np.random.Generator) -> "Tour":
         steps, slots = len(blocks) + np.count_nonzero(events.kinds != EMPTY), len(events.kinds)
         chances = random.standard_normal((steps, NEIGHBOURS + 2))
         chances[:, 0] = random.random(steps)
@@ -92,14 +92,14 @@ class _State(NamedTuple):
 
 
 @compiled
-def sweep(events: Events, tables: Tables, course: Course) -> None:
-    """Go on with the course. It returns early once an event has a kind that is not tabulated."""
+def sweep(events: Events, tables: Tables, tour: Tour) -> None:
+    """Go on with the tour. It returns early once an event has a kind that is not tabulated."""
     kinds, places, heights = beyond(events.kinds, 0), beyond(events.places, 0), beyond(events.heights, 0)
     slots, count, work, reached = (
         len(events.kinds),
         len(tables.energies),
-        beyond(course.work, 0),
-        beyond(course.reached, 0),
+        beyond(tour.work, 0),
+        beyond(tour.reached, 0),
     )
     row, ring = BLOCK * count, tables.gram.shape[1] - BLOCK
     by_kind = beyond(work, 4 * row)
@@ -126,7 +126,7 @@ def sweep(events: Events, tables: Tables, course: Course) -> None:
         beyond(tables.energies, 0),
         beyond(tables.variances, 0),
         factor,
-        beyond(course.near, 0),
+        beyond(tour.near, 0),
         slots,
         ring,
         count,
@@ -136,8 +136,8 @@ def sweep(events: Events, tables: Tables, course: Course) -> None:
         top = top if kinds[slot] == EMPTY else slot + 1
     for slot in range(top):
         _pair(state, slot, slot + 1)
-    while reached[0] < len(course.blocks):
-        block = beyond(course.blocks, 2 * reached[0])
+    while reached[0] < len(tour.blocks):
+        block = beyond(tour.blocks, 2 * reached[0])
         first, length, room = block[0], block[1], True
         reached[0] += 1
         for at in range(0, row, DOUBLES):
@@ -156,7 +156,7 @@ def sweep(events: Events, tables: Tables, course: Course) -> None:
                     _apply(state, work, slot, first)
                     kinds[slot] = EMPTY
                 _learn(state, own, beyond(tables.powers, 0), beyond(tables.rates, 0), tables.precedent, top)
-                _redraw(state, own, slot, first, length, top, beyond(course.chances, reached[1] * (NEIGHBOURS + 2)))
+                _redraw(state, own, slot, first, length, top, beyond(tour.chances, reached[1] * (NEIGHBOURS + 2)))
                 reached[1] += 1
                 room = room and not new and kinds[slot] != EMPTY
                 if kinds[slot] != EMPTY and not tables.tabulated[kinds[slot]]:
