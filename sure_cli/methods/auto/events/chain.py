@@ -8,7 +8,7 @@ from scipy import fft
 from sure_cli.methods.auto.events.candidates import EMPTY
 from sure_cli.methods.auto.events.ring import Background, Ring
 from sure_cli.methods.auto.events.schedule import Schedule
-from sure_cli.methods.auto.events.sweep import BLOCK, Tour, Events, Tables, sweep
+from sure_cli.methods.auto.events.sweep import BLOCK, Events, Tables, Tour, sweep
 from sure_cli.runtime.arrays import Array
 
 _CLOSEST = 6  # samples for each slot
