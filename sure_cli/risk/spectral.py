@@ -14,6 +14,8 @@ from sure_cli.runtime.arrays import Array
 _DROPPED_BITS = 18  # of a float32's 23, which leaves 32 bins to the octave
 _BOLDEST = 300.0  # how much stronger than in the passed band a scene's gradient may be where nothing is passed
 _STEEPEST = 30.0  # the same over all frequencies, for a picture
+_FAINT, _DESCENT = 1e-6, 10.0  # λσ² over the blur's power, and the factor by which it may fall in a round from there
+_ROUNDS = 4  # of completing the border; one of that descent counts as half
 _BINS = 1 << (31 - _DROPPED_BITS)
 _CHUNK = 1 << 16  # frequencies binned at a time, so that their double-precision copy stays in the cache
 
@@ -176,12 +178,21 @@ class Spectrum:
         return excess
 
     def pilot_lambda(self) -> float:
-        """Complete the frame, and return the λ of data-space SURE on it, which sets the scale for much else."""
+        """Complete the frame, and return the λ of data-space SURE on it, which sets the scale for much else.
+
+        Under very little noise, the slightest flaw of the border passes for signal and draws λ down. A border that is
+        completed under that λ rings, and so confirms it. A faint λ is therefore approached from above, by steps.
+        """
         strength = self._predictive()
-        for _ in range(0 if self.periodic else 4):
-            self.complete(strength, 1e-2, 30)
-            previous, strength = strength, self._predictive()
-            if abs(math.log(strength / previous)) < 0.7:
+        if self.periodic:
+            return strength
+        lowest, rounds = _FAINT * float(self.blur.power.max()) / self.problem.noise.level, 0.0
+        while rounds < _ROUNDS:
+            tried = max(strength, lowest)
+            self.complete(tried, 1e-2, 30)
+            rounds += 1 if tried == strength else 0.5
+            strength, lowest = self._predictive(), min(lowest, tried / _DESCENT)
+            if abs(math.log(strength / tried)) < 0.7:
                 break
         return strength
 
