@@ -28,12 +28,15 @@ class Border:
         if not self.needed:
             return
         unknown = ~blur.embed(np.ones(blur.shape, bool) if observed is None else observed)
-        self._free = np.flatnonzero(unknown)
+        index = np.int32 if unknown.size < 1 << 31 else np.int64
+        self._free: Array = np.flatnonzero(unknown).astype(index)
         widths = [size - n for size, n in zip(blur.grid, blur.shape, strict=True)]
         axes = [axis for axis, width in enumerate(widths) if 0 < width <= _WIDEST_STRIP]
         self._strips = threads.each(lambda axis: _Strip(blur, cost, axis), axes, pays=len(self._free) > _SHARED)
         # Where each strip's samples stand among the unknown ones.
-        self._places = [np.searchsorted(self._free, strip.indices()) for strip in self._strips]
+        self._places: list[Array] = [
+            np.searchsorted(self._free, strip.indices().astype(index)).astype(index) for strip in self._strips
+        ]
         for strip in self._strips:
             unknown[strip.region] = False
         self._holes = unknown.ravel()[self._free]
@@ -94,7 +97,9 @@ class _Strip:
         mirrored = np.roll(column[..., ::-1].conj(), 1, -1)
         mirrored[..., 0] = 0
         self._length = fft.next_fast_len(2 * self.width - 1)
-        self._factors = fft.fft(column, self._length), fft.fft(mirrored, self._length)
+        self._factors = [
+            fft.fft(each.astype(np.result_type(cost, np.complex64)), self._length) for each in (column, mirrored)
+        ]
 
     def _lags(self, cost: Array) -> Array:
         """The first column of each system: lags across the strip, last, for each frequency along it."""
@@ -117,7 +122,6 @@ class _Strip:
         return np.moveaxis(np.ravel_multi_index(np.ix_(*lines), self.grid), self.axis, 0)
 
     def solve(self, values: Array) -> Array:
-        values = values.astype(np.float64)
         lines = np.moveaxis(fourier.forward(values, self.along), 0, -1) if self.along else values
         if not self.along:
             return self._solved(lines, slice(None)).real

@@ -59,6 +59,7 @@ class Blender:
             _add_staged(space, stages, Replay.of(problem, probed), risks, progress)
         del space
         _add_solved(solved, risks, progress)
+        solved.forget()
         weights, risk = risks.weigh(start)
         blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
         estimate, warnings = self._blended(problem, blend, risks.estimates), unseen.warnings(problem)

@@ -1,6 +1,7 @@
 """Matched filters: where a blurred picture or stack holds light, in units of its noise."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -50,11 +51,9 @@ class Detector:
 
     def _filter(self, scale: float, above: float) -> tuple[Array, Array]:
         blur, noise, grid = self.blur, self.problem.noise, self.blur.grid
-        spread = sum((w * width) ** 2 for w, width in zip(fourier.frequencies(grid), self.widths, strict=True)) / 2
-        band = np.exp(-spread * scale**2) - (np.exp(-spread * above**2) if math.isfinite(above) else 0)
-        gain = (blur.transfer.conj() * band).astype(blur.transfer.dtype)
+        gain = blur.transfer.conj() * (self._gaussian(scale) - (self._gaussian(above) if math.isfinite(above) else 0))
         power = fourier.power(gain)
-        variances: Array = np.full(blur.shape, fourier.mean(power * noise.spectrum(grid), grid), blur.dtype)
+        variances: Array = np.full(blur.shape, fourier.mean(power * noise.spectrum(grid, blur.dtype), grid), blur.dtype)
         if np.ndim(noise.variance):
             squared = fourier.forward(fourier.inverse(gain, grid) ** 2, grid) / fourier.mean(power, grid)
             variances *= np.maximum(self._filtered(np.asarray(noise.variance), squared), np.min(noise.variance))
@@ -65,6 +64,13 @@ class Detector:
             inside = np.minimum(np.arange(n), np.arange(n)[::-1]) / (width * math.hypot(1, scale))
             variances *= (1 + 1.5 * np.exp(-(inside**2) / 2)).reshape(-1, *(1,) * (len(grid) - axis - 1))
         return gain, np.sqrt(variances)
+
+    def _gaussian(self, scale: float) -> Array:
+        """The spectrum of a source so many times as wide as the PSF's core."""
+        pairs = zip(fourier.frequencies(self.blur.grid), self.widths, strict=True)
+        return reduce(
+            np.multiply, [np.exp(-((w * width * scale) ** 2) / 2).astype(self.blur.dtype) for w, width in pairs]
+        )
 
     def _filtered(self, values: Array, gain: Array) -> Array:
         blur = self.blur

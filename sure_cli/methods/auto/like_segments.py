@@ -6,7 +6,7 @@ This is the Wiener stage of BM3D in one dimension. A signal's repeats lie far ap
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft
 
 from sure_cli.methods.auto.normalized import Pass
 from sure_cli.methods.auto.patch_filter import PatchFilter
@@ -36,7 +36,8 @@ class LikeSegments(PatchFilter):
         groups = _matched(guesses[:, 1:], self.step, group)
         covariance, variances = self._covariance(space), np.full(length, self.variance_factor)
         if covariance is not None:
-            variances *= np.sum(basis @ linalg.toeplitz(covariance[:length]) * basis, axis=1).clip(1e-12)
+            lags = np.abs(np.arange(length)[:, None] - np.arange(length))
+            variances *= np.sum(basis @ covariance[lags] * basis, axis=1).clip(1e-12)
         levels = np.ones(len(groups)) if space.local is None else space.local[samples].mean(axis=1)[groups].mean(axis=1)
         noises = levels[:, None, None] * variances
 

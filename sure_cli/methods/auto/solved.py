@@ -115,6 +115,11 @@ class Solved:
         fit = _events(self._core.problem, self._effort) if choice == EVENTS and self._core else self._fit(choice)
         return fit if self._core is None else self._core.whole(fit)
 
+    def forget(self) -> None:
+        """Let go of the states and factors that made further fits quick."""
+        self._solvers, self._recent = {}, {}
+        vars(self).pop("_richardson_lucy", None)
+
     def _fit(self, choice: SolvedCandidate) -> Fit:
         """Each fit holds a banded factor, so only the last few are kept."""
         if choice not in self._recent:

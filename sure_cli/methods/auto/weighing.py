@@ -16,6 +16,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.unseen import settled
 from sure_cli.risk.blend import Terms, exponential_weights, free_weights
 from sure_cli.risk.sure import Sure, draw_probes, fused
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 _TRUSTED = 0.06  # an uncertainty of the noise model that does not mislead the weights
@@ -26,7 +27,7 @@ Key = str | SolvedCandidate
 
 class _Member(NamedTuple):
     residual: Array
-    """M^½(x − Hθ̂)."""
+    """x − Hθ̂."""
     traces: Array
     """tr(MJC), block by block."""
     chi2: float
@@ -57,7 +58,7 @@ class RiskAccumulator:
         if self._whitened is not None:
             chi2, dof = dot(residual, problem.precision(residual)), dot(self._whitened, responses) / count
         self.estimates[key] = settled(problem, estimate)
-        self._members[key] = _Member(sure.root(residual), traces, chi2, dof, self._light(predicted))
+        self._members[key] = _Member(residual, traces, chi2, dof, self._light(predicted))
 
     def brightening(self, weights: dict[Key, float]) -> float:
         """The factor that gives a blend the flux of the data: shrinking takes a little off every bright point."""
@@ -71,9 +72,10 @@ class RiskAccumulator:
         """The weights that are not zero, and the estimated mean squared error of that blend."""
         keys, sure = self._admitted() if self._signal else list(self._members), self.sure
         members = [self._members[key] for key in keys]
-        gram = _gram([each.residual for each in members], keys.index(FAVOURITE) if FAVOURITE in keys else 0)
+        roots = threads.each(lambda each: sure.root(each.residual), members, pays=self._blurred and not self._signal)
+        gram = _gram(roots, keys.index(FAVOURITE) if FAVOURITE in keys else 0)
         terms = Terms(gram, np.array([each.traces.sum() for each in members]))
-        weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, terms, start)
+        weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, roots, terms, start)
         unbiased, left_in = terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))
         model_error = self.problem.noise.uncertainty * sure.floor * (not self._blurred)
         is_grain = not self._signal and self.problem.noise.correlation is not None and model_error > 0
@@ -116,9 +118,11 @@ class RiskAccumulator:
         """The Gram matrix of the estimates' distances from one of them."""
         return _gram([self.estimates[key].ravel() for key in keys], keys.index(start), whole=False)
 
-    def _for_picture(self, keys: list[Key], terms: Terms, start: Start) -> Array:
-        members, base = [self._members[key] for key in keys], self._members[FAVOURITE]
-        slopes = np.array([self.sure.by_block(each.residual * base.residual) + each.traces for each in members])
+    def _for_picture(self, keys: list[Key], roots: list[Array], terms: Terms, start: Start) -> Array:
+        """``roots`` are M^½ of the residuals."""
+        base = roots[keys.index(FAVOURITE)]
+        slopes = np.array([self.sure.by_block(root * base) for root in roots])
+        slopes += [self._members[key].traces for key in keys]
         slopes -= slopes[keys.index(FAVOURITE)]
         slopes -= slopes.mean(axis=1, keepdims=True)
         price = presets.WEIGHING.uncertainty_price * max(self.problem.noise.uncertainty - _TRUSTED, 0)

@@ -54,6 +54,7 @@ class Canvas:
         self.shape = tuple(n + 2 * margin for n, margin in zip(grid, self.margins, strict=True))
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(grid))]
         self.offsets = self._flat([np.arange(side) for side in self.patch])
+        self.windows: list[Array] = [np.kaiser(side, _KAISER) for side in self.patch]
         # The search runs past both ends of the array without looking.
         self.guard = int(np.dot(np.maximum(self.reach, self.patch), self.strides)) + 2 * LANES
         self.size = math.prod(self.shape) + 2 * self.guard
@@ -120,7 +121,8 @@ class Canvas:
     ) -> list[Sums]:
         """Threshold in the DCT of each patch or, given a pilot, apply Wiener's gains: see :func:`.shrink`."""
         check_sizes(self.patch, sets[0].shape[1], haar=across)
-        return self._filtered(shrinking.shrink, noisy, pilot, noise, sets, self._dct(noise), pilot is not None, across)
+        options = self._dct(noise), pilot is not None, across
+        return self._sums(self._filtered(shrinking.shrink, noisy, pilot, noise, sets, *options))
 
     def regressed(
         self, noisy: Array, pilot: Array | None, noise: PatchNoise, sets: list[Array], sharpen: int, negligible: float
@@ -128,7 +130,10 @@ class Canvas:
         """Predict each patch from its group, as fitted on the pilot or else on the data: see :func:`.regress`."""
         check_sizes(self.patch, sets[0].shape[1])
         dct = (*[np.empty(0, np.float32)] * 5, 0) if noise.covariance is None else self._dct(noise)
-        return self._filtered(ridge.regress, noisy, pilot, noise, sets, dct, sharpen, float(negligible))
+        return self._sums(self._filtered(ridge.regress, noisy, pilot, noise, sets, dct, sharpen, float(negligible)))
+
+    def _sums(self, totals: list[Array]) -> list[Sums]:
+        return [Sums(self._crop(total), self._crop(self._smeared(weights, self.windows))) for total, weights in totals]
 
     def _filtered(
         self,
@@ -139,19 +144,17 @@ class Canvas:
         sets: list[Array],
         dct: tuple[Any, ...],
         *options: float,
-    ) -> list[Sums]:
-        """The sums of each set of groups, with those of the sets before it."""
-        windows: list[Array] = [np.kaiser(side, _KAISER) for side in self.patch]
-        window = np.pad(reduce(np.kron, windows), (0, LANES)).astype(np.float32)
+    ) -> list[Array]:
+        """For each set of groups, with the sets before it: the sum of the patches, and the weights at the corners."""
+        window = np.pad(reduce(np.kron, self.windows), (0, LANES)).astype(np.float32)
         length = max(n for n in range(1, LANES + 1) if self.patch[-1] % n == 0)
-        runs, data = self.offsets[::length].copy(), self._spread(noisy)
-        guess = data if pilot is None else self._spread(pilot)
         if isinstance(noise.scale, np.ndarray):
             boxes = [np.ones(n) / n for n in self.patch]
             variance = self._smeared(self._spread(noise.scale), boxes, backward=True)
         else:
             variance = np.full(self.size, noise.scale, np.float32)
-
+        runs, data = self.offsets[::length].copy(), self._spread(noisy)
+        guess = data if pilot is None else self._spread(pilot)
         size, width = sets[0].shape[1], -(-len(self.offsets) // LANES) * LANES
         sizes, room = (size, len(runs), length, width), max(size, width) * size
 
@@ -161,18 +164,16 @@ class Canvas:
             loop(data, guess, variance, groups, runs, sizes, window, dct, start, sums, scratch(*[room] * 7), *options)
             return start, sums
 
-        total, results = np.zeros((2, self.size), np.float32), list[Sums]()
+        totals = list[Array]()
         for groups in sets:
-            total = total.copy() if results else total
+            totals.append(total := totals[-1].copy() if totals else np.zeros((2, self.size), np.float32))
             parts = [groups[part] for part in _chunks(len(groups))]
-            at_once = (
-                2 * threads.count() if len(self.grid) > 2 else len(parts) or 1
-            )  # in a stack their sums overlap widely
+            # In a stack their sums overlap widely, and would take much memory.
+            at_once = threads.count() if len(self.grid) > 2 else len(parts) or 1
             for first in range(0, len(parts), at_once):
                 for start, sums in threads.each(work, parts[first : first + at_once]):
                     total[:, start : start + sums.shape[1]] += sums
-            results.append(Sums(self._crop(total[0]), self._crop(self._smeared(total[1], windows))))
-        return results
+        return totals
 
     def _dct(self, noise: PatchNoise) -> shrinking.Dct:
         """In two factors where that is less work than one dense matrix."""
