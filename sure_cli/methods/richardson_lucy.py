@@ -24,7 +24,7 @@ from sure_cli.runtime.progress import Progress
 
 _MAX_STEPS = 100_000
 _PROBE_STEP = 0.02
-_KEPT = (6, 3)  # states, to go back to the best one when the search has passed it; in a stack it does not go far
+_KEPT = (6, 2)  # states, to go back to the best one when the search has passed it; in a stack it does not go far
 
 
 class RichardsonLucy(Method):

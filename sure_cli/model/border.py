@@ -94,12 +94,10 @@ class _Strip:
         lags[..., 0] += max(4 * np.finfo(cost.dtype).eps, 1e-11) * np.abs(lags).max() + np.finfo(cost.dtype).tiny
         column = _first_inverse_column(lags)
         column /= np.sqrt(column[..., :1].real)
-        mirrored = np.roll(column[..., ::-1].conj(), 1, -1)
-        mirrored[..., 0] = 0
         self._length = fft.next_fast_len(2 * self.width - 1)
-        self._factors = [
-            fft.fft(each.astype(np.result_type(cost, np.complex64)), self._length) for each in (column, mirrored)
-        ]
+        column = column.astype(np.result_type(cost, np.complex64))
+        self._factor, self._first = fft.fft(column, self._length), column[..., :1].copy()
+        self._delay = np.exp(-2j * np.pi * self.width * fft.fftfreq(self._length)).astype(column.dtype)
 
     def _lags(self, cost: Array) -> Array:
         """The first column of each system: lags across the strip, last, for each frequency along it."""
@@ -130,10 +128,12 @@ class _Strip:
         return fourier.inverse(np.moveaxis(lines, -1, 0), self.along, overwrite=True)
 
     def _solved(self, lines: Array, part: slice) -> Array:
-        spectrum = fft.fft(lines, self._length)
+        spectrum, own = fft.fft(lines, self._length), self._factor[part]
+        # The other factor is the column's conjugate, reversed and without its first entry.
+        mirrored = (own - self._first[part]).conj() * self._delay
         first, second = (
             factor * fft.fft(fft.ifft(factor.conj() * spectrum, overwrite_x=True)[..., : self.width], self._length)
-            for factor in (each[part] for each in self._factors)
+            for factor in (own, mirrored)
         )
         first -= second
         return fft.ifft(first, overwrite_x=True)[..., : self.width]

@@ -171,4 +171,6 @@ class Pass:
 
     def mean_of(self, names: tuple[str, ...]) -> Array | None:
         present = [self.estimates[name] for name in names]
-        return sum(present[1:], present[0]) / len(present) if present else None
+        if len(present) < 2:
+            return present[0] if present else None
+        return sum(present[1:], present[0]) / len(present)

@@ -173,6 +173,7 @@ class Canvas:
             for first in range(0, len(parts), at_once):
                 for start, sums in threads.each(work, parts[first : first + at_once]):
                     total[:, start : start + sums.shape[1]] += sums
+                del sums
         return totals
 
     def _dct(self, noise: PatchNoise) -> shrinking.Dct:
