@@ -12,7 +12,7 @@ from sure_cli.calibration.blind.cartoon import edges_under
 from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.finishing import finished
 from sure_cli.calibration.blind.free_form import CROP, centred, free_form, resized
-from sure_cli.calibration.blind.presets import DESCENTS, SHAPING, VERDICTS, Descent
+from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, SHAPING, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance, mean_of
 from sure_cli.calibration.blind.view import View
 from sure_cli.model.psf import Kernel, gaussian
@@ -27,28 +27,36 @@ NO_BLUR = Kernel(np.ones((1, 1)), (0, 0), "none")
 class Search:
     """The free-form kernel of a view, and what else the view could be said to have."""
 
-    def __init__(self, view: View, descents: tuple[Descent, ...] = DESCENTS) -> None:
+    def __init__(
+        self, view: View, descents: tuple[Descent, ...] = DESCENTS, further: tuple[Descent, ...] = FURTHER
+    ) -> None:
         self.view, self.distance = view, partial(distance, sigma=view.sigma)
         self.runs = threads.each(partial(free_form, view), list(descents))
         self.evidence = PictureEvidence(view.best_crop(CROP + 2 * max(max(run.shape) for run in self.runs)))
-        self.taps, self.is_agreed = self._consensus()
+        self._unblurred = self.evidence(NO_BLUR.taps)
+        self.taps, gap = self._consensus()
+        if gap > VERDICTS.firm and not self._clear_disk:
+            self.runs += threads.each(partial(free_form, view), list(further))
+            self.taps, gap = self._consensus()
+        self.is_agreed = gap <= VERDICTS.agreement
 
-    def _consensus(self) -> tuple[Array, bool]:
-        """The mean of the runs that agree; else the likeliest run."""
+    def _consensus(self) -> tuple[Array, float]:
+        """The mean of the likely runs that agree, else the likeliest run; and how far apart the nearest two are."""
         runs = self.runs
         gaps = np.zeros((len(runs),) * 2)
         for first, second in itertools.combinations(range(len(runs)), 2):
             gaps[first, second] = gaps[second, first] = self.distance(runs[first], runs[second])
         nearest = np.sort(gaps, axis=1)[:, 1]
         likelihoods = np.array([self.evidence(run) for run in runs])
-        likely = likelihoods > likelihoods.max() - VERDICTS.near_evidence / 2
+        slack = min(VERDICTS.near_evidence / 2, VERDICTS.likely_share * abs(likelihoods.max() - self._unblurred))
+        likely = likelihoods >= likelihoods.max() - slack
         first = int(np.where(likely, nearest, np.inf).argmin())
         if nearest[first] > VERDICTS.agreement:
-            return runs[likelihoods.argmax()], False
+            return runs[likelihoods.argmax()], nearest[first]
         alike = [
             run for run, gap in zip(runs, gaps[first], strict=True) if gap <= max(2 * nearest[first], VERDICTS.same)
         ]
-        return mean_of(alike, self.view.sigma), True
+        return mean_of(alike, self.view.sigma), nearest[first]
 
     @cached_property
     def _likelihood(self) -> float:
@@ -74,13 +82,18 @@ class Search:
 
     @cached_property
     def _disk(self) -> Kernel:
-        starts = [families.nearest_disk(self.taps), *self._disks_in_spectrum]
+        starts = [families.nearest_disk(self.taps), *(disk for disk, _ in self._disks_in_spectrum)]
         start = max(starts, key=lambda each: (self._is_bearable(each.taps), self.evidence(each.taps)))
-        return families.best_disk(start, self.evidence)
+        # The evidence takes a smooth scene for a wider blur, which the zeros do not.
+        return families.best_disk(start, self.evidence, is_close=start is self._clear_disk)
 
     @cached_property
-    def _disks_in_spectrum(self) -> list[Kernel]:
-        return [disk for disk in families.disks_in_spectrum(self.view) if self._is_bearable(disk.taps)]
+    def _disks_in_spectrum(self) -> list[tuple[Kernel, float]]:
+        return [(disk, match) for disk, match in families.disks_in_spectrum(self.view) if self._is_bearable(disk.taps)]
+
+    @cached_property
+    def _clear_disk(self) -> Kernel | None:
+        return next((disk for disk, match in self._disks_in_spectrum if match > VERDICTS.clear_match), None)
 
     def line(self) -> Kernel:
         return families.best_line(self._rough_line, self.evidence)
@@ -102,6 +115,8 @@ class Search:
             if gap > (VERDICTS.near / 2 if is_soft else VERDICTS.far) or (fit == self.disk and greater > 2 * lesser):
                 continue
             kernel = fit()
+            if self.distance(self.taps, kernel.taps) > VERDICTS.far:
+                continue
             needed = -VERDICTS.near_evidence if gap < VERDICTS.near and self.is_agreed else VERDICTS.far_evidence
             if (gap < VERDICTS.same and self.is_agreed) or self.evidence(kernel.taps) > self._likelihood + needed:
                 return kernel
@@ -110,17 +125,16 @@ class Search:
     def best(self) -> Kernel | None:
         """None if no kernel can be trusted."""
         if self._disks_in_spectrum:
-            rivals = max(self._likelihood, self.evidence(NO_BLUR.taps))
+            rivals = max(self._likelihood, self._unblurred)
             disk = self.disk()
             lesser, greater = np.linalg.eigvalsh(families.spread_of(self.taps))
-            is_near = not self.is_agreed or (
-                greater < 2 * lesser and self.distance(self.taps, disk.taps) < VERDICTS.far
-            )
-            if is_near and self.evidence(disk.taps) > rivals + VERDICTS.far_evidence / (2 - self.is_agreed):
+            is_near = greater < 2 * lesser and self.distance(self.taps, disk.taps) < VERDICTS.far
+            lead = VERDICTS.far_evidence / (1 if self.is_agreed and not self._clear_disk else 2)
+            if (is_near or self._clear_disk) and self.evidence(disk.taps) > rivals + lead:
                 return disk
         if self.is_sharp:
             return NO_BLUR
-        if self._likelihood < self.evidence(NO_BLUR.taps) + VERDICTS.least_evidence:
+        if self._likelihood < self._unblurred + VERDICTS.least_evidence:
             return None
         kernel = self.family() or (self.shake() if self.is_agreed else None)
         return kernel if kernel and self._is_borne_out(kernel.taps) else None
@@ -130,7 +144,7 @@ class Search:
         if family == "shake":
             return self.shake() if self.is_agreed and self._is_borne_out(self.taps) else None
         kernel = self.disk() if family == "disk" else self.line() if family == "motion" else self.ellipse(circle=True)
-        return kernel if self.evidence(kernel.taps) > self.evidence(NO_BLUR.taps) + VERDICTS.least_evidence else None
+        return kernel if self.evidence(kernel.taps) > self._unblurred + VERDICTS.least_evidence else None
 
     def shaped(self, kernel: Kernel) -> Kernel:
         """A real lens draws no even disk, nor a real hand a straight line. Where that shows, the shape is fitted."""

@@ -50,8 +50,11 @@ def nearest_disk(taps: Array) -> Kernel:
     return disk_of(math.sqrt(max(2 * np.trace(spread_of(taps)) - 0.9, 0.3)))
 
 
-def disks_in_spectrum(view: View) -> list[Kernel]:
-    """The two whose zeros best match dips in the picture's spectrum. A wide disk is beyond a free-form kernel."""
+def disks_in_spectrum(view: View) -> list[tuple[Kernel, float]]:
+    """The two whose zeros best match dips in the picture's spectrum, and how well.
+
+    A wide disk is beyond a free-form kernel.
+    """
     from scipy.ndimage import laplace
     from scipy.special import j1
 
@@ -73,12 +76,12 @@ def disks_in_spectrum(view: View) -> list[Kernel]:
         dips, seen = (each - trend @ np.linalg.lstsq(trend, each)[0] for each in (dips, logs[band]))
         scores[number] = dips @ seen / math.sqrt((dips @ dips) * (seen @ seen + 0.01 * len(seen)))
     peaks = np.flatnonzero((scores > np.roll(scores, 1)) & (scores >= np.roll(scores, -1)) & (scores > _LEAST_MATCH))
-    return [disk_of(radii[peak]) for peak in peaks[np.argsort(-scores[peaks])[:2]]]
+    return [(disk_of(radii[peak]), scores[peak]) for peak in peaks[np.argsort(-scores[peaks])[:2]]]
 
 
-def best_disk(start: Kernel, score: Score) -> Kernel:
+def best_disk(start: Kernel, score: Score, is_close: bool = False) -> Kernel:
     """The zeros of its spectrum tell the radius far better than a free-form kernel does."""
-    for step, count in ((0.035, 4), (0.012, 2)):
+    for step, count in ((0.035, 4), (0.012, 2))[is_close:]:
         radius = start.parameters["radius"]
         start = _best([f"disk:{radius * (1 + step * n):.3g}" for n in range(-count, count + 1)], score)
     return start

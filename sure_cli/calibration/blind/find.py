@@ -8,7 +8,7 @@ import numpy as np
 from sure_cli.calibration.blind.choice import NO_BLUR, Search
 from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.free_form import free_form
-from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS, Descent
+from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance
 from sure_cli.calibration.blind.view import View
 from sure_cli.errors import SureError
@@ -53,7 +53,7 @@ def find_blur(
         return None
     if view is None:
         return _none("The picture is too small or too flat for its blur to be found", "Give it with --psf.")
-    search = Search(view, DESCENTS if size is None else _within(size))
+    search = Search(view) if size is None else Search(view, _within(size, DESCENTS), _within(size, FURTHER))
     best = search.best()
     if family == "gaussian" and (best is None or best is NO_BLUR):
         return None
@@ -85,10 +85,8 @@ def _none(cause: str, remedy: str) -> Kernel:
     return replace(NO_BLUR, parameters={"std": 0.0, "source": "estimated"}, warnings=(warning,))
 
 
-def _within(size: int) -> tuple[Descent, ...]:
-    return tuple(
-        replace(each, widest=max(round(size * share), 3)) for each, share in zip(DESCENTS, (1, 0.85, 0.7), strict=True)
-    )
+def _within(size: int, descents: tuple[Descent, ...]) -> tuple[Descent, ...]:
+    return tuple(replace(each, widest=max(round(size * (1 - 0.15 * n)), 3)) for n, each in enumerate(descents))
 
 
 def _is_uneven(view: View, kernel: Kernel) -> bool:

@@ -21,6 +21,8 @@ class Descent:
 
 
 DESCENTS = (Descent(101), Descent(85, first_penalty=0.6, last_penalty=0.02), Descent(21))
+FURTHER = (Descent(55, first_penalty=0.6, last_penalty=0.02), Descent(61, 0.3, 0.04, first_side=5))
+"""For when those leave a doubt. A run goes astray at its coarsest scales, so these start from others."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,10 @@ class Verdicts:
 
     agreement: float = 0.2
     """Within which two runs have found the same kernel."""
+    firm: float = 0.1
+    """Within which no further runs are needed."""
+    likely_share: float = 0.15
+    """Of the likeliest run's lead over no blur: a run further behind has gone astray, whoever agrees with it."""
     same: float = 0.06
     """Within which a family is the free-form kernel, whatever the evidence."""
     near: float = 0.2
@@ -87,6 +93,8 @@ class Verdicts:
     far: float = 0.47
     far_evidence: float = 0.015
     """Within the first, a family with zeros in its spectrum must be so much more likely."""
+    clear_match: float = 0.75
+    """The correlation of a disk's zeros with the dips of the spectrum, from which it needs no free-form kernel."""
     sharp_width: float = 0.88
     sharp_distance: float = 0.25
     """A kernel is a sharp picture's own if its core is narrower, and it is this near to a Gaussian of 0.6 pixels."""
