@@ -74,7 +74,11 @@ class Search:
         return narrow and (is_even or self.distance(self.taps, gaussian((0.6, 0.6))) < VERDICTS.sharp_distance)
 
     def shake(self) -> Kernel:
-        taps = centred(finished(self.view, self.taps)).astype(np.float64)
+        taps = finished(self.view, self.taps)
+        # In a scene of soft edges the last fit can wear a faint path away.
+        if self.distance(self.taps, taps) > VERDICTS.same and self.evidence(taps) < self._likelihood:
+            taps = mean_of([taps / taps.sum(), self.taps], self.view.sigma)
+        taps = centred(taps).astype(np.float64)
         return Kernel(taps / taps.sum(), tuple(n // 2 for n in taps.shape), "shake")
 
     def disk(self) -> Kernel:
