@@ -69,6 +69,13 @@ class NoiseModel:
         """Whether the spectrum was measured band by band, and so is only rough."""
         return self.kind in ("correlated", "jpeg")
 
+    def following(self, other: "NoiseModel", brightness: Array) -> "NoiseModel":
+        """This model, with a variance that grows with brightness in proportion to the other's."""
+        if not other.grows:
+            return self
+        knots = np.nanquantile(brightness, np.linspace(0, 1, 17))
+        return replace(self, profile=Profile(knots, other.variance(knots) / other.mean_variance(brightness)))
+
     def mean_variance(self, values: Array) -> float:
         """Over a thinned copy of the data, in which NaN is skipped."""
         few = thinned(values)

@@ -150,3 +150,22 @@ def test_noise_on_a_shaded_ground_has_no_blur_to_find():
     result = deblur(np.random.default_rng(0).normal(3500 + shading, 70), effort="fast")
     assert result.psf["kind"] == "none" and "too flat" in result.warnings[0]
     assert np.std(result.estimate - shading) < 10
+
+
+def wander(size, seed):
+    """A hand's path, as a smooth random walk."""
+    random = np.random.default_rng(seed)
+    speeds = ndimage.gaussian_filter1d(random.normal(size=(400, 2)), 25, axis=0)
+    path = np.cumsum(speeds + 0.5 * speeds.std() * random.normal(size=2), axis=0)
+    path = (path - path.mean(axis=0)) * size / np.ptp(path, axis=0).max()
+    return ndimage.gaussian_filter(np.histogram2d(*path.T, [np.arange(-size, size + 2) - 0.5] * 2)[0], 0.5) / 400
+
+
+def through(taps, scene):
+    values = signal.fftconvolve(scene.astype(float), taps, "valid")
+    return values + np.random.default_rng(0).normal(0, 1.5, values.shape)
+
+
+def test_a_disk_too_wide_for_a_free_form_is_told_by_its_zeros():
+    kernel = found(through(build("disk:21", (400, 400)).taps, data.coins()))
+    assert (kernel.kind, kernel.parameters["radius"]) == ("disk", pytest.approx(21, rel=0.04))

@@ -10,6 +10,7 @@ from skimage import data
 
 from sure_cli import deblur, denoise, files, tune
 from sure_cli.calibration.noise.compression import tables_of
+from sure_cli.calibration.noise.precompression import passed_noise, rounded_variance
 from sure_cli.model.jpeg import Lattice, grid_phase
 from sure_cli.pipeline import large
 
@@ -104,3 +105,30 @@ def test_a_file_s_own_tables_turn_with_the_picture(tmp_path):
     np.testing.assert_array_equal(luma, steps.T)
     assert (chroma.max(), subsampling) == (9, (2, 1))
     assert grid_phase(document.values @ [0.299, 0.587, 0.114], luma) == (0, 0)
+
+
+@pytest.mark.parametrize("sigma", [0.7, 2.0, 5.0, 30.0])
+def test_the_variance_of_rounded_noise_is_that_of_a_simulation(sigma):
+    steps, noise = np.array([1.0, 4.0, 11.0]), np.random.default_rng(0).normal(0, sigma, (400_000, 1))
+    expected = np.mean((np.round(noise / steps) * steps) ** 2, axis=0)
+    np.testing.assert_allclose(rounded_variance(sigma, steps), expected, rtol=0.04, atol=1e-3)
+
+
+@pytest.mark.parametrize(("sigma", "quality"), [(3, 92), (8, 85), (6, 70)])
+def test_the_zeros_of_a_blurred_jpeg_tell_the_noise_from_before_it(sigma, quality):
+    soft = ndimage.gaussian_filter(data.camera()[:320, :320] * 0.6 + 50, 2)
+    decoded, steps = compressed(np.random.default_rng(0).normal(soft, sigma).round().astype(np.uint8), quality)
+    passed = passed_noise(decoded, steps)
+    assert passed.is_white
+    assert passed.variances.mean() == pytest.approx(np.var(decoded - soft), rel=0.2)
+
+
+@pytest.mark.parametrize(("sigma", "quality", "colour"), [(5, 96, True), (12, 85, True), (8, 85, False)])
+def test_a_noisy_jpeg_is_sharpened_and_its_true_blur_is_not_doubted(sigma, quality, colour):
+    truth = data.astronaut()[:256, 100:356].astype(float)
+    truth = truth if colour else truth.mean(axis=-1)
+    soft = ndimage.gaussian_filter(truth, 1.8, axes=(0, 1))
+    decoded, _ = compressed(np.random.default_rng(0).normal(soft, sigma).round().clip(0, 255).astype(np.uint8), quality)
+    result = deblur(decoded.astype(np.uint8), "gaussian:1.8", effort="fast")
+    assert gain(result.estimate, decoded, truth) > 2.5
+    assert "source" not in result.psf and "psf_error" not in result.noise

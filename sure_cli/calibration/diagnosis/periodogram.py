@@ -58,7 +58,7 @@ class Periodogram:
         self._seen, self._floor, self._cell, self._rough = (
             each.ravel()[self._used] for each in (power, colour, self.cells, self.roughness)
         )
-        self._free_noise = model.measured_spectrum
+        self.is_noise_rough = model.measured_spectrum
         self.crowding = max(len(self._used) * 2 * 1.5**data.ndim / data.size, 1)
         """The window ties neighbouring frequencies together, so dense samples count for so many times less."""
 
@@ -94,7 +94,7 @@ class Periodogram:
     def fit(self, passed: Array, error: float, steepest: float) -> SpectralFit:
         """With ε² = ``error``, and P|L|² at most ``steepest`` times what the well-passed frequencies show."""
         usual, shape = float(np.mean(self._well_passed(passed))), (passed + error) / self._rough
-        return _fit(self._seen, shape, self._floor, self._cell, steepest * usual, self._free_noise)
+        return _fit(self._seen, shape, self._floor, self._cell, steepest * usual, self.is_noise_rough)
 
     def is_patterned(self, passed: Array) -> bool:
         """Whether a picture's power sits in lines or spots of its spectrum, as a grating's does. No fit holds then."""

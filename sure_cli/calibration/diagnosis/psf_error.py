@@ -20,6 +20,7 @@ from sure_cli.model.scaling import narrowed
 from sure_cli.runtime.arrays import Array
 
 _EVIDENCE = {1: 480.0, 2: 48.0}  # in log-likelihood. A chirp or a tone is far from the smooth spectrum that is fitted.
+_ROUGH_NOISE = 2.5  # on that evidence: a measured spectrum has errors of its own, such as the lines of a JPEG's blocks
 _ERRORS = np.geomspace(1e-5, 0.3, 10)  # ε², as a share of the peak of |H|²
 _STEEPEST = 30.0  # P|L|² may rise to so many times what the well-passed frequencies show
 _LIKELIER = 2.0
@@ -63,6 +64,7 @@ def is_contradicted(periodogram: Periodogram, kernel: Kernel) -> bool:
     if periodogram.is_patterned(passed):
         return False
     enough = _EVIDENCE[len(periodogram.grid)] * periodogram.crowding * min(periodogram.unevenness, _MOST_UNEVEN)
+    enough *= _ROUGH_NOISE if periodogram.is_noise_rough else 1
     exact = periodogram.fit(passed, 0.0, _STEEPEST).cost
     return all(
         min(periodogram.fit(passed, error, _STEEPEST).cost for error in errors) <= exact - needed

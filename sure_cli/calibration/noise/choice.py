@@ -4,15 +4,13 @@ from dataclasses import replace
 
 from sure_cli.calibration.noise.compression import tables_of, with_compression
 from sure_cli.calibration.noise.simple import fit_simple
-from sure_cli.calibration.noise.spectrum import SpectrumFit, difference, fit_spectrum
+from sure_cli.calibration.noise.spectrum import CLEARLY_OTHER, SpectrumFit, difference, fit_spectrum
 from sure_cli.errors import SureError
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
-
-_CLEARLY_OTHER = 0.2  # of the variance
 
 
 def learn(
@@ -22,9 +20,10 @@ def learn(
     _, model, flat = fit_simple(values, "auto" if kind == "correlated" else kind, settings, kernel)
     # Whole counts that follow Poisson's law have been through no filter.
     plain = kind == "auto" and (flat or model.kind == "poisson")
-    if plain or not (spectral and tries_spectrum(settings, kind)):
+    if (plain and settings.blur is None) or not (spectral and tries_spectrum(settings, kind)):
         return model
-    model = rival_or(model, fit_spectrum(values, kernel, model.step), values, settings)
+    if not plain:
+        model = rival_or(model, fit_spectrum(values, kernel, model.step), values, settings)
     if values.ndim == 2 and (tables := tables_of(values, jpeg)):
         model = with_compression(model, values, tables.luma, settings.blur is not None)
     return model
@@ -54,7 +53,7 @@ def rival_or(
     spectral = replace(rival.model, step=simple.step, limits=simple.limits)
     if settings.noise == "correlated" or (colour and rival.verdict == "noise"):
         return spectral
-    if rival.verdict == "texture" or difference(simple, spectral, values) < _CLEARLY_OTHER:
+    if rival.verdict == "texture" or difference(simple, spectral, values) < CLEARLY_OTHER:
         return simple
     if rival.verdict == "noise":
         return spectral

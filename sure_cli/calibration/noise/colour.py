@@ -20,7 +20,7 @@ from sure_cli.calibration.noise.simple import fit_simple
 from sure_cli.calibration.noise.spectrum import SpectrumFit, fit_spectrum
 from sure_cli.model.colour import ColourModel
 from sure_cli.model.jpeg import JpegTables
-from sure_cli.model.noise_model import NoiseModel, Profile
+from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime import threads
@@ -46,7 +46,7 @@ def fit_colour_model(
         (brightness,), (first, *others) = _turned(values, OPPONENT[:1]), recorded
         luma = fit_noise(Observation(brightness, noise_sample=first), settings, kernel, adaptive)
         return ColourModel(
-            (), OPPONENT, own=(luma, *(_following(luma, from_recording(each), brightness) for each in others))
+            (), OPPONENT, own=(luma, *(from_recording(each).following(luma, brightness) for each in others))
         )
     learnt = not any(map(settings.given, ("gain", "offset"))) and observation.sigma is None and recording is None
     fits: list[SpectrumFit | None] = [None] * 3
@@ -105,18 +105,13 @@ def _by_component(
                 own=(luma, *(each.times(1 if settings.blur is None else FLOORS.jpeg_under_blur) for each in quantised)),
             )
         own = list(map(at_least, own, quantised))
-    return ColourModel((), basis, own=(luma, *own)) if luma.kind == "correlated" else None
+    # Subsampled colour has all its noise at low frequencies, where a model of the channels lacks it.
+    is_subsampled = tables is not None and tables.subsampling != (1, 1) and settings.blur is not None
+    return ColourModel((), basis, own=(luma, *own)) if luma.kind == "correlated" or is_subsampled else None
 
 
 def _turned(values: Array, basis: Array = OPPONENT) -> list[Array]:
     return [values @ row.astype(np.result_type(values, np.float32)) for row in basis]
-
-
-def _following(luma: NoiseModel, chroma: NoiseModel, brightness: Array) -> NoiseModel:
-    """A chroma model whose variance follows the luminance's in proportion."""
-    knots = np.nanquantile(brightness, np.linspace(0, 1, 17))
-    profile = Profile(knots, luma.variance(knots) / luma.mean_variance(brightness)) if luma.grows else None
-    return replace(chroma, profile=profile)
 
 
 def _shared_noise(values: Array, basis: Array, estimated: bool) -> tuple[float, ...]:

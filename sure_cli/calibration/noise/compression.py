@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sure_cli.calibration.noise.octaves import halved, midpoints
+from sure_cli.calibration.noise.precompression import passed_noise
 from sure_cli.calibration.noise.presets import FLOORS
-from sure_cli.calibration.noise.spectrum import correlation_of
+from sure_cli.calibration.noise.spectrum import CLEARLY_OTHER, correlation_of, difference
 from sure_cli.model import jpeg
 from sure_cli.model.jpeg import SIDE, JpegTables
 from sure_cli.model.noise_model import NoiseModel
@@ -23,6 +24,7 @@ _STRAYS = 0.05  # the share of coefficients that clipping has moved off the latt
 _EVIDENCE = 15.0  # in log-likelihood, for one band's step
 _FEWEST_BANDS = 4
 _MOST_PIXELS = 1 << 19
+_MARGIN = 1.1  # on a variance: under a blur, too little noise is the worse mistake
 _OUTWEIGHS = 2.0  # times the variance of a floor that is noise
 
 
@@ -60,11 +62,27 @@ def tables_of(values: Array, stated: JpegTables | None) -> JpegTables | None:
 def with_compression(model: NoiseModel, luma: Array, steps: Array, blurred: bool) -> NoiseModel:
     """The model of the quantisation where that outweighs the other noise; else that noise, and no less than it."""
     own = _quantisation(luma, steps, (1, 1))
-    variance = float(own.sigma) ** 2
-    if variance > (_OUTWEIGHS if model.kind == "correlated" else 1) * model.mean_variance(luma):
-        own = own.times(FLOORS.jpeg_under_blur) if blurred else replace(own, jpeg_steps=steps, correlation=None)
-        return replace(own, step=model.step, warnings=model.warnings)
-    return at_least(model, own)
+    if float(own.sigma) ** 2 > (_OUTWEIGHS if model.kind == "correlated" else 1) * model.mean_variance(luma):
+        chosen = own.times(FLOORS.jpeg_under_blur) if blurred else replace(own, jpeg_steps=steps, correlation=None)
+        model = replace(chosen, step=model.step, warnings=model.warnings)
+    else:
+        model = at_least(model, own)
+    return _with_passed_noise(model, own, luma, steps) if blurred else model
+
+
+def _with_passed_noise(model: NoiseModel, quantisation: NoiseModel, luma: Array, steps: Array) -> NoiseModel:
+    """Under a blur, the bands show the noise from before the compression better than the flat blocks do."""
+    if (passed := passed_noise(_finite_middle(luma), steps)) is None:
+        return model
+    floor = _from_bands("correlated", passed.variances + 1 / 12, (1, 1))
+    if not passed.is_white:
+        return at_least(model, floor)
+    # Where noise grows with brightness, the flat blocks may be the dark ones.
+    brighter = max(model.mean_variance(luma) / model.mean_variance(passed.brightness), 1.0) if model.grows else 1.0
+    measured = at_least(floor.times(_MARGIN * brighter), quantisation)
+    if not model.measured_spectrum and difference(model, measured, luma) < CLEARLY_OTHER:
+        return model
+    return replace(measured.following(model, luma), step=model.step, uncertainty=_MARGIN - 1)
 
 
 def at_least(model: NoiseModel, own: NoiseModel) -> NoiseModel:
@@ -85,20 +103,23 @@ def chroma_model(component: Array, tables: JpegTables, unit: float) -> NoiseMode
 
 
 def _quantisation(values: Array, steps: Array, subsampling: tuple[int, int]) -> NoiseModel:
-    values = _middle(values)
-    values = np.nan_to_num(values, nan=float(np.nanmean(values)))
+    values = _finite_middle(values)
     for axis, factor in enumerate(subsampling):
         if factor > 1 and values.shape[axis] >= 2 * SIDE:
             values = halved(values.swapaxes(axis, 1), 1).swapaxes(axis, 1)
     # Rounding to whole grey levels is the least error that there is.
-    errors = jpeg.lattice_of(values, steps)[0].errors + 1 / 12
+    return _from_bands("jpeg", jpeg.lattice_of(values, steps)[0].errors + 1 / 12, subsampling)
+
+
+def _from_bands(kind: str, errors: Array, subsampling: tuple[int, int]) -> NoiseModel:
+    """Noise with these variances in the bands of a block."""
     places = (np.arange(4 * SIDE) + 0.5) / 4
     rows, columns = (
         np.array([np.interp(places * n, np.arange(SIDE), one) for one in np.eye(SIDE)]).T for n in subsampling
     )
     kept = np.outer(*(n / (1 + (places * n / SIDE) ** 4) if n > 1 else np.ones(len(places)) for n in subsampling))
     spectrum = np.exp(rows @ np.log(errors) @ columns.T) * kept + 1 / 12
-    return NoiseModel("jpeg", sigma=math.sqrt(spectrum.mean()), correlation=correlation_of(spectrum), uncertainty=1.0)
+    return NoiseModel(kind, sigma=math.sqrt(spectrum.mean()), correlation=correlation_of(spectrum), uncertainty=1.0)
 
 
 def _spectrum(model: NoiseModel) -> Array:
@@ -106,6 +127,11 @@ def _spectrum(model: NoiseModel) -> Array:
     count = (len(model.correlation) + 1) // 2
     cosines = np.cos(np.outer(midpoints(count), np.arange(1 - count, count)))
     return float(model.sigma) ** 2 * np.maximum(cosines @ model.correlation @ cosines.T, 1e-4)
+
+
+def _finite_middle(values: Array) -> Array:
+    values = _middle(values)
+    return np.nan_to_num(values, nan=float(np.nanmean(values)))
 
 
 def _middle(values: Array) -> Array:

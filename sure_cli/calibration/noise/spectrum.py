@@ -20,6 +20,8 @@ from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array, Shape, thinned
 
+CLEARLY_OTHER = 0.2
+"""A :func:`difference` from which two models are not the same."""
 _FAIRLY_EVEN = 0.5
 _DIP = 6.0  # frequencies
 _AMPLE = 100  # blocks, on which a falling floor is no chance
