@@ -166,6 +166,14 @@ def through(taps, scene):
     return values + np.random.default_rng(0).normal(0, 1.5, values.shape)
 
 
-def test_a_disk_too_wide_for_a_free_form_is_told_by_its_zeros():
-    kernel = found(through(build("disk:21", (400, 400)).taps, data.coins()))
-    assert (kernel.kind, kernel.parameters["radius"]) == ("disk", pytest.approx(21, rel=0.04))
+@pytest.mark.parametrize("scene", [data.astronaut()[:400, :400].mean(axis=-1), data.coins()], ids=["face", "coins"])
+def test_a_disk_too_wide_for_a_free_form_has_the_radius_of_its_zeros(scene):
+    kernel = found(through(build("disk:23", (400, 400)).taps, scene))
+    assert (kernel.kind, kernel.parameters["radius"]) == ("disk", pytest.approx(23, rel=0.04))
+
+
+@pytest.mark.parametrize("seed", [3, 7])
+def test_a_shake_of_a_smooth_scene_on_which_the_first_runs_differ_is_found_and_is_no_disk(seed):
+    taps = wander(40, seed)
+    kernel = found(through(taps, data.moon()[:400, :400]))
+    assert kernel.kind == "shake" and distance(taps, kernel.taps, 0.03) < 0.3

@@ -134,7 +134,7 @@ class Search:
             lesser, greater = np.linalg.eigvalsh(families.spread_of(self.taps))
             is_near = greater < 2 * lesser and self.distance(self.taps, disk.taps) < VERDICTS.far
             lead = VERDICTS.far_evidence / (1 if self.is_agreed and not self._clear_disk else 2)
-            if (is_near or self._clear_disk) and self.evidence(disk.taps) > rivals + lead:
+            if self.evidence(disk.taps) > rivals + (lead if is_near or self._clear_disk else VERDICTS.lone_evidence):
                 return disk
         if self.is_sharp:
             return NO_BLUR
