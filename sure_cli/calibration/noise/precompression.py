@@ -13,8 +13,8 @@ from sure_cli.model import jpeg
 from sure_cli.model.jpeg import SIDE
 from sure_cli.runtime.arrays import Array
 
-_FEWEST_BLOCKS, _FEWEST_BANDS = 200, 8
-_FEWEST_LIVE = 10  # coefficients that are not zero, for their band to tell
+_FEWEST_BLOCKS, _FEWEST_BANDS = 30, 8
+_FEWEST_LIVE = 6  # coefficients that are not zero, for their band to tell
 _ALIKE = 1.2  # the ratio of σ within which bands hold the same noise
 _LEVELS = np.arange(1, 8)  # steps
 
