@@ -159,7 +159,8 @@ def _ends_abruptly(data: Store, colour: bool, value: float, step: float) -> bool
                 break
     near, far = (np.concatenate([np.empty(0), *each]) for each in (first, third))
     near, far = near[np.isfinite(near)], far[np.isfinite(far)]
-    if not (near.size and far.size) or np.mean(near == 0) > 0.2 or np.concatenate(ties).mean() > 0.35:
+    # Spots on a ground of no counts end abruptly too, but have no inside.
+    if not near.size or far.size < near.size / 4 or np.mean(near == 0) > 0.2 or np.concatenate(ties).mean() > 0.35:
         return False
     # An event may rise abruptly from no counts, but it does not end so.
     return bool(np.median(near) > 0.75 * np.median(far) and np.quantile(near, 0.3, method="lower") > 2.5 * step)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sure_cli.calibration.noise.between_planes import fit_between_planes
 from sure_cli.calibration.noise.compression import tables_of, with_compression
 from sure_cli.calibration.noise.simple import fit_simple
 from sure_cli.calibration.noise.spectrum import CLEARLY_OTHER, SpectrumFit, difference, fit_spectrum
@@ -23,7 +24,10 @@ def learn(
     if (plain and settings.blur is None) or not (spectral and tries_spectrum(settings, kind)):
         return model
     if not plain:
-        model = rival_or(model, fit_spectrum(values, kernel, model.step), values, settings)
+        between = fit_between_planes(values, kernel, model.step)
+        # A formula for the correlation is never quite right, and a blur would be blamed for the rest.
+        is_better = between is not None and model.correlation is not None
+        model = rival_or(model, between or fit_spectrum(values, kernel, model.step), values, settings, is_better)
     if values.ndim == 2 and (tables := tables_of(values, jpeg)):
         model = with_compression(model, values, tables.luma, settings.blur is not None)
     return model
@@ -35,11 +39,11 @@ def tries_spectrum(settings: Settings, kind: str) -> bool:
 
 
 def rival_or(
-    simple: NoiseModel, rival: SpectrumFit | None, values: Array, settings: Settings, colour: bool = False
+    simple: NoiseModel, rival: SpectrumFit | None, values: Array, settings: Settings, even_if_alike: bool = False
 ) -> NoiseModel:
     """The spectrum if it is noise and clearly unlike the simple model. A close call gets a warning.
 
-    For the luminance of a ``colour`` picture it need not be unlike, since the other components then need theirs.
+    It is taken ``even_if_alike`` for the luminance of a colour picture, whose other components then need theirs.
     """
     if rival is None:
         if settings.noise == "correlated":
@@ -51,7 +55,7 @@ def rival_or(
     if not simple.grows and 0 < (found := float(simple.sigma) ** 2) < rival.least / 2:
         simple = simple.times(rival.least / found)  # the steep spectrum had made it pass for texture
     spectral = replace(rival.model, step=simple.step, limits=simple.limits)
-    if settings.noise == "correlated" or (colour and rival.verdict == "noise"):
+    if settings.noise == "correlated" or (even_if_alike and rival.verdict == "noise"):
         return spectral
     if rival.verdict == "texture" or difference(simple, spectral, values) < CLEARLY_OTHER:
         return simple

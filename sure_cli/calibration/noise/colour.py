@@ -64,7 +64,7 @@ def fit_colour_model(
         fits = [fit_spectrum(each, kernel, step, turned[0] if number else None) for number, each in enumerate(turned)]
         if tables or settings.noise == "correlated" or (fits[0] and fits[0].verdict != "texture"):
             luma = rival_or(
-                fit_simple(turned[0], "auto", settings, kernel).best, fits[0], turned[0], settings, colour=True
+                fit_simple(turned[0], "auto", settings, kernel).best, fits[0], turned[0], settings, even_if_alike=True
             )
             if (model := _by_component(values, luma, fits[1:], basis, tables, settings)) is not None:
                 return model

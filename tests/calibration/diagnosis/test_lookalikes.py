@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from sure_cli import deblur, deconv
+from sure_cli import deblur, deconv, denoise
 
 SAMPLES = np.arange(1000.0)
 
@@ -66,3 +66,11 @@ def test_a_slice_with_nothing_to_fill_from_is_warned_of():
     stack[1] = np.nan
     result = deblur(stack, "gaussian:1", axes="TYX", method="tikhonov", fill=True)
     assert any("no usable sample" in each for each in result.warnings)
+
+
+def test_the_empty_ground_between_bright_beads_is_no_padding():
+    random = np.random.default_rng(0)
+    beads = ndimage.gaussian_filter(1e6 * (random.random((20, 84, 84)) < 4e-4), 0.6)
+    result = denoise(random.poisson(beads), axes="ZYX", effort="fast")
+    assert not any("padding" in each for each in result.warnings)
+    assert result.estimate.sum() == pytest.approx(beads.sum(), rel=0.01)
