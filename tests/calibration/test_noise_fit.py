@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import ndimage, signal
 from skimage import data
 
-from sure_cli import SureError, deblur
+from sure_cli import SureError, deblur, denoise
 from sure_cli.calibration.diagnosis.review import with_psf_error
 from sure_cli.calibration.noise.fit import fit_noise
 from sure_cli.calibration.psf.given import build
@@ -188,3 +188,27 @@ def test_a_black_ground_under_faint_clipped_noise_does_not_lower_sigma(random):
 def test_the_features_of_a_short_signal_are_not_growing_noise(random):
     report = found(pywt.data.demo_signal("Piece-Regular", 128) + random.normal(0, 0.25, 128))
     assert (report["model"], report["sigma"]) == ("gaussian", pytest.approx(0.25, rel=0.5))
+
+
+def on_a_dark_ground(peak):
+    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(20, 84, 84)), 4)
+    return peak * ndimage.gaussian_filter((field > field.std()) * 1.0, 1.2)
+
+
+@pytest.mark.parametrize("peak", [30, 100])
+def test_the_shot_noise_of_bodies_on_an_even_dark_ground_is_found(peak):
+    random, light = np.random.default_rng(1), on_a_dark_ground(peak)
+    noise = denoise(random.normal(2.2 * random.poisson(light) + 100, 3), axes="ZYX", effort="fast").noise
+    assert (noise["model"], noise.get("gain")) == ("poisson-gaussian", pytest.approx(2.2, rel=0.25))
+
+
+def test_texture_on_an_even_dark_ground_is_no_shot_noise():
+    picture = data.coffee()[150:260, 300:410].mean(axis=-1)
+    values = np.random.default_rng(1).normal(2 * (picture - np.median(picture)).clip(0) + 100, 0.6)
+    assert denoise(values, effort="fast").noise["model"] == "gaussian"
+
+
+def test_faint_noise_in_a_soft_colour_picture_is_not_taken_for_texture():
+    soft = ndimage.gaussian_filter(data.immunohistochemistry()[:200, :200] * 0.8, 1.2, axes=(0, 1))
+    noise = denoise(np.random.default_rng(1).normal(soft, 1.4), effort="fast").noise
+    assert noise["sigma"] == pytest.approx(1.4, rel=0.15)

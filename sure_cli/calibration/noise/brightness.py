@@ -9,6 +9,7 @@ from sure_cli.runtime.arrays import Array
 
 _QUANTILES = np.r_[np.linspace(0, 0.9, 10), 0.95, 0.98, 0.99, 0.997, 1]
 _MODEL_ERROR = 0.03
+_SAME_GROUND = 4.0  # standard deviations of a block's mean
 _TEXTURE = 0.5  # the relative error by which a bin without pure noise may lie above a law
 
 
@@ -69,6 +70,18 @@ def binned(blocks: Blocks, kept: Array, shares: Array, smooth: bool) -> Bins:
         rows.append((mean, level * blocks.scale**2, np.hypot(error, doubt), trusted))
     centres, variances, errors, flags = np.array(sorted(rows)).T
     return Bins(centres, variances, errors, flags > 0)
+
+
+def with_one_ground(bins: Bins, samples: int) -> Bins:
+    """The darkest bins as one, as far as only the noise in the means of blocks of so many ``samples`` parts them.
+
+    An even background fills many bins. Their variance does not rise with such means, which would speak against any law.
+    """
+    alike = bins.means - bins.means[0] < _SAME_GROUND * np.sqrt(bins.variances[0] / samples)
+    if (count := int(np.cumprod(alike & bins.trusted).sum())) < 2:
+        return bins
+    ground = bins.means[:count].mean(), bins.variances[:count].mean(), bins.errors[:count].min(), True
+    return Bins(*(np.r_[first, rest[count:]] for first, rest in zip(ground, bins, strict=True)))
 
 
 def fit(bins: Bins, regressors: list[Array], known: Array | float = 0.0) -> Law:

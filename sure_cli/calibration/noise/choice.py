@@ -38,6 +38,13 @@ def tries_spectrum(settings: Settings, kind: str) -> bool:
     return kind == "correlated" or (kind == "auto" and settings.matrix is None)
 
 
+def no_less_than(simple: NoiseModel, least: float) -> NoiseModel:
+    """Raised to the variance of an even floor, if a steep spectrum had made most of that pass for texture."""
+    if least and not simple.grows and 0 < (found := float(simple.sigma) ** 2) < least / 2:
+        return simple.times(least / found)
+    return simple
+
+
 def rival_or(
     simple: NoiseModel, rival: SpectrumFit | None, values: Array, settings: Settings, even_if_alike: bool = False
 ) -> NoiseModel:
@@ -52,8 +59,7 @@ def rival_or(
                 "Give --sigma or --noise-sample instead."
             )
         return simple
-    if not simple.grows and 0 < (found := float(simple.sigma) ** 2) < rival.least / 2:
-        simple = simple.times(rival.least / found)  # the steep spectrum had made it pass for texture
+    simple = no_less_than(simple, rival.least)
     spectral = replace(rival.model, step=simple.step, limits=simple.limits)
     if settings.noise == "correlated" or (even_if_alike and rival.verdict == "noise"):
         return spectral

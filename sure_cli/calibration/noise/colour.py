@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.calibration.noise.choice import rival_or, tries_spectrum
+from sure_cli.calibration.noise.choice import no_less_than, rival_or, tries_spectrum
 from sure_cli.calibration.noise.compression import (
     YCBCR,
     YCBCR_UNITS,
@@ -72,6 +72,9 @@ def fit_colour_model(
     models = threads.each(
         lambda own: fit_noise(own, settings, kernel, adaptive, spectral=False), observation.channels()
     )
+    # The colour differences have the noise of a channel, and little of its texture.
+    least = min(fit.least if fit else 0.0 for fit in fits[1:])
+    models = [no_less_than(each, least) for each in models]
     models[0] = replace(models[0], warnings=models[0].warnings + warnings)
     # Subsampled colour has a noise of its own, under a luminance whose noise is white.
     chroma_own = tuple(fit.model if fit and fit.verdict == "noise" else None for fit in fits[1:])

@@ -43,7 +43,12 @@ def from_blocks(blocks: Blocks, kind: str, settings: Settings, white: NoiseModel
 
     def fitted(kept: Array, shares: Array) -> tuple[Bins, NoiseModel]:
         bins = brightness.binned(blocks, kept, shares, smooth)
-        return bins, _simplest(bins, settings, white, ample) if kind == "auto" else _fitted(bins, kind, settings, white)
+        if kind != "auto":
+            return bins, _fitted(bins, kind, settings, white)
+        merged = brightness.with_one_ground(bins, math.prod(blocks.shape))
+        if merged is not bins and _is_borne_out(merged, model := _simplest(merged, settings, white, ample)):
+            return bins, model
+        return bins, _simplest(bins, settings, white, ample)
 
     if not white.clipped:
         bins, model = fitted(everything, unclipped)
@@ -60,6 +65,12 @@ def from_blocks(blocks: Blocks, kind: str, settings: Settings, white: NoiseModel
         if spread.mean() > 0.9:
             return _free(brightness.binned(blocks, spread, unclipped, smooth), blocks, white)
     return model
+
+
+def _is_borne_out(bins: Bins, model: NoiseModel) -> bool:
+    """Beside one bin of pure noise, any texture rises. So most bins must lie on the law."""
+    expected = replace(model, limits=(None, None)).variance(bins.means)
+    return model.grows and _follows(bins, expected, 0.6 * len(bins.means), _SURE_GROWTH / 2)
 
 
 def _defies(bins: Bins, model: NoiseModel) -> bool:
@@ -89,7 +100,11 @@ def _simplest(bins: Bins, settings: Settings, white: NoiseModel, ample: bool) ->
     if len(ones) < 4:
         return white
     # Plain counts have no free parameter, so a few bins that meet their law, and none below it, are proof enough.
-    if white.step and _follows(bins, counts, 3, 1.5) and counts.misfit < min(constant.misfit, 1.5 * best.misfit + 2):
+    if (
+        white.step
+        and _follows(bins, counts.fitted, 3, 1.5)
+        and counts.misfit < min(constant.misfit, 1.5 * best.misfit + 2)
+    ):
         return replace(white, kind="poisson", sigma=0.0, gain=white.step, offset=0.0)
     if not ample:
         return white
@@ -97,7 +112,10 @@ def _simplest(bins: Bins, settings: Settings, white: NoiseModel, ample: bool) ->
     trusted = best.fitted[bins.trusted]
     grows = len(trusted) > 2 and trusted[-1] > _LEAST_GROWTH * abs(trusted[0])
     grows = grows or (best.fitted[-1] > _SURE_GROWTH * abs(best.fitted[0]) and _begins(bins, best))
-    if not (grows or _follows(bins, best, 0.7 * len(ones), _SURE_GROWTH)) or constant.misfit < 2 * best.misfit + 1:
+    if (
+        not (grows or _follows(bins, best.fitted, 0.7 * len(ones), _SURE_GROWTH))
+        or constant.misfit < 2 * best.misfit + 1
+    ):
         return white
     if 1.5 * square.misfit + 0.5 < line.misfit and square.coefficients[0] > 1 / _MOST_LOOKS:
         return _fitted(bins, "gamma", settings, white)
@@ -116,10 +134,10 @@ def _begins(bins: Bins, law: brightness.Law) -> bool:
     return bool(flat > 4 * rising + 6)
 
 
-def _follows(bins: Bins, law: brightness.Law, fewest: float, growth: float) -> bool:
-    """Whether so many bins lie on the law, over such a range of its variance, and none lies clearly below it."""
-    ratios = bins.variances / np.maximum(law.fitted, 1e-300)
-    on = law.fitted[(ratios < 1.35) & (ratios > 0)]
+def _follows(bins: Bins, expected: Array, fewest: float, growth: float) -> bool:
+    """Whether so many bins have the variances that a law expects, over such a range, and none lies clearly below it."""
+    ratios = bins.variances / np.maximum(expected, 1e-300)
+    on = expected[(ratios < 1.35) & (ratios > 0)]
     return bool(len(on) >= fewest and on.max() > growth * on.min() and np.all(ratios > 0.8 - 2.5 * bins.errors))
 
 
