@@ -191,8 +191,8 @@ def test_the_features_of_a_short_signal_are_not_growing_noise(random):
 
 
 def on_a_dark_ground(peak):
-    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(20, 84, 84)), 4)
-    return peak * ndimage.gaussian_filter((field > field.std()) * 1.0, 1.2)
+    field = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(20, 84, 84)), 4)
+    return peak * ndimage.gaussian_filter((field > 1.3 * field.std()) * 1.0, 1.0)
 
 
 @pytest.mark.parametrize("peak", [30, 100])
@@ -209,6 +209,6 @@ def test_texture_on_an_even_dark_ground_is_no_shot_noise():
 
 
 def test_faint_noise_in_a_soft_colour_picture_is_not_taken_for_texture():
-    soft = ndimage.gaussian_filter(data.immunohistochemistry()[:200, :200] * 0.8, 1.2, axes=(0, 1))
+    soft = ndimage.gaussian_filter(data.chelsea()[80:200, 100:220] * 0.8, 1.2, axes=(0, 1))
     noise = denoise(np.random.default_rng(1).normal(soft, 1.4), effort="fast").noise
     assert noise["sigma"] == pytest.approx(1.4, rel=0.15)

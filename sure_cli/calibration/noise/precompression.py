@@ -14,8 +14,11 @@ from sure_cli.model.jpeg import SIDE
 from sure_cli.runtime.arrays import Array
 
 _FEWEST_BLOCKS, _FEWEST_BANDS = 30, 8
+_AMPLE_BANDS = 20  # to tell that noise was white
 _FEWEST_LIVE = 6  # coefficients that are not zero, for their band to tell
 _ALIKE = 1.2  # the ratio of σ within which bands hold the same noise
+_ORDERS = np.indices((SIDE, SIDE)).sum(axis=0)
+_SLOWEST = 3  # the order below which a band may hold more scene than noise
 _LEVELS = np.arange(1, 8)  # steps
 
 
@@ -23,7 +26,7 @@ class Passed(NamedTuple):
     variances: Array
     """In each band of a block with no scene."""
     is_white: bool
-    """Whether most bands agree. Otherwise these variances are only the least that there can be."""
+    """Whether most bands and blocks agree. Otherwise these variances are only the least that there can be."""
     brightness: Array
     """Of each block that was heard."""
 
@@ -32,22 +35,31 @@ def passed_noise(values: Array, steps: Array) -> Passed | None:
     """None if the grid is lost, or too few bands have anything but zeros."""
     if (phase := jpeg.grid_phase(values, steps)) is None:
         return None
-    blocks = jpeg.coefficients(values[jpeg.whole_blocks(values.shape, phase)]).reshape(-1, SIDE**2)
-    orders = np.indices((SIDE, SIDE)).sum(axis=0).ravel()
+    blocks = jpeg.coefficients(values[jpeg.whole_blocks(values.shape, phase)])
     # The slowest bands pick the flat blocks, and are independent of the noise in the others.
-    busy = np.square(blocks[:, (orders > 0) & (orders < 3)]).sum(axis=1)
-    heard = blocks[(busy > 0) & (busy <= np.median(busy))]
-    flat, own = heard[:, orders >= 3], steps.ravel()[orders >= 3]
-    live = np.count_nonzero(np.abs(flat) > own / 2, axis=0)
-    told = (live >= _FEWEST_LIVE) & (live < len(flat))
-    if len(flat) < _FEWEST_BLOCKS or told.sum() < _FEWEST_BANDS:
+    busy = np.square(blocks[..., (_ORDERS > 0) & (_ORDERS < _SLOWEST)]).sum(axis=-1)
+    if len(flat := blocks[(busy > 0) & (busy <= np.median(busy))]) < _FEWEST_BLOCKS:
         return None
-    sigmas = own[told] / 2 / -ndtri(live[told] / len(flat) / 2)
-    low, sigma, high = np.quantile(sigmas, (0.1, 0.3, 0.7))
-    return Passed(rounded_variance(float(sigma), steps), bool(high < _ALIKE * low), heard[:, 0] / SIDE)
+    sigmas, everywhere = _sigmas(flat, steps), _sigmas(blocks[busy > 0], steps)
+    if np.count_nonzero(told := np.isfinite(sigmas)) < _FEWEST_BANDS:
+        return None
+    low, sigma, high = np.quantile(sigmas[told], (0.1, 0.3, 0.7))
+    is_white = told.sum() >= _AMPLE_BANDS and max(high, np.quantile(everywhere[told], 0.3)) < _ALIKE * low
+    if not is_white:
+        # A camera's noise rises towards the slow bands. So does the scene, but not in every direction.
+        known = np.unique(_ORDERS[told])
+        sigma = np.interp(_ORDERS, known, [np.quantile(sigmas[told & (each == _ORDERS)], 0.25) for each in known])
+    return Passed(rounded_variance(sigma, steps), bool(is_white), flat[:, 0, 0] / SIDE)
 
 
-def rounded_variance(sigma: float, steps: Array) -> Array:
+def _sigmas(blocks: Array, steps: Array) -> Array:
+    """Of the Gaussian that would leave each band its share of zeros; infinite where that tells nothing."""
+    live = np.count_nonzero(np.abs(blocks) > steps / 2, axis=0)
+    told = (live >= _FEWEST_LIVE) & (live < len(blocks)) & (_ORDERS >= _SLOWEST)
+    return np.divide(steps / 2, -ndtri(live / len(blocks) / 2), out=np.full(steps.shape, np.inf), where=told)
+
+
+def rounded_variance(sigma: Array | float, steps: Array) -> Array:
     """Of Gaussian noise that was rounded to multiples of each step."""
-    beyond = 2 * ndtr(-(_LEVELS - 0.5) * steps[..., None] / sigma)
+    beyond = 2 * ndtr(-(_LEVELS - 0.5) * (steps / sigma)[..., None])
     return np.where(sigma > steps, sigma**2 + steps**2 / 12, steps**2 * (beyond @ (2 * _LEVELS - 1)))
