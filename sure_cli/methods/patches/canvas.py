@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +54,7 @@ class Canvas:
         self.shape = tuple(n + 2 * margin for n, margin in zip(grid, self.margins, strict=True))
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(grid))]
         self.offsets = self._flat([np.arange(side) for side in self.patch])
-        self.windows: list[Array] = [np.kaiser(side, _KAISER) for side in self.patch]
+        self.windows = [_window(side) for side in self.patch]
         # The search runs past both ends of the array without looking.
         self.guard = int(np.dot(np.maximum(self.reach, self.patch), self.strides)) + 2 * LANES
         self.size = math.prod(self.shape) + 2 * self.guard
@@ -224,6 +224,11 @@ class Canvas:
 
     def _flat(self, lines: list[Array]) -> Array:
         return reduce(np.add.outer, [line * stride for line, stride in zip(lines, self.strides, strict=True)]).ravel()
+
+
+@cache
+def _window(side: int) -> Array:
+    return np.kaiser(side, _KAISER)
 
 
 def sliding(corners: Array) -> Array:
