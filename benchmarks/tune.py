@@ -22,6 +22,7 @@ from sure_cli.methods.auto.stages import STAGES
 STEP = 1.4
 LEAST_GAIN = 0.005  # dB. Less is chance.
 MOST_MOVES = 4
+PRESETS = [name for name in STAGES if name != "roughly blurred picture"]  # that one is for real lenses
 
 Setter = Callable[[float], None]
 
@@ -82,11 +83,11 @@ def climb(start: float, put: Setter, best: float, tuning: list[Case]) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("presets", nargs="*", metavar="PRESET", help=f"of: {', '.join(STAGES)}")
+    parser.add_argument("presets", nargs="*", metavar="PRESET", help=f"of: {', '.join(PRESETS)}")
     parser.add_argument("--rounds", type=int, default=1, help="passes over the numbers; 0 only scores them")
     arguments = parser.parse_args()
-    if unknown := set(arguments.presets) - set(STAGES):
-        parser.error(f"there is no preset {', '.join(unknown)}; choose from {', '.join(STAGES)}")
+    if unknown := set(arguments.presets) - set(PRESETS):
+        parser.error(f"there is no preset {', '.join(unknown)}; choose from {', '.join(PRESETS)}")
     print("| Preset | Tuning cases, dB | Held-out cases, dB | Changes |\n|---|---|---|---|")
-    for each in arguments.presets or STAGES:
+    for each in arguments.presets or PRESETS:
         tune(each, arguments.rounds)

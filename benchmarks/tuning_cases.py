@@ -118,7 +118,7 @@ def decoded(file: bytes) -> np.ndarray:
     return np.asarray(Image.open(io.BytesIO(file)), float)
 
 
-SCENES = {"picture": pictures, "stack": stacks, "signal": signals}
+SCENES = {"picture": pictures, "chroma": photographs, "stack": stacks, "signal": signals}
 DAMAGE = {"noisy": noisy, "counted": counted, "blurred": blurred, "grainy": grainy, "compressed": compressed}
 
 
