@@ -34,20 +34,21 @@ class Search:
         self.runs = threads.each(partial(free_form, view), list(descents))
         self.evidence = PictureEvidence(view.best_crop(CROP + 2 * max(max(run.shape) for run in self.runs)))
         self._unblurred = self.evidence(NO_BLUR.taps)
-        self.taps, gap = self._consensus()
+        likelihoods = [self.evidence(run) for run in self.runs]
+        self.taps, gap = self._consensus(np.array(likelihoods))
         if gap > VERDICTS.firm and not self._clear_disk:
-            self.runs += threads.each(partial(free_form, view), list(further))
-            self.taps, gap = self._consensus()
+            more = threads.each(partial(free_form, view), list(further))
+            self.runs += more
+            self.taps, gap = self._consensus(np.array([*likelihoods, *map(self.evidence, more)]))
         self.is_agreed = gap <= VERDICTS.agreement
 
-    def _consensus(self) -> tuple[Array, float]:
+    def _consensus(self, likelihoods: Array) -> tuple[Array, float]:
         """The mean of the likely runs that agree, else the likeliest run; and how far apart the nearest two are."""
         runs = self.runs
         gaps = np.zeros((len(runs),) * 2)
         for first, second in itertools.combinations(range(len(runs)), 2):
             gaps[first, second] = gaps[second, first] = self.distance(runs[first], runs[second])
         nearest = np.sort(gaps, axis=1)[:, 1]
-        likelihoods = np.array([self.evidence(run) for run in runs])
         slack = min(VERDICTS.near_evidence / 2, VERDICTS.likely_share * abs(likelihoods.max() - self._unblurred))
         likely = likelihoods >= likelihoods.max() - slack
         first = int(np.where(likely, nearest, np.inf).argmin())

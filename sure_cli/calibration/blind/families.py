@@ -81,7 +81,8 @@ def disks_in_spectrum(view: View) -> list[tuple[Kernel, float]]:
 
 def best_disk(start: Kernel, score: Score, is_close: bool = False) -> Kernel:
     """The zeros of its spectrum tell the radius far better than a free-form kernel does."""
-    for step, count in ((0.035, 4), (0.012, 2))[is_close:]:
+    coarse, fine = (0.035, 4), (0.012, 2)
+    for step, count in [fine] if is_close else [coarse, fine]:
         radius = start.parameters["radius"]
         start = _best([f"disk:{radius * (1 + step * n):.3g}" for n in range(-count, count + 1)], score)
     return start

@@ -96,7 +96,7 @@ class Verdicts:
     clear_match: float = 0.75
     """The correlation of a disk's zeros with the dips of the spectrum, from which it needs no free-form kernel."""
     lone_evidence: float = 0.045
-    """The lead that a disk needs with neither of those. A smooth scene gives any wide one up to 0.03."""
+    """For a disk with no clear match, and far from the free-form kernel. A smooth scene gives a wide one up to 0.03."""
     sharp_width: float = 0.88
     sharp_distance: float = 0.25
     """A kernel is a sharp picture's own if its core is narrower, and it is this near to a Gaussian of 0.6 pixels."""

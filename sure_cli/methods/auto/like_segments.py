@@ -36,7 +36,7 @@ class LikeSegments(PatchFilter):
         groups = _matched(guesses[:, 1:], self.step, group)
         covariance, variances = self._covariance(space), np.full(length, self.variance_factor)
         if covariance is not None:
-            lags = np.abs(np.arange(length)[:, None] - np.arange(length))
+            lags = np.abs(np.arange(length)[:, None] - np.arange(length))  # scipy.linalg is slow to import
             variances *= np.sum(basis @ covariance[lags] * basis, axis=1).clip(1e-12)
         levels = np.ones(len(groups)) if space.local is None else space.local[samples].mean(axis=1)[groups].mean(axis=1)
         noises = levels[:, None, None] * variances

@@ -133,6 +133,7 @@ class Canvas:
         return self._sums(self._filtered(ridge.regress, noisy, pilot, noise, sets, dct, sharpen, float(negligible)))
 
     def _sums(self, totals: list[Array]) -> list[Sums]:
+        """Apart from :meth:`_filtered`, whose copies of the data are freed by now."""
         return [Sums(self._crop(total), self._crop(self._smeared(weights, self.windows))) for total, weights in totals]
 
     def _filtered(
