@@ -1,5 +1,6 @@
 """The blur of a picture is found from the picture, and a wrong one is corrected."""
 
+import itertools
 import json
 
 import numpy as np
@@ -12,9 +13,11 @@ from scipy import ndimage, optimize, signal
 from skimage import data
 
 from sure_cli import SureError, deblur, deconv
+from sure_cli.calibration.blind.choice import Search
 from sure_cli.calibration.blind.find import find_blur
 from sure_cli.calibration.blind.similarity import distance, shift_onto
 from sure_cli.calibration.blind.taps_fit import bounded_fit
+from sure_cli.calibration.blind.view import View
 from sure_cli.calibration.psf.given import build
 from sure_cli.cli import main
 from sure_cli.model.observation import Observation
@@ -177,3 +180,9 @@ def test_a_shake_of_a_smooth_scene_on_which_the_first_runs_differ_is_found_and_i
     taps = wander(40, seed)
     kernel = found(through(taps, data.moon()[:400, :400]))
     assert kernel.kind == "shake" and distance(taps, kernel.taps, 0.03) < 0.3
+
+
+def test_no_run_is_confirmed_by_its_own_repeat_in_a_small_picture():
+    search = Search(View.of(Observation(through(wander(25, 1), data.brick()[:250, :250])), None))
+    assert len(search.runs) > 3
+    assert not any(np.array_equal(*pair) for pair in itertools.combinations(search.runs, 2))

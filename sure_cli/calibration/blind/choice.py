@@ -11,7 +11,7 @@ from sure_cli.calibration.blind import families
 from sure_cli.calibration.blind.cartoon import edges_under
 from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.finishing import finished
-from sure_cli.calibration.blind.free_form import CROP, centred, free_form, resized
+from sure_cli.calibration.blind.free_form import CROP, centred, free_form, is_repeat, resized
 from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, SHAPING, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance, mean_of
 from sure_cli.calibration.blind.view import View
@@ -37,7 +37,8 @@ class Search:
         likelihoods = [self.evidence(run) for run in self.runs]
         self.taps, gap = self._consensus(np.array(likelihoods))
         if gap > VERDICTS.firm and not self._clear_disk:
-            more = threads.each(partial(free_form, view), list(further))
+            fresh = [each for each in further if not is_repeat(view, each, descents)]
+            more = threads.each(partial(free_form, view), fresh)
             self.runs += more
             self.taps, gap = self._consensus(np.array([*likelihoods, *map(self.evidence, more)]))
         self.is_agreed = gap <= VERDICTS.agreement

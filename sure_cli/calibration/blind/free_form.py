@@ -1,6 +1,7 @@
 """A kernel of any shape, from coarse to fine. Its support grows and shrinks with it, so that no size is needed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,8 +18,7 @@ _FRAMES = 5  # a picture is at least so many kernels wide
 
 def free_form(view: View, descent: Descent) -> Array:
     """Taps that sum to 1, with odd sides about their centre of mass."""
-    widest = min(descent.widest, min(view.shape) // _FRAMES)
-    coarsest = max(math.ceil(math.log(max(widest, 1) / descent.first_side, descent.ratio)), 0)
+    widest, coarsest = _reach(view, descent)
     penalties = np.geomspace(descent.first_penalty, descent.last_penalty, (coarsest + 1) * descent.rounds)
     taps = gaussian((0.6, 0.6), descent.first_side)
     taps /= taps.sum()
@@ -28,6 +28,20 @@ def free_form(view: View, descent: Descent) -> Array:
         if level:
             taps = resized(with_room(taps), descent.ratio, int(1.3 * widest * descent.ratio / factor) + 4)
     return centred(taps)
+
+
+def is_repeat(view: View, descent: Descent, earlier: tuple[Descent, ...]) -> bool:
+    """Whether it would retrace one of those: in a small picture, runs that differ only in size start at one scale."""
+    return any(
+        replace(descent, widest=each.widest) == each and _reach(view, each)[1] == _reach(view, descent)[1]
+        for each in earlier
+    )
+
+
+def _reach(view: View, descent: Descent) -> tuple[int, int]:
+    """The widest kernel, and the number of the coarsest scale."""
+    widest = min(descent.widest, min(view.shape) // _FRAMES)
+    return widest, max(math.ceil(math.log(max(widest, 1) / descent.first_side, descent.ratio)), 0)
 
 
 def polished(view: View, taps: Array, rounds: int, penalty: float) -> Array:
