@@ -33,14 +33,13 @@ class Search:
         self.view, self.distance = view, partial(distance, sigma=view.sigma)
         self.runs = threads.each(partial(free_form, view), list(descents))
         self.evidence = PictureEvidence(view.best_crop(CROP + 2 * max(max(run.shape) for run in self.runs)))
-        self._unblurred = self.evidence(NO_BLUR.taps)
-        likelihoods = [self.evidence(run) for run in self.runs]
+        self._unblurred, *likelihoods = threads.each(self.evidence, [NO_BLUR.taps, *self.runs])
         self.taps, gap = self._consensus(np.array(likelihoods))
         if gap > VERDICTS.firm and not self._clear_disk:
             fresh = [each for each in further if not is_repeat(view, each, descents)]
             more = threads.each(partial(free_form, view), fresh)
             self.runs += more
-            self.taps, gap = self._consensus(np.array([*likelihoods, *map(self.evidence, more)]))
+            self.taps, gap = self._consensus(np.array([*likelihoods, *threads.each(self.evidence, more)]))
         self.is_agreed = gap <= VERDICTS.agreement
 
     def _consensus(self, likelihoods: Array) -> tuple[Array, float]:
@@ -78,7 +77,7 @@ class Search:
     def shake(self) -> Kernel:
         taps = finished(self.view, self.taps)
         # In a scene of soft edges the last fit can wear a faint path away.
-        if self.distance(self.taps, taps) > VERDICTS.same and self.evidence(taps) < self._likelihood:
+        if self.distance(self.taps, taps) > VERDICTS.firm and self.evidence(taps) < self._likelihood:
             taps = mean_of([taps / taps.sum(), self.taps], self.view.sigma)
         taps = centred(taps).astype(np.float64)
         return Kernel(taps / taps.sum(), tuple(n // 2 for n in taps.shape), "shake")

@@ -12,6 +12,7 @@ from sure_cli.calibration.psf.given import build
 from sure_cli.model import fourier
 from sure_cli.model.psf import Kernel
 from sure_cli.risk.spectral import taper
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 _ANY_FRAME = (1 << 14, 1 << 14)
@@ -39,7 +40,8 @@ def _axes(spread: Array) -> tuple[float, float, float]:
 
 
 def _best(specs: Sequence[str], score: Score) -> Kernel:
-    return max(map(_built, dict.fromkeys(specs)), key=lambda kernel: score(kernel.taps))
+    kernels = [_built(spec) for spec in dict.fromkeys(specs)]
+    return kernels[int(np.argmax(threads.each(lambda kernel: score(kernel.taps), kernels)))]
 
 
 def disk_of(radius: float) -> Kernel:

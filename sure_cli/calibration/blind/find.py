@@ -104,7 +104,7 @@ def _is_uneven(view: View, kernel: Kernel) -> bool:
     descent = replace(DESCENTS[0], widest=2 * max(kernel.taps.shape), rounds=3, pace=4.0)
     own = threads.each(lambda quarter: free_form(quarter, descent), quarters)
     # A run on so small a part may fail, so each of two must also explain its own quarter better than the other does.
-    scores = np.array([list(map(PictureEvidence(quarter), [*own, kernel.taps])) for quarter in quarters])
+    scores = np.array(threads.each(lambda quarter: list(map(PictureEvidence(quarter), [*own, kernel.taps])), quarters))
     leads = scores.diagonal()[:, None] - scores > VERDICTS.uneven_evidence
     return any(
         leads[a, b]

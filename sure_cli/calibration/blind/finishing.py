@@ -33,11 +33,13 @@ def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
     support = ndimage.binary_dilation(taps > 0.02 * taps.max(), iterations=plan.growth)
     texture, prior = _Texture(scale), np.zeros_like(noise)
     previous, least = taps, max(plan.penalty, plan.noise_penalty * view.sigma**2)
+    bold = max(plan.bolder * least, plan.bold_penalty)
+    history = []
     for number in range(plan.rounds):
         previous, taps = taps, np.maximum(taps + plan.momentum * (taps - previous), 0)
         taps /= taps.sum()
         blur = transfer(taps, grid)
-        edges = fourier.forward(scale.edges(blur, least * (1 if number % 3 else plan.bolder)), grid)
+        edges = fourier.forward(scale.edges(blur, least if number % 3 else bold), grid)
         misses, passed = scale.misses(edges, blur), fourier.power(blur)
         own = texture.fitted(fourier.power(misses).sum(0) / count, passed, noise)
         weights = 1 / (own * passed + noise)
@@ -51,7 +53,8 @@ def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
         slope = centre(fourier.inverse(pull, grid), taps.shape) - sparsity
         fitted = bounded_fit(fourier.inverse(curvature + penalty, grid), slope, taps, support, plan.steps)
         taps = fitted / fitted.sum() if fitted.any() else taps
-    taps = (taps + previous) / 2
+        history.append(taps)
+    taps = np.mean(history[-plan.averaged :], axis=0)
     return np.asarray(np.maximum(taps - plan.own_variance / 2 * ndimage.laplace(taps, mode="constant"), 0))
 
 

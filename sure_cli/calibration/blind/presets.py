@@ -49,29 +49,45 @@ FITTING = Fitting()
 
 @dataclass(frozen=True)
 class Finishing:
-    rounds: int = 18
+    rounds: int = 15
+    averaged: int = 6
+    """The last rounds, whose mean is the result."""
     momentum: float = 0.8
-    growth: int = 1
+    growth: int = 2
     """Pixels by which the support may grow."""
     steps: int = 60
     """Of each fit of the kernel."""
-    penalty: float = 0.004
-    noise_penalty: float = 4.0
+    penalty: float = 0.003
+    noise_penalty: float = 2.5
     bolder: float = 4.0
-    """On the penalty of every third cartoon."""
+    bold_penalty: float = 0.045
+    """Every third cartoon has its penalty multiplied by the first, and at least the second."""
     noise_weight: float = 2.0
     """Of the noise in the cartoon's edges, as a penalty on the kernel."""
     own_variance: float = 0.12
     """In square pixels: the softness of a sharp scene's edges, which a cartoon takes for blur."""
-    smoothness: float = 4.0
-    sparsity: float = 5.0
+    smoothness: float = 2.0
+    sparsity: float = 10.0
     """In the noise of a tap."""
-    knee: float = 0.05
+    knee: float = 0.015
     """Of the kernel's typical height: beyond it a tap pays ever less."""
 
 
 FINISHING = Finishing()
-SHAPING = Finishing(8, 0.0, 2, penalty=0.005, bolder=1.0, noise_weight=1.0, own_variance=0.0, sparsity=3.0, knee=0.1)
+SHAPING = Finishing(
+    rounds=8,
+    averaged=2,
+    momentum=0.0,
+    penalty=0.005,
+    noise_penalty=4.0,
+    bolder=1.0,
+    bold_penalty=0.0,
+    noise_weight=1.0,
+    own_variance=0.0,
+    smoothness=4.0,
+    sparsity=3.0,
+    knee=0.1,
+)
 """For a disk or a line, which is no thin path, and would shrink to one if it were hastened."""
 
 

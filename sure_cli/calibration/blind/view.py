@@ -17,6 +17,7 @@ _POINTED = 1.8  # skewness
 _BLANK = 0.03  # four times the share of white noise in that band
 _ANTIALIASING = 0.4
 _LEAST_NOISE = 0.012  # of the picture's standard deviation: no blur explains a photograph better
+_TRUSTED = 0.8  # of strong noise that is measured at half the size, where texture adds to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class View:
         halved = values[:rows, :columns].reshape(rows // 2, 2, -1, 2).mean(axis=(1, 3))
         fine = detail.robust_sigma(detail.residual(values)[good]) / 1.5
         coarse = 2 * float(np.quantile(detail.local_sigma(detail.residual(halved)), 0.2))
-        return cls(values, good, max(fine, min(coarse, 3 * _LEAST_NOISE), _LEAST_NOISE))
+        return cls(values, good, max(fine, min(coarse, 3 * _LEAST_NOISE), _TRUSTED * coarse, _LEAST_NOISE))
 
     @property
     def shape(self) -> Shape:
