@@ -142,6 +142,13 @@ def each(function: Callable[[Item], Result], items: Iterable[Item], *, pays: boo
     return [results.pop(number) for number in range(len(items))]
 
 
+def both(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """The results of two calls, which run side by side."""
+    tasks: list[Callable[[], Any]] = [first, second]
+    one, other = each(lambda task: task(), tasks)
+    return one, other
+
+
 def _drained(queue: deque[Item]) -> Iterator[Item]:
     with suppress(IndexError):
         while True:

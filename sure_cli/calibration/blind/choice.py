@@ -75,12 +75,7 @@ class Search:
         return narrow and (is_even or self.distance(self.taps, gaussian((0.6, 0.6))) < VERDICTS.sharp_distance)
 
     def shake(self) -> Kernel:
-        taps = finished(self.view, self.taps)
-        # In a scene of soft edges the last fit can wear a faint path away.
-        if self.distance(self.taps, taps) > VERDICTS.firm and self.evidence(taps) < self._likelihood:
-            taps = mean_of([taps / taps.sum(), self.taps], self.view.sigma)
-        taps = centred(taps).astype(np.float64)
-        return Kernel(taps / taps.sum(), tuple(n // 2 for n in taps.shape), "shake")
+        return _with_taps(replace(NO_BLUR, kind="shake"), self.taps)
 
     def disk(self) -> Kernel:
         return self._disk
@@ -151,10 +146,18 @@ class Search:
         kernel = self.disk() if family == "disk" else self.line() if family == "motion" else self.ellipse(circle=True)
         return kernel if self.evidence(kernel.taps) > self._unblurred + VERDICTS.least_evidence else None
 
-    def shaped(self, kernel: Kernel) -> Kernel:
+    def finished(self, kernel: Kernel) -> Kernel:
+        """One of the kernels above after its last fit."""
+        if kernel.kind != "shake":
+            return self._shaped(kernel) if kernel.kind in ("disk", "motion") else kernel
+        taps = finished(self.view, self.taps)
+        # In a scene of soft edges the last fit can wear a faint path away.
+        if self.distance(self.taps, taps) > VERDICTS.firm and self.evidence(taps) < self._likelihood:
+            taps = mean_of([taps / taps.sum(), self.taps], self.view.sigma)
+        return _with_taps(kernel, taps)
+
+    def _shaped(self, kernel: Kernel) -> Kernel:
         """A real lens draws no even disk, nor a real hand a straight line. Where that shows, the shape is fitted."""
-        if kernel.kind not in ("disk", "motion"):
-            return kernel
         # A wide disk leaves no fine detail, and a smaller picture has more edges to a crop.
         factor = max(kernel.parameters.get("radius", 0) / _SHAPED_RADIUS, 1.0)
         view = self.view.reduced(factor)
@@ -163,9 +166,8 @@ class Search:
         before, after = (np.count_nonzero(edges_under(crop, each, _CLEAR_EDGES)) for each in (plain, free))
         if after >= VERDICTS.fewer_edges * before:
             return kernel
-        taps = centred(free if factor == 1 else resized(free, factor, 2 * max(kernel.taps.shape))).astype(np.float64)
-        origin = tuple(n // 2 for n in taps.shape)
-        return replace(kernel, taps=taps / taps.sum(), origin=origin, parameters=kernel.parameters | {"shaped": True})
+        taps = free if factor == 1 else resized(free, factor, 2 * max(kernel.taps.shape))
+        return _with_taps(replace(kernel, parameters=kernel.parameters | {"shaped": True}), taps)
 
     def _is_bearable(self, taps: Array) -> bool:
         return self.evidence.swing(taps) < VERDICTS.most_swing
@@ -179,3 +181,8 @@ class Search:
             return True
         slopes = edges_under(self.view.best_crop(CROP), taps, DESCENTS[0].last_penalty).reshape(2, -1)
         return bool(np.sum((directions[:, 1] @ slopes) ** 2) > VERDICTS.lopsided * np.sum(slopes**2))
+
+
+def _with_taps(kernel: Kernel, taps: Array) -> Kernel:
+    taps = centred(taps).astype(np.float64)
+    return replace(kernel, taps=taps / taps.sum(), origin=tuple(n // 2 for n in taps.shape))

@@ -1,14 +1,11 @@
 """The blur of a picture for ``--psf auto``, or within one family, with what there is to say about it."""
 
-import itertools
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from sure_cli.calibration.blind.choice import NO_BLUR, Search
-from sure_cli.calibration.blind.evidence import PictureEvidence
-from sure_cli.calibration.blind.free_form import free_form
 from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, VERDICTS, Descent
+from sure_cli.calibration.blind.quarters import Quarters
 from sure_cli.calibration.blind.similarity import distance
 from sure_cli.calibration.blind.view import View
 from sure_cli.errors import SureError
@@ -20,7 +17,6 @@ from sure_cli.runtime import threads
 WIDEST = "box:61"
 """Stands in for the result while memory and tiles are planned."""
 _LEAST_SIDE = 48
-_LEAST_QUARTER, _QUARTER = 160, 300  # pixels along a side of the crop that speaks for a quarter of the frame
 _NAMES = {"shake": "camera shake", "disk": "defocus", "motion": "straight motion", "gaussian": "a Gaussian"}
 _SPECS = "auto, shake:auto[,size=N], disk:auto, motion:auto or gaussian:auto"
 
@@ -72,8 +68,8 @@ def find_blur(
     warnings = list(kernel.warnings)
     if best is not None and distance(best.taps, kernel.taps, view.sigma) > VERDICTS.near:
         warnings.append(f"The blur looks more like {_NAMES[best.kind]} than {_NAMES[family]}. Drop --psf to use that.")
-    kernel = search.shaped(kernel)
-    if _is_uneven(view, kernel):
+    kernel, quarters = threads.both(partial(search.finished, kernel), partial(Quarters, view, max(kernel.taps.shape)))
+    if quarters.differ(kernel.taps):
         warnings.append(
             "The blur differs across the frame, so parts of it will stay soft or ring. Restore a crop of what matters."
         )
@@ -87,29 +83,3 @@ def _none(cause: str, remedy: str) -> Kernel:
 
 def _within(size: int, descents: tuple[Descent, ...]) -> tuple[Descent, ...]:
     return tuple(replace(each, widest=max(round(size * (1 - 0.15 * n)), 3)) for n, each in enumerate(descents))
-
-
-def _is_uneven(view: View, kernel: Kernel) -> bool:
-    """Whether two quarters of the frame, of those with edges to tell by, have different kernels."""
-    rows, columns = (n // 2 for n in view.shape)
-    if min(rows, columns) < max(_LEAST_QUARTER, 3 * max(kernel.taps.shape)):
-        return False
-    quarters = [
-        view[down : down + rows, across : across + columns].best_crop(_QUARTER)
-        for down, across in itertools.product((0, rows), (0, columns))
-    ]
-    contrasts = np.array([each.reduced(3).weaker_edges() for each in quarters])
-    quarters = [each for each, own in zip(quarters, contrasts, strict=True) if own >= 0.1 * contrasts.max()]
-
-    descent = replace(DESCENTS[0], widest=2 * max(kernel.taps.shape), rounds=3, pace=4.0)
-    own = threads.each(lambda quarter: free_form(quarter, descent), quarters)
-    # A run on so small a part may fail, so each of two must also explain its own quarter better than the other does.
-    scores = np.array(threads.each(lambda quarter: list(map(PictureEvidence(quarter), [*own, kernel.taps])), quarters))
-    leads = scores.diagonal()[:, None] - scores > VERDICTS.uneven_evidence
-    return any(
-        leads[a, b]
-        and leads[b, a]
-        and leads[[a, b], -1].any()
-        and distance(own[a], own[b], view.sigma) > VERDICTS.uneven
-        for a, b in itertools.combinations(range(len(own)), 2)
-    )

@@ -50,7 +50,7 @@ FITTING = Fitting()
 @dataclass(frozen=True)
 class Finishing:
     rounds: int = 15
-    averaged: int = 6
+    averaged: int = 3
     """The last rounds, whose mean is the result."""
     momentum: float = 0.8
     growth: int = 2
@@ -62,14 +62,14 @@ class Finishing:
     bolder: float = 4.0
     bold_penalty: float = 0.045
     """Every third cartoon has its penalty multiplied by the first, and at least the second."""
-    noise_weight: float = 2.0
+    noise_weight: float = 1.4
     """Of the noise in the cartoon's edges, as a penalty on the kernel."""
     own_variance: float = 0.12
     """In square pixels: the softness of a sharp scene's edges, which a cartoon takes for blur."""
     smoothness: float = 2.0
-    sparsity: float = 10.0
+    sparsity: float = 7.0
     """In the noise of a tap."""
-    knee: float = 0.015
+    knee: float = 0.022
     """Of the kernel's typical height: beyond it a tap pays ever less."""
 
 

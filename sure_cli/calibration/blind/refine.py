@@ -60,6 +60,7 @@ def refined(view: View, kernel: Kernel, is_wrong: bool) -> Kernel | None:
     found = search.best()
     if found is None or found is NO_BLUR:
         return None
+    found = search.finished(found) if found.kind == "shake" else found
     is_narrower = np.sum(found.taps**2) * VERDICTS.narrower**2 > np.sum(given**2)
     if search.distance(given, found.taps) < VERDICTS.near and not is_narrower:
         given, own = moved_onto(given, found.taps, view.sigma)
