@@ -36,20 +36,32 @@ def edges_under(view: View, taps: Array, penalty: float) -> Array:
 
 def _gradient(values: Array) -> Array:
     """Periodic differences, down and across."""
-    slopes = np.empty((2, *values.shape), values.dtype)
-    for lines, out in ((values, slopes[0]), (values.T, slopes[1].T)):
-        np.subtract(lines[1:], lines[:-1], out=out[:-1])
-        out[-1] = lines[0] - lines[-1]
+    down, across = slopes = np.empty((2, *values.shape), values.dtype)
+    flat = values.ravel()  # one pass over all rows is several times quicker than one for each
+    np.subtract(values[1:], values[:-1], out=down[:-1])
+    np.subtract(flat[1:], flat[:-1], out=across.ravel()[:-1])
+    down[-1], across[:, -1] = values[0] - values[-1], values[:, 0] - values[:, -1]
     return slopes
 
 
 def _divergence(slopes: Array) -> Array:
     """The adjoint of :func:`_gradient`."""
-    total = -slopes[0] - slopes[1]
-    for lines, out in ((slopes[0], total), (slopes[1].T, total.T)):
-        out[1:] += lines[:-1]
-        out[0] += lines[-1]
+    down, across = slopes
+    total = np.empty_like(across)
+    np.subtract(across.ravel()[:-1], across.ravel()[1:], out=total.ravel()[1:])
+    total[:, 0] = across[:, -1] - across[:, 0]
+    total -= down
+    total[1:] += down[:-1]
+    total[0] += down[-1]
     return total
+
+
+def _steep(values: Array, least: float) -> Array:
+    """The gradient where its square is above this, and zero elsewhere."""
+    slopes = _gradient(values)
+    squares = np.einsum("ijk,ijk->jk", slopes, slopes)
+    slopes *= np.greater(squares, least, out=squares)
+    return slopes
 
 
 class Scale:
@@ -77,9 +89,7 @@ class Scale:
         scene, coupling, step = self.data, 0.1 * penalty, 0
         pull = blur.conj() * fourier.forward(self.data, grid)
         while coupling < FITTING.last_coupling:
-            slopes = _gradient(scene)
-            slopes *= slopes[0] ** 2 + slopes[1] ** 2 > penalty / coupling
-            spectrum = fourier.forward(_divergence(slopes), grid)
+            spectrum = fourier.forward(_divergence(_steep(scene, penalty / coupling)), grid)
             spectrum *= coupling
             spectrum += pull
             spectrum *= 1 / (power + np.float32(coupling) * self.roughness)
@@ -88,8 +98,7 @@ class Scale:
             if step in (1, 3):
                 self.data = np.where(self.good, self.data, fourier.inverse(spectrum * blur, grid))
                 pull = blur.conj() * fourier.forward(self.data, grid)
-        slopes = _gradient(scene)
-        return slopes * ((slopes[0] ** 2 + slopes[1] ** 2 > 2 * penalty / FITTING.last_coupling) & self.inside)
+        return _steep(scene, 2 * penalty / FITTING.last_coupling) * self.inside
 
     def misses(self, edges: Array, blur: Array) -> Array:
         """The spectra of what the data's gradient has beyond the blurred ``edges``, which are spectra too."""

@@ -114,6 +114,8 @@ class Search:
             is_soft = fit == self.ellipse
             if gap > (VERDICTS.near / 2 if is_soft else VERDICTS.far) or (fit == self.disk and greater > 2 * lesser):
                 continue
+            if fit == self.line and gap > VERDICTS.near and self._is_far_behind(self._rough_line):
+                continue
             kernel = fit()
             if self.distance(self.taps, kernel.taps) > VERDICTS.far:
                 continue
@@ -121,6 +123,9 @@ class Search:
             if (gap < VERDICTS.same and self.is_agreed) or self.evidence(kernel.taps) > self._likelihood + needed:
                 return kernel
         return None
+
+    def _is_far_behind(self, kernel: Kernel) -> bool:
+        return self.evidence(kernel.taps) < self._likelihood - VERDICTS.near_evidence
 
     def best(self) -> Kernel | None:
         """None if no kernel can be trusted."""
