@@ -15,6 +15,7 @@ from skimage import data
 from sure_cli import SureError, deblur, deconv
 from sure_cli.calibration.blind.choice import Search
 from sure_cli.calibration.blind.find import find_blur
+from sure_cli.calibration.blind.finishing import finished
 from sure_cli.calibration.blind.similarity import distance, shift_onto
 from sure_cli.calibration.blind.taps_fit import bounded_fit
 from sure_cli.calibration.blind.view import View
@@ -186,3 +187,13 @@ def test_no_run_is_confirmed_by_its_own_repeat_in_a_small_picture():
     search = Search(View.of(Observation(through(wander(25, 1), data.brick()[:250, :250])), None))
     assert len(search.runs) > 3
     assert not any(np.array_equal(*pair) for pair in itertools.combinations(search.runs, 2))
+
+
+def test_the_kernel_of_a_dull_and_noisy_jpeg_does_not_shrink_to_a_dot(tmp_path):
+    taps = wander(15, 2)
+    frame = through(taps, data.chelsea().mean(axis=-1))
+    noisy = frame + np.random.default_rng(1).normal(0, 2, frame.shape)
+    Image.fromarray(noisy.round().astype(np.uint8)).save(tmp_path / "a.jpg", quality=92)
+    view = View.of(Observation(np.asarray(Image.open(tmp_path / "a.jpg"), float)), None)
+    own = finished(view, taps)
+    assert np.sum(own**2) < 1.2 * np.sum(taps**2) * own.sum() ** 2

@@ -8,13 +8,15 @@ A cartoon bends to the kernel that it was made under, so the rounds creep, and m
 cartoon is a bolder one, which keeps out the texture that a fine one takes for edges.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sure_cli.calibration.blind.cartoon import Scale
 from sure_cli.calibration.blind.free_form import CROP
 from sure_cli.calibration.blind.presets import FINISHING, Finishing
 from sure_cli.calibration.blind.taps_fit import bounded_fit, centre, transfer
-from sure_cli.calibration.blind.view import View
+from sure_cli.calibration.blind.view import View, slow_sigma
 from sure_cli.model import fourier
 from sure_cli.runtime.arrays import Array
 
@@ -27,6 +29,7 @@ def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
     from scipy import ndimage
 
     taps = np.pad(taps / taps.sum(), plan.growth + 1)
+    view = replace(view, sigma=max(view.sigma, plan.slow_noise * slow_sigma(view.values)))
     view = view.best_crop(CROP + max(taps.shape))
     scale, count = Scale(view, taps.shape), view.values.size
     grid, noise = scale.grid, view.sigma**2 * scale.roughness + np.float32(1e-9)

@@ -59,6 +59,8 @@ class Finishing:
     """Of each fit of the kernel."""
     penalty: float = 0.003
     noise_penalty: float = 2.5
+    slow_noise: float = 0.8
+    """The share that is believed of the noise at half the size. Under too little, the kernel shrinks to a dot."""
     bolder: float = 4.0
     bold_penalty: float = 0.045
     """Every third cartoon has its penalty multiplied by the first, and at least the second."""
@@ -80,6 +82,7 @@ SHAPING = Finishing(
     momentum=0.0,
     penalty=0.005,
     noise_penalty=4.0,
+    slow_noise=0.0,
     bolder=1.0,
     bold_penalty=0.0,
     noise_weight=1.0,

@@ -17,7 +17,6 @@ _POINTED = 1.8  # skewness
 _BLANK = 0.03  # four times the share of white noise in that band
 _ANTIALIASING = 0.4
 _LEAST_NOISE = 0.012  # of the picture's standard deviation: no blur explains a photograph better
-_TRUSTED = 0.8  # of strong noise that is measured at half the size, where texture adds to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +40,8 @@ class View:
         clipped = np.zeros(samples.shape, bool) if saturation is None else samples >= saturation
         good = present & ~(clipped.any(axis=-1) if observation.colour else clipped)
         good = good if good.mean() > 0.3 else present
-        # Compression and demosaicing empty the finest detail, so the noise is also measured at half the size.
-        rows, columns = (n // 2 * 2 for n in values.shape)
-        halved = values[:rows, :columns].reshape(rows // 2, 2, -1, 2).mean(axis=(1, 3))
         fine = detail.robust_sigma(detail.residual(values)[good]) / 1.5
-        coarse = 2 * float(np.quantile(detail.local_sigma(detail.residual(halved)), 0.2))
-        return cls(values, good, max(fine, min(coarse, 3 * _LEAST_NOISE), _TRUSTED * coarse, _LEAST_NOISE))
+        return cls(values, good, max(fine, min(slow_sigma(values), 3 * _LEAST_NOISE), _LEAST_NOISE))
 
     @property
     def shape(self) -> Shape:
@@ -100,6 +95,13 @@ class View:
         short = min(side, *self.shape)
         sides = [short if n == min(self.shape) else min(side**2 // short, n) for n in self.shape]
         return self[strongest(self.values, self.good, (sides[0], sides[1]))]
+
+
+def slow_sigma(values: Array) -> float:
+    """The noise at half the size, since compression and demosaicing empty the finest detail. Sharp texture adds."""
+    rows, columns = (n // 2 * 2 for n in values.shape)
+    halved = values[:rows, :columns].reshape(rows // 2, 2, -1, 2).mean(axis=(1, 3))
+    return 2 * float(np.quantile(detail.local_sigma(detail.residual(halved)), 0.2))
 
 
 def strongest(values: Array, good: Array, sides: Shape) -> Box:
