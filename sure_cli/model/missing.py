@@ -56,4 +56,5 @@ def inpainted(values: Array, known: Array) -> Array:
     result = np.where(known, values, inpainted(sums / np.maximum(counts, 1), counts > 0)[corners])
     for _ in range(_RELAXATIONS):
         result = np.where(known, values, ndimage.uniform_filter(result, 3))
-    return result
+    # The filter's running sums round, and could take a variance of zero below it.
+    return np.clip(result, np.min(values, where=known, initial=np.inf), None, out=result)

@@ -230,6 +230,10 @@ def _fit_component(
 ) -> Fitted:
     settings = method.settings
     fitted = _trivial(problem, calibration.is_clean(component), settings) or method.fit(problem, progress)
+    if problem.count and np.isnan(fitted.estimate).all():
+        raise SureError(
+            f"--method {settings.method} broke down on {settings.data_name} and gave no number. Try another method."
+        )
     doubts = result_warnings(problem, fitted.estimate, calibration.unexplained[number], settings.nonnegative)
     if problem.noise.lattice is not None and not method.adaptive:
         doubts += (JPEG_WARNING,)
