@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.review import corrected_blur, unexplained_noise, with_psf_error
+from sure_cli.calibration.diagnosis.review import corrected_blur, unexplained_noise, with_filtered_noise, with_psf_error
 from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.psf.estimators import PsfEstimator, estimator_for
@@ -98,6 +98,9 @@ def calibrate_blur(
                 )
     elif calibration.kernel is not None and settings.covariance is None:
         calibration = _reviewed(observation, calibration, calibration.kernel, settings, adaptive)
+    if calibration.kernel is not None and settings.covariance is None:
+        noise = with_filtered_noise(observation, settings, calibration.kernel, calibration.noise)
+        calibration = replace(calibration, noise=noise)
     if not may_inflate:
         return calibration
     shares = tuple(map(unexplained_noise, calibration.problems(calibration.components(observation), settings)))

@@ -31,6 +31,10 @@ class SpectralFit(NamedTuple):
     """P|L|² in each cell."""
     noise: float
     """The noise's variance, over what the noise model says."""
+    shares: Array
+    """At each frequency, the noise's part of the fitted spectrum."""
+    excess: Array
+    """At each frequency, by what part the data is above it, with peaks cut back."""
 
 
 class Periodogram:
@@ -63,11 +67,11 @@ class Periodogram:
         """The window ties neighbouring frequencies together, so dense samples count for so many times less."""
 
     @classmethod
-    def of(cls, values: Array, kernel: Kernel, model: NoiseModel) -> "Periodogram | None":
+    def of(cls, values: Array, kernel: Kernel, model: NoiseModel, fewest: int = 256) -> "Periodogram | None":
         """None for a frame that is too small against the blur, or mostly missing, to tell anything."""
         if values.ndim > 2:
             values = max(values.reshape(-1, *values.shape[-2:]), key=lambda plane: _variation(np.diff(plane)))
-        if values.size < 256:
+        if values.size < fewest:
             return None
         data = _busiest(values, max(_SIDES[values.ndim], 4 * max(kernel.taps.shape[-2:]))).astype(np.float64)
         present, spans = ~np.isnan(data), extents(kernel.taps)[-2:]
@@ -78,6 +82,11 @@ class Periodogram:
                 return None
             data = np.where(present, data, completed(filled(data, present), present, kernel))
         return cls(data, model) if np.ptp(data) else None
+
+    @property
+    def frequencies(self) -> Array:
+        """Of a signal, in radians."""
+        return 2 * np.pi * self._used / self.grid[0]
 
     def passed(self, taps: Array) -> Array:
         """|H|² over its peak, as this periodogram sees it. Of a 3-D blur, the most at any axial frequency."""
@@ -91,10 +100,13 @@ class Periodogram:
         passed = fourier.forward(lags * reduce(np.multiply.outer, overlaps), grid).real
         return np.maximum(passed / passed.max(), 1e-14).ravel()[self._used]
 
-    def fit(self, passed: Array, error: float, steepest: float) -> SpectralFit:
-        """With ε² = ``error``, and P|L|² at most ``steepest`` times what the well-passed frequencies show."""
+    def fit(self, passed: Array, error: float, steepest: float, tilt: Array | float = 1.0) -> SpectralFit:
+        """With ε² = ``error``, and P|L|² at most ``steepest`` times what the well-passed frequencies show.
+
+        The noise's spectrum is multiplied by ``tilt``.
+        """
         usual, shape = float(np.mean(self._well_passed(passed))), (passed + error) / self._rough
-        return _fit(self._seen, shape, self._floor, self._cell, steepest * usual, self.is_noise_rough)
+        return _fit(self._seen, shape, self._floor * tilt, self._cell, steepest * usual, self.is_noise_rough)
 
     def is_patterned(self, passed: Array) -> bool:
         """Whether a picture's power sits in lines or spots of its spectrum, as a grating's does. No fit holds then."""
@@ -150,6 +162,6 @@ def _fit(seen: Array, shape: Array, floor: Array, cell: Array, ceiling: float, f
         else:
             noise *= float(np.sum(other * pull) / np.sum(other))
     model = np.maximum(heights[cell] * shape + noise * floor, 1e-100)
-    return SpectralFit(
-        float(np.sum(np.log(model) + (_TAILS + 1) * np.log1p(seen / ((_TAILS - 1) * model)))), heights, noise
-    )
+    cost = float(np.sum(np.log(model) + (_TAILS + 1) * np.log1p(seen / ((_TAILS - 1) * model))))
+    excess = (_TAILS + 1) * seen / ((_TAILS - 1) * model + seen) - 1
+    return SpectralFit(cost, heights, noise, noise * floor / model, excess)

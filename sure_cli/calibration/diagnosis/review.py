@@ -9,6 +9,7 @@ from sure_cli.calibration.blind.view import View
 from sure_cli.calibration.diagnosis import boundary
 from sure_cli.calibration.diagnosis.periodogram import Periodogram
 from sure_cli.calibration.diagnosis.psf_error import bearable_scale, find_mismatch, is_contradicted, is_suspect
+from sure_cli.calibration.diagnosis.stopband import recoloured
 from sure_cli.calibration.noise.simple import fit_simple
 from sure_cli.model.blur import Convolution
 from sure_cli.model.colour import ColourModel
@@ -23,6 +24,7 @@ from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.settings import Settings
 
 _STEADY = 3e-3  # λσ², at which a filling cannot swing however small the noise is said to be
+_FEWEST_FOR_A_COLOUR = 64  # samples
 _FAINT = 0.05  # of the mean of a spectrum
 _LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
 
@@ -88,6 +90,19 @@ def with_psf_error(
         _checked(values, model, settings, kernel, adaptive) for values, model in _channels(observation, noise)
     )
     return replace(noise, models=models) if noise.models else replace(noise, own=(*models, *noise.own[1:]))
+
+
+def with_filtered_noise(
+    observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel
+) -> ColourModel:
+    """Give a signal's estimated noise the colour that it shows where the blur passes nothing."""
+    model = noise.models[0] if len(observation.shape) == 1 and settings.noise == "auto" else None
+    if model is None or model.source != "estimated" or model.measured_spectrum or kernel.taps.size == 1:
+        return noise
+    periodogram = Periodogram.of(observation.samples(), kernel, model, _FEWEST_FOR_A_COLOUR)
+    if periodogram is None or periodogram.is_noiseless or model.psf_error:
+        return noise
+    return replace(noise, models=(recoloured(model, periodogram, kernel),))
 
 
 def unexplained_noise(problem: Problem) -> float:
