@@ -44,10 +44,10 @@ class BlurOptions(Options, total=False):
     normalize: bool
     boundary: str | None
     order: int | None
+    refine_psf: bool | None
 
 
 class PictureOptions(BlurOptions, total=False):
-    refine_psf: bool | None
     tone_curve: str | None
     frames: str | None
 

@@ -138,8 +138,8 @@ class Settings:
             name = "--refine-psf" if self.refine_psf else "--no-refine-psf"
             if not isinstance(self.refine_psf, bool):
                 raise SureError(f"refine_psf is {self.refine_psf!r}. Give True, False or None.")
-            if self.task != "deblur" or self.estimates_blur:
-                raise SureError(f"{name} is for a picture's PSF that is given with --psf, and there is none. Drop it.")
+            if self.blur is None or self.estimates_blur:
+                raise SureError(f"{name} is for a PSF or kernel that is given, and there is none. Drop it.")
         if self.tone_curve is not None and self.task != "deblur":
             raise SureError("--tone-curve is for deblurring a photograph. Drop it.")
         if self.tone_curve == "camera" and self.refine_psf:

@@ -96,11 +96,11 @@ def calibrate_blur(
                 calibration = _with_psf(
                     observation, replace(calibration, kernel=None, noise=simple), settings, estimator
                 )
-    elif calibration.kernel is not None and settings.covariance is None:
-        calibration = _reviewed(observation, calibration, calibration.kernel, settings, adaptive)
-    if calibration.kernel is not None and settings.covariance is None:
+        assert calibration.kernel is not None
         noise = with_filtered_noise(observation, settings, calibration.kernel, calibration.noise)
         calibration = replace(calibration, noise=noise)
+    elif calibration.kernel is not None and settings.covariance is None:
+        calibration = _reviewed(observation, calibration, calibration.kernel, settings, adaptive)
     if not may_inflate:
         return calibration
     shares = tuple(map(unexplained_noise, calibration.problems(calibration.components(observation), settings)))
@@ -116,6 +116,7 @@ def _reviewed(
     may_change = (adaptive if refine is None else refine) and "source" not in kernel.parameters and kernel.tone is None
     if may_change and (better := corrected_blur(observation, settings, kernel, noise, bool(refine))):
         kernel, noise = better, fit_colour_model(observation, settings, better, adaptive)
+    noise = with_filtered_noise(observation, settings, kernel, noise)
     return replace(calibration, kernel=kernel, noise=with_psf_error(observation, settings, kernel, noise, adaptive))
 
 

@@ -17,7 +17,7 @@ Examples:
 
 
 @click.command(cls=Command, epilog=_EXAMPLES)
-@options.apply(options.INPUTS, options.KERNEL, options.BLUR_DETAILS, options.NOISE, options.BAD_SAMPLES)
+@options.apply(options.INPUTS, options.KERNEL, options.REFINE, options.BLUR_DETAILS, options.NOISE, options.BAD_SAMPLES)
 @options.apply(
     options.method(["deconv"]), options.ORDER, options.AXES, options.PARTS, options.COLUMNS, options.RESTORING
 )

@@ -49,7 +49,7 @@ PSF = _blur(
 REFINE = _blur(
     "--refine-psf/--no-refine-psf",
     None,
-    "Correct a picture's PSF from the picture. Default: under auto, where the data contradicts it.",
+    "Correct a given blur from the data. Default: under auto, where the data contradicts it.",
     default=None,
 )
 TONE_CURVE = _blur(

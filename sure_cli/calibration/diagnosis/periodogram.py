@@ -19,6 +19,7 @@ from sure_cli.model.psf import Kernel, extents
 from sure_cli.runtime.arrays import Array, Shape
 
 _SIDES = {1: 1 << 13, 2: 256}
+_FEWEST = {1: 64, 2: 256}  # samples
 _TAILS = 6.0  # a scene's spectrum has peaks, so the fit takes heavier tails than the exponential's
 _MOST_MISSING = 0.5
 _PATTERNED = 50.0  # mean over median
@@ -67,11 +68,11 @@ class Periodogram:
         """The window ties neighbouring frequencies together, so dense samples count for so many times less."""
 
     @classmethod
-    def of(cls, values: Array, kernel: Kernel, model: NoiseModel, fewest: int = 256) -> "Periodogram | None":
+    def of(cls, values: Array, kernel: Kernel, model: NoiseModel) -> "Periodogram | None":
         """None for a frame that is too small against the blur, or mostly missing, to tell anything."""
         if values.ndim > 2:
             values = max(values.reshape(-1, *values.shape[-2:]), key=lambda plane: _variation(np.diff(plane)))
-        if values.size < fewest:
+        if values.size < _FEWEST[values.ndim]:
             return None
         data = _busiest(values, max(_SIDES[values.ndim], 4 * max(kernel.taps.shape[-2:]))).astype(np.float64)
         present, spans = ~np.isnan(data), extents(kernel.taps)[-2:]

@@ -26,6 +26,7 @@ _STEEPEST = 30.0  # P|L|² may rise to so many times what the well-passed freque
 _LIKELIER = 2.0
 _MOST_UNEVEN = 20.0  # a wrong blur makes the noise seem to grow with brightness, too
 _PLAUSIBLE = 30.0  # log-likelihood below the best
+_SHARE_OF_LEAD = 0.05  # of the best size over the stated one
 _FADING = 0.5  # the |L|² below which E fades as fast as the scene grows, since the sum of a PSF is right
 _LAGS = 12
 _SCALES = np.geomspace(0.97, 0.12, 44)
@@ -115,4 +116,7 @@ def bearable_scale(periodogram: Periodogram, kernel: Kernel, pointed: bool) -> f
     costs = np.array([periodogram.fit(each, 1e-7, _SAFE_FOR_POINTS if pointed else _SAFE).cost for each in narrower])
     if stated < min(periodogram.fit(each, 1e-7, _LIKELIER).cost for each in narrower[::2]) - _PLAUSIBLE:
         return 1.0
-    return float(scales[int(np.argmax(costs <= costs.min() + _PLAUSIBLE * periodogram.crowding))])
+    slack = _PLAUSIBLE * periodogram.crowding
+    if kernel.taps.ndim == 1:  # a short signal has few frequencies to tell by, and hardly any size is implausible
+        slack = min(slack, _SHARE_OF_LEAD * (costs[0] - costs.min()))
+    return float(scales[int(np.argmax(costs <= costs.min() + slack))])

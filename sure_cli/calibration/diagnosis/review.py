@@ -9,7 +9,7 @@ from sure_cli.calibration.blind.view import View
 from sure_cli.calibration.diagnosis import boundary
 from sure_cli.calibration.diagnosis.periodogram import Periodogram
 from sure_cli.calibration.diagnosis.psf_error import bearable_scale, find_mismatch, is_contradicted, is_suspect
-from sure_cli.calibration.diagnosis.stopband import recoloured
+from sure_cli.calibration.diagnosis.stopband import is_too_wide, recoloured
 from sure_cli.calibration.noise.simple import fit_simple
 from sure_cli.model.blur import Convolution
 from sure_cli.model.colour import ColourModel
@@ -24,7 +24,6 @@ from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.settings import Settings
 
 _STEADY = 3e-3  # λσ², at which a filling cannot swing however small the noise is said to be
-_FEWEST_FOR_A_COLOUR = 64  # samples
 _FAINT = 0.05  # of the mean of a spectrum
 _LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
 
@@ -53,6 +52,10 @@ def corrected_blur(
     values, model = channels[len(channels) // 2]
     periodogram = _periodogram(values, kernel, model)
     is_wrong = periodogram is not None and is_contradicted(periodogram, kernel)
+    if periodogram and values.ndim == 1 and not periodogram.is_noiseless:
+        if is_wrong and (filtered := with_filtered_noise(observation, settings, kernel, noise)) is not noise:
+            is_wrong = is_contradicted(_periodogram(values, kernel, filtered.models[0]) or periodogram, kernel)
+        is_wrong = is_wrong or is_too_wide(values, periodogram, kernel)
     name, view = _name(settings, values), View.of(observation, None) if values.ndim == 2 else None
     better = None
     if view is not None and refining.can_refine(view, kernel):
@@ -71,8 +74,8 @@ def corrected_blur(
         used = f"It was used at {scale:.0%} of its size" if scale else "No size of it fits, so only noise was removed"
         warning = (
             f"The data is sharper than {name} allows. {used}. Check its width and direction: widths are in samples, "
-            "and a Gaussian's is its standard deviation."
-        ) + " If it is right, give --no-refine-psf." * (settings.task == "deblur")
+            "and a Gaussian's is its standard deviation. If it is right, give --no-refine-psf."
+        )
     else:
         warning = (
             f"The data contradicts {name}, so it was refined from the picture. --save-psf writes the one that was "
@@ -97,12 +100,12 @@ def with_filtered_noise(
 ) -> ColourModel:
     """Give a signal's estimated noise the colour that it shows where the blur passes nothing."""
     model = noise.models[0] if len(observation.shape) == 1 and settings.noise == "auto" else None
-    if model is None or model.source != "estimated" or model.measured_spectrum or kernel.taps.size == 1:
+    if model is None or model.source != "estimated" or model.measured_spectrum:
         return noise
-    periodogram = Periodogram.of(observation.samples(), kernel, model, _FEWEST_FOR_A_COLOUR)
-    if periodogram is None or periodogram.is_noiseless or model.psf_error:
+    periodogram = _periodogram(observation.samples(), kernel, model)
+    if periodogram is None or periodogram.is_noiseless or (better := recoloured(model, periodogram, kernel)) is model:
         return noise
-    return replace(noise, models=(recoloured(model, periodogram, kernel),))
+    return replace(noise, models=(better,))
 
 
 def unexplained_noise(problem: Problem) -> float:

@@ -11,6 +11,8 @@ from sure_cli.files.core.document import Header
 from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Array
 
+_NOTABLE_LOSS = 0.02  # of the light
+
 
 def own_type(source: Header) -> np.dtype[Any]:
     """The input's type, with booleans as bytes."""
@@ -49,6 +51,8 @@ class Converter:
     """Whether the input had floats, whose detail rounding can erase."""
     _seen: int = 0
     _clipped: int = 0
+    _light: float = 0.0
+    _cut_off: float = 0.0
     _missing: int = 0
     _lowest: float = np.inf
     _highest: float = -np.inf
@@ -66,12 +70,17 @@ class Converter:
 
     @property
     def warnings(self) -> list[str]:
-        """What was lost besides the clipped samples."""
+        """What was lost besides a few clipped samples."""
         notes = []
         if self._missing:
             notes.append(
                 f"{self._missing:,} missing samples were written as 0, as {self.dtype.name} has no NaN. "
                 "Use --dtype float32 to keep them."
+            )
+        if self._cut_off > _NOTABLE_LOSS * self._light:
+            notes.append(
+                f"The result is brighter than {self.dtype.name} holds, and {self._cut_off / self._light:.0%} of its "
+                "light was cut off. Use --dtype float32 to keep it."
             )
         if 0 < self._highest - self._lowest < 2:
             notes.append(
@@ -97,7 +106,10 @@ class Converter:
         missing = np.isnan(rounded)
         self._missing += int(np.count_nonzero(missing))
         rounded[missing] = 0
-        self._clipped += int(np.count_nonzero(rounded < low) + np.count_nonzero(rounded > high))
+        above = rounded[rounded > high]
+        self._clipped += int(np.count_nonzero(rounded < low) + above.size)
+        self._light += float(np.sum(rounded, dtype=np.float64, where=rounded > 0))
+        self._cut_off += float(np.sum(above - high, dtype=np.float64))
         # The largest 64-bit integers round up as floats, and would wrap around.
         top = high if float(high) == high else np.nextafter(float(high), 0)
         return np.clip(rounded, low, top, out=rounded).astype(self.dtype)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sure_cli.methods.auto.blend import Blend, Blender
-from sure_cli.methods.auto.detector import is_light
+from sure_cli.methods.auto.detector import Detector, is_light
 from sure_cli.methods.auto.floor import Floor, above_floor, find_floor, shift_for
 from sure_cli.methods.auto.ground import Ground, find_regions, grounded, is_grounded, light_of
 from sure_cli.methods.auto.points import without_points
@@ -63,10 +63,11 @@ class Auto(Method):
             return replace(fitted, estimate=estimate, choice=AutoChoice(fitted.choice, ground=ground))
         fitted = blender.fit(problem, progress)
         choice = AutoChoice(fitted.choice, floor=find_floor(problem, fitted.estimate) if is_light(problem) else None)
-        if choice.floor is None and problem.camera_gain is not None:
-            light = _finished(problem, fitted.estimate, choice) - _dark(problem)
-            choice = replace(choice, lowered=shift_for(light, float(light.sum(dtype=np.float64))))
-        return replace(fitted, estimate=_finished(problem, fitted.estimate, choice), choice=choice)
+        scene = _finished(problem, fitted.estimate, choice)
+        if problem.camera_gain is not None:
+            light = scene - _dark(problem)
+            choice = replace(choice, lowered=shift_for(light, light.sum(dtype=np.float64) - _excess(problem, scene)))
+        return replace(fitted, estimate=_lowered(problem, scene, choice), choice=choice)
 
     def _apply_to_rest(self, problem: Problem, choice: AutoChoice) -> Solution:
         blender = Blender(self.settings.nonnegative, self.settings.effort or "normal")
@@ -78,7 +79,7 @@ class Auto(Method):
                 estimate=grounded(light, solution.estimate, regions, choice.ground)[0],
             )
         solution = blender.apply(problem, choice.blend)
-        return replace(solution, estimate=_finished(problem, solution.estimate, choice))
+        return replace(solution, estimate=_lowered(problem, _finished(problem, solution.estimate, choice), choice))
 
 
 def _dark(problem: Problem) -> float:
@@ -89,5 +90,16 @@ def _dark(problem: Problem) -> float:
 def _finished(problem: Problem, estimate: Array, choice: AutoChoice) -> Array:
     if choice.floor is not None:
         return above_floor(problem, estimate, choice.floor.under(problem), choice.blend.pilot_lambda or 0.0)
-    light = (estimate - _dark(problem)) * choice.blend.brightening
-    return (light if choice.lowered is None else np.maximum(light - choice.lowered, 0)) + _dark(problem)
+    return (estimate - _dark(problem)) * choice.blend.brightening + _dark(problem)
+
+
+def _excess(problem: Problem, scene: Array) -> float:
+    """The light that a scene has beyond the data's. Where most samples have no count, that can be a quarter."""
+    if not is_light(problem):
+        return 0.0
+    made = problem.masked(Detector(problem).forth(scene) - problem.data).sum(dtype=np.float64)
+    return max(float(made), 0.0) / problem.blur.gain
+
+
+def _lowered(problem: Problem, scene: Array, choice: AutoChoice) -> Array:
+    return scene if choice.lowered is None else np.maximum(scene - choice.lowered, _dark(problem))

@@ -94,3 +94,11 @@ def test_the_wings_of_crowded_stars_leave_few_false_ones():
     taps = (1 + np.hypot(*np.indices((45, 45)) - 22) ** 2 / 11.8) ** -3
     light = deblur(random.poisson(signal.fftconvolve(scene, taps / taps.sum(), "same") + 300), taps).estimate - 300
     assert ndimage.label((light > 60) & (ndimage.distance_transform_edt(scene == 0) > 3))[1] <= 10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sparse_counts_with_no_sky_keep_their_light(seed):
+    random, scene = np.random.default_rng(seed), np.zeros((200, 200))
+    scene.flat[random.integers(0, scene.size, 100)] = 25 * random.lognormal(0, 1, 100)
+    values = random.poisson(ndimage.gaussian_filter(scene, 1.4))
+    assert deblur(values, "gaussian:1.4").estimate.sum() == pytest.approx(values.sum(), rel=0.05)
