@@ -1,5 +1,7 @@
 """The step ahead that speeds up Richardson-Lucy's iteration, as in Biggs and Andrews (1997)."""
 
+from functools import partial
+
 import numpy as np
 
 from sure_cli.runtime import threads
@@ -7,12 +9,14 @@ from sure_cli.runtime.arrays import Array
 
 
 def extrapolated(scene: Array, previous: Array, step: int) -> Array:
-    def extrapolate(ahead: Array, own: Array, before: Array) -> None:
-        np.subtract(own, before, out=ahead)
-        ahead *= max(step - 1, 0) / (step + 2)
-        ahead += own
-        # A sample that momentum took to zero could never come back.
-        np.maximum(ahead, 0.25 * own, out=ahead)
-
-    threads.in_pieces(extrapolate, result := np.empty_like(scene), scene, previous)
+    threads.in_pieces(partial(extrapolate, step), result := np.empty_like(scene), scene, previous)
     return result
+
+
+def extrapolate(step: int, ahead: Array, scene: Array, previous: Array) -> None:
+    """Into ``ahead``, which may be ``previous``."""
+    np.subtract(scene, previous, out=ahead)
+    ahead *= max(step - 1, 0) / (step + 2)
+    ahead += scene
+    # A sample that momentum took to zero could never come back.
+    np.maximum(ahead, 0.25 * scene, out=ahead)

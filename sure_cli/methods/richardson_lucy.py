@@ -5,13 +5,14 @@ Richardson (1972) and Lucy (1974), accelerated by extrapolation as in Biggs and 
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sure_cli.errors import SureError
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution, fit_along
-from sure_cli.methods.momentum import extrapolated
+from sure_cli.methods.momentum import extrapolate, extrapolated
 from sure_cli.methods.separable import quickest
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
@@ -127,25 +128,32 @@ class Iteration:
     def advance(self, data: Array, state: State, steps: int) -> State:
         problem, (done, scene, previous) = self.problem, state
         counts = problem.masked(np.maximum(data + (self._floor - problem.camera_offset), 0))
-        for step in range(done, steps):
-            ahead = extrapolated(scene, previous, step)
+        # Two arrays take turns: each piece is extrapolated while its correction is still in the cache.
+        ahead, scene = extrapolated(scene, previous, done), scene.copy()
+        for step in range(done + 1, steps + 1):
             predicted = self._blur.apply(ahead)
             threads.in_pieces(self._divide, predicted, counts)
-            threads.in_pieces(self._correct, ahead, self._back(predicted), self._seen, self._unseen)
-            previous, scene = scene, ahead
-        return State(steps, scene, previous)
+            correct = partial(self._correct, step if step < steps else None)
+            threads.in_pieces(correct, ahead, scene, self._back(predicted), self._seen, self._unseen)
+            ahead, scene = scene, ahead
+        return State(steps, scene, ahead)
 
     def _divide(self, predicted: Array, counts: Array) -> None:
         np.maximum(predicted, 0, out=predicted)
         predicted += self._floor
         np.divide(counts, predicted, out=predicted)
 
-    def _correct(self, scene: Array, back: Array, seen: Array, unseen: Array) -> None:
+    def _correct(
+        self, step: int | None, scene: Array, previous: Array, back: Array, seen: Array, unseen: Array
+    ) -> None:
+        """If a ``step`` follows, its starting point takes the place of the ``previous`` scene."""
         if self._is_partly_seen:
             back += unseen
         back /= seen
         scene *= np.maximum(back, 1e-3, out=back)
         np.maximum(scene, 1e-6 * self._floor, out=scene)
+        if step is not None:
+            extrapolate(step, previous, scene, previous)
 
     def _back(self, data: Array) -> Array:
         blur = self._blur

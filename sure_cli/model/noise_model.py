@@ -12,6 +12,7 @@ from sure_cli.model.noise import Noise
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, thinned
 
+_SLAB = 1 << 17  # samples that stay in the cache
 _VARIANCE_FLOOR = 0.02  # of the mean variance: no sample is trusted without limit
 _EVEN_STEPS = 1 << 13
 
@@ -133,9 +134,11 @@ class NoiseModel:
         variance, drawn = self.variance(means), None
         if self.gain is not None or self.looks is not None:
             # For gamma noise the square of a sample overstates that of its mean by 1 + 1/looks.
-            own = self._unclipped(data) / (1 + 1 / (self.looks or math.inf))
+            own = self._unclipped(data)
+            own /= 1 + 1 / (self.looks or math.inf)
             drawn = own * self.unclipped_share(means) if self.clipped else own
-        return Noise(data.shape, np.maximum(variance, _VARIANCE_FLOOR * variance.mean()), self.correlation, None, drawn)
+        np.maximum(variance, _VARIANCE_FLOOR * variance.mean(), out=variance)
+        return Noise(data.shape, variance, self.correlation, None, drawn)
 
     def report(self, level: float) -> dict[str, Any]:
         """``sigma`` is the root of the mean variance ``level``; for Gaussian noise, before clipping."""
@@ -160,10 +163,10 @@ class NoiseModel:
         return report | {name: float(value) for name, value in own.items() if value is not None}
 
     def _unclipped(self, brightness: Array) -> Array:
-        above = np.maximum(brightness - self.offset if self.offset else brightness, 0)
-        if self.looks is None:
-            return np.square(self.sigma) + above * (self.gain or 0.0)
-        return np.square(self.sigma) + above * ((self.gain or 0.0) + above / self.looks)
+        above = np.asarray(brightness - (self.offset or 0.0))
+        np.maximum(above, 0, out=above)
+        above *= (self.gain or 0.0) if self.looks is None else (self.gain or 0.0) + above / self.looks
+        return np.square(self.sigma) + above
 
     def _clipping(self, values: Array) -> tuple[Array, Array, Array]:
         """A table over the span of the values: true means, and the mean and variance of a clipped Gaussian at each."""
@@ -203,9 +206,20 @@ def local_mean(data: Array) -> Array:
 
     order = 2 * {1: 8, 2: 3}.get(data.ndim, 2)
     binomial = np.array([math.comb(order, k) for k in range(order + 1)]) / 2**order
-    for axis in range(data.ndim):
-        data = ndimage.correlate1d(data, binomial, axis)
-    return data
+    if data.ndim == 1:
+        return np.asarray(ndimage.correlate1d(data, binomial))
+    result = np.empty_like(data)
+
+    def down(cut: slice) -> None:
+        ndimage.correlate1d(data[:, cut], binomial, 0, result[:, cut])
+
+    def across(cut: slice) -> None:
+        for axis in range(1, data.ndim):
+            ndimage.correlate1d(result[cut], binomial, axis, result[cut])
+
+    threads.each(down, threads.pieces(data.shape[1], data.size, _SLAB))
+    threads.each(across, threads.pieces(len(data), data.size, _SLAB))
+    return result
 
 
 def texture(data: Array) -> Array:

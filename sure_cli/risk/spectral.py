@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _FAINT, _DESCENT = 1e-6, 10.0  # λσ² over the blur's power, and the factor by
 _ROUNDS = 4  # of completing the border; one of that descent counts as half
 _BINS = 1 << (31 - _DROPPED_BITS)
 _CHUNK = 1 << 16  # frequencies binned at a time, so that their double-precision copy stays in the cache
+_PILOTS: WeakKeyDictionary[Problem, dict[int, tuple[float, Array]]] = WeakKeyDictionary()
 
 
 class Spectrum:
@@ -31,6 +33,7 @@ class Spectrum:
     def __init__(self, problem: Problem, order: int, mirrored: bool = False) -> None:
         """``mirrored`` takes the frame's mirror image for its border as it is, which is near enough without a blur."""
         self.problem, self.blur = problem, problem.convolution
+        self._order, self._is_completed = order, False
         grid, dtype = self.blur.grid, problem.data.dtype.type
         self.noise_spectrum = problem.noise.spectrum(grid, dtype)
         self.penalty = fourier.roughness(grid, order, dtype) * (self.noise_spectrum * dtype(problem.noise.level))
@@ -99,6 +102,7 @@ class Spectrum:
         if not self.periodic:
             border = Border(self.blur, self.cost(strength), self.problem.observed)
             self._measure(border.complete(self.padded, tolerance, steps))
+            self._is_completed = True
 
     def scene(self, strength: float) -> Array:
         """θ̂ on the whole grid."""
@@ -183,9 +187,21 @@ class Spectrum:
         Under very little noise, the slightest flaw of the border passes for signal and draws λ down. A border that is
         completed under that λ rings, and so confirms it. A faint λ is therefore approached from above, by steps.
         """
-        strength = self._predictive()
         if self.periodic:
-            return strength
+            return self._predictive()
+        if self.padded.ndim > 1 or self._is_completed:
+            return self._descended()
+        # The solvers, the risk and the fence of a signal all ask, and its frame takes no room.
+        known = _PILOTS.setdefault(self.problem, {})
+        if self._order not in known:
+            known[self._order] = self._descended(), self.padded.copy()
+        strength, padded = known[self._order]
+        self.padded, self._is_completed = padded.copy(), True
+        self._measure(self.padded)
+        return strength
+
+    def _descended(self) -> float:
+        strength = self._predictive()
         lowest, rounds = _FAINT * float(self.blur.power.max()) / self.problem.noise.level, 0.0
         while rounds < _ROUNDS:
             tried = max(strength, lowest)

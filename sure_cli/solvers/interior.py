@@ -34,10 +34,17 @@ class InteriorPoint:
         self.target = band.pull(band.problem.data)
         self.gain = float(np.abs(band.lower).sum(axis=0).mean()) or 1.0
         """About the largest eigenvalue of Q."""
+        self._probed: tuple[Array, Array] | None = None
 
     @cached_property
     def transposed(self) -> Array:
         return self.band.differences.T.tocsr()
+
+    def _pulled(self, probes: Array) -> Array:
+        """A search gives the same probes at every λ."""
+        if self._probed is None or self._probed[0] is not probes:
+            self._probed = probes, self.band.pull(probes)
+        return self._probed[1]
 
     def fit(self, strength: float, weights: Array | None = None, rough: bool = False) -> Fit:
         band, blur = self.band, self.band.problem.blur
@@ -49,7 +56,7 @@ class InteriorPoint:
         scene, factor = band.scene(point.unknowns), point.factor
 
         def respond(probes: Array) -> Array:
-            return blur.apply(band.scene(solve(factor, band.pull(probes))))
+            return blur.apply(band.scene(solve(factor, self._pulled(probes))))
 
         return Fit(blur.visible(scene), blur.apply(scene), respond)
 

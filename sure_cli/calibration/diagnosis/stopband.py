@@ -30,7 +30,7 @@ class _Prior(NamedTuple):
 _VERDICT, _FIT = _Prior(12.0, (3, 2, 0.5, 0.2)), _Prior(4.0, (3, 2, 0.8, 0.4, 0.25, 0.15))
 _FOR_A_TILT, _FOR_NARROWER = 5.0, 10.0  # in log-likelihood
 _ROUGH = 0.06  # of the lead of a narrower blur: so much of a steep filter the cosines may miss
-_STEPS = 10
+_STEPS, _SETTLED = 10, 0.1  # the second is twice what a step would gain in log-likelihood
 _SCALES = np.geomspace(0.9, 0.3, 14)
 _STEADY = 2.6  # kurtosis: a few tones have less, and edges or peaks more
 _FREQUENCIES = 32
@@ -81,7 +81,10 @@ def _tilted(periodogram: Periodogram, passed: Array, prior: _Prior) -> tuple[Arr
     for _ in range(_STEPS):
         design = cosines * fit.shares[:, None]
         curvature = worth * design.T @ design + np.diag(spreads**-2)
-        factors += np.linalg.solve(curvature, worth * design.T @ fit.excess - factors / spreads**2).clip(-1, 1)
+        slope = worth * design.T @ fit.excess - factors / spreads**2
+        if (step := np.linalg.solve(curvature, slope)) @ slope < _SETTLED:
+            break
+        factors += step.clip(-1, 1)
         fit = periodogram.fit(passed, 0.0, steepest, np.exp(cosines @ factors))
     return factors, fit._replace(cost=fit.cost + float(np.sum((factors / spreads)[1:] ** 2)) / (2 * worth))
 
