@@ -42,7 +42,7 @@ class Periodogram:
     """Of the busiest crop of a signal or a plane, in units of its noise."""
 
     def __init__(self, data: Array, model: NoiseModel) -> None:
-        self.grid = grid = data.shape
+        self.data, self.grid = data, (grid := data.shape)
         self._lines = [np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in grid]
         window = reduce(np.multiply.outer, self._lines)
         variance = np.broadcast_to(model.variance(data), grid) * window**2

@@ -53,9 +53,7 @@ def corrected_blur(
     periodogram = _periodogram(values, kernel, model)
     is_wrong = periodogram is not None and is_contradicted(periodogram, kernel)
     if periodogram and values.ndim == 1 and not periodogram.is_noiseless:
-        if is_wrong and (filtered := with_filtered_noise(observation, settings, kernel, noise)) is not noise:
-            is_wrong = is_contradicted(_periodogram(values, kernel, filtered.models[0]) or periodogram, kernel)
-        is_wrong = is_wrong or is_too_wide(values, periodogram, kernel)
+        is_wrong = is_too_wide(periodogram, kernel, is_wrong)
     name, view = _name(settings, values), View.of(observation, None) if values.ndim == 2 else None
     better = None
     if view is not None and refining.can_refine(view, kernel):

@@ -12,6 +12,7 @@ from sure_cli.calibration.diagnosis.periodogram import Periodogram, SpectralFit
 from sure_cli.calibration.noise.choice import KEPT_AS_TEXTURE
 from sure_cli.calibration.noise.octaves import midpoints
 from sure_cli.calibration.noise.spectrum import correlation_of
+from sure_cli.model import fourier
 from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.psf import Kernel, extents
@@ -32,7 +33,7 @@ _FOR_A_TILT, _FOR_NARROWER = 5.0, 10.0  # in log-likelihood
 _ROUGH = 0.06  # of the lead of a narrower blur: so much of a steep filter the cosines may miss
 _STEPS, _SETTLED = 10, 0.1  # the second is twice what a step would gain in log-likelihood
 _SCALES = np.geomspace(0.9, 0.3, 14)
-_STEADY = 2.6  # kurtosis: a few tones have less, and edges or peaks more
+_STEADY, _UNEVEN = 2.6, 4.5  # kurtoses: a few tones have less than the first, and noise less than the second
 _FREQUENCIES = 32
 _DEEPEST = 1e-2  # of the peak of the spectrum
 
@@ -53,24 +54,42 @@ def recoloured(model: NoiseModel, periodogram: Periodogram, kernel: Kernel) -> N
     return replace(model.times(float(spectrum.mean())), correlation=correlation_of(spectrum), warnings=warnings)
 
 
-def is_too_wide(values: Array, periodogram: Periodogram, kernel: Kernel) -> bool:
-    """Whether a narrower blur is clearly likelier than this one is under noise of any smooth colour."""
-    if _is_steady(values, kernel):  # a tone may be as strong as it likes where the blur is weak
-        return False
+def is_too_wide(periodogram: Periodogram, kernel: Kernel, is_contradicted: bool) -> bool:
+    """Whether a narrower blur is clearly likelier than this one, and than this one under noise of any smooth colour.
+
+    For a blur that ``is_contradicted`` already, only that colour is a defence.
+    """
+    # A tone may be as strong as it likes where the blur is weak, and a measured spectrum has errors of its own.
+    if periodogram.is_noise_rough or _kurtosis(_slopes(periodogram.data, kernel)) < _STEADY:
+        return is_contradicted
     passed, needed = periodogram.passed(kernel.taps), _FOR_NARROWER / _worth(periodogram)
     narrower = (periodogram.passed(narrowed(kernel, scale).taps) for scale in _SCALES)
     best = min(periodogram.fit(each, 0.0, _VERDICT.steepest).cost for each in narrower)
     if (lead := periodogram.fit(passed, 0.0, _VERDICT.steepest).cost - best) < needed:
-        return False
-    return _tilted(periodogram, passed, _VERDICT)[1].cost - best > max(needed, _ROUGH * lead)
+        return is_contradicted
+    factors, fit = _tilted(periodogram, passed, _VERDICT)
+    is_uneven = _kurtosis(_claimed(periodogram, factors, fit)) > _UNEVEN * periodogram.unevenness
+    return is_uneven or fit.cost - best > max(needed, _ROUGH * lead)
 
 
-def _is_steady(values: Array, kernel: Kernel) -> bool:
+def _slopes(values: Array, kernel: Kernel) -> Array:
     lag = max(int(extents(kernel.taps)[0]) // 4, 1)
     sums = np.convolve(values, np.ones(lag), "valid")
-    squares = np.square(sums[lag:] - sums[:-lag], dtype=np.float64)
-    squares = squares[~np.isnan(squares)]
-    return bool(squares.size * np.sum(squares**2) <= _STEADY * np.sum(squares) ** 2)
+    return sums[lag:] - sums[:-lag]
+
+
+def _claimed(periodogram: Periodogram, factors: Array, fit: SpectralFit) -> Array:
+    """The whitened part of the signal that a tilt adds to the noise. A scene's comes and goes with its features."""
+    count, known = len(periodogram.data), periodogram.frequencies
+    tilt = np.exp(_cosines(known, len(factors)) @ factors)
+    gain = fit.shares * (1 - tilt.min() / tilt) / (np.sqrt(tilt) * np.sin(known / 2))
+    slopes = np.diff(periodogram.data, append=periodogram.data[-1])
+    gain = np.interp(fourier.frequencies((count,))[0], known, gain, left=0.0)
+    return fourier.filtered(slopes, gain, (count,))[count // 12 : -count // 12]
+
+
+def _kurtosis(values: Array) -> float:
+    return float(np.mean(values**4) / max(np.mean(values**2) ** 2, 1e-300))
 
 
 def _tilted(periodogram: Periodogram, passed: Array, prior: _Prior) -> tuple[Array, SpectralFit]:

@@ -57,7 +57,7 @@ def test_white_noise_and_a_true_kernel_are_left_alone(seed, length, spec):
     kernel, white = build(spec, (length,)), NoiseModel(sigma=1.0)
     values = ndimage.convolve1d(peaks(length, seed), kernel.taps) + noise(length, [1], seed + 1)
     periodogram = Periodogram.of(values, kernel, white)
-    assert recoloured(white, periodogram, kernel) is white and not is_too_wide(values, periodogram, kernel)
+    assert recoloured(white, periodogram, kernel) is white and not is_too_wide(periodogram, kernel, False)
 
 
 @pytest.mark.parametrize(("true", "stated"), [("gaussian:2", "gaussian:4.7"), ("box:7", "box:13")])
@@ -74,4 +74,4 @@ def test_a_tone_where_the_kernel_is_weak_does_not_condemn_it():
     truth = np.sin(places / 30) + 30 * np.sin(places * 0.6)
     values = ndimage.gaussian_filter1d(truth, 5, truncate=6)[30:-30] + noise(2000, [0.02])
     kernel = build("gaussian:5", (2000,))
-    assert not is_too_wide(values, Periodogram.of(values, kernel, NoiseModel(sigma=0.02)), kernel)
+    assert not is_too_wide(Periodogram.of(values, kernel, NoiseModel(sigma=0.02)), kernel, False)
