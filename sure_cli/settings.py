@@ -140,6 +140,8 @@ class Settings:
                 raise SureError(f"refine_psf is {self.refine_psf!r}. Give True, False or None.")
             if self.blur is None or self.estimates_blur:
                 raise SureError(f"{name} is for a PSF or kernel that is given, and there is none. Drop it.")
+            if self.refine_psf and self.covariance is not None:
+                raise SureError("--refine-psf cannot be used with --covariance. Drop one of them.")
         if self.tone_curve is not None and self.task != "deblur":
             raise SureError("--tone-curve is for deblurring a photograph. Drop it.")
         if self.tone_curve == "camera" and self.refine_psf:

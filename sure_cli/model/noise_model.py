@@ -163,7 +163,7 @@ class NoiseModel:
         return report | {name: float(value) for name, value in own.items() if value is not None}
 
     def _unclipped(self, brightness: Array) -> Array:
-        above = np.asarray(brightness - (self.offset or 0.0))
+        above = np.asarray(brightness - float(self.offset or 0))
         np.maximum(above, 0, out=above)
         above *= (self.gain or 0.0) if self.looks is None else (self.gain or 0.0) + above / self.looks
         return np.square(self.sigma) + above

@@ -65,7 +65,7 @@ def corrected_blur(
         better = narrowed(kernel, scale) if scale < 1 else None
     if better is None:
         unchanged = f"{name[0].upper()}{name[1:]} could not be refined from this data, and was used as it is."
-        return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine else None
+        return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine and values.ndim > 1 else None
     parameters = better.parameters | {"source": "refined"}
     if "scale" in parameters:
         scale = better.parameters["scale"]
@@ -97,12 +97,19 @@ def with_filtered_noise(
     observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel
 ) -> ColourModel:
     """Give a signal's estimated noise the colour that it shows where the blur passes nothing."""
-    model = noise.models[0] if len(observation.shape) == 1 and settings.noise == "auto" else None
+    is_open = settings.noise == "auto" and not settings.states_noise
+    model = noise.models[0] if len(observation.shape) == 1 and is_open else None
     if model is None or model.source != "estimated" or model.measured_spectrum:
         return noise
     periodogram = _periodogram(observation.samples(), kernel, model)
     if periodogram is None or periodogram.is_noiseless or (better := recoloured(model, periodogram, kernel)) is model:
         return noise
+    if is_too_wide(periodogram, kernel, False):
+        warning = (
+            f"The data is sharper than {_name(settings, periodogram.data)} allows, which is treated as extra noise. "
+            "Check its width, or let --method auto narrow it."
+        )
+        better = replace(better, warnings=(*better.warnings, warning))
     return replace(noise, models=(better,))
 
 

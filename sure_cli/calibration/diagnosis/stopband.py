@@ -62,6 +62,8 @@ def is_too_wide(periodogram: Periodogram, kernel: Kernel, is_contradicted: bool)
     # A tone may be as strong as it likes where the blur is weak, and a measured spectrum has errors of its own.
     if periodogram.is_noise_rough or _kurtosis(_slopes(periodogram.data, kernel)) < _STEADY:
         return is_contradicted
+    if not kernel.taps.sum() > 0.1 * np.abs(kernel.taps).sum():  # a derivative has no narrower form
+        return is_contradicted
     passed, needed = periodogram.passed(kernel.taps), _FOR_NARROWER / _worth(periodogram)
     narrower = (periodogram.passed(narrowed(kernel, scale).taps) for scale in _SCALES)
     best = min(periodogram.fit(each, 0.0, _VERDICT.steepest).cost for each in narrower)

@@ -79,7 +79,7 @@ class Converter:
             )
         if self._cut_off > _NOTABLE_LOSS * self._light:
             notes.append(
-                f"The result is brighter than {self.dtype.name} holds, and {self._cut_off / self._light:.0%} of its "
+                f"The result is brighter than the output's type holds, and {self._cut_off / self._light:.0%} of its "
                 "light was cut off. Use --dtype float32 to keep it."
             )
         if 0 < self._highest - self._lowest < 2:

@@ -75,3 +75,16 @@ def test_a_tone_where_the_kernel_is_weak_does_not_condemn_it():
     values = ndimage.gaussian_filter1d(truth, 5, truncate=6)[30:-30] + noise(2000, [0.02])
     kernel = build("gaussian:5", (2000,))
     assert not is_too_wide(Periodogram.of(values, kernel, NoiseModel(sigma=0.02)), kernel, False)
+
+
+def test_a_fixed_method_keeps_noise_that_is_given_and_else_names_the_kernel():
+    values = ndimage.gaussian_filter1d(peaks(600), 3) + noise(600, [0.1])
+    given_noise = deconv(values, "gaussian:6", method="tikhonov", lambda_=0.05, gain=0.001, sigma=0.1).noise
+    assert (given_noise["gain"], given_noise["read_noise"]) == pytest.approx((0.001, 0.1))
+    assert any("sharper than the kernel" in each for each in deconv(values, "gaussian:6", method="tikhonov").warnings)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_derivative_is_not_tried_at_smaller_sizes():
+    values = np.diff(peaks(301)) + noise(300, [0.1])
+    assert "scale" not in deconv(values, np.array([1.0, -1]), normalize=False, method="tikhonov", refine_psf=True).psf
