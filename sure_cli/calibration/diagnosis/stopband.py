@@ -34,6 +34,7 @@ _ROUGH = 0.06  # of the lead of a narrower blur: so much of a steep filter the c
 _STEPS, _SETTLED = 10, 0.1  # the second is twice what a step would gain in log-likelihood
 _SCALES = np.geomspace(0.9, 0.3, 14)
 _STEADY, _UNEVEN = 2.6, 4.5  # kurtoses: a few tones have less than the first, and noise less than the second
+_LEAST_RISE = 0.1  # of the correlation between neighbours. A spiky scene can pass for less.
 _FREQUENCIES = 32
 _DEEPEST = 1e-2  # of the peak of the spectrum
 
@@ -50,6 +51,9 @@ def recoloured(model: NoiseModel, periodogram: Periodogram, kernel: Kernel) -> N
     spectrum = own * fit.noise * np.exp(_cosines(midpoints(_FREQUENCIES), len(factors)) @ factors)
     # Under the scene nothing was measured, so the spectrum may level off there but never fall.
     spectrum = np.maximum(np.maximum.accumulate(spectrum[::-1])[::-1], _DEEPEST * spectrum.max())
+    neighbours = np.cos(midpoints(_FREQUENCIES))
+    if np.average(neighbours, weights=spectrum) < np.average(neighbours, weights=own) + _LEAST_RISE:
+        return model
     warnings = tuple(each for each in model.warnings if not each.endswith(KEPT_AS_TEXTURE))
     return replace(model.times(float(spectrum.mean())), correlation=correlation_of(spectrum), warnings=warnings)
 
