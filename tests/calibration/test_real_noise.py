@@ -249,3 +249,12 @@ def test_sharpened_noise_is_found_though_its_spectrum_is_nearly_flat():
     fit = fit_spectrum(observed)
     assert fit.is_noise
     assert fit.model.sigma == pytest.approx(np.std(observed - camera.truth(scene).sum(axis=2)), rel=0.25)
+
+
+@pytest.mark.parametrize("length", [150, 900])
+def test_a_few_peaks_on_an_exactly_flat_baseline_are_not_taken_for_noise(length):
+    truth = np.zeros(length)
+    truth[[40, 100]] = 30_000, 5_000
+    truth = ndimage.gaussian_filter1d(truth, 1.0)
+    values = 3.7 * np.random.default_rng(0).poisson(truth) + 100
+    assert gain(denoise(values).estimate, values, 3.7 * truth + 100) > -1

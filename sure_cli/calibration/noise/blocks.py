@@ -12,6 +12,7 @@ from sure_cli.runtime.arrays import Array, Shape, median
 
 _HIGH = 0.55  # of the Nyquist frequency: above this a flat block holds noise alone
 _LOW = 0.2
+_LEAST_RUN = 8  # blocks, which overlap
 MOST_SPIKY = 2.0
 """The :func:`peakedness` of a block's differences, up to which they may be noise."""
 
@@ -25,6 +26,8 @@ class Blocks:
         """Means and energies are in units of this, so that single precision holds their squares."""
         self.step = storage.quantisation_step(samples[:: max(1, len(samples) // 2048)]) if samples.size else None
         noisy = _may_hold_noise(samples, self.step)
+        self.are_lone_peaks = len(self.shape) == 1 and 2 * noisy.sum() < len(noisy) and _longest_run(noisy) < _LEAST_RUN
+        """Whether a signal is flat but for a few short stretches, none of which shows its noise alone."""
         # Exact values with a few edges or spikes between them: those are structure, and there is no noise.
         if not noisy.all():
             samples = samples[noisy] if noisy.sum() > 0.05 * len(samples) or self.step else samples[:0]
@@ -134,6 +137,10 @@ def _may_hold_noise(samples: Array, step: float | None) -> Array:
     faint = np.count_nonzero(np.abs(np.diff(samples)) > 3.5 * step, axis=1) <= 0.5 * changes
     inner = (samples[:, 0] > samples.min()) & (samples[:, 0] < samples.max())
     return busy | faint & (inner | (changes > 0))
+
+
+def _longest_run(marks: Array) -> int:
+    return int(np.diff(np.flatnonzero(np.r_[True, ~marks, True])).max()) - 1
 
 
 def _differences(side: int) -> Array:

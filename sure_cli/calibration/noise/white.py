@@ -16,6 +16,8 @@ def from_blocks(blocks: Blocks, emptied: Array | None = None, blurred: bool = Fa
     """``emptied`` marks further bands in which a blur has left nothing but noise."""
     if not len(blocks):
         return NoiseModel()
+    if blocks.are_lone_peaks and not blurred:
+        return NoiseModel(step=blocks.step)
     high = blocks.high if emptied is None else blocks.high | emptied & blocks.middle
     shells = [high, *(shell for edge in (0.8, 1.0) if (shell := high & (blocks.radius >= edge)).sum() > 3)]
 
