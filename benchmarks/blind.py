@@ -42,10 +42,16 @@ def error(estimate: np.ndarray, truth: np.ndarray) -> float:
 
 
 def searched(observed: np.ndarray) -> tuple[sure_cli.Restoration, float]:
-    """The result with no PSF, and the seconds of it that went on finding the blur."""
+    """The result with no PSF, and the time of the search over that of the rest, each the better of two runs."""
     marks: list[tuple[str, float]] = []
-    result = sure_cli.deblur(observed, progress=lambda step, _: marks.append((step, time.perf_counter())))
-    return result, sum(end - start for (step, start), (_, end) in pairwise(marks) if step == "finding the blur")
+    times = []
+    for _ in range(2):
+        marks.clear()
+        result = sure_cli.deblur(observed, progress=lambda step, _: marks.append((step, time.perf_counter())))
+        search = sum(end - start for (step, start), (_, end) in pairwise(marks) if step == "finding the blur")
+        times.append((search, result.seconds - search))
+    search, rest = np.min(times, axis=0)
+    return result, search / rest
 
 
 def main() -> None:
@@ -66,9 +72,9 @@ def main() -> None:
             spec, curve = name.removesuffix(" of light"), "camera" if name.endswith(" of light") else None
             kernel = shake(int(spec[6:]), seed) if spec.startswith("shake") else taps(spec)
             observed, truth = photographed(photograph(picture)[-SIDE:, -SIDE:], kernel, 2.2 if curve else 1.0)
-            (blind, search), told = searched(observed), sure_cli.deblur(observed, kernel, tone_curve=curve)
+            (blind, ratio), told = searched(observed), sure_cli.deblur(observed, kernel, tone_curve=curve)
             before, after, best = (10 * np.log10(error(e, truth)) for e in (observed, blind.estimate, told.estimate))
-            rows.append((before - after, after - best, search / (blind.seconds - search)))
+            rows.append((before - after, after - best, ratio))
             kinds.append(blind.psf["kind"])
         gains, losses, ratios = np.transpose(rows)
         found = ", ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
