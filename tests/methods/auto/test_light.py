@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 from sure_cli import deblur
+from sure_cli.model.missing import inpainted
 
 
 def spots(shape, flux, step=32):
@@ -102,3 +103,11 @@ def test_sparse_counts_with_no_sky_keep_their_light(seed):
     scene.flat[random.integers(0, scene.size, 100)] = 25 * random.lognormal(0, 1, 100)
     values = random.poisson(ndimage.gaussian_filter(scene, 1.4))
     assert deblur(values, "gaussian:1.4").estimate.sum() == pytest.approx(values.sum(), rel=0.05)
+
+
+def test_a_variance_that_is_filled_in_under_points_is_never_negative():
+    """Its root is taken, and one NaN would spread over the whole result."""
+    random = np.random.default_rng(0)
+    variances = random.poisson(0.01, (200, 200)) * random.lognormal(0, 3, (200, 200))
+    known = ~ndimage.maximum_filter(random.random((200, 200)) < 0.003, 5)
+    assert inpainted(variances, known).min() == 0
