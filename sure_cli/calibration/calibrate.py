@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.review import corrected_blur, unexplained_noise, with_filtered_noise, with_psf_error
+from sure_cli.calibration.diagnosis.review import Review, unexplained_noise
 from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.psf.estimators import PsfEstimator, estimator_for
@@ -97,7 +97,7 @@ def calibrate_blur(
                     observation, replace(calibration, kernel=None, noise=simple), settings, estimator
                 )
         assert calibration.kernel is not None
-        noise = with_filtered_noise(observation, settings, calibration.kernel, calibration.noise)
+        noise = Review(observation, settings, calibration.kernel, calibration.noise).refitted.noise
         calibration = replace(calibration, noise=noise)
     elif calibration.kernel is not None and settings.covariance is None:
         calibration = _reviewed(observation, calibration, calibration.kernel, settings, adaptive)
@@ -111,13 +111,12 @@ def _reviewed(
     observation: Observation, calibration: Calibration, kernel: Kernel, settings: Settings, adaptive: bool
 ) -> Calibration:
     """A wrong blur has misled the noise fit too, so that is done again under the better one."""
-    noise = calibration.noise
+    review = Review(observation, settings, kernel, calibration.noise)
     refine = settings.refine_psf
     may_change = (adaptive if refine is None else refine) and "source" not in kernel.parameters and kernel.tone is None
-    if may_change and (better := corrected_blur(observation, settings, kernel, noise, bool(refine))):
-        kernel, noise = better, fit_colour_model(observation, settings, better, adaptive)
-    noise = with_filtered_noise(observation, settings, kernel, noise)
-    return replace(calibration, kernel=kernel, noise=with_psf_error(observation, settings, kernel, noise, adaptive))
+    if may_change and (better := review.corrected_blur(bool(refine))):
+        review = Review(observation, settings, better, fit_colour_model(observation, settings, better, adaptive))
+    return replace(calibration, kernel=review.kernel, noise=review.refitted.with_psf_error(adaptive))
 
 
 def _with_psf(

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from sure_cli.calibration.calibrate import operator
 from sure_cli.calibration.diagnosis.outcome import JPEG_WARNING
-from sure_cli.calibration.diagnosis.review import with_psf_error
+from sure_cli.calibration.diagnosis.review import Review
 from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.options import resolved
@@ -169,7 +169,7 @@ class _Judge:
             raise SureError("The data, or one of its channels, has no finite sample. Leave that channel out.")
         self.model = fit_colour_model(observation, settings, kernel, adaptive=True)
         if kernel is not None and settings.covariance is None:
-            self.model = with_psf_error(observation, settings, kernel, self.model, adaptive=True)
+            self.model = Review(observation, settings, kernel, self.model).refitted.with_psf_error(adaptive=True)
         self.component = self.model.split(observation)[0]
         data, observed, noise = self.component.data, self.component.observed, self.component.noise
         if noise.level == 0:

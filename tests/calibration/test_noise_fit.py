@@ -7,7 +7,7 @@ from scipy import ndimage, signal
 from skimage import data
 
 from sure_cli import SureError, deblur, denoise
-from sure_cli.calibration.diagnosis.review import with_psf_error
+from sure_cli.calibration.diagnosis.review import Review
 from sure_cli.calibration.noise.fit import fit_noise
 from sure_cli.calibration.psf.given import build
 from sure_cli.methods.options import resolved
@@ -31,7 +31,7 @@ def found(values, blur=None, **options):
     model = fit_noise(Observation(values, sigma=asked.sigma), asked, kernel, adaptive=asked.method == "auto")
     if kernel is not None:
         noise = ColourModel((model,))
-        (model,) = with_psf_error(Observation(values), asked, kernel, noise, asked.method == "auto").models
+        (model,) = Review(Observation(values), asked, kernel, noise).with_psf_error(asked.method == "auto").models
     return model.report(model.at(np.nan_to_num(values)).level) | {"warnings": model.warnings}
 
 

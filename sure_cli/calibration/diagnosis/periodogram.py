@@ -41,10 +41,11 @@ class SpectralFit(NamedTuple):
 class Periodogram:
     """Of the busiest crop of a signal or a plane, in units of its noise."""
 
-    def __init__(self, data: Array, model: NoiseModel) -> None:
-        self.data, self.grid = data, (grid := data.shape)
+    def __init__(self, data: Array, model: NoiseModel, present: Array) -> None:
+        """Samples that are not ``present`` were filled in, and have no noise."""
+        self.data, self.present, self.grid = data, present, (grid := data.shape)
         self._lines = [np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in grid]
-        window = reduce(np.multiply.outer, self._lines)
+        self.window = window = reduce(np.multiply.outer, self._lines)
         variance = np.broadcast_to(model.variance(data), grid) * window**2
         level, least = float(variance.sum() / np.sum(window**2)), 1e-12 * np.ptp(data) ** 2
         self.unevenness = float(np.sum((variance / level) ** 2) / np.sum(window**4)) if level else 1.0
@@ -54,14 +55,16 @@ class Periodogram:
         self.roughness, self.cells = fourier.roughness(grid, 1), _cells(grid)
         # The gradient's spectrum is nearly flat, so a gentle window, which blurs the dips least, leaks little.
         slopes = np.array([np.diff(data, axis=axis, append=data.take([-1], axis)) for axis in range(data.ndim)])
-        power = fourier.power(fourier.forward(slopes * window, grid)).sum(axis=0)
+        self._slopes = fourier.forward(slopes * window, grid)
+        power = fourier.power(self._slopes).sum(axis=0)
         power /= np.maximum(self.roughness, 1e-12) * (np.sum(window**2) * self.level)
         correlation = model.correlation if model.correlation is None or model.correlation.ndim == data.ndim else None
-        colour = np.broadcast_to(Noise(grid, 1.0, correlation).spectrum(grid), power.shape)
+        self.colour = np.broadcast_to(Noise(grid, 1.0, correlation).spectrum(grid), power.shape)
+        """The spectrum of the model's noise."""
         used = np.flatnonzero(np.sqrt(self.roughness) > 6 * 2 * np.pi / max(grid))
         self._used = used[:: max(1, len(used) // 10000) | 1]
-        self._seen, self._floor, self._cell, self._rough = (
-            each.ravel()[self._used] for each in (power, colour, self.cells, self.roughness)
+        self._seen, self._floor, self._cell, self._rough = map(
+            self.sampled, (power, self.colour, self.cells, self.roughness)
         )
         self.is_noise_rough = model.measured_spectrum
         self.crowding = max(len(self._used) * 2 * 1.5**data.ndim / data.size, 1)
@@ -82,14 +85,31 @@ class Periodogram:
             if kernel.taps.ndim > 2:
                 return None
             data = np.where(present, data, completed(filled(data, present), present, kernel))
-        return cls(data, model) if np.ptp(data) else None
+        return cls(data, model, present) if np.ptp(data) else None
 
     @property
-    def frequencies(self) -> Array:
-        """Of a signal, in radians."""
-        return 2 * np.pi * self._used / self.grid[0]
+    def worth(self) -> float:
+        """What one of its frequencies counts for."""
+        return 1 / (self.crowding * self.unevenness)
+
+    def level_of(self, model: NoiseModel) -> float:
+        """The mean variance that a model puts under the window."""
+        return float(np.average(model.variance(self.data) * self.present, weights=self.window**2))
+
+    def sampled(self, spectrum: Array) -> Array:
+        """At the frequencies that are fitted."""
+        return np.broadcast_to(spectrum, self.roughness.shape).ravel()[self._used]
+
+    def filtered(self, gain: Array) -> Array:
+        """The crop under its window, through a filter, in units of the noise."""
+        back = (np.exp(-1j * each) - 1 for each in fourier.frequencies(self.grid))
+        spectrum = sum(slopes * own for slopes, own in zip(self._slopes, back, strict=True))
+        return fourier.inverse(spectrum * (gain / np.maximum(self.roughness, 1e-12)), self.grid) / self.level**0.5
 
     def passed(self, taps: Array) -> Array:
+        return self.sampled(self.passed_everywhere(taps))
+
+    def passed_everywhere(self, taps: Array) -> Array:
         """|H|² over its peak, as this periodogram sees it. Of a 3-D blur, the most at any axial frequency."""
         grid, windows = self.grid, self._lines
         whole = (*(2 * n for n in taps.shape[: -len(grid)]), *grid)
@@ -99,15 +119,22 @@ class Periodogram:
         lags = fourier.inverse(power.reshape(-1, *power.shape[-len(grid) :]).max(axis=0).astype(np.float64), grid)
         overlaps = [np.fft.irfft(np.abs(np.fft.rfft(each)) ** 2, len(each)) / np.sum(each**2) for each in windows]
         passed = fourier.forward(lags * reduce(np.multiply.outer, overlaps), grid).real
-        return np.maximum(passed / passed.max(), 1e-14).ravel()[self._used]
+        return np.maximum(passed / passed.max(), 1e-14)
 
-    def fit(self, passed: Array, error: float, steepest: float, tilt: Array | float = 1.0) -> SpectralFit:
+    def fit(self, passed: Array, error: float, steepest: float, colour: Array | None = None) -> SpectralFit:
         """With ε² = ``error``, and P|L|² at most ``steepest`` times what the well-passed frequencies show.
 
-        The noise's spectrum is multiplied by ``tilt``.
+        A ``colour`` takes the place of the model's spectrum.
         """
         usual, shape = float(np.mean(self._well_passed(passed))), (passed + error) / self._rough
-        return _fit(self._seen, shape, self._floor * tilt, self._cell, steepest * usual, self.is_noise_rough)
+        floor, is_free = (self._floor, self.is_noise_rough) if colour is None else (colour, False)
+        return _fit(self._seen, shape, floor, self._cell, steepest * usual, is_free)
+
+    def scene_of(self, fit: SpectralFit) -> Array:
+        """P at every frequency. It has no bound in cells that were not fitted."""
+        heights = np.full(self.cells.max() + 1, 1e100)
+        heights[self._cell] = fit.heights[self._cell]
+        return np.asarray(heights[self.cells] / np.maximum(self.roughness, 1e-12))
 
     def is_patterned(self, passed: Array) -> bool:
         """Whether a picture's power sits in lines or spots of its spectrum, as a grating's does. No fit holds then."""

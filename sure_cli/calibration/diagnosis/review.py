@@ -1,6 +1,7 @@
 """Hold what is left of the data against the stated boundary and blur, and fall back as far as it demands."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from sure_cli.calibration.blind.view import View
 from sure_cli.calibration.diagnosis import boundary
 from sure_cli.calibration.diagnosis.periodogram import Periodogram
 from sure_cli.calibration.diagnosis.psf_error import bearable_scale, find_mismatch, is_contradicted, is_suspect
-from sure_cli.calibration.diagnosis.stopband import is_too_wide, recoloured
+from sure_cli.calibration.diagnosis.stopband import refitted
+from sure_cli.calibration.diagnosis.width import is_too_wide
 from sure_cli.calibration.noise.simple import fit_simple
 from sure_cli.model.blur import Convolution
 from sure_cli.model.colour import ColourModel
@@ -40,32 +42,109 @@ def reviewed_boundary(
     return replace(settings, boundary="unknown"), (f"{cause}, so the scene was taken to go on beyond them. Drop it.",)
 
 
-def corrected_blur(
-    observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel, refine: bool
-) -> Kernel | None:
-    """The blur that the data bears, with a warning; None if it bears the given one.
+@dataclass(frozen=True, eq=False)
+class Review:
+    """A slice beside its blur and its noise. Each channel's periodogram is made once."""
 
-    A picture's is refined from its edges where the data contradicts it, or always with ``refine``. Failing that,
-    the blur is made narrower.
-    """
-    channels = _channels(observation, noise)
-    values, model = channels[len(channels) // 2]
-    periodogram = _periodogram(values, kernel, model)
-    is_wrong = periodogram is not None and is_contradicted(periodogram, kernel)
-    if periodogram and values.ndim == 1 and not periodogram.is_noiseless:
-        is_wrong = is_too_wide(periodogram, kernel, is_wrong)
-    name, view = _name(settings, values), View.of(observation, None) if values.ndim == 2 else None
-    better = None
-    if view is not None and refining.can_refine(view, kernel):
-        is_doubtful = is_wrong or refine or refining.is_mirrored(view, kernel)
-        if is_doubtful or (periodogram and is_suspect(periodogram, kernel) and refining.looks_narrower(view, kernel)):
-            better = refining.refined(view, kernel, is_wrong or refine)
-    if better is None and periodogram and is_wrong:
-        scale = bearable_scale(periodogram, kernel, view is not None and view.is_pointed)
-        better = narrowed(kernel, scale) if scale < 1 else None
-    if better is None:
+    observation: Observation
+    settings: Settings
+    kernel: Kernel
+    noise: ColourModel
+    _periodograms: dict[int, Periodogram | None] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def _channels(self) -> list[tuple[Array, NoiseModel]]:
+        """Each channel with its model; or the luminance, where the components have their own."""
+        noise, observation = self.noise, self.observation
+        if noise.models:
+            return [(each.samples(), model) for each, model in zip(observation.channels(), noise.models, strict=True)]
+        assert noise.basis is not None and noise.own[0] is not None
+        return [(observation.samples() @ noise.basis[0], noise.own[0])]
+
+    @property
+    def _middle(self) -> int:
+        return len(self._channels) // 2
+
+    def _periodogram(self, channel: int) -> Periodogram | None:
+        if channel not in self._periodograms:
+            values, model = self._channels[channel]
+            self._periodograms[channel] = _periodogram(values, self.kernel, model)
+        return self._periodograms[channel]
+
+    def _with_models(self, models: list[NoiseModel]) -> ColourModel:
+        noise = self.noise
+        return replace(noise, models=tuple(models)) if noise.models else replace(noise, own=(*models, *noise.own[1:]))
+
+    @cached_property
+    def _is_too_wide(self) -> bool | None:
+        periodogram = self._periodogram(0) if len(self.observation.shape) == 1 else None
+        return is_too_wide(periodogram, self.kernel) if periodogram and not periodogram.is_noiseless else None
+
+    @cached_property
+    def refitted(self) -> "Review":
+        """With estimated noise corrected by what lies where the blur passes nothing."""
+        settings, dimensions = self.settings, len(self.observation.shape)
+        is_open = settings.noise == "auto" and not settings.states_noise and self.noise.estimated
+        if not is_open or dimensions > 2 or self.kernel.tone or (self.observation.patterned and dimensions > 1):
+            return self
+        if self.noise.measured_spectrum and (dimensions == 1 or self._channels[0][1].compressed):
+            return self
+        middle = self._refitted(self._middle)
+        if middle is self._channels[self._middle][1]:
+            return self
+        if self._is_too_wide:
+            warning = (
+                f"The data is sharper than {_name(settings, dimensions)} allows, which is treated as extra noise. "
+                "Check its width, or let --method auto narrow it."
+            )
+            middle = replace(middle, warnings=(*middle.warnings, warning))
+        models = [middle if each == self._middle else self._refitted(each) for each in range(len(self._channels))]
+        return replace(self, noise=self._with_models(models))
+
+    def _refitted(self, channel: int) -> NoiseModel:
+        (values, model), periodogram = self._channels[channel], self._periodogram(channel)
+        return model if periodogram is None else refitted(model, periodogram, self.kernel, values)
+
+    def corrected_blur(self, refine: bool) -> Kernel | None:
+        """The blur that the data bears, with a warning; None if it bears the given one.
+
+        A picture's is refined from its edges where the data contradicts it, or always with ``refine``. Failing that,
+        the blur is made narrower.
+        """
+        kernel, dimensions = self.kernel, len(self.observation.shape)
+        # A signal's width is held against every colour of noise anyway.
+        periodogram = (self if dimensions == 1 else self.refitted)._periodogram(self._middle)
+        if (is_wrong := self._is_too_wide) is None:
+            is_wrong = periodogram is not None and is_contradicted(periodogram, kernel)
+        name, view = _name(self.settings, dimensions), View.of(self.observation, None) if dimensions == 2 else None
+        better = None
+        if view is not None and refining.can_refine(view, kernel):
+            is_doubtful = is_wrong or refine or refining.is_mirrored(view, kernel)
+            if is_doubtful or (
+                periodogram and is_suspect(periodogram, kernel) and refining.looks_narrower(view, kernel)
+            ):
+                better = refining.refined(view, kernel, is_wrong or refine)
+        if better is None and periodogram and is_wrong:
+            scale = bearable_scale(periodogram, kernel, view is not None and view.is_pointed)
+            better = narrowed(kernel, scale) if scale < 1 else None
+        if better is not None:
+            return _announced(better, kernel, name, refine)
         unchanged = f"{name[0].upper()}{name[1:]} could not be refined from this data, and was used as it is."
-        return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine and values.ndim > 1 else None
+        return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine and dimensions > 1 else None
+
+    def with_psf_error(self, adaptive: bool) -> ColourModel:
+        """Warn of a blur whose shape does not fit, and count its error as noise, unless method and noise were fixed."""
+        models, kernel = [], self.kernel
+        for channel, (values, model) in enumerate(self._channels):
+            if kernel.tone is None:
+                periodogram = self._periodogram(channel)
+            else:
+                periodogram = _periodogram(_straightened(values, kernel.tone), kernel, model)
+            models.append(_checked(values, model, periodogram, self.settings, kernel, adaptive))
+        return self._with_models(models)
+
+
+def _announced(better: Kernel, given: Kernel, name: str, refine: bool) -> Kernel:
     parameters = better.parameters | {"source": "refined"}
     if "scale" in parameters:
         scale = better.parameters["scale"]
@@ -79,38 +158,8 @@ def corrected_blur(
             f"The data contradicts {name}, so it was refined from the picture. --save-psf writes the one that was "
             "used, and --no-refine-psf uses yours as it is."
         )
-    warnings = kernel.warnings if refine and "scale" not in parameters else (*kernel.warnings, warning)
+    warnings = given.warnings if refine and "scale" not in parameters else (*given.warnings, warning)
     return replace(better, parameters=parameters, warnings=warnings)
-
-
-def with_psf_error(
-    observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel, adaptive: bool
-) -> ColourModel:
-    """Warn of a blur whose shape does not fit, and count its error as noise, unless method and noise were fixed."""
-    models = tuple(
-        _checked(values, model, settings, kernel, adaptive) for values, model in _channels(observation, noise)
-    )
-    return replace(noise, models=models) if noise.models else replace(noise, own=(*models, *noise.own[1:]))
-
-
-def with_filtered_noise(
-    observation: Observation, settings: Settings, kernel: Kernel, noise: ColourModel
-) -> ColourModel:
-    """Give a signal's estimated noise the colour that it shows where the blur passes nothing."""
-    is_open = settings.noise == "auto" and not settings.states_noise
-    model = noise.models[0] if len(observation.shape) == 1 and is_open else None
-    if model is None or model.source != "estimated" or model.measured_spectrum:
-        return noise
-    periodogram = _periodogram(observation.samples(), kernel, model)
-    if periodogram is None or periodogram.is_noiseless or (better := recoloured(model, periodogram, kernel)) is model:
-        return noise
-    if is_too_wide(periodogram, kernel, False):
-        warning = (
-            f"The data is sharper than {_name(settings, periodogram.data)} allows, which is treated as extra noise. "
-            "Check its width, or let --method auto narrow it."
-        )
-        better = replace(better, warnings=(*better.warnings, warning))
-    return replace(noise, models=(better,))
 
 
 def unexplained_noise(problem: Problem) -> float:
@@ -142,20 +191,12 @@ def _unexplained(problem: Problem) -> float:
     return (inflation - 1) * min(heard * (2 if heard < _FAINT else 1), 1) if inflation > least else 0.0
 
 
-def _channels(observation: Observation, noise: ColourModel) -> list[tuple[Array, NoiseModel]]:
-    """Each channel with its model; or the luminance, where the components have their own."""
-    if noise.models:
-        return [(each.samples(), model) for each, model in zip(observation.channels(), noise.models, strict=True)]
-    assert noise.basis is not None and noise.own[0] is not None
-    return [(observation.samples() @ noise.basis[0], noise.own[0])]
-
-
 def _periodogram(values: Array, kernel: Kernel, model: NoiseModel) -> Periodogram | None:
     return None if np.ndim(model.sigma) or kernel.taps.size == 1 else Periodogram.of(values, kernel, model)
 
 
-def _name(settings: Settings, values: Array) -> str:
-    return settings.blur_name or ("the kernel" if values.ndim == 1 else "the PSF")
+def _name(settings: Settings, dimensions: int) -> str:
+    return settings.blur_name or ("the kernel" if dimensions == 1 else "the PSF")
 
 
 def _straightened(values: Array, tone: ToneCurve) -> Array:
@@ -165,8 +206,14 @@ def _straightened(values: Array, tone: ToneCurve) -> Array:
     return np.asarray(light - np.nanmean(light) + np.nanmean(values))
 
 
-def _checked(values: Array, model: NoiseModel, settings: Settings, kernel: Kernel, adaptive: bool) -> NoiseModel:
-    periodogram = _periodogram(values if kernel.tone is None else _straightened(values, kernel.tone), kernel, model)
+def _checked(
+    values: Array,
+    model: NoiseModel,
+    periodogram: Periodogram | None,
+    settings: Settings,
+    kernel: Kernel,
+    adaptive: bool,
+) -> NoiseModel:
     # A tone curve magnifies echoes in the shadows, so under one a blur that was found gets no benefit of the doubt.
     is_doubted = kernel.tone is not None and "source" in kernel.parameters
     if (
@@ -175,7 +222,7 @@ def _checked(values: Array, model: NoiseModel, settings: Settings, kernel: Kerne
         or (mismatch := find_mismatch(periodogram, kernel)) is None
     ):
         return model
-    cause = f"The residual is not noise-like: the true blur differs from {_name(settings, values)} by about "
+    cause = f"The residual is not noise-like: the true blur differs from {_name(settings, values.ndim)} by about "
     cause += f"{mismatch.error:.0%}, or compression has changed the data."
     if not adaptive and (settings.noise != "auto" or model.source != "estimated"):
         return replace(

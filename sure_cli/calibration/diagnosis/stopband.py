@@ -1,123 +1,106 @@
-"""What a signal has where its blur should let nothing through: filtered noise, or the scene under a narrower blur.
+"""Correct estimated noise by what the data has where its blur lets nothing through.
 
-A deconvolution amplifies whatever lies there, so a spectrum that only rises a little can ruin the result.
+There is only noise there, however busy the scene, and a deblurring amplifies whatever of it the model lacks.
 """
 
+import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from sure_cli.calibration.diagnosis.colouring import FIT, VERDICT, Colouring, coloured
+from sure_cli.calibration.diagnosis.growth import Growth, growth_in
 from sure_cli.calibration.diagnosis.periodogram import Periodogram, SpectralFit
-from sure_cli.calibration.noise.choice import KEPT_AS_TEXTURE
 from sure_cli.calibration.noise.octaves import midpoints
 from sure_cli.calibration.noise.spectrum import correlation_of
 from sure_cli.model import fourier
 from sure_cli.model.noise import Noise
-from sure_cli.model.noise_model import NoiseModel
-from sure_cli.model.psf import Kernel, extents
-from sure_cli.model.scaling import narrowed
-from sure_cli.runtime.arrays import Array
+from sure_cli.model.noise_model import NoiseModel, Profile
+from sure_cli.model.psf import Kernel
+from sure_cli.runtime.arrays import Array, thinned
 
-
-class _Prior(NamedTuple):
-    steepest: float
-    """The scene's ceiling, as in :meth:`Periodogram.fit`."""
-    spreads: tuple[float, ...]
-    """Of the factor on each cos kω in the logarithm of the noise's spectrum."""
-
-
-# A verdict gives the scene the benefit of the doubt. After it, too little noise is the worse mistake.
-_VERDICT, _FIT = _Prior(12.0, (3, 2, 0.5, 0.2)), _Prior(4.0, (3, 2, 0.8, 0.4, 0.25, 0.15))
-_FOR_A_TILT, _FOR_NARROWER = 5.0, 10.0  # in log-likelihood
-_ROUGH = 0.06  # of the lead of a narrower blur: so much of a steep filter the cosines may miss
-_STEPS, _SETTLED = 10, 0.1  # the second is twice what a step would gain in log-likelihood
-_SCALES = np.geomspace(0.9, 0.3, 14)
-_STEADY, _UNEVEN = 2.6, 4.5  # kurtoses: a few tones have less than the first, and noise less than the second
-_LEAST_RISE = 0.1  # of the correlation between neighbours. A spiky scene can pass for less.
+# In log-likelihood, by dimension:
+_FOR_A_COLOUR, _FOR_GROWTH = {1: 5.0, 2: 15.0}, {1: 8.0, 2: 10.0}
+_FOR_AN_ERROR = 10.0
+_ERRORS = np.geomspace(1e-5, 0.3, 10)  # of the blur, as in `Periodogram.fit`
+_LEAST_RISE = 0.1  # of the correlation between neighbours. A spiky signal can pass for less.
+_LEAST_CHANGE = 0.08  # the share of a picture's noise that moves to other frequencies
 _FREQUENCIES = 32
-_DEEPEST = 1e-2  # of the peak of the spectrum
+_DEEPEST = {1: 1e-2, 2: 3e-3}  # of the peak of the spectrum
+_LEAST_GROWTH = 0.2  # of the variance, from dark to bright
+_UNCERTAINTY = 0.06
 
 
-def recoloured(model: NoiseModel, periodogram: Periodogram, kernel: Kernel) -> NoiseModel:
-    """The model with its spectrum tilted smoothly, if the data speaks clearly for that."""
-    passed = periodogram.passed(kernel.taps)
-    lead = periodogram.fit(passed, 0.0, _VERDICT.steepest).cost - _tilted(periodogram, passed, _VERDICT)[1].cost
-    if _worth(periodogram) * lead < _FOR_A_TILT:
+def refitted(model: NoiseModel, periodogram: Periodogram, kernel: Kernel, values: Array) -> NoiseModel:
+    """With another colour or another law of growth, if the data speaks clearly for it; else the model itself."""
+    everywhere, dimensions = periodogram.passed_everywhere(kernel.taps), len(periodogram.grid)
+    passed, own = periodogram.sampled(everywhere), periodogram.sampled(periodogram.colour)
+    if periodogram.is_noiseless or periodogram.is_patterned(passed):
         return model
-    factors, fit = _tilted(periodogram, passed, _FIT)
-    grid = (4 * _FREQUENCIES,)
-    own = np.broadcast_to(Noise(grid, 1.0, model.correlation).spectrum(grid), (grid[0] // 2 + 1,))[1::2]
-    spectrum = own * fit.noise * np.exp(_cosines(midpoints(_FREQUENCIES), len(factors)) @ factors)
+
+    def growth_under(colour: Array, fit: SpectralFit) -> Growth | None:
+        return growth_in(periodogram, model, colour, colour / (colour + periodogram.scene_of(fit) * everywhere))
+
+    fit, rival = periodogram.fit(passed, 0.0, VERDICT.steepest, own), coloured(periodogram, passed, VERDICT)
+    if periodogram.worth * (fit.cost - rival.fit.cost) > _FOR_A_COLOUR[dimensions]:
+        colouring = coloured(periodogram, passed, FIT, rival)
+        if (better := _recoloured(model, periodogram, colouring)) is not None:
+            growth = growth_under(colouring.at(fourier.frequencies(periodogram.grid)), colouring.fit)
+            if dimensions == 1 or not _is_error_likelier(periodogram, passed, rival, growth):
+                return _regrown(better, growth, periodogram, values) or better
+    growth = growth_under(fit.noise * periodogram.colour, fit)
+    return _regrown(_at_level(model, periodogram, fit.noise), growth, periodogram, values) or model
+
+
+def _is_error_likelier(periodogram: Periodogram, passed: Array, rival: Colouring, growth: Growth | None) -> bool:
+    """A wrong blur fills the stopband too, but with the scene's spectrum, and where the scene has detail."""
+    own = periodogram.sampled(periodogram.colour)
+    wrong = min(periodogram.fit(passed, error, VERDICT.steepest, own).cost for error in _ERRORS)
+    return periodogram.worth * (rival.fit.cost - wrong) + (growth.leak if growth else 0.0) > _FOR_AN_ERROR
+
+
+def _at_level(model: NoiseModel, periodogram: Periodogram, level: float) -> NoiseModel:
+    """``level`` is in units of the periodogram's noise."""
+    return model.times(level * periodogram.level / periodogram.level_of(model))
+
+
+def _recoloured(model: NoiseModel, periodogram: Periodogram, colouring: Colouring) -> NoiseModel | None:
+    """None if that would change too little."""
+    grid, dimensions = periodogram.grid, len(periodogram.grid)
+    spectrum = colouring.at(list(np.ix_(*[midpoints(_FREQUENCIES)] * dimensions)))
     # Under the scene nothing was measured, so the spectrum may level off there but never fall.
-    spectrum = np.maximum(np.maximum.accumulate(spectrum[::-1])[::-1], _DEEPEST * spectrum.max())
-    neighbours = np.cos(midpoints(_FREQUENCIES))
-    if np.average(neighbours, weights=spectrum) < np.average(neighbours, weights=own) + _LEAST_RISE:
-        return model
-    warnings = tuple(each for each in model.warnings if not each.endswith(KEPT_AS_TEXTURE))
-    return replace(model.times(float(spectrum.mean())), correlation=correlation_of(spectrum), warnings=warnings)
+    for axis in range(dimensions):
+        spectrum = np.flip(np.maximum.accumulate(np.flip(spectrum, axis), axis), axis)
+    spectrum = np.maximum(spectrum, _DEEPEST[dimensions] * spectrum.max())
+    correlation = correlation_of(spectrum)
+    change = Noise(grid, 1.0, correlation).spectrum(grid) - periodogram.colour
+    if dimensions == 1 and fourier.mean(change * np.cos(*fourier.frequencies(grid)), grid) < _LEAST_RISE:
+        return None
+    if fourier.mean(np.abs(change), grid) < _LEAST_CHANGE:
+        return None
+    # Estimated noise warns only of a doubt about its grain, which is settled now.
+    model = replace(model, correlation=correlation, warnings=(), uncertainty=max(model.uncertainty, _UNCERTAINTY))
+    return _at_level(model, periodogram, float(spectrum.mean()))
 
 
-def is_too_wide(periodogram: Periodogram, kernel: Kernel, is_contradicted: bool) -> bool:
-    """Whether a narrower blur is clearly likelier than this one, and than this one under noise of any smooth colour.
-
-    For a blur that ``is_contradicted`` already, only that colour is a defence.
-    """
-    # A tone may be as strong as it likes where the blur is weak, and a measured spectrum has errors of its own.
-    if periodogram.is_noise_rough or _kurtosis(_slopes(periodogram.data, kernel)) < _STEADY:
-        return is_contradicted
-    if not kernel.taps.sum() > 0.1 * np.abs(kernel.taps).sum():  # a derivative has no narrower form
-        return is_contradicted
-    passed, needed = periodogram.passed(kernel.taps), _FOR_NARROWER / _worth(periodogram)
-    narrower = (periodogram.passed(narrowed(kernel, scale).taps) for scale in _SCALES)
-    best = min(periodogram.fit(each, 0.0, _VERDICT.steepest).cost for each in narrower)
-    if (lead := periodogram.fit(passed, 0.0, _VERDICT.steepest).cost - best) < needed:
-        return is_contradicted
-    factors, fit = _tilted(periodogram, passed, _VERDICT)
-    is_uneven = _kurtosis(_claimed(periodogram, factors, fit)) > _UNEVEN * periodogram.unevenness
-    return is_uneven or fit.cost - best > max(needed, _ROUGH * lead)
-
-
-def _slopes(values: Array, kernel: Kernel) -> Array:
-    lag = max(int(extents(kernel.taps)[0]) // 4, 1)
-    sums = np.convolve(values, np.ones(lag), "valid")
-    return sums[lag:] - sums[:-lag]
-
-
-def _claimed(periodogram: Periodogram, factors: Array, fit: SpectralFit) -> Array:
-    """The whitened part of the signal that a tilt adds to the noise. A scene's comes and goes with its features."""
-    count, known = len(periodogram.data), periodogram.frequencies
-    tilt = np.exp(_cosines(known, len(factors)) @ factors)
-    gain = fit.shares * (1 - tilt.min() / tilt) / (np.sqrt(tilt) * np.sin(known / 2))
-    slopes = np.diff(periodogram.data, append=periodogram.data[-1])
-    gain = np.interp(fourier.frequencies((count,))[0], known, gain, left=0.0)
-    return fourier.filtered(slopes, gain, (count,))[count // 12 : -count // 12]
-
-
-def _kurtosis(values: Array) -> float:
-    return float(np.mean(values**4) / max(np.mean(values**2) ** 2, 1e-300))
-
-
-def _tilted(periodogram: Periodogram, passed: Array, prior: _Prior) -> tuple[Array, SpectralFit]:
-    """The likeliest factors on the cosines, by Fisher's scoring, and the fit, whose cost includes their prior's."""
-    steepest, spreads, worth = prior.steepest, np.array(prior.spreads), _worth(periodogram)
-    cosines, factors = _cosines(periodogram.frequencies, len(spreads)), np.zeros(len(spreads))
-    fit = periodogram.fit(passed, 0.0, steepest)
-    for _ in range(_STEPS):
-        design = cosines * fit.shares[:, None]
-        curvature = worth * design.T @ design + np.diag(spreads**-2)
-        slope = worth * design.T @ fit.excess - factors / spreads**2
-        if (step := np.linalg.solve(curvature, slope)) @ slope < _SETTLED:
-            break
-        factors += step.clip(-1, 1)
-        fit = periodogram.fit(passed, 0.0, steepest, np.exp(cosines @ factors))
-    return factors, fit._replace(cost=fit.cost + float(np.sum((factors / spreads)[1:] ** 2)) / (2 * worth))
-
-
-def _cosines(frequencies: Array, count: int) -> Array:
-    return np.asarray(np.cos(np.outer(frequencies, np.arange(count))))
-
-
-def _worth(periodogram: Periodogram) -> float:
-    """What one of its frequencies counts for."""
-    return 1 / (periodogram.crowding * periodogram.unevenness)
+def _regrown(model: NoiseModel, growth: Growth | None, periodogram: Periodogram, values: Array) -> NoiseModel | None:
+    """Under the new law, with the same variance in the periodogram's crop; None if its lead is not clear."""
+    dimensions = len(periodogram.grid)
+    # A signal's own law was fitted on all its samples, with no window.
+    if growth is None or growth.lead < _FOR_GROWTH[dimensions] or (dimensions == 1 and model.grows):
+        return None
+    darkest, ground, slope = growth[:3]
+    least, most = float(np.nanmin(values)), float(np.nanmax(values))
+    bare = replace(model, gain=None, offset=None, looks=None, uncertainty=max(model.uncertainty, _UNCERTAINTY))
+    if model.measured_spectrum or model.profile is not None:
+        knots = np.array([least, darkest, most])
+        factors = ground + slope * (knots - darkest).clip(0)
+        grown = replace(bare, profile=Profile(knots, factors / np.nanmean(np.interp(thinned(values), knots, factors))))
+    elif slope * (most - darkest) < _LEAST_GROWTH * ground:
+        grown = replace(bare, kind="gaussian", sigma=math.sqrt(ground))
+    else:
+        # The offset is taken for no light, so it must lie below the scene.
+        offset = max(darkest - ground / slope, min(least, 0.0))
+        read = math.sqrt(max(ground - slope * (darkest - offset), 0.0))
+        grown = replace(bare, kind="poisson-gaussian", sigma=read, gain=slope, offset=offset)
+    return grown.times(periodogram.level_of(model) / periodogram.level_of(grown))

@@ -13,8 +13,6 @@ from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
-KEPT_AS_TEXTURE = "kept as texture. To remove it, give --noise correlated."
-
 
 def learn(
     values: Array, kind: str, settings: Settings, kernel: Kernel | None, jpeg: JpegTables | None, spectral: bool = True
@@ -72,4 +70,6 @@ def rival_or(
     doubt = f"The grain of {settings.data_name} could be noise or fine texture, and is "
     if rival.is_noise:
         return replace(spectral, warnings=(f"{doubt}removed as noise. To keep it, give --noise gaussian.",))
-    return replace(simple, warnings=(*simple.warnings, doubt + KEPT_AS_TEXTURE))
+    return replace(
+        simple, warnings=(*simple.warnings, f"{doubt}kept as texture. To remove it, give --noise correlated.")
+    )

@@ -8,7 +8,8 @@ from scipy import ndimage, signal
 
 from sure_cli import deconv
 from sure_cli.calibration.diagnosis.periodogram import Periodogram
-from sure_cli.calibration.diagnosis.stopband import is_too_wide, recoloured
+from sure_cli.calibration.diagnosis.stopband import refitted
+from sure_cli.calibration.diagnosis.width import is_too_wide
 from sure_cli.calibration.psf.given import build
 from sure_cli.model.noise_model import NoiseModel
 
@@ -44,7 +45,7 @@ def test_the_colour_that_is_found_is_the_filters_own():
     taps, kernel = np.array([0.3, 1, 0.3]), build("gaussian:5", (3000,))
     values = ndimage.gaussian_filter1d(peaks(3000), 5) + noise(3000, taps)
     white = NoiseModel(sigma=0.5)
-    model = recoloured(white, Periodogram.of(values, kernel, white), kernel)
+    model = refitted(white, Periodogram.of(values, kernel, white), kernel, values)
     middle = len(model.correlation) // 2
     lags = np.correlate(taps, taps, "full")
     assert model.correlation[middle - 2 : middle + 3] == pytest.approx(lags / lags.max(), abs=0.08)
@@ -57,7 +58,7 @@ def test_white_noise_and_a_true_kernel_are_left_alone(seed, length, spec):
     kernel, white = build(spec, (length,)), NoiseModel(sigma=1.0)
     values = ndimage.convolve1d(peaks(length, seed), kernel.taps) + noise(length, [1], seed + 1)
     periodogram = Periodogram.of(values, kernel, white)
-    assert recoloured(white, periodogram, kernel) is white and not is_too_wide(periodogram, kernel, False)
+    assert refitted(white, periodogram, kernel, values) is white and not is_too_wide(periodogram, kernel)
 
 
 @pytest.mark.parametrize(("true", "stated"), [("gaussian:2", "gaussian:4.7"), ("box:7", "box:13")])
@@ -74,7 +75,7 @@ def test_a_tone_where_the_kernel_is_weak_does_not_condemn_it():
     truth = np.sin(places / 30) + 30 * np.sin(places * 0.6)
     values = ndimage.gaussian_filter1d(truth, 5, truncate=6)[30:-30] + noise(2000, [0.02])
     kernel = build("gaussian:5", (2000,))
-    assert not is_too_wide(Periodogram.of(values, kernel, NoiseModel(sigma=0.02)), kernel, False)
+    assert not is_too_wide(Periodogram.of(values, kernel, NoiseModel(sigma=0.02)), kernel)
 
 
 def test_a_fixed_method_keeps_noise_that_is_given_and_else_names_the_kernel():
