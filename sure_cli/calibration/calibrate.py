@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.review import Review, unexplained_noise
+from sure_cli.calibration.diagnosis.review import Review
+from sure_cli.calibration.diagnosis.unexplained import unexplained_noise
 from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.psf.estimators import PsfEstimator, estimator_for

@@ -43,9 +43,12 @@ class Mismatch(NamedTuple):
     floor: float
     """The variance of the noise proper."""
 
-    def added_to(self, model: NoiseModel, white: NoiseModel, level: float) -> NoiseModel:
-        """A model that counts Eθ as noise. ``level`` is the mean variance under ``model``."""
-        if level > 1.5 * self.floor and model.source == "estimated":
+    def added_to(self, model: NoiseModel, white: NoiseModel | None, level: float) -> NoiseModel:
+        """A model that counts Eθ as noise. ``level`` is the mean variance under ``model``.
+
+        Where that is far above the noise proper, ``white`` takes its place.
+        """
+        if white is not None and level > 1.5 * self.floor:
             model, level = white, float(white.sigma) ** 2  # what seemed to grow with brightness was Eθ
         own = np.ones((1,) * self.covariance.ndim) if model.correlation is None else model.correlation
         shape = np.maximum(own.shape, self.covariance.shape)

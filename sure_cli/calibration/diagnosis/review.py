@@ -10,24 +10,17 @@ from sure_cli.calibration.blind.view import View
 from sure_cli.calibration.diagnosis import boundary
 from sure_cli.calibration.diagnosis.periodogram import Periodogram
 from sure_cli.calibration.diagnosis.psf_error import bearable_scale, find_mismatch, is_contradicted, is_suspect
-from sure_cli.calibration.diagnosis.stopband import refitted
+from sure_cli.calibration.diagnosis.stopband import Refit, refitted
 from sure_cli.calibration.diagnosis.width import is_too_wide
 from sure_cli.calibration.noise.simple import fit_simple
-from sure_cli.model.blur import Convolution
 from sure_cli.model.colour import ColourModel
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.observation import Observation
-from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import narrowed
 from sure_cli.model.tone import ToneCurve
-from sure_cli.risk.spectral import Spectrum
-from sure_cli.runtime.arrays import Array, thinned
+from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
-
-_STEADY = 3e-3  # λσ², at which a filling cannot swing however small the noise is said to be
-_FAINT = 0.05  # of the mean of a spectrum
-_LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger input, and that is checked.
 
 
 def reviewed_boundary(
@@ -50,6 +43,8 @@ class Review:
     settings: Settings
     kernel: Kernel
     noise: ColourModel
+    is_doubted: bool = False
+    """Whether the blur looked wrong until the noise was refitted. That fit may have taken up a real error too."""
     _periodograms: dict[int, Periodogram | None] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -89,7 +84,7 @@ class Review:
             return self
         if self.noise.measured_spectrum and (dimensions == 1 or self._channels[0][1].compressed):
             return self
-        middle = self._refitted(self._middle)
+        middle, leaks = self._refitted(self._middle)
         if middle is self._channels[self._middle][1]:
             return self
         if self._is_too_wide:
@@ -98,12 +93,14 @@ class Review:
                 "Check its width, or let --method auto narrow it."
             )
             middle = replace(middle, warnings=(*middle.warnings, warning))
-        models = [middle if each == self._middle else self._refitted(each) for each in range(len(self._channels))]
-        return replace(self, noise=self._with_models(models))
+        models = [middle if each == self._middle else self._refitted(each).model for each in range(len(self._channels))]
+        periodogram = self._periodogram(self._middle)
+        is_doubted = leaks and periodogram is not None and is_contradicted(periodogram, self.kernel)
+        return replace(self, noise=self._with_models(models), is_doubted=is_doubted)
 
-    def _refitted(self, channel: int) -> NoiseModel:
+    def _refitted(self, channel: int) -> Refit:
         (values, model), periodogram = self._channels[channel], self._periodogram(channel)
-        return model if periodogram is None else refitted(model, periodogram, self.kernel, values)
+        return Refit(model) if periodogram is None else refitted(model, periodogram, self.kernel, values)
 
     def corrected_blur(self, refine: bool) -> Kernel | None:
         """The blur that the data bears, with a warning; None if it bears the given one.
@@ -134,14 +131,35 @@ class Review:
 
     def with_psf_error(self, adaptive: bool) -> ColourModel:
         """Warn of a blur whose shape does not fit, and count its error as noise, unless method and noise were fixed."""
-        models, kernel = [], self.kernel
-        for channel, (values, model) in enumerate(self._channels):
-            if kernel.tone is None:
-                periodogram = self._periodogram(channel)
-            else:
-                periodogram = _periodogram(_straightened(values, kernel.tone), kernel, model)
-            models.append(_checked(values, model, periodogram, self.settings, kernel, adaptive))
-        return self._with_models(models)
+        return self._with_models([self._checked(each, adaptive) for each in range(len(self._channels))])
+
+    def _checked(self, channel: int, adaptive: bool) -> NoiseModel:
+        (values, model), settings, kernel = self._channels[channel], self.settings, self.kernel
+        is_found = "source" in kernel.parameters
+        if kernel.tone is None:
+            periodogram = self._periodogram(channel)
+        else:
+            periodogram = _periodogram(_straightened(values, kernel.tone), kernel, model)
+        if periodogram is None:
+            return model
+        # A tone curve magnifies echoes in the shadows, so under one a found blur gets no benefit of the doubt.
+        is_wrong = (kernel.tone is not None and is_found) or is_contradicted(periodogram, kernel)
+        if not (is_wrong or self.is_doubted) or (mismatch := find_mismatch(periodogram, kernel)) is None:
+            return model
+        cause = f"The residual is not noise-like: the true blur differs from {_name(settings, values.ndim)} by about "
+        cause += f"{mismatch.error:.0%}, or compression has changed the data."
+        if not adaptive and (settings.noise != "auto" or model.source != "estimated"):
+            warning = f"{cause} Expect ringing; check the blur, or use --method auto."
+            return replace(model, warnings=(*model.warnings, warning))
+        white = None
+        if is_wrong and model.source == "estimated":
+            white = model if model.measured_spectrum else fit_simple(values, "gaussian", settings, kernel).white
+        sample = values[(slice(None, None, 4),) * values.ndim]
+        model = mismatch.added_to(model, white, float(np.nanmean(model.variance(sample))))
+        if is_found or not is_wrong:  # no blur that is found from the data is exact, and the report says by how much
+            return model
+        outlook = "a truer blur would restore more" if mismatch.error < 0.4 else "even so, do not trust the result"
+        return replace(model, warnings=(*model.warnings, f"{cause} That is treated as extra noise; {outlook}."))
 
 
 def _announced(better: Kernel, given: Kernel, name: str, refine: bool) -> Kernel:
@@ -162,35 +180,6 @@ def _announced(better: Kernel, given: Kernel, name: str, refine: bool) -> Kernel
     return replace(better, parameters=parameters, warnings=warnings)
 
 
-def unexplained_noise(problem: Problem) -> float:
-    """The white noise, in that of the model, that would cover what no other cause explains; 0 if there is little."""
-    blurred = isinstance(problem.blur, Convolution) and problem.blur.taps.size > 1
-    if not blurred or problem.needs_dense or not 0 < problem.count <= _LARGEST:
-        return 0.0
-    if problem.observed is None:
-        return _unexplained(problem)
-    # The filling of the holes is no detail of the data. A steady one cannot reach the top of a saturated star.
-    share, least = np.inf, 10 * Spectrum(problem, 1).least_lambda
-    for strength in (max(least, _STEADY * problem.blur.gain**2 / problem.noise.level), least):
-        if share:
-            spectrum = Spectrum(problem, 1)
-            spectrum.complete(strength)
-            whole = replace(problem, data=problem.convolution.visible(spectrum.padded), observed=None)
-            share = min(share, _unexplained(whole))
-    return share
-
-
-def _unexplained(problem: Problem) -> float:
-    spectrum, noise = Spectrum(problem, 1), problem.noise
-    inflation, power = spectrum.variance_inflation(), problem.convolution.power
-    silent = power <= np.quantile(thinned(power), 0.1)
-    heard = float(np.mean(np.broadcast_to(spectrum.noise_spectrum, power.shape), where=silent))
-    # The window favours the middle of the frame, where the noise may well be above its mean. Where the model leaves
-    # next to no noise it is least sure, and a little more costs nothing.
-    least = 1.0 if heard < _FAINT else 3 * np.max(noise.variance) / noise.level
-    return (inflation - 1) * min(heard * (2 if heard < _FAINT else 1), 1) if inflation > least else 0.0
-
-
 def _periodogram(values: Array, kernel: Kernel, model: NoiseModel) -> Periodogram | None:
     return None if np.ndim(model.sigma) or kernel.taps.size == 1 else Periodogram.of(values, kernel, model)
 
@@ -204,35 +193,3 @@ def _straightened(values: Array, tone: ToneCurve) -> Array:
     tone = replace(tone, white=max(tone.white, float(np.nanmax(values))))  # a luminance is brighter than any colour
     light = tone.light(values) / np.sqrt(np.nanmean(tone.slope(values) ** 2))
     return np.asarray(light - np.nanmean(light) + np.nanmean(values))
-
-
-def _checked(
-    values: Array,
-    model: NoiseModel,
-    periodogram: Periodogram | None,
-    settings: Settings,
-    kernel: Kernel,
-    adaptive: bool,
-) -> NoiseModel:
-    # A tone curve magnifies echoes in the shadows, so under one a blur that was found gets no benefit of the doubt.
-    is_doubted = kernel.tone is not None and "source" in kernel.parameters
-    if (
-        periodogram is None
-        or not (is_doubted or is_contradicted(periodogram, kernel))
-        or (mismatch := find_mismatch(periodogram, kernel)) is None
-    ):
-        return model
-    cause = f"The residual is not noise-like: the true blur differs from {_name(settings, values.ndim)} by about "
-    cause += f"{mismatch.error:.0%}, or compression has changed the data."
-    if not adaptive and (settings.noise != "auto" or model.source != "estimated"):
-        return replace(
-            model, warnings=(*model.warnings, f"{cause} Expect ringing; check the blur, or use --method auto.")
-        )
-    outlook = "a truer blur would restore more" if mismatch.error < 0.4 else "even so, do not trust the result"
-    simple = model.source == "estimated" and not model.measured_spectrum
-    white = fit_simple(values, "gaussian", settings, kernel).white if simple else model
-    sample = values[(slice(None, None, 4),) * values.ndim]
-    model = mismatch.added_to(model, white, float(np.nanmean(model.variance(sample))))
-    if "source" in kernel.parameters:  # no blur that is found from the data is exact, and the report says by how much
-        return model
-    return replace(model, warnings=(*model.warnings, f"{cause} That is treated as extra noise; {outlook}."))

@@ -5,6 +5,7 @@ There is only noise there, however busy the scene, and a deblurring amplifies wh
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from sure_cli.runtime.arrays import Array, thinned
 
 # In log-likelihood, by dimension:
 _FOR_A_COLOUR, _FOR_GROWTH = {1: 5.0, 2: 15.0}, {1: 8.0, 2: 10.0}
-_FOR_AN_ERROR = 10.0
+_FOR_AN_ERROR, _FOR_A_LEAK = 10.0, 2.0
 _ERRORS = np.geomspace(1e-5, 0.3, 10)  # of the blur, as in `Periodogram.fit`
 _LEAST_RISE = 0.1  # of the correlation between neighbours. A spiky signal can pass for less.
 _LEAST_CHANGE = 0.08  # the share of a picture's noise that moves to other frequencies
@@ -31,12 +32,18 @@ _LEAST_GROWTH = 0.2  # of the variance, from dark to bright
 _UNCERTAINTY = 0.06
 
 
-def refitted(model: NoiseModel, periodogram: Periodogram, kernel: Kernel, values: Array) -> NoiseModel:
+class Refit(NamedTuple):
+    model: NoiseModel
+    leaks: bool = False
+    """Whether some of what a new colour took for noise follows the detail of the scene."""
+
+
+def refitted(model: NoiseModel, periodogram: Periodogram, kernel: Kernel, values: Array) -> Refit:
     """With another colour or another law of growth, if the data speaks clearly for it; else the model itself."""
     everywhere, dimensions = periodogram.passed_everywhere(kernel.taps), len(periodogram.grid)
     passed, own = periodogram.sampled(everywhere), periodogram.sampled(periodogram.colour)
     if periodogram.is_noiseless or periodogram.is_patterned(passed):
-        return model
+        return Refit(model)
 
     def growth_under(colour: Array, fit: SpectralFit) -> Growth | None:
         return growth_in(periodogram, model, colour, colour / (colour + periodogram.scene_of(fit) * everywhere))
@@ -47,9 +54,10 @@ def refitted(model: NoiseModel, periodogram: Periodogram, kernel: Kernel, values
         if (better := _recoloured(model, periodogram, colouring)) is not None:
             growth = growth_under(colouring.at(fourier.frequencies(periodogram.grid)), colouring.fit)
             if dimensions == 1 or not _is_error_likelier(periodogram, passed, rival, growth):
-                return _regrown(better, growth, periodogram, values) or better
+                leaks = dimensions == 2 and growth is not None and growth.leak > _FOR_A_LEAK
+                return Refit(_regrown(better, growth, periodogram, values) or better, leaks)
     growth = growth_under(fit.noise * periodogram.colour, fit)
-    return _regrown(_at_level(model, periodogram, fit.noise), growth, periodogram, values) or model
+    return Refit(_regrown(_at_level(model, periodogram, fit.noise), growth, periodogram, values) or model)
 
 
 def _is_error_likelier(periodogram: Periodogram, passed: Array, rival: Colouring, growth: Growth | None) -> bool:

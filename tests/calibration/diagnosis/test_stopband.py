@@ -45,7 +45,7 @@ def test_the_colour_that_is_found_is_the_filters_own():
     taps, kernel = np.array([0.3, 1, 0.3]), build("gaussian:5", (3000,))
     values = ndimage.gaussian_filter1d(peaks(3000), 5) + noise(3000, taps)
     white = NoiseModel(sigma=0.5)
-    model = refitted(white, Periodogram.of(values, kernel, white), kernel, values)
+    model = refitted(white, Periodogram.of(values, kernel, white), kernel, values).model
     middle = len(model.correlation) // 2
     lags = np.correlate(taps, taps, "full")
     assert model.correlation[middle - 2 : middle + 3] == pytest.approx(lags / lags.max(), abs=0.08)
@@ -58,7 +58,7 @@ def test_white_noise_and_a_true_kernel_are_left_alone(seed, length, spec):
     kernel, white = build(spec, (length,)), NoiseModel(sigma=1.0)
     values = ndimage.convolve1d(peaks(length, seed), kernel.taps) + noise(length, [1], seed + 1)
     periodogram = Periodogram.of(values, kernel, white)
-    assert refitted(white, periodogram, kernel, values) is white and not is_too_wide(periodogram, kernel)
+    assert refitted(white, periodogram, kernel, values).model is white and not is_too_wide(periodogram, kernel)
 
 
 @pytest.mark.parametrize(("true", "stated"), [("gaussian:2", "gaussian:4.7"), ("box:7", "box:13")])

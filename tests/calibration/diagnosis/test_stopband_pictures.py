@@ -27,7 +27,7 @@ def damaged(spec, variance=4.0, taps=((1.0,),), seed=0, scene=SCENE):
 
 
 def refit(values, kernel, model=WHITE):
-    return refitted(model, Periodogram.of(values, kernel, model), kernel, values)
+    return refitted(model, Periodogram.of(values, kernel, model), kernel, values).model
 
 
 @pytest.mark.parametrize("spec", ["disk:4", "gaussian:2", "motion:13,angle=20"])
@@ -70,6 +70,13 @@ def test_filtered_noise_does_not_condemn_a_true_psf():
     result = deblur(values, kernel.taps)
     assert not result.warnings and "source" not in result.psf
     assert np.mean((result.estimate - scene) ** 2) < np.mean((values - scene) ** 2) / 2
+
+
+def test_an_error_of_the_psf_is_allowed_for_beside_filtered_noise():
+    scene = data.camera()[60:260, 150:350].astype(float)
+    values, _ = damaged("motion:13,angle=30", 0.3, np.outer([0.3, 1, 0.3], [0.3, 1, 0.3]), scene=scene)
+    report = deblur(values, "motion:13,angle=32").noise
+    assert report["psf_error"] > 0.005 and min(report["correlation"]) > 0.4
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
