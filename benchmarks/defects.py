@@ -13,7 +13,7 @@ from sure_cli.model.observation import Observation
 from sure_cli.pipeline.steps import screen_for
 from sure_cli.settings import Settings
 
-DRAWS = 200
+DRAWS, FLUX_DRAWS = 200, 8
 PICTURES = [photograph(name) for name in ("camera", "astronaut", "coffee", "brick", "coins", "moon")]
 
 
@@ -39,9 +39,9 @@ def is_alarm(values: np.ndarray, blur: str | None) -> bool:
     return any(screen(observation).defects().values())
 
 
-def flux_kept(shape: tuple[int, ...], significance: float, subtracted: bool) -> tuple[float, float]:
+def flux_kept(shape: tuple[int, ...], significance: float, subtracted: bool, seed: int) -> tuple[float, float]:
     """The mean flux of a lattice of spots over the true one, and the noise of the sky over the input's."""
-    random, scene, widths = np.random.default_rng(0), np.zeros(shape), (2.0, 1.3, 1.3)[-len(shape) :]
+    random, scene, widths = np.random.default_rng(seed), np.zeros(shape), (2.0, 1.3, 1.3)[-len(shape) :]
     scene[(slice(12, None, 24),) * len(shape)] = (
         10 * significance * np.prod(np.sqrt(4 * np.pi) * np.array(widths)) ** 0.5
     )
@@ -63,6 +63,8 @@ def main() -> None:
     print("|" + "---|" * 6)
     for name, shape in (("Picture", (192, 192)), ("Stack", (24, 72, 72))):
         for subtracted in (False, True):
-            kept, sky = np.transpose([flux_kept(shape, level, subtracted) for level in levels])
-            cells = " | ".join(f"{each:.3f}" for each in kept)
+            kept, sky = np.transpose(
+                [[flux_kept(shape, level, subtracted, seed) for level in levels] for seed in range(FLUX_DRAWS)]
+            )
+            cells = " | ".join(f"{each.mean():.3f} ± {each.std(ddof=1) / FLUX_DRAWS**0.5:.3f}" for each in kept)
             print(f"| {name}, {'sky subtracted' if subtracted else 'counts on 100'} | {cells} | {sky.max():.2f} |")
