@@ -45,8 +45,8 @@ class NoiseModel:
     profile: Profile | None = None
     jpeg_steps: Array | None = None
     """Where the noise is a JPEG's quantisation and there is no blur: its steps, from which the rest follows."""
-    compressed: bool = False
-    """Whether a JPEG's quantisation is part of it. That empties the weak bands, so their floor understates it."""
+    quantisation: "NoiseModel | None" = None
+    """What a JPEG has added at least. It empties the weak bands, so their floor understates it."""
     uncertainty: float = 0.0
     """About the relative error of the variance in a band, where that is more than sampling error."""
     step: float | None = None

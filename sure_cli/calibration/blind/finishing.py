@@ -14,9 +14,10 @@ import numpy as np
 
 from sure_cli.calibration.blind.cartoon import Scale
 from sure_cli.calibration.blind.free_form import CROP
+from sure_cli.calibration.blind.grain import without_grain
 from sure_cli.calibration.blind.presets import FINISHING, Finishing
 from sure_cli.calibration.blind.taps_fit import bounded_fit, centre, transfer
-from sure_cli.calibration.blind.view import View, slow_sigma
+from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
 from sure_cli.runtime.arrays import Array
 
@@ -29,7 +30,7 @@ def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
     from scipy import ndimage
 
     taps = np.pad(taps / taps.sum(), plan.growth + 1)
-    view = replace(view, sigma=max(view.sigma, plan.slow_noise * slow_sigma(view.values)))
+    view = replace(view, sigma=max(view.sigma, plan.slow_noise * view.slow_sigma))
     view = view.best_crop(CROP + max(taps.shape))
     scale, count = Scale(view, taps.shape), view.values.size
     grid, noise = scale.grid, view.sigma**2 * scale.roughness + np.float32(1e-9)
@@ -37,7 +38,7 @@ def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
     texture, prior = _Texture(scale), np.zeros_like(noise)
     previous, least = taps, max(plan.penalty, plan.noise_penalty * view.sigma**2)
     bold = max(plan.bolder * least, plan.bold_penalty)
-    history = []
+    knee, history = plan.knee * max(view.sigma / plan.quiet, 1), []
     for number in range(plan.rounds):
         previous, taps = taps, np.maximum(taps + plan.momentum * (taps - previous), 0)
         taps /= taps.sum()
@@ -52,13 +53,14 @@ def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
         penalty = prior + plan.noise_weight * noise * weights
         pull = (misses * edges.conj()).sum(0) * weights / count - penalty * blur
         smooth = ndimage.gaussian_filter(taps, 0.7)
-        sparsity = plan.sparsity * np.sqrt(curvature.mean() / count) / (1 + smooth / np.sum(smooth**2) / plan.knee)
+        sparsity = plan.sparsity * np.sqrt(curvature.mean() / count) / (1 + smooth / np.sum(smooth**2) / knee)
         slope = centre(fourier.inverse(pull, grid), taps.shape) - sparsity
         fitted = bounded_fit(fourier.inverse(curvature + penalty, grid), slope, taps, support, plan.steps)
         taps = fitted / fitted.sum() if fitted.any() else taps
         history.append(taps)
     taps = np.mean(history[-plan.averaged :], axis=0)
-    return np.asarray(np.maximum(taps - plan.own_variance / 2 * ndimage.laplace(taps, mode="constant"), 0))
+    taps = np.maximum(taps - plan.own_variance / 2 * ndimage.laplace(taps, mode="constant"), 0)
+    return without_grain(view, taps, plan)
 
 
 class _Texture:

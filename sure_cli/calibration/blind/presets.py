@@ -1,5 +1,6 @@
 """The tuned numbers of the search for a blur. `benchmarks/blind.py` measures them on cases that were held out."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -64,7 +65,7 @@ class Finishing:
     bolder: float = 4.0
     bold_penalty: float = 0.045
     """Every third cartoon has its penalty multiplied by the first, and at least the second."""
-    noise_weight: float = 1.4
+    noise_weight: float = 0.9
     """Of the noise in the cartoon's edges, as a penalty on the kernel."""
     own_variance: float = 0.12
     """In square pixels: the softness of a sharp scene's edges, which a cartoon takes for blur."""
@@ -73,6 +74,12 @@ class Finishing:
     """In the noise of a tap."""
     knee: float = 0.022
     """Of the kernel's typical height: beyond it a tap pays ever less."""
+    quiet: float = 0.04
+    """The σ of a view from which the knee rises in proportion, as the specks do."""
+    thick: tuple[float, float] = (0.5, 1.1)
+    """In square pixels: the cross-sections from which a path's grain is faded, and at which that holds in full."""
+    fading: float = 1.2
+    """The ratio of the picture's power to its noise at which the kernel is then halved."""
 
 
 FINISHING = Finishing()
@@ -90,6 +97,8 @@ SHAPING = Finishing(
     smoothness=4.0,
     sparsity=3.0,
     knee=0.1,
+    quiet=math.inf,
+    fading=0.0,
 )
 """For a disk or a line, which is no thin path, and would shrink to one if it were hastened."""
 

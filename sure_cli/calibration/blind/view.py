@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sure_cli.calibration.noise import detail
+from sure_cli.calibration.noise.octaves import halved
 from sure_cli.model.missing import inpainted
 from sure_cli.model.observation import Observation
 from sure_cli.model.tone import ToneCurve
@@ -25,6 +26,8 @@ class View:
     """With a variance of 1 in the whole picture."""
     good: Array
     sigma: float
+    slow_sigma: float
+    """The noise at half the size, since compression and demosaicing empty the finest detail. Sharp texture adds."""
 
     @classmethod
     def of(cls, observation: Observation, saturation: float | None, tone: ToneCurve | None = None) -> "View | None":
@@ -41,14 +44,15 @@ class View:
         good = present & ~(clipped.any(axis=-1) if observation.colour else clipped)
         good = good if good.mean() > 0.3 else present
         fine = detail.robust_sigma(detail.residual(values)[good]) / 1.5
-        return cls(values, good, max(fine, min(slow_sigma(values), 3 * _LEAST_NOISE), _LEAST_NOISE))
+        slow = 2 * float(np.quantile(detail.local_sigma(detail.residual(halved(values, 2))), 0.2))
+        return cls(values, good, max(fine, min(slow, 3 * _LEAST_NOISE), _LEAST_NOISE), slow)
 
     @property
     def shape(self) -> Shape:
         return self.values.shape
 
     def __getitem__(self, box: Box) -> "View":
-        return View(self.values[box], self.good[box], self.sigma)
+        return View(self.values[box], self.good[box], self.sigma, self.slow_sigma)
 
     def reduced(self, factor: float) -> "View":
         """So many times smaller."""
@@ -63,7 +67,7 @@ class View:
             ndimage.affine_transform(each, np.eye(2) * factor, (factor - 1) / 2, shape, order=1, mode="nearest")
             for each in (smooth, spoilt)
         )
-        return View(values, spoilt < 0.4, self.sigma / factor)
+        return View(values, spoilt < 0.4, self.sigma / factor, self.slow_sigma / factor)
 
     @cached_property
     def is_pointed(self) -> bool:
@@ -95,13 +99,6 @@ class View:
         short = min(side, *self.shape)
         sides = [short if n == min(self.shape) else min(side**2 // short, n) for n in self.shape]
         return self[strongest(self.values, self.good, (sides[0], sides[1]))]
-
-
-def slow_sigma(values: Array) -> float:
-    """The noise at half the size, since compression and demosaicing empty the finest detail. Sharp texture adds."""
-    rows, columns = (n // 2 * 2 for n in values.shape)
-    halved = values[:rows, :columns].reshape(rows // 2, 2, -1, 2).mean(axis=(1, 3))
-    return 2 * float(np.quantile(detail.local_sigma(detail.residual(halved)), 0.2))
 
 
 def strongest(values: Array, good: Array, sides: Shape) -> Box:

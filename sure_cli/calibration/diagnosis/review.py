@@ -82,7 +82,7 @@ class Review:
         is_open = settings.noise == "auto" and not settings.states_noise and self.noise.estimated
         if not is_open or dimensions > 2 or self.kernel.tone or (self.observation.patterned and dimensions > 1):
             return self
-        if self.noise.measured_spectrum and (dimensions == 1 or self._channels[0][1].compressed):
+        if self.noise.measured_spectrum and dimensions == 1:
             return self
         middle, leaks = self._refitted(self._middle)
         if middle is self._channels[self._middle][1]:

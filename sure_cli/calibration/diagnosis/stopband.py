@@ -12,7 +12,9 @@ import numpy as np
 from sure_cli.calibration.diagnosis.colouring import FIT, VERDICT, Colouring, coloured
 from sure_cli.calibration.diagnosis.growth import Growth, growth_in
 from sure_cli.calibration.diagnosis.periodogram import Periodogram, SpectralFit
+from sure_cli.calibration.noise.compression import at_least
 from sure_cli.calibration.noise.octaves import midpoints
+from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.spectrum import correlation_of
 from sure_cli.model import fourier
 from sure_cli.model.noise import Noise
@@ -56,6 +58,8 @@ def refitted(model: NoiseModel, periodogram: Periodogram, kernel: Kernel, values
             if dimensions == 1 or not _is_error_likelier(periodogram, passed, rival, growth):
                 leaks = dimensions == 2 and growth is not None and growth.leak > _FOR_A_LEAK
                 return Refit(_regrown(better, growth, periodogram, values) or better, leaks)
+    if model.quantisation is not None:  # under its old colour, a JPEG's emptied bands would set the level
+        return Refit(model)
     growth = growth_under(fit.noise * periodogram.colour, fit)
     return Refit(_regrown(_at_level(model, periodogram, fit.noise), growth, periodogram, values) or model)
 
@@ -88,7 +92,8 @@ def _recoloured(model: NoiseModel, periodogram: Periodogram, colouring: Colourin
         return None
     # Estimated noise warns only of a doubt about its grain, which is settled now.
     model = replace(model, correlation=correlation, warnings=(), uncertainty=max(model.uncertainty, _UNCERTAINTY))
-    return _at_level(model, periodogram, float(spectrum.mean()))
+    model = _at_level(model, periodogram, float(spectrum.mean()))
+    return model if model.quantisation is None else at_least(model, model.quantisation.times(FLOORS.jpeg_under_blur))
 
 
 def _regrown(model: NoiseModel, growth: Growth | None, periodogram: Periodogram, values: Array) -> NoiseModel | None:

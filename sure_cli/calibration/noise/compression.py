@@ -67,7 +67,8 @@ def with_compression(model: NoiseModel, luma: Array, steps: Array, blurred: bool
         model = replace(chosen, step=model.step, warnings=model.warnings)
     else:
         model = at_least(model, own)
-    return replace(_with_passed_noise(model, own, luma, steps) if blurred else model, compressed=True)
+    model = _with_passed_noise(model, own, luma, steps) if blurred else model
+    return replace(model, quantisation=own) if model.measured_spectrum else model
 
 
 def _with_passed_noise(model: NoiseModel, quantisation: NoiseModel, luma: Array, steps: Array) -> NoiseModel:
