@@ -136,8 +136,9 @@ class Verdicts:
     ellipse is multiplied by the first, and loses the second."""
     lopsided: float = 0.18
     """The least share of the cartoon's edges that must lie across a long kernel, for its length to be believed."""
-    fewer_edges: float = 0.88
-    """A disk or a line is given a free shape if the cartoon then has under this share of its edges: the rest rang."""
+    fewer_edges: float = 0.91
+    """A disk or a line is given a free shape if the cartoon then has under this share of its edges: the rest rang.
+    Under an exact one it keeps 0.92 or more."""
     curved: float = 0.35
     """The share of a camera's tone curve from which the blur is taken to have acted on light."""
     most_swing: float = 0.45

@@ -136,6 +136,15 @@ class Periodogram:
         heights[self._cell] = fit.heights[self._cell]
         return np.asarray(heights[self.cells] / np.maximum(self.roughness, 1e-12))
 
+    def information(self, fit: SpectralFit, radii: Array) -> Array:
+        """Fisher's, on the logarithm of the noise in the half octave around each frequency, with P unknown."""
+        own, other = fit.shares, 1 - fit.shares
+        noise, both, scene = (self.worth * np.bincount(self._cell, each) for each in (own**2, own * other, other**2))
+        cells = (noise - both**2 / (scene + 1))[self._cell] / np.bincount(self._cell)[self._cell]
+        edges = np.pi * 2 ** np.arange(-7, 1, 0.5)
+        rings = np.histogram(np.sqrt(self._rough), edges, weights=cells)[0]
+        return np.asarray(np.interp(radii, edges[:-1] * 2**0.25, np.maximum.accumulate(rings)))
+
     def is_patterned(self, passed: Array) -> bool:
         """Whether a picture's power sits in lines or spots of its spectrum, as a grating's does. No fit holds then."""
         heights = self._well_passed(passed)

@@ -12,8 +12,8 @@ import numpy as np
 from sure_cli.calibration.diagnosis.colouring import FIT, VERDICT, Colouring, coloured
 from sure_cli.calibration.diagnosis.growth import Growth, growth_in
 from sure_cli.calibration.diagnosis.periodogram import Periodogram, SpectralFit
-from sure_cli.calibration.noise.compression import at_least
-from sure_cli.calibration.noise.octaves import midpoints
+from sure_cli.calibration.noise.compression import at_least, spectrum_of
+from sure_cli.calibration.noise.octaves import midpoints, radii_of
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.spectrum import correlation_of
 from sure_cli.model import fourier
@@ -28,7 +28,9 @@ _FOR_AN_ERROR, _FOR_A_LEAK = 10.0, 2.0
 _ERRORS = np.geomspace(1e-5, 0.3, 10)  # of the blur, as in `Periodogram.fit`
 _LEAST_RISE = 0.1  # of the correlation between neighbours. A spiky signal can pass for less.
 _LEAST_CHANGE = 0.08  # the share of a picture's noise that moves to other frequencies
+_TOO_LOW = 2.0  # the variance that is seen, over the model's
 _FREQUENCIES = 32
+_OF_FLAT_BLOCKS = 4.0  # their information on the logarithm of the noise in half an octave
 _DEEPEST = {1: 1e-2, 2: 3e-3}  # of the peak of the spectrum
 _LEAST_GROWTH = 0.2  # of the variance, from dark to bright
 _UNCERTAINTY = 0.06
@@ -37,7 +39,7 @@ _UNCERTAINTY = 0.06
 class Refit(NamedTuple):
     model: NoiseModel
     leaks: bool = False
-    """Whether some of what a new colour took for noise follows the detail of the scene."""
+    """Whether some of what was newly taken for noise follows the detail of the scene."""
 
 
 def refitted(model: NoiseModel, periodogram: Periodogram, kernel: Kernel, values: Array) -> Refit:
@@ -50,18 +52,23 @@ def refitted(model: NoiseModel, periodogram: Periodogram, kernel: Kernel, values
     def growth_under(colour: Array, fit: SpectralFit) -> Growth | None:
         return growth_in(periodogram, model, colour, colour / (colour + periodogram.scene_of(fit) * everywhere))
 
+    def leaks(growth: Growth | None) -> bool:
+        return dimensions == 2 and growth is not None and growth.leak > _FOR_A_LEAK
+
     fit, rival = periodogram.fit(passed, 0.0, VERDICT.steepest, own), coloured(periodogram, passed, VERDICT)
     if periodogram.worth * (fit.cost - rival.fit.cost) > _FOR_A_COLOUR[dimensions]:
         colouring = coloured(periodogram, passed, FIT, rival)
         if (better := _recoloured(model, periodogram, colouring)) is not None:
             growth = growth_under(colouring.at(fourier.frequencies(periodogram.grid)), colouring.fit)
-            if dimensions == 1 or not _is_error_likelier(periodogram, passed, rival, growth):
-                leaks = dimensions == 2 and growth is not None and growth.leak > _FOR_A_LEAK
-                return Refit(_regrown(better, growth, periodogram, values) or better, leaks)
+            if dimensions == 2 and _is_error_likelier(periodogram, passed, rival, growth):
+                return Refit(model)
+            return Refit(_regrown(better, growth, periodogram, values) or better, leaks(growth))
     if model.quantisation is not None:  # under its old colour, a JPEG's emptied bands would set the level
         return Refit(model)
     growth = growth_under(fit.noise * periodogram.colour, fit)
-    return Refit(_regrown(_at_level(model, periodogram, fit.noise), growth, periodogram, values) or model)
+    levelled = _at_level(model, periodogram, fit.noise)
+    is_too_low = dimensions == 2 and growth is not None and fit.noise > _TOO_LOW
+    return Refit(_regrown(levelled, growth, periodogram, values) or (levelled if is_too_low else model), leaks(growth))
 
 
 def _is_error_likelier(periodogram: Periodogram, passed: Array, rival: Colouring, growth: Growth | None) -> bool:
@@ -84,6 +91,11 @@ def _recoloured(model: NoiseModel, periodogram: Periodogram, colouring: Colourin
     for axis in range(dimensions):
         spectrum = np.flip(np.maximum.accumulate(np.flip(spectrum, axis), axis), axis)
     spectrum = np.maximum(spectrum, _DEEPEST[dimensions] * spectrum.max())
+    if model.measured_spectrum and model.correlation is not None:
+        # Where the blur shows no dips that this crop resolves, the flat blocks had more to go by.
+        before = spectrum_of(replace(model, sigma=1.0))
+        information = periodogram.information(colouring.fit, radii_of(midpoints(_FREQUENCIES), dimensions))
+        spectrum = spectrum * np.maximum(before / spectrum, 1) ** (_OF_FLAT_BLOCKS / (_OF_FLAT_BLOCKS + information))
     correlation = correlation_of(spectrum)
     change = Noise(grid, 1.0, correlation).spectrum(grid) - periodogram.colour
     if dimensions == 1 and fourier.mean(change * np.cos(*fourier.frequencies(grid)), grid) < _LEAST_RISE:

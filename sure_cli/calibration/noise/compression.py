@@ -91,7 +91,7 @@ def at_least(model: NoiseModel, own: NoiseModel) -> NoiseModel:
     if model.correlation is None or own.correlation is None or model.correlation.shape != own.correlation.shape:
         return model
     # Noise that is stronger than the steps passes them, so its floor holds the quantisation's error already.
-    floor, quantised = (_spectrum(each) for each in (model, own))
+    floor, quantised = (spectrum_of(each) for each in (model, own))
     spectrum = np.maximum(floor, quantised)
     return replace(model, sigma=math.sqrt(spectrum.mean()), correlation=correlation_of(spectrum))
 
@@ -123,7 +123,7 @@ def _from_bands(kind: str, errors: Array, subsampling: tuple[int, int]) -> Noise
     return NoiseModel(kind, sigma=math.sqrt(spectrum.mean()), correlation=correlation_of(spectrum), uncertainty=1.0)
 
 
-def _spectrum(model: NoiseModel) -> Array:
+def spectrum_of(model: NoiseModel) -> Array:
     assert model.correlation is not None
     count = (len(model.correlation) + 1) // 2
     cosines = np.cos(np.outer(midpoints(count), np.arange(1 - count, count)))
