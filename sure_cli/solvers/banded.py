@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -23,13 +24,20 @@ _MOST_LAGS = 32
 _BATCH = 1 << 20  # samples
 
 
-Cholesky = Callable[[Array], Array | None]
-
-
 def cholesky(lower: Array) -> Array | None:
     """In place, in LAPACK's lower band storage; None if the band is not positive definite."""
     factor, failed = lapack.dpbtrf(lower, lower=1, overwrite_ab=1)
     return None if failed else factor
+
+
+def solve(factor: Array, targets: Array) -> Array:
+    """Apply the inverse of a factored band to a vector, or to each row."""
+    return lapack.dpbtrs(factor, targets.T, lower=1)[0].T
+
+
+class Routines(NamedTuple):
+    cholesky: Callable[[Array], Array | None] = cholesky
+    solve: Callable[[Array, Array], Array] = solve
 
 
 class Band:
@@ -39,8 +47,9 @@ class Band:
     A ring is folded (first, last, second, ...), which doubles the width.
     """
 
-    def __init__(self, problem: Problem, penalty: Penalty, cholesky: Cholesky | None = None) -> None:
-        self.problem, blur, self._cholesky = problem, problem.blur, cholesky
+    def __init__(self, problem: Problem, penalty: Penalty, routines: Routines | None = None) -> None:
+        self.problem, blur = problem, problem.blur
+        self._cholesky, self.solve = routines or Routines()
         domain = blur.domain[0]
         ring = blur.boundary == "periodic" or (blur.boundary == "unknown" and penalty.degree == 2)
         line = np.arange(domain)
@@ -120,7 +129,7 @@ class Band:
             lower[: self._depth] += (self._scatter @ curvature).reshape(self._depth, -1)
             lower[0] += diagonal
             lower[0] *= 1 + ridge
-            if (factor := (self._cholesky or cholesky)(lower)) is not None or ridge > 1:
+            if (factor := self._cholesky(lower)) is not None or ridge > 1:
                 return lower if factor is None else factor
             ridge *= 10
 
@@ -135,11 +144,6 @@ class Band:
         high, low = self._columns[first, row], self._columns[second, row]
         entries = self._stencil[first] * self._stencil[second], ((high - low) * self.size + low, row)
         return sparse.csr_array(entries, shape=(self._depth * self.size, self._columns.shape[1]))
-
-
-def solve(factor: Array, targets: Array) -> Array:
-    """Apply the inverse of a factored band to a vector, or to each row."""
-    return lapack.dpbtrs(factor, targets.T, lower=1)[0].T
 
 
 class _Autoregression:

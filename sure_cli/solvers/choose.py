@@ -1,27 +1,29 @@
 """Pick the solver that suits a problem."""
 
 import math
-from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.spectral import Spectrum
-from sure_cli.runtime.arrays import Array
 from sure_cli.solvers.admm import Admm
 from sure_cli.solvers.dense import DensePath
 from sure_cli.solvers.penalty import Penalty, Solver, peak_precision
 
+if TYPE_CHECKING:
+    from sure_cli.solvers.banded import Routines
+
 _BOLDEST = (3.0, 10.0, 300.0)  # by order
 
 
-def solver_for(problem: Problem, penalty: Penalty, cholesky: Callable[[Array], Array | None] | None = None) -> Solver:
+def solver_for(problem: Problem, penalty: Penalty, routines: "Routines | None" = None) -> Solver:
     """Interior points for signals, unless the kernel is very long; ADMM for the rest."""
     if problem.data.ndim == 1:
         # SciPy's linear algebra is slow to import, and images do not need it.
         from sure_cli.solvers.banded import Band
         from sure_cli.solvers.interior import InteriorPoint
 
-        band = Band(problem, penalty, cholesky)
+        band = Band(problem, penalty, routines)
         if problem.needs_dense:
             return InteriorPoint(band, penalty, _dense_guess(problem, penalty))
         if band.affordable:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sure_cli.risk.selectors import Fit
 from sure_cli.runtime.arrays import Array
-from sure_cli.solvers.banded import Band, solve
+from sure_cli.solvers.banded import Band
 from sure_cli.solvers.penalty import Penalty
 
 TOLERANCE = 1e-9
@@ -56,7 +56,7 @@ class InteriorPoint:
         scene, factor = band.scene(point.unknowns), point.factor
 
         def respond(probes: Array) -> Array:
-            return blur.apply(band.scene(solve(factor, self._pulled(probes))))
+            return blur.apply(band.scene(band.solve(factor, self._pulled(probes))))
 
         return Fit(blur.visible(scene), blur.apply(scene), respond)
 
@@ -75,7 +75,7 @@ class _Point:
         self.up, self.down, self.floor = slice(rows), slice(rows, 2 * rows), slice(2 * rows, None)
         start = prices * prices.mean() / 2 if rows else 2 * prices
         self.factor = self.band.factor(np.minimum(start, _STIFFEST * solver.gain), _SOFTEST * solver.gain)
-        self.unknowns = solve(self.factor, solver.target)
+        self.unknowns = self.band.solve(self.factor, solver.target)
         jumps = (self.band.differences @ self.unknowns)[:rows]
         level = max(float(np.sum(prices[:rows] * np.abs(jumps))) / max(rows, 1), 1.0)
         spare = level / prices[:rows]
@@ -138,7 +138,7 @@ class _Point:
             target = target - self.solver.transposed @ (self.curvature * offset)
         if self.bounded:
             target = target + wanted[self.floor] / self.primal[self.floor]
-        change = solve(self.factor, target)
+        change = self.band.solve(self.factor, target)
         pull = self.curvature * (self.band.differences @ change + offset) if self.rows else self.pull
         dual = np.empty_like(wanted)
         dual[self.up], dual[self.down] = -pull, pull

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from sure_cli.risk.selectors import Fit, ProbedPath
 from sure_cli.runtime.arrays import Array
 from sure_cli.solvers.choose import solver_for
 from sure_cli.solvers.penalty import Penalty, Solver
+
+if TYPE_CHECKING:
+    from sure_cli.solvers.banded import Routines
 
 _FURTHEST = 2000  # the largest multiple of the solver's guess at λ
 _LONGEST_FOR_EVENTS = 1024  # taps
@@ -221,7 +224,7 @@ class Solved:
         penalty = Penalty(order, 1, self._nonnegative)
         if penalty not in self._solvers:
             problem = self._core.problem if self._core else self.problem
-            self._solvers[penalty] = solver_for(problem, penalty, None if problem.needs_dense else _cholesky)
+            self._solvers[penalty] = solver_for(problem, penalty, _routines(problem))
         return self._solvers[penalty]
 
     @staticmethod
@@ -247,10 +250,12 @@ class Solved:
         )
 
 
-def _cholesky(lower: Array) -> Array | None:
-    from sure_cli.methods.patches.band import cholesky
+def _routines(problem: Problem) -> "Routines | None":
+    if problem.needs_dense:
+        return None
+    from sure_cli.methods.patches.band import ROUTINES
 
-    return cholesky(lower)
+    return ROUTINES
 
 
 def _events(problem: Problem, effort: str) -> Fit:

@@ -1,4 +1,4 @@
-"""A compiled Cholesky factor of a narrow band. LAPACK's makes two calls for each column, and holds the GIL."""
+"""A compiled Cholesky factor of a narrow band, and solves with it. LAPACK calls out for each column, under the GIL."""
 
 import math
 
@@ -21,6 +21,41 @@ def cholesky(lower: Array) -> Array | None:
     done = np.zeros(1, bool)
     _factor(lower.T.reshape(-1), np.zeros((2 * depth + 1, depth + 4 * DOUBLES)), done)
     return lower if done[0] else None
+
+
+def solve(factor: Array, targets: Array) -> Array:
+    """As :func:`sure_cli.solvers.banded.solve`."""
+    if len(factor) > _WIDEST or not factor.flags.f_contiguous:
+        return banded.solve(factor, targets)
+    depth, size = factor.shape
+    padded = np.zeros((math.prod(targets.shape[:-1]), size + depth))
+    padded[:, :size] = targets
+    _solve(factor.T, padded)
+    return padded[:, :size].reshape(targets.shape)
+
+
+ROUTINES = banded.Routines(cholesky, solve)
+
+
+@compiled
+def _solve(columns: Array, rows: Array) -> None:
+    """In place. Each row has zeros to spare, since the last columns reach beyond it."""
+    size, depth = columns.shape
+    for row in range(len(rows)):
+        values = beyond(rows, row * rows.shape[1])
+        for at in range(size):
+            column, own = beyond(columns, at * depth), beyond(values, at)
+            own[0] = value = own[0] / column[0]
+            for i in range(1, depth):
+                own[i] -= value * column[i]
+        for i in range(depth):
+            values[size + i] = 0.0
+        for at in range(size - 1, -1, -1):
+            column, own = beyond(columns, at * depth), beyond(values, at)
+            first, second = own[0], 0.0
+            for i in range(depth - 1, 1, -2):  # two sums, and the latest value last
+                first, second = first - column[i] * own[i], second + column[i - 1] * own[i - 1]
+            own[0] = (first - second - (column[1] * own[1] if depth % 2 == 0 else 0.0)) / column[0]
 
 
 @compiled

@@ -14,6 +14,9 @@ _BANDS = 40
 _SLOPES = (1, 2, 3, 8)
 _CORNERS = 12
 _LEVELS = 10 ** np.arange(-7, 0.8, 0.3)  # of the strongest band
+_SINGLE_UP_TO = (
+    1e4  # the variance of the data over that of the noise, up to which the tables need only single precision
+)
 _FREE = 1e3  # the variance of a level or a trend, over that of the data
 
 
@@ -86,7 +89,9 @@ class Background:
             self.spectrum[0] = _FREE * ring.size * ring.spread / fourier.power(ring.transfer[:1])[0]
         self.precision = 1 / (ring.colour + fourier.power(ring.transfer) * self.spectrum)
         self.weighted = ring.blurred.conj() * self.precision
-        self._by_frequency = np.ascontiguousarray(self.weighted.T)
+        self._by_frequency = np.ascontiguousarray(
+            self.weighted.T, np.complex64 if ring.spread < _SINGLE_UP_TO else complex
+        )
         self.energies = (self.weighted * ring.blurred).real @ fourier.multiplicity((ring.size,)) / ring.size
         self._gaps = gaps = np.flatnonzero(~ring.seen)
         self._trend = fft.irfft(ring.trend * ring.transfer, ring.size)
@@ -119,7 +124,8 @@ class Background:
 
     def correlate(self, spectrum: Array, out: Array) -> None:
         """[t, k]: ψ(k, t)ᵀP of the values with this spectrum, going on for a block beyond the end of the ring."""
-        out[:-BLOCK] = fft.irfft(self._by_frequency * spectrum[:, None], self.ring.size, axis=0)
+        products = self._by_frequency * spectrum.astype(self._by_frequency.dtype)[:, None]
+        out[:-BLOCK] = fft.irfft(products, self.ring.size, axis=0)
         out[-BLOCK:] = out[:BLOCK]
 
     def variances(self) -> Array:
