@@ -187,6 +187,7 @@ class _Judge:
             noise,
             shape=shape,
             variance=np.asarray(noise.variance)[judged] if np.ndim(noise.variance) else noise.variance,
+            drawn=None if noise.drawn is None else noise.drawn[judged],
             covariance=None if noise.covariance is None else noise.covariance[judged * 2],
         )
         self.problem = Problem(

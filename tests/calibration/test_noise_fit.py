@@ -212,3 +212,10 @@ def test_faint_noise_in_a_soft_colour_picture_is_not_taken_for_texture():
     soft = ndimage.gaussian_filter(data.chelsea()[80:200, 100:220] * 0.8, 1.2, axes=(0, 1))
     noise = denoise(np.random.default_rng(1).normal(soft, 1.4), effort="fast").noise
     assert noise["sigma"] == pytest.approx(1.4, rel=0.15)
+
+
+def test_the_noise_of_inverted_counts_falls_with_the_values(random):
+    clean = ndimage.gaussian_filter(CAMERA, 2)
+    report = found(-random.poisson(clean).astype(float))
+    assert report["sigma"] == pytest.approx(clean.mean() ** 0.5, rel=0.1)
+    assert report["sigma_by_brightness"][0][1] > 2 * report["sigma_by_brightness"][-1][1]

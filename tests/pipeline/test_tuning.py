@@ -133,3 +133,9 @@ def test_scaling_the_data_scales_the_result():
 def test_a_wrong_call_is_refused(options, message):
     with pytest.raises(SureError, match=message):
         tune(**{"estimator": np.multiply, "data": noisy(np.zeros(20), 1), "sigma": 1} | options)
+
+
+def test_counts_under_a_blur_can_be_tuned_on():
+    counts = np.random.default_rng(0).poisson(ndimage.convolve(PICTURE, build("disk:3", PICTURE.shape).taps))
+    result = tune(ndimage.gaussian_filter, counts * 1.0, values=[0.01, 0.7, 8], psf="disk:3")
+    assert result.noise["model"] == "poisson" and result.lambda_ == 0.7

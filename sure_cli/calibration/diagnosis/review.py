@@ -84,6 +84,7 @@ class Review:
             return self
         if self.noise.measured_spectrum and dimensions == 1:
             return self
+        # The colours share one correlation and one blur, so green decides whether any is refitted.
         middle, leaks = self._refitted(self._middle)
         if middle is self._channels[self._middle][1]:
             return self

@@ -13,23 +13,25 @@ from sure_cli.calibration.diagnosis.colouring import FIT, VERDICT, Colouring, co
 from sure_cli.calibration.diagnosis.growth import Growth, growth_in
 from sure_cli.calibration.diagnosis.periodogram import Periodogram, SpectralFit
 from sure_cli.calibration.noise.compression import at_least, spectrum_of
-from sure_cli.calibration.noise.octaves import midpoints, radii_of
+from sure_cli.calibration.noise.octaves import FREQUENCIES, midpoints, radii_of
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.spectrum import correlation_of
 from sure_cli.model import fourier
 from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel, Profile
 from sure_cli.model.psf import Kernel
+from sure_cli.model.scaling import narrowed
 from sure_cli.runtime.arrays import Array, thinned
 
 # In log-likelihood, by dimension:
 _FOR_A_COLOUR, _FOR_GROWTH = {1: 5.0, 2: 15.0}, {1: 8.0, 2: 10.0}
 _FOR_AN_ERROR, _FOR_A_LEAK = 10.0, 2.0
 _ERRORS = np.geomspace(1e-5, 0.3, 10)  # of the blur, as in `Periodogram.fit`
+_SCALES = np.geomspace(0.85, 0.4, 6)
 _LEAST_RISE = 0.1  # of the correlation between neighbours. A spiky signal can pass for less.
 _LEAST_CHANGE = 0.08  # the share of a picture's noise that moves to other frequencies
 _TOO_LOW = 2.0  # the variance that is seen, over the model's
-_FREQUENCIES = 32
+_FREQUENCIES = FREQUENCIES[2]
 _OF_FLAT_BLOCKS = 4.0  # their information on the logarithm of the noise in half an octave
 _DEEPEST = {1: 1e-2, 2: 3e-3}  # of the peak of the spectrum
 _LEAST_GROWTH = 0.2  # of the variance, from dark to bright
@@ -58,9 +60,12 @@ def refitted(model: NoiseModel, periodogram: Periodogram, kernel: Kernel, values
     fit, rival = periodogram.fit(passed, 0.0, VERDICT.steepest, own), coloured(periodogram, passed, VERDICT)
     if periodogram.worth * (fit.cost - rival.fit.cost) > _FOR_A_COLOUR[dimensions]:
         colouring = coloured(periodogram, passed, FIT, rival)
+        colour = colouring.at(fourier.frequencies(periodogram.grid))
+        if dimensions == 2 and _is_too_steep(periodogram.sampled(colour), colouring.fit.shares):
+            return Refit(model)
         if (better := _recoloured(model, periodogram, colouring)) is not None:
-            growth = growth_under(colouring.at(fourier.frequencies(periodogram.grid)), colouring.fit)
-            if dimensions == 2 and _is_error_likelier(periodogram, passed, rival, growth):
+            growth = growth_under(colour, colouring.fit)
+            if dimensions == 2 and _is_error_likelier(periodogram, kernel, rival, growth):
                 return Refit(model)
             return Refit(_regrown(better, growth, periodogram, values) or better, leaks(growth))
     if model.quantisation is not None:  # under its old colour, a JPEG's emptied bands would set the level
@@ -71,11 +76,19 @@ def refitted(model: NoiseModel, periodogram: Periodogram, kernel: Kernel, values
     return Refit(_regrown(levelled, growth, periodogram, values) or (levelled if is_too_low else model), leaks(growth))
 
 
-def _is_error_likelier(periodogram: Periodogram, passed: Array, rival: Colouring, growth: Growth | None) -> bool:
+def _is_too_steep(colour: Array, shares: Array) -> bool:
+    """With next to no noise, the waves follow the blurred scene down, further than any model of noise may go."""
+    return bool(np.average(colour < _DEEPEST[2] * colour.max() / 10, weights=shares + 1e-9) > 0.3)
+
+
+def _is_error_likelier(periodogram: Periodogram, kernel: Kernel, rival: Colouring, growth: Growth | None) -> bool:
     """A wrong blur fills the stopband too, but with the scene's spectrum, and where the scene has detail."""
-    own = periodogram.sampled(periodogram.colour)
-    wrong = min(periodogram.fit(passed, error, VERDICT.steepest, own).cost for error in _ERRORS)
-    return periodogram.worth * (rival.fit.cost - wrong) + (growth.leak if growth else 0.0) > _FOR_AN_ERROR
+    own, passed, leak = periodogram.sampled(periodogram.colour), periodogram.passed(kernel.taps), growth and growth.leak
+    rivals = [(passed, error) for error in _ERRORS]
+    if leak and leak > _FOR_A_LEAK:  # a narrower Gaussian has just the spectrum of filtered noise
+        rivals += [(periodogram.passed(narrowed(kernel, scale).taps), 0.0) for scale in _SCALES]
+    wrong = min(periodogram.fit(*each, VERDICT.steepest, own).cost for each in rivals)
+    return periodogram.worth * (rival.fit.cost - wrong) + (leak or 0.0) > _FOR_AN_ERROR
 
 
 def _at_level(model: NoiseModel, periodogram: Periodogram, level: float) -> NoiseModel:

@@ -106,7 +106,7 @@ def _simplest(bins: Bins, settings: Settings, white: NoiseModel, ample: bool) ->
         and counts.misfit < min(constant.misfit, 1.5 * best.misfit + 2)
     ):
         return replace(white, kind="poisson", sigma=0.0, gain=white.step, offset=0.0)
-    if not ample:
+    if not ample or best.fitted[-1] <= best.fitted[0]:  # noise falls with the values of an inverted picture
         return white
     # Bright things often have more texture too, so growth is believed where blocks look like pure noise, or is exact.
     trusted = best.fitted[bins.trusted]

@@ -85,3 +85,10 @@ def test_nonnegative_least_squares_are_scipys(seed):
     random = np.random.default_rng(seed)
     design, target = random.normal(size=(8, 3)), random.normal(size=8)
     assert _nonnegative(design.T @ design, design.T @ target) == pytest.approx(optimize.nnls(design, target)[0])
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_picture_without_noise_is_given_none(dtype):
+    scene = SCENE[:128, :128]
+    result = deblur(ndimage.gaussian_filter(scene, 1.5).astype(dtype), "gaussian:1.5", method="tikhonov")
+    assert result.noise["sigma"] < 0.05
