@@ -136,6 +136,12 @@ def test_a_wrong_call_is_refused(options, message):
 
 
 def test_counts_under_a_blur_can_be_tuned_on():
-    counts = np.random.default_rng(0).poisson(ndimage.convolve(PICTURE, build("disk:3", PICTURE.shape).taps))
-    result = tune(ndimage.gaussian_filter, counts * 1.0, values=[0.01, 0.7, 8], psf="disk:3")
-    assert result.noise["model"] == "poisson" and result.lambda_ == 0.7
+    taps = build("disk:3", PICTURE.shape).taps
+    counts = np.random.default_rng(0).poisson(ndimage.convolve(PICTURE, taps)).astype(float)
+
+    def wiener(values, balance):
+        return restoration.wiener(np.pad(values, 16, "symmetric"), taps, balance, clip=False)[16:-16, 16:-16]
+
+    result = tune(wiener, counts, bounds=(1e-3, 10), psf="disk:3")
+    assert result.noise["model"] == "poisson"
+    assert loss(result, wiener, counts, PICTURE, np.geomspace(1e-3, 10, 20)) < 0.3

@@ -30,7 +30,7 @@ _SHARE_OF_LEAD = 0.05  # of the best size over the stated one
 _FADING = 0.5  # the |L|² below which E fades as fast as the scene grows, since the sum of a PSF is right
 _LAGS = 12
 _SCALES = np.geomspace(0.97, 0.12, 44)
-_SAFE, _SAFE_FOR_POINTS = 1.0, 10.0  # as _STEEPEST, for the blur to fall back on
+_SAFE = 1.0  # as _STEEPEST, for the blur to fall back on
 
 
 class Mismatch(NamedTuple):
@@ -106,17 +106,17 @@ def find_mismatch(periodogram: Periodogram, kernel: Kernel) -> Mismatch | None:
     return Mismatch(math.sqrt(error), covariance[np.ix_(*lags)] * smooth, periodogram.texture, best.noise * level)
 
 
-def bearable_scale(periodogram: Periodogram, kernel: Kernel, pointed: bool) -> float:
+def bearable_scale(periodogram: Periodogram, kernel: Kernel) -> float:
     """The largest scale at which a blur that :func:`is_contradicted` fits the data.
 
-    It is 1 where the data shows the blur's own dips, so that its size is right. Points of light have a flat
-    spectrum, so a scene that is ``pointed`` may be sharper.
+    It is 1 where the data shows the blur's own dips, so that its size is right. Points of light get too small a
+    one, which leaves them soft; but to allow for their flat spectrum would harm every scene that only looks pointed.
     """
     passed = periodogram.passed(kernel.taps)
     stated = min(periodogram.fit(passed, error, _LIKELIER).cost for error in _ERRORS[:-2])
     scales = [*_SCALES[:: 1 if kernel.taps.ndim < 3 else 3], 0.0]
     narrower = [periodogram.passed(narrowed(kernel, scale).taps) for scale in scales]
-    costs = np.array([periodogram.fit(each, 1e-7, _SAFE_FOR_POINTS if pointed else _SAFE).cost for each in narrower])
+    costs = np.array([periodogram.fit(each, 1e-7, _SAFE).cost for each in narrower])
     if stated < min(periodogram.fit(each, 1e-7, _LIKELIER).cost for each in narrower[::2]) - _PLAUSIBLE:
         return 1.0
     slack = _PLAUSIBLE * periodogram.crowding

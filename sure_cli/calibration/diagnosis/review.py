@@ -123,7 +123,7 @@ class Review:
             ):
                 better = refining.refined(view, kernel, is_wrong or refine)
         if better is None and periodogram and is_wrong:
-            scale = bearable_scale(periodogram, kernel, view is not None and view.is_pointed)
+            scale = bearable_scale(periodogram, kernel)
             better = narrowed(kernel, scale) if scale < 1 else None
         if better is not None:
             return _announced(better, kernel, name, refine)
