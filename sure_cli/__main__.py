@@ -1,15 +1,12 @@
 """The ``sure`` process, also started as ``python -m sure_cli``."""
 
 import gc
-import sys
 
 
 def run() -> None:
     # Importing SciPy and Numba makes a great many objects that live to the end. Looking for garbage among them,
     # as they come and again at exit, would take a sixth of a short run.
     gc.set_threshold(50_000)
-    # A thread that is back from a short FFT would else wait up to 5 ms for one that runs Python.
-    sys.setswitchinterval(2e-4)
     from sure_cli.cli import main
 
     try:
