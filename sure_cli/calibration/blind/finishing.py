@@ -30,6 +30,7 @@ def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
     from scipy import ndimage
 
     taps = np.pad(taps / taps.sum(), plan.growth + 1)
+    knee = plan.knee * max(view.sigma / plan.quiet, 1)
     view = replace(view, sigma=max(view.sigma, plan.slow_noise * view.slow_sigma))
     view = view.best_crop(CROP + max(taps.shape))
     scale, count = Scale(view, taps.shape), view.values.size
@@ -38,7 +39,7 @@ def finished(view: View, taps: Array, plan: Finishing = FINISHING) -> Array:
     texture, prior = _Texture(scale), np.zeros_like(noise)
     previous, least = taps, max(plan.penalty, plan.noise_penalty * view.sigma**2)
     bold = max(plan.bolder * least, plan.bold_penalty)
-    knee, history = plan.knee * max(view.sigma / plan.quiet, 1), []
+    history = []
     for number in range(plan.rounds):
         previous, taps = taps, np.maximum(taps + plan.momentum * (taps - previous), 0)
         taps /= taps.sum()

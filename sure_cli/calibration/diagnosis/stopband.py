@@ -12,7 +12,7 @@ import numpy as np
 from sure_cli.calibration.diagnosis.colouring import FIT, VERDICT, Colouring, coloured
 from sure_cli.calibration.diagnosis.growth import Growth, growth_in
 from sure_cli.calibration.diagnosis.periodogram import Periodogram, SpectralFit
-from sure_cli.calibration.noise.compression import at_least, spectrum_of
+from sure_cli.calibration.noise.compression import spectrum_of
 from sure_cli.calibration.noise.octaves import FREQUENCIES, midpoints, radii_of
 from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.calibration.noise.spectrum import correlation_of
@@ -35,6 +35,7 @@ _FREQUENCIES = FREQUENCIES[2]
 _OF_FLAT_BLOCKS = 4.0  # their information on the logarithm of the noise in half an octave
 _DEEPEST = {1: 1e-2, 2: 3e-3}  # of the peak of the spectrum
 _LEAST_GROWTH = 0.2  # of the variance, from dark to bright
+_JPEG_MARGIN = 1.5  # its error follows the scene, so it is lowered only to so many times what the stopband shows
 _UNCERTAINTY = 0.06
 
 
@@ -109,6 +110,9 @@ def _recoloured(model: NoiseModel, periodogram: Periodogram, colouring: Colourin
         before = spectrum_of(replace(model, sigma=1.0))
         information = periodogram.information(colouring.fit, radii_of(midpoints(_FREQUENCIES), dimensions))
         spectrum = spectrum * np.maximum(before / spectrum, 1) ** (_OF_FLAT_BLOCKS / (_OF_FLAT_BLOCKS + information))
+        if model.quantisation is not None:
+            least = FLOORS.jpeg_under_blur * spectrum_of(model.quantisation) / float(model.sigma) ** 2
+            spectrum = np.maximum(spectrum, np.minimum(np.maximum(least, _JPEG_MARGIN * spectrum), before))
     correlation = correlation_of(spectrum)
     change = Noise(grid, 1.0, correlation).spectrum(grid) - periodogram.colour
     if dimensions == 1 and fourier.mean(change * np.cos(*fourier.frequencies(grid)), grid) < _LEAST_RISE:
@@ -117,8 +121,7 @@ def _recoloured(model: NoiseModel, periodogram: Periodogram, colouring: Colourin
         return None
     # Estimated noise warns only of a doubt about its grain, which is settled now.
     model = replace(model, correlation=correlation, warnings=(), uncertainty=max(model.uncertainty, _UNCERTAINTY))
-    model = _at_level(model, periodogram, float(spectrum.mean()))
-    return model if model.quantisation is None else at_least(model, model.quantisation.times(FLOORS.jpeg_under_blur))
+    return _at_level(model, periodogram, float(spectrum.mean()))
 
 
 def _regrown(model: NoiseModel, growth: Growth | None, periodogram: Periodogram, values: Array) -> NoiseModel | None:
