@@ -75,19 +75,24 @@ class Review:
         periodogram = self._periodogram(0) if len(self.observation.shape) == 1 else None
         return is_too_wide(periodogram, self.kernel) if periodogram and not periodogram.is_noiseless else None
 
-    @cached_property
+    @property
     def refitted(self) -> "Review":
         """With estimated noise corrected by what lies where the blur passes nothing."""
+        return self._other or self
+
+    @cached_property
+    def _other(self) -> "Review | None":
+        """None if nothing changes: to keep itself would hold its arrays in a cycle."""
         settings, dimensions = self.settings, len(self.observation.shape)
         is_open = settings.noise == "auto" and not settings.states_noise and self.noise.estimated
         if not is_open or dimensions > 2 or self.kernel.tone or (self.observation.patterned and dimensions > 1):
-            return self
+            return None
         if self.noise.measured_spectrum and dimensions == 1:
-            return self
+            return None
         # The colours share one correlation and one blur, so green decides whether any is refitted.
         middle, leaks = self._refitted(self._middle)
         if middle is self._channels[self._middle][1]:
-            return self
+            return None
         if self._is_too_wide:
             warning = (
                 f"The data is sharper than {_name(settings, dimensions)} allows, which is treated as extra noise. "
