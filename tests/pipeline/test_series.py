@@ -130,7 +130,9 @@ def test_nothing_is_held_for_frames_that_are_done():
     tracemalloc.start()
     for frame in frames:
         frame.read()
-        held.append(tracemalloc.get_traced_memory()[0])
+        # Arrays only: Python's own free lists grow too, unless an earlier test has filled them.
+        arrays = tracemalloc.take_snapshot().filter_traces([tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)])
+        held.append(sum(trace.size for trace in arrays.traces))
     tracemalloc.stop()
     assert held[-1] - held[1] < 4 * 64 * 64 * 8
 
