@@ -1,6 +1,7 @@
 """Quality, speed and memory beside the peers, as Markdown tables.
 
 python benchmarks/run.py [quality] [speed] [memory] [effort] [traces] [ill-posed] [defects] [blind] [series] [intervals]
+                         [wrong-blur]
 
 All but the first three run only when named.
 """
@@ -12,7 +13,19 @@ from pathlib import Path
 
 import sure_cli
 
-PARTS = ("quality", "speed", "memory", "effort", "traces", "ill-posed", "defects", "blind", "series", "intervals")
+PARTS = (
+    "quality",
+    "speed",
+    "memory",
+    "effort",
+    "traces",
+    "ill-posed",
+    "defects",
+    "blind",
+    "series",
+    "intervals",
+    "wrong-blur",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

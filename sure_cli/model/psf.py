@@ -29,6 +29,11 @@ class Kernel:
     tone: ToneCurve | None = None
     """The curve through which the blurred light was stored; None if the blur acts on the values as they are."""
 
+    @property
+    def has_width(self) -> bool:
+        """Whether there is a narrower form of it, which there is not of a derivative."""
+        return bool(self.taps.sum() > 0.1 * np.abs(self.taps).sum())
+
     def report(self) -> dict[str, Any]:
         shape = {"shape": list(self.taps.shape), "origin": list(self.origin)}
         return {"kind": self.kind, "std": None, **shape, **self.parameters, **(self.tone.report() if self.tone else {})}

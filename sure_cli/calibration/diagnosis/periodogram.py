@@ -4,13 +4,13 @@ The periodogram is fitted as (|H|² + ε²)·P + noise, with the scene's P free 
 ceiling. So a blur is judged only by its dips within a cell, and by how sharp the scene would have to be.
 """
 
-import itertools
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from sure_cli.calibration.diagnosis.rough import completed
+from sure_cli.calibration.diagnosis.sections import FEWEST, MOST_MISSING, SIDES, busiest, variation
 from sure_cli.model import fourier
 from sure_cli.model.missing import filled
 from sure_cli.model.noise import Noise
@@ -18,11 +18,9 @@ from sure_cli.model.noise_model import NoiseModel, texture
 from sure_cli.model.psf import Kernel, extents
 from sure_cli.runtime.arrays import Array, Shape
 
-_SIDES = {1: 1 << 13, 2: 256}
-_FEWEST = {1: 64, 2: 256}  # samples
 _TAILS = 6.0  # a scene's spectrum has peaks, so the fit takes heavier tails than the exponential's
-_MOST_MISSING = 0.5
 _PATTERNED = 50.0  # mean over median
+_RINGS, _PERIODIC = 12, 15.0  # rings to a radian, and by what factor one may pass those inside it
 
 
 class SpectralFit(NamedTuple):
@@ -74,12 +72,12 @@ class Periodogram:
     def of(cls, values: Array, kernel: Kernel, model: NoiseModel) -> "Periodogram | None":
         """None for a frame that is too small against the blur, or mostly missing, to tell anything."""
         if values.ndim > 2:
-            values = max(values.reshape(-1, *values.shape[-2:]), key=lambda plane: _variation(np.diff(plane)))
-        if values.size < _FEWEST[values.ndim]:
+            values = max(values.reshape(-1, *values.shape[-2:]), key=lambda plane: variation(np.diff(plane)))
+        if values.size < FEWEST[values.ndim]:
             return None
-        data = _busiest(values, max(_SIDES[values.ndim], 4 * max(kernel.taps.shape[-2:]))).astype(np.float64)
+        data = busiest(values, max(SIDES[values.ndim], 4 * max(kernel.taps.shape[-2:]))).astype(np.float64)
         present, spans = ~np.isnan(data), extents(kernel.taps)[-2:]
-        if present.mean() < _MOST_MISSING or any(span > n / 2 for span, n in zip(spans, data.shape, strict=True)):
+        if present.mean() < MOST_MISSING or any(span > n / 2 for span, n in zip(spans, data.shape, strict=True)):
             return None
         if not present.all():
             if kernel.taps.ndim > 2:
@@ -150,21 +148,17 @@ class Periodogram:
         heights = self._well_passed(passed)
         return len(self.grid) == 2 and bool(np.mean(heights) > _PATTERNED * np.median(heights))
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the data has far more power at some frequency than at a lower one, as a grating or a tone has."""
+        rings = (np.sqrt(self._rough) * _RINGS).astype(int)
+        means = np.bincount(rings, self._seen) / np.bincount(rings).clip(1)
+        means = means[means > 0]
+        return bool(np.any(means > _PERIODIC * np.minimum.accumulate(means)))
+
     def _well_passed(self, passed: Array) -> Array:
         """P|L|² where the blur hides little."""
         return np.asarray(self._seen * self._rough / passed)[passed > 0.2 * passed.max()]
-
-
-def _variation(values: Array) -> float:
-    present = values[~np.isnan(values)]
-    return float(present.std(dtype=np.float64)) * present.size if present.size else 0.0
-
-
-def _busiest(values: Array, side: int) -> Array:
-    """Of a few crops, the one that varies most."""
-    starts = [sorted({max(n - side, 0) * share // 4 for share in (1, 2, 3)}) for n in values.shape]
-    crops = [values[tuple(slice(at, at + side) for at in corner)] for corner in itertools.product(*starts)]
-    return max(crops, key=lambda crop: _variation(crop[(slice(None, None, 8),) * crop.ndim]))
 
 
 def _cells(grid: Shape) -> Array:

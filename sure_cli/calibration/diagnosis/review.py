@@ -10,6 +10,8 @@ from sure_cli.calibration.blind.view import View
 from sure_cli.calibration.diagnosis import boundary
 from sure_cli.calibration.diagnosis.periodogram import Periodogram
 from sure_cli.calibration.diagnosis.psf_error import bearable_scale, find_mismatch, is_contradicted, is_suspect
+from sure_cli.calibration.diagnosis.ringing import Bench
+from sure_cli.calibration.diagnosis.sections import sections_of
 from sure_cli.calibration.diagnosis.stopband import Refit, refitted
 from sure_cli.calibration.diagnosis.width import is_too_wide
 from sure_cli.calibration.noise.simple import fit_simple
@@ -119,21 +121,34 @@ class Review:
         periodogram = (self if dimensions == 1 else self.refitted)._periodogram(self._middle)
         if (is_wrong := self._is_too_wide) is None:
             is_wrong = periodogram is not None and is_contradicted(periodogram, kernel)
-        name, view = _name(self.settings, dimensions), View.of(self.observation, None) if dimensions == 2 else None
-        better = None
-        if view is not None and refining.can_refine(view, kernel):
-            is_doubtful = is_wrong or refine or refining.is_mirrored(view, kernel)
-            if is_doubtful or (
-                periodogram and is_suspect(periodogram, kernel) and refining.looks_narrower(view, kernel)
-            ):
-                better = refining.refined(view, kernel, is_wrong or refine)
-        if better is None and periodogram and is_wrong:
-            scale = bearable_scale(periodogram, kernel)
-            better = narrowed(kernel, scale) if scale < 1 else None
+        benches, name = self.refitted._benches(), _name(self.settings, dimensions)
+        is_periodic = periodogram is not None and periodogram.is_periodic
+        ringing = [each for each in benches if each.rings(is_periodic)]
+        better = self._refined(periodogram, is_wrong or refine, bool(ringing)) if dimensions == 2 else None
+        if better is not None and ringing and not ringing[0].bears(better):
+            better = None
+        if better is None and (is_wrong or ringing):
+            scale = bearable_scale(periodogram, kernel) if periodogram and is_wrong else 1.0
+            if scale < 1 or ringing:
+                better = narrowed(kernel, min([scale, *(each.safe_scale() for each in ringing)]))
         if better is not None:
             return _announced(better, kernel, name, refine)
         unchanged = f"{name[0].upper()}{name[1:]} could not be refined from this data, and was used as it is."
         return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine and dimensions > 1 else None
+
+    def _benches(self) -> list[Bench]:
+        values, model = self._channels[self._middle]
+        return [] if np.ndim(model.sigma) else list(map(Bench, sections_of(values, self.kernel, model)))
+
+    def _refined(self, periodogram: Periodogram | None, is_wrong: bool, is_ringing: bool) -> Kernel | None:
+        """From a picture's edges, if there is any doubt. The search takes longer than the restoration."""
+        kernel, view = self.kernel, View.of(self.observation, None)
+        if view is None or not refining.can_refine(view, kernel):
+            return None
+        is_doubtful = is_wrong or is_ringing or refining.is_mirrored(view, kernel)
+        if is_doubtful or (periodogram and is_suspect(periodogram, kernel) and refining.looks_narrower(view, kernel)):
+            return refining.refined(view, kernel, is_wrong)
+        return None
 
     def with_psf_error(self, adaptive: bool) -> ColourModel:
         """Warn of a blur whose shape does not fit, and count its error as noise, unless method and noise were fixed."""

@@ -23,7 +23,7 @@ def is_too_wide(periodogram: Periodogram, kernel: Kernel) -> bool | None:
     # A tone may be as strong as it likes where the blur is weak, and a measured spectrum has errors of its own.
     if periodogram.is_noise_rough or _kurtosis(_slopes(periodogram.data, kernel)) < _STEADY:
         return None
-    if not kernel.taps.sum() > 0.1 * np.abs(kernel.taps).sum():  # a derivative has no narrower form
+    if not kernel.has_width:
         return None
     passed, needed = periodogram.passed(kernel.taps), _FOR_NARROWER / periodogram.worth
     narrower = (periodogram.passed(narrowed(kernel, scale).taps) for scale in _SCALES)

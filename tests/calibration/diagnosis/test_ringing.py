@@ -1,0 +1,80 @@
+"""Too wide a bell has no dips to contradict it, and is told by the ringing that it would cause."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+from skimage import data
+
+from sure_cli import deblur, deconv
+from sure_cli.calibration.diagnosis.ringing import Bench
+from sure_cli.calibration.diagnosis.sections import sections_of
+from sure_cli.calibration.psf.given import build
+from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.psf import Kernel
+
+
+def bodies(shape, seed=0):
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 4)
+    return 20 + 150.0 * (field > field.std())
+
+
+def stars(shape, seed=0):
+    return 20 + 3000.0 * (np.random.default_rng(seed).random(shape) < 0.004)
+
+
+def recorded(truth, width, sigma=2.0):
+    return np.random.default_rng(1).normal(ndimage.gaussian_filter(truth, width), sigma)
+
+
+def benches(values, kernel, sigma=2.0):
+    return [Bench(each) for each in sections_of(values, kernel, NoiseModel(sigma=sigma))]
+
+
+@pytest.mark.parametrize(
+    ("truth", "stated"),
+    [
+        (bodies((700,)), "gaussian:2.7"),
+        (data.coins()[100:200, 100:200] * 1.0, "gaussian:2.3"),
+        (bodies((20, 40, 40)), "gaussian:2.2x2.2x2.2"),
+    ],
+    ids=["signal", "picture", "stack"],
+)
+def test_too_wide_a_bell_is_named_and_does_no_harm(truth, stated):
+    values = recorded(truth, 1.5)
+    result = (deconv if truth.ndim == 1 else deblur)(values, stated, truth=truth, effort="fast")
+    assert result.mse < np.mean((values - truth) ** 2)
+    assert any("--no-refine-psf" in each for each in result.warnings)
+
+
+def test_a_stack_that_is_stated_too_wide_only_in_depth_rings_across_its_planes():
+    values = recorded(bodies((32, 48, 48)), 1.2)
+    assert [each.rings(False) for each in benches(values, build("gaussian:2.4x1.2x1.2", values.shape))] == [False, True]
+
+
+def test_the_rings_that_a_linear_filter_draws_around_stars_are_not_demanded_by_the_data():
+    values = recorded(stars((96, 96)), 1.5)
+    (true,), (wide,) = (benches(values, build(each, values.shape)) for each in ("gaussian:1.5", "gaussian:1.9"))
+    assert true.stated.swing < true.stated.plain_swing / 10 and not true.rings(False)
+    assert wide.rings(False) and 0.5 < wide.safe_scale() < 1.5 / 1.9
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.sampled_from([bodies, stars]), st.floats(0.8, 2.5), st.floats(0.5, 10), st.integers(0, 99))
+def test_a_true_blur_does_not_ring(scene, width, sigma, seed):
+    values = recorded(scene((80, 80), seed), width, sigma)
+    assert not benches(values, build(f"gaussian:{width}", values.shape), sigma)[0].rings(False)
+
+
+def test_the_swing_does_not_depend_on_units_sign_or_delay():
+    values, kernel = recorded(bodies((600,)), 2), build("gaussian:3", (600,))
+    delayed = Kernel(np.pad(3 * kernel.taps, (30, 0)), (0,))
+    swings = [benches(*each)[0].stated.swing for each in ((values, kernel, 2), (7 - 1e6 * values, delayed, 2e6))]
+    assert swings[0] > 1e-3 and swings[1] == pytest.approx(swings[0], rel=0.05)
+
+
+def test_a_grating_may_come_back_many_times_stronger():
+    truth = 100 + 80 * np.sin(np.arange(128) * 0.9) * np.ones((128, 1))
+    values = recorded(np.pad(truth, 20, "wrap"), 2, 0.5)[40:-40, 40:-40]
+    assert "scale" not in deblur(values, "gaussian:2", effort="fast").psf
