@@ -17,7 +17,8 @@ from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import Array
 
 # `benchmarks/wrong_blur.py` measures these on other draws than they were set on.
-_WILD = {1: 4e-3, 2: 5e-4}  # by dimension: a swing that is ringing by itself
+# By dimension: a swing that is ringing by itself, and one that is where a narrower blur fits as well.
+_WILD, _STRONG = {1: 1.2e-2, 2: 4e-3}, {1: 4e-3, 2: 5e-4}
 _CLEAR, _FAINT = 1e-3, 5e-5  # plain swings that are, where a narrower blur draws cleaner edges, or fits clearly better
 _CLEANER, _FAR_CLEANER = 1.13, 1.4  # in kurtosis
 _CHANCE, _LEAD = 10.0, 0.01  # in risk, and in risk for each degree of freedom
@@ -55,7 +56,10 @@ class Bench:
         cleaner = _CLEANER if lead > 0 else _FAR_CLEANER
         if own.plain_swing > _CLEAR and self._at(2).kurtosis > cleaner * own.kurtosis:
             return True
-        return not is_periodic and (lead > _CHANCE + _LEAD * own.dof or (not self._is_abrupt and own.is_wild))
+        if is_periodic:
+            return False
+        is_wild = not self._is_abrupt and own.swings(_STRONG if lead > -1 else _WILD)
+        return is_wild or lead > _CHANCE + _LEAD * own.dof
 
     @property
     def _is_abrupt(self) -> bool:
@@ -80,7 +84,7 @@ class Bench:
             return False
         own, rivals = Trial(self, balanced(found)), [self._at(steps) for steps in range(1, _SIZES // 2)]
         fits = own.risk < min(each.risk for each in rivals) + _PLAUSIBLE * own.dof
-        return fits and max(each.kurtosis for each in rivals) < _FAR_CLEANER * own.kurtosis and not own.is_wild
+        return fits and max(each.kurtosis for each in rivals) < _FAR_CLEANER * own.kurtosis and not own.swings(_WILD)
 
     def _at(self, steps: int) -> "Trial":
         if steps not in self._narrower:
@@ -156,9 +160,8 @@ class Trial:
         needed = bench.framed(scene + self._gain * (data - self._blur * scene))
         return bench.energy(limit - self._margin - needed) / bench.span
 
-    @property
-    def is_wild(self) -> bool:
-        least = _WILD[self._sharp.ndim]
+    def swings(self, limits: dict[int, float]) -> bool:
+        least = limits[self._sharp.ndim]
         return self.plain_swing > least and self.swing > least
 
     @cached_property

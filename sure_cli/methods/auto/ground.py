@@ -25,7 +25,7 @@ _LEAST_GROUND = 0.25  # of the frame
 _MOST_DARK = 0.1  # of the lit area
 _MOST_RELIEF = 0.08  # the ground's span over the light's height, times the share of the frame that is lit
 _APERTURE = 1.5  # widths of the core, by which it reaches beyond a region
-_QUIET = 0.3  # σ
+_QUIET = 0.2  # σ
 _QUIETER = 3.0  # data-space SURE smooths too little
 
 

@@ -94,7 +94,7 @@ class _Window:
         at, inside = _placed(blur.origin - self.source, self.offsets, blur.taps.shape)
         self.matrix = blur.taps[at].clip(0) * inside
         reached = self.matrix.sum(axis=0)
-        self.aperture = np.minimum(reached / (0.25 * reached.max() + 1e-300), 1)
+        self.aperture = np.minimum(reached / (0.2 * reached.max() + 1e-300), 1)
 
     def restored(self, problem: Problem, centres: Array) -> tuple[Array, Array, Array]:
         """Those of the peaks that are isolated points, the scene at each, and the variance of its flux."""
@@ -118,9 +118,10 @@ class _Window:
         kept &= spreads.mean(axis=1) < _WIDEST * lenient**0.5
         # Noise can only add to a source that is never negative, so its flux is taken from a fixed aperture.
         light, aperture = data - self._ground(rest, rim, count), heard * self.aperture
-        factors = np.sum(aperture * light, axis=1) / np.maximum(
-            np.sum(aperture * (sources @ self.matrix), axis=1), 1e-300
-        )
+        # It also strews light over the source's outskirts, so the share that the aperture takes in is its core's.
+        core = shares**2 / np.sum(shares**2, axis=1, keepdims=True)
+        taken_in = np.maximum(np.sum(aperture * (core @ self.matrix), axis=1), 1e-300)
+        factors = np.sum(aperture * light, axis=1) / (taken_in * sources.sum(axis=1))
         sources = sources * factors.clip(0.5, 2)[:, None]
         information = np.sum(heard * (shares @ self.matrix) ** 2 / variances, axis=1)
         return centres[kept], sources[kept], 1 / information[kept]
@@ -139,7 +140,8 @@ class _Window:
             slopes = np.linalg.solve(normal, ((values * weights) @ plane)[..., None])[..., 0]
             misses = values - slopes @ plane.T
             usual = np.sum(weights * misses**2, 1, keepdims=True) / (weights.sum(1, keepdims=True) + 1e-9)
-            weights = heard * (misses < np.maximum(3 * np.sqrt(usual), 4 * count))
+            # To cut only the bright side would sink the ground, and add that to the flux.
+            weights = heard * (np.abs(misses) < np.maximum(3 * np.sqrt(usual), 4 * count))
         return np.asarray(slopes @ self.plane.T)
 
     def _solved(self, data: Array, heard: Array, variances: Array, count: float) -> tuple[Array, Array]:

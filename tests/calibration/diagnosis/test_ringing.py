@@ -78,3 +78,11 @@ def test_a_grating_may_come_back_many_times_stronger():
     truth = 100 + 80 * np.sin(np.arange(128) * 0.9) * np.ones((128, 1))
     values = recorded(np.pad(truth, 20, "wrap"), 2, 0.5)[40:-40, 40:-40]
     assert "scale" not in deblur(values, "gaussian:2", effort="fast").psf
+
+
+def test_a_sharp_scene_under_a_true_blur_with_wide_wings_does_not_ring():
+    radii = np.hypot(*np.indices((15, 15)) - 7)
+    kernel = Kernel(1 / (1 + radii**2) / np.sum(1 / (1 + radii**2)), (7, 7))
+    values = np.random.default_rng(0).normal(ndimage.convolve(data.camera()[100:500:2, 50:450:2] * 1.0, kernel.taps))
+    (bench,) = benches(values, kernel, 1.0)
+    assert bench.stated.swing > 5e-4 and not bench.rings(False)
