@@ -6,6 +6,7 @@ import click
 
 from sure_cli.cli import options
 from sure_cli.cli.parsing import Command
+from sure_cli.cli.starting import start
 
 _EXAMPLES = """\b
 Examples:
@@ -38,6 +39,4 @@ def deblur(**flags: Any) -> None:
     raw), a folder or a pattern. What is not said about the blur, the noise, the method and its strength is found
     from the data. A stack needs --psf, unless its file states its optics.
     """
-    from sure_cli.cli.restoring import run
-
-    run("deblur", flags)
+    start("deblur", flags)

@@ -6,6 +6,7 @@ import click
 
 from sure_cli.cli import options
 from sure_cli.cli.parsing import Command
+from sure_cli.cli.starting import start
 
 _EXAMPLES = """\b
 Examples:
@@ -28,6 +29,4 @@ def deconv(**flags: Any) -> None:
     table from standard input. Only --kernel or --matrix is needed: what is not said about the noise, the method and
     its strength is found from the data.
     """
-    from sure_cli.cli.restoring import run
-
-    run("deconv", flags)
+    start("deconv", flags)

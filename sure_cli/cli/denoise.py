@@ -6,6 +6,7 @@ import click
 
 from sure_cli.cli import options
 from sure_cli.cli.parsing import Command
+from sure_cli.cli.starting import start
 
 _EXAMPLES = """\b
 Examples:
@@ -25,6 +26,4 @@ def denoise(**flags: Any) -> None:
     Each INPUT is any file that deblur or deconv takes, a folder or a pattern; - reads a table from standard
     input. No flag is needed: what is not said about the noise, the method and its strength is found from the data.
     """
-    from sure_cli.cli.restoring import run
-
-    run("denoise", flags)
+    start("denoise", flags)

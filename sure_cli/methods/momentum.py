@@ -8,6 +8,10 @@ from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 
+def momentum_at(step: int) -> float:
+    return max(step - 1, 0) / (step + 2)
+
+
 def extrapolated(scene: Array, previous: Array, step: int) -> Array:
     threads.in_pieces(partial(extrapolate, step), result := np.empty_like(scene), scene, previous)
     return result
@@ -16,7 +20,7 @@ def extrapolated(scene: Array, previous: Array, step: int) -> Array:
 def extrapolate(step: int, ahead: Array, scene: Array, previous: Array) -> None:
     """Into ``ahead``, which may be ``previous``."""
     np.subtract(scene, previous, out=ahead)
-    ahead *= max(step - 1, 0) / (step + 2)
+    ahead *= momentum_at(step)
     ahead += scene
     # A sample that momentum took to zero could never come back.
     np.maximum(ahead, 0.25 * scene, out=ahead)

@@ -12,8 +12,8 @@ import numpy as np
 
 from sure_cli.errors import SureError
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution, fit_along
-from sure_cli.methods.momentum import extrapolate, extrapolated
-from sure_cli.methods.separable import quickest
+from sure_cli.methods.momentum import extrapolate, extrapolated, momentum_at
+from sure_cli.methods.separable import Separable, quickest
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
@@ -53,7 +53,9 @@ class RichardsonLucy(Method):
         return replace(fitted, strength=1 / steps, details={"steps": steps}, warnings=warnings)
 
     def apply(self, problem: Problem, choice: float) -> Solution:
-        return Solution(path(problem).estimate(choice), _warnings(problem))
+        iteration = Iteration(problem)
+        scene = problem.blur.visible(_Run(iteration, problem.data).after(_steps(choice)))
+        return Solution(scene + iteration.dark, _warnings(problem))
 
 
 def _warnings(problem: Problem) -> tuple[str, ...]:
@@ -109,10 +111,13 @@ class Iteration:
         self.problem, self._blur = problem, (blur := quickest(problem.blur))
         self._axes = tuple(range(-problem.data.ndim, 0))
         self._conjugate = blur.transfer.conj() if type(blur) is Convolution else None
-        seen = self._back(problem.masked(np.ones_like(problem.data)))
+        if blur.boundary == "periodic" and problem.observed is None:
+            self._seen = np.broadcast_to(problem.data.dtype.type(blur.gain), blur.domain)
+        else:
+            self._seen = np.ascontiguousarray(self._back(problem.masked(np.ones_like(problem.data))))
         # Where the frame sees almost nothing of the scene, the scene stays as it started.
-        self._unseen = np.maximum(1e-3 * seen.max() - seen, 0)
-        self._seen, self._is_partly_seen = seen + self._unseen, self._unseen.any()
+        self._least_seen = 1e-3 * float(self._seen.max())
+        self._is_partly_seen = self._seen.min() < self._least_seen
         self.dark = problem.camera_offset / blur.gain
         # Read noise makes counts negative. Added to both sides of the ratio, a floor keeps them in play, unbiased.
         self._floor = max(problem.camera_offset - float(problem.data.min()), 0.0) + 1e-3 * math.sqrt(
@@ -121,8 +126,8 @@ class Iteration:
 
     def start(self, data: Array) -> State:
         light = np.sum(self.problem.masked(data - self.problem.camera_offset), axis=self._axes, keepdims=True)
-        level = np.maximum(light / self._seen.sum(), 0.1 * self._floor)
-        scene = (level * np.ones(self._seen.shape)).astype(data.dtype)
+        level = np.maximum(light / np.maximum(self._seen, self._least_seen).sum(), 0.1 * self._floor)
+        scene = level.astype(data.dtype) * np.ones(self._seen.shape, data.dtype)
         return State(0, scene, scene)
 
     def advance(self, data: Array, state: State, steps: int) -> State:
@@ -130,25 +135,38 @@ class Iteration:
         counts = problem.masked(np.maximum(data + (self._floor - problem.camera_offset), 0))
         # Two arrays take turns: each piece is extrapolated while its correction is still in the cache.
         ahead, scene = extrapolated(scene, previous, done), scene.copy()
+        if isinstance(self._blur, Separable) and self._blur.domain == self._blur.grid:
+            return self._compiled(self._blur, counts, State(done, ahead, scene), steps)
         for step in range(done + 1, steps + 1):
             predicted = self._blur.apply(ahead)
             threads.in_pieces(self._divide, predicted, counts)
             correct = partial(self._correct, step if step < steps else None)
-            threads.in_pieces(correct, ahead, scene, self._back(predicted), self._seen, self._unseen)
+            threads.in_pieces(correct, ahead, scene, self._back(predicted), self._seen)
             ahead, scene = scene, ahead
         return State(steps, scene, ahead)
+
+    def _compiled(self, blur: Separable, counts: Array, start: State, steps: int) -> State:
+        """The same steps, with the arithmetic inside the two convolutions."""
+        (done, ahead, scene), counts = start, np.ascontiguousarray(blur.embed(counts), np.float32)
+        seen = self._seen if self._seen.flags.c_contiguous else np.full(blur.grid[-1], blur.gain, np.float32)
+        ratios, previous = np.empty(math.prod(blur.grid), np.float32), scene
+        for step in range(done + 1, steps + 1):
+            previous = scene.copy() if step == steps else previous
+            numbers = np.array([self._floor, self._least_seen, 1e-6 * self._floor, momentum_at(step)], np.float32)
+            blur.step(ahead, scene, counts, seen, ratios, numbers)
+            ahead, scene = scene, ahead
+        return State(steps, scene, previous)
 
     def _divide(self, predicted: Array, counts: Array) -> None:
         np.maximum(predicted, 0, out=predicted)
         predicted += self._floor
         np.divide(counts, predicted, out=predicted)
 
-    def _correct(
-        self, step: int | None, scene: Array, previous: Array, back: Array, seen: Array, unseen: Array
-    ) -> None:
+    def _correct(self, step: int | None, scene: Array, previous: Array, back: Array, seen: Array) -> None:
         """If a ``step`` follows, its starting point takes the place of the ``previous`` scene."""
         if self._is_partly_seen:
-            back += unseen
+            back += np.maximum(self._least_seen - seen, 0)
+            seen = np.maximum(seen, self._least_seen)
         back /= seen
         scene *= np.maximum(back, 1e-3, out=back)
         np.maximum(scene, 1e-6 * self._floor, out=scene)

@@ -1,7 +1,7 @@
 """A kernel that is a product of short lines, as a Gaussian or a box is, is quicker to apply directly than by FFTs."""
 
 import math
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,16 @@ import numpy as np
 from sure_cli.model.blur import Blur, Convolution
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, Shape
 
-_WORTHWHILE = 1 << 19  # samples, from which loading the compiled loop pays
+_WORTHWHILE = 1 << 18  # samples, from which loading the compiled loop pays
 _MOST_TAPS = 150  # in all the lines
 _LEAST_COLUMNS = 64
 _EXACT = 1e-6  # of the largest tap
-_STRIP = 1 << 14  # samples of a plane: those of as many planes as there are taps stay in the cache
+_STRIP = 60_000  # samples, in as many planes as there are taps, that stay in the cache
+
+_Way = tuple[tuple[Array, ...], Shape]
+"""The lines to correlate with, and how many taps of each lie before lag zero."""
 
 
 def quickest(blur: Blur) -> Blur:
@@ -23,7 +26,7 @@ def quickest(blur: Blur) -> Blur:
     if not isinstance(blur, Convolution) or blur.dtype is not np.float32 or len(blur.grid) not in (2, 3):
         return blur
     taps, grid = blur.taps, blur.grid
-    fits = all(k <= n for k, n in zip(taps.shape, grid, strict=True)) and grid[-1] >= _LEAST_COLUMNS
+    fits = all(k <= n for k, n in zip(taps.shape, grid, strict=True)) and grid[-1] >= _LEAST_COLUMNS and grid[0] > 1
     if not fits or math.prod(grid) < _WORTHWHILE or sum(taps.shape) > _MOST_TAPS:
         return blur
     is_product = np.abs(reduce(np.multiply.outer, _lines(taps)) - taps).max() <= _EXACT * np.abs(taps).max()
@@ -42,29 +45,53 @@ class Separable(Convolution):
         super().__init__(Kernel(blur.taps, blur.origin), blur.shape, blur.boundary, blur.dtype)
         self.grid, self.domain = blur.grid, blur.domain
         flat = 3 - len(self.grid)
-        self._lines = [np.ones(1)] * flat + _lines(self.taps)
-        self._origin, self._sides = (0,) * flat + self.origin, (1,) * flat + self.grid
+        lines, origin = [np.ones(1)] * flat + _lines(self.taps), (0,) * flat + self.origin
+        self._sides = (1,) * flat + self.grid
+        self._back = tuple(np.pad(line, 3).astype(np.float32) for line in lines), origin
+        before = tuple(len(line) - 1 - at for line, at in zip(lines, origin, strict=True))
+        self._forth = tuple(line[::-1].copy() for line in self._back[0]), before
 
     def apply(self, scene: Array) -> Array:
-        before = [len(line) - 1 - at for line, at in zip(self._lines, self._origin, strict=True)]
-        return self.visible(self._correlated(self.extend(scene), [line[::-1] for line in self._lines], before))
+        return self.visible(self._correlated(self.extend(scene), self._forth))
 
     def adjoint(self, data: Array) -> Array:
-        padded = data if self.shape == self.grid else self.embed(data)
-        return self.fold(self._correlated(padded, self._lines, list(self._origin)))
+        return self.fold(self._correlated(data if self.shape == self.grid else self.embed(data), self._back))
 
-    def _correlated(self, values: Array, lines: list[Array], before: list[int]) -> Array:
-        from sure_cli.methods.patches.lines import correlate
+    def step(self, ahead: Array, previous: Array, counts: Array, seen: Array, ratios: Array, numbers: Array) -> None:
+        """One of Richardson-Lucy's, in place on arrays that fill the grid: see :class:`.Finish`.
 
-        values, taps = np.ascontiguousarray(values, np.float32), tuple(line.astype(np.float32) for line in lines)
-        result, (planes, rows, columns) = np.empty_like(values), self._sides
-        cuts = threads.pieces(rows, rows * columns, max(_STRIP, 6 * len(lines[1]) * columns))
+        ``seen`` is Hᵀ1, or one row of it if all are alike, and ``ratios`` is scratch.
+        """
+        from sure_cli.methods.patches.lines import CORRECT, DIVIDE, Finish
 
-        def work(out: Array, own: Array, cut: slice) -> None:
-            strip = np.empty((cut.stop - cut.start + len(lines[1]) + 1) * columns, np.float32)
-            starts = np.empty(max(map(len, lines)), np.int64)
-            correlate(out, own, self._sides, taps, tuple(before), cut.start, cut.stop, strip, starts)
+        for own, last, light in zip(*(self._flat(each) for each in (ahead, previous, counts)), strict=True):
+            self._run(ratios, own, self._forth, Finish(DIVIDE, light, last, numbers))
+            self._run(own, ratios, self._back, Finish(CORRECT, seen.ravel(), last, numbers))
 
-        for out, own in zip(*(each.reshape(-1, planes * rows * columns) for each in (result, values)), strict=True):
-            threads.each(partial(work, out, own), cuts)
+    def _correlated(self, values: Array, way: _Way) -> Array:
+        from sure_cli.methods.patches.lines import STORE, Finish
+
+        values = np.ascontiguousarray(values, np.float32)
+        result = np.empty_like(values)
+        for out, own in zip(self._flat(result), self._flat(values), strict=True):
+            self._run(out, own, way, Finish(STORE, out, out, np.zeros(4, np.float32)))
         return result
+
+    def _flat(self, values: Array) -> Array:
+        return values.reshape(-1, math.prod(self.grid))
+
+    def _run(self, out: Array, values: Array, way: _Way, finish: Any) -> None:
+        from sure_cli.methods.patches.lines import correlate
+        from sure_cli.methods.patches.matrices import scratch
+
+        (lines, before), (planes, rows, columns) = way, self._sides
+        height = 4 * max(round(_STRIP / (len(lines[0]) * columns) / 4), 2) if planes > 1 else 64
+
+        def work(first: int) -> None:
+            # Planes that lie a power of two apart would push each other out of the cache.
+            ring = scratch(*[(height if planes > 1 else 1) * columns + 16] * (len(lines[0]) - 3))
+            four, starts = scratch(*[columns + len(lines[2])] * 4), np.empty(max(map(len, lines)), np.int64)
+            last = min(first + height, rows)
+            correlate(out, values, self._sides, lines, before, first, last, ring, four, starts, finish)
+
+        threads.each(work, range(0, rows, height))

@@ -23,7 +23,7 @@ def conjugate_gradients(
     direction = precondition(residual)
     energy = dot(residual, direction)
     goal = tolerance**2 * (energy if start is None else dot(target, precondition(target)))
-    for _ in range(steps):
+    for left in reversed(range(steps)):
         if energy <= goal:
             break
         image = operator(direction)
@@ -31,6 +31,8 @@ def conjugate_gradients(
         if curvature <= 0:
             break
         solution += energy / curvature * direction
+        if not (left or tolerance):  # there is no next direction to find, and no goal to hold this one against
+            break
         residual -= energy / curvature * image
         corrected = precondition(residual)
         previous, energy = energy, dot(residual, corrected)

@@ -168,7 +168,7 @@ class NoiseModel:
         above = np.asarray(brightness - float(self.offset or 0))
         np.maximum(above, 0, out=above)
         above *= (self.gain or 0.0) if self.looks is None else (self.gain or 0.0) + above / self.looks
-        return np.square(self.sigma) + above
+        return np.add(above, np.square(self.sigma), out=above if np.ndim(self.sigma) == 0 else None)
 
     def _clipping(self, values: Array) -> tuple[Array, Array, Array]:
         """A table over the span of the values: true means, and the mean and variance of a clipped Gaussian at each."""

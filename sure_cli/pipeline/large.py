@@ -81,20 +81,18 @@ def tile_size(geometry: Geometry) -> int:
     return max(least, geometry.size(_HALOS_TO_A_CORE // min(len(geometry.shape), 3)))
 
 
-def tiles_in_memory(geometry: Geometry, method: Method) -> list[Tile]:
-    """Those of a slice that no budget divides.
+def is_tiled_in_memory(geometry: Geometry, method: Method) -> bool:
+    """Whether a slice that no budget divides is restored in tiles all the same.
 
     A signal's solvers are quicker on short tiles. A costly method is as quick on large ones as on the whole, and then
     needs no more memory for a larger slice.
     """
-    if len(geometry.shape) == 1:
-        return geometry.tiles(tile_size(geometry))
-    is_divided = method.enough is not None and geometry.boundary in (None, "unknown")
-    return (
-        geometry.tiles(max(tile_size(geometry), geometry.size(_HALOS_IN_MEMORY)))
-        if is_divided
-        else [geometry.single_tile()]
-    )
+    return len(geometry.shape) == 1 or (method.enough is not None and geometry.boundary in (None, "unknown"))
+
+
+def tiles_in_memory(geometry: Geometry) -> list[Tile]:
+    least = geometry.size(_HALOS_IN_MEMORY) if len(geometry.shape) > 1 else 0
+    return geometry.tiles(max(tile_size(geometry), least))
 
 
 @threads.serial_blas()
@@ -105,21 +103,22 @@ def fit_on_sample(
     geometry: Geometry,
     size: int,
     progress: Progress,
+    is_whole: bool = False,
 ) -> SampleFit:
-    """Calibrate and fit on crops that hold about ``size`` samples."""
+    """Calibrate and fit on crops that hold about ``size`` samples.
+
+    A slice that ``is_whole`` has been screened already, and will need no tiles.
+    """
     progress("taking a sample", 0.0)
     method, kernel = method_for(settings), screen.kernel
-    survey = Survey.of(
-        with_missing(observation, screen.levels).samples,
-        geometry,
-        choosing_size(geometry, method, size),
-    )
+    marked = observation if is_whole else with_missing(observation, screen.levels)
+    survey = Survey.of(marked.samples, geometry, choosing_size(geometry, method, size))
     crops: dict[str, Array] = {}
 
     def read(box: Box) -> Array:
         if repr(box) not in crops:
             crop = replace(observation, truth=None, haze=None, kept=None, ghost=None).read(lambda store: store(box))
-            crops[repr(box)] = screen(crop).observation.samples()
+            crops[repr(box)] = (crop if is_whole else screen(crop).observation).samples()
         return crops[repr(box)]
 
     own = replace(method.for_sample_of(geometry.shape), boundary=settings.boundary and "unknown")
@@ -139,7 +138,8 @@ def fit_on_sample(
     crops.clear()
     report, model = steps.fit(sample, own, steps.calibrate(sample, own, noise, progress), progress)
 
-    geometry = _widened(geometry.shape, method, model.calibration.kernel, report)
+    if not is_whole:
+        geometry = _widened(geometry.shape, method, model.calibration.kernel, report)
     count = int(np.count_nonzero(~np.isnan(sample.samples())))
     details = report.details | {"estimated_on": "sample", "sample_size": count}
     psf = report.psf and report.psf | {"boundary": settings.boundary}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sure_cli.calibration.diagnosis.findings import Defects, together, warnings_of
-from sure_cli.calibration.diagnosis.screen import Screen, is_hands_off
+from sure_cli.calibration.diagnosis.screen import Screen, Screened, is_hands_off
 from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
@@ -20,6 +20,7 @@ from sure_cli.pipeline.large import (
     choosing_size,
     fit_on_sample,
     is_sampled,
+    is_tiled_in_memory,
     sample_size,
     tile_size,
     tiles_in_memory,
@@ -62,29 +63,49 @@ class SliceTask:
     def _restored(self, observation: Observation, kernel: Kernel | None, progress: Progress) -> Restoration:
         screen = steps.screen_for(observation, self.settings, kernel, progress)
         settings, method = screen.settings, method_for(screen.settings)
-        if not is_sampled(observation.shape, method):
-            progress("looking for defects", 0.0)
-            screened = screen(observation)
-            cleaned = screened.observation
+        geometry = partial(Geometry.of, observation.shape, method, screen.kernel)
+        is_large = is_sampled(observation.shape, method)
+        if is_large and is_tiled_in_memory(geometry(), method):
+            return self._in_tiles(observation, screen, geometry(), progress)
+        progress("looking for defects", 0.0)
+        screened = screen(observation)
+        cleaned = screened.observation
+        if not is_large:
             progress("measuring the noise", 0.0)
             noise = steps.measure_noise(cleaned, settings, screen.kernel)
             calibration = steps.calibrate(cleaned, settings, noise, progress)
             if not is_sampled(observation.shape, method, calibration.noise.uniform):
                 report, _ = steps.fit(cleaned, settings, calibration, progress)
-                estimate = screened.finished(report.estimate, settings)
-                report = replace(report, error_map=screened.marked(report.error_map, settings))
-                return replace(with_notes(report, screen), estimate=estimate, defects=screened.defects())
-            del screened, cleaned
-        geometry = Geometry.of(observation.shape, method, screen.kernel)
+                return _finished(with_notes(report, screen), screened, settings)
+            if is_tiled_in_memory(geometry(), method):
+                del screened, cleaned
+                return self._in_tiles(observation, screen, geometry(), progress)
+        size = sample_size(geometry(), method)
+        fitting = _fitting_share(geometry(), method, size)
+        fit = fit_on_sample(cleaned, settings, screen, geometry(), size, stretch_of(progress, 0, fitting), True)
+        progress("restoring", fitting)
+        solution = steps.apply(cleaned, settings, fit.model)
+        warnings = tuple(dict.fromkeys([*fit.report.warnings, *sorted(solution.warnings)]))
+        report = replace(fit.report, estimate=solution.estimate, warnings=warnings, error_map=solution.error_map)
+        return _finished(report, screened, settings)
+
+    @staticmethod
+    def _in_tiles(observation: Observation, screen: Screen, geometry: Geometry, progress: Progress) -> Restoration:
+        settings, method = screen.settings, method_for(screen.settings)
         size = sample_size(geometry, method)
         fitting = _fitting_share(geometry, method, size)
         fit = fit_on_sample(observation, settings, screen, geometry, size, stretch_of(progress, 0, fitting))
-        tiles = tiles_in_memory(fit.geometry, method)
+        tiles = tiles_in_memory(fit.geometry)
         result = Results.in_memory(observation.data.shape, settings)
         work = _tile_work(0, observation, settings, fit, tiles, 0)
         run = _run_in_pairs if len(observation.shape) > 1 else run_here  # a signal's budget is that of one tile
         (report,) = _gather(work, [result], [fit.report], run, stretch_of(progress, fitting, 1))
         return replace(report, **result.arrays())
+
+
+def _finished(report: Restoration, screened: Screened, settings: Settings) -> Restoration:
+    estimate, errors = screened.finished(report.estimate, settings), screened.marked(report.error_map, settings)
+    return replace(report, estimate=estimate, error_map=errors, defects=screened.defects())
 
 
 def _fitting_share(geometry: Geometry, method: Method, size: int) -> float:

@@ -131,9 +131,6 @@ class Geometry:
             cores[axis] = max(cores[axis] * 31 // 32 // steps[axis] * steps[axis], self.halo[axis])
         return [self._tile(spans) for spans in itertools.product(*map(self._spans, range(len(cores)), cores, steps))]
 
-    def single_tile(self) -> Tile:
-        return Tile(tuple(Span(0, n, 0, n) for n in self.shape), self.boundary)
-
     @property
     def _fades(self) -> Shape:
         return tuple(0 if self.boundary in (None, "unknown") else _FADE * far for far in self.reach)

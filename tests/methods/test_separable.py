@@ -8,8 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sure_cli.calibration.psf.given import build
+from sure_cli.methods import separable
+from sure_cli.methods.richardson_lucy import Iteration
 from sure_cli.methods.separable import Separable, quickest
 from sure_cli.model.blur import Convolution
+from sure_cli.model.noise import Noise
+from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.settings import BOUNDARIES
 
@@ -32,3 +36,20 @@ def test_it_is_the_same_operator(seed, boundary, shape):
 def test_only_a_product_on_long_rows_is_taken_for_one(spec, shape, is_direct):
     blur = Convolution(build(spec, shape), shape, "periodic", np.float32)
     assert isinstance(quickest(blur), Separable) == is_direct
+
+
+@pytest.mark.parametrize("shape", [(37, 70), (9, 21, 66)])
+@pytest.mark.parametrize(("boundary", "has_holes"), [("periodic", False), ("periodic", True), ("unknown", True)])
+def test_its_compiled_steps_are_those_of_richardson_lucy(shape, boundary, has_holes, monkeypatch):
+    random = np.random.default_rng(0)
+    taps = reduce(np.multiply.outer, [random.random(n) for n in (3, 6, 5)[-len(shape) :]])
+    blur = Convolution(Kernel(taps, (1,) * len(shape)), shape, boundary, np.float32)
+    batch = random.normal(1, 0.5, (2, *shape)).astype(np.float32)
+    problem = Problem(batch[0], blur, Noise(shape, 0.25), random.random(shape) > 0.3 if has_holes else None)
+    by_ffts = Iteration(problem)
+    monkeypatch.setattr(separable, "_WORTHWHILE", 0)
+    compiled = Iteration(problem)
+    expected = by_ffts.advance(batch, by_ffts.start(batch), 9).scene
+    found = compiled.advance(batch, compiled.advance(batch, compiled.start(batch), 4), 9).scene
+    assert isinstance(quickest(blur), Separable)
+    np.testing.assert_allclose(blur.visible(found), blur.visible(expected), atol=1e-4 * expected.max())

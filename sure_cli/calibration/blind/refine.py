@@ -34,6 +34,11 @@ def can_refine(view: View, kernel: Kernel) -> bool:
     return taps.clip(None, 0).sum() > -0.1 * taps.sum() and 3 * max(about_origin(kernel).shape) < min(view.shape)
 
 
+def is_symmetric(kernel: Kernel) -> bool:
+    """Whether turning it half round changes nothing."""
+    return np.allclose(kernel.taps, np.flip(kernel.taps), atol=1e-6 * np.abs(kernel.taps).max())
+
+
 def is_mirrored(view: View, kernel: Kernel) -> bool:
     """Whether the picture is likelier under the kernel turned half round, which has the same power spectrum."""
     taps = about_origin(kernel)

@@ -39,7 +39,7 @@ def reviewed_boundary(
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """A slice beside its blur and its noise. Each channel's periodogram is made once."""
+    """A slice beside its blur and its noise. Each channel's periodogram and verdict are made once."""
 
     observation: Observation
     settings: Settings
@@ -48,6 +48,7 @@ class Review:
     is_doubted: bool = False
     """Whether the blur looked wrong until the noise was refitted. That fit may have taken up a real error too."""
     _periodograms: dict[int, Periodogram | None] = field(default_factory=dict, init=False)
+    _verdicts: dict[int, bool] = field(default_factory=dict, init=False)
 
     @cached_property
     def _channels(self) -> list[tuple[Array, NoiseModel]]:
@@ -67,6 +68,12 @@ class Review:
             values, model = self._channels[channel]
             self._periodograms[channel] = _periodogram(values, self.kernel, model)
         return self._periodograms[channel]
+
+    def _is_contradicted(self, channel: int) -> bool:
+        if channel not in self._verdicts:
+            periodogram = self._periodogram(channel)
+            self._verdicts[channel] = periodogram is not None and is_contradicted(periodogram, self.kernel)
+        return self._verdicts[channel]
 
     def _with_models(self, models: list[NoiseModel]) -> ColourModel:
         noise = self.noise
@@ -102,8 +109,7 @@ class Review:
             )
             middle = replace(middle, warnings=(*middle.warnings, warning))
         models = [middle if each == self._middle else self._refitted(each).model for each in range(len(self._channels))]
-        periodogram = self._periodogram(self._middle)
-        is_doubted = leaks and periodogram is not None and is_contradicted(periodogram, self.kernel)
+        is_doubted = leaks and self._is_contradicted(self._middle)
         return replace(self, noise=self._with_models(models), is_doubted=is_doubted)
 
     def _refitted(self, channel: int) -> Refit:
@@ -119,12 +125,16 @@ class Review:
         kernel, dimensions = self.kernel, len(self.observation.shape)
         # A signal's width is held against every colour of noise anyway.
         periodogram = (self if dimensions == 1 else self.refitted)._periodogram(self._middle)
-        if (is_wrong := self._is_too_wide) is None:
-            is_wrong = periodogram is not None and is_contradicted(periodogram, kernel)
-        benches, name = self.refitted._benches(), _name(self.settings, dimensions)
-        is_periodic = periodogram is not None and periodogram.is_periodic
+        is_periodic, name = periodogram is not None and periodogram.is_periodic, _name(self.settings, dimensions)
+        benches = self.refitted._benches()
         ringing = [each for each in benches if each.rings(is_periodic)]
-        better = self._refined(periodogram, is_wrong or refine, bool(ringing)) if dimensions == 2 else None
+        if (is_wrong := self._is_too_wide) is None:
+            is_wrong = (self if dimensions == 1 else self.refitted)._is_contradicted(self._middle)
+        better = None
+        if dimensions == 2:
+            could_be_wide = not any(each.needs_its_width for each in benches)
+            is_suspected = bool(periodogram and could_be_wide and is_suspect(periodogram, kernel))
+            better = self._refined(is_wrong or refine, bool(ringing), is_suspected)
         if better is not None and ringing and not ringing[0].bears(better):
             better = None
         if better is None and (is_wrong or ringing):
@@ -140,13 +150,16 @@ class Review:
         values, model = self._channels[self._middle]
         return [] if np.ndim(model.sigma) else list(map(Bench, sections_of(values, self.kernel, model)))
 
-    def _refined(self, periodogram: Periodogram | None, is_wrong: bool, is_ringing: bool) -> Kernel | None:
+    def _refined(self, is_wrong: bool, is_ringing: bool, is_suspected: bool) -> Kernel | None:
         """From a picture's edges, if there is any doubt. The search takes longer than the restoration."""
-        kernel, view = self.kernel, View.of(self.observation, None)
+        kernel = self.kernel
+        if not (is_wrong or is_ringing or is_suspected) and refining.is_symmetric(kernel):
+            return None
+        view = View.of(self.observation, None)
         if view is None or not refining.can_refine(view, kernel):
             return None
         is_doubtful = is_wrong or is_ringing or refining.is_mirrored(view, kernel)
-        if is_doubtful or (periodogram and is_suspect(periodogram, kernel) and refining.looks_narrower(view, kernel)):
+        if is_doubtful or (is_suspected and refining.looks_narrower(view, kernel)):
             return refining.refined(view, kernel, is_wrong)
         return None
 
@@ -164,7 +177,9 @@ class Review:
         if periodogram is None:
             return model
         # A tone curve magnifies echoes in the shadows, so under one a found blur gets no benefit of the doubt.
-        is_wrong = (kernel.tone is not None and is_found) or is_contradicted(periodogram, kernel)
+        is_wrong = (
+            self._is_contradicted(channel) if kernel.tone is None else is_found or is_contradicted(periodogram, kernel)
+        )
         if not (is_wrong or self.is_doubted) or (mismatch := find_mismatch(periodogram, kernel)) is None:
             return model
         cause = f"The residual is not noise-like: the true blur differs from {_name(settings, values.ndim)} by about "

@@ -52,7 +52,7 @@ class Bench:
         own = self.stated
         if own.plain_swing < _FAINT:
             return False
-        lead = own.risk - self._at(1).risk
+        lead = self._lead
         cleaner = _CLEANER if lead > 0 else _FAR_CLEANER
         if own.plain_swing > _CLEAR and self._at(2).kurtosis > cleaner * own.kurtosis:
             return True
@@ -60,6 +60,16 @@ class Bench:
             return False
         is_wild = not self._is_abrupt and own.swings(_STRONG if lead > -1 else _WILD)
         return is_wild or lead > _CHANCE + _LEAD * own.dof
+
+    @property
+    def _lead(self) -> float:
+        """In risk, of the next smaller size."""
+        return self.stated.risk - self._at(1).risk
+
+    @property
+    def needs_its_width(self) -> bool:
+        """Whether a smaller size fits clearly worse."""
+        return self._lead < -_LEAD * self.stated.dof
 
     @property
     def _is_abrupt(self) -> bool:

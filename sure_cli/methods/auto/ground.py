@@ -16,7 +16,7 @@ from sure_cli.methods.auto.detector import Detector
 from sure_cli.model.missing import inpainted
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
-from sure_cli.runtime.arrays import Array, Shape, thinned
+from sure_cli.runtime.arrays import Array, Shape, median, thinned
 
 _SIGNIFICANT = 4.5  # σ, after the matched filter
 _SCALES = (0.0, 2.0, 5.0)  # what is also sought: sources so many times as wide as the PSF's core
@@ -191,14 +191,15 @@ def _first_ground(data: Array, sides: Shape) -> Array:
     """The medians of the blocks, without the peaks among them."""
     from scipy import ndimage
 
-    cuts = [
-        np.linspace(0, n, max(round(n / side), 1) + 1).astype(int) for n, side in zip(data.shape, sides, strict=True)
-    ]
-    blocks = np.empty([len(each) - 1 for each in cuts])
-    for at in np.ndindex(blocks.shape):
-        block = data[tuple(slice(each[k], each[k + 1]) for each, k in zip(cuts, at, strict=True))]
-        is_sparse = np.mean(block == block.min()) > 0.1  # the median of a few counts is far from their mean
-        blocks[at] = block.mean() if is_sparse else np.median(block)
+    blocks = data
+    for axis, (n, side) in enumerate(zip(data.shape, sides, strict=True)):
+        count = max(round(n / side), 1)
+        blocks = blocks.take(np.arange(count)[:, None] * n // count + np.arange(n // count), 2 * axis)
+    blocks = blocks.transpose(*range(0, blocks.ndim, 2), *range(1, blocks.ndim, 2))
+    values = blocks.reshape(*blocks.shape[: data.ndim], -1)
+    # The median of a few counts is far from their mean.
+    is_sparse = np.mean(values == values.min(axis=-1, keepdims=True), axis=-1) > 0.1
+    blocks = np.where(is_sparse, values.mean(axis=-1, dtype=np.float64), median(values))
     opened = ndimage.grey_opening(np.pad(blocks, 2, "edge"), 5, mode="nearest")[(slice(2, -2),) * data.ndim]
     return _enlarged(ndimage.uniform_filter(opened, 3, mode="nearest"), data.shape)
 

@@ -1,27 +1,96 @@
-"""The compiled periodic convolution with a product of lines. Arrays are flat, in single precision, with three axes."""
+"""The compiled periodic convolution with a product of lines. Arrays are flat, in single precision, with three axes.
 
-from sure_cli.methods.patches.compiling import compiled, leaf
-from sure_cli.methods.patches.lanes import LANES, beyond, every, load, repeat, store
+Each row of the result can go straight into a half of Richardson-Lucy's step, while it is still in the cache.
+"""
+
+from typing import Any, NamedTuple
+
+from sure_cli.methods.patches.compiling import compiled, inlined, leaf
+from sure_cli.methods.patches.lanes import LANES, beyond, every, larger, load, repeat, store
 from sure_cli.runtime.arrays import Array
 
 RUN = 4 * LANES
 """The samples whose sums stay in registers. A row is at least so long."""
+STORE, DIVIDE, CORRECT = range(3)
+
+
+class Finish(NamedTuple):
+    """What becomes of each sample v of the convolution.
+
+    ``STORE`` writes it out. ``DIVIDE`` writes given / (v + floor). ``CORRECT`` multiplies what is there by v / given,
+    and puts the step ahead from the ``previous`` scene in that one's place.
+    """
+
+    rule: int
+    given: Array
+    """One row, or all."""
+    previous: Array
+    numbers: Array
+    """The floor; the ``given`` below which a sample is all but unseen; the least scene; and the momentum."""
 
 
 @leaf
-def _combine(out: Array, values: Array, starts: Array, taps: Array, length: int) -> None:
-    """out[i] = Σ taps[k]·values[starts[k] + i]."""
+def _combine(out: Array, values: Array, taps: Array, length: int) -> None:
+    """out[i] = Σ taps[k]·values[k + i]. The taps have three zeros at either end."""
     for run in range(0, length, RUN):
         at = min(run, length - RUN)
         a = b = c = d = every(0)
-        for k in range(len(taps)):
-            tap, start = repeat(taps, k), starts[k] + at
+        for k in range(len(taps) - 6):
+            tap, start = repeat(taps, k + 3), k + at
             a, b = a + tap * load(values, start), b + tap * load(values, start + LANES)
             c, d = c + tap * load(values, start + 2 * LANES), d + tap * load(values, start + 3 * LANES)
         store(out, at, a)
         store(out, at + LANES, b)
         store(out, at + 2 * LANES, c)
         store(out, at + 3 * LANES, d)
+
+
+@leaf
+def _combine_four(out: Array, stride: int, values: Array, starts: Array, taps: Array, length: int) -> None:
+    """out[j·stride + i] = Σ taps[k]·values[starts[k + j] + i], for four rows that share each load."""
+    for run in range(0, length, LANES):
+        at = min(run, length - LANES)
+        a = b = c = d = every(0)
+        for k in range(len(taps) - 3):
+            own = load(values, starts[k] + at)
+            a, b = a + repeat(taps, k + 3) * own, b + repeat(taps, k + 2) * own
+            c, d = c + repeat(taps, k + 1) * own, d + repeat(taps, k) * own
+        store(out, at, a)
+        store(out, at + stride, b)
+        store(out, at + 2 * stride, c)
+        store(out, at + 3 * stride, d)
+
+
+@inlined
+def _corrected(out: Array, previous: Array, row: Array, given: Array, numbers: Array, at: int) -> Any:
+    """The new scene, and the step ahead from it."""
+    own = load(given, at)
+    seen = larger(own, repeat(numbers, 1))
+    scene = load(out, at) * larger((load(row, at) + (seen - own)) / seen, every(1e-3))
+    scene = larger(scene, repeat(numbers, 2))
+    return scene, larger(scene + repeat(numbers, 3) * (scene - load(previous, at)), every(0.25) * scene)
+
+
+@leaf
+def _finish(whole: Array, start: int, row: Array, length: int, finish: Finish) -> None:
+    out, given = beyond(whole, start), beyond(finish.given, start % len(finish.given))
+    numbers, end = beyond(finish.numbers, 0), length - LANES
+    if finish.rule != CORRECT:
+        for run in range(0, length, LANES):
+            at = min(run, end)
+            own = load(row, at)
+            if finish.rule == DIVIDE:
+                own = load(given, at) / (larger(own, every(0)) + repeat(numbers, 0))
+            store(out, at, own)
+        return
+    previous = beyond(finish.previous, start)
+    last = _corrected(out, previous, row, given, numbers, end)  # first, since it overlaps the vector before it
+    for at in range(0, end, LANES):
+        scene, ahead = _corrected(out, previous, row, given, numbers, at)
+        store(out, at, scene)
+        store(previous, at, ahead)
+    store(out, end, last[0])
+    store(previous, end, last[1])
 
 
 @compiled
@@ -33,32 +102,39 @@ def correlate(
     before: tuple[int, int, int],
     first: int,
     last: int,
-    strip: Array,
+    ring: Array,
+    work: Array,
     starts: Array,
+    finish: Finish,
 ) -> None:
-    """For these rows of every plane. Each line has so many of its taps ``before`` lag zero.
+    """For these rows of every plane. Each line has so many taps ``before`` lag zero, and three zeros at each end.
 
-    ``strip`` is scratch for the rows that these reach and two more, and ``starts`` for the longest line.
+    The scratch ``ring`` has a row for each plane that four results draw on, ``work`` four rows with room for the last
+    line, and ``starts`` the length of the longest line.
     """
     (planes, rows, columns), (deep, down, across) = shape, lines
-    height, width = last - first + len(down) - 1, columns + len(across) - 1
-    row = beyond(strip, height * columns)
-    for z in range(planes):
-        for y in range(height):
-            own = (first + y - before[1]) % rows
-            for k in range(len(deep)):
-                plane = z + k - before[0]
-                plane += planes if plane < 0 else -planes if plane >= planes else 0
-                starts[k] = (plane * rows + own) * columns
-            _combine(beyond(strip, y * columns), beyond(values, 0), starts, deep, columns)
-        for y in range(last - first):
-            for k in range(len(down)):
-                starts[k] = (y + k) * columns
-            _combine(beyond(row, before[2]), beyond(strip, 0), starts, down, columns)
-            for x in range(before[2]):
-                row[x] = row[x + columns]
-            for x in range(before[2] + columns, width):
-                row[x] = row[x - columns]
-            for k in range(len(across)):
-                starts[k] = k
-            _combine(beyond(out, (z * rows + first + y) * columns), row, starts, across, columns)
+    (slots, slot), width, places = ring.shape, work.shape[1], beyond(starts, 0)
+    for z in range(-(-planes // 4) * 4 + slots - 4 if planes > 1 else 1):
+        plane, strip = beyond(values, (z - before[0]) % planes * rows * columns), beyond(ring, z % slots * slot)
+        for y in range(first, last, 4):
+            own = (y - before[1]) % rows
+            for k in range(len(down) - 3):
+                places[k], own = own * columns, (own + 1) * (own + 1 < rows)
+            _combine_four(beyond(work, before[2]), width, plane, places, down, columns)
+            for j in range(min(4, last - y)):
+                row, result = beyond(work, j * width), beyond(strip, (y + j - first) * columns * (planes > 1))
+                for x in range(before[2]):
+                    row[x] = row[x + columns]
+                for x in range(before[2] + columns, columns + len(across) - 7):
+                    row[x] = row[x - columns]
+                _combine(result, row, across, columns)
+                if planes == 1:
+                    _finish(out, (y + j) * columns, result, columns, finish)
+        done = z + 1 - slots
+        if done >= 0 and done % 4 == 0:
+            for k in range(slots):
+                places[k] = (done + k) % slots * slot
+            for y in range(first, last):
+                _combine_four(beyond(work, 0), width, beyond(ring, (y - first) * columns), places, deep, columns)
+                for j in range(min(4, planes - done)):
+                    _finish(out, ((done + j) * rows + y) * columns, beyond(work, j * width), columns, finish)
