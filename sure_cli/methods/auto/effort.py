@@ -7,15 +7,17 @@ from functools import partial
 from sure_cli.methods.auto.combined import Mixture
 from sure_cli.methods.auto.partly import parts_of
 from sure_cli.methods.auto.patch_filter import PatchFilter
+from sure_cli.methods.auto.polish import BUILDS_ON, Polish
 from sure_cli.methods.auto.smooth import TotalVariation
 from sure_cli.methods.auto.stages import FAVOURITE, STAGES, Stage, Stages, kind_of
-from sure_cli.methods.auto.starts import STARTS
+from sure_cli.methods.auto.starts import POLISH, STARTS
 from sure_cli.model.problem import Problem
 from sure_cli.risk.sure import PROBED_SAMPLES
 
 PROBED = {"fast": PROBED_SAMPLES // 2, "normal": PROBED_SAMPLES, "best": 4 * PROBED_SAMPLES}
 """The samples that the probes of a picture cover in all: on a small one there are several, and on a large one a
 probe repeats only some groups."""
+POLISHED = "polished"
 _NEAR, _FAR = (8, 8), (20, 24)
 
 
@@ -55,6 +57,8 @@ def _best_picture() -> Stages:
         "nonlocal-1": again((6, 6), variance_factor=0.5, sharpen=1, pilot_from=("usual", "low-rank-2"), phase=1),
         "nonlocal-2": again((5, 5), variance_factor=0.15, feedback=0.65, pilot_from=("nonlocal-1",), phase=2),
         "nonlocal-3": again((5, 5), variance_factor=0.05, feedback=0.45, pilot_from=("nonlocal-2",), phase=3),
+        "rounds": Mixture(("usual", "low-rank-1", "nonlocal-1", "nonlocal-3", FAVOURITE), (0.6, 0.1, 0.4, -0.15, 0.05)),
+        POLISHED: Polish(("rounds", *BUILDS_ON), POLISH),
         **parts_of(
             FAVOURITE,
             at_edges=("fine-low-rank", "low-rank-2", "nonlocal-3"),

@@ -22,7 +22,7 @@ class Partly:
     def __call__(self, current: Pass) -> Array:
         own, other = (current.estimates[name] for name in self.pilot_from)
         if self.part == "smoothed":
-            return own + _binomial(other - own, 2)
+            return own + binomial(other - own, 2)
         if _EDGES not in current.shared:
             current.shared[_EDGES] = _edges(own)
         return own + current.shared[_EDGES] * (other - own)
@@ -37,13 +37,13 @@ def _edges(scene: Array) -> Array:
     """From 0 where a picture is flat to 1 at its edges and in its texture."""
     from scipy import ndimage
 
-    soft = _binomial(scene, 1)
+    soft = binomial(scene, 1)
     slopes = sum((np.roll(soft, 1, axis) - np.roll(soft, -1, axis)) ** 2 for axis in range(2)) / 4
     busy = np.log(ndimage.gaussian_filter(slopes, 2.0, mode="wrap", truncate=2.0) + 1e-3)
     return np.asarray(((busy - _FLAT) / (_BUSY - _FLAT)).clip(0, 1))
 
 
-def _binomial(values: Array, rounds: int) -> Array:
+def binomial(values: Array, rounds: int) -> Array:
     """Each round is the filter 1, 2, 1 along both axes of a periodic picture."""
     values = np.pad(values, rounds, "wrap")
     for _ in range(2 * rounds):

@@ -6,6 +6,11 @@ from scipy import ndimage
 from skimage import data
 
 from sure_cli import SureError, deblur, deconv, denoise
+from sure_cli.methods.auto.effort import stages_for
+from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
+from sure_cli.model.blur import Identity
+from sure_cli.model.noise import Noise
+from sure_cli.model.problem import Problem
 from sure_cli.runtime.progress import TimeLeft
 
 TRUTH = data.camera()[80:208, 180:308] * 1.0
@@ -44,3 +49,14 @@ def test_the_time_left_follows_the_pace_since_the_first_advance():
     times = iter([0, 30, 31, 40, 230])
     left = TimeLeft(lambda: next(times))
     assert [left(share) for share in (0, 0.01, 0.25, 0.5)] == ["", "", "about 30 s left", "about 3 min left"]
+
+
+def test_polishing_gains_on_a_picture_that_its_weights_never_saw():
+    truth = data.shepp_logan_phantom()[40:360:3, 40:360:3] * 200 + data.gravel()[:107, :107] / 4
+    problem = Problem(np.random.default_rng(0).normal(truth, 20), Identity(truth.shape), Noise(truth.shape, 400.0))
+    current = Pass(space := NormalizedProblem(problem), space.padded)
+    errors = {
+        name: np.mean((space.unscaled(current.run(name, stage)) - truth) ** 2)
+        for name, stage in stages_for(problem, False, "best").items()
+    }
+    assert errors["polished"] < 0.98 * errors["rounds"]
