@@ -11,7 +11,7 @@ from scipy import ndimage, signal
 import sure_cli
 from sure_cli.calibration.psf.given import build
 
-DRAWS = 40
+DRAWS = 30
 PICTURES = ("camera", "astronaut", "coffee", "brick", "coins", "moon", "cat", "cell", "text", "gravel", "rocket")
 SIGNALS = ("Blocks", "Bumps", "HeaviSine", "Doppler", "Piece-Regular", "Piece-Polynomial")
 SIZES = {"True": (1.0, 1.0), "1.1 to 1.3 times too wide": (1.1, 1.3), "1.3 to 2.5 times too wide": (1.3, 2.5)}

@@ -68,11 +68,11 @@ class SliceTask:
         if is_large and is_tiled_in_memory(geometry(), method):
             return self._in_tiles(observation, screen, geometry(), progress)
         progress("looking for defects", 0.0)
-        screened = screen(observation)
+        screened, noise = (screen(observation), None) if is_large else steps.screened_with_noise(observation, screen)
         cleaned = screened.observation
         if not is_large:
             progress("measuring the noise", 0.0)
-            noise = steps.measure_noise(cleaned, settings, screen.kernel)
+            noise = noise or steps.measure_noise(cleaned, settings, screen.kernel)
             calibration = steps.calibrate(cleaned, settings, noise, progress)
             if not is_sampled(observation.shape, method, calibration.noise.uniform):
                 report, _ = steps.fit(cleaned, settings, calibration, progress)

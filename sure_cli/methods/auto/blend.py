@@ -113,7 +113,7 @@ def _add_solved(solved: Solved, risks: RiskAccumulator, progress: Progress) -> N
         risks.add(candidate, fit.estimate, fit.predicted, fit.respond(risks.probes))
 
     def others() -> None:
-        for number, candidate in enumerate(solved.choices(risks.probes)):
+        for number, candidate in enumerate(solved.choices(risks.probes, risks.is_hopeless)):
             progress(f"trying {candidate.name}", 0.9 if solved.problem.data.ndim > 1 else 0.9 - 7 / (10 + number))
             add(candidate, solved.fit(candidate))
 

@@ -1,7 +1,7 @@
 """Candidates that give their own response to noise: those of signals and matrices, and Richardson-Lucy."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -71,6 +71,7 @@ class SolvedCandidate(NamedTuple):
 
 EVENTS = SolvedCandidate("events", 0.0)
 PRIOR_MEAN = SolvedCandidate("prior-mean", 0.0)
+_Judge = Callable[[SolvedCandidate], bool]
 
 
 class Solved:
@@ -89,15 +90,18 @@ class Solved:
         self._solvers: dict[Penalty, Solver] = {}
         self._recent: dict[SolvedCandidate, Fit] = {}
 
-    def choices(self, probes: Array) -> Iterator[SolvedCandidate]:
-        """All but ``EVENTS``, which builds on none of them. They will be asked for their response to the ``probes``."""
+    def choices(self, probes: Array, is_hopeless: _Judge) -> Iterator[SolvedCandidate]:
+        """All but ``EVENTS``, which builds on none of them. They will be asked for their response to the ``probes``.
+
+        Each is weighed before the next is asked for, so that ``is_hopeless`` knows it.
+        """
         problem = self.problem
         if problem.needs_dense and None in self.prior_mean.contenders:
             yield PRIOR_MEAN
         if problem.data.ndim == 1:
             # Under uneven noise the events are only roughly weighted, and ℓ1 must be able to stand in for them.
             brief = (self.has_events and problem.noise.stationary) or self._effort == "fast"
-            yield from self._penalised(presets.L1_BESIDE_EVENTS if brief else presets.L1_ALONE)
+            yield from self._penalised(presets.L1_BESIDE_EVENTS if brief else presets.L1_ALONE, is_hopeless)
         if self._is_light():
             path = self._richardson_lucy
             effort = path.effort
@@ -183,7 +187,7 @@ class Solved:
     def prior_mean(self) -> PriorMean:
         return PriorMean(self.problem, self._nonnegative)
 
-    def _penalised(self, strengths: presets.Strengths) -> Iterator[SolvedCandidate]:
+    def _penalised(self, strengths: presets.Strengths, is_hopeless: _Judge) -> Iterator[SolvedCandidate]:
         problem, stepped = self.problem, self._is_stepped
         jumps: SolvedCandidate | None = None
         for order, multiples in strengths.plain.items():
@@ -201,6 +205,9 @@ class Solved:
             for multiple in self._rising(plain, multiples):
                 if multiple >= 10 or not stepped:
                     yield plain.times(multiple)
+                    # Most signals are no train of spikes at all, which the first such fit shows.
+                    if order == 0 and multiple == multiples[0] > 1 and is_hopeless(plain.times(multiple)):
+                        break
                 if not stepped and multiple >= strengths.reweighted_from[order]:
                     yield reweighted.times(multiple)
                     jumps = reweighted.times(multiple / 3) if order == 1 else jumps

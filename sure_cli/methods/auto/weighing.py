@@ -20,6 +20,7 @@ from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 _TRUSTED = 0.06  # an uncertainty of the noise model that does not mislead the weights
+_HOPELESS = 1.5  # times the slack beyond which a candidate is out
 _FEW = 32  # samples, on which SURE says little
 
 Key = str | SolvedCandidate
@@ -85,17 +86,26 @@ class RiskAccumulator:
         )
         return {key: weight for key, weight in zip(keys, weights.tolist(), strict=True) if weight}, risk
 
+    def is_hopeless(self, key: Key) -> bool:
+        """Whether a signal's candidate is so far behind those before it that its like need not be tried."""
+        scores, bar, slack = self._scores()
+        return scores[key] > bar + _HOPELESS * slack
+
     def _admitted(self) -> list[Key]:
         """A sparse model stays only if it explains the data best even when each of its parameters costs extra."""
+        scores, bar, slack = self._scores()
+        lenient = {key for key in scores if not isinstance(key, SolvedCandidate) or key.price == 2 or key.start}
+        return [key for key, score in scores.items() if score <= bar + slack * (key in lenient)]
+
+    def _scores(self) -> tuple[dict[Key, float], float, float]:
+        """SURE on the data at each candidate's price; the least of a plain one; and how far behind that is out."""
         prices = {key: key.price if isinstance(key, SolvedCandidate) else 2.0 for key in self._members}
         scores = {key: each.chi2 + prices[key] * each.dof for key, each in self._members.items()}
         # The freedom of a reweighted fit is understated, so it must not set the bar for the others.
         plain = [key for key in scores if prices[key] == 2 and key != EVENTS]
         best = min(plain or scores, key=scores.__getitem__)
         # SURE of the scene is noisy, above all under uneven noise. What is far behind on the data itself is out too.
-        slack = 0.4 * math.sqrt(self.problem.count * max(self._members[best].dof, 0)) + 10
-        lenient = {key for key in scores if prices[key] == 2 or (isinstance(key, SolvedCandidate) and key.start)}
-        return [key for key, score in scores.items() if score <= scores[best] + slack * (key in lenient)]
+        return scores, scores[best], 0.4 * math.sqrt(self.problem.count * max(self._members[best].dof, 0)) + 10
 
     def _for_signal(self, keys: list[Key], terms: Terms) -> Array:
         """Risks are counted in degrees of freedom, so that SURE of the scene and of the data can be pooled."""

@@ -5,7 +5,12 @@ import pytest
 from scipy import ndimage, signal
 
 from sure_cli import deblur
+from sure_cli.calibration.psf.given import build
+from sure_cli.methods.auto.points import without_points
+from sure_cli.model.blur import Convolution
 from sure_cli.model.missing import inpainted
+from sure_cli.model.noise import Noise
+from sure_cli.model.problem import Problem
 
 
 def spots(shape, flux, step=32):
@@ -111,3 +116,11 @@ def test_a_variance_that_is_filled_in_under_points_is_never_negative():
     variances = random.poisson(0.01, (200, 200)) * random.lognormal(0, 3, (200, 200))
     known = ~ndimage.maximum_filter(random.random((200, 200)) < 0.003, 5)
     assert inpainted(variances, known).min() == 0
+
+
+def test_points_in_a_stack_of_counts_gain_no_flux_on_average():
+    shape, widths = (24, 72, 72), (2, 1.3, 1.3)
+    scene, blur = spots(shape, 4000, 24), Convolution(build("gaussian:2x1.3x1.3", shape), shape, "unknown")
+    draws = np.random.default_rng(0).poisson(ndimage.gaussian_filter(scene, widths) + 100, (8, *shape))
+    found = [without_points(Problem(each * 1.0, blur, Noise(shape, 100.0))) for each in draws]
+    assert np.mean([each.scene.sum() / each.number for each in found]) == pytest.approx(4000, rel=0.03)

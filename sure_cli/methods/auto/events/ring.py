@@ -1,5 +1,7 @@
 """A stretch of a signal on a ring, where a stationary background can be integrated out by FFTs."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import fft, linalg
 
@@ -64,20 +66,24 @@ class Ring:
 
     def fitted_background(self, residual: Array) -> Array:
         """The spectrum a(1 + (ω/ω₀)²)⁻ᵖ under which a residual is likeliest (Whittle, 1953), on a grid of a, ω₀, p."""
-        numbers = np.arange(len(residual))
-        band = np.unique((_BANDS * np.log(numbers[1:]) / np.log(len(numbers))).astype(int), return_inverse=True)[1]
-        counts = np.bincount(band)
-        passed, energy = (fourier.power(each[1:]) / self.colour[1:] for each in (self.transfer, residual))
-        centres, passed, energy = (
-            np.bincount(band, each) / counts for each in (numbers[1:], passed, energy / self.size)
-        )
-        forms = [(corner, slope) for corner in np.geomspace(1, len(numbers) / 2, _CORNERS) for slope in _SLOPES]
-        seen = np.array([passed * (1 + (centres / corner) ** 2 / slope) ** -slope for corner, slope in forms])
+        band, counts, forms, seen = self._bands
+        energy = np.bincount(band, fourier.power(residual[1:]) / (self.colour[1:] * self.size)) / counts
         levels = _LEVELS * (energy.max() / (seen.max(axis=1, keepdims=True) + 1e-300))
         totals = 1 + levels[:, :, None] * seen[:, None]
         form, level = np.unravel_index(np.argmin((np.log(totals) + energy / totals) @ counts), levels.shape)
         corner, slope = forms[form]
-        return levels[form, level] * (1 + (numbers / corner) ** 2 / slope) ** -slope
+        return levels[form, level] * (1 + (np.arange(len(residual)) / corner) ** 2 / slope) ** -slope
+
+    @cached_property
+    def _bands(self) -> tuple[Array, Array, list[tuple[float, int]], Array]:
+        """The band of each frequency above zero, and their sizes; each ω₀ and p, and what the data sees of it."""
+        numbers = np.arange(len(self.transfer))
+        band = np.unique((_BANDS * np.log(numbers[1:]) / np.log(len(numbers))).astype(int), return_inverse=True)[1]
+        counts, passed = np.bincount(band), fourier.power(self.transfer[1:]) / self.colour[1:]
+        centres, passed = (np.bincount(band, each) / counts for each in (numbers[1:], passed))
+        forms = [(corner, slope) for corner in np.geomspace(1, len(numbers) / 2, _CORNERS) for slope in _SLOPES]
+        seen = np.array([passed * (1 + (centres / corner) ** 2 / slope) ** -slope for corner, slope in forms])
+        return band, counts, forms, seen
 
 
 class Background:
@@ -125,7 +131,7 @@ class Background:
     def correlate(self, spectrum: Array, out: Array) -> None:
         """[t, k]: ψ(k, t)ᵀP of the values with this spectrum, going on for a block beyond the end of the ring."""
         products = self._by_frequency * spectrum.astype(self._by_frequency.dtype)[:, None]
-        out[:-BLOCK] = fft.irfft(products, self.ring.size, axis=0)
+        out[:-BLOCK] = fft.irfft(products, self.ring.size, axis=0, overwrite_x=True)
         out[-BLOCK:] = out[:BLOCK]
 
     def variances(self) -> Array:
