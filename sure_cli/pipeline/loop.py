@@ -10,7 +10,7 @@ import numpy as np
 
 from sure_cli.calibration.diagnosis.findings import Defects, together, warnings_of
 from sure_cli.calibration.diagnosis.screen import Screen, Screened, is_hands_off
-from sure_cli.methods.base import Method, method_for
+from sure_cli.methods.base import method_for
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
@@ -63,55 +63,59 @@ class SliceTask:
     def _restored(self, observation: Observation, kernel: Kernel | None, progress: Progress) -> Restoration:
         screen = steps.screen_for(observation, self.settings, kernel, progress)
         settings, method = screen.settings, method_for(screen.settings)
-        geometry = partial(Geometry.of, observation.shape, method, screen.kernel)
-        is_large = is_sampled(observation.shape, method)
-        if is_large and is_tiled_in_memory(geometry(), method):
-            return self._in_tiles(observation, screen, geometry(), progress)
+        geometry = Geometry.of(observation.shape, method, screen.kernel)
+        is_large, is_tiled = is_sampled(observation.shape, method), is_tiled_in_memory(geometry, method)
+        if is_large and is_tiled:
+            return _in_tiles(observation, screen, geometry, progress)
         progress("looking for defects", 0.0)
-        screened, noise = (screen(observation), None) if is_large else steps.screened_with_noise(observation, screen)
-        cleaned = screened.observation
-        if not is_large:
-            progress("measuring the noise", 0.0)
-            noise = noise or steps.measure_noise(cleaned, settings, screen.kernel)
-            calibration = steps.calibrate(cleaned, settings, noise, progress)
-            if not is_sampled(observation.shape, method, calibration.noise.uniform):
-                report, _ = steps.fit(cleaned, settings, calibration, progress)
-                return _finished(with_notes(report, screen), screened, settings)
-            if is_tiled_in_memory(geometry(), method):
-                del screened, cleaned
-                return self._in_tiles(observation, screen, geometry(), progress)
-        size = sample_size(geometry(), method)
-        fitting = _fitting_share(geometry(), method, size)
-        fit = fit_on_sample(cleaned, settings, screen, geometry(), size, stretch_of(progress, 0, fitting), True)
-        progress("restoring", fitting)
-        solution = steps.apply(cleaned, settings, fit.model)
-        warnings = tuple(dict.fromkeys([*fit.report.warnings, *sorted(solution.warnings)]))
-        report = replace(fit.report, estimate=solution.estimate, warnings=warnings, error_map=solution.error_map)
-        return _finished(report, screened, settings)
+        if is_large:
+            return _whole_from_sample(screen(observation), screen, geometry, progress)
+        screened, noise = steps.screened_with_noise(observation, screen)
+        progress("measuring the noise", 0.0)
+        noise = noise or steps.measure_noise(screened.observation, settings, screen.kernel)
+        calibration = steps.calibrate(screened.observation, settings, noise, progress)
+        if not is_sampled(observation.shape, method, calibration.noise.uniform):
+            report, _ = steps.fit(screened.observation, settings, calibration, progress)
+            return _finished(with_notes(report, screen), screened, settings)
+        if not is_tiled:
+            return _whole_from_sample(screened, screen, geometry, progress)
+        del screened
+        return _in_tiles(observation, screen, geometry, progress)
 
-    @staticmethod
-    def _in_tiles(observation: Observation, screen: Screen, geometry: Geometry, progress: Progress) -> Restoration:
-        settings, method = screen.settings, method_for(screen.settings)
-        size = sample_size(geometry, method)
-        fitting = _fitting_share(geometry, method, size)
-        fit = fit_on_sample(observation, settings, screen, geometry, size, stretch_of(progress, 0, fitting))
-        tiles = tiles_in_memory(fit.geometry)
-        result = Results.in_memory(observation.data.shape, settings)
-        work = _tile_work(0, observation, settings, fit, tiles, 0)
-        run = _run_in_pairs if len(observation.shape) > 1 else run_here  # a signal's budget is that of one tile
-        (report,) = _gather(work, [result], [fit.report], run, stretch_of(progress, fitting, 1))
-        return replace(report, **result.arrays())
+
+def _whole_from_sample(screened: Screened, screen: Screen, geometry: Geometry, progress: Progress) -> Restoration:
+    fit, fitting = _sampled(screened.observation, screen, geometry, progress, is_whole=True)
+    progress("restoring", fitting)
+    solution = steps.apply(screened.observation, screen.settings, fit.model)
+    warnings = tuple(dict.fromkeys([*fit.report.warnings, *sorted(solution.warnings)]))
+    report = replace(fit.report, estimate=solution.estimate, warnings=warnings, error_map=solution.error_map)
+    return _finished(report, screened, screen.settings)
+
+
+def _in_tiles(observation: Observation, screen: Screen, geometry: Geometry, progress: Progress) -> Restoration:
+    fit, fitting = _sampled(observation, screen, geometry, progress, is_whole=False)
+    result = Results.in_memory(observation.data.shape, screen.settings)
+    work = _tile_work(0, observation, screen.settings, fit, tiles_in_memory(fit.geometry), 0)
+    run = _run_in_pairs if len(observation.shape) > 1 else run_here  # a signal's budget is that of one tile
+    (report,) = _gather(work, [result], [fit.report], run, stretch_of(progress, fitting, 1))
+    return replace(report, **result.arrays())
+
+
+def _sampled(
+    observation: Observation, screen: Screen, geometry: Geometry, progress: Progress, is_whole: bool
+) -> tuple[SampleFit, float]:
+    """The fit, and its share of the progress: it takes about three times as long for each sample as applying it."""
+    method = method_for(screen.settings)
+    size = sample_size(geometry, method)
+    fitting = 3 * choosing_size(geometry, method, size)
+    share = fitting / (fitting + math.prod(geometry.shape))
+    told = stretch_of(progress, 0, share)
+    return fit_on_sample(observation, screen.settings, screen, geometry, size, told, is_whole), share
 
 
 def _finished(report: Restoration, screened: Screened, settings: Settings) -> Restoration:
     estimate, errors = screened.finished(report.estimate, settings), screened.marked(report.error_map, settings)
     return replace(report, estimate=estimate, error_map=errors, defects=screened.defects())
-
-
-def _fitting_share(geometry: Geometry, method: Method, size: int) -> float:
-    """Of the time, for the progress: a fit takes about three times as long for each sample as applying it."""
-    fitting = 3 * choosing_size(geometry, method, size)
-    return fitting / (fitting + math.prod(geometry.shape))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from sure_cli.calibration.blind.view import View
 from sure_cli.calibration.diagnosis import boundary
 from sure_cli.calibration.diagnosis.periodogram import Periodogram
 from sure_cli.calibration.diagnosis.psf_error import bearable_scale, find_mismatch, is_contradicted, is_suspect
-from sure_cli.calibration.diagnosis.ringing import Bench
+from sure_cli.calibration.diagnosis.ringing import Sizes
 from sure_cli.calibration.diagnosis.sections import sections_of
 from sure_cli.calibration.diagnosis.stopband import Refit, refitted
 from sure_cli.calibration.diagnosis.width import is_too_wide
@@ -119,20 +119,21 @@ class Review:
     def corrected_blur(self, refine: bool) -> Kernel | None:
         """The blur that the data bears, with a warning; None if it bears the given one.
 
-        A picture's is refined from its edges where the data contradicts it, or always with ``refine``. Failing that,
-        the blur is made narrower.
+        A picture's is refined from its edges where the data contradicts it or the result would ring, or always with
+        ``refine``. Failing that, the blur is made narrower.
         """
         kernel, dimensions = self.kernel, len(self.observation.shape)
         # A signal's width is held against every colour of noise anyway.
-        periodogram = (self if dimensions == 1 else self.refitted)._periodogram(self._middle)
+        heard = self if dimensions == 1 else self.refitted
+        periodogram = heard._periodogram(self._middle)
         is_periodic, name = periodogram is not None and periodogram.is_periodic, _name(self.settings, dimensions)
-        benches = self.refitted._benches()
-        ringing = [each for each in benches if each.rings(is_periodic)]
+        sizes = self.refitted._sizes()
+        ringing = [each for each in sizes if each.rings(is_periodic)]
         if (is_wrong := self._is_too_wide) is None:
-            is_wrong = (self if dimensions == 1 else self.refitted)._is_contradicted(self._middle)
+            is_wrong = heard._is_contradicted(self._middle)
         better = None
         if dimensions == 2:
-            could_be_wide = not any(each.needs_its_width for each in benches)
+            could_be_wide = not any(each.needs_its_width for each in sizes)
             is_suspected = bool(periodogram and could_be_wide and is_suspect(periodogram, kernel))
             better = self._refined(is_wrong or refine, bool(ringing), is_suspected)
         if better is not None and ringing and not ringing[0].bears(better):
@@ -146,9 +147,9 @@ class Review:
         unchanged = f"{name[0].upper()}{name[1:]} could not be refined from this data, and was used as it is."
         return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine and dimensions > 1 else None
 
-    def _benches(self) -> list[Bench]:
+    def _sizes(self) -> list[Sizes]:
         values, model = self._channels[self._middle]
-        return [] if np.ndim(model.sigma) else list(map(Bench, sections_of(values, self.kernel, model)))
+        return [] if np.ndim(model.sigma) else list(map(Sizes, sections_of(values, self.kernel, model)))
 
     def _refined(self, is_wrong: bool, is_ringing: bool, is_suspected: bool) -> Kernel | None:
         """From a picture's edges, if there is any doubt. The search takes longer than the restoration."""

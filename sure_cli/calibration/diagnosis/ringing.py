@@ -1,181 +1,102 @@
-"""Try a blur with a linear filter, and see whether the result would ring.
+"""Whether a blur is too wide, by the ringing that it would cause. A bell has no dips for the spectrum to contradict."""
 
-Too wide a bell has no dips by which the spectrum could contradict it. But a point that is rightly sharpened passes its
-surroundings on one side only, and an edge on neither, while ringing passes them on both.
-"""
-
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
 from sure_cli.calibration.diagnosis.sections import Section, balanced
-from sure_cli.model import fourier
+from sure_cli.calibration.diagnosis.trial import Bench, Trial
 from sure_cli.model.psf import Kernel, extents
 from sure_cli.model.scaling import narrowed
-from sure_cli.risk import search
-from sure_cli.risk.spectral import Spectrum
-from sure_cli.runtime.arrays import Array
 
-# `benchmarks/wrong_blur.py` measures these on other draws than they were set on.
-# By dimension: a swing that is ringing by itself, and one that is where a narrower blur fits as well.
-_WILD, _STRONG = {1: 1.2e-2, 2: 4e-3}, {1: 4e-3, 2: 5e-4}
-_CLEAR, _FAINT = 1e-3, 5e-5  # plain swings that are, where a narrower blur draws cleaner edges, or fits clearly better
-_CLEANER, _FAR_CLEANER = 1.13, 1.4  # in kurtosis
-_CHANCE, _LEAD = 10.0, 0.01  # in risk, and in risk for each degree of freedom
-_CALM, _PLAUSIBLE = 1e-4, 0.025  # what to fall back to: the plain swing, and the risk for each degree of freedom
-_STEP, _SIZES = 0.85, 14
-_SMOOTHER = 3.0  # times the λ that suits the data, which is too little for the scene
-_NOISE = 2.0  # standard deviations that are no swing
-_FREQUENCIES = 6000  # at which the risk is summed
-_STEPS, _RELAXATION = 30, 1.8  # of the one-sided fit
+_STEP, _SIZES = 0.85, 14  # from one size of the blur to the next, and how many are tried
 
 
-class Bench:
-    """A section with its border completed under the stated blur, on which that blur and others are tried."""
+@dataclass(frozen=True)
+class Limits:
+    """`benchmarks/wrong_blur.py` measures these on other draws than they were set on."""
+
+    wild: float
+    """A swing that is ringing by itself."""
+    strong: float
+    """One that is, if the next smaller size fits as well."""
+    clear: float = 1e-3
+    cleaner: float = 1.13
+    far_cleaner: float = 1.4
+    """A plain swing over the first is ringing if a smaller size has so many times the kurtosis: the second where the
+    next size fits better, and else the third."""
+    faint: float = 5e-5
+    chance: float = 10.0
+    lead: float = 0.01
+    """One over the first is, if the next size's risk is less by the second, and the third for each dof."""
+    calm: float = 1e-4
+    plausible: float = 0.025
+    """The size to fall back to has no more plain swing than the first, and no more risk for each dof than the least
+    by the second."""
+
+
+_LIMITS = {1: Limits(wild=1.2e-2, strong=4e-3), 2: Limits(wild=4e-3, strong=5e-4)}
+
+
+class Sizes:
+    """The stated blur and smaller ones of its shape, tried on one section as they are asked for."""
 
     def __init__(self, section: Section) -> None:
-        from scipy import ndimage
-
-        self.section, self.blur = section, (blur := section.problem.convolution)
-        spectrum = Spectrum(section.problem, 1)
-        self.strength, self.share = spectrum.pilot_lambda(), spectrum.observed_share
-        self.data, self.penalty = fourier.forward(spectrum.padded, blur.grid), spectrum.penalty
-        self.colour, self.power = spectrum.noise_spectrum, spectrum.power / spectrum.noise_spectrum
-        smooth = self.framed(self.data * (blur.power / spectrum.denominator(self.strength)))
-        near = [round(2 * extent) + 3 | 1 for extent in extents(blur.taps)]
-        self.low, self.high = ndimage.minimum_filter(smooth, near), ndimage.maximum_filter(smooth, near)
-        self.span = max(self.energy(self.high - self.low), 1e-30)
-        self.stated, self._narrower = Trial(self, section.kernel), dict[int, Trial]()
+        self._kernel, self._bench, self._limits = section.kernel, Bench(section), _LIMITS[section.kernel.taps.ndim]
+        self.stated = Trial(self._bench, section.kernel)
+        self._smaller: dict[int, Trial] = {}
 
     def rings(self, is_periodic: bool) -> bool:
         """A tone or a grating may swing as far as it likes."""
-        own = self.stated
-        if own.plain_swing < _FAINT:
+        own, limits = self.stated, self._limits
+        if own.plain_swing < limits.faint:
             return False
-        lead = self._lead
-        cleaner = _CLEANER if lead > 0 else _FAR_CLEANER
-        if own.plain_swing > _CLEAR and self._at(2).kurtosis > cleaner * own.kurtosis:
+        cleaner = limits.cleaner if self._lead > 0 else limits.far_cleaner
+        if own.plain_swing > limits.clear and self._at(2).kurtosis > cleaner * own.kurtosis:
             return True
         if is_periodic:
             return False
-        is_wild = not self._is_abrupt and own.swings(_STRONG if lead > -1 else _WILD)
-        return is_wild or lead > _CHANCE + _LEAD * own.dof
+        is_wild = not _is_abrupt(self._kernel) and own.swings_over(limits.strong if self._lead > -1 else limits.wild)
+        return is_wild or self._lead > limits.chance + limits.lead * own.dof
+
+    @property
+    def needs_its_width(self) -> bool:
+        """Whether a smaller size fits clearly worse."""
+        return self._lead < -self._limits.lead * self.stated.dof
+
+    def safe_scale(self) -> float:
+        """For a blur that is too wide: calm, and as small as fits about as well as any, or draws cleaner edges."""
+        least, limits = self.stated.risk, self._limits
+        for steps in range(1, _SIZES):
+            own, smaller = self._at(steps), self._at(steps + 1)
+            least = min(least, own.risk)
+            is_worse = smaller.risk > least + limits.plausible * self.stated.dof
+            if own.plain_swing < limits.calm and is_worse and smaller.kurtosis < limits.cleaner * own.kurtosis:
+                return _STEP**steps
+        return 0.0
+
+    def bears(self, found: Kernel) -> bool:
+        """Whether another kernel is no longer, calm, and about as good as any smaller size of the stated one."""
+        if max(extents(found.taps)) > max(extents(self._kernel.taps)) / _STEP:
+            return False
+        own, limits = Trial(self._bench, balanced(found)), self._limits
+        rivals = [self._at(steps) for steps in range(1, _SIZES // 2)]
+        fits = own.risk < min(each.risk for each in rivals) + limits.plausible * own.dof
+        is_clean = max(each.kurtosis for each in rivals) < limits.far_cleaner * own.kurtosis
+        return fits and is_clean and not own.swings_over(limits.wild)
 
     @property
     def _lead(self) -> float:
         """In risk, of the next smaller size."""
         return self.stated.risk - self._at(1).risk
 
-    @property
-    def needs_its_width(self) -> bool:
-        """Whether a smaller size fits clearly worse."""
-        return self._lead < -_LEAD * self.stated.dof
-
-    @property
-    def _is_abrupt(self) -> bool:
-        """Under a signal's kernel that rises at once, as a decay does, fine detail comes back however it swings."""
-        taps = self.blur.taps
-        return taps.ndim == 1 and bool(np.abs(np.diff(taps, prepend=0, append=0)).max() > 0.8 * taps.max())
-
-    def safe_scale(self) -> float:
-        """For a blur that is too wide: calm, and as small as fits about as well as any, or draws cleaner edges."""
-        least = self.stated.risk
-        for steps in range(1, _SIZES):
-            own, next_one = self._at(steps), self._at(steps + 1)
-            least = min(least, own.risk)
-            is_worse = next_one.risk > least + _PLAUSIBLE * self.stated.dof
-            if own.plain_swing < _CALM and is_worse and next_one.kurtosis < _CLEANER * own.kurtosis:
-                return _STEP**steps
-        return 0.0
-
-    def bears(self, found: Kernel) -> bool:
-        """Whether another kernel is no longer, calm, and about as good as any smaller size of the stated one."""
-        if max(extents(found.taps)) > max(extents(self.blur.taps)) / _STEP:
-            return False
-        own, rivals = Trial(self, balanced(found)), [self._at(steps) for steps in range(1, _SIZES // 2)]
-        fits = own.risk < min(each.risk for each in rivals) + _PLAUSIBLE * own.dof
-        return fits and max(each.kurtosis for each in rivals) < _FAR_CLEANER * own.kurtosis and not own.swings(_WILD)
-
-    def _at(self, steps: int) -> "Trial":
-        if steps not in self._narrower:
-            self._narrower[steps] = Trial(self, narrowed(self.section.kernel, _STEP**steps))
-        return self._narrower[steps]
-
-    def framed(self, spectrum: Array) -> Array:
-        return self.blur.visible(fourier.inverse(spectrum, self.blur.grid))
-
-    def energy(self, values: Array) -> float:
-        """Of what is positive and was observed."""
-        return float(np.sum(self.section.problem.masked(values.clip(0) ** 2), dtype=np.float64))
+    def _at(self, steps: int) -> Trial:
+        if steps not in self._smaller:
+            self._smaller[steps] = Trial(self._bench, narrowed(self._kernel, _STEP**steps))
+        return self._smaller[steps]
 
 
-class Trial:
-    """Tikhonov's filter of order 1 under one blur, with λ from data-space SURE."""
-
-    def __init__(self, bench: Bench, kernel: Kernel) -> None:
-        self._bench, grid = bench, bench.blur.grid
-        self._blur = fourier.transfer(kernel.taps, kernel.origin, grid, bench.blur.dtype)
-        self._passed = fourier.power(self._blur)
-        step = max(self._passed.size // _FREQUENCIES, 1) | 1
-        passed, penalty, power, counts = (
-            np.broadcast_to(each, self._passed.shape).ravel()[1::step].astype(np.float64)
-            for each in (self._passed, bench.penalty, bench.power, step * fourier.multiplicity(grid))
-        )
-        ratios = passed / penalty
-
-        def risk(strength: float) -> float:
-            left = strength / (ratios + strength)
-            return float((counts * left) @ (left * power - 2 * bench.share))
-
-        found = search.minimise(risk, bench.strength)
-        self._strength, self.risk = found.value, float(found.curve.values.min())
-        self.dof = float(counts @ (ratios / (ratios + found.value))) * bench.share
-        self._gain = self._inverse(_SMOOTHER * found.value)
-        self._sharp = bench.framed(bench.data * self._gain)
-        noise = fourier.mean(fourier.power(self._gain) * bench.colour, grid) * bench.section.problem.noise.variance
-        self._margin = _NOISE * np.sqrt(noise, dtype=self._sharp.dtype)
-
-    def _inverse(self, strength: float) -> Array:
-        return np.asarray(self._blur.conj() / (self._passed + strength * self._bench.penalty + 1e-30))
-
-    @cached_property
-    def _sides(self) -> tuple[float, float]:
-        bench, sharp = self._bench, self._sharp
-        return bench.energy(bench.low - self._margin - sharp), bench.energy(sharp - self._margin - bench.high)
-
-    @property
-    def plain_swing(self) -> float:
-        """The energy by which the result passes the data nearby, on the side where it does less, over their span's."""
-        return min(self._sides) / self._bench.span
-
-    @cached_property
-    def swing(self) -> float:
-        """The part of that which the data demands. A linear filter also rings around a true point, but need not.
-
-        It is what remains of a fit that is bounded on that side, by ADMM, once its residual is sharpened and added.
-        """
-        bench, (below, above) = self._bench, self._sides
-        sign, limit, blur = (1, bench.low, bench.blur) if below < above else (-1, -bench.high, bench.blur)
-        data, bound = sign * bench.data, np.full(blur.grid, -np.inf, limit.dtype)
-        bound[blur.frame] = limit - self._margin / 2
-        rho = _SMOOTHER * self._strength
-        total = self._passed + (0.1 * self._strength) * bench.penalty + rho * bench.colour
-        start, pull = data * self._blur.conj() / total, rho * bench.colour / total
-        state = fourier.inverse(data * self._inverse(self._strength), blur.grid)
-        for _ in range(_STEPS):
-            scene = np.maximum(state, bound)
-            free = fourier.inverse(start + pull * fourier.forward(2 * scene - state, blur.grid), blur.grid)
-            state += _RELAXATION * (free - scene)
-        scene = fourier.forward(np.maximum(state, bound), blur.grid)
-        needed = bench.framed(scene + self._gain * (data - self._blur * scene))
-        return bench.energy(limit - self._margin - needed) / bench.span
-
-    def swings(self, limits: dict[int, float]) -> bool:
-        least = limits[self._sharp.ndim]
-        return self.plain_swing > least and self.swing > least
-
-    @cached_property
-    def kurtosis(self) -> float:
-        """Of the result's slopes. Echoes of an edge lower it."""
-        squares = sum(np.gradient(self._sharp, axis=axis).astype(np.float64) ** 2 for axis in range(self._sharp.ndim))
-        return float(np.mean(squares**2) / max(np.mean(squares) ** 2, 1e-300))
+def _is_abrupt(kernel: Kernel) -> bool:
+    """Under a signal's kernel that rises at once, as a decay does, fine detail comes back however it swings."""
+    taps = kernel.taps
+    return taps.ndim == 1 and bool(np.abs(np.diff(taps, prepend=0, append=0)).max() > 0.8 * taps.max())

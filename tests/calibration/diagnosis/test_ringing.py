@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 from sure_cli import deblur, deconv
-from sure_cli.calibration.diagnosis.ringing import Bench
+from sure_cli.calibration.diagnosis.ringing import Sizes
 from sure_cli.calibration.diagnosis.sections import sections_of
 from sure_cli.calibration.psf.given import build
 from sure_cli.model.noise_model import NoiseModel
@@ -28,8 +28,8 @@ def recorded(truth, width, sigma=2.0):
     return np.random.default_rng(1).normal(ndimage.gaussian_filter(truth, width), sigma)
 
 
-def benches(values, kernel, sigma=2.0):
-    return [Bench(each) for each in sections_of(values, kernel, NoiseModel(sigma=sigma))]
+def tried(values, kernel, sigma=2.0):
+    return [Sizes(each) for each in sections_of(values, kernel, NoiseModel(sigma=sigma))]
 
 
 @pytest.mark.parametrize(
@@ -50,12 +50,12 @@ def test_too_wide_a_bell_is_named_and_does_no_harm(truth, stated):
 
 def test_a_stack_that_is_stated_too_wide_only_in_depth_rings_across_its_planes():
     values = recorded(bodies((32, 48, 48)), 1.2)
-    assert [each.rings(False) for each in benches(values, build("gaussian:2.4x1.2x1.2", values.shape))] == [False, True]
+    assert [each.rings(False) for each in tried(values, build("gaussian:2.4x1.2x1.2", values.shape))] == [False, True]
 
 
 def test_the_rings_that_a_linear_filter_draws_around_stars_are_not_demanded_by_the_data():
     values = recorded(stars((96, 96)), 1.5)
-    (true,), (wide,) = (benches(values, build(each, values.shape)) for each in ("gaussian:1.5", "gaussian:1.9"))
+    (true,), (wide,) = (tried(values, build(each, values.shape)) for each in ("gaussian:1.5", "gaussian:1.9"))
     assert true.stated.swing < true.stated.plain_swing / 10 and not true.rings(False)
     assert wide.rings(False) and 0.5 < wide.safe_scale() < 1.5 / 1.9
 
@@ -64,13 +64,13 @@ def test_the_rings_that_a_linear_filter_draws_around_stars_are_not_demanded_by_t
 @given(st.sampled_from([bodies, stars]), st.floats(0.8, 2.5), st.floats(0.5, 10), st.integers(0, 99))
 def test_a_true_blur_does_not_ring(scene, width, sigma, seed):
     values = recorded(scene((80, 80), seed), width, sigma)
-    assert not benches(values, build(f"gaussian:{width}", values.shape), sigma)[0].rings(False)
+    assert not tried(values, build(f"gaussian:{width}", values.shape), sigma)[0].rings(False)
 
 
 def test_the_swing_does_not_depend_on_units_sign_or_delay():
     values, kernel = recorded(bodies((600,)), 2), build("gaussian:3", (600,))
     delayed = Kernel(np.pad(3 * kernel.taps, (30, 0)), (0,))
-    swings = [benches(*each)[0].stated.swing for each in ((values, kernel, 2), (7 - 1e6 * values, delayed, 2e6))]
+    swings = [tried(*each)[0].stated.swing for each in ((values, kernel, 2), (7 - 1e6 * values, delayed, 2e6))]
     assert swings[0] > 1e-3 and swings[1] == pytest.approx(swings[0], rel=0.05)
 
 
@@ -84,5 +84,5 @@ def test_a_sharp_scene_under_a_true_blur_with_wide_wings_does_not_ring():
     radii = np.hypot(*np.indices((15, 15)) - 7)
     kernel = Kernel(1 / (1 + radii**2) / np.sum(1 / (1 + radii**2)), (7, 7))
     values = np.random.default_rng(0).normal(ndimage.convolve(data.camera()[100:500:2, 50:450:2] * 1.0, kernel.taps))
-    (bench,) = benches(values, kernel, 1.0)
-    assert bench.stated.swing > 5e-4 and not bench.rings(False)
+    (sizes,) = tried(values, kernel, 1.0)
+    assert sizes.stated.swing > 5e-4 and not sizes.rings(False)
