@@ -23,6 +23,7 @@ from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
 _SINGLE_PRECISION_FROM = 1 << 15  # samples
+_SLIGHTLY_NARROWER = 0.7  # the scale down to which little of the scene can have been taken for noise
 _WIDEST_SCALE = 1e70  # the noise fit multiplies variances
 _LEAST_NOISE = 1e-6  # of the span of the values: a blur cannot be inverted with no noise at all
 
@@ -116,7 +117,11 @@ def _reviewed(
     refine = settings.refine_psf
     may_change = (adaptive if refine is None else refine) and "source" not in kernel.parameters and kernel.tone is None
     if may_change and (better := review.corrected_blur(bool(refine))):
-        review = Review(observation, settings, better, fit_colour_model(observation, settings, better, adaptive))
+        noise = fit_colour_model(observation, settings, better, adaptive)
+        # Under a narrower blur filtered noise can pass for the scene, and would come back as a checkerboard.
+        is_lost = calibration.noise.measured_spectrum and not noise.measured_spectrum
+        is_slight = better.parameters.get("scale", 0.0) > _SLIGHTLY_NARROWER
+        review = Review(observation, settings, better, calibration.noise if is_lost and is_slight else noise)
     return replace(calibration, kernel=review.kernel, noise=review.refitted.with_psf_error(adaptive))
 
 

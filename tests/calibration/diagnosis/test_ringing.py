@@ -86,3 +86,10 @@ def test_a_sharp_scene_under_a_true_blur_with_wide_wings_does_not_ring():
     values = np.random.default_rng(0).normal(ndimage.convolve(data.camera()[100:500:2, 50:450:2] * 1.0, kernel.taps))
     (sizes,) = tried(values, kernel, 1.0)
     assert sizes.stated.swing > 5e-4 and not sizes.rings(False)
+
+
+def test_one_dazzling_star_that_is_a_little_sharper_does_not_condemn_the_psf():
+    star = np.zeros((128, 128))
+    star[60, 60] = 3e5
+    values = recorded(bodies(star.shape), 1.2) + ndimage.gaussian_filter(star, 1.16)
+    assert not tried(values, build("gaussian:1.2", star.shape))[0].rings(False)
