@@ -68,11 +68,11 @@ class SliceTask:
         if is_large and is_tiled:
             return _in_tiles(observation, screen, geometry, progress)
         progress("looking for defects", 0.0)
+        screened = screen(observation)
         if is_large:
-            return _whole_from_sample(screen(observation), screen, geometry, progress)
-        screened, noise = steps.screened_with_noise(observation, screen)
+            return _whole_from_sample(screened, screen, geometry, progress)
         progress("measuring the noise", 0.0)
-        noise = noise or steps.measure_noise(screened.observation, settings, screen.kernel)
+        noise = steps.measure_noise(screened.observation, settings, screen.kernel)
         calibration = steps.calibrate(screened.observation, settings, noise, progress)
         if not is_sampled(observation.shape, method, calibration.noise.uniform):
             report, _ = steps.fit(screened.observation, settings, calibration, progress)

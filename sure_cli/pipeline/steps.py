@@ -1,10 +1,7 @@
 """The steps on one slice or tile in memory: screen, calibrate, fit and apply."""
 
-import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +12,7 @@ from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrat
 from sure_cli.calibration.diagnosis.levels import find_levels, with_missing
 from sure_cli.calibration.diagnosis.outcome import EMPTY_WARNING, JPEG_WARNING, idle_warnings, result_warnings
 from sure_cli.calibration.diagnosis.review import reviewed_boundary
-from sure_cli.calibration.diagnosis.screen import Screen, Screened, is_conversion, is_hands_off
+from sure_cli.calibration.diagnosis.screen import Screen, is_conversion, is_hands_off
 from sure_cli.errors import SureError
 from sure_cli.methods.base import Fitted, Method, Solution, method_for
 from sure_cli.methods.haze import Haze
@@ -29,13 +26,11 @@ from sure_cli.pipeline.error_map import drawn_errors, mean_squares, scale_for
 from sure_cli.pipeline.reports import described, with_error_times, with_merging
 from sure_cli.result import Restoration
 from sure_cli.risk.interval import interval
-from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress, silent, step_of
 from sure_cli.runtime.threads import Once
 from sure_cli.settings import Settings
 
-_SIDE_BY_SIDE = 1 << 20  # samples
 _Solved = TypeVar("_Solved", bound=Solution)
 
 
@@ -98,20 +93,6 @@ def _tone_curve(observation: Observation, settings: Settings) -> ToneCurve:
 
 def measure_noise(observation: Observation, settings: Settings, kernel: Kernel | None) -> Calibration:
     return calibrate_noise(observation, settings, kernel, method_for(settings).adaptive)
-
-
-def screened_with_noise(observation: Observation, screen: Screen) -> tuple[Screened, Calibration | None]:
-    """The noise of a large slice is measured beside the search for defects, and stands if that changes nothing."""
-    if math.prod(observation.shape) < _SIDE_BY_SIDE or threads.count() == 1:
-        return screen(observation), None
-
-    def as_it_is() -> Calibration | None:
-        with suppress(SureError), np.errstate(all="ignore"):  # a defect can be of any size
-            return measure_noise(observation, screen.settings, screen.kernel)
-        return None
-
-    screened, noise = threads.both(partial(screen, observation), as_it_is)
-    return screened, None if any(screened.patterns.values()) or screened.causes.any() else noise
 
 
 def calibrate(observation: Observation, settings: Settings, noise: Calibration, progress: Progress) -> Calibration:

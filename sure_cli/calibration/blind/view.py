@@ -31,7 +31,9 @@ class View:
 
     @classmethod
     def of(cls, observation: Observation, saturation: float | None, tone: ToneCurve | None = None) -> "View | None":
-        """None for a picture that is flat, or nearly all missing."""
+        """None for a picture that is flat, a single line, or nearly all missing."""
+        if min(observation.shape) < 2:
+            return None
         samples = observation.samples(busiest_part(observation))
         values = samples if tone is None else tone.light(samples)
         values = values.mean(axis=-1) if observation.colour else values

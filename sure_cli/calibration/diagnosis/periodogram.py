@@ -20,7 +20,6 @@ from sure_cli.runtime.arrays import Array, Shape
 
 _TAILS = 6.0  # a scene's spectrum has peaks, so the fit takes heavier tails than the exponential's
 _PATTERNED = 50.0  # mean over median
-_RINGS, _PERIODIC = 12, 15.0  # rings to a radian, and by what factor one may pass those inside it
 
 
 class SpectralFit(NamedTuple):
@@ -147,14 +146,6 @@ class Periodogram:
         """Whether a picture's power sits in lines or spots of its spectrum, as a grating's does. No fit holds then."""
         heights = self._well_passed(passed)
         return len(self.grid) == 2 and bool(np.mean(heights) > _PATTERNED * np.median(heights))
-
-    @property
-    def is_periodic(self) -> bool:
-        """Whether the data has far more power at some frequency than at a lower one, as a grating or a tone has."""
-        rings = (np.sqrt(self._rough) * _RINGS).astype(int)
-        means = np.bincount(rings, self._seen) / np.bincount(rings).clip(1)
-        means = means[means > 0]
-        return bool(np.any(means > _PERIODIC * np.minimum.accumulate(means)))
 
     def _well_passed(self, passed: Array) -> Array:
         """P|L|² where the blur hides little."""

@@ -126,9 +126,8 @@ class Review:
         # A signal's width is held against every colour of noise anyway.
         heard = self if dimensions == 1 else self.refitted
         periodogram = heard._periodogram(self._middle)
-        is_periodic, name = periodogram is not None and periodogram.is_periodic, _name(self.settings, dimensions)
-        sizes = self.refitted._sizes()
-        ringing = [each for each in sizes if each.rings(is_periodic)]
+        sizes, name = self.refitted._sizes(), _name(self.settings, dimensions)
+        ringing = [each for each in sizes if each.rings()]
         if (is_wrong := self._is_too_wide) is None:
             is_wrong = heard._is_contradicted(self._middle)
         better = None
@@ -149,7 +148,9 @@ class Review:
 
     def _sizes(self) -> list[Sizes]:
         values, model = self._channels[self._middle]
-        return [] if np.ndim(model.sigma) else list(map(Sizes, sections_of(values, self.kernel, model)))
+        if np.ndim(model.sigma):  # too much noise can only hide ringing
+            model = replace(model, sigma=float(np.nanmax(model.sigma)))
+        return list(map(Sizes, sections_of(values, self.kernel, model)))
 
     def _refined(self, is_wrong: bool, is_ringing: bool, is_suspected: bool) -> Kernel | None:
         """From a picture's edges, if there is any doubt. The search takes longer than the restoration."""
@@ -192,6 +193,7 @@ class Review:
         if is_wrong and model.source == "estimated":
             white = model if model.measured_spectrum else fit_simple(values, "gaussian", settings, kernel).white
         sample = values[(slice(None, None, 4),) * values.ndim]
+        sample = values if np.isnan(sample).all() else sample
         model = mismatch.added_to(model, white, float(np.nanmean(model.variance(sample))))
         if is_found or not is_wrong:  # no blur that is found from the data is exact, and the report says by how much
             return model

@@ -20,11 +20,13 @@ class Limits:
     """A swing that is ringing by itself."""
     strong: float
     """One that is, if the next smaller size fits as well."""
+    absurd: float = 0.3
+    """One that is, even if smaller sizes both fit worse and draw edges less cleanly, as they do of fine bars."""
     clear: float = 1e-3
     cleaner: float = 1.13
     far_cleaner: float = 1.4
     """A plain swing over the first is ringing if a smaller size has so many times the kurtosis: the second where the
-    next size fits better, and else the third."""
+    next size fits better, and else the third. The data must demand more of that swing than is ``calm``."""
     faint: float = 5e-5
     chance: float = 10.0
     lead: float = 0.01
@@ -46,17 +48,21 @@ class Sizes:
         self.stated = Trial(self._bench, section.kernel)
         self._smaller: dict[int, Trial] = {}
 
-    def rings(self, is_periodic: bool) -> bool:
+    def rings(self) -> bool:
         """A tone or a grating may swing as far as it likes."""
         own, limits = self.stated, self._limits
         if own.plain_swing < limits.faint:
             return False
         cleaner = limits.cleaner if self._lead > 0 else limits.far_cleaner
-        if own.plain_swing > limits.clear and self._at(2).kurtosis > cleaner * own.kurtosis:
+        is_cleaner = own.plain_swing > limits.clear and self._at(2).kurtosis > cleaner * own.kurtosis
+        if is_cleaner and own.swings_over(limits.calm):
             return True
-        if is_periodic:
+        if self._bench.is_periodic:
             return False
-        is_wild = not _is_abrupt(self._kernel) and own.swings_over(limits.strong if self._lead > -1 else limits.wild)
+        least = limits.strong if self._lead > -1 else limits.wild
+        if self._lead < 0 and own.plain_swing > least and self._at(2).kurtosis < own.kurtosis:
+            least = limits.absurd
+        is_wild = not _is_abrupt(self._kernel) and own.swings_over(least)
         return is_wild or self._lead > limits.chance + limits.lead * own.dof
 
     @property

@@ -11,11 +11,13 @@ from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel, extents
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, thinned
 
 SIDES = {1: 1 << 13, 2: 256}
 FEWEST = {1: 64, 2: 256}  # samples
 MOST_MISSING = 0.5
+_DAZZLING, _BRIGHTER = 300.0, 2.0  # above the rest: in σ, and in its span
+_ALIKE = 0.995
 _SINGLE_UP_TO = 3e3  # the span of the data in σ
 
 
@@ -27,12 +29,18 @@ class Section(NamedTuple):
 
 
 def sections_of(values: Array, kernel: Kernel, model: NoiseModel) -> list[Section]:
-    """The busiest crop, unless it is too small or too empty to tell. A stack has two, at right angles."""
+    """The busiest crop, unless it is too small or too empty to tell. A stack may have two, at right angles."""
     if values.ndim < 3:
         found = [_section(values, kernel, model, model.correlation, 1.0)]
     else:
-        found = [_slab(values, kernel, model, axis) for axis in (0, 1)]
+        found = [_slab(values, kernel, model, axis) for axis in (0, 1) if axis == 0 or _is_product(kernel.taps)]
     return [each for each in found if each is not None]
+
+
+def _is_product(taps: Array) -> bool:
+    """Whether all its sections across the planes are alike. Those beside the waist of an hourglass are not."""
+    energies = np.linalg.svd(taps.swapaxes(0, 1).reshape(taps.shape[1], -1), compute_uv=False) ** 2
+    return bool(energies[0] > _ALIKE * energies.sum())
 
 
 def _slab(values: Array, kernel: Kernel, model: NoiseModel, axis: int) -> Section | None:
@@ -56,6 +64,8 @@ def _section(
         return None
     data = busiest(values, max(SIDES[values.ndim], 4 * max(kernel.taps.shape))).astype(np.float64)
     present = ~np.isnan(data)
+    if data.ndim > 1 and present.any():
+        present &= ~_dazzling(data, (kept * model.mean_variance(data)) ** 0.5, kernel)
     if present.mean() < MOST_MISSING or any(span > n for span, n in zip(extents(kernel.taps), data.shape, strict=True)):
         return None
     data = data if present.all() else filled(data, present)
@@ -71,6 +81,16 @@ def _section(
         None if present.all() else present,
     )
     return Section(problem, kernel)
+
+
+def _dazzling(data: Array, sigma: float, kernel: Kernel) -> Array:
+    """Around a star that shows the least error of a PSF, and would set λ for all. It is restored apart anyway."""
+    from scipy import ndimage
+
+    low, high = np.nanquantile(thinned(data), (0.01, 0.99))
+    bright = data > high + max(_DAZZLING * sigma, _BRIGHTER * (high - low))
+    sides = [2 * round(extent) + 1 for extent in extents(kernel.taps)]
+    return np.asarray(ndimage.maximum_filter(bright, sides)) if bright.any() else bright
 
 
 def balanced(kernel: Kernel) -> Kernel:

@@ -13,11 +13,11 @@ from sure_cli.model import fourier
 from sure_cli.model.psf import Kernel, extents
 from sure_cli.risk import search
 from sure_cli.risk.spectral import Spectrum
-from sure_cli.runtime.arrays import Array, thinned
+from sure_cli.runtime.arrays import Array
 
 _SMOOTHER = 3.0  # times the λ that suits the data, which is too little for the scene
 _NOISE = 2.0  # standard deviations that are no swing
-_DAZZLING, _BUSIER = 100.0, 2.0  # in σ, and in the span that a tenth of the samples pass
+_RINGS, _PERIODIC = 12, 15.0  # rings to a radian, and by what factor one may pass those inside it
 _FREQUENCIES = 6000  # at which the risk is summed
 _STEPS, _RELAXATION = 30, 1.8  # of the one-sided fit
 
@@ -36,17 +36,22 @@ class Bench:
         smooth = self.framed(self.data * (blur.power / spectrum.denominator(self.strength)))
         near = [round(2 * extent) + 3 | 1 for extent in extents(blur.taps)]
         self.low, self.high = ndimage.minimum_filter(smooth, near), ndimage.maximum_filter(smooth, near)
-        spans = self.high - self.low
-        most = max(_DAZZLING, _BUSIER * float(np.quantile(thinned(spans), 0.9)))
-        self._weights = section.problem.masked(1 / np.maximum(spans / most, 1) ** 2)
-        self.span = max(self.energy(spans), 1e-30)
+        self.span = max(self.energy(self.high - self.low), 1e-30)
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the data has far more power at some frequency than at a lower one, as a grating or a tone has."""
+        rings = (np.sqrt(fourier.roughness(self.blur.grid, 1)) * _RINGS).astype(int).ravel()[1:]
+        sums, counts = np.bincount(rings, self.power.ravel()[1:]), np.bincount(rings)
+        means = sums[counts > 0] / counts[counts > 0]
+        return bool(np.any(means > _PERIODIC * np.minimum.accumulate(means)))
 
     def framed(self, spectrum: Array) -> Array:
         return self.blur.visible(fourier.inverse(spectrum, self.blur.grid))
 
     def energy(self, values: Array) -> float:
-        """Of what is positive and observed. A dazzling star shows any error of a PSF, and counts as a lesser one."""
-        return float(np.sum(self._weights * values.clip(0) ** 2, dtype=np.float64))
+        """Of what is positive and was observed."""
+        return float(np.sum(self.section.problem.masked(values.clip(0) ** 2), dtype=np.float64))
 
 
 class Trial:
@@ -116,5 +121,6 @@ class Trial:
     @cached_property
     def kurtosis(self) -> float:
         """Of the result's slopes. Echoes of an edge lower it."""
-        squares = sum(np.gradient(self._sharp, axis=axis).astype(np.float64) ** 2 for axis in range(self._sharp.ndim))
+        sharp = self._sharp.squeeze().astype(np.float64)
+        squares = sum(np.gradient(sharp, axis=axis) ** 2 for axis in range(sharp.ndim))
         return float(np.mean(squares**2) / max(np.mean(squares) ** 2, 1e-300))

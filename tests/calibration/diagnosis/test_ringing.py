@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data
 
 from sure_cli import deblur, deconv
@@ -50,21 +50,21 @@ def test_too_wide_a_bell_is_named_and_does_no_harm(truth, stated):
 
 def test_a_stack_that_is_stated_too_wide_only_in_depth_rings_across_its_planes():
     values = recorded(bodies((32, 48, 48)), 1.2)
-    assert [each.rings(False) for each in tried(values, build("gaussian:2.4x1.2x1.2", values.shape))] == [False, True]
+    assert [each.rings() for each in tried(values, build("gaussian:2.4x1.2x1.2", values.shape))] == [False, True]
 
 
 def test_the_rings_that_a_linear_filter_draws_around_stars_are_not_demanded_by_the_data():
     values = recorded(stars((96, 96)), 1.5)
     (true,), (wide,) = (tried(values, build(each, values.shape)) for each in ("gaussian:1.5", "gaussian:1.9"))
-    assert true.stated.swing < true.stated.plain_swing / 10 and not true.rings(False)
-    assert wide.rings(False) and 0.5 < wide.safe_scale() < 1.5 / 1.9
+    assert true.stated.swing < true.stated.plain_swing / 10 and not true.rings()
+    assert wide.rings() and 0.5 < wide.safe_scale() < 1.5 / 1.9
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.sampled_from([bodies, stars]), st.floats(0.8, 2.5), st.floats(0.5, 10), st.integers(0, 99))
 def test_a_true_blur_does_not_ring(scene, width, sigma, seed):
     values = recorded(scene((80, 80), seed), width, sigma)
-    assert not tried(values, build(f"gaussian:{width}", values.shape), sigma)[0].rings(False)
+    assert not tried(values, build(f"gaussian:{width}", values.shape), sigma)[0].rings()
 
 
 def test_the_swing_does_not_depend_on_units_sign_or_delay():
@@ -85,11 +85,41 @@ def test_a_sharp_scene_under_a_true_blur_with_wide_wings_does_not_ring():
     kernel = Kernel(1 / (1 + radii**2) / np.sum(1 / (1 + radii**2)), (7, 7))
     values = np.random.default_rng(0).normal(ndimage.convolve(data.camera()[100:500:2, 50:450:2] * 1.0, kernel.taps))
     (sizes,) = tried(values, kernel, 1.0)
-    assert sizes.stated.swing > 5e-4 and not sizes.rings(False)
+    assert sizes.stated.swing > 5e-4 and not sizes.rings()
 
 
 def test_one_dazzling_star_that_is_a_little_sharper_does_not_condemn_the_psf():
     star = np.zeros((128, 128))
     star[60, 60] = 3e5
-    values = recorded(bodies(star.shape), 1.2) + ndimage.gaussian_filter(star, 1.16)
-    assert not tried(values, build("gaussian:1.2", star.shape))[0].rings(False)
+    values = recorded(bodies(star.shape), 1.2) + ndimage.gaussian_filter(star, 1.1)
+    assert not tried(values, build("gaussian:1.2", star.shape))[0].rings()
+
+
+def test_a_group_of_fine_bars_does_not_condemn_a_true_psf():
+    truth = np.full((128, 128), 200.0)
+    truth[40:90, 50:80] += 600 * (np.arange(30) // 3 % 2)
+    (sizes,) = tried(recorded(truth, 2), build("gaussian:2", truth.shape))
+    assert sizes.stated.swing > 4e-3 and not sizes.rings()
+
+
+def test_beads_do_not_condemn_a_true_hourglass():
+    depth, down, across = np.mgrid[-6:7, -8:9, -8:9]
+    variances = 1.44 * (1 + depth**2 / 4)
+    taps = np.exp(-(down**2 + across**2) / (2 * variances)) / variances
+    clean = signal.fftconvolve(stars((36, 64, 64)), taps / taps.sum(), "valid")
+    sections = tried(np.random.default_rng(0).normal(clean, 0.3), Kernel(taps, (6, 8, 8)), 0.3)
+    assert sections and not any(each.rings() for each in sections)
+
+
+@pytest.mark.parametrize("shape", [(1, 700), (700, 1)])
+def test_a_picture_of_one_line_is_reviewed_too(shape):
+    truth, taps = bodies((700,)), build("gaussian:4", (700,)).taps
+    values = recorded(truth, 2)
+    result = deblur(values.reshape(shape), taps[None] if shape[0] == 1 else taps[:, None], truth=truth.reshape(shape))
+    assert result.mse < np.mean((values - truth) ** 2)
+
+
+def test_too_wide_a_psf_is_narrowed_under_a_map_of_the_noise():
+    values = recorded(truth := bodies((64, 64)), 1.2)
+    result = deblur(values, "gaussian:2.4", sigma=np.full(values.shape, 2.0), truth=truth, effort="fast")
+    assert result.mse < np.mean((values - truth) ** 2) and result.psf["source"] == "refined"

@@ -13,7 +13,6 @@ from sure_cli import SureError, deblur, deconv, denoise
 from sure_cli.cli import main
 from sure_cli.methods.options import resolved
 from sure_cli.model.observation import Observation
-from sure_cli.pipeline import steps
 from sure_cli.pipeline.axes import slicing_for
 from sure_cli.pipeline.loop import Division, restore_slices
 from sure_cli.pipeline.results import Results
@@ -147,13 +146,3 @@ def test_a_short_dark_streak_with_a_dim_flank_does_not_ring():
     result = deblur(values, "gaussian:1")
     assert result.defects["outliers"] >= 14
     assert np.abs(result.estimate - clean)[44:56, 34:54].max() < 12
-
-
-@pytest.mark.parametrize("defect", [0, 3000, 1e200])
-def test_noise_that_is_measured_beside_the_search_stands_only_if_that_finds_nothing(defect, monkeypatch):
-    values = blurred()
-    values[tuple(np.random.default_rng(1).integers(3, 125, (2, 20)))] += defect
-    in_turn = quickly(values)
-    monkeypatch.setattr(steps, "_SIDE_BY_SIDE", 0)
-    monkeypatch.setattr(steps.threads, "count", lambda: 2)
-    np.testing.assert_array_equal(quickly(values).estimate, in_turn.estimate)
