@@ -25,6 +25,7 @@ _LEAST_GROUND = 0.25  # of the frame
 _MOST_DARK = 0.1  # of the lit area
 _MOST_RELIEF = 0.08  # the ground's span over the light's height, times the share of the frame that is lit
 _APERTURE = 1.5  # widths of the core, by which it reaches beyond a region
+_OUTSKIRTS = 8.0  # widths of the core
 _QUIET = 0.2  # σ
 _QUIETER = 3.0  # data-space SURE smooths too little
 
@@ -95,12 +96,24 @@ def grounded(light: Problem, estimate: Array, regions: Regions, known: Ground | 
     between = blur.visible(spectrum.scene(strength))
     more = estimate - between
     is_quiet = known.is_quiet if known else bool(np.var(more[free]) * blur.gain**2 < _QUIET**2 * variance)
-    if is_quiet:  # the blend sees faint things better, but may have added light to keep them positive
-        between = estimate + _smooth(light.data - detector.forth(estimate), free, _sides(detector), 0.0) / blur.gain
-        own = light.data - detector.forth(np.where(regions.lit, 0, between))
-        scene = _measured(detector, own, estimate, regions.lit, seen)
+    # The blend sees faint things better. Both it and the outskirts may have added light to keep them positive.
+    between = estimate if is_quiet else np.where(regions.lit, scene, between + _outskirts(detector, more, regions.lit))
+    between = between + _smooth(light.data - detector.forth(between), free, _sides(detector), 0.0) / blur.gain
+    own = light.data - detector.forth(np.where(regions.lit, 0, between))
+    scene = _measured(detector, own, estimate, regions.lit, seen)
     scene = np.where(regions.lit, scene, np.where(regions.dark, estimate, between))
     return scene + regions.ground / blur.gain, Ground(float(np.median(regions.ground)), strength, is_quiet)
+
+
+def _outskirts(detector: Detector, more: Array, lit: Array) -> Array:
+    """The faint light around wide regions, which would else look cut out of the sky. A point has none."""
+    from scipy import ndimage
+
+    widths = np.array(detector.widths)
+    near = ndimage.gaussian_filter(lit.astype(more.dtype), _OUTSKIRTS * widths)
+    around = ndimage.gaussian_filter(np.where(lit, 0, more), _APERTURE * widths)
+    share = 1 - ndimage.gaussian_filter(lit.astype(more.dtype), _APERTURE * widths)
+    return np.asarray((6 * near - 0.3).clip(0, 1) * np.maximum(around / np.maximum(share, 0.1), 0))
 
 
 def _measured(detector: Detector, data: Array, estimate: Array, lit: Array, seen: Array) -> Array:

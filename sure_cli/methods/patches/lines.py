@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from sure_cli.methods.patches.compiling import compiled, inlined, leaf
 from sure_cli.methods.patches.lanes import LANES, beyond, every, larger, load, repeat, store
+from sure_cli.methods.patches.matrices import store_four
 from sure_cli.runtime.arrays import Array
 
 RUN = 4 * LANES
@@ -39,10 +40,7 @@ def _combine(out: Array, values: Array, taps: Array, length: int) -> None:
             tap, start = repeat(taps, k + 3), k + at
             a, b = a + tap * load(values, start), b + tap * load(values, start + LANES)
             c, d = c + tap * load(values, start + 2 * LANES), d + tap * load(values, start + 3 * LANES)
-        store(out, at, a)
-        store(out, at + LANES, b)
-        store(out, at + 2 * LANES, c)
-        store(out, at + 3 * LANES, d)
+        store_four(out, at, LANES, (a, b, c, d))
 
 
 @leaf
@@ -55,10 +53,7 @@ def _combine_four(out: Array, stride: int, values: Array, starts: Array, taps: A
             own = load(values, starts[k] + at)
             a, b = a + repeat(taps, k + 3) * own, b + repeat(taps, k + 2) * own
             c, d = c + repeat(taps, k + 1) * own, d + repeat(taps, k) * own
-        store(out, at, a)
-        store(out, at + stride, b)
-        store(out, at + 2 * stride, c)
-        store(out, at + 3 * stride, d)
+        store_four(out, at, stride, (a, b, c, d))
 
 
 @inlined

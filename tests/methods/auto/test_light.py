@@ -6,6 +6,7 @@ from scipy import ndimage, signal
 
 from sure_cli import deblur
 from sure_cli.calibration.psf.given import build
+from sure_cli.methods.auto import ground
 from sure_cli.methods.auto.points import without_points
 from sure_cli.model.blur import Convolution
 from sure_cli.model.missing import inpainted
@@ -124,3 +125,15 @@ def test_points_in_a_stack_of_counts_gain_no_flux_on_average():
     draws = np.random.default_rng(0).poisson(ndimage.gaussian_filter(scene, widths) + 100, (8, *shape))
     found = [without_points(Problem(each * 1.0, blur, Noise(shape, 100.0))) for each in draws]
     assert np.mean([each.scene.sum() / each.number for each in found]) == pytest.approx(4000, rel=0.03)
+
+
+def test_a_galaxy_fades_into_a_sky_that_had_to_be_quietened(monkeypatch):
+    monkeypatch.setattr(ground, "_QUIET", 0.0)
+    radius = np.hypot(*np.indices((128, 128)) - 64)
+    scene = 80 * np.exp(-radius / 6)
+    values = np.random.default_rng(0).normal(ndimage.gaussian_filter(scene, 1.5), 5)
+    result = deblur(values, "gaussian:1.5").estimate
+    monkeypatch.setattr(ground, "_outskirts", lambda *_: 0.0)
+    cut_out = deblur(values, "gaussian:1.5").estimate
+    assert np.mean((result - scene)[radius > 15] ** 2) < 0.9 * np.mean((cut_out - scene)[radius > 15] ** 2)
+    assert result.sum() == pytest.approx(values.sum(), rel=0.03) and result[radius > 45].std() < 0.5
