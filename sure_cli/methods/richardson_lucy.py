@@ -135,7 +135,7 @@ class Iteration:
         counts = problem.masked(np.maximum(data + (self._floor - problem.camera_offset), 0))
         # Two arrays take turns: each piece is extrapolated while its correction is still in the cache.
         ahead, scene = extrapolated(scene, previous, done), scene.copy()
-        if isinstance(self._blur, Separable) and self._blur.domain == self._blur.grid:
+        if isinstance(self._blur, Separable) and self._blur.domain == self._blur.grid and scene.dtype == np.float32:
             return self._compiled(self._blur, counts, State(done, ahead, scene), steps)
         for step in range(done + 1, steps + 1):
             predicted = self._blur.apply(ahead)

@@ -168,7 +168,8 @@ class NoiseModel:
         above = np.asarray(brightness - float(self.offset or 0))
         np.maximum(above, 0, out=above)
         above *= (self.gain or 0.0) if self.looks is None else (self.gain or 0.0) + above / self.looks
-        return np.add(above, np.square(self.sigma), out=above if np.ndim(self.sigma) == 0 else None)
+        fits = np.ndim(self.sigma) == 0 and above.dtype == np.float64
+        return np.add(above, np.square(self.sigma), out=above if fits else None)
 
     def _clipping(self, values: Array) -> tuple[Array, Array, Array]:
         """A table over the span of the values: true means, and the mean and variance of a clipped Gaussian at each."""

@@ -17,7 +17,7 @@ SIDES = {1: 1 << 13, 2: 256}
 FEWEST = {1: 64, 2: 256}  # samples
 MOST_MISSING = 0.5
 _DAZZLING, _BRIGHTER = 300.0, 2.0  # above the rest: in σ, and in its span
-_ALIKE = 0.995
+_ALIKE = 0.995  # the share of a PSF's energy that is in one shape of section
 _SINGLE_UP_TO = 3e3  # the span of the data in σ
 
 
