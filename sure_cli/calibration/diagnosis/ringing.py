@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sure_cli.calibration.diagnosis.sections import Section, balanced
-from sure_cli.calibration.diagnosis.trial import Bench, Trial
+from sure_cli.calibration.diagnosis.trial import Bench, BlurTrial
 from sure_cli.model.psf import Kernel, extents
 from sure_cli.model.scaling import narrowed
 
+_ALL = 0.95  # of the samples, as degrees of freedom
 _STEP, _SIZES = 0.85, 14  # from one size of the blur to the next, and how many are tried
 
 
@@ -45,13 +46,13 @@ class Sizes:
 
     def __init__(self, section: Section) -> None:
         self._kernel, self._bench, self._limits = section.kernel, Bench(section), _LIMITS[section.kernel.taps.ndim]
-        self.stated = Trial(self._bench, section.kernel)
-        self._smaller: dict[int, Trial] = {}
+        self.stated = BlurTrial(self._bench, section.kernel)
+        self._smaller: dict[int, BlurTrial] = {}
 
     def rings(self) -> bool:
-        """A tone or a grating may swing as far as it likes."""
+        """A tone or a grating may swing as far as it likes. A filter that fits all samples lacked some noise."""
         own, limits = self.stated, self._limits
-        if own.plain_swing < limits.faint:
+        if own.plain_swing < limits.faint or own.dof > _ALL * self._bench.section.problem.count:
             return False
         cleaner = limits.cleaner if self._lead > 0 else limits.far_cleaner
         is_cleaner = own.plain_swing > limits.clear and self._at(2).kurtosis > cleaner * own.kurtosis
@@ -85,7 +86,7 @@ class Sizes:
         """Whether another kernel is no longer, calm, and about as good as any smaller size of the stated one."""
         if max(extents(found.taps)) > max(extents(self._kernel.taps)) / _STEP:
             return False
-        own, limits = Trial(self._bench, balanced(found)), self._limits
+        own, limits = BlurTrial(self._bench, balanced(found)), self._limits
         rivals = [self._at(steps) for steps in range(1, _SIZES // 2)]
         fits = own.risk < min(each.risk for each in rivals) + limits.plausible * own.dof
         is_clean = max(each.kurtosis for each in rivals) < limits.far_cleaner * own.kurtosis
@@ -96,9 +97,9 @@ class Sizes:
         """In risk, of the next smaller size."""
         return self.stated.risk - self._at(1).risk
 
-    def _at(self, steps: int) -> Trial:
+    def _at(self, steps: int) -> BlurTrial:
         if steps not in self._smaller:
-            self._smaller[steps] = Trial(self._bench, narrowed(self._kernel, _STEP**steps))
+            self._smaller[steps] = BlurTrial(self._bench, narrowed(self._kernel, _STEP**steps))
         return self._smaller[steps]
 
 

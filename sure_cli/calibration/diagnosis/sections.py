@@ -87,7 +87,7 @@ def _dazzling(data: Array, sigma: float, kernel: Kernel) -> Array:
     """Around a star that shows the least error of a PSF, and would set λ for all. It is restored apart anyway."""
     from scipy import ndimage
 
-    low, high = np.nanquantile(thinned(data), (0.01, 0.99))
+    low, high = np.nanquantile(thinned(data), (0.01, 0.9))
     bright = data > high + max(_DAZZLING * sigma, _BRIGHTER * (high - low))
     sides = [2 * round(extent) + 1 for extent in extents(kernel.taps)]
     return np.asarray(ndimage.maximum_filter(bright, sides)) if bright.any() else bright

@@ -54,7 +54,7 @@ class Bench:
         return float(np.sum(self.section.problem.masked(values.clip(0) ** 2), dtype=np.float64))
 
 
-class Trial:
+class BlurTrial:
     """Tikhonov's filter of order 1 under one balanced blur, with its λ, ``risk`` and ``dof`` from data-space SURE."""
 
     def __init__(self, bench: Bench, kernel: Kernel) -> None:
