@@ -98,7 +98,7 @@ def repeat(typing: Any, array: Any, index: Any) -> Any:
 
 def _filled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind = signature.return_type
-    return _repeated(builder, context.cast(builder, arguments[0], signature.args[0], kind.dtype), kind.vector)
+    return _repeated(builder, context.cast(builder, arguments[-1], signature.args[-1], kind.dtype), kind.vector)
 
 
 @intrinsic
@@ -112,13 +112,27 @@ def doubles(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def stack_room(typing: Any) -> Any:
-    """Eight vectors of doubles on the stack. Unlike any other scratch they can be kept in registers."""
+def like(typing: Any, array: Any, value: Any) -> Any:
+    """The value in every lane, in the precision of an array."""
+    return _lanes_of(array.dtype)(array, value), _filled
+
+
+@intrinsic
+def lanes_in(typing: Any, array: Any) -> Any:
+    """How many elements of an array make one vector."""
+    count = _lanes_of(array.dtype).vector.count
+    return types.intp(array), lambda context, builder, signature, arguments: context.get_constant(types.intp, count)
+
+
+@intrinsic
+def stack_room(typing: Any, array: Any) -> Any:
+    """Eight vectors like an array's, on the stack. Unlike any other scratch they can be kept in registers."""
+    vector = _lanes_of(array.dtype).vector
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, ir.DoubleType(), 8 * DOUBLES)
+        return cgutils.alloca_once(builder, vector.element, 8 * vector.count)
 
-    return types.CPointer(types.float64)(), emit
+    return types.CPointer(array.dtype)(array), emit
 
 
 @intrinsic

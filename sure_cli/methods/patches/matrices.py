@@ -1,16 +1,18 @@
 """Small compiled matrix routines. Matrices lie row by row in flat arrays, and rows are padded to whole vectors."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from sure_cli.methods.patches.compiling import has_wide_registers, inlined, leaf
 from sure_cli.methods.patches.lanes import LANES, every, load, repeat, store, turn
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, Shape
 
 # Eight rows of sums take 8 of AVX-512's 32 registers, but all 16 of AVX2's and all 32 of NEON's.
 _TALL = has_wide_registers()
 _PIVOTS = 4
+_LINE = 64  # bytes
 YES, NO = np.True_, np.False_
 """Numba compiles a function once more for each of Python's own constants that it is called with."""
 HOLE = 128
@@ -21,9 +23,15 @@ _ALL_BUT_PIVOTS = (np.arange(2 * HOLE) // _PIVOTS != HOLE // _PIVOTS).astype(np.
 def scratch(*sizes: int) -> Array:
     """Zeros that start on a cache line, in rows of the largest size, each with room for four vectors more."""
     row = -(-max(sizes) // LANES) * LANES + 5 * LANES
-    room = np.zeros(len(sizes) * row + LANES, np.float32)
-    start = -(room.ctypes.data // 4) % LANES
-    return room[start : start + len(sizes) * row].reshape(-1, row)
+    room = on_cache_line((len(sizes), row), np.float32)
+    room[...] = 0
+    return room
+
+
+def on_cache_line(shape: Shape, dtype: type) -> Array:
+    """An empty array. In NumPy's own, every other vector would straddle two lines."""
+    room = np.empty(math.prod(shape) + LANES, dtype)
+    return room[-room.ctypes.data % _LINE // room.itemsize :][: math.prod(shape)].reshape(shape)
 
 
 def aligned(values: Array) -> Array:

@@ -3,20 +3,21 @@
 import math
 from typing import NamedTuple
 
+from sure_cli.methods.auto.events.shapes import SHAPES
 from sure_cli.methods.patches.compiling import leaf
 from sure_cli.methods.patches.lanes import (
     by_sign,
-    doubles,
     lane_max,
     lane_sum,
+    lanes_in,
     larger,
+    like,
     load,
     repeat,
     root,
     stack_room,
     store,
 )
-from sure_cli.methods.patches.sizes import DOUBLES
 from sure_cli.runtime.arrays import Array
 
 EMPTY = -1
@@ -24,10 +25,11 @@ NEIGHBOURS = 6
 FITTED, APPLIED = NEIGHBOURS**2, NEIGHBOURS**2 + NEIGHBOURS
 """Where two vectors follow the neighbours' factor L, whose diagonal is inverted: L⁻¹ψᵀP(x − the other events), and
 the heights with which the neighbours were taken out of ``unexplained``. A neighbour that is not there has zeros."""
+_FAINTEST = -45  # the log of the odds below the best: any lower would become subnormal, and slow
 
 
 class Candidates(NamedTuple):
-    """Pointers to scratch. The first four run over places and kinds, and the others over the ``shapes``."""
+    """Pointers to scratch. The first four run over places and kinds, and the others over the kinds."""
 
     unexplained: Array
     """ψᵀP(x − events)."""
@@ -39,7 +41,6 @@ class Candidates(NamedTuple):
     down: Array
     """The chance of an event of negative height."""
     up: Array
-    shapes: int
 
 
 @leaf
@@ -50,22 +51,22 @@ def weigh(
 
     The neighbours' inner products with the candidates start at ``rows`` in the ``gram`` table.
     """
-    best, shares = doubles(0), stack_room()
-    for start in range(0, length * own.shapes, own.shapes):
-        for kind in range(0, own.shapes, DOUBLES):
+    best, shares, lanes = like(variances, 0), stack_room(variances), lanes_in(variances)
+    for start in range(0, length * SHAPES, SHAPES):
+        for kind in range(0, SHAPES, lanes):
             at = start + kind
             pull, energy = load(own.unexplained, at), load(energies, kind)
             for i in range(NEIGHBOURS):
                 share = load(gram, rows[i] + at)
                 pull = pull + share * repeat(factor, APPLIED + i)
                 for j in range(i):
-                    share = share - repeat(factor, i * NEIGHBOURS + j) * load(shares, j * DOUBLES)
+                    share = share - repeat(factor, i * NEIGHBOURS + j) * load(shares, j * lanes)
                 share = share * repeat(factor, i * (NEIGHBOURS + 1))
-                store(shares, i * DOUBLES, share)
+                store(shares, i * lanes, share)
                 pull, energy = pull - share * repeat(factor, FITTED + i), energy - share * share
             variance = load(variances, at)
-            energy = larger(energy, doubles(0)) + variance * load(own.precisions, kind)
-            odds = doubles(0.5) * pull * pull / (energy * variance)
+            energy = larger(energy, like(variances, 0)) + variance * load(own.precisions, kind)
+            odds = like(variances, 0.5) * pull * pull / (energy * variance)
             store(own.pulls, at, pull)
             store(own.energies, at, energy)
             store(own.odds, at, odds)
@@ -76,13 +77,15 @@ def weigh(
 @leaf
 def drawn(own: Candidates, variances: Array, length: int, best: float, quantile: float) -> int:
     """The candidate at this quantile of their posterior, or ``EMPTY``."""
-    total = doubles(0)
-    for start in range(0, length * own.shapes, own.shapes):
-        for kind in range(0, own.shapes, DOUBLES):
+    total, lanes = like(variances, 0), lanes_in(variances)
+    for start in range(0, length * SHAPES, SHAPES):
+        for kind in range(0, SHAPES, lanes):
             at = start + kind
             # eˣ, as the 256th power of a short series: within 0.5 % wherever it counts.
-            small = larger(load(own.odds, at) - doubles(best), doubles(-100)) * doubles(1 / 256)
-            odds = doubles(1) + small * (doubles(1) + small * doubles(0.5))
+            small = larger(load(own.odds, at) - like(variances, best), like(variances, _FAINTEST)) * like(
+                variances, 1 / 256
+            )
+            odds = like(variances, 1) + small * (like(variances, 1) + small * like(variances, 0.5))
             for _ in range(8):
                 odds = odds * odds
             price = root(load(variances, at) * load(own.precisions, kind) / load(own.energies, at))
@@ -90,8 +93,13 @@ def drawn(own: Candidates, variances: Array, length: int, best: float, quantile:
             store(own.odds, at, odds)
             total = total + odds
     left = quantile * (lane_sum(total) + math.exp(-best))
-    for at in range(length * own.shapes if left < lane_sum(total) else 0):
-        left -= own.odds[at]
-        if left < 0:
-            return at
+    for start in range(0, length * SHAPES if left < lane_sum(total) else 0, lanes):
+        some = lane_sum(load(own.odds, start))
+        if left >= some:
+            left -= some
+            continue
+        for at in range(start, start + lanes):
+            left -= own.odds[at]
+            if left < 0:
+                return at
     return EMPTY

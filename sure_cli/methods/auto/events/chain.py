@@ -6,9 +6,12 @@ import numpy as np
 from scipy import fft
 
 from sure_cli.methods.auto.events.candidates import EMPTY
+from sure_cli.methods.auto.events.products import BLOCK
 from sure_cli.methods.auto.events.ring import Background, Ring
 from sure_cli.methods.auto.events.schedule import Schedule
-from sure_cli.methods.auto.events.sweep import BLOCK, Events, Tables, Tour, sweep
+from sure_cli.methods.auto.events.shapes import SHAPES
+from sure_cli.methods.auto.events.sweep import Events, Tables, Tour, sweep
+from sure_cli.methods.patches.matrices import on_cache_line
 from sure_cli.runtime.arrays import Array
 
 _CLOSEST = 6  # samples for each slot
@@ -35,16 +38,18 @@ class Chain:
             yield self._scene + self.background.scene(self._residual())
 
     def _adopt(self, spectrum: Array) -> None:
-        self.background = background = Background(self.ring, spectrum)
+        ring, schedule = self.ring, self.schedule
+        self.background = background = Background(ring, spectrum)
         self._tables = Tables(
-            np.empty(self.ring.gram.shape[1:]),
-            self.ring.gram,
-            np.zeros(len(self.ring.gram), bool),
-            background.energies,
+            on_cache_line(ring.gram.shape[1:], ring.dtype),
+            ring.gram,
+            np.zeros((SHAPES + 1, ring.size // BLOCK + 2)),
+            np.zeros(SHAPES, bool),
+            background.energies.astype(ring.dtype),
             background.variances(),
-            self.schedule.height**2 * self.ring.powers,
-            self.schedule.rate * self.ring.sharpness_seen**self.schedule.caution,
-            self.schedule.precedent / self.ring.size,
+            (schedule.height**2 * ring.powers).astype(ring.dtype),
+            (schedule.rate * ring.sharpness_seen**schedule.caution).astype(ring.dtype),
+            schedule.precedent / ring.size,
         )
 
     def _residual(self) -> Array:
@@ -56,19 +61,19 @@ class Chain:
     def _sweep(self) -> None:
         ring, (kinds, places, heights) = self.ring, self.events
         data = self._completed() + self._scene * ring.transfer
-        tables = self._tables
-        self.background.correlate(data, tables.correlations)
+        tables, products = self._tables, self.background.products
+        products.fill(data, tables.correlations, tables.bounds[-1])
         low, high = ring.frame.start - _BEYOND, ring.frame.stop + _BEYOND
         edges = np.arange(low - self.random.integers(BLOCK), high + BLOCK, BLOCK).clip(low, high)
         blocks = np.stack([edges[:-1], edges[1:] - edges[:-1]], axis=1)[self.random.permutation(len(edges) - 1)]
-        tour = Tour.of(blocks, self.events, len(ring.shapes), self.random)
+        tour = Tour.of(blocks, self.events, ring.dtype, self.random)
         while tour.reached[0] < len(blocks):
             for kind in set(kinds[(kinds != EMPTY) & ~tables.tabulated[kinds]].tolist()):
-                self.background.correlate(ring.blurred[kind], tables.gram[kind])
+                products.fill(ring.blurred[kind], tables.gram[kind], tables.bounds[kind])
                 tables.tabulated[kind] = True
             sweep(self.events, tables, tour)
         present = kinds != EMPTY
         used, rows = np.unique(kinds[present], return_inverse=True)
-        trains = np.zeros((len(used), ring.size))
-        np.add.at(trains, (rows, places[present]), heights[present])
+        trains = np.zeros((len(used), ring.size), ring.dtype)
+        np.add.at(trains, (rows, places[present]), heights[present].astype(ring.dtype))
         self._scene = np.sum(fft.rfft(trains) * ring.shapes[used], axis=0)

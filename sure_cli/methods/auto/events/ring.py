@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, linalg
 
-from sure_cli.methods.auto.events.shapes import shapes_on
-from sure_cli.methods.auto.events.sweep import BLOCK
+from sure_cli.methods.auto.events.products import BLOCK, Products
+from sure_cli.methods.auto.events.shapes import SHAPES, shapes_on
+from sure_cli.methods.patches.matrices import on_cache_line
 from sure_cli.model import fourier
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array
@@ -16,9 +17,9 @@ _BANDS = 40
 _SLOPES = (1, 2, 3, 8)
 _CORNERS = 12
 _LEVELS = 10 ** np.arange(-7, 0.8, 0.3)  # of the strongest band
-_SINGLE_UP_TO = (
-    1e4  # the variance of the data over that of the noise, up to which the tables need only single precision
-)
+_SINGLE_UP_TO = 1e4  # the variance of the data over that of the noise, up to which single precision is enough
+_ERASED = 1e-5  # of the blur's gain: a shape that the data shows no taller is never drawn
+_NIL = 1e-12  # products of smaller numbers would be subnormal, and slow
 _FREE = 1e3  # the variance of a level or a trend, over that of the data
 
 
@@ -43,19 +44,11 @@ class Ring:
         self.transfer = fourier.transfer(taps, (int(np.abs(taps).argmax()),), (size,))
         self.colour = noise.spectrum((size,)) * np.ones(len(self.transfer))
         self.spread = float(np.var(self.data[self.frame])) + 1
-        shapes = shapes_on(size)
-        self.shapes = fft.rfft(shapes.values)
+        self.dtype = np.float32 if self.spread < _SINGLE_UP_TO else np.float64
+        self.shapes, self.powers, self.sharpness_seen = self._seen_shapes()
         self.blurred = self.shapes * self.transfer
-        tallest = np.abs(fft.irfft(self.blurred, size)).max(axis=1)
-        # The blur lowers a narrow peak, which is then as much taller than the data. A wave that it erases is not.
-        gain = np.abs(self.transfer).max()
-        self.powers = (
-            self.spread * np.where(shapes.oscillates | ~self.passes_level, tallest / gain**2, 1 / tallest) ** 2
-        )
-        slopes = fourier.power(self.shapes) * fourier.roughness((size,), 1)
-        self.sharpness_seen = slopes @ fourier.power(self.transfer / gain) / slopes.sum(axis=1)
-        """The mean square height at which each shape would look like the data."""
-        self.gram = np.empty((len(self.shapes), size + BLOCK, len(self.shapes)))
+        self.blurred[np.abs(self.blurred) < _NIL] = 0
+        self.gram = on_cache_line((SHAPES, size + BLOCK, SHAPES), self.dtype)
         """Room for the inner products of the shapes, which one chain after another fills."""
         self.local = None
         """Each sample's variance, where they differ."""
@@ -63,6 +56,19 @@ class Ring:
             self.local = np.pad(variance / self.unit**2, (start, size - self.frame.stop), "edge")
         self.trend = fft.rfft(np.linspace(-1, 1, size)) * self.passes_level
         """A slope of the scene, which the jump in the gap lets be free of the background's cost."""
+
+    def _seen_shapes(self) -> tuple[Array, Array, Array]:
+        """The spectrum of each shape, scaled to show with a height of 1; the mean square height at which it would look
+        like the data; and the share of its slopes that the blur passes, which is 0 if it is erased."""
+        shapes, gain = shapes_on(self.size), np.abs(self.transfer).max()
+        spectra = fft.rfft(shapes.values)
+        tallest = np.abs(fft.irfft(spectra * self.transfer, self.size)).max(axis=1)
+        shows = tallest > _ERASED * gain
+        spectra *= np.divide(1, tallest, out=np.zeros(SHAPES), where=shows)[:, None]
+        # The blur lowers a narrow peak, which is then as much taller than the data. A wave that it erases is not.
+        powers = self.spread * np.where(shows & (shapes.oscillates | ~self.passes_level), tallest / gain, 1) ** 4
+        slopes = fourier.power(spectra) * fourier.roughness((self.size,), 1)
+        return spectra, powers, slopes @ fourier.power(self.transfer / gain) / (slopes.sum(axis=1) + ~shows)
 
     def fitted_background(self, residual: Array) -> Array:
         """The spectrum a(1 + (ω/ω₀)²)⁻ᵖ under which a residual is likeliest (Whittle, 1953), on a grid of a, ω₀, p."""
@@ -95,9 +101,6 @@ class Background:
             self.spectrum[0] = _FREE * ring.size * ring.spread / fourier.power(ring.transfer[:1])[0]
         self.precision = 1 / (ring.colour + fourier.power(ring.transfer) * self.spectrum)
         self.weighted = ring.blurred.conj() * self.precision
-        self._by_frequency = np.ascontiguousarray(
-            self.weighted.T, np.complex64 if ring.spread < _SINGLE_UP_TO else complex
-        )
         self.energies = (self.weighted * ring.blurred).real @ fourier.multiplicity((ring.size,)) / ring.size
         self._gaps = gaps = np.flatnonzero(~ring.seen)
         self._trend = fft.irfft(ring.trend * ring.transfer, ring.size)
@@ -108,6 +111,10 @@ class Background:
         joint[-1, -1] = pull @ self._trend + 1 / (_FREE * ring.spread)
         joint[np.diag_indices(len(joint))] *= 1 + 1e-10
         self._factor = linalg.cholesky(joint, lower=True, check_finite=False)
+
+    @cached_property
+    def products(self) -> Products:
+        return Products(self.weighted, self.energies, self.ring.size, self.ring.dtype)
 
     def precise(self, values: Array) -> Array:
         """P values."""
@@ -128,19 +135,13 @@ class Background:
         residual, trend = self.completed(residual, None)
         return fft.rfft(residual) * self.precision * self.ring.transfer.conj() * self.spectrum + trend * self.ring.trend
 
-    def correlate(self, spectrum: Array, out: Array) -> None:
-        """[t, k]: ψ(k, t)ᵀP of the values with this spectrum, going on for a block beyond the end of the ring."""
-        products = self._by_frequency * spectrum.astype(self._by_frequency.dtype)[:, None]
-        out[:-BLOCK] = fft.irfft(products, self.ring.size, axis=0, overwrite_x=True)
-        out[-BLOCK:] = out[:BLOCK]
-
     def variances(self) -> Array:
         """[t, k]: the variance of ψ(k, t)ᵀPx under uneven noise, over that under even noise."""
         ring = self.ring
         if ring.local is None:
-            return np.ones((ring.size, len(self.energies)))
+            return np.ones((ring.size, SHAPES), ring.dtype)
         weights = fft.irfft(self.weighted, ring.size) ** 2
         totals = weights.sum(axis=1, keepdims=True) + 1e-300
         noise = fft.irfft(fft.rfft(weights / totals) * fft.rfft(ring.local), ring.size)
         share = np.minimum(totals / (self.energies[:, None] + 1e-300), 1)
-        return np.ascontiguousarray((share * np.maximum(noise, ring.local.min()) + 1 - share).T)
+        return np.ascontiguousarray((share * np.maximum(noise, ring.local.min()) + 1 - share).T, ring.dtype)

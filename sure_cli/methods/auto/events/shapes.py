@@ -6,6 +6,9 @@ import numpy as np
 
 from sure_cli.runtime.arrays import Array
 
+SHAPES = 64
+"""The room for them in the tables, which the compiled loops take in whole vectors."""
+
 _PEAK_WIDTHS = 2 ** np.arange(0, 5.1, 0.5)
 _TAILED_WIDTHS = 1.4 * 1.6 ** np.arange(6)
 _SWING_WIDTHS = (1.5, 2.5, 4, 7, 12)
@@ -17,15 +20,12 @@ _PERIODS = 6 * 1.3 ** np.arange(9)
 
 class Shapes(NamedTuple):
     values: Array
-    """One row for each shape, on a ring, with the event at sample 0."""
+    """One row for each shape, on a ring, with the event at sample 0. The last few rows are zero."""
     oscillates: Array
 
 
 def shapes_on(length: int) -> Shapes:
-    """A spike, a step, Gaussian, Lorentzian and pointed peaks, swings, decays, rises, bursts and ringing.
-
-    The compiled loops take them four at a time, so their number is a multiple of that.
-    """
+    """A spike, a step, Gaussian, Lorentzian and pointed peaks, swings, decays, rises, bursts and ringing."""
     after = np.arange(float(length))
     signed = (after + length // 2) % length - length // 2
     distance = np.abs(signed)
@@ -43,4 +43,5 @@ def shapes_on(length: int) -> Shapes:
         *(np.cos(2 * np.pi * distance / period) * np.exp(-0.5 * (distance / period) ** 2) for period in _PERIODS),
         *(np.sin(2 * np.pi * after / period) * np.exp(-after / (2.5 * period)) for period in _PERIODS),
     ]
-    return Shapes(np.array(plain + waves), np.arange(len(plain) + len(waves)) >= len(plain))
+    spare = [np.zeros(length)] * (SHAPES - len(plain) - len(waves))
+    return Shapes(np.array(plain + waves + spare), np.arange(SHAPES) >= len(plain))

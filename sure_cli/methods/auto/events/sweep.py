@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.methods.auto.events.candidates import APPLIED, EMPTY, FITTED, NEIGHBOURS, Candidates, drawn, weigh
+from sure_cli.methods.auto.events.products import BLOCK
+from sure_cli.methods.auto.events.shapes import SHAPES
 from sure_cli.methods.patches.compiling import compiled, leaf
-from sure_cli.methods.patches.lanes import beyond, doubles, load, store
-from sure_cli.methods.patches.sizes import DOUBLES
+from sure_cli.methods.patches.lanes import beyond, lanes_in, like, load, store
+from sure_cli.methods.patches.matrices import on_cache_line
 from sure_cli.runtime.arrays import Array
 
-BLOCK = 16
-"""The places that one step chooses among."""
+_UNFELT = 0.005  # σ: an event that moves no candidate of a block by more is left out of it
 
 
 class Events(NamedTuple):
@@ -35,6 +36,8 @@ class Tables(NamedTuple):
     """[t, k]: ψ(k, t)ᵀPx."""
     gram: Array
     """[j, t, k]: ψ(j, 0)ᵀPψ(k, t), going on for a block beyond the end of the ring."""
+    bounds: Array
+    """[j, t // BLOCK]: the most that a height of 1 moves any candidate there, in σ. A last row is scratch."""
     tabulated: Array
     """Whether ``gram[j]`` is filled in. It must be for every kind in use."""
     energies: Array
@@ -62,11 +65,11 @@ class Tour(NamedTuple):
     near: Array
 
     @classmethod
-    def of(cls, blocks: Array, events: Events, kinds: int, random: np.random.Generator) -> "Tour":
+    def of(cls, blocks: Array, events: Events, dtype: type, random: np.random.Generator) -> "Tour":
         steps, slots = len(blocks) + np.count_nonzero(events.kinds != EMPTY), len(events.kinds)
         chances = random.standard_normal((steps, NEIGHBOURS + 2))
         chances[:, 0] = random.random(steps)
-        work = np.empty((4 * BLOCK + 4) * kinds + APPLIED + NEIGHBOURS + slots * (slots + 1))
+        work = on_cache_line(((4 * BLOCK + 4) * SHAPES + APPLIED + NEIGHBOURS + slots * (slots + 1),), dtype)
         return cls(blocks, chances, np.zeros(2, np.int64), work, np.empty(2 * NEIGHBOURS + 2, np.int64))
 
 
@@ -82,26 +85,21 @@ class _State(NamedTuple):
     """The events' inner products with each other."""
     correlations: Array
     gram: Array
+    bounds: Array
     energies: Array
     variances: Array
     factor: Array
     near: Array
     slots: int
     ring: int
-    shapes: int
 
 
 @compiled
 def sweep(events: Events, tables: Tables, tour: Tour) -> None:
     """Go on with the tour. It returns early once an event has a kind that is not tabulated."""
     kinds, places, heights = beyond(events.kinds, 0), beyond(events.places, 0), beyond(events.heights, 0)
-    slots, count, work, reached = (
-        len(events.kinds),
-        len(tables.energies),
-        beyond(tour.work, 0),
-        beyond(tour.reached, 0),
-    )
-    row, ring = BLOCK * count, tables.gram.shape[1] - BLOCK
+    slots, work, reached = len(events.kinds), beyond(tour.work, 0), beyond(tour.reached, 0)
+    row, ring = BLOCK * SHAPES, tables.gram.shape[1] - BLOCK
     by_kind = beyond(work, 4 * row)
     own = Candidates(
         work,
@@ -109,11 +107,10 @@ def sweep(events: Events, tables: Tables, tour: Tour) -> None:
         beyond(work, 2 * row),
         beyond(work, 3 * row),
         by_kind,
-        beyond(by_kind, count),
-        beyond(by_kind, 2 * count),
-        count,
+        beyond(by_kind, SHAPES),
+        beyond(by_kind, 2 * SHAPES),
     )
-    factor = beyond(by_kind, 4 * count)
+    factor = beyond(by_kind, 4 * SHAPES)
     applied, correlations = beyond(factor, APPLIED + NEIGHBOURS), beyond(tables.correlations, 0)
     state = _State(
         kinds,
@@ -123,13 +120,13 @@ def sweep(events: Events, tables: Tables, tour: Tour) -> None:
         beyond(applied, slots),
         correlations,
         beyond(tables.gram, 0),
+        beyond(tables.bounds, 0),
         beyond(tables.energies, 0),
         beyond(tables.variances, 0),
         factor,
         beyond(tour.near, 0),
         slots,
         ring,
-        count,
     )
     top = 0  # no slot from here on has held an event
     for slot in range(slots):
@@ -140,8 +137,8 @@ def sweep(events: Events, tables: Tables, tour: Tour) -> None:
         block = beyond(tour.blocks, 2 * reached[0])
         first, length, room = block[0], block[1], True
         reached[0] += 1
-        for at in range(0, row, DOUBLES):
-            store(work, at, load(correlations, first * count + at))
+        for at in range(0, row, lanes_in(work)):
+            store(work, at, load(correlations, first * SHAPES + at))
         for each in range(slots):
             applied[each] = 0
         # The block's own events come first, and then a new one, unless one has just gone.
@@ -169,7 +166,7 @@ def sweep(events: Events, tables: Tables, tour: Tour) -> None:
 def _redraw(state: _State, own: Candidates, slot: int, first: int, length: int, top: int, chances: Array) -> None:
     """Draw an empty slot, and the heights of its neighbours."""
     kinds, places, heights, factor, near = state.kinds, state.places, state.heights, state.factor, state.near
-    found, count, rows = _nearest(state, first + length // 2, top), state.shapes, beyond(state.near, NEIGHBOURS + 1)
+    found, rows = _nearest(state, first + length // 2, top), beyond(state.near, NEIGHBOURS + 1)
     for i in range(found):
         heights[near[i]] = state.applied[near[i]]
     for each in range(top):
@@ -182,12 +179,12 @@ def _redraw(state: _State, own: Candidates, slot: int, first: int, length: int, 
     for i in range(NEIGHBOURS):
         rows[i] = _row(state, near[i * (i < found)], first) if found else 0
     # One that is not there counts for nothing, but its row must be finite.
-    gram, variances = state.gram if found else own.unexplained, beyond(state.variances, first * count)
+    gram, variances = state.gram if found else own.unexplained, beyond(state.variances, first * SHAPES)
     chosen = drawn(
         own, variances, length, weigh(own, gram, rows, factor, state.energies, variances, length), chances[0]
     )
     if chosen != EMPTY:
-        kinds[slot], places[slot], energy = chosen % count, first + chosen // count, own.energies[chosen]
+        kinds[slot], places[slot], energy = chosen % SHAPES, first + chosen // SHAPES, own.energies[chosen]
         heights[slot] = own.pulls[chosen] / energy + math.sqrt(variances[chosen] / energy) * chances[1]
         for i in range(found):
             share = gram[rows[i] + chosen] * heights[slot]
@@ -197,7 +194,7 @@ def _redraw(state: _State, own: Candidates, slot: int, first: int, length: int, 
             factor[FITTED + i] -= share
     for i in range(found - 1, -1, -1):
         each = near[i]
-        value = factor[FITTED + i] + math.sqrt(state.variances[places[each] * count + kinds[each]]) * chances[2 + i]
+        value = factor[FITTED + i] + math.sqrt(state.variances[places[each] * SHAPES + kinds[each]]) * chances[2 + i]
         for j in range(i + 1, found):
             value -= factor[j * NEIGHBOURS + i] * heights[near[j]]
         heights[each] = value * factor[i * (NEIGHBOURS + 1)]
@@ -209,9 +206,9 @@ def _learn(state: _State, own: Candidates, powers: Array, rates: Array, preceden
 
     A shape that the signal has shown before is cheap to use again, which is how repeated events help each other.
     """
-    numbers = beyond(own.up, own.shapes)
-    for kind in range(0, own.shapes, DOUBLES):
-        store(numbers, kind, doubles(1))
+    numbers = beyond(own.up, SHAPES)
+    for kind in range(0, SHAPES, lanes_in(numbers)):
+        store(numbers, kind, like(numbers, 1))
         store(own.precisions, kind, load(powers, kind))
         store(own.down, kind, load(rates, kind))
         store(own.up, kind, load(rates, kind))
@@ -220,8 +217,8 @@ def _learn(state: _State, own: Candidates, powers: Array, rates: Array, preceden
         if kind != EMPTY:
             numbers[kind] += 1
             own.precisions[kind] += height * height
-            own.down[kind + own.shapes * (height > 0)] += precedent
-    for kind in range(0, own.shapes, DOUBLES):
+            own.down[kind + SHAPES * (height > 0)] += precedent
+    for kind in range(0, SHAPES, lanes_in(numbers)):
         store(own.precisions, kind, load(numbers, kind) / load(own.precisions, kind))
 
 
@@ -232,7 +229,7 @@ def _factorise(state: _State, precisions: Array, found: int, top: int) -> None:
     for i in range(found):
         each, line = state.near[i], beyond(factor, i * NEIGHBOURS)
         kind, pairs = state.kinds[each], beyond(state.pairs, each * state.slots)
-        at = state.places[each] * state.shapes + kind
+        at = state.places[each] * SHAPES + kind
         target, left = state.correlations[at], pairs[each]
         for slot in range(top):
             target -= state.heights[slot] * pairs[slot]
@@ -273,15 +270,23 @@ def _pair(state: _State, slot: int, top: int) -> None:
 @leaf
 def _row(state: _State, slot: int, first: int) -> int:
     """Where the inner products of one event with the candidates from this place on are in the table."""
+    return int((state.kinds[slot] * (state.ring + BLOCK) + _lag(state, slot, first)) * SHAPES)
+
+
+@leaf
+def _lag(state: _State, slot: int, first: int) -> int:
     lag = first - state.places[slot]
-    return int((state.kinds[slot] * (state.ring + BLOCK) + lag + state.ring * (lag < 0)) * state.shapes)
+    return int(lag + state.ring * (lag < 0))
 
 
 @leaf
 def _apply(state: _State, unexplained: Array, slot: int, first: int) -> None:
-    change = state.heights[slot] - state.applied[slot]
-    if change != 0:
+    before, state.applied[slot] = state.applied[slot], state.heights[slot]
+    change = state.applied[slot] - before
+    if change == 0:
+        return
+    bounds = beyond(state.bounds, state.kinds[slot] * (state.ring // BLOCK + 2) + _lag(state, slot, first) // BLOCK)
+    if abs(change) * max(bounds[0], bounds[1]) > _UNFELT:
         row = beyond(state.gram, _row(state, slot, first))
-        for at in range(0, BLOCK * state.shapes, DOUBLES):
-            store(unexplained, at, load(unexplained, at) - doubles(change) * load(row, at))
-        state.applied[slot] = state.heights[slot]
+        for at in range(0, BLOCK * SHAPES, lanes_in(row)):
+            store(unexplained, at, load(unexplained, at) - like(row, change) * load(row, at))
