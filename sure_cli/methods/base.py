@@ -90,6 +90,11 @@ class Method(ABC):
     def memory(self) -> MemoryUse: ...
 
     @property
+    def given_choice(self) -> Any:
+        """The choice, if the settings fix it and ``apply`` need not wait for ``fit``."""
+        return None
+
+    @property
     def costly(self) -> bool:
         """Whether ``fit`` solves the problem many times, so that a large input is better fitted on a sample."""
         return True

@@ -35,17 +35,13 @@ class RichardsonLucy(Method):
     def memory(self) -> MemoryUse:
         return MemoryUse((1850, 480, 480), (240, 160, 160))
 
+    @property
+    def given_choice(self) -> float | None:
+        return self.settings.lambda_
+
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         settings = self.settings
-        if not applies(problem):
-            raise SureError(
-                "--method richardson-lucy needs a blur with no negative values. Use --method auto or tikhonov."
-            )
-        if settings.lambda_ is not None and not 1 / _MAX_STEPS <= settings.lambda_ <= 1:
-            raise SureError(
-                f"--lambda is {settings.lambda_:g}, and for richardson-lucy it is 1 over the number of steps. "
-                f"Give {1 / _MAX_STEPS:g} to 1, such as 0.02 for 50 steps."
-            )
+        _check(problem, settings.lambda_)
         fitted = fit_along(path(problem, settings.select == "sure-exact"), settings, progress)
         steps = _steps(fitted.choice)
         # One step is a fair choice for noisy data, and no limit of the search.
@@ -53,9 +49,20 @@ class RichardsonLucy(Method):
         return replace(fitted, strength=1 / steps, details={"steps": steps}, warnings=warnings)
 
     def apply(self, problem: Problem, choice: float) -> Solution:
+        _check(problem, self.given_choice)
         iteration = Iteration(problem)
         scene = problem.blur.visible(_Run(iteration, problem.data).after(_steps(choice)))
         return Solution(scene + iteration.dark, _warnings(problem))
+
+
+def _check(problem: Problem, strength: float | None) -> None:
+    if not applies(problem):
+        raise SureError("--method richardson-lucy needs a blur with no negative values. Use --method auto or tikhonov.")
+    if strength is not None and not 1 / _MAX_STEPS <= strength <= 1:
+        raise SureError(
+            f"--lambda is {strength:g}, and for richardson-lucy it is 1 over the number of steps. "
+            f"Give {1 / _MAX_STEPS:g} to 1, such as 0.02 for 50 steps."
+        )
 
 
 def _warnings(problem: Problem) -> tuple[str, ...]:

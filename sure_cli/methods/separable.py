@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sure_cli.methods.patches.sizes import LANES
 from sure_cli.model.blur import Blur, Convolution
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime import threads
@@ -82,15 +83,22 @@ class Separable(Convolution):
 
     def _run(self, out: Array, values: Array, way: _Way, finish: Any) -> None:
         from sure_cli.methods.patches.lines import correlate
-        from sure_cli.methods.patches.matrices import scratch
+        from sure_cli.methods.patches.matrices import on_cache_line
 
         (lines, before), (planes, rows, columns) = way, self._sides
         height = 4 * max(round(_STRIP / (len(lines[0]) * columns) / 4), 2) if planes > 1 else 64
 
+        # Rows that lie a power of two apart would push each other out of the cache.
+        slot, width = (
+            (n // LANES + 1 | 1) * LANES for n in ((height if planes > 1 else 1) * columns, columns + len(lines[2]))
+        )
+
         def work(first: int) -> None:
-            # Planes that lie a power of two apart would push each other out of the cache.
-            ring = scratch(*[(height if planes > 1 else 1) * columns + 16] * (len(lines[0]) - 3))
-            four, starts = scratch(*[columns + len(lines[2])] * 4), np.empty(max(map(len, lines)), np.int64)
+            ring, four = (
+                on_cache_line((2 * (len(lines[0]) - 3), slot), np.float32),
+                on_cache_line((4, width), np.float32),
+            )
+            starts = np.empty(max(map(len, lines)), np.int64)
             last = min(first + height, rows)
             correlate(out, values, self._sides, lines, before, first, last, ring, four, starts, finish)
 

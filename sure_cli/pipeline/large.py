@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sure_cli.calibration.calibrate import Calibration
 from sure_cli.calibration.diagnosis.levels import with_missing
 from sure_cli.calibration.diagnosis.screen import Screen
 from sure_cli.calibration.noise.compression import tables_of
@@ -44,6 +45,14 @@ class SampleFit(NamedTuple):
     model: steps.FittedModel
     geometry: Geometry
     screen: Screen
+
+
+class Sample(NamedTuple):
+    """Crops that stand for a slice, as one calibrated scene."""
+
+    observation: Observation
+    settings: Settings
+    calibration: Calibration
 
 
 def is_divisible(method: Method) -> bool:
@@ -96,29 +105,34 @@ def tiles_in_memory(geometry: Geometry) -> list[Tile]:
 
 
 @threads.serial_blas()
-def fit_on_sample(
+def fit_for_tiles(
+    observation: Observation, screen: Screen, geometry: Geometry, size: int, progress: Progress
+) -> SampleFit:
+    """Calibrate and fit on crops that hold about ``size`` samples, and find the overlap that the choice needs."""
+    report, model = fit_on_sample(take_sample(observation, screen, geometry, size, progress), screen, progress)
+    geometry = _widened(geometry.shape, method_for(screen.settings), model.calibration.kernel, report)
+    return SampleFit(replace(report, estimate=np.empty(0), error_map=None), model, geometry, screen)
+
+
+def take_sample(
     observation: Observation,
-    settings: Settings,
     screen: Screen,
     geometry: Geometry,
     size: int,
     progress: Progress,
-    is_whole: bool = False,
-) -> SampleFit:
-    """Calibrate and fit on crops that hold about ``size`` samples.
-
-    A slice that ``is_whole`` has been screened already, and will need no tiles.
-    """
+    is_screened: bool = False,
+) -> Sample:
     progress("taking a sample", 0.0)
-    method, kernel = method_for(settings), screen.kernel
-    marked = observation if is_whole else with_missing(observation, screen.levels)
+    settings, kernel = screen.settings, screen.kernel
+    method = method_for(settings)
+    marked = observation if is_screened else with_missing(observation, screen.levels)
     survey = Survey.of(marked.samples, geometry, choosing_size(geometry, method, size))
     crops: dict[str, Array] = {}
 
     def read(box: Box) -> Array:
         if repr(box) not in crops:
             crop = replace(observation, truth=None, haze=None, kept=None, ghost=None).read(lambda store: store(box))
-            crops[repr(box)] = (crop if is_whole else screen(crop).observation).samples()
+            crops[repr(box)] = (crop if is_screened else screen(crop).observation).samples()
         return crops[repr(box)]
 
     own = replace(method.for_sample_of(geometry.shape), boundary=settings.boundary and "unknown")
@@ -136,15 +150,16 @@ def fit_on_sample(
     linear = method.linear and noise.noise.uniform
     sample = _blended(observation, read, survey, picks, linear, settings.select == "oracle")
     crops.clear()
-    report, model = steps.fit(sample, own, steps.calibrate(sample, own, noise, progress), progress)
+    return Sample(sample, own, steps.calibrate(sample, own, noise, progress))
 
-    if not is_whole:
-        geometry = _widened(geometry.shape, method, model.calibration.kernel, report)
-    count = int(np.count_nonzero(~np.isnan(sample.samples())))
+
+def fit_on_sample(sample: Sample, screen: Screen, progress: Progress) -> tuple[Restoration, steps.FittedModel]:
+    """The report is that of the whole slice, but for its arrays."""
+    report, model = steps.fit(*sample, progress)
+    count = int(np.count_nonzero(~np.isnan(sample.observation.samples())))
     details = report.details | {"estimated_on": "sample", "sample_size": count}
-    psf = report.psf and report.psf | {"boundary": settings.boundary}
-    report = with_notes(replace(report, estimate=np.empty(0), error_map=None, details=details, psf=psf), screen)
-    return SampleFit(report, model, geometry, screen)
+    psf = report.psf and report.psf | {"boundary": screen.settings.boundary}
+    return with_notes(replace(report, details=details, psf=psf), screen), model
 
 
 def _side_by_side(observation: Observation, screened: Reader, survey: Survey, picks: list[Pick]) -> Observation:

@@ -1,7 +1,7 @@
 """The loop over slices and tiles. Arrays, files larger than memory, local workers and clusters all go through it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,10 +18,12 @@ from sure_cli.pipeline.axes import Slicing, stand_in
 from sure_cli.pipeline.large import (
     SampleFit,
     choosing_size,
+    fit_for_tiles,
     fit_on_sample,
     is_sampled,
     is_tiled_in_memory,
     sample_size,
+    take_sample,
     tile_size,
     tiles_in_memory,
 )
@@ -84,16 +86,25 @@ class SliceTask:
 
 
 def _whole_from_sample(screened: Screened, screen: Screen, geometry: Geometry, progress: Progress) -> Restoration:
-    fit, fitting = _sampled(screened.observation, screen, geometry, progress, is_whole=True)
-    progress("restoring", fitting)
-    solution = steps.apply(screened.observation, screen.settings, fit.model)
-    warnings = tuple(dict.fromkeys([*fit.report.warnings, *sorted(solution.warnings)]))
-    report = replace(fit.report, estimate=solution.estimate, warnings=warnings, error_map=solution.error_map)
+    size, fitting = _sampling(screen, geometry)
+    told = stretch_of(progress, 0, fitting)
+    sample = take_sample(screened.observation, screen, geometry, size, told, is_screened=True)
+    apply = partial(steps.apply, screened.observation, screen.settings)
+    if (model := steps.given_model(screen.settings, sample.calibration)) is None:
+        report, model = fit_on_sample(sample, screen, told)
+        del sample
+        progress("restoring", fitting)
+        solution = apply(model)
+    else:  # the fit only estimates the error, and leaves cores idle
+        progress("restoring", fitting)
+        (report, _), solution = threads.both(partial(fit_on_sample, sample, screen, silent), partial(apply, model))
+    report = replace(_warned(report, solution.warnings), estimate=solution.estimate, error_map=solution.error_map)
     return _finished(report, screened, screen.settings)
 
 
 def _in_tiles(observation: Observation, screen: Screen, geometry: Geometry, progress: Progress) -> Restoration:
-    fit, fitting = _sampled(observation, screen, geometry, progress, is_whole=False)
+    size, fitting = _sampling(screen, geometry)
+    fit = fit_for_tiles(observation, screen, geometry, size, stretch_of(progress, 0, fitting))
     result = Results.in_memory(observation.data.shape, screen.settings)
     work = _tile_work(0, observation, screen.settings, fit, tiles_in_memory(fit.geometry), 0)
     run = _run_in_pairs if len(observation.shape) > 1 else run_here  # a signal's budget is that of one tile
@@ -101,16 +112,17 @@ def _in_tiles(observation: Observation, screen: Screen, geometry: Geometry, prog
     return replace(report, **result.arrays())
 
 
-def _sampled(
-    observation: Observation, screen: Screen, geometry: Geometry, progress: Progress, is_whole: bool
-) -> tuple[SampleFit, float]:
-    """The fit, and its share of the progress: it takes about three times as long for each sample as applying it."""
+def _sampling(screen: Screen, geometry: Geometry) -> tuple[int, float]:
+    """The sample's size, and its share of the progress: a fit takes about three times as long as applying it."""
     method = method_for(screen.settings)
     size = sample_size(geometry, method)
     fitting = 3 * choosing_size(geometry, method, size)
-    share = fitting / (fitting + math.prod(geometry.shape))
-    told = stretch_of(progress, 0, share)
-    return fit_on_sample(observation, screen.settings, screen, geometry, size, told, is_whole), share
+    return size, fitting / (fitting + math.prod(geometry.shape))
+
+
+def _warned(report: Restoration, more: Iterable[str]) -> Restoration:
+    """Tiles return in any order, and the report must not show it."""
+    return replace(report, warnings=tuple(dict.fromkeys([*report.warnings, *sorted(more)])))
 
 
 def _finished(report: Restoration, screened: Screened, settings: Settings) -> Restoration:
@@ -243,7 +255,7 @@ def _plan_tiles(
     screen = steps.screen_for(observation, settings, core, progress)
     settings, method = screen.settings, method_for(screen.settings)
     geometry = Geometry.of(observation.shape, method, screen.kernel or stand_in(settings, observation.shape))
-    fit = fit_on_sample(observation, settings, screen, geometry, division.sample, progress)
+    fit = fit_for_tiles(observation, screen, geometry, division.sample, progress)
     geometry = fit.geometry.within(division.tile)
     most = min(division.tile, tile_size(geometry))
     tiles = geometry.tiles(most)
@@ -279,8 +291,7 @@ def _gather(
         warnings[number].update(done.warnings)
         defects[number] = together([defects[number], done.defects])
         del done
-    # Tiles return in any order, and the report must not show it.
     return [
-        replace(report, warnings=tuple(dict.fromkeys([*report.warnings, *sorted(more)])), defects=found)
+        replace(_warned(report, more), defects=found)
         for report, more, found in zip(reports, warnings, defects, strict=True)
     ]

@@ -117,14 +117,14 @@ def blended_samples(geometry: Geometry, size: int) -> int:
 
 def activity(values: Array, dimensions: int, lag: int) -> tuple[float, int]:
     """The sum over the axes of the mean squared difference at this lag, and the number of samples that are there."""
-    score = 0.0
+    score, missing = 0.0, int(np.count_nonzero(np.isnan(values)))
     for axis in range(dimensions):
         lines = np.moveaxis(values, axis, 0)
         with np.errstate(over="ignore"):
-            squares = np.square(lines[lag:] - lines[:-lag], dtype=np.float64)
-        present = ~np.isnan(squares)
-        score += float(squares.sum(where=present)) / max(int(np.count_nonzero(present)), 1)
-    return score, int(np.count_nonzero(~np.isnan(values)))
+            steps = (lines[lag:] - lines[:-lag]).ravel("K")
+            steps = (steps[~np.isnan(steps)] if missing else steps).astype(np.float64, copy=False)
+            score += float(steps @ steps) / max(len(steps), 1)
+    return score, values.size - missing
 
 
 def _row(geometry: Geometry, size: int) -> tuple[Shape, int, int]:

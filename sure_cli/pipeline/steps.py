@@ -141,6 +141,12 @@ def fit(
     return replace(report, error_map=np.sqrt(model.error_scale * squares)), model
 
 
+def given_model(settings: Settings, calibration: Calibration) -> FittedModel | None:
+    """What :func:`fit` will return, if the settings leave it nothing to choose."""
+    choice = None if settings.error_map else _scaled_method(settings, calibration)[0].given_choice
+    return None if choice is None else FittedModel(calibration, (choice,) * 3)
+
+
 def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> Solution:
     """Repeat the choices on other data from the same slice. The error map is there if it is wanted."""
     calibration = fitted.calibration

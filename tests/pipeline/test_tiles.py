@@ -37,7 +37,7 @@ def decibels(first, second, clean):
 def sampled(observation, asked, size):
     slicing = slicing_for(observation.shape, None, asked)
     screen = steps.screen_for(observation, asked, slicing.kernel)
-    return large.fit_on_sample(observation, asked, screen, slicing.geometry(method_for(asked)), size, silent)
+    return large.fit_for_tiles(observation, screen, slicing.geometry(method_for(asked)), size, silent)
 
 
 def whole_and_tiled(data, asked, clean, halos=2, mask=None):

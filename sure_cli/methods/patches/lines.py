@@ -104,14 +104,16 @@ def correlate(
 ) -> None:
     """For these rows of every plane. Each line has so many taps ``before`` lag zero, and three zeros at each end.
 
-    The scratch ``ring`` has a row for each plane that four results draw on, ``work`` four rows with room for the last
-    line, and ``starts`` the length of the longest line.
+    The scratch ``ring`` has two rows for each plane that four results draw on: the first planes are kept, since the
+    last results wrap round to them. ``work`` has four rows with room for the last line, and ``starts`` the length of
+    the longest line.
     """
     (planes, rows, columns), (deep, down, across) = shape, lines
-    (slots, slot), width, places = ring.shape, work.shape[1], beyond(starts, 0)
+    slots, slot, width, places = len(ring) // 2, ring.shape[1], work.shape[1], beyond(starts, 0)
     for z in range(-(-planes // 4) * 4 + slots - 4 if planes > 1 else 1):
-        plane, strip = beyond(values, (z - before[0]) % planes * rows * columns), beyond(ring, z % slots * slot)
-        for y in range(first, last, 4):
+        plane = beyond(values, (z - before[0]) % planes * rows * columns)
+        strip = beyond(ring, (z % slots + slots * (z >= slots)) * slot)
+        for y in range(first, last if z < planes else first, 4):
             own = (y - before[1]) % rows
             for k in range(len(down) - 3):
                 places[k], own = own * columns, (own + 1) * (own + 1 < rows)
@@ -128,7 +130,8 @@ def correlate(
         done = z + 1 - slots
         if done >= 0 and done % 4 == 0:
             for k in range(slots):
-                places[k] = (done + k) % slots * slot
+                own = (done + k) % planes
+                places[k] = (own % slots + slots * (own >= slots)) * slot
             for y in range(first, last):
                 _combine_four(beyond(work, 0), width, beyond(ring, (y - first) * columns), places, deep, columns)
                 for j in range(min(4, planes - done)):
