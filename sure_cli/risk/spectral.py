@@ -140,8 +140,13 @@ class Spectrum:
     def _predictive(self) -> float:
         """The λ of data-space SURE, which is stable but smooths too little."""
         guess = 1 / max(float(self.problem.data.var()), self.problem.noise.level)
-        price = dof_price(self.problem.count) * self.variance_inflation()
-        strength = search.minimise(lambda at: self.chi2(at) + price * self.dof(at), guess, search.THOROUGH).value
+        prices = dof_price(self.problem.count) * self.variance_inflation() * self.counts
+
+        def risk(strength: float) -> float:
+            left = self.left(strength)
+            return float(left @ (left * self.energies - prices))
+
+        strength = search.minimise(risk, guess, search.THOROUGH).value
         if self.problem.data.ndim > 1:
             strength = max(strength, self.least_lambda)
         # On noise alone that λ has no bound, and could not set the scale for anything else.

@@ -57,7 +57,7 @@ class Sure:
         self._window: Array | None = None
         self._gain: Array | None = None
         self._matrix: Array | None = None
-        self._rooted: tuple[Array, Array] | None = None
+        self._weighted: tuple[Array, Array] | None = None
         if isinstance(problem.blur, Identity):
             self.floor = float(
                 np.sum(problem.masked(np.broadcast_to(problem.noise.as_drawn.variance, problem.data.shape)))
@@ -84,6 +84,16 @@ class Sure:
             values = fourier.filtered(windowed, self._gain, problem.convolution.grid)
         return values.reshape(*batch, -1)
 
+    def _metric_times(self, values: Array) -> Array:
+        """M values, so that a search need not filter the responses at each λ."""
+        problem, own = self.problem, self.problem.masked(values)
+        if self._matrix is not None:
+            own = (self.root(values) @ self._matrix).reshape(values.shape)
+        elif self._gain is not None:
+            window = 1 if self._window is None else self._window
+            own = window * fourier.filtered(own * window, self._gain**2, problem.convolution.grid, problem.data.shape)
+        return problem.masked(own)
+
     def by_block(self, values: Array) -> Array:
         """Sums of values laid out as those of :meth:`root`, over blocks large enough to vary independently."""
         if self._matrix is not None:
@@ -100,9 +110,9 @@ class Sure:
     def mse(self, predicted: Array, responses: Array, probes: Array) -> float:
         """The estimated mean squared error, from Hθ̂ and its response J·b to each probe b of :func:`draw_probes`."""
         residual = self.root(self.problem.data - predicted)
-        if self._rooted is None or self._rooted[0] is not probes:
-            self._rooted = probes, self.root(probes)
-        trace = dot(self._rooted[1], self.root(responses)) / len(probes)
+        if self._weighted is None or self._weighted[0] is not probes:
+            self._weighted = probes, self._metric_times(probes)
+        trace = dot(self._weighted[1], responses) / len(probes)
         return (dot(residual, residual) + 2 * trace - self.floor) / self.count
 
     def noise_part(self, responses: Array) -> float:

@@ -125,10 +125,11 @@ class Band:
         """The Cholesky factor of Q + Lᵀ diag(curvature) L + diag(diagonal), with the ridge that rounding needs."""
         ridge = 1e-15
         while True:
+            first = (self._scatter @ curvature).reshape(self._depth, -1) + self._first
+            first[0] = (first[0] + diagonal) * (1 + ridge)
             lower = self.lower.copy(order="F")
-            lower[: self._depth] += (self._scatter @ curvature).reshape(self._depth, -1)
-            lower[0] += diagonal
-            lower[0] *= 1 + ridge
+            for row, own in zip(lower, first, strict=False):  # at once, NumPy would loop over the few diagonals
+                row[:] = own
             if (factor := self._cholesky(lower)) is not None or ridge > 1:
                 return lower if factor is None else factor
             ridge *= 10
@@ -136,6 +137,11 @@ class Band:
     @cached_property
     def _depth(self) -> int:
         return int(np.ptp(self._columns, axis=0).max(initial=0)) + 1
+
+    @cached_property
+    def _first(self) -> Array:
+        """The diagonals of Q that the differences add to."""
+        return np.ascontiguousarray(self.lower[: self._depth])
 
     @cached_property
     def _scatter(self) -> sparse.csr_array:

@@ -19,7 +19,6 @@ from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model import unseen
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
-from sure_cli.risk.selectors import Fit
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
@@ -52,13 +51,20 @@ class Blender:
         pilot_lambda = None if space is None else space.pilot_lambda / space.unit**2
         probed = PROBED[self.effort if problem.data.ndim == 2 else "normal"]
         solved, risks = self._solved(problem, pilot_lambda), RiskAccumulator(problem, pilot_lambda, probed)
-        start = Start()
-        if space is not None:
-            stages = stages_for(problem, space.blurred, self.effort)
-            start = start_for(problem, space.blurred, self.effort)
-            _add_staged(space, stages, Replay.of(problem, probed), risks, progress)
-        del space
-        _add_solved(solved, risks, progress)
+        start = Start() if space is None else start_for(problem, space.blurred, self.effort)
+
+        def others() -> None:
+            nonlocal space
+            if space is not None:
+                stages = stages_for(problem, space.blurred, self.effort)
+                _add_staged(space, stages, Replay.of(problem, probed), risks, progress)
+            space = None
+            _add_solved(solved, risks, progress)
+
+        if solved.has_events:  # drawing them takes about as long as all the rest, which keeps mostly to one core
+            risks.add_fit(EVENTS, threads.both(others, partial(solved.fit, EVENTS))[1])
+        else:
+            others()
         solved.forget()
         weights, risk = risks.weigh(start)
         blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
@@ -107,19 +113,9 @@ class Blender:
 
 
 def _add_solved(solved: Solved, risks: RiskAccumulator, progress: Progress) -> None:
-    """Drawing the events takes longer than all the other fits, which run on one core, so it runs beside them."""
-
-    def add(candidate: SolvedCandidate, fit: Fit) -> None:
-        risks.add(candidate, fit.estimate, fit.predicted, fit.respond(risks.probes))
-
-    def others() -> None:
-        for number, candidate in enumerate(solved.choices(risks.probes, risks.is_hopeless)):
-            progress(f"trying {candidate.name}", 0.9 if solved.problem.data.ndim > 1 else 0.9 - 7 / (10 + number))
-            add(candidate, solved.fit(candidate))
-
-    jobs: list[Callable[[], Any]] = [others, *[partial(solved.fit, EVENTS)] * solved.has_events]
-    for events in threads.each(lambda job: job(), jobs)[1:]:
-        add(EVENTS, events)
+    for number, candidate in enumerate(solved.choices(risks.probes, risks.is_hopeless)):
+        progress(f"trying {candidate.name}", 0.9 if solved.problem.data.ndim > 1 else 0.9 - 7 / (10 + number))
+        risks.add_fit(candidate, solved.fit(candidate))
 
 
 def _needed(stages: Stages, weights: dict[Key, float]) -> Stages:

@@ -14,6 +14,7 @@ from sure_cli.runtime.arrays import Array
 
 _REACH = 1024  # samples to either side
 _AT_ONCE = 128  # segments that are matched together
+_SINGLE_UP_TO = 1e5  # the energy of a segment, in σ², up to which single precision tells distances apart
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,13 @@ def _matched(segments: Array, step: int, group: int) -> Array:
     """For every ``step``-th segment, the starts of those most like it, itself first. No two overlap by half."""
     size, apart = len(segments), segments.shape[1] // 2
     norms, groups = np.sum(segments**2, axis=1), []
+    if norms.max() < _SINGLE_UP_TO:
+        segments, norms = segments.astype(np.float32), norms.astype(np.float32)
     for starts in np.array_split(np.arange(0, size, step), -(-size // (step * _AT_ONCE))):
         low, high = max(starts[0] - _REACH, 0), min(starts[-1] + _REACH, size)
-        distances = np.pad(
-            norms[low:high] - 2 * segments[starts] @ segments[low:high].T,
-            ((0, 0), (apart, apart)),
-            constant_values=np.inf,
-        )
+        distances = np.empty((len(starts), high - low + 2 * apart), segments.dtype)
+        distances[:, :apart] = distances[:, -apart:] = np.inf
+        np.add(norms[low:high], -2 * segments[starts] @ segments[low:high].T, out=distances[:, apart:-apart])
         members, rows = [starts], np.arange(len(starts))[:, None]
         for _ in range(group - 1):
             distances[rows, members[-1][:, None] - low + np.arange(2 * apart + 1)] = np.inf

@@ -15,6 +15,7 @@ from sure_cli.model.border import Border
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.threads import Once
 
 _BORDER_STEPS = {1: 2, 2: 2, 3: 1}  # by dimension
 
@@ -48,6 +49,8 @@ class NormalizedProblem:
         self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
         self.reduced: dict[Shape, NormalizedProblem] = {}
         """Smaller copies of this problem, by shape, which the coarse stages of all passes have in common."""
+        self.covariances = Once()
+        """Likewise, the noise that each patch filter sees."""
 
     @cached_property
     def coarser(self) -> "tuple[Reduction, NormalizedProblem] | None":

@@ -9,6 +9,8 @@ and Kervrann, 2022). With sharpened gains that comes close to the low-rank filte
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
+import numpy as np
+
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.patches.sizes import check_sizes
 from sure_cli.model import fourier
@@ -105,8 +107,14 @@ class PatchFilter:
     def _covariance(self, space: NormalizedProblem) -> Array | None:
         if not (space.blurred or self.lambda_ratio) and space.problem.noise.correlation is None:
             return None
+        return space.covariances.get(self, lambda: self._near_lags(space))
+
+    def _near_lags(self, space: NormalizedProblem) -> Array:
+        """The autocovariance of the noise in z, on a ring that holds only the lags within a patch."""
         power, total = space.blur.power, space.denominator(self.lambda_ratio)
         spectrum = power / total**2
         if self.pilot_error_weight:
             spectrum += self.pilot_error_weight * (1 - power / total) ** 2 / space.denominator(1.0)
-        return fourier.inverse(spectrum * space.noise_spectrum**self.spectrum_exponent, space.blur.grid)
+        whole = fourier.inverse(spectrum * space.noise_spectrum**self.spectrum_exponent, space.blur.grid)
+        sides = (1,) * (whole.ndim - len(self.patch)) + self.patch
+        return whole[np.ix_(*(np.r_[:side, 1 - side : 0] % n for side, n in zip(sides, whole.shape, strict=True)))]

@@ -150,10 +150,11 @@ class Solved:
         evenness = 1.0 if self._evenness is None else self._evenness
         # A blur lets ℓ1 split one jump over several samples. Weights from smoothed differences draw them together.
         smoothed = choice.order < 2 and not isinstance(self.problem.blur, Identity)
-        for width in (1.5, 0.8, 0.0) if smoothed else (0.0, 0.0):
+        widths = (1.5, 0.8, 0.0) if smoothed else (0.0, 0.0)
+        for number, width in enumerate(widths, 1):
             sizes = np.pad(np.abs(np.diff(fit.estimate, choice.order)), (0, choice.order)) * evenness
             sizes = gaussian_filter1d(sizes, width) * width * math.sqrt(2 * math.pi) if width else sizes
-            fit = solver.fit(2 * choice.strength, evenness / (1 + sizes / choice.knee))
+            fit = solver.fit(2 * choice.strength, evenness / (1 + sizes / choice.knee), rough=number < len(widths))
         return fit
 
     @cached_property

@@ -15,6 +15,7 @@ from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.model.unseen import settled
 from sure_cli.risk.blend import Terms, exponential_weights, free_weights
+from sure_cli.risk.selectors import Fit
 from sure_cli.risk.sure import Sure, draw_probes, fused
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
@@ -60,6 +61,9 @@ class RiskAccumulator:
             chi2, dof = dot(residual, problem.precision(residual)), dot(self._whitened, responses) / count
         self.estimates[key] = settled(problem, estimate)
         self._members[key] = _Member(residual, traces, chi2, dof, self._light(predicted))
+
+    def add_fit(self, key: SolvedCandidate, fit: Fit) -> None:
+        self.add(key, fit.estimate, fit.predicted, fit.respond(self.probes))
 
     def brightening(self, weights: dict[Key, float]) -> float:
         """The factor that gives a blend the flux of the data: shrinking takes a little off every bright point."""

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from sure_cli.methods.patches import matching, ridge, shrinking
+from sure_cli.methods.patches.dct import dct_for
 from sure_cli.methods.patches.groups import smear
 from sure_cli.methods.patches.lanes import LANES
-from sure_cli.methods.patches.matrices import aligned, scratch
+from sure_cli.methods.patches.matrices import scratch
 from sure_cli.methods.patches.sizes import check_reach, check_sizes
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Shape
@@ -65,10 +65,7 @@ class Canvas:
 
     def corners(self, step: int, phase: int = 0, one_in: int = 1) -> list[Array]:
         """A lattice of patches that covers the whole canvas; or an even scatter of ``one_in`` so many, and the rest."""
-        lines = [
-            np.unique(np.r_[0, np.arange(phase % min(step, side), n - side, min(step, side)), n - side])
-            for n, side in zip(self.shape, self.patch, strict=True)
-        ]
+        lines = [_starts(n - side, min(step, side), phase) for n, side in zip(self.shape, self.patch, strict=True)]
         corners = self._flat([line.astype(self._index) for line in lines]) + self.guard
         if one_in == 1:
             return [corners]
@@ -121,7 +118,7 @@ class Canvas:
     ) -> list[Sums]:
         """Threshold in the DCT of each patch or, given a pilot, apply Wiener's gains: see :func:`.shrink`."""
         check_sizes(self.patch, sets[0].shape[1], haar=across)
-        options = self._dct(noise), pilot is not None, across
+        options = dct_for(self.patch, noise.covariance), pilot is not None, across
         return self._sums(self._filtered(shrinking.shrink, noisy, pilot, noise, sets, *options))
 
     def regressed(
@@ -129,7 +126,7 @@ class Canvas:
     ) -> list[Sums]:
         """Predict each patch from its group, as fitted on the pilot or else on the data: see :func:`.regress`."""
         check_sizes(self.patch, sets[0].shape[1])
-        dct = (*[np.empty(0, np.float32)] * 5, 0) if noise.covariance is None else self._dct(noise)
+        dct = (*[np.empty(0, np.float32)] * 5, 0) if noise.covariance is None else dct_for(self.patch, noise.covariance)
         return self._sums(self._filtered(ridge.regress, noisy, pilot, noise, sets, dct, sharpen, float(negligible)))
 
     def _sums(self, totals: list[Array]) -> list[Sums]:
@@ -147,7 +144,7 @@ class Canvas:
         *options: float,
     ) -> list[Array]:
         """For each set of groups, with the sets before it: the sum of the patches, and the weights at the corners."""
-        window = np.pad(reduce(np.kron, self.windows), (0, LANES)).astype(np.float32)
+        window = _whole_window(self.patch)
         length = max(n for n in range(1, LANES + 1) if self.patch[-1] % n == 0)
         if isinstance(noise.scale, np.ndarray):
             boxes = [np.ones(n) / n for n in self.patch]
@@ -177,28 +174,6 @@ class Canvas:
                 del sums
         return totals
 
-    def _dct(self, noise: PatchNoise) -> shrinking.Dct:
-        """In two factors where that is less work than one dense matrix."""
-        lines: list[Array] = [fft.dct(np.eye(side), axis=0, norm="ortho") for side in self.patch]
-        basis, pixels = reduce(np.kron, lines), len(self.offsets)
-        levels = np.ones(pixels)
-        if noise.covariance is not None:
-            positions = np.indices(self.patch).reshape(len(self.patch), -1)
-            inside = noise.covariance[
-                tuple((line[:, None] - line) % n for line, n in zip(positions, noise.covariance.shape, strict=True))
-            ]
-            variances = np.sum(basis @ inside * basis, axis=1)
-            levels = np.sqrt(np.maximum(variances, 1e-6 * variances.max()))
-        cut = next(axis for axis in range(len(lines) + 1) if math.prod(self.patch[axis:]) <= LANES)
-        down, across = (reduce(np.kron, [np.ones((1, 1)), *some]) for some in (lines[:cut], lines[cut:]))
-        if (len(down) + 3) * (len(down) + len(across)) < pixels * math.ceil(pixels / LANES):
-            run, pairs = len(across), [(across.T, down), (across, down.T)]
-        else:
-            run, pairs = 0, [(basis.T, np.empty((0, 0))), (basis, np.empty((0, 0)))]
-        padded = [(np.pad(right, (0, -len(right) % LANES)), np.pad(left, ((0, 3), (0, 0)))) for right, left in pairs]
-        a, b, c, d, inverse = (aligned(each) for each in (*padded[0], *padded[1], 1 / levels))
-        return a, b, c, d, inverse, run
-
     def _smeared(self, flat: Array, windows: list[Array], backward: bool = False) -> Array:
         """Each value spread over the patch that starts at it; or ``backward``, gathered from that patch."""
         for window, stride in zip(windows, self.strides, strict=True):
@@ -213,9 +188,8 @@ class Canvas:
         flat = np.zeros(self.size, np.float32)
         self._crop(flat)[...] = values[tuple(map(slice, self.grid))]
         for axis, (margin, n) in enumerate(zip(self.margins, self.grid, strict=True)):
-            lines, ends = np.moveaxis(self._view(flat), axis, 0), np.r_[:margin, margin + n : 2 * margin + n]
-            sources = np.pad(np.arange(n), margin, "symmetric" if self._mirrored else "wrap")[ends]
-            lines[ends] = lines[margin + sources]
+            lines, (ends, sources) = self._view(flat).swapaxes(axis, 0), _margins(n, margin, self._mirrored)
+            lines[ends] = lines[sources]
         return flat
 
     def _crop(self, flat: Array) -> Array:
@@ -227,14 +201,31 @@ class Canvas:
         return reduce(np.add.outer, [line * stride for line, stride in zip(lines, self.strides, strict=True)]).ravel()
 
 
+def _starts(last: int, step: int, phase: int) -> Array:
+    """From 0 to ``last``, both included."""
+    return np.arange(-(-phase % step), last + step, step).clip(0, last)[: last + 1]
+
+
 @cache
 def _window(side: int) -> Array:
     return np.kaiser(side, _KAISER)
 
 
+@cache
+def _whole_window(patch: Shape) -> Array:
+    return np.pad(reduce(np.kron, map(_window, patch)), (0, LANES)).astype(np.float32)
+
+
 def sliding(corners: Array) -> Array:
     """Patches in batches that are filtered patch by patch. The last patch fills the last batch."""
-    return np.pad(corners, (0, -len(corners) % LANES), "edge").reshape(-1, LANES)
+    return np.concatenate([corners, corners[-1:].repeat(-len(corners) % LANES)]).reshape(-1, LANES)
+
+
+@lru_cache(maxsize=16)
+def _margins(length: int, margin: int, mirrored: bool) -> tuple[Array, Array]:
+    """Their places along one axis, and those that they copy."""
+    ends = np.r_[:margin, margin + length : 2 * margin + length]
+    return ends, margin + np.pad(np.arange(length), margin, "symmetric" if mirrored else "wrap")[ends]
 
 
 def _chunks(count: int) -> list[slice]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sure_cli.methods.patches.compiling import compiled, leaf
+from sure_cli.methods.patches.dct import Dct
 from sure_cli.methods.patches.groups import Sizes, gather, mean_at, scatter
 from sure_cli.methods.patches.lanes import (
     LANES,
@@ -18,7 +19,6 @@ from sure_cli.methods.patches.lanes import (
     tagged,
 )
 from sure_cli.methods.patches.matrices import NO, YES, invert, multiply, transform, transposed
-from sure_cli.methods.patches.shrinking import Dct
 from sure_cli.runtime.arrays import Array
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sure_cli.methods.patches.compiling import compiled, leaf
+from sure_cli.methods.patches.dct import Dct
 from sure_cli.methods.patches.groups import Sizes, gather, mean_at, scatter
 from sure_cli.methods.patches.lanes import LANES, beyond, every, lane_sum, load, store
 from sure_cli.methods.patches.matrices import (
@@ -13,9 +14,6 @@ from sure_cli.methods.patches.matrices import (
     transform,
 )
 from sure_cli.runtime.arrays import Array
-
-Dct = tuple[Array, Array, Array, Array, Array, int]
-"""The two matrices of :func:`transform`, those of its inverse, one over each band's noise level, and the run."""
 
 
 @compiled
