@@ -82,9 +82,11 @@ class Convolution:
 
     def mirror(self, values: Array) -> Array:
         """A frame on the grid, with its mirror image in the border (d c b a | a b c d)."""
-        for axis, sources in enumerate(self._mirrored, -len(self.shape)):
-            values = values.take(sources, axis)
-        return values
+        padded = self.embed(values[self.frame])
+        for axis, (n, sources) in enumerate(zip(self.shape, self._mirrored, strict=True), -len(self.shape)):
+            lines = padded.swapaxes(axis, 0)
+            lines[n:] = lines[sources[n:]]
+        return padded
 
     @cached_property
     def _mirrored(self) -> list[Array]:

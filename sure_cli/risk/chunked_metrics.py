@@ -16,7 +16,8 @@ def span_of(store: Store, nodata: float | str | None = None) -> float:
     ends = []
     for box in boxes(store.shape, 8 * _BOX):
         values = store[box]
-        values = values[np.isfinite(values) & ~equal_to(values, nodata)]
+        present = np.isfinite(values) & ~equal_to(values, nodata)
+        values = values if present.all() else values[present]
         ends += [values.min(), values.max()] if values.size else []
     return data_range_of(np.array(ends, float))
 

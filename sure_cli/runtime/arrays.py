@@ -46,7 +46,8 @@ class SliceView:
 
 def thinned(values: Array) -> Array:
     """About 65,000 of the samples, for statistics. The stride is odd, so that it does not keep to one column."""
-    return values.flat[:: max(values.size >> 16, 1) | 1]
+    stride = max(values.size >> 16, 1) | 1
+    return values.ravel()[::stride].copy() if stride == 1 or values.flags.c_contiguous else values.flat[::stride]
 
 
 def median(values: Array) -> Any:

@@ -84,7 +84,8 @@ def _histogram(observation: Observation, nodata: float | None) -> tuple[Array, A
     stride = max(int(np.prod(observation.data.shape)) >> 17, 1) | 1
     for box in boxes(observation.data.shape, _BOX):
         samples = observation.samples(box).ravel()
-        samples = samples[~(np.isnan(samples) | equal_to(samples, nodata))]
+        missing = np.isnan(samples) | equal_to(samples, nodata)
+        samples = samples[~missing] if missing.any() else samples
         if samples.size:
             ends = np.unique([samples.min(), samples.max()])
             some = samples[::stride]

@@ -1,7 +1,7 @@
 """Set aside the samples of a slice or a tile that break the model, before anything is learnt from it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -89,7 +89,7 @@ class Screen:
     def __call__(self, observation: Observation) -> Screened:
         """``observation`` is in memory."""
         data, values = observation.data[()], observation.samples()
-        causes = np.where(np.isnan(values) | equal_to(data, self.levels.nodata), Cause.MISSING, 0).astype(np.uint8)
+        causes = np.uint8(Cause.MISSING) * (np.isnan(values) | equal_to(data, self.levels.nodata))
         padding = by_channel(self.levels, data, observation.colour) & (causes == 0)
         causes[padding] = Cause.KEPT_PADDING if self.hands_off else Cause.PADDING
         patterns: list[Defects] = []
@@ -151,26 +151,29 @@ class Screen:
 
     def _search_plane(self, values: Array, causes: Array, step: float) -> list[Defects]:
         patterns, before = [], causes.copy()
+        searched = cache(lambda: _narrow(_finite(values, causes), step))  # cleared when either changes
         for turned in (False, True) if values.ndim == 2 else ():
             rows, marks, sharpness = (
                 *(each.T if turned else each for each in (values, causes)),
                 self._line_sharpness[turned],
             )
             cause = Cause.LINE if self._removes(sharpness is not None) else Cause.KEPT_LINE
-            plane = _narrow(_finite(rows, marks), step)
+            plane = searched().T if turned else searched()
             if (bad := lines.find_bad_rows(plane, sharpness, step) & (marks == 0)).any():
                 marks[bad] = cause
                 plane = _finite(rows, marks)
+                searched.cache_clear()
             if (stripes := lines.find_stripes(plane, marks == 0)) is None:
                 continue
             if stripes.in_sigmas > THRESHOLDS.stripe_sigmas or self.settings.defects == "remove":
                 removed = self._removes(sharpness is not None and stripes.is_beyond(self._line_blurs[turned]))
                 rows -= removed * stripes.offsets[:, None].astype(rows.dtype)
+                searched.cache_clear()
                 found = {"lines": "columns" if turned else "rows", "amplitude": float(stripes.offsets.std())}
                 patterns.append({"stripes": found | {"removed": removed}})
         if values.ndim == 1:
             patterns += self._without_hum(values, causes)
-        self._mark_outliers(values, causes, step)
+        self._mark_outliers(values, searched(), causes, step)
         if self.settings.boundary == "zero" and self.kernel is not None:  # the data rightly falls away at its edges
             inside = tuple(
                 slice(k, max(n - k, k)) for n, k in zip(values.shape, self.kernel.taps.shape[-2:], strict=True)
@@ -189,15 +192,16 @@ class Screen:
             patterns.append({"hum": {"frequency": tone.frequency, "amplitude": tone.amplitude, "removed": removed}})
         return patterns
 
-    def _mark_outliers(self, values: Array, causes: Array, step: float) -> None:
-        """In rounds, since a tall outlier hides a lower one beside it."""
+    def _mark_outliers(self, values: Array, searched: Array, causes: Array, step: float) -> None:
+        """In rounds, since a tall outlier hides a lower one beside it. The first is on what was ``searched`` so far."""
         if min(values.shape) < LEAST_SIDE:
             return
         asked = self.settings.defects == "remove"
         cause = Cause.OUTLIER if self._removes(self._sharpness is not None) else Cause.KEPT_OUTLIER
         sharpness = self._sharpness or (Sharpness(THRESHOLDS.thin, THRESHOLDS.lone) if asked else Sharpness.unblurred())
-        for _ in range(3):
-            found = find_outliers(_narrow(_finite(values, causes), step), sharpness, step, dense=asked) & (causes == 0)
+        for number in range(3):
+            searched = _narrow(_finite(values, causes), step) if number else searched
+            found = find_outliers(searched, sharpness, step, dense=asked) & (causes == 0)
             if cause == Cause.KEPT_OUTLIER and values.ndim == 2:
                 found = specks_among(found, values)
             if not found.any():

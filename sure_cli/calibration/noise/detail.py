@@ -82,8 +82,8 @@ def local_sigma(residuals: Array) -> Array:
     levels = np.partition(blocks, blocks.shape[-1] // 2)[..., blocks.shape[-1] // 2]
     levels = np.maximum(levels, (ndimage.uniform_filter(levels, 3) + ndimage.maximum_filter(levels, 3)) / 2)
     levels /= MAD * np.sqrt(np.sum(stencil(len(shape)) ** 2))
-    for axis, (n, count, side) in enumerate(zip(shape, counts, sides, strict=True)):
-        levels = levels.take(np.minimum(np.arange(n) // side, count - 1), axis)
+    for axis, (n, count, side) in reversed(list(enumerate(zip(shape, counts, sides, strict=True)))):
+        levels = levels.repeat([side] * (count - 1) + [n - side * (count - 1)], axis)
     return levels
 
 
