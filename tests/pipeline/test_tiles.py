@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -149,6 +151,21 @@ def test_a_large_picture_is_sampled_only_where_the_search_is_costly(monkeypatch)
     assert not is_sampled(method="tikhonov", sigma=3)
     assert is_sampled(method="tikhonov", noise="poisson", gain=0.1, offset=0)
     assert is_sampled(method="richardson-lucy", lambda_=0.2)
+
+
+def test_given_steps_are_restored_beside_their_sample_as_they_are_after_it(monkeypatch):
+    monkeypatch.setattr(large, "_LARGE_PICTURE", 1 << 13)
+    monkeypatch.setattr(large, "_SAMPLE", 1 << 14)
+    asked = Settings("deblur", LOPSIDED, method="richardson-lucy", lambda_=0.2)
+    _, data = observed((90, 100), asked)
+    beside = restore(data, asked)
+    for wrong, cause in (({"lambda_": 1e-9}, "number of steps"), ({"blur": LOPSIDED - 7}, "negative values")):
+        with pytest.raises(SureError, match=cause):
+            restore(data, replace(asked, **wrong))
+    monkeypatch.setattr(steps, "given_model", lambda *_: None)
+    after = restore(data, asked)
+    np.testing.assert_array_equal(beside.estimate, after.estimate)
+    assert beside.estimated_mse == after.estimated_mse > 0 and beside.details == after.details
 
 
 def test_blas_is_serial_during_a_call_and_as_it_was_afterwards():

@@ -65,6 +65,16 @@ def test_deblurring_estimates_the_weighted_error(weighting, correlation):
     assert sure.scope == ("full" if weighting == "exact" else "observable")
 
 
+@pytest.mark.parametrize("shape", [(700,), (90,), SHAPE])
+def test_the_trace_is_that_of_the_metric_under_a_window_and_holes(shape):
+    random = np.random.default_rng(0)
+    blur = Convolution(Kernel(random.random((5,) * len(shape)), (1,) * len(shape)), shape, "unknown")
+    problem = Problem(random.normal(size=shape), blur, Noise(shape, 0.3), random.random(shape) > 0.1)
+    sure, (probes, responses) = Sure(problem, pilot_lambda=2.0), random.normal(size=(2, 3, *shape))
+    added = sure.mse(problem.data, responses, probes) - sure.mse(problem.data, 0 * responses, probes)
+    assert added * sure.count == pytest.approx(2 * np.vdot(sure.root(probes), sure.root(responses)) / 3)
+
+
 @pytest.mark.parametrize(("rows", "columns", "rank"), [(20, 8, 8), (8, 20, 8), (14, 14, 6)])
 def test_any_matrix_gives_the_projected_error_under_correlated_noise(rows, columns, rank):
     random, covariance = np.random.default_rng(0), toeplitz(0.6 ** np.arange(rows))

@@ -30,7 +30,7 @@ def scratch(*sizes: int) -> Array:
 
 def on_cache_line(shape: Shape, dtype: type) -> Array:
     """An empty array. In NumPy's own, every other vector would straddle two lines."""
-    room = np.empty(math.prod(shape) + LANES, dtype)
+    room: Array = np.empty(math.prod(shape) + LANES, dtype)
     return room[-room.ctypes.data % _LINE // room.itemsize :][: math.prod(shape)].reshape(shape)
 
 

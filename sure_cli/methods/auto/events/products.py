@@ -1,7 +1,7 @@
 """The inner products of some values with every shape at every place, by a compiled FFT with a lane for each shape.
 
-Filling these tables is half of the sampler's work. SciPy's transforms take five times as long, since they gather each
-shape's spectrum and scatter the result.
+Filling these tables is a third of the sampler's work. SciPy's transforms would gather each shape's spectrum and scatter
+the result, and the bounds would take another pass.
 """
 
 from functools import lru_cache
@@ -24,11 +24,11 @@ class Products:
 
     def __init__(self, weighted: Array, energies: Array, size: int, dtype: type) -> None:
         """``weighted`` is the conjugate half spectrum of each Pψ, on a ring of this size."""
-        self._norms = np.sqrt(energies).astype(dtype)
+        self._norms: Array = np.sqrt(energies).astype(dtype)
         self._roots, self._spectra = _roots(size, dtype), on_cache_line((size, SHAPES), dtype)
         self._work = on_cache_line((2, size, SHAPES), dtype)
         scales = np.divide(1 / size, self._norms, out=np.zeros(SHAPES, dtype), where=self._norms > 0)
-        real, imaginary = (part.astype(dtype).T * scales for part in (weighted.real, weighted.imag))
+        real, imaginary = np.array([weighted.real, weighted.imag], dtype).swapaxes(1, 2) * scales
         turned = np.hstack([-imaginary[:, _HALF:], imaginary[:, :_HALF]])
         self._spectra[: len(real)] = real + turned
         self._spectra[len(real) :] = (real - turned)[size - len(real) : 0 : -1]

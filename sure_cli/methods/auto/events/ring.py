@@ -54,7 +54,7 @@ class Ring:
         """Each sample's variance, where they differ."""
         if np.ndim(noise.variance):
             self.local = np.pad(variance / self.unit**2, (start, size - self.frame.stop), "edge")
-        self.trend = fft.rfft(np.linspace(-1, 1, size)) * self.passes_level
+        self.trend = fft.rfft(np.linspace(-1, 1, size)) * self.passes_level / np.abs(self.transfer).max()
         """A slope of the scene, which the jump in the gap lets be free of the background's cost."""
 
     def _seen_shapes(self) -> tuple[Array, Array, Array]:
