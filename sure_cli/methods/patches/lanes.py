@@ -86,6 +86,19 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring a vector into the cache. Unlike a load, this may point beyond the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        hints = [ir.IntType(32)(each) for each in (0, 2, 1)]  # to be read, kept near, and as data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(each.type for each in hints)])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch"), [address, *hints])
+
+    return types.void(array, index), emit
+
+
+@intrinsic
 def repeat(typing: Any, array: Any, index: Any) -> Any:
     """One element of an array in every lane."""
 

@@ -1,12 +1,14 @@
 """The compiled periodic convolution with a product of lines. Arrays are flat, in single precision, with three axes.
 
-Each row of the result can go straight into a half of Richardson-Lucy's step, while it is still in the cache.
+Each row of the result can go straight into a half of Richardson-Lucy's step, while it is still in the cache. A strip
+of a stack jumps from plane to plane, which the processor does not foresee, so each sum fetches rows that are needed
+``soon``: one, or four that lie a ``gap`` apart.
 """
 
 from typing import Any, NamedTuple
 
 from sure_cli.methods.patches.compiling import compiled, inlined, leaf
-from sure_cli.methods.patches.lanes import LANES, beyond, every, larger, load, repeat, store
+from sure_cli.methods.patches.lanes import LANES, beyond, every, larger, load, prefetch, repeat, store
 from sure_cli.methods.patches.matrices import store_four
 from sure_cli.runtime.arrays import Array
 
@@ -31,10 +33,12 @@ class Finish(NamedTuple):
 
 
 @leaf
-def _combine(out: Array, values: Array, taps: Array, length: int) -> None:
+def _combine(out: Array, values: Array, taps: Array, length: int, soon: Array) -> None:
     """out[i] = Σ taps[k]·values[k + i]. The taps have three zeros at either end."""
     for run in range(0, length, RUN):
         at = min(run, length - RUN)
+        for j in range(4):
+            prefetch(soon, at + j * LANES)
         a = b = c = d = every(0)
         for k in range(len(taps) - 6):
             tap, start = repeat(taps, k + 3), k + at
@@ -44,10 +48,14 @@ def _combine(out: Array, values: Array, taps: Array, length: int) -> None:
 
 
 @leaf
-def _combine_four(out: Array, stride: int, values: Array, starts: Array, taps: Array, length: int) -> None:
+def _combine_four(
+    out: Array, stride: int, values: Array, starts: Array, taps: Array, length: int, soon: Array, gap: int
+) -> None:
     """out[j·stride + i] = Σ taps[k]·values[starts[k + j] + i], for four rows that share each load."""
     for run in range(0, length, LANES):
         at = min(run, length - LANES)
+        for j in range(4):
+            prefetch(soon, at + j * gap)
         a = b = c = d = every(0)
         for k in range(len(taps) - 3):
             own = load(values, starts[k] + at)
@@ -110,29 +118,32 @@ def correlate(
     """
     (planes, rows, columns), (deep, down, across) = shape, lines
     slots, slot, width, places = len(ring) // 2, ring.shape[1], work.shape[1], beyond(starts, 0)
+    area, other = rows * columns, beyond(finish.given if finish.rule == DIVIDE else finish.previous, 0)
     for z in range(-(-planes // 4) * 4 + slots - 4 if planes > 1 else 1):
-        plane = beyond(values, (z - before[0]) % planes * rows * columns)
+        plane, done = beyond(values, (z - before[0]) % planes * area), z + 1 - slots
         strip = beyond(ring, (z % slots + slots * (z >= slots)) * slot)
+        due = beyond(out, max(done + 3, 0) % planes * area)
         for y in range(first, last if z < planes else first, 4):
             own = (y - before[1]) % rows
             for k in range(len(down) - 3):
                 places[k], own = own * columns, (own + 1) * (own + 1 < rows)
-            _combine_four(beyond(work, before[2]), width, plane, places, down, columns)
+            soon = beyond(plane, area + places[len(down) - 7] if planes > 1 else own * columns)
+            _combine_four(beyond(work, before[2]), width, plane, places, down, columns, soon, columns)
             for j in range(min(4, last - y)):
                 row, result = beyond(work, j * width), beyond(strip, (y + j - first) * columns * (planes > 1))
                 for x in range(before[2]):
                     row[x] = row[x + columns]
                 for x in range(before[2] + columns, columns + len(across) - 7):
                     row[x] = row[x - columns]
-                _combine(result, row, across, columns)
+                _combine(result, row, across, columns, beyond(due, (y + j) * columns))
                 if planes == 1:
                     _finish(out, (y + j) * columns, result, columns, finish)
-        done = z + 1 - slots
         if done >= 0 and done % 4 == 0:
             for k in range(slots):
                 own = (done + k) % planes
                 places[k] = (own % slots + slots * (own >= slots)) * slot
             for y in range(first, last):
-                _combine_four(beyond(work, 0), width, beyond(ring, (y - first) * columns), places, deep, columns)
+                held, soon = beyond(ring, (y - first) * columns), beyond(other, done * area + y * columns)
+                _combine_four(beyond(work, 0), width, held, places, deep, columns, soon, area)
                 for j in range(min(4, planes - done)):
-                    _finish(out, ((done + j) * rows + y) * columns, beyond(work, j * width), columns, finish)
+                    _finish(out, (done + j) * area + y * columns, beyond(work, j * width), columns, finish)
