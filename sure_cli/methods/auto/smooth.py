@@ -41,6 +41,8 @@ class TotalVariation:
     """Their edges pay less, as in Candès, Wakin and Boyd's reweighting (2008), which makes a cartoon."""
     knee: float = 0.25
     """The :func:`steepness` at which an edge pays half."""
+    relaxation: float = 1.0
+    """Eckstein and Bertsekas's over-relaxation (1992), below 2. It gets about as far in so many times fewer steps."""
 
     def __call__(self, current: Pass) -> Array:
         from sure_cli.methods.patches.variation import diverge, shrink_slopes
@@ -61,7 +63,7 @@ class TotalVariation:
         cuts = [(rows.start, rows.stop) for rows in threads.pieces(shape[0] * shape[1], scene.size, _PIECE)]
 
         def shrink(own: Array, rows: tuple[int, int]) -> None:
-            shrink_slopes(own, thresholds, duals, targets, np.zeros(grid[-1], own.dtype), *rows)
+            shrink_slopes(own, thresholds, duals, targets, np.zeros(grid[-1], own.dtype), self.relaxation, *rows)
 
         for _ in range(self.steps):
             scene = np.ascontiguousarray(scene).reshape(shape)

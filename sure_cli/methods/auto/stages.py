@@ -208,7 +208,7 @@ def _blurred_picture() -> Stages:
     threshold, ridge = partial(_grouped, "threshold", guide_ratio=None), partial(_grouped, "ridge", guide_ratio=None)
     return {
         "tikhonov": GradientFilter(),
-        "tv": TotalVariation(strength=0.75, steps=24),
+        "tv": TotalVariation(strength=0.75, steps=12, coupling=1.6, relaxation=1.8),
         "texture": threshold(
             (8, 8),
             variance_factor=10.5,

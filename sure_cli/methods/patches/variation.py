@@ -17,23 +17,26 @@ def _beside(line: int, shape: Shape, direction: int, step: int) -> int:
 
 @compiled
 def shrink_slopes(
-    scene: Array, thresholds: Array, duals: Array, targets: Array, spare: Array, first: int, last: int
+    scene: Array, thresholds: Array, duals: Array, targets: Array, spare: Array, stride: float, first: int, last: int
 ) -> None:
     """For these rows, counted through the planes: add the slopes to the duals, and clip those to the thresholds.
 
     ``targets`` gets the sums less twice the new duals. Both have a first axis for the directions, of 2 or 3.
-    ``spare`` is a row of zeros, and is left so. The thresholds are one row, or all.
+    ``spare`` is a row of zeros, and is left so. The thresholds are one row, or all. The slopes are first moved to
+    ``stride`` times as far from the last shrunk ones, which are the targets plus the duals.
     """
     columns, one, shares = scene.shape[2], scene.dtype.type(1), beyond(spare, 0)
+    ahead, behind, carried = scene.dtype.type(stride), scene.dtype.type(1 - stride), scene.dtype.type(2 - stride)
     for line in range(first, last):
         own, limits = beyond(scene, line * columns), beyond(thresholds, line * columns % thresholds.size)
         for direction in range(len(duals)):
             at, end = direction * scene.size + line * columns, columns - (direction == 0)
             dual, target = beyond(duals, at), beyond(targets, at)
             later = beyond(scene, _beside(line, scene.shape, direction, np.int64(1)) + (direction == 0))
-            target[columns - 1] = own[0] - own[columns - 1] + dual[columns - 1]
             for x in range(end):
-                target[x] = later[x] - own[x] + dual[x]
+                target[x] = ahead * (later[x] - own[x]) + behind * target[x] + carried * dual[x]
+            if direction == 0:
+                target[end] = ahead * (own[0] - own[end]) + behind * target[end] + carried * dual[end]
             for x in range(columns):
                 shares[x] += target[x] * target[x]
         for x in range(columns):
