@@ -171,9 +171,12 @@ def _areas(equal: Array, growth: int = _GROWTH) -> Array:
     """Where a plane, or a signal, is true over a solid area."""
     from scipy import ndimage
 
-    if not equal.any():
-        return equal
-    plane = tuple(range(equal.ndim))[-2:]
+    plane, threes = tuple(range(equal.ndim))[-2:], equal
+    for axis in plane:  # most data has not even three in a row each way, which is far quicker to see
+        rows = threes.swapaxes(0, axis)
+        threes = (rows[:-2] & rows[1:-1] & rows[2:] if len(rows) > 2 else rows).swapaxes(0, axis)
+    if not threes.any():
+        return np.zeros_like(equal)
     side = _SOLID[len(plane)] | 1
     area = ndimage.maximum_filter(ndimage.minimum_filter(equal, side, axes=plane), side, axes=plane)
     for _ in range(growth if area.any() else 0):

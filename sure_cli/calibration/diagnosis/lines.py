@@ -48,7 +48,7 @@ def find_bad_rows(plane: Array, sharpness: Sharpness | None, step: float) -> Arr
     found = np.zeros(plane.shape, bool)
     if min(plane.shape) < _LEAST_SIDE:
         return found
-    count = int(np.clip(plane.shape[1] // _BAND, 1, _MOST_BANDS))
+    count = min(max(plane.shape[1] // _BAND, 1), _MOST_BANDS)
     steps = np.diff(plane, axis=0)
     bands = np.array_split(steps, count, axis=1)
     in_band = partial(_in_profile, sharpness=sharpness or Sharpness.unblurred(), step=step)
@@ -67,7 +67,7 @@ def find_bad_rows(plane: Array, sharpness: Sharpness | None, step: float) -> Arr
 
 def _in_profile(steps: Array, sharpness: Sharpness, step: float) -> Array:
     typical = median(steps)
-    profile = np.r_[0, np.cumsum(typical, dtype=np.float64)]
+    profile = np.concatenate([[0.0], typical.cumsum(dtype=np.float64)])
     found = find_outliers(profile, sharpness, step)
     for row in np.flatnonzero(found):
         # The step must stand clear of its own scatter along the row, on the way in and on the way out.

@@ -24,8 +24,15 @@ def stencil(dimensions: int) -> Array:
 def residual(values: Array) -> Array:
     """The :func:`stencil` at every sample. In a plane it is blind to whole rows and columns."""
     if values.ndim == 1:
-        return np.convolve(np.pad(values, 2, "reflect"), stencil(1), "valid")
+        return np.convolve(_mirrored(values), stencil(1), "valid")
     return _by_strips(_plane_residual, values)
+
+
+def _mirrored(signal: Array) -> Array:
+    """With two more samples at each end. On the many short profiles of a stack, ``np.pad`` would take the most time."""
+    if len(signal) < 3:
+        return np.pad(signal, 2, "reflect")
+    return np.concatenate([signal[2:0:-1], signal, signal[-2:-4:-1]])
 
 
 def _by_strips(function: Callable[[Array], Array], values: Array) -> Array:
@@ -47,7 +54,7 @@ def _plane_residual(padded: Array) -> Array:
 def median(values: Array) -> Array:
     """Over 5 samples of a signal, or 3 × 3 of a plane."""
     if values.ndim == 1:
-        padded = np.pad(values, 2, "reflect")
+        padded = _mirrored(values)
         lows, highs = np.minimum(padded[:-1], padded[1:]), np.maximum(padded[:-1], padded[1:])
         return _middle(values, np.maximum(lows[:-3], lows[3:]), np.minimum(highs[:-3], highs[3:]))
     return _by_strips(_plane_median, values)
