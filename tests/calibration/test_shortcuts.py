@@ -2,9 +2,13 @@
 
 import numpy as np
 from scipy import ndimage
+from skimage import data
 
 from sure_cli import deblur
+from sure_cli.calibration.diagnosis import boundary
 from sure_cli.calibration.noise.storage import quantisation_step
+from sure_cli.calibration.psf.given import build
+from sure_cli.model.observation import Observation
 
 
 def test_the_step_of_a_long_drifting_signal_is_found():
@@ -19,3 +23,8 @@ def test_a_long_seam_that_meets_with_a_kink_is_no_periodic_edge():
         values = random.normal(50 * scene + bowl * np.linspace(-1, 1, 1000) ** 2, 0.2)
         result = deblur(values, "gaussian:2", method="tikhonov", boundary="periodic", sigma=0.2, lambda_=0.01)
         assert any("do not meet" in each for each in result.warnings) == is_false
+
+
+def test_a_true_boundary_of_very_clean_data_is_not_called_false_from_its_rim():
+    values = np.random.default_rng(0).normal(ndimage.gaussian_filter(data.camera() * 1.0, 3, mode="constant"), 0.05)
+    assert not boundary.is_false(Observation(values), build("gaussian:3", values.shape), "zero")

@@ -68,17 +68,21 @@ def _misfits(values: Array, kernel: Kernel, boundary: str) -> bool:
         return False
     values = values if good.all() else filled(values, good)
     free, stated = (rough_problem(values, good, kernel, each)[0] for each in ("unknown", boundary))
-    strength = _WEAK * Spectrum(free, 1).pilot_lambda()
-    least = _chi2(free, strength)
+    spectrum = Spectrum(free, 1)
+    strength = _WEAK * spectrum.pilot_lambda()
+    # On clean data a solve from nothing takes thousands of steps, and one that is cut short looks like a misfit.
+    scene, least = _fit(free, strength, spectrum.scene(strength))
+    excess = _fit(stated, strength, free.blur.visible(scene))[1] - least
     spans = zip(extents(kernel.taps), values.shape, strict=True)
     rim = free.count * (1 - math.prod(1 - min(span / 2, n) / n for span, n in spans))
-    return _chi2(stated, strength) - least > THRESHOLDS.boundary_excess * max(rim, 12) * max(least / free.count, 1)
+    return excess > THRESHOLDS.boundary_excess * max(rim, 12) * max(least / free.count, 1)
 
 
-def _chi2(problem: Problem, strength: float) -> float:
-    scene, _ = NormalEquations(problem, 1, strength).solve(rough=True)
+def _fit(problem: Problem, strength: float, start: Array) -> tuple[Array, float]:
+    """Tikhonov's estimate, and its χ²."""
+    scene, _ = NormalEquations(problem, 1, strength).solve(start, rough=True)
     residual = problem.data - problem.blur.apply(scene)
-    return dot(residual, problem.precision(residual))
+    return scene, dot(residual, problem.precision(residual))
 
 
 def _rim(observation: Observation, kernel: Kernel) -> Array:
