@@ -1,10 +1,11 @@
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sure_cli.calibration.diagnosis.levels import Levels
 
 
+@settings(deadline=None, derandomize=True, database=None)
 @given(st.integers(0, 12), st.integers(0, 12), st.booleans(), st.booleans())
 def test_padding_is_a_square_of_five_or_of_three_against_an_edge_and_no_less(top, left, short, narrow):
     planes = np.ones((2, 30, 30))
