@@ -15,7 +15,6 @@ from statistics import fmean
 
 from tuning_cases import Case, cases
 
-from sure_cli.calibration.noise.presets import FLOORS
 from sure_cli.methods.auto import presets
 from sure_cli.methods.auto.stages import STAGES
 
@@ -43,8 +42,6 @@ def numbers(preset: str) -> Iterator[tuple[str, float, Setter]]:
 
     owners = [(name, stage, partial(set_stage, name)) for name, stage in stages.items()]
     owners.append(("WEIGHING", presets.WEIGHING, set_weighing))
-    if preset == "grainy picture":
-        owners.append(("FLOORS", FLOORS, partial(setattr, FLOORS)))
     for name, owner, setter in owners:
         for field in fields(owner):
             if field.type is float and 0 < (value := getattr(owner, field.name)) < math.inf:

@@ -37,6 +37,8 @@ class Restoration:
     """The taps that were used, with their origin in the middle."""
     defects: dict[str, Any] | None = None
     """The numbers of ``outliers``, ``saturated`` and ``missing`` samples, then whatever else was found."""
+    check: dict[str, Any] | None = None
+    """The result held against its input: ``verdict``, ``reasons``, ``removed_over_noise`` and ``flux_ratio``."""
     weights: dict[str, float] | None = None
     """The candidates that ``auto`` blended, and the weight of each."""
     details: dict[str, Any] = field(default_factory=dict)
@@ -61,7 +63,7 @@ class Restoration:
     def report(self) -> dict[str, Any]:
         """Everything but the arrays, as plain Python values under the JSON keys."""
         keys = (
-            "method selector lambda_ order noise psf defects weights details estimated_mse estimated_mse_scope "
+            "method selector lambda_ order noise psf defects check weights details estimated_mse estimated_mse_scope "
             "estimated_mse_assumes mse psnr ssim data_range seed seconds"
         )
         report = {key.rstrip("_"): getattr(self, key) for key in keys.split()}

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.review import Review
-from sure_cli.calibration.diagnosis.unexplained import unexplained_noise
 from sure_cli.calibration.noise.colour import fit_colour_model
-from sure_cli.calibration.noise.presets import FLOORS
-from sure_cli.calibration.psf.estimators import PsfEstimator, estimator_for
+from sure_cli.calibration.psf.estimators import estimator_for
+from sure_cli.calibration.review.blur import Review
+from sure_cli.calibration.review.unexplained import unexplained_noise
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model.blur import Blur, Convolution, Identity, Matrix
 from sure_cli.model.colour import ColourModel, Component
@@ -23,9 +22,17 @@ from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
 _SINGLE_PRECISION_FROM = 1 << 15  # samples
-_SLIGHTLY_NARROWER = 0.7  # the scale down to which little of the scene can have been taken for noise
 _WIDEST_SCALE = 1e70  # the noise fit multiplies variances
 _LEAST_NOISE = 1e-6  # of the span of the values: a blur cannot be inverted with no noise at all
+
+_AMBIGUOUS = (
+    "The noise could not be told from fine detail, so less was removed. Give --sigma if you know it, or --noise "
+    "correlated if a smooth grain is noise."
+)
+_UNEXPLAINED = (
+    "The residual is not noise-like: the data has sharper detail than the blur can pass, which is treated as extra "
+    "noise. Check the blur and --sigma, or give --defects remove."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +45,18 @@ class Calibration:
     """The largest magnitude in the data, by which problems are divided."""
     unexplained: tuple[float, ...] = (0.0, 0.0, 0.0)
     """For each component, the white noise, in its own, that covers what the blur cannot have made."""
+    fallback: str | None = None
+    """Why this is not the model that was first learnt, if that one's result failed its check."""
+    returns_input: bool = False
+    """Whether no model's result passed."""
 
     @property
-    def warnings(self) -> list[str]:
-        return [*(self.kernel.warnings if self.kernel else ()), *self.noise.warnings]
+    def doubts(self) -> list[str]:
+        """The reasons for a doubtful verdict that are known before there is a result."""
+        doubts = [*(self.kernel.doubts if self.kernel else ()), *self.noise.doubts, *filter(None, [self.fallback])]
+        if self.kernel is None and self.noise.leading.is_ambiguous and not self.fallback:
+            doubts.append(_AMBIGUOUS)
+        return doubts + [_UNEXPLAINED] * (max(self.unexplained) > 1)
 
     @property
     def tone(self) -> ToneCurve | None:
@@ -89,18 +104,11 @@ def calibrate_blur(
     may_inflate = settings.blur is not None and (adaptive or calibration.noise.estimated)
     if estimator is not None:
         progress("finding the blur", 0.0)
-        calibration = _with_psf(observation, calibration, settings, estimator)
-        if calibration.noise.measured_spectrum:  # the blur can now tell noise from blurred texture
-            noise = fit_colour_model(observation, settings, calibration.kernel, adaptive)
-            calibration = replace(calibration, noise=noise)
-            if not noise.measured_spectrum:
-                simple = fit_colour_model(observation, settings, None, adaptive, spectral=False)
-                calibration = _with_psf(
-                    observation, replace(calibration, kernel=None, noise=simple), settings, estimator
-                )
-        assert calibration.kernel is not None
-        noise = Review(observation, settings, calibration.kernel, calibration.noise).refitted.noise
-        calibration = replace(calibration, noise=noise)
+        problem = next(calibration.problems(calibration.components(observation), settings))
+        kernel = replace(estimator.find(problem), source="estimated")
+        calibration = replace(
+            calibration, kernel=kernel, noise=fit_colour_model(observation, settings, kernel, adaptive)
+        )
     elif calibration.kernel is not None and settings.covariance is None:
         calibration = _reviewed(observation, calibration, calibration.kernel, settings, adaptive)
     if not may_inflate:
@@ -115,25 +123,10 @@ def _reviewed(
     """A wrong blur has misled the noise fit too, so that is done again under the better one."""
     review = Review(observation, settings, kernel, calibration.noise)
     refine = settings.refine_psf
-    may_change = (adaptive if refine is None else refine) and "source" not in kernel.parameters and kernel.tone is None
+    may_change = (adaptive if refine is None else refine) and kernel.source is None and kernel.tone is None
     if may_change and (better := review.corrected_blur(bool(refine))):
-        noise = fit_colour_model(observation, settings, better, adaptive)
-        # Under a narrower blur filtered noise can pass for the scene, and would come back as a checkerboard.
-        is_lost = calibration.noise.measured_spectrum and not noise.measured_spectrum
-        is_slight = better.parameters.get("scale", 0.0) > _SLIGHTLY_NARROWER
-        review = Review(observation, settings, better, calibration.noise if is_lost and is_slight else noise)
-    return replace(calibration, kernel=review.kernel, noise=review.refitted.with_psf_error(adaptive))
-
-
-def _with_psf(
-    observation: Observation, calibration: Calibration, settings: Settings, estimator: PsfEstimator
-) -> Calibration:
-    problem = next(calibration.problems(calibration.components(observation), settings))
-    if calibration.noise.measured_spectrum:
-        # Such a model errs upwards, which would make the blur too wide, and that is the harmful mistake.
-        problem = replace(problem, noise=problem.noise.scaled(FLOORS.psf_search_discount**0.5, problem.data.dtype.type))
-    kernel = estimator.find(problem)
-    return replace(calibration, kernel=replace(kernel, parameters=kernel.parameters | {"source": "estimated"}))
+        review = Review(observation, settings, better, fit_colour_model(observation, settings, better, adaptive))
+    return replace(calibration, kernel=review.kernel, noise=review.with_psf_error(adaptive))
 
 
 def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64) -> Blur:
@@ -177,5 +170,5 @@ def _problem(
         physical=component.physical,
         camera_gain=component.camera_gain and component.camera_gain / scale,
         camera_offset=component.camera_offset / scale,
-        rough_blur=kernel is not None and "shaped" in kernel.parameters,
+        rough_blur=kernel is not None and kernel.is_shaped,
     )

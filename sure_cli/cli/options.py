@@ -248,6 +248,7 @@ RESTORING = apply(
     DATA_RANGE,
     RECURSIVE,
     TRUTH,
+    _gate("--fail-on-doubt", None, "Exit with 1 if a result's verdict is doubtful. It needs no truth."),
     _output(
         "-o --output",
         "PATH",

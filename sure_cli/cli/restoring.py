@@ -22,7 +22,7 @@ from sure_cli.cli.flags import (
 from sure_cli.errors import SureError
 from sure_cli.files import Claim, claiming
 from sure_cli.jobs.batch import restore_files
-from sure_cli.jobs.gates import Gates
+from sure_cli.jobs.gates import Gates, doubt_failures
 from sure_cli.jobs.inputs import STREAM
 from sure_cli.jobs.plan import Plan, make_plan
 from sure_cli.jobs.single import SECTION, Job
@@ -53,7 +53,7 @@ def run(task: str, flags: Flags) -> NoReturn:
             for row in stack.enter_context(closing(restore_files(job, plan.items, workers, progress))):
                 sections.append(row.pop(SECTION, ""))
                 if row["output"] and not row["skipped"]:
-                    row["failures"] = gates.failures(row)
+                    row["failures"] = gates.failures(row) + doubt_failures(row) * flags["fail_on_doubt"]
                     if terminal.wants_summary and not plan.is_batch:
                         terminal.result(text.describe(row))
                 terminal.row(row, row["input"] if plan.is_batch else None)

@@ -2,12 +2,8 @@
 
 from typing import Any
 
-from sure_cli.runtime.lazy import defer_unused_numpy, leave_scipy_docstrings
-
 
 def start(task: str, flags: dict[str, Any]) -> None:
-    defer_unused_numpy()
-    leave_scipy_docstrings()
     from sure_cli.cli.restoring import run
 
     run(task, flags)

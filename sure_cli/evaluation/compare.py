@@ -1,6 +1,7 @@
 """Methods measured against a known truth, on one observation or on many simulated ones."""
 
 import statistics
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -72,12 +73,19 @@ def summarise(reports: Sequence[Report]) -> Report:
     if len(reports) > 1 and summary["mse"] is not None:
         errors = [report["mse"] for report in reports]
         summary["mse_standard_error"] = float(np.std(errors, ddof=1) / np.sqrt(len(errors)))
-    warnings = [warning for report in reports for warning in report["warnings"]]
-    summary["warnings"] = [
-        warning if len(reports) == 1 else f"{warning} ({warnings.count(warning)} of {len(reports)} trials)"
-        for warning in dict.fromkeys(warnings)
-    ]
+    summary["warnings"] = _counted([report["warnings"] for report in reports])
+    if all(checks := [report.get("check") for report in reports]):
+        reasons = _counted([check["reasons"] for check in checks if check])
+        summary["check"] = summary["check"] | {"verdict": "doubtful" if reasons else "good", "reasons": reasons}
     return summary
+
+
+def _counted(by_trial: list[list[str]]) -> list[str]:
+    """Each message once, with the number of trials that had it."""
+    counts = Counter(message for own in by_trial for message in own)
+    return [
+        each if len(by_trial) == 1 else f"{each} ({count} of {len(by_trial)} trials)" for each, count in counts.items()
+    ]
 
 
 def _typical(values: list[Any]) -> Any:

@@ -30,3 +30,9 @@ class Gates(NamedTuple):
                 where = "above" if side == "max" else "below"
                 failures.append(f"{key.upper()} {value:.6g} is {where} {flag(gate)} {limit:g}.")
         return failures
+
+
+def doubt_failures(row: Row) -> list[str]:
+    """The line of ``--fail-on-doubt``, if the row's verdict is doubtful. Its reasons are among the warnings."""
+    is_doubtful = row["check"] is not None and row["check"]["verdict"] == "doubtful"
+    return ["The verdict is doubtful, so --fail-on-doubt is not met."] * is_doubtful

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sure_cli import __version__, files
-from sure_cli.calibration.diagnosis.levels import find_levels, with_missing
+from sure_cli.calibration.defects.levels import find_levels, with_missing
 from sure_cli.calibration.psf.beads import distilled
 from sure_cli.calibration.psf.channels import kernels_for
 from sure_cli.errors import SureError, dimensions

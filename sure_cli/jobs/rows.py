@@ -7,7 +7,7 @@ from sure_cli import __version__
 Row = dict[str, Any]
 
 _KEYS = (
-    "input output read_as method selector lambda order noise psf defects weights details estimated_mse "
+    "input output read_as method selector lambda order noise psf defects check weights details estimated_mse "
     "estimated_mse_interval estimated_mse_scope estimated_mse_assumes "
     "mse psnr ssim data_range clipped seed seconds channels"
 )

@@ -39,7 +39,7 @@ from sure_cli.runtime.progress import Progress, never_back
 from sure_cli.settings import Settings
 
 _log = logging.getLogger("sure_cli")
-_RECORDED = ("method", "selector", "lambda", "order", "noise", "psf", "defects", "weights", "details", "seed")
+_RECORDED = ("method", "selector", "lambda", "order", "noise", "psf", "defects", "check", "weights", "details", "seed")
 _COPIED_AT_ONCE = 1 << 20
 _MAP_TYPE = "float32"
 
@@ -238,7 +238,11 @@ def _write(source: Source, values: Any, path: Path, dtype: str | None, record: d
 def _stated(source: Source) -> dict[str, Any]:
     """What the file says of how its samples were made, as the pipeline's keywords."""
     steps = source.picture and source.picture.quantisation
-    return {"jpeg": JpegTables(*steps) if steps else None, "acquisition": source.acquisition}
+    noun, labels = (
+        ("column", source.describe().get("columns")) if source.kind == "table" else ("channel", source.labels)
+    )
+    names = tuple(f'{noun} "{label}"' for label in labels or ())
+    return {"jpeg": JpegTables(*steps) if steps else None, "acquisition": source.acquisition, "channel_names": names}
 
 
 def _peek(job: Job, item: Item) -> files.PieceReader | None:

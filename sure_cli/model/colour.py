@@ -43,8 +43,13 @@ class ColourModel:
         return [*self.models, *filter(None, self.own)]
 
     @property
-    def warnings(self) -> list[str]:
-        return [warning for model in self._all for warning in model.warnings]
+    def leading(self) -> NoiseModel:
+        """That of green, or else of the luminance."""
+        return self._all[len(self.models) // 2]
+
+    @property
+    def doubts(self) -> list[str]:
+        return [doubt for model in self._all for doubt in model.doubts]
 
     @property
     def estimated(self) -> bool:
@@ -59,12 +64,17 @@ class ColourModel:
         """Whether every sample has the same variance."""
         return np.ndim(self._all[0].sigma) == 0 and self._all[0].at(np.zeros((2, 2))).stationary
 
+    def times(self, factor: float) -> "ColourModel":
+        """With so many times the variance."""
+        models = tuple(each.times(factor) for each in self.models)
+        return replace(self, models=models, own=tuple(each and each.times(factor) for each in self.own))
+
     def correlation(self, component: int) -> Array | None:
         return (self.own[component] or self.models[len(self.models) // 2]).correlation
 
     def report(self, levels: list[float]) -> dict[str, Any]:
         """Green, or else the luminance, speaks for the model. ``levels`` are the components' mean variances."""
-        report = self._all[len(self.models) // 2].report(float(np.mean(levels)))
+        report = self.leading.report(float(np.mean(levels)))
         if not self.models and "sigma_by_brightness" in report:  # of the luminance, in the units of a channel
             report["sigma_by_brightness"] = (np.array(report["sigma_by_brightness"]) / np.sqrt(3)).tolist()
         return report | {"component_sigmas": np.sqrt(levels).tolist()} if any(self.own) else report

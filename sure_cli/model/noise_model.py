@@ -45,10 +45,10 @@ class NoiseModel:
     profile: Profile | None = None
     jpeg_steps: Array | None = None
     """Where the noise is a JPEG's quantisation and there is no blur: its steps, from which the rest follows."""
-    quantisation: "NoiseModel | None" = None
-    """What a JPEG has added at least. It empties the weak bands, so their floor understates it."""
     uncertainty: float = 0.0
     """About the relative error of the variance in a band, where that is more than sampling error."""
+    is_ambiguous: bool = False
+    """Whether the noise could not be told from texture, so that its level is a cautious guess."""
     step: float | None = None
     """The quantisation step. Its noise is part of the variance already."""
     limits: tuple[float | None, float | None] = (None, None)
@@ -56,7 +56,8 @@ class NoiseModel:
     psf_error: float | None = None
     per_texture: float = 0.0
     """Where the PSF is in error, the variance that this adds for each unit of the data's :func:`texture`."""
-    warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """Warnings, which also make the verdict doubtful."""
 
     @property
     def clipped(self) -> bool:

@@ -25,6 +25,8 @@ class Metadata:
     """The quantisation that the picture has been through."""
     acquisition: Acquisition | None = None
     """The voxel size and the optics. That of a slice has only the slice's own channel."""
+    channel_names: tuple[str, ...] = ()
+    """What messages call each position on the C axis, such as ``column "volts"``."""
 
     def slice(self, index: Index) -> "Metadata":
         """That of ``data[index]``."""

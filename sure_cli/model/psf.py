@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -28,6 +28,14 @@ class Kernel:
     """Whether its outer taps are next to nothing, so that a border needs no more room than they give it."""
     tone: ToneCurve | None = None
     """The curve through which the blurred light was stored; None if the blur acts on the values as they are."""
+    source: Literal["estimated", "refined"] | None = None
+    """How it was learnt from the data; None if it is used as it was given."""
+    scale: float | None = None
+    """Its size over that at which it was given or found, if it was narrowed."""
+    is_shaped: bool = False
+    """Whether it is a disk or a line whose uneven shape was fitted to a picture."""
+    doubts: tuple[str, ...] = ()
+    """Warnings that also make the verdict doubtful."""
 
     @property
     def has_width(self) -> bool:
@@ -36,7 +44,10 @@ class Kernel:
 
     def report(self) -> dict[str, Any]:
         shape = {"shape": list(self.taps.shape), "origin": list(self.origin)}
-        return {"kind": self.kind, "std": None, **shape, **self.parameters, **(self.tone.report() if self.tone else {})}
+        learnt = {"shaped": self.is_shaped or None, "scale": self.scale, "source": self.source}
+        learnt = {key: value for key, value in learnt.items() if value is not None}
+        tone = self.tone.report() if self.tone else {}
+        return {"kind": self.kind, "std": None, **shape, **self.parameters, **learnt, **tone}
 
 
 def extents(taps: Array) -> list[float]:

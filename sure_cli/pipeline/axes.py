@@ -19,6 +19,8 @@ from sure_cli.runtime.arrays import Index, Shape
 from sure_cli.settings import Settings, choices
 
 _LETTERS = "XYZTCS"
+_NOUNS = {"X": "column", "Y": "row", "Z": "plane", "T": "time point", "C": "channel", "S": "channel"}
+_COLOURS = ("red", "green", "blue")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,18 @@ class Slicing:
             dict(zip(self.separate, at, strict=True)) for at in np.ndindex(*(self.shape[a] for a in self.separate))
         )
         return [tuple(position.get(axis, slice(None)) for axis in range(len(self.shape))) for position in positions]
+
+    def names(self, channel_names: tuple[str, ...] = ()) -> list[str]:
+        """What messages call each slice, such as ``time point 3 of channel 2``."""
+
+        def name(axis: int, at: int) -> str:
+            letter, count = self.axes[axis], self.shape[axis]
+            if letter == "C" and len(channel_names) == count:
+                return channel_names[at]
+            return f"the {_COLOURS[at]} channel" if (letter, count) == ("S", 3) else f"{_NOUNS[letter]} {at + 1}"
+
+        axes = [axis for axis in self.separate if self.shape[axis] > 1]
+        return [" of ".join(map(name, axes, at)) for at in np.ndindex(*(self.shape[axis] for axis in axes))]
 
     def slices(self, observation: Observation) -> list[tuple[Index, Observation]]:
         return [(index, observation.slice(index, self.colour is not None)) for index in self.indices()]

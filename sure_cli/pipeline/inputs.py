@@ -24,6 +24,7 @@ def observe(
     mask: Store | None = None,
     jpeg: JpegTables | None = None,
     acquisition: Acquisition | None = None,
+    channel_names: tuple[str, ...] = (),
 ) -> tuple[Observation, Settings]:
     """The observation, and the settings with a checked matrix and without the arrays that have moved into it."""
     sample = settings.noise_sample
@@ -38,7 +39,7 @@ def observe(
     settings = replace(settings, sigma=None, noise_sample=None, mask=None, matrix=checked_matrix(settings))
     if isinstance(truth, np.ndarray):
         truth = _fitting_truth(truth, result_shape(slicing, settings))
-    metadata = Metadata(slicing.axes, data_range, jpeg, acquisition)
+    metadata = Metadata(slicing.axes, data_range, jpeg, acquisition, channel_names)
     return Observation(data, mask, sigma, truth, sample, metadata), settings
 
 

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.calibration.calibrate import Calibration
-from sure_cli.calibration.diagnosis.levels import with_missing
-from sure_cli.calibration.diagnosis.screen import Screen
+from sure_cli.calibration.defects.levels import with_missing
+from sure_cli.calibration.defects.screen import Screen
 from sure_cli.calibration.noise.compression import tables_of
 from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation, as_samples
-from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
 from sure_cli.pipeline.reports import with_notes
 from sure_cli.pipeline.sampling import Pick, Survey, activity
@@ -110,7 +109,7 @@ def fit_for_tiles(
 ) -> SampleFit:
     """Calibrate and fit on crops that hold about ``size`` samples, and find the overlap that the choice needs."""
     report, model = fit_on_sample(take_sample(observation, screen, geometry, size, progress), screen, progress)
-    geometry = _widened(geometry.shape, method_for(screen.settings), model.calibration.kernel, report)
+    geometry = _widened(geometry.shape, method_for(screen.settings), model, report)
     return SampleFit(replace(report, estimate=np.empty(0), error_map=None), model, geometry, screen)
 
 
@@ -193,9 +192,10 @@ def _blended(
     return replace(sample, kept=survey.blended(list(shares), True), ghost=survey.blended(list(ghosts), True))
 
 
-def _widened(shape: Shape, method: Method, kernel: Kernel | None, report: Restoration) -> Geometry:
+def _widened(shape: Shape, method: Method, model: steps.FittedModel, report: Restoration) -> Geometry:
     """With the halo of the chosen filter. Other methods ring less than Tikhonov's would for a scene so rough."""
-    geometry, variance = Geometry.of(shape, method, kernel), report.noise["sigma"] ** 2
+    kernel, variance = model.calibration.kernel, model.noise_variance
+    geometry = Geometry.of(shape, method, kernel)
     if kernel is None:
         return geometry
     if known := method.tikhonov_filter(report.lambda_):

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.findings import Defects, together, warnings_of
-from sure_cli.calibration.diagnosis.screen import Screen, Screened, is_hands_off
+from sure_cli.calibration.defects.findings import Defects, together, warnings_of
+from sure_cli.calibration.defects.screen import Screen, Screened, is_hands_off
 from sure_cli.methods.base import method_for
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
@@ -27,7 +27,7 @@ from sure_cli.pipeline.large import (
     tile_size,
     tiles_in_memory,
 )
-from sure_cli.pipeline.reports import joined, measured, with_notes, with_whole_psf
+from sure_cli.pipeline.reports import joined, located, measured, with_notes, with_whole_psf
 from sure_cli.pipeline.results import Results
 from sure_cli.pipeline.series import with_neighbours
 from sure_cli.pipeline.tiles import Geometry, Tile
@@ -223,9 +223,18 @@ def restore_slices(
         done = [
             measured(report, each.estimate, own) for report, each, (_, own) in zip(done, results, slices, strict=True)
         ]
-    report = joined(done, np.empty(0))
-    hands_off = is_hands_off(observation, settings, method_for(settings).adaptive)
-    report = replace(report, warnings=warnings_of(report.defects or {}, settings, hands_off) + report.warnings)
+    names = slicing.names(observation.metadata.channel_names)
+    report = joined(done, np.empty(0), names)
+    # Defects are counted over all slices, so that each cause has one warning.
+    describe = partial(
+        warnings_of, settings=settings, hands_off=is_hands_off(observation, settings, method_for(settings).adaptive)
+    )
+    by_slice = [describe(each.defects or {}) for each in done]
+    found = (
+        located(message, [name for name, causes in zip(names, by_slice, strict=True) if cause in causes], len(names))
+        for cause, message in describe(report.defects or {}).items()
+    )
+    report = replace(report, warnings=(*found, *report.warnings))
     return measured(report, result.estimate, observation)
 
 

@@ -1,22 +1,26 @@
 """From what the methods found to a :class:`Restoration`: for one slice, for all of them, and against the truth."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sure_cli.calibration.calibrate import Calibration
-from sure_cli.calibration.diagnosis.findings import together
-from sure_cli.calibration.diagnosis.screen import Screen
+from sure_cli.calibration.defects.findings import together
+from sure_cli.calibration.defects.screen import Screen
 from sure_cli.methods.base import Fitted
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import centred_taps
+from sure_cli.pipeline.verdict import joint_verdict, with_reasons
 from sure_cli.result import Curve, Restoration
 from sure_cli.risk.chunked_metrics import measure_in_boxes
 from sure_cli.runtime.arrays import Array, Store
 from sure_cli.settings import Settings
+
+_NAMED = 3  # slices in a message
 
 
 def described(
@@ -36,7 +40,7 @@ def described(
     if curve is not None:
         squared = settings.select in ("sure", "sure-exact", "oracle")
         curve = Curve(curve.lambdas * unit, curve.values * (scale**2 if squared else 1))
-    warnings = [*calibration.warnings, *(w for fit in fits for w in fit.warnings)]
+    warnings = [*(kernel.warnings if kernel else ()), *(w for fit in fits for w in fit.warnings)]
     return Restoration(
         estimate=estimate,
         method=str(settings.method),
@@ -46,7 +50,7 @@ def described(
         noise=calibration.noise.report(levels),
         psf=None if kernel is None else kernel.report() | {"boundary": settings.boundary},
         kernel=None if kernel is None else centred_taps(kernel),
-        estimated_mse_assumes="psf" if risk is not None and kernel and "source" in kernel.parameters else None,
+        estimated_mse_assumes="psf" if risk is not None and kernel and kernel.source else None,
         weights={name: float(np.mean([blend.get(name, 0.0) for blend in blends])) for name in names} or None,
         details=first.details | matrix_details(settings.matrix),
         estimated_mse=risk,
@@ -64,6 +68,9 @@ def described(
 def with_notes(report: Restoration, screen: Screen) -> Restoration:
     """With what was decided before the fit: a boundary that was dropped, or a blur that was not found."""
     report = replace(report, warnings=screen.warnings + report.warnings)
+    if doubts := [*screen.doubts, *(screen.no_blur.doubts if screen.no_blur else ())]:
+        assert report.check is not None
+        report = replace(report, check=with_reasons(report.check, doubts), warnings=(*doubts, *report.warnings))
     if screen.no_blur is None:
         return report
     return replace(report, psf=screen.no_blur.report() | {"boundary": None}, kernel=screen.no_blur.taps)
@@ -94,7 +101,7 @@ def with_whole_psf(report: Restoration, whole: Kernel | None, observation: Obser
     if observation.haze is None or whole is None or report.psf is None:
         return report
     details = report.details | {"haze": round(1 - observation.direct, 3)}
-    if "source" in report.psf:
+    if report.psf.get("source"):
         return replace(report, details=details)
     return replace(report, details=details, psf=report.psf | whole.report(), kernel=centred_taps(whole))
 
@@ -110,7 +117,27 @@ def shared(records: list[Any]) -> Any:
     return records[0] if all(record == records[0] for record in records) else None
 
 
-def joined(results: list[Restoration], estimate: Array) -> Restoration:
+def located(message: str, names: list[str], count: int) -> str:
+    """With the slices that it is about, of so many in all."""
+    if count == 1:
+        return message
+    if len(names) == count > _NAMED:
+        return f"{names[0][0].upper()}{names[0][1:]} to {names[-1]}: {message}"
+    *others, last = [*names[: _NAMED - 1], f"{len(names) - _NAMED + 1} more"] if len(names) > _NAMED else names
+    listed = f"{', '.join(others)} and {last}" if others else last
+    return f"{listed[0].upper()}{listed[1:]}: {message}"
+
+
+def _gathered(messages: list[Sequence[str]], names: list[str]) -> list[str]:
+    """Each slice's messages. One that several have is said once."""
+    homes: dict[str, list[str]] = {}
+    for own, name in zip(messages, names, strict=True):
+        for message in dict.fromkeys(own):
+            homes.setdefault(message, []).append(name)
+    return [located(message, own, len(names)) for message, own in homes.items()]
+
+
+def joined(results: list[Restoration], estimate: Array, names: list[str]) -> Restoration:
     """One report for slices that were restored separately."""
     first = results[0]
     if len(results) == 1:
@@ -120,6 +147,7 @@ def joined(results: list[Restoration], estimate: Array) -> Restoration:
     noise["model"] = noise["model"] or "mixed"
     risks = [result.estimated_mse for result in results if result.estimated_mse is not None]
     intervals = [result.estimated_mse_interval for result in results if result.estimated_mse_interval]
+    checks = [result.check or {"reasons": []} for result in results]
     observable = any(result.estimated_mse_scope == "observable" for result in results)
     return replace(
         first,
@@ -139,7 +167,8 @@ def joined(results: list[Restoration], estimate: Array) -> Restoration:
         estimated_mse=float(np.mean(risks)) if risks else None,
         estimated_mse_interval=tuple(np.mean(intervals, axis=0).tolist()) if intervals else None,
         estimated_mse_scope=None if not risks else "observable" if observable else "full",
-        warnings=tuple(dict.fromkeys(warning for result in results for warning in result.warnings)),
+        warnings=tuple(_gathered([result.warnings for result in results], names)),
+        check=joint_verdict(checks, _gathered([each["reasons"] for each in checks], names)),
         curve=None,
         channels=tuple(results),
     )

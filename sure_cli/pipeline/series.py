@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from sure_cli.calibration.diagnosis.screen import is_conversion
+from sure_cli.calibration.defects.screen import is_conversion
 from sure_cli.calibration.series.survey import surveyed
 from sure_cli.errors import SureError
 from sure_cli.methods.base import method_for

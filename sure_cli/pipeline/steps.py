@@ -9,10 +9,11 @@ import numpy as np
 from sure_cli.calibration.blind.find import find_blur
 from sure_cli.calibration.blind.toning import shown_tone_curve, tone_curve_for
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
-from sure_cli.calibration.diagnosis.levels import find_levels, with_missing
-from sure_cli.calibration.diagnosis.outcome import EMPTY_WARNING, JPEG_WARNING, idle_warnings, result_warnings
-from sure_cli.calibration.diagnosis.review import reviewed_boundary
-from sure_cli.calibration.diagnosis.screen import Screen, is_conversion, is_hands_off
+from sure_cli.calibration.check import Check, checked
+from sure_cli.calibration.defects.boundary import reviewed_boundary
+from sure_cli.calibration.defects.levels import find_levels, with_missing
+from sure_cli.calibration.defects.outcome import EMPTY_WARNING, JPEG_WARNING, idle_warnings, outlier_warnings
+from sure_cli.calibration.defects.screen import Screen, is_conversion, is_hands_off
 from sure_cli.errors import SureError
 from sure_cli.methods.base import Fitted, Method, Solution, method_for
 from sure_cli.methods.haze import Haze
@@ -24,6 +25,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.model.tone import ToneCurve
 from sure_cli.pipeline.error_map import drawn_errors, mean_squares, scale_for
 from sure_cli.pipeline.reports import described, with_error_times, with_merging
+from sure_cli.pipeline.verdict import safer_models, verdict_of
 from sure_cli.result import Restoration
 from sure_cli.risk.interval import interval
 from sure_cli.runtime.arrays import Array
@@ -43,6 +45,8 @@ class FittedModel:
     """The method's choice for each colour component; None where the data left nothing to choose."""
     error_scale: float = 1.0
     """Of the squares in the error map."""
+    noise_variance: float = 0.0
+    """The mean over the data that the choices were made on."""
 
 
 def without_haze(
@@ -78,9 +82,10 @@ def screen_for(
         settings, unblurred, kernel = replace(settings, task="denoise", blur=None, boundary=None), kernel, None
         return Screen(settings, None, levels, False, unblurred.warnings, unblurred)
     settings, warnings = reviewed_boundary(marked, settings, kernel, adaptive)
+    doubts, warnings = ((), warnings) if adaptive else (warnings, ())  # a fixed method keeps a false boundary
     if kernel is None and settings.tone_curve == "camera":
         warnings += ("The picture has too few edges to find its blur under --tone-curve camera, which was ignored.",)
-    return Screen(settings, kernel, levels, is_hands_off(observation, settings, adaptive), warnings)
+    return Screen(settings, kernel, levels, is_hands_off(observation, settings, adaptive), warnings, doubts=doubts)
 
 
 def _tone_curve(observation: Observation, settings: Settings) -> ToneCurve:
@@ -103,15 +108,39 @@ def calibrate(observation: Observation, settings: Settings, noise: Calibration, 
 def fit(
     observation: Observation, settings: Settings, calibration: Calibration, progress: Progress
 ) -> tuple[Restoration, FittedModel]:
-    """Make the method's choices. The report holds the estimate that they give for this observation."""
+    """Make the method's choices, and check the result. The report holds the estimate for this observation."""
+    report, model, check = _fit_and_check(observation, settings, calibration, progress)
+    if check.failures and method_for(settings).adaptive:
+        for safer in safer_models(calibration, settings, check.failures):
+            report, model, check = _fit_and_check(observation, settings, safer, progress)
+            if not check.failures:
+                break
+    verdict = verdict_of(check, model.calibration.doubts)
+    warnings = report.warnings
+    if (
+        settings.task == "denoise"
+        and calibration.noise.estimated
+        and observation.kept is None
+        and not verdict["reasons"]
+    ):
+        warnings += idle_warnings(observation.samples(), report.estimate, settings)
+    return replace(report, check=verdict, warnings=(*verdict["reasons"], *warnings)), model
+
+
+def _fit_and_check(
+    observation: Observation, settings: Settings, calibration: Calibration, progress: Progress
+) -> tuple[Restoration, FittedModel, Check]:
     components = calibration.components(observation)
     method, lambda_unit = _scaled_method(settings, calibration)
 
-    intervals, errors = [], []
+    intervals, errors, checks = [], [], []
+    is_found = calibration.kernel is not None and calibration.kernel.source == "estimated"
 
     def solve(number: int, problem: Problem) -> Fitted:
         told = step_of(progress, number, len(components))
-        fitted = _fit_component(method, problem, calibration, components[number], number, told)
+        fitted = _fit_component(method, problem, calibration, components[number], told)
+        if number == 0:
+            checks.append(checked(problem, fitted.estimate, is_found))
         if fitted.estimated_mse is not None:
             exact = fitted.choice is None and not fitted.estimated_mse
             intervals.append((0.0, 0.0) if exact else interval(problem, max(fitted.estimated_mse, 0), method.adaptive))
@@ -129,16 +158,14 @@ def fit(
         report = with_error_times(report, components[0].as_recorded)
     if observation.kept is not None:
         report = with_merging(report, observation)
-    elif settings.task == "denoise" and calibration.noise.estimated:
-        report = replace(report, warnings=report.warnings + idle_warnings(observation.samples(), estimate, settings))
     if (settings.fill or settings.saturation is not None) and np.isnan(estimate).all():
         report = replace(report, warnings=(*report.warnings, EMPTY_WARNING))
-    model = FittedModel(calibration, tuple(each.choice for each in fits))
+    model = FittedModel(calibration, tuple(each.choice for each in fits), noise_variance=float(np.mean(levels)))
     if not errors:
-        return report, model
+        return report, model, checks[0]
     squares = _squares(errors, calibration, observation)
     model = replace(model, error_scale=scale_for(squares, report.estimated_mse, report.estimated_mse_scope))
-    return replace(report, error_map=np.sqrt(model.error_scale * squares)), model
+    return replace(report, error_map=np.sqrt(model.error_scale * squares)), model, checks[0]
 
 
 def given_model(settings: Settings, calibration: Calibration) -> FittedModel | None:
@@ -157,9 +184,9 @@ def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> 
 
     def solve(number: int, problem: Problem) -> Solution:
         if (choice := fitted.choices[number]) is None:  # the sample was blank there, and this tile may not be
-            own: Solution = _fit_component(method, problem, calibration, components[number], number, silent)
+            own: Solution = _fit_component(method, problem, calibration, components[number], silent)
         else:
-            own = _trivial(problem, calibration.is_clean(components[number]), settings) or method.apply(problem, choice)
+            own = _trivial(problem, calibration, components[number], settings) or method.apply(problem, choice)
         errors.extend(_errors(method, problem, own, getattr(own, "choice", choice), number))
         return own
 
@@ -204,7 +231,7 @@ def _each_component(
     for number, problem in enumerate(calibration.problems(components, settings, truth)):
         guided = replace(problem, guide=solutions[0].estimate, matches=matches) if solutions else problem
         solutions.append(solve(number, guided))
-    if settings.task == "denoise" and all(map(calibration.is_clean, components)):
+    if settings.task == "denoise" and (calibration.returns_input or all(map(calibration.is_clean, components))):
         estimate = observation.samples().astype(np.float64)
         if np.isnan(estimate).any():
             merged = calibration.noise.merge([each.data for each in components], declip=False)
@@ -232,28 +259,30 @@ def _stays_positive(observation: Observation, settings: Settings, calibration: C
 
 
 def _fit_component(
-    method: Method, problem: Problem, calibration: Calibration, component: Component, number: int, progress: Progress
+    method: Method, problem: Problem, calibration: Calibration, component: Component, progress: Progress
 ) -> Fitted:
     settings = method.settings
-    fitted = _trivial(problem, calibration.is_clean(component), settings) or method.fit(problem, progress)
+    fitted = _trivial(problem, calibration, component, settings) or method.fit(problem, progress)
     if problem.count and np.isnan(fitted.estimate).all():
         raise SureError(
             f"--method {settings.method} broke down on {settings.data_name} and gave no number. Try another method."
         )
-    doubts = result_warnings(problem, fitted.estimate, calibration.unexplained[number], settings.nonnegative)
+    warnings = outlier_warnings(problem)
     if problem.noise.lattice is not None and not method.adaptive:
-        doubts += (JPEG_WARNING,)
-    return replace(fitted, warnings=fitted.warnings + doubts)
+        warnings += (JPEG_WARNING,)
+    return replace(fitted, warnings=fitted.warnings + warnings)
 
 
-def _trivial(problem: Problem, noiseless: bool, settings: Settings) -> Fitted | None:
+def _trivial(problem: Problem, calibration: Calibration, component: Component, settings: Settings) -> Fitted | None:
     """Nothing to choose: no samples, no noise to remove, or a constant that the blur leaves a constant."""
     blur, data = problem.blur, problem.data
     if problem.count == 0:
         return Fitted(blur.visible(np.full(blur.domain, np.nan)))
+    if calibration.returns_input:
+        return Fitted(data / blur.gain)
     if isinstance(blur, Identity):
         flat = settings.lambda_ is None and data.min() == data.max()
-        return Fitted(data, estimated_mse=0.0, scope="full") if noiseless or flat else None
+        return Fitted(data, estimated_mse=0.0, scope="full") if calibration.is_clean(component) or flat else None
     if isinstance(blur, Matrix) or settings.lambda_ is not None or data.min() != data.max():
         return None
     total = float(blur.taps.sum())

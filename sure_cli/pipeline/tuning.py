@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sure_cli.calibration.calibrate import operator
-from sure_cli.calibration.diagnosis.outcome import JPEG_WARNING
-from sure_cli.calibration.diagnosis.review import Review
+from sure_cli.calibration.check import checked
+from sure_cli.calibration.defects.outcome import JPEG_WARNING
 from sure_cli.calibration.noise.colour import fit_colour_model
+from sure_cli.calibration.review.blur import Review
 from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.options import resolved
 from sure_cli.model.blur import Blur, Convolution
+from sure_cli.model.colour import ColourModel
 from sure_cli.model.missing import filled
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
@@ -26,6 +28,7 @@ from sure_cli.pipeline.axes import slicing_for
 from sure_cli.pipeline.inputs import observe, real_array, result_shape
 from sure_cli.pipeline.parameters import documented
 from sure_cli.pipeline.reports import joined, matrix_details, measured
+from sure_cli.pipeline.verdict import verdict_of
 from sure_cli.result import Restoration
 from sure_cli.risk import search
 from sure_cli.risk.blackbox import STEP, guarded, responses, white_probes
@@ -125,21 +128,21 @@ def tune(
     results = [judge.describe(estimate, changes, probes) for judge in judges]
     if settings.matrix is None:
         observation.put_back_missing(estimate)
-    whole = measured(joined(results, estimate), estimate, observation)
+    whole = measured(joined(results, estimate, slicing.names()), estimate, observation)
     edge = f"The search ended at its {found.limit} limit, {found.value:g}. The best parameter may lie beyond it."
     warnings = (*whole.warnings, edge) if found.limit else whole.warnings
-    if task == "denoise" and whole.noise["source"] == "estimated" and _is_compressed(whole, array):
+    if task == "denoise" and judges[0].model.estimated and _is_compressed(judges[0].model, array):
         warnings += (JPEG_WARNING,)
     seconds = time.perf_counter() - started
     return replace(whole, lambda_=found.value, curve=found.curve, warnings=warnings, channels=(), seconds=seconds)
 
 
-def _is_compressed(result: Restoration, data: Array) -> bool:
+def _is_compressed(first: ColourModel, data: Array) -> bool:
     """Whether a JPEG's quantisation is most of the noise. No single channel of a colour picture shows that."""
     if data.ndim != 3 or data.shape[-1] != 3:
-        return result.noise["model"] == "jpeg"
+        return first.leading.kind == "jpeg"
     model = fit_colour_model(Observation(data, colour=True), Settings("denoise"), None, adaptive=True)
-    return model.report([1.0])["model"] == "jpeg"
+    return model.leading.kind == "jpeg"
 
 
 def _finder(bounds: Any, values: Any) -> Callable[[Callable[[Any], float], float], search.Found]:
@@ -169,7 +172,7 @@ class _Judge:
             raise SureError("The data, or one of its channels, has no finite sample. Leave that channel out.")
         self.model = fit_colour_model(observation, settings, kernel, adaptive=True)
         if kernel is not None and settings.covariance is None:
-            self.model = Review(observation, settings, kernel, self.model).refitted.with_psf_error(adaptive=True)
+            self.model = Review(observation, settings, kernel, self.model).with_psf_error(adaptive=True)
         self.component = self.model.split(observation)[0]
         data, observed, noise = self.component.data, self.component.observed, self.component.noise
         if noise.level == 0:
@@ -214,7 +217,17 @@ class _Judge:
 
     def describe(self, estimate: Array, changes: Array, probes: Array) -> Restoration:
         sure, kernel = Sure(self.problem, "reported", self.choosing.pilot_lambda), self.kernel
+        scaled = estimate[self.index] / self.scale
+        whole = replace(
+            self.problem,
+            data=self.component.data / self.scale,
+            blur=self.blur,
+            observed=self.component.observed,
+            noise=self.component.noise.scaled(self.scale, np.float64),
+        )
+        check = verdict_of(checked(whole, scaled, is_blur_found=False), self.model.doubts)
         return Restoration(
+            check=check,
             estimate=estimate[self.index],
             method="custom",
             selector="sure",
@@ -224,7 +237,7 @@ class _Judge:
             estimated_mse=plausible(*self.risk(sure, estimate, changes, probes)),
             estimated_mse_scope=sure.scope,
             seed=self.settings.seed,
-            warnings=(*(kernel.warnings if kernel else ()), *self.model.warnings),
+            warnings=(*(kernel.warnings if kernel else ()), *check["reasons"]),
         )
 
     def _seen(self, scene: Array) -> Array:

@@ -55,7 +55,9 @@ _ESTIMATED_KEYS = "estimated_mse estimated_mse_scope seconds"
 def batch_table(rows: list[Row]) -> list[Column]:
     """The table that closes a batch."""
     measured = any(row["mse"] is not None for row in rows)
-    return _table(rows, f"input status output method sigma lambda {_TRUE_KEYS if measured else ''} {_ESTIMATED_KEYS}")
+    return _table(
+        rows, f"input status verdict output method sigma lambda {_TRUE_KEYS if measured else ''} {_ESTIMATED_KEYS}"
+    )
 
 
 def comparison_table(rows: list[Row], with_status: bool) -> list[Column]:
@@ -69,7 +71,9 @@ def comparison_table(rows: list[Row], with_status: bool) -> list[Column]:
 def _table(rows: list[Row], keys: str, passed: str = "done") -> list[Column]:
     """A column for each of the space-separated keys that has a value. ``passed`` is the status of a good row."""
     rows = [
-        row | {"status": status(row).replace("done", passed), "sigma": (row["noise"] or {}).get("sigma")}
+        row
+        | {"status": status(row).replace("done", passed), "sigma": (row["noise"] or {}).get("sigma")}
+        | {"verdict": (row["check"] or {}).get("verdict")}
         for row in rows
     ]
     columns = [

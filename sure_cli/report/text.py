@@ -20,7 +20,12 @@ def facts(row: Row) -> list[tuple[str, str]]:
     """The same as (label, text), some of them empty."""
     lines = [("input", _read_as(row["read_as"])), ("recorded", _acquisition(row["read_as"].get("acquisition")))]
     lines += [("blur", _blur(row["psf"])), *_choices(row)]
-    return [*lines, ("true error", _true_error(row)), ("clipped", _clipped(row["clipped"]))]
+    return [
+        *lines,
+        ("check", _check(row["check"])),
+        ("true error", _true_error(row)),
+        ("clipped", _clipped(row["clipped"])),
+    ]
 
 
 def describe_psf(row: Row) -> str:
@@ -219,6 +224,17 @@ def _estimated(row: Row) -> str:
     low, high = row.get("estimated_mse_interval") or (0, 0)
     span = f", probably {number(low, 3)} to {number(high, 3)}" * (high > low)
     return f"{number(row['estimated_mse'])} ({scope}{assumed}){span}"
+
+
+def _check(check: dict[str, Any] | None) -> str:
+    if not check:
+        return ""
+    removed, flux = check["removed_over_noise"], check["flux_ratio"]
+    return _joined(
+        check["verdict"],
+        "" if removed is None else f"removed {removed:.2f} times the noise",
+        "" if flux is None else f"kept {100 * flux:.1f} % of the flux",
+    )
 
 
 def _true_error(row: Row) -> str:

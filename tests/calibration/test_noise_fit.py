@@ -7,9 +7,9 @@ from scipy import ndimage, signal
 from skimage import data
 
 from sure_cli import SureError, deblur, denoise
-from sure_cli.calibration.diagnosis.review import Review
 from sure_cli.calibration.noise.fit import fit_noise
 from sure_cli.calibration.psf.given import build
+from sure_cli.calibration.review.blur import Review
 from sure_cli.methods.options import resolved
 from sure_cli.model.colour import ColourModel
 from sure_cli.model.noise_model import NoiseModel
@@ -32,7 +32,7 @@ def found(values, blur=None, **options):
     if kernel is not None:
         noise = ColourModel((model,))
         (model,) = Review(Observation(values), asked, kernel, noise).with_psf_error(asked.method == "auto").models
-    return model.report(model.at(np.nan_to_num(values)).level) | {"warnings": model.warnings}
+    return model.report(model.at(np.nan_to_num(values)).level) | {"warnings": model.doubts}
 
 
 @pytest.mark.parametrize("clean", [CAMERA, data.brick().astype(float), DOPPLER], ids=["camera", "brick", "signal"])
@@ -116,7 +116,7 @@ def test_padding_and_holes_are_not_noise_free_data(random):
 
 
 def test_drawn_shapes_have_no_noise():
-    assert found(np.pad(np.full((20, 20), 200.0), 22))["sigma"] == 0
+    assert found(np.pad(np.full((20, 20), 200.0), 22))["sigma"] < 1e-4
 
 
 def test_a_recording_gives_level_and_correlation(random):

@@ -11,7 +11,8 @@ from scipy import ndimage, signal
 from skimage import data, transform
 
 from sure_cli import SureError, deblur, deconv, denoise
-from sure_cli.calibration.noise.spectrum import fit_spectrum
+from sure_cli.calibration.noise.estimate import estimate_noise
+from sure_cli.calibration.noise.hypotheses import FILTERED
 from sure_cli.evaluation.camera import Camera
 from sure_cli.model.noise import Noise
 
@@ -81,7 +82,7 @@ def test_noise_of_any_spectrum_is_measured_and_removed(noise, least):
 
 def test_the_fitted_spectrum_is_that_of_the_filter():
     noise = 5 * smooth(np.random.default_rng(2).normal(size=(400, 400)), (0.6, 1.2))
-    model = fit_spectrum(noise).model
+    model = estimate_noise(noise, (FILTERED,))
     rows, columns = np.meshgrid(2 * np.pi * np.fft.fftfreq(16), 2 * np.pi * np.fft.rfftfreq(16), indexing="ij")
     taps = [signal.windows.gaussian(13, width) for width in (0.6, 1.2)]
     true = np.prod(
@@ -206,7 +207,7 @@ def test_a_clean_trace_of_dense_peaks_is_not_noise(seed):
 
 def test_scattered_holes_do_not_hide_filtered_noise():
     observed = np.where(np.random.default_rng(12).random(GREY.shape) < 0.03, np.nan, GREY + 10 * smooth(WHITE, 0.8))
-    assert fit_spectrum(observed).is_noise
+    assert estimate_noise(observed).mean_variance(observed) == pytest.approx(100, rel=0.25)
 
 
 def test_an_empty_channel_stays_empty():
@@ -225,18 +226,16 @@ def test_counts_never_come_back_negative():
 def test_the_spectrum_scales_with_the_data_at_any_shape(rows, columns, decades, width, missing):
     values = (GREY + 10 * smooth(WHITE, width))[:rows, :columns]
     values[np.random.default_rng(1).random(values.shape) < missing] = np.nan
-    first, second = (fit_spectrum(each) for each in (values, values * 10**decades))
-    assert (first is None) == (second is None)
-    if first is not None:
-        assert second.model.sigma / 10**decades == pytest.approx(first.model.sigma, rel=0.01)
-        assert np.isfinite(first.model.correlation).all()
+    first, second = (estimate_noise(each, (FILTERED,)) for each in (values, values * 10**decades))
+    assert second.sigma / 10**decades == pytest.approx(first.sigma, rel=0.01)
+    np.testing.assert_allclose(first.correlation, second.correlation, atol=0.01)
 
 
 def test_sparse_bright_things_get_their_own_level_of_filtered_noise():
     discs = ndimage.gaussian_filter(1.0 * (smooth(np.random.default_rng(4).normal(size=(256, 256)), 14) > 1.3), 2)
     truth = 4 + 100 * discs
     observed, truth = (ndimage.zoom(each, 1.5) for each in (1.0 * np.random.default_rng(5).poisson(truth), truth))
-    model = fit_spectrum(observed).model
+    model = estimate_noise(observed)
     assert np.sqrt(model.variance(np.array([100.0]))) == pytest.approx(np.std((observed - truth)[truth > 95]), rel=0.25)
 
 
@@ -246,9 +245,9 @@ def test_sharpened_noise_is_found_though_its_spectrum_is_nearly_flat():
         ndimage.gaussian_filter(data.astronaut()[96:416, 96:416] * 1.0, (0.7, 0.7, 0)),
     )
     observed = shot(camera, scene).sum(axis=2)
-    fit = fit_spectrum(observed)
-    assert fit.is_noise
-    assert fit.model.sigma == pytest.approx(np.std(observed - camera.truth(scene).sum(axis=2)), rel=0.25)
+    assert estimate_noise(observed).mean_variance(observed) ** 0.5 == pytest.approx(
+        np.std(observed - camera.truth(scene).sum(axis=2)), rel=0.25
+    )
 
 
 @pytest.mark.parametrize("length", [150, 900])

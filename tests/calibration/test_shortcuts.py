@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage import data
 
 from sure_cli import deblur
-from sure_cli.calibration.diagnosis import boundary
+from sure_cli.calibration.defects import boundary
 from sure_cli.calibration.noise.storage import quantisation_step
 from sure_cli.calibration.psf.given import build
 from sure_cli.model.observation import Observation

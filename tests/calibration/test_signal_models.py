@@ -5,17 +5,16 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from sure_cli import SureError, deblur, deconv
-from sure_cli.calibration.noise.simple import fit_simple
+from sure_cli.calibration.noise.estimate import estimate_noise
 from sure_cli.calibration.psf.decay_time import find_decay
 from sure_cli.calibration.psf.given import build
 from sure_cli.model.blur import Identity
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
-from sure_cli.settings import Settings
 
 
 def noise_of(values):
-    return fit_simple(values.astype(float), "auto", Settings("denoise"), None).best
+    return estimate_noise(values.astype(float))
 
 
 @settings(max_examples=20, deadline=None, derandomize=True, database=None)

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from collections.abc import Iterator
+from operator import itemgetter
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -12,10 +14,11 @@ from sure_cli.calibration.blind.cartoon import edges_under
 from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.finishing import finished
 from sure_cli.calibration.blind.free_form import CROP, centred, free_form, is_repeat, resized
-from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, SHAPING, VERDICTS, Descent
+from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, PRIORS, SHAPING, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance, mean_of
 from sure_cli.calibration.blind.view import View
-from sure_cli.model.psf import Kernel, gaussian
+from sure_cli.calibration.select import choose
+from sure_cli.model.psf import Kernel
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
@@ -49,7 +52,7 @@ class Search:
         for first, second in itertools.combinations(range(len(runs)), 2):
             gaps[first, second] = gaps[second, first] = self.distance(runs[first], runs[second])
         nearest = np.sort(gaps, axis=1)[:, 1]
-        slack = min(VERDICTS.near_evidence / 2, VERDICTS.likely_share * abs(likelihoods.max() - self._unblurred))
+        slack = min(VERDICTS.likely_evidence, VERDICTS.likely_share * abs(likelihoods.max() - self._unblurred))
         likely = likelihoods >= likelihoods.max() - slack
         first = int(np.where(likely, nearest, np.inf).argmin())
         if nearest[first] > VERDICTS.agreement:
@@ -66,13 +69,6 @@ class Search:
     @cached_property
     def core(self) -> Array:
         return families.core_of(self.taps)
-
-    @cached_property
-    def is_sharp(self) -> bool:
-        narrow = math.sqrt(np.trace(self.core) / 2) < VERDICTS.sharp_width
-        # A lens gives a sharp picture a faint skirt on all sides. A hand that lingered leaves a tail on one.
-        is_even = self.distance(self.taps, np.flip(self.taps)) < VERDICTS.same
-        return narrow and (is_even or self.distance(self.taps, gaussian((0.6, 0.6))) < VERDICTS.sharp_distance)
 
     def shake(self) -> Kernel:
         return _with_taps(replace(NO_BLUR, kind="shake"), self.taps)
@@ -105,44 +101,60 @@ class Search:
     def ellipse(self, circle: bool = False) -> Kernel:
         return families.ellipse(self.core, corrected=True, circle=circle)
 
-    def family(self) -> Kernel | None:
-        """The family that says what the free-form kernel does, with none of its noise."""
+    def best(self) -> Kernel | None:
+        """The likeliest account of the picture: ``NO_BLUR`` if it is sharp, and None if no kernel can be trusted."""
+        accounts = [(NO_BLUR, self._cost_of_sharp()), *self._families()]
+        is_trusted = self.is_agreed and self._is_trusted(self.taps)
+        free = PRIORS.free_form - PRIORS.weight * max(self._likelihood - self._unblurred, 0)
+        kernels, costs = zip(*accounts, (self.shake() if is_trusted else None, free), strict=True)
+        is_blur = [float(each is not None and each is not NO_BLUR) for each in kernels]
+        decision = choose(costs, is_blur)
+        # A blur that is made up does harm, so it must be far likelier than none.
+        return min(
+            (
+                pair
+                for pair, own in zip(zip(kernels, costs, strict=True), is_blur, strict=True)
+                if own == (decision.boldness > 0.5)
+            ),
+            key=itemgetter(1),
+        )[0]
+
+    @cached_property
+    def _lopsidedness(self) -> float:
+        """In nats. Every family is the same when it is turned half round, and so is a scene's own softness."""
+        return PRIORS.lopsided * math.log1p((self.distance(self.taps, np.flip(self.taps)) / PRIORS.symmetric) ** 2)
+
+    def _cost_of_sharp(self) -> float:
+        """That the free-form kernel is only the softness of the scene's own edges, or the size of its points."""
+        short, long = np.sqrt(np.linalg.eigvalsh(self.core))
+        usual, spread = PRIORS.own_width
+        excess = max(math.sqrt((short**2 + long**2) / 2) - usual, 0) / (
+            spread * (PRIORS.of_points if self.view.is_pointed else 1)
+        )
+        shape = self._lopsidedness + (excess**2 + ((long - short) / PRIORS.own_elongation) ** 2) / 2
+        return shape - PRIORS.sharp - PRIORS.weight * max(self._likelihood - self._unblurred, 0)
+
+    def _families(self) -> Iterator[tuple[Kernel, float]]:
+        """The best of each that is at all like the free-form kernel, or whose zeros the spectrum shows, with its cost."""
+        match = max((match for _, match in self._disks_in_spectrum), default=0.0)
         rough = [families.ellipse(self.core), families.nearest_disk(self.taps), self._rough_line]
-        gaps = [self.distance(self.taps, each.taps) for each in rough]
-        lesser, greater = np.linalg.eigvalsh(families.spread_of(self.taps))
-        for gap, fit in sorted(zip(gaps, (self.ellipse, self.disk, self.line), strict=True), key=lambda pair: pair[0]):
-            is_soft = fit == self.ellipse
-            if gap > (VERDICTS.near / 2 if is_soft else VERDICTS.far) or (fit == self.disk and greater > 2 * lesser):
-                continue
-            if fit == self.line and gap > VERDICTS.near and self._is_far_behind(self._rough_line):
+        for start, fit in zip(rough, (self.ellipse, self.disk, self.line), strict=True):
+            has_zeros = fit == self.disk and match > 0
+            if not has_zeros and self.distance(self.taps, start.taps) > VERDICTS.far:
                 continue
             kernel = fit()
-            if self.distance(self.taps, kernel.taps) > VERDICTS.far:
-                continue
-            needed = -VERDICTS.near_evidence if gap < VERDICTS.near and self.is_agreed else VERDICTS.far_evidence
-            if (gap < VERDICTS.same and self.is_agreed) or self.evidence(kernel.taps) > self._likelihood + needed:
-                return kernel
-        return None
+            # The evidence takes a smooth scene for a wider Gaussian, so there the free-form kernel counts for more.
+            weight = PRIORS.unlike * (2 if fit == self.ellipse else 1)
+            cost = self._lopsidedness + weight * math.log1p(
+                (self.distance(self.taps, kernel.taps) / VERDICTS.same) ** 2
+            )
+            if has_zeros:
+                cost = min(cost, PRIORS.free_form + PRIORS.mismatch * (1 - match) ** 2)
+            if self._is_trusted(kernel.taps):
+                yield kernel, cost - PRIORS.weight * (self.evidence(kernel.taps) - self._unblurred)
 
-    def _is_far_behind(self, kernel: Kernel) -> bool:
-        return self.evidence(kernel.taps) < self._likelihood - VERDICTS.near_evidence
-
-    def best(self) -> Kernel | None:
-        """None if no kernel can be trusted."""
-        if self._disks_in_spectrum:
-            rivals = max(self._likelihood, self._unblurred)
-            disk = self.disk()
-            lesser, greater = np.linalg.eigvalsh(families.spread_of(self.taps))
-            is_near = greater < 2 * lesser and self.distance(self.taps, disk.taps) < VERDICTS.far
-            lead = VERDICTS.far_evidence / (1 if self.is_agreed and not self._clear_disk else 2)
-            if self.evidence(disk.taps) > rivals + (lead if is_near or self._clear_disk else VERDICTS.lone_evidence):
-                return disk
-        if self.is_sharp:
-            return NO_BLUR
-        if self._likelihood < self._unblurred + VERDICTS.least_evidence:
-            return None
-        kernel = self.family() or (self.shake() if self.is_agreed else None)
-        return kernel if kernel and self._is_borne_out(kernel.taps) else None
+    def _is_trusted(self, taps: Array) -> bool:
+        return self.evidence(taps) > self._unblurred + VERDICTS.least_evidence and self._is_borne_out(taps)
 
     def of_family(self, family: str) -> Kernel | None:
         """The best of one family, if that is clearly likelier than no blur."""
@@ -172,7 +184,7 @@ class Search:
         if after >= VERDICTS.fewer_edges * before:
             return kernel
         taps = free if factor == 1 else resized(free, factor, 2 * max(kernel.taps.shape))
-        return _with_taps(replace(kernel, parameters=kernel.parameters | {"shaped": True}), taps)
+        return _with_taps(replace(kernel, is_shaped=True), taps)
 
     def _is_bearable(self, taps: Array) -> bool:
         return self.evidence.swing(taps) < VERDICTS.most_swing

@@ -73,12 +73,12 @@ def find_blur(
         warnings.append(
             "The blur differs across the frame, so parts of it will stay soft or ring. Restore a crop of what matters."
         )
-    return replace(kernel, parameters=kernel.parameters | {"source": "estimated"}, warnings=tuple(warnings), tone=tone)
+    return replace(kernel, source="estimated", warnings=tuple(warnings), tone=tone)
 
 
 def _none(cause: str, remedy: str) -> Kernel:
     warning = f"{cause}, so only noise was removed. {remedy}"
-    return replace(NO_BLUR, parameters={"std": 0.0, "source": "estimated"}, warnings=(warning,))
+    return replace(NO_BLUR, parameters={"std": 0.0}, source="estimated", warnings=(warning,))
 
 
 def _within(size: int, descents: tuple[Descent, ...]) -> tuple[Descent, ...]:

@@ -114,20 +114,14 @@ class Verdicts:
     likely_share: float = 0.15
     """Of the likeliest run's lead over no blur: a run further behind has gone astray, whoever agrees with it."""
     same: float = 0.06
-    """Within which a family is the free-form kernel, whatever the evidence."""
+    """Within which two kernels are the same."""
     near: float = 0.2
-    near_evidence: float = 0.025
-    """Within the first, a family may be so much less likely."""
     far: float = 0.47
-    far_evidence: float = 0.015
-    """Within the first, a family with zeros in its spectrum must be so much more likely."""
+    """Beyond which a family is not fitted."""
+    likely_evidence: float = 0.0125
+    """The most by which a likely run is behind the likeliest."""
     clear_match: float = 0.75
     """The correlation of a disk's zeros with the dips of the spectrum, from which it needs no free-form kernel."""
-    lone_evidence: float = 0.045
-    """For a disk with no clear match, and far from the free-form kernel. A smooth scene gives a wide one up to 0.03."""
-    sharp_width: float = 0.88
-    sharp_distance: float = 0.25
-    """A kernel is a sharp picture's own if its core is narrower, and it is this near to a Gaussian of 0.6 pixels."""
     least_evidence: float = 0.012
     """Of any blur against none."""
     widening: float = 1.27
@@ -153,3 +147,30 @@ class Verdicts:
 
 
 VERDICTS = Verdicts()
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Of the last decision, in nats. Its measurements are the evidence, and the shape of the free-form kernel."""
+
+    weight: float = 200.0
+    """The pixels that the evidence counts for, since its errors go together."""
+    free_form: float = 7.0
+    """For the many parameters of a shake."""
+    sharp: float = 2.0
+    """For no blur, against a family."""
+    lopsided: float = 6.0
+    symmetric: float = 0.1
+    """The free-form fit to a symmetric blur is about this far from its own mirror image, with so heavy a tail."""
+    unlike: float = 2.0
+    """The same tail for its distance from the true family."""
+    mismatch: float = 28.0
+    """For a disk whose zeros do not match the dips of the spectrum at all."""
+    own_width: tuple[float, float] = (0.6, 0.11)
+    own_elongation: float = 0.25
+    """In pixels: the core that a sharp picture's edges give, with its spread; and the spread between its two axes."""
+    of_points: float = 4.0
+    """Points of light may be so many times further from that."""
+
+
+PRIORS = Priors()

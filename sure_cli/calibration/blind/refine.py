@@ -7,8 +7,8 @@ import numpy as np
 
 from sure_cli.calibration.blind.choice import NO_BLUR, Search
 from sure_cli.calibration.blind.evidence import PictureEvidence
-from sure_cli.calibration.blind.free_form import CROP, polished
-from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS
+from sure_cli.calibration.blind.free_form import CROP
+from sure_cli.calibration.blind.presets import VERDICTS
 from sure_cli.calibration.blind.similarity import distance, moved_onto
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
@@ -16,7 +16,6 @@ from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import centred_taps, narrowed
 from sure_cli.runtime.arrays import Array
 
-_ROUNDS = 4
 _SHARPENINGS = np.linspace(0, 0.6, 13)
 _SCALES = np.geomspace(0.3, 1, 28)
 
@@ -48,13 +47,6 @@ def is_mirrored(view: View, kernel: Kernel) -> bool:
     return evidence(taps[::-1, ::-1]) > evidence(taps) + VERDICTS.mirrored_evidence
 
 
-def looks_narrower(view: View, kernel: Kernel) -> bool:
-    """Whether the picture's edges pull the kernel in."""
-    taps = about_origin(kernel)
-    own = polished(view.best_crop(CROP // 2), taps, _ROUNDS, DESCENTS[0].last_penalty)
-    return bool(np.sum(own**2) * VERDICTS.narrower**2 > np.sum(taps**2))
-
-
 def refined(view: View, kernel: Kernel, is_wrong: bool) -> Kernel | None:
     """The kernel with its origin and sum kept; None if the picture shows no better one that can be trusted.
 
@@ -76,7 +68,7 @@ def refined(view: View, kernel: Kernel, is_wrong: bool) -> Kernel | None:
     gap, scaled = min(((search.distance(found.taps, about_origin(each)), each) for each in sizes), key=itemgetter(0))
     # The evidence rests on zeros and on phase, so it cannot tell one Gaussian from another.
     if gap < VERDICTS.same / 2 and (is_likelier or found.kind == "gaussian"):
-        return scaled if is_wrong or scaled.parameters["scale"] < VERDICTS.clearly_narrower else None
+        return scaled if is_wrong or (scaled.scale or 1.0) < VERDICTS.clearly_narrower else None
     return _as(kernel, _at_centre_of(given, found.taps)) if is_likelier else None
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sure_cli.calibration.measure import halved
 from sure_cli.calibration.noise import detail
-from sure_cli.calibration.noise.octaves import halved
 from sure_cli.model.missing import inpainted
 from sure_cli.model.observation import Observation
 from sure_cli.model.tone import ToneCurve

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.calibration.noise.choice import no_less_than, rival_or, tries_spectrum
 from sure_cli.calibration.noise.compression import (
+    UNDER_BLUR,
     YCBCR,
     YCBCR_UNITS,
     at_least,
@@ -13,11 +13,10 @@ from sure_cli.calibration.noise.compression import (
     tables_of,
     with_compression,
 )
-from sure_cli.calibration.noise.fit import fit_noise
-from sure_cli.calibration.noise.presets import FLOORS
+from sure_cli.calibration.noise.estimate import estimate_noise, stored_as
+from sure_cli.calibration.noise.fit import fit_noise, open_colours
+from sure_cli.calibration.noise.hypotheses import DEVELOPED, FILTERED, SUBSAMPLED, WHITE
 from sure_cli.calibration.noise.recorded import from_recording
-from sure_cli.calibration.noise.simple import fit_simple
-from sure_cli.calibration.noise.spectrum import SpectrumFit, fit_spectrum
 from sure_cli.model.colour import ColourModel
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.model.noise_model import NoiseModel
@@ -49,52 +48,41 @@ def fit_colour_model(
             (), OPPONENT, own=(luma, *(from_recording(each).following(luma, brightness) for each in others))
         )
     learnt = not any(map(settings.given, ("gain", "offset"))) and observation.sigma is None and recording is None
-    fits: list[SpectrumFit | None] = [None] * 3
-    warnings: tuple[str, ...] = ()
-    basis = OPPONENT
-    if learnt and spectral and tries_spectrum(settings, settings.noise):
-        # Opponent colours would carry light into a channel that has none, as in a picture of two stains.
-        basis = (
-            _principal_axes(values)
-            if np.any(np.fmax.reduce(values.reshape(-1, 3)) == np.fmin.reduce(values.reshape(-1, 3)))
-            else OPPONENT
+    own: list[NoiseModel] = []
+    # Opponent colours would carry light into a channel that has none, as in a picture of two stains.
+    is_empty = np.fmax.reduce(values.reshape(-1, 3)) == np.fmin.reduce(values.reshape(-1, 3))
+    basis = _principal_axes(values) if is_empty.any() else OPPONENT
+    colours = open_colours(settings, values.size // 3, spectral)
+    if learnt and settings.noise in ("auto", "correlated") and FILTERED in colours:
+        (brightness, *differences), step = _turned(values, basis), stored_as(values[..., 1]).step
+        tables = tables_of(values, observation.metadata.jpeg)
+        colours = (WHITE, DEVELOPED) if WHITE in colours else (DEVELOPED,)
+        luma = estimate_noise(brightness, colours, kernel, brightness=brightness, step=step)
+        chroma_colours = (SUBSAMPLED,) if tables or luma.kind == "correlated" else (WHITE, SUBSAMPLED)
+        own = threads.each(
+            lambda each: estimate_noise(
+                each, chroma_colours, kernel, given=NoiseModel(), brightness=brightness, step=step
+            ),
+            differences,
         )
-        turned, tables = _turned(values, basis), tables_of(values, observation.metadata.jpeg)
-        step = 1.0 if np.all(values[:64, :64] % 1 == 0) else None
-        fits = [fit_spectrum(each, kernel, step, turned[0] if number else None) for number, each in enumerate(turned)]
-        if tables or settings.noise == "correlated" or (fits[0] and fits[0].verdict != "texture"):
-            luma = rival_or(
-                fit_simple(turned[0], "auto", settings, kernel).best, fits[0], turned[0], settings, even_if_alike=True
-            )
-            if (model := _by_component(values, luma, fits[1:], basis, tables, settings)) is not None:
-                return model
-            warnings = luma.warnings
+        if (model := _by_component(values, luma, own, basis, tables, settings)) is not None:
+            return model
     models = threads.each(
-        lambda own: fit_noise(own, settings, kernel, adaptive, spectral=False), observation.channels()
+        lambda each: fit_noise(each, settings, kernel, adaptive, spectral=False), observation.channels()
     )
-    # The colour differences have the noise of a channel, and little of its texture.
-    least = min(fit.least if fit else 0.0 for fit in fits[1:])
-    models = [no_less_than(each, least) for each in models]
-    models[0] = replace(models[0], warnings=models[0].warnings + warnings)
     # Subsampled colour has a noise of its own, under a luminance whose noise is white.
-    chroma_own = tuple(fit.model if fit and fit.verdict == "noise" else None for fit in fits[1:])
-    basis = basis if any(chroma_own) else _principal_axes(values)
+    chroma = [each if each.kind == "correlated" and not each.is_ambiguous else None for each in own] or [None, None]
+    basis = basis if any(chroma) else _principal_axes(values)
     return ColourModel(
-        tuple(models), basis, _shared_noise(values, basis, models[0].source == "estimated"), (None, *chroma_own)
+        tuple(models), basis, _shared_noise(values, basis, models[0].source == "estimated"), (None, *chroma)
     )
 
 
 def _by_component(
-    values: Array,
-    luma: NoiseModel,
-    chroma: list[SpectrumFit | None],
-    basis: Array,
-    tables: JpegTables | None,
-    settings: Settings,
+    values: Array, luma: NoiseModel, own: list[NoiseModel], basis: Array, tables: JpegTables | None, settings: Settings
 ) -> ColourModel | None:
     """A model for each component, if the luminance's noise is that of a camera's processing or of compression."""
-    luma = replace(luma, step=None, limits=(None, None))
-    own = [fit.model if fit else NoiseModel() for fit in chroma]
+    luma = replace(luma, step=None)
     if tables is not None:
         components = _turned(values, YCBCR)
         luma = with_compression(luma, components[0], YCBCR_UNITS[0] * tables.luma, settings.blur is not None)
@@ -105,7 +93,7 @@ def _by_component(
             return ColourModel(
                 (),
                 YCBCR,
-                own=(luma, *(each.times(1 if settings.blur is None else FLOORS.jpeg_under_blur) for each in quantised)),
+                own=(luma, *(each.times(1 if settings.blur is None else UNDER_BLUR) for each in quantised)),
             )
         own = list(map(at_least, own, quantised))
     # Subsampled colour has all its noise at low frequencies, where a model of the channels lacks it.

@@ -5,19 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.calibration.noise.octaves import halved, midpoints
+from sure_cli.calibration.measure import halved
 from sure_cli.calibration.noise.precompression import passed_noise
-from sure_cli.calibration.noise.presets import FLOORS
-from sure_cli.calibration.noise.spectrum import CLEARLY_OTHER, correlation_of, difference
 from sure_cli.model import jpeg
 from sure_cli.model.jpeg import SIDE, JpegTables
 from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.spectra import correlation_of, midpoints
 from sure_cli.runtime.arrays import Array
 
 _TO_YCBCR = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]])
 YCBCR_UNITS = np.linalg.norm(np.linalg.inv(_TO_YCBCR), axis=0)
 YCBCR = _TO_YCBCR * YCBCR_UNITS[:, None]
 """JPEG's own components, scaled so that an error of 1 in any of them is one of length 1 in red, green and blue."""
+
+UNDER_BLUR = 3.0
+"""On a JPEG's variance. Its error follows the scene, so an inverse filter amplifies it more than random noise."""
 
 _ROUNDING = 0.35  # the standard deviation that rounding the decoded pixels adds to a coefficient
 _STRAYS = 0.05  # the share of coefficients that clipping has moved off the lattice
@@ -63,12 +65,11 @@ def with_compression(model: NoiseModel, luma: Array, steps: Array, blurred: bool
     """The model of the quantisation where that outweighs the other noise; else that noise, and no less than it."""
     own = _quantisation(luma, steps, (1, 1))
     if float(own.sigma) ** 2 > (_OUTWEIGHS if model.kind == "correlated" else 1) * model.mean_variance(luma):
-        chosen = own.times(FLOORS.jpeg_under_blur) if blurred else replace(own, jpeg_steps=steps, correlation=None)
-        model = replace(chosen, step=model.step, warnings=model.warnings)
+        chosen = own.times(UNDER_BLUR) if blurred else replace(own, jpeg_steps=steps, correlation=None)
+        model = replace(chosen, step=model.step)
     else:
         model = at_least(model, own)
-    model = _with_passed_noise(model, own, luma, steps) if blurred else model
-    return replace(model, quantisation=own) if model.measured_spectrum else model
+    return _with_passed_noise(model, own, luma, steps) if blurred else model
 
 
 def _with_passed_noise(model: NoiseModel, quantisation: NoiseModel, luma: Array, steps: Array) -> NoiseModel:
@@ -81,8 +82,6 @@ def _with_passed_noise(model: NoiseModel, quantisation: NoiseModel, luma: Array,
     # Where noise grows with brightness, the flat blocks may be the dark ones.
     brighter = max(model.mean_variance(luma) / model.mean_variance(passed.brightness), 1.0) if model.grows else 1.0
     measured = at_least(floor.times(_MARGIN * brighter), quantisation)
-    if not model.measured_spectrum and difference(model, measured, luma) < CLEARLY_OTHER:
-        return model
     return replace(measured.following(model, luma), step=model.step, uncertainty=_MARGIN - 1)
 
 

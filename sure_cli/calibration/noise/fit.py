@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.calibration.noise import laws, recorded, white
-from sure_cli.calibration.noise.blocks import Blocks
-from sure_cli.calibration.noise.choice import learn
+from sure_cli.calibration.noise import recorded, under_matrix
+from sure_cli.calibration.noise.compression import tables_of, with_compression
+from sure_cli.calibration.noise.estimate import ANY, SENSOR, estimate_noise, white_noise
+from sure_cli.calibration.noise.hypotheses import FILTERED, WHITE, Colour
 from sure_cli.errors import SureError
 from sure_cli.model.covariance import from_covariance
 from sure_cli.model.jpeg import JpegTables
@@ -18,6 +19,7 @@ from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
 _FAR_OFF = 2.5
+_FEWEST_FOR_A_SPECTRUM = 400  # samples
 
 
 def fit_noise(
@@ -26,7 +28,7 @@ def fit_noise(
     """The model of one channel in memory.
 
     If ``adaptive``, the data may add to noise that was given: its growth with brightness.
-    Without ``spectral``, only the simple models are tried.
+    Without ``spectral``, the noise is a sensor's, which has been through no filter and no compression.
     """
     values, settings = channel.samples(), replace(settings, sigma=channel.sigma)
     if settings.covariance is not None:
@@ -34,37 +36,77 @@ def fit_noise(
     kind = settings.noise
     if kind == "auto" and (settings.gain is not None or settings.offset is not None):
         kind = "poisson-gaussian"
-    if (
-        kind in ("gamma", "poisson")
-        and np.mean(values < (settings.offset or 0)) > 0.5
-        and (kind == "gamma" or settings.offset is not None)
-    ):
-        raise SureError(
-            f"--noise {kind} does not fit {settings.data_name}: most of its values are below {settings.offset or 0:g}. "
-            "Use --noise auto."
-        )
     if channel.noise_sample is not None:
         model = recorded.from_recording(np.asarray(channel.noise_sample, float))
         if adaptive and kind == "auto":
-            model = recorded.with_growth(model, learn(values, kind, settings, kernel, None), values)
-    elif kind in ("auto", "gaussian") and settings.sigma is not None:
-        model = NoiseModel(
-            "gaussian", "given", settings.sigma, warnings=_sigma_warnings(values, settings, channel.metadata.jpeg)
+            model = recorded.with_growth(model, _learnt(values, settings, kernel, None, True), values)
+        return model
+    if kind in ("auto", "gaussian") and settings.sigma is not None:
+        doubts = _sigma_doubts(values, settings, channel.metadata.jpeg)
+        return NoiseModel("gaussian", "given", settings.sigma, doubts=doubts)
+    if settings.matrix is not None and kind in ("auto", "gaussian") and len(settings.matrix) == len(values):
+        return under_matrix.from_evidence(values, settings.matrix)
+    if kind in ("auto", "correlated"):
+        return _learnt(values, settings, kernel, channel.metadata.jpeg, spectral)
+    return _under_law(values, kind, settings, kernel)
+
+
+def open_colours(settings: Settings, count: int, spectral: bool = True) -> tuple[Colour, ...]:
+    """The spectra that the noise may have. A matrix can make data of any spectrum, so under one only if asked."""
+    if settings.noise != "correlated" or not spectral:
+        return ANY if spectral and settings.matrix is None else SENSOR
+    if count < _FEWEST_FOR_A_SPECTRUM:
+        raise SureError(
+            f"--noise correlated needs more samples that vary than {settings.data_name} has. "
+            "Give --sigma or --noise-sample instead."
         )
-    elif (model := laws.as_given(kind, settings)).source != "given":
-        model = learn(values, kind, settings, kernel, channel.metadata.jpeg, spectral)
+    return (FILTERED,)
+
+
+def _learnt(
+    values: Array, settings: Settings, kernel: Kernel | None, jpeg: JpegTables | None, spectral: bool
+) -> NoiseModel:
+    model = estimate_noise(values, open_colours(settings, values.size, spectral), kernel)
+    # Whole counts that follow Poisson's law have been through no compression.
+    if spectral and values.ndim == 2 and model.kind != "poisson" and (tables := tables_of(values, jpeg)):
+        return with_compression(model, values, tables.luma, settings.blur is not None)
     return model
 
 
-def _sigma_warnings(values: Array, settings: Settings, jpeg: JpegTables | None) -> tuple[str, ...]:
+def _under_law(values: Array, kind: str, settings: Settings, kernel: Kernel | None) -> NoiseModel:
+    """The law that was asked for, with what the caller left open."""
+    given = NoiseModel(kind, "given", 0.0 if settings.sigma is None else settings.sigma, settings.gain, settings.offset)
+    given, offset = replace(given, looks=settings.looks), settings.offset
+    if np.mean(values < (offset or 0)) > 0.5 and (kind == "gamma" or (kind == "poisson" and offset is not None)):
+        raise SureError(
+            f"--noise {kind} does not fit {settings.data_name}: most of its values are below {offset or 0:g}. "
+            "Use --noise auto."
+        )
+    is_read_known = kind == "poisson" or settings.sigma is not None
+    if given.looks if kind == "gamma" else given.gain is not None and offset is not None and is_read_known:
+        return given
+    given = replace(given, source="estimated")
+    model = estimate_noise(values, (WHITE,), kernel, given=given, is_read_known=is_read_known)
+    if kind.startswith("poisson") and given.gain is None and model.gain and np.nanmean(values) <= 0:
+        darkest, brightest = model.variance(np.nanquantile(values, (0.05, 0.95)))
+        if brightest < 2 * darkest:
+            raise SureError(
+                f"--noise {kind} does not fit {settings.data_name}: its noise does not grow with its values. "
+                "Give --gain and --offset, or use --noise gaussian."
+            )
+    return model
+
+
+def _sigma_doubts(values: Array, settings: Settings, jpeg: JpegTables | None) -> tuple[str, ...]:
     """A warning if the given σ is several times off what the data shows."""
     given = math.sqrt(np.mean(np.square(settings.sigma)))
     if given == 0 or np.ndim(settings.sigma) or settings.matrix is not None or values.size < 128:
         return ()
-    seen = float(white.from_blocks(Blocks(values, 1024)).sigma)
-    if given > _FAR_OFF * seen:  # the highest bands do not show noise that was filtered or compressed
-        seen = math.sqrt(learn(values, "auto", Settings("denoise"), None, jpeg).mean_variance(values))
-    if 1 / _FAR_OFF < seen / given < _FAR_OFF:
+    model = white_noise(values)
+    if given > _FAR_OFF * model.sigma:  # the highest bands do not show noise that was filtered or compressed
+        model = _learnt(values, Settings("denoise"), None, jpeg, True)
+    seen = math.sqrt(model.mean_variance(values))
+    if model.is_ambiguous or 1 / _FAR_OFF < seen / given < _FAR_OFF:
         return ()
     return (
         f"--sigma is {given:.3g} but the data shows about {seen:.3g}. "

@@ -43,7 +43,7 @@ def with_growth(recorded: NoiseModel, seen: NoiseModel, values: Array) -> NoiseM
         source=recorded.source,
         correlation=recorded.correlation,
         uncertainty=0.0,
-        warnings=(),
+        is_ambiguous=False,
     )
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, thinned
 
 _PILE = 2  # a limit holds this many times the samples that the levels next to it do
 _FIRST_LOOK = 4096  # samples, among which the levels of a lattice would repeat
+_SPARSEST = 8  # counts between the two nearest levels
 _COUNTING = 2.5  # steps. Noise weaker than this at the lowest level may be counts of zero.
 
 
@@ -24,6 +25,22 @@ def quantisation_step(samples: Array) -> float | None:
     step = float(gaps.sum() / multiples.sum())
     regular = np.abs(gaps / step - multiples).max() < 0.05 and np.mean(multiples == 1) > 0.3
     return step if regular else None
+
+
+def count_size(values: Array) -> float | None:
+    """The value of one count, if every sample is a whole number of them and none is negative. It may be in any unit."""
+    levels = np.unique(np.append(few := thinned(values), 0)[np.append(~np.isnan(few), True)]).astype(np.float64)
+    if levels[0] < 0 or len(levels) < 3:
+        return None
+    gaps = np.sort(np.diff(levels))
+    for parts in range(1, _SPARSEST + 1):
+        step = gaps[0] / parts
+        # The least gap gives the step only to the values' own rounding, and the next ones give it better.
+        for few in (gaps[: len(gaps) // 2 + 1], gaps):
+            step = few.sum() / np.round(few / step).sum()
+        if levels[-1] < 1e9 * step and np.abs(levels / step - np.round(levels / step)).max() < 0.05:
+            return float(step)
+    return None
 
 
 def clipping(samples: Array, step: float | None) -> tuple[float | None, float | None]:

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from sure_cli.calibration.noise import white
-from sure_cli.calibration.noise.blocks import Blocks
+from sure_cli.calibration.noise.estimate import white_noise
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.risk.evidence import Evidence
 from sure_cli.risk.reduced import Reduced
@@ -36,20 +35,17 @@ def from_evidence(values: Array, matrix: Array) -> NoiseModel:
         sparse_cost, sparse_sigma = min(sparse_deviation(system, order) for order in (0, 1, 2))
         if sparse_cost < cost - _CLEARLY:
             return NoiseModel(sigma=sparse_sigma * scale)
-    warnings = []
+    doubts = []
     if error > _VAGUE and sigma > _ROUNDING:
-        warnings.append(
+        doubts.append(
             "The matrix can explain nearly all of the data, so the noise is known only to a factor of "
             f"{min(math.exp(2 * error), 99):.2g}. Give --sigma if you know it."
         )
-    elif (
-        sigma > _ROUNDING
-        and 0 < _UNEXPLAINED * (scatter := float(white.from_blocks(Blocks(values)).sigma)) < sigma * scale
-    ):
-        warnings.append(
+    elif sigma > _ROUNDING and 0 < _UNEXPLAINED * (scatter := float(white_noise(values).sigma)) < sigma * scale:
+        doubts.append(
             f"The matrix leaves a residual of {sigma * scale:.3g}, but the data scatters by only {scatter:.3g}. "
             "The rest is treated as noise, which smooths the result: check what the matrix leaves out."
         )
     # Where few samples show the noise, too low a σ lets it pass for signal, while too high a one only smooths.
     raised = math.exp(min(_DOUBT * error**2, _MOST_RAISED))
-    return NoiseModel(sigma=sigma * scale * raised, warnings=tuple(warnings))
+    return NoiseModel(sigma=sigma * scale * raised, doubts=tuple(doubts))

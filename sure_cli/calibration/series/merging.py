@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.levels import Levels, with_missing
+from sure_cli.calibration.defects.levels import Levels, with_missing
 from sure_cli.calibration.series.drift import LOBES, kept_by_shift, shifted
 from sure_cli.calibration.series.likeness import BLOCK, REACH, beyond_noise, likeness, matched
 from sure_cli.model.colour import ColourModel

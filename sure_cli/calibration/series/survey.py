@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from sure_cli.calibration.diagnosis.levels import find_levels, with_missing
-from sure_cli.calibration.noise import white
-from sure_cli.calibration.noise.blocks import Blocks
+from sure_cli.calibration.defects.levels import find_levels, with_missing
 from sure_cli.calibration.noise.colour import OPPONENT, fit_colour_model
+from sure_cli.calibration.noise.estimate import estimate_noise
+from sure_cli.calibration.noise.hypotheses import WHITE
 from sure_cli.calibration.series.differences import Pair, brightness_of, from_differences
 from sure_cli.calibration.series.drift import overlap, step_between
 from sure_cli.calibration.series.merging import Series
@@ -45,7 +45,7 @@ def surveyed(frames: list[Observation], settings: Settings, kernel: Kernel | Non
     if np.isnan(typical.samples()).all():
         return None
     noise = fit_colour_model(typical, settings, kernel, adaptive=True)
-    if noise.report([1.0])["model"] == "jpeg" or not noise.split(typical)[0].noise.level:
+    if noise.leading.kind == "jpeg" or not noise.split(typical)[0].noise.level:
         return None
     steps = [np.zeros(len(box))]
     for number, (before, after) in enumerate(pairwise(map(grey, range(len(frames))))):
@@ -73,8 +73,8 @@ def _centre(frame: Observation) -> Box:
 
 
 def _finest_variance(values: Array, colour: bool) -> float:
-    blocks = Blocks(values.mean(axis=-1) if colour else values)
-    return float(white.from_blocks(blocks).sigma) ** 2 if len(blocks) else 0.0
+    grey = values.mean(axis=-1) if colour else values
+    return estimate_noise(grey, (WHITE,)).mean_variance(grey)
 
 
 def _aligned(first: Array, second: Array, step: Array) -> tuple[Array, Array]:

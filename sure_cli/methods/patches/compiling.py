@@ -2,26 +2,30 @@
 
 import hashlib
 import logging
-import os
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from importlib import resources
+from contextlib import contextmanager
+from functools import cache, partial
+from importlib import import_module, resources
 from typing import Any
 
-from numba import njit
-from numba.core import caching, codegen, config, event
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
+import numba
+from llvmlite.binding import get_host_cpu_features
+from numba.core import event
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-"""No loop makes an array, and without counts of references there is far less to compile."""
+try:
+    _private: Any = import_module("sure_cli.methods.patches.numba_private")
+except ImportError:  # the public interface compiles the same loops, more slowly
+    _private = None
+
+_CONFIG: Any = numba.config
+_LOCK = _private.LOCK if _private else threading.RLock()
 _NOT_CACHED = "Nothing can be cached here, so the patch filters are compiled on every run. Set NUMBA_CACHE_DIR."
 
 
 def leaf(function: Callable[..., Any], **options: Any) -> Any:
     """For a loop that only other compiled loops call."""
-    return _jitted(function, no_cpython_wrapper=True, **options)
+    return _jitted(function, **(_private.LEAF_OPTIONS if _private else {}), **options)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -31,8 +35,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def has_wide_registers() -> bool:
     """Whether the loops are compiled for AVX-512."""
-    settings: Any = config
-    features = codegen.get_host_cpu_features() if settings.CPU_FEATURES is None else settings.CPU_FEATURES
+    features = get_host_cpu_features().flatten() if _CONFIG.CPU_FEATURES is None else _CONFIG.CPU_FEATURES
     return "+avx512f" in features
 
 
@@ -40,27 +43,30 @@ def compiled(function: Callable[..., None]) -> Any:
     """For a loop that Python calls. It is cached beside the package or in the user's cache folder, if either can be."""
     loop = _jitted(function)
     try:
-        loop._cache = _Cache(function)
+        if not _private:
+            return _jitted(function, cache=True)
+        packages = (name.rpartition(".")[0] for name in (__name__, function.__module__))
+        _private.cache(loop, "".join(map(_fingerprint, packages)), partial(_announce, _NOT_CACHED))
     except (RuntimeError, OSError):
         _announce(_NOT_CACHED)
     return loop
 
 
 def _jitted(function: Callable[..., Any], **options: Any) -> Any:
+    options |= _private.LOOP_OPTIONS if _private else {}
     with _jit_enabled():
-        return njit(**_OPTIONS, **options)(function)
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
 
 
 @contextmanager
 def _jit_enabled() -> Iterator[None]:
     """``NUMBA_DISABLE_JIT`` is for debugging one's own code. These loops cannot run as Python, so they ignore it."""
-    settings: Any = config
-    with global_compiler_lock:
-        disabled, settings.DISABLE_JIT = settings.DISABLE_JIT, 0
+    with _LOCK:
+        disabled, _CONFIG.DISABLE_JIT = _CONFIG.DISABLE_JIT, 0
         try:
             yield
         finally:
-            settings.DISABLE_JIT = disabled
+            _CONFIG.DISABLE_JIT = disabled
 
 
 @cache
@@ -68,32 +74,6 @@ def _fingerprint(package: str) -> str:
     """Of every file of a folder. Numba looks only at the file of the function itself."""
     sources = sorted(resources.files(package).iterdir(), key=lambda source: source.name)
     return hashlib.sha256(b"".join(each.read_bytes() for each in sources if each.name.endswith(".py"))).hexdigest()
-
-
-class _Cache(caching.FunctionCache):
-    def _index_key(self, signature: Any, generator: Any) -> Any:
-        packages = (name.rpartition(".")[0] for name in (__name__, self._py_func.__module__))
-        return (*super()._index_key(signature, generator), *map(_fingerprint, packages))
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # Numba would first import all that it can compile, which is slow. Its runtime is enough.
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except Exception:  # a damaged pickle raises anything
-            self._forget()
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        try:
-            super().save_overload(signature, result)
-        except Exception:
-            self._forget()  # the index is written first, and could now name a file of older code
-            _announce(_NOT_CACHED)
-
-    def _forget(self) -> None:
-        with suppress(OSError):
-            os.unlink(self._cache_file._index_path)
 
 
 @cache

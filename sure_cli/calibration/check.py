@@ -1,0 +1,105 @@
+"""Hold a result against its input, by plain statistics that the fit has not seen.
+
+| Statistic | Fails where |
+|---|---|
+| Overshoot | The result passes the input's range at both ends, as ringing does and a sharpened point does not |
+| Removed | Far more was taken off the input than the noise that the model states |
+| Quiet | The result plus the model's noise is rougher in its quiet places than the input is |
+| Flux | The sum has changed by more than the noise explains |
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from sure_cli.model.blur import Convolution, Matrix
+from sure_cli.model.problem import Problem
+from sure_cli.model.psf import extents
+from sure_cli.runtime.arrays import Array, Box, thinned
+
+MOST_OVERSHOOT = {"stated": 4.0, "found": 1.5}
+"""By where the blur came from, in the input's shorter reach from its median. A stated one has the benefit of the doubt."""
+_LEAST_REACH = 0.05  # of the input's span
+_MOST_REMOVED = 2.0  # times the noise's root mean square
+_MOST_ROUGHER = 2.0  # the same, from which removing that noise takes more of the scene than of the noise
+_QUIET = 0.2  # the share of the places
+_FAINTEST = 0.1  # of the mean variance: a model is not meant to be exact below that
+_WINDOW = {1: 32, 2: 6, 3: 4}  # samples along each axis
+_MOST_FLUX_CHANGE, _CHANCE = 0.1, 5.0  # the second is in standard errors
+_SAMPLED = 1 << 18
+
+Failure = Literal["overshoot", "removed", "quiet", "flux"]
+
+
+class Check(NamedTuple):
+    removed_over_noise: float | None = None
+    """The root mean square of the residual over that of the noise."""
+    flux_ratio: float | None = None
+    """The sum of the result, blurred again, over that of the input."""
+    failures: tuple[Failure, ...] = ()
+
+
+def checked(problem: Problem, estimate: Array, is_blur_found: bool) -> Check:
+    """Of one component, over the samples that were observed and see no scene beyond the frame."""
+    predicted, inside = _predicted(problem, np.nan_to_num(estimate))
+    seen = np.ones(problem.data.shape, bool) if problem.observed is None else problem.observed
+    if not (count := int(np.count_nonzero(seen[inside]))):
+        return Check()
+    data, residual = problem.data[inside], (problem.data - predicted)[inside] * seen[inside]
+    variance = float(np.mean(np.broadcast_to(problem.noise.variance, seen.shape)[inside], where=seen[inside]))
+    removed = math.sqrt(float(np.sum(residual**2, dtype=np.float64)) / count / variance)
+    # Against the sum of magnitudes, so that data about zero has a ratio too.
+    lost, total = float(residual.sum(dtype=np.float64)), float(np.abs(data).sum(dtype=np.float64, where=seen[inside]))
+    sign = -1 if data.sum(dtype=np.float64, where=seen[inside]) < 0 else 1
+    fails: dict[Failure, bool] = {
+        "overshoot": overshoot(problem, estimate) > MOST_OVERSHOOT["found" if is_blur_found else "stated"],
+        "removed": removed > _MOST_REMOVED,
+        "quiet": roughening(problem, predicted) > _MOST_ROUGHER,
+        "flux": abs(lost) > _MOST_FLUX_CHANGE * total + _CHANCE * math.sqrt(count * variance),
+    }
+    return Check(removed, 1 - sign * lost / total if total else 1.0, tuple(name for name in fails if fails[name]))
+
+
+def _predicted(problem: Problem, estimate: Array) -> tuple[Array, Box]:
+    blur = problem.blur
+    if not isinstance(blur, Convolution) or blur.boundary != "unknown":
+        return blur.apply(estimate.astype(problem.data.dtype, copy=False)), ()
+    reach = np.abs(np.subtract(np.unravel_index(np.abs(blur.taps).argmax(), blur.taps.shape), blur.origin))
+    rims = [
+        min(math.ceil(far + span), n // 3) for far, span, n in zip(reach, extents(blur.taps), blur.shape, strict=True)
+    ]
+    inside = tuple(slice(rim, n - rim) for rim, n in zip(rims, blur.shape, strict=True))
+    return blur.apply(blur.mirror(estimate.astype(blur.dtype, copy=False))), inside
+
+
+def overshoot(problem: Problem, estimate: Array) -> float:
+    """How far the result passes the input at the end where it does less; 0 where a blur may rightly hide any swing."""
+    blur = problem.blur
+    if isinstance(blur, Matrix) or (isinstance(blur, Convolution) and blur.taps.sum() < 0.9 * np.abs(blur.taps).sum()):
+        return 0.0
+    low, middle, high = float(problem.data.min()), float(np.median(thinned(problem.data))), float(problem.data.max())
+    beyond = min(np.nanmax(estimate) * blur.gain - high, low - np.nanmin(estimate) * blur.gain)
+    return float(beyond / (min(high - middle, middle - low) + _LEAST_REACH * (high - low) + problem.noise.level**0.5))
+
+
+def roughening(problem: Problem, predicted: Array) -> float:
+    """The amplitude of the differences between neighbours in the quiet places: of a new draw, over that of the input."""
+    from scipy import ndimage
+
+    noise, side = problem.noise, _WINDOW[min(problem.data.ndim, 3)]
+    if noise.lattice is not None or problem.data.shape[-1] < 4 * side:
+        return 0.0
+    drawn = predicted + noise.unwhiten(np.random.default_rng(problem.seed).standard_normal(predicted.shape, np.float32))
+    rows = slice(None) if predicted.ndim == 1 else slice(max(_SAMPLED * len(predicted) // predicted.size, 2 * side))
+    own, new = (ndimage.uniform_filter(np.diff(each[rows]) ** 2, side) for each in (problem.data, drawn))
+    variance = ndimage.uniform_filter(np.broadcast_to(noise.variance, predicted.shape)[rows][..., 1:], side)
+    # Holes, padding and saturation have no noise.
+    varies = ndimage.uniform_filter(np.diff(problem.data[rows]) != 0, side, np.float32) > 0.5
+    varies &= variance > _FAINTEST * noise.level
+    if problem.observed is not None:
+        varies &= ndimage.minimum_filter(problem.observed[rows][..., 1:], side)
+    if np.count_nonzero(varies) < 4 * side**predicted.ndim:
+        return 0.0
+    quiet_own, quiet_new = (np.quantile(thinned((each / variance)[varies]), _QUIET) for each in (own, new))
+    return math.sqrt(max(quiet_new, 0) / max(quiet_own, 1e-30))

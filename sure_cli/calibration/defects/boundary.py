@@ -1,0 +1,117 @@
+"""Whether the edges of the data obey the boundary that was stated."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sure_cli.calibration.defects.presets import THRESHOLDS
+from sure_cli.calibration.defects.rough import rough_problem
+from sure_cli.model.linear import dot
+from sure_cli.model.missing import filled
+from sure_cli.model.observation import Observation
+from sure_cli.model.problem import Problem
+from sure_cli.model.psf import Kernel, extents
+from sure_cli.risk.spectral import Spectrum
+from sure_cli.runtime.arrays import Array
+from sure_cli.settings import Settings
+from sure_cli.solvers.normal import NormalEquations
+
+_KEPT = {1: 1024, 2: 64, 3: 16}  # samples from each edge, at least
+_BESIDE, _ALONG = 6, 1000  # samples to either side of a seam, and the fewest along it
+_SEAM = 1.15  # in energy
+_WEAK = 0.2  # of the pilot λ, so that a true step at the edge is fitted too
+
+_FALSE_BOUNDARY = {
+    "periodic": "opposite edges of the data do not meet",
+    "reflect": "the data does not mirror at its edges",
+    "zero": "the data does not fade at its edges",
+}
+
+
+def reviewed_boundary(
+    observation: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool
+) -> tuple[Settings, tuple[str, ...]]:
+    """The settings to go on with, and a warning. Only an ``adaptive`` method drops a boundary that is false."""
+    if kernel is None or not is_false(observation, kernel, settings.boundary):
+        return settings, ()
+    cause = f"--boundary is {settings.boundary}, but {_FALSE_BOUNDARY[str(settings.boundary)]}"
+    if not adaptive:
+        return settings, (f"{cause}, so the result rings. Drop it.",)
+    return replace(settings, boundary="unknown"), (f"{cause}, so the scene was taken to go on beyond them. Drop it.",)
+
+
+def is_false(observation: Observation, kernel: Kernel, boundary: str | None) -> bool:
+    """Whether Tikhonov's fit leaves far more residual under this boundary than with the scene beyond left free."""
+    if boundary not in _FALSE_BOUNDARY or kernel.taps.size == 1:
+        return False
+    if boundary == "periodic" and all(_is_seamless(observation, axis) for axis in range(len(observation.shape))):
+        return False
+    values = _rim(observation, kernel)
+    if values.ndim < 3:
+        return _misfits(values, kernel, str(boundary))
+    # The sum of a stack along an axis is blurred by the PSF's sum, and is far quicker to fit.
+    count = [np.count_nonzero(~np.isnan(values), axis) for axis in (0, 1)]
+    return any(
+        _misfits(
+            np.nansum(values, axis) / np.where(count[axis], count[axis], np.nan),
+            Kernel(kernel.taps.sum(axis), kernel.origin[:axis] + kernel.origin[axis + 1 :]),
+            str(boundary),
+        )
+        for axis in (0, 1)
+    )
+
+
+def _is_seamless(observation: Observation, axis: int) -> bool:
+    """Whether slopes and kinks are plainly no larger where opposite edges meet than beside that. It spares a fit."""
+    shape, before = observation.shape, (slice(None),) * axis
+    if shape[axis] < 2 * _BESIDE or math.prod(shape) < _ALONG * shape[axis]:
+        return False
+    ends = [observation.samples((*before, part)) for part in (slice(shape[axis] - _BESIDE, None), slice(_BESIDE))]
+    lines = np.moveaxis(np.concatenate(ends, axis), axis, 0).reshape(2 * _BESIDE, -1).astype(np.float64)
+    for order in (1, 3):
+        energies = np.mean(np.diff(lines, order, axis=0) ** 2, axis=1)
+        if not np.max(energies[_BESIDE - order : _BESIDE]) <= _SEAM * np.mean(energies[[0, 1, -2, -1]]):
+            return False
+    return True
+
+
+def _misfits(values: Array, kernel: Kernel, boundary: str) -> bool:
+    good = ~np.isnan(values)
+    if good.mean() < 0.3 or min(values.shape[-2:]) < 8 or np.ptp(values[good]) == 0:
+        return False
+    values = values if good.all() else filled(values, good)
+    free, stated = (rough_problem(values, good, kernel, each)[0] for each in ("unknown", boundary))
+    spectrum = Spectrum(free, 1)
+    strength = _WEAK * spectrum.pilot_lambda()
+    # On clean data a solve from nothing takes thousands of steps, and one that is cut short looks like a misfit.
+    scene, least = _fit(free, strength, spectrum.scene(strength))
+    excess = _fit(stated, strength, free.blur.visible(scene))[1] - least
+    spans = zip(extents(kernel.taps), values.shape, strict=True)
+    rim = free.count * (1 - math.prod(1 - min(span / 2, n) / n for span, n in spans))
+    return excess > THRESHOLDS.boundary_excess * max(rim, 12) * max(least / free.count, 1)
+
+
+def _fit(problem: Problem, strength: float, start: Array) -> tuple[Array, float]:
+    """Tikhonov's estimate, and its χ²."""
+    scene, _ = NormalEquations(problem, 1, strength).solve(start, rough=True)
+    residual = problem.data - problem.blur.apply(scene)
+    return scene, dot(residual, problem.precision(residual))
+
+
+def _rim(observation: Observation, kernel: Kernel) -> Array:
+    """A small frame with the same edges: of a long axis only the ends, with missing samples between them."""
+
+    def gathered(box: tuple[slice, ...]) -> Array:
+        axis = len(box)
+        if axis == len(observation.shape):
+            values = observation.samples(box)
+            return values.mean(axis=-1) if observation.colour else values
+        n, taps = observation.shape[axis], kernel.taps.shape[axis]
+        kept = max(_KEPT[min(len(observation.shape), 3)], 2 * taps)
+        if n <= 4 * kept:
+            return gathered((*box, slice(None)))
+        first, last = gathered((*box, slice(kept))), gathered((*box, slice(n - kept, n)))
+        return np.concatenate([first, np.full_like(first.take(range(taps), axis), np.nan), last], axis)
+
+    return gathered(())

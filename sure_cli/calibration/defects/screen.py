@@ -1,0 +1,276 @@
+"""Set aside the samples of a slice or a tile that break the model, before anything is learnt from it."""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from sure_cli.calibration.defects import lines
+from sure_cli.calibration.defects.findings import Cause, Defects, counted, together
+from sure_cli.calibration.defects.hum import find_hum
+from sure_cli.calibration.defects.levels import Levels, by_channel
+from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, find_outliers, specks_among
+from sure_cli.calibration.defects.presets import THRESHOLDS
+from sure_cli.calibration.defects.rough import completed
+from sure_cli.calibration.noise.storage import quantisation_step
+from sure_cli.model.missing import equal_to, filled, inpainted
+from sure_cli.model.observation import Observation
+from sure_cli.model.psf import Kernel, extents
+from sure_cli.runtime import threads
+from sure_cli.runtime.arrays import Array, Box, Index, thinned
+from sure_cli.settings import Settings
+
+_STOPPED = 0.05  # of the blur's peak response, below which a tone has not come through it
+_EIGHT_BIT_STEP = 2.0
+_NARROW_FROM, _FINEST = 1 << 17, 1e5  # samples; and steps, each of which is then a hundred roundings
+_SAFE = (1e-12, 1e12)  # steps whose squares single precision holds
+_SHARED = 1 << 19  # samples, below which threads would mostly wait for each other
+
+
+def is_hands_off(observation: Observation, settings: Settings, adaptive: bool) -> bool:
+    """A fixed method under noise that was given returns just what its formula does, unless told of defects."""
+    given = observation.sigma is not None or observation.noise_sample is not None
+    return settings.defects is None and not adaptive and (given or settings.states_noise)
+
+
+def is_conversion(observation: Observation, settings: Settings) -> bool:
+    """``denoise --sigma 0`` changes nothing that was not asked for."""
+    plain = settings.task == "denoise" and settings.defects != "remove"
+    return plain and observation.sigma is not None and not np.ndim(observation.sigma) and observation.sigma == 0
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    observation: Observation
+    """Without stripes or hum, and with all that was set aside missing."""
+    original: Array
+    causes: Array
+    patterns: Defects
+    """The stripes and the hum."""
+    floor: tuple[Array, float] | None = None
+    """Where the result is known to be no lower than this."""
+
+    def defects(self, core: Box = ()) -> Defects:
+        return together([counted(self.causes[core]), self.patterns])
+
+    def marked(self, errors: Array | None, settings: Settings) -> Array | None:
+        """An error map with NaN for the samples that come back as they were."""
+        if errors is not None and settings.matrix is None and not settings.fill:
+            errors[(self.causes == Cause.MISSING) | (self.causes == Cause.PADDING)] = np.nan
+        return errors
+
+    def finished(self, estimate: Array, settings: Settings) -> Array:
+        """The estimate with missing samples as they were, or else with its wide holes closed smoothly."""
+        if settings.matrix is not None:
+            return estimate
+        if self.floor is not None:
+            np.maximum(estimate, self.floor[1], out=estimate, where=self.floor[0])
+        missing = (self.causes == Cause.MISSING) | (self.causes == Cause.PADDING)
+        if not settings.fill:
+            np.copyto(estimate, self.original, where=missing)
+        elif missing.any():
+            for index in _channels(self.observation):
+                estimate[index] = _closed(estimate[index], missing[index])
+        return estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """The rules for one slice. They are small, and travel with each tile."""
+
+    settings: Settings
+    kernel: Kernel | None
+    levels: Levels
+    hands_off: bool
+    warnings: tuple[str, ...] = ()
+    no_blur: Kernel | None = None
+    """What the report gives as the PSF, where one was sought and none was found."""
+    doubts: tuple[str, ...] = ()
+    """Warnings that also make the verdict doubtful."""
+
+    def __call__(self, observation: Observation) -> Screened:
+        """``observation`` is in memory."""
+        data, values = observation.data[()], observation.samples()
+        causes = np.uint8(Cause.MISSING) * (np.isnan(values) | equal_to(data, self.levels.nodata))
+        padding = by_channel(self.levels, data, observation.colour) & (causes == 0)
+        causes[padding] = Cause.KEPT_PADDING if self.hands_off else Cause.PADDING
+        patterns: list[Defects] = []
+        searched = self.settings.defects != "keep" and self.settings.matrix is None
+        if searched and not is_conversion(observation, self.settings):
+            values = np.array(values)
+            found = threads.each(
+                lambda index: self._search(values[index], causes[index]),
+                _channels(observation),
+                pays=values.size > _SHARED,
+            )
+            patterns = [pattern for own in found for pattern in own]
+        aside = (causes > 0) & (causes < Cause.KEPT_PADDING)
+        floor = None
+        if self.levels.saturation is not None:
+            values, floor = self._saturated(observation, values, causes, aside)
+        removed = [each["removed"] for part in patterns for each in part.values()]
+        cleaned = replace(
+            observation,
+            data=values if floor is not None or any(removed) else data,
+            mask=aside if aside.any() else None,
+            patterned=self.kernel is not None and not all(removed),
+        )
+        return Screened(cleaned, data, causes, together(patterns), floor)
+
+    def _removes(self, certain: bool) -> bool:
+        return self.settings.defects == "remove" or (certain and not self.hands_off)
+
+    @cached_property
+    def _sharpness(self) -> Sharpness | None:
+        return None if self.kernel is None else Sharpness.beyond(self.kernel.taps)
+
+    @cached_property
+    def _line_blurs(self) -> list[Array]:
+        """For rows and for columns: the blur of a line, across it."""
+        assert self.kernel is not None
+        plane = self.kernel.taps.reshape(-1, *self.kernel.taps.shape[-2:])
+        plane = plane[np.abs(plane).max(axis=(1, 2)).argmax()]
+        return [plane.sum(axis=axis) for axis in (1, 0)]
+
+    @cached_property
+    def _line_sharpness(self) -> list[Sharpness | None]:
+        return [None, None] if self.kernel is None else [Sharpness.beyond(each) for each in self._line_blurs]
+
+    def _search(self, values: Array, causes: Array) -> list[Defects]:
+        """Mark the outliers and lines of one channel, and take off its stripes or hum, in place."""
+        present = thinned(values)[thinned(causes) == 0]
+        if present.size < 2:
+            return []
+        step = quantisation_step(present) or max(1e-4 * float(np.ptp(np.quantile(present, (0.02, 0.98)))), 1e-30)
+        step = max(step, 4 * float(np.spacing(np.median(np.abs(present)))))
+        if step == 1 and present.min() >= 0 and 64 < present.max() <= 255:  # compression flattens what is around
+            step = _EIGHT_BIT_STEP
+        patterns = []
+        for at in np.ndindex(values.shape[:-2]):
+            if (causes[at] == 0).any():
+                patterns += self._search_plane(values[at], causes[at], step)
+        return patterns
+
+    def _search_plane(self, values: Array, causes: Array, step: float) -> list[Defects]:
+        patterns, before = [], causes.copy()
+        searched = cache(lambda: _narrow(_finite(values, causes), step))  # cleared when either changes
+        for turned in (False, True) if values.ndim == 2 else ():
+            rows, marks, sharpness = (
+                *(each.T if turned else each for each in (values, causes)),
+                self._line_sharpness[turned],
+            )
+            cause = Cause.LINE if self._removes(sharpness is not None) else Cause.KEPT_LINE
+            plane = searched().T if turned else searched()
+            if (bad := lines.find_bad_rows(plane, sharpness, step) & (marks == 0)).any():
+                marks[bad] = cause
+                plane = _finite(rows, marks)
+                searched.cache_clear()
+            if (stripes := lines.find_stripes(plane, marks == 0)) is None:
+                continue
+            # Bands that a blur can have passed are as likely to be the scene's.
+            is_evident = stripes.in_sigmas > THRESHOLDS.stripe_sigmas and (stripes.is_sharp or self.kernel is None)
+            if is_evident or self.settings.defects == "remove":
+                removed = self._removes(sharpness is not None and stripes.is_beyond(self._line_blurs[turned]))
+                rows -= removed * stripes.offsets[:, None].astype(rows.dtype)
+                searched.cache_clear()
+                found = {"lines": "columns" if turned else "rows", "amplitude": float(stripes.offsets.std())}
+                patterns.append({"stripes": found | {"removed": removed}})
+        if values.ndim == 1:
+            patterns += self._without_hum(values, causes)
+        self._mark_outliers(values, searched(), causes, step)
+        if self.settings.boundary == "zero" and self.kernel is not None:  # the data rightly falls away at its edges
+            inside = tuple(
+                slice(k, max(n - k, k)) for n, k in zip(values.shape, self.kernel.taps.shape[-2:], strict=True)
+            )
+            before[inside] = causes[inside]
+            causes[...] = before
+        return patterns
+
+    def _without_hum(self, values: Array, causes: Array) -> list[Defects]:
+        patterns = []
+        for tone in find_hum(_finite(values, causes), causes == 0):
+            # It is the scene's unless the blur stops it, and the scene would have to swing far beyond the data.
+            most = min(_STOPPED, tone.amplitude / float(np.ptp(values[causes == 0])))
+            removed = self._removes(self.kernel is not None and _response(self.kernel.taps, tone.frequency) < most)
+            values -= removed * tone.wave.astype(values.dtype)
+            patterns.append({"hum": {"frequency": tone.frequency, "amplitude": tone.amplitude, "removed": removed}})
+        return patterns
+
+    def _mark_outliers(self, values: Array, searched: Array, causes: Array, step: float) -> None:
+        """In rounds, since a tall outlier hides a lower one beside it. The first is on what was ``searched`` so far."""
+        if min(values.shape) < LEAST_SIDE:
+            return
+        asked = self.settings.defects == "remove"
+        cause = Cause.OUTLIER if self._removes(self._sharpness is not None) else Cause.KEPT_OUTLIER
+        sharpness = self._sharpness or (Sharpness(THRESHOLDS.thin, THRESHOLDS.lone) if asked else Sharpness.unblurred())
+        for number in range(3):
+            searched = _narrow(_finite(values, causes), step) if number else searched
+            found = find_outliers(searched, sharpness, step, dense=asked) & (causes == 0)
+            if cause == Cause.KEPT_OUTLIER and values.ndim == 2:
+                found = specks_among(found, values)
+            if not found.any():
+                return
+            causes[found] = cause
+
+    def _saturated(
+        self, observation: Observation, values: Array, causes: Array, aside: Array
+    ) -> tuple[Array, tuple[Array, float] | None]:
+        """The values with the saturated ones raised, and the floor of the result. Marks ``causes`` and ``aside``.
+
+        A saturated sample says only that the light was at least the limit. Where the others predict less, that binds,
+        and the limit is its best value. Elsewhere the fit is the same as if it were missing.
+        """
+        from scipy import ndimage
+
+        limit, kernel = float(self.levels.saturation or 0), self.kernel
+        saturated = (observation.data[()] >= limit) & (causes == 0)
+        if self.settings.matrix is not None:
+            aside |= saturated
+        treated = kernel is not None and (not self.hands_off or self.settings.saturation is not None)
+        untreated = not treated and self.settings.blur is not None
+        causes[saturated] = Cause.KEPT_SATURATED if untreated else Cause.SATURATED
+        if kernel is None or not treated or not saturated.any():
+            return values, None
+        values, inside = np.array(values), np.zeros_like(saturated)
+        sides = [2 * round(extent) + 1 for extent in extents(kernel.taps)]
+        for index in _channels(observation):
+            own, good = saturated[index], ~aside[index]
+            if own.any() and (good & ~own).any() and min(own.shape[-2:]) > 2:
+                predicted = completed(_finite(values[index], ~good), good & ~own, kernel)
+                values[index][own] = np.maximum(predicted[own], limit)
+                inside[index] = ndimage.minimum_filter(own, sides)
+        free = saturated & (values > limit)
+        # A colour is missing as a whole, so one channel that saturates is given its prediction instead.
+        aside |= free.all(axis=-1, keepdims=True) if observation.colour else free
+        return values, (inside, limit / (float(kernel.taps.sum()) or 1.0))
+
+
+def _channels(observation: Observation) -> list[Index]:
+    return [(..., each) for each in range(3)] if observation.colour else [(...,)]
+
+
+def _finite(values: Array, causes: Array) -> Array:
+    """With every marked sample filled from its neighbours."""
+    good = causes == 0
+    return values if good.all() else filled(values, good) if good.any() else np.zeros_like(values)
+
+
+def _narrow(values: Array, step: float) -> Array:
+    """A large plane in single precision, which is searched in half the time, if that rounds far below the step."""
+    if values.ndim < 2 or values.size < _NARROW_FROM or values.dtype != np.float64 or not _SAFE[0] < step < _SAFE[1]:
+        return values
+    return values.astype(np.float32) if max(values.max(), -values.min()) < _FINEST * step else values
+
+
+def _response(taps: Array, frequency: float) -> float:
+    """|H| at this many cycles per sample, over its peak."""
+    own = abs(np.sum(taps * np.exp(-2j * np.pi * frequency * np.arange(len(taps)))))
+    return float(own / np.abs(np.fft.rfft(taps, 8 * len(taps))).max())
+
+
+def _closed(estimate: Array, missing: Array) -> Array:
+    """The methods reach a few samples into a hole. Beyond that it is filled smoothly from its rim."""
+    from scipy import ndimage
+
+    deep = ndimage.minimum_filter(missing, 3) | np.isnan(estimate)
+    return inpainted(estimate, ~deep) if deep.any() and not deep.all() else estimate

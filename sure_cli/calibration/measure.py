@@ -1,0 +1,274 @@
+"""The data as a table of energies: by frequency band, by brightness, and by how quiet the place is.
+
+Blocks of several sizes are expanded in atoms that are even or odd about their centre. Under stationary noise the two
+kinds are uncorrelated, so ranking blocks by one kind does not bias the energy measured on the other. Noise is the same
+in every stratum of that ranking, and a scene is not. Measuring on quiet blocks at several scales follows Lebrun, Colom
+and Morel's Noise Clinic (2015).
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtr, ndtri
+
+from sure_cli.model.spectra import FREQUENCIES, midpoints
+from sure_cli.runtime.arrays import Array, Shape
+
+_STRATA = {1: (0.1, 0.3, 0.6, 0.9), 2: (0.1, 0.3, 0.6)}
+"""By dimension, where the strata end, as shares of the blocks from the quietest up. The rest is left to the scene."""
+_BRIGHTNESS_EDGES = (0.04, 0.15, 0.35, 0.6, 0.8, 0.92, 0.975, 0.993)  # quantiles; sparse bright things get their own
+_LEAST_DOF = 12.0  # of an entry
+_OUTLIER = 20.0  # an energy over its entry's mean, which Gaussian noise passes once in 10⁵
+_MOST_CLIPPED = 0.7  # the share of a block's samples
+_ROUNDING = 1e-14  # of the largest energy
+
+
+class Scale(NamedTuple):
+    side: int
+    """Of a block, in samples after binning."""
+    binning: int
+    width: int
+    """Of a band along each axis, in atoms."""
+
+
+_SCALES = {
+    1: (Scale(4, 1, 2), Scale(8, 1, 2), Scale(16, 1, 2), Scale(48, 1, 6), *(Scale(16, 2**n, 4) for n in range(1, 5))),
+    2: (Scale(4, 1, 2), *(Scale(8, 2**n, 2) for n in range(4))),
+}
+
+
+class Storage(NamedTuple):
+    step: float | None = None
+    """To which the values are rounded. No energy is taken to be below that of the rounding."""
+    limits: tuple[float | None, float | None] = (None, None)
+    """At which they are clipped. Energies are as they were before that."""
+
+
+class Table(NamedTuple):
+    """Each array but ``responses`` has one value for each entry."""
+
+    energy: Array
+    """The mean square of the coefficients. For white noise it is the variance."""
+    dof: Array
+    brightness: Array
+    group: Array
+    """The number of the range of brightness."""
+    activity: Array
+    """The normal score of the stratum's rank: below 0 for the quieter half of the blocks."""
+    small: Array
+    """Whether the blocks are the smallest, which find room between dense details."""
+    band: Array
+    """The row of ``responses``."""
+    responses: Array
+    """For each band, the weights of the frequencies of :func:`sure_cli.model.spectra.midpoints`. They sum to 1."""
+    axes: Shape
+    """Those of the data along which the blocks lie."""
+    ndim: int
+    contrast: float
+    """The variance of the brightness."""
+    skewness: float
+    """Of the samples within a picture's quieter blocks. The darker half is left out: few photons and clipping skew it."""
+    is_spatial: bool = True
+    """False where the samples had to be put in one line, so that a band is no frequency of the data."""
+
+
+def measure(values: Array, stored: Storage, brightness: Array | None = None, most: int = 1 << 13) -> Table | None:
+    """On ``most`` blocks of each size; None if none varies. NaN is a hole.
+
+    ``brightness`` is what the noise may follow, if not the values themselves.
+    """
+    axes = _block_axes(values.shape)
+    table = _measured(values, stored, brightness, axes, most) if axes else None
+    if table is None and (not axes or np.isnan(values).any()):  # too thin, or too full of holes
+        present = ~np.isnan(values)
+        table = _measured(values[present], stored, None if brightness is None else brightness[present], (0,), most)
+        return table and table._replace(ndim=values.ndim, is_spatial=False)
+    return table
+
+
+def sample_blocks(values: Array) -> Array:
+    """Some blocks that vary and have no holes, one to a row."""
+    if not (axes := _block_axes(values.shape)):
+        values, axes = values.ravel(), (0,)
+    planes = np.moveaxis(values, axes, tuple(range(-len(axes), 0)))
+    return _blocks([planes], min(4 if len(axes) == 2 else 16, *planes.shape[-len(axes) :]), len(axes), 1 << 13)[0][0]
+
+
+def _block_axes(shape: Shape) -> Shape:
+    """The last two that have room for blocks, or the only one."""
+    return tuple(axis for axis, n in enumerate(shape) if n >= 8 or len(shape) == 1)[-2:]
+
+
+def _measured(values: Array, stored: Storage, brightness: Array | None, axes: Shape, most: int) -> Table | None:
+    limits, rounding = stored.limits, (stored.step or 0.0) ** 2 / 12
+    dimensions, last = len(axes), tuple(range(-len(axes), 0))
+    planes = [np.moveaxis(each, axes, last) for each in (values, brightness) if each is not None]
+    if limits != (None, None):
+        planes.append(np.isin(planes[0], [each for each in limits if each is not None]).astype(np.float32))
+    entries, responses, edges, binning, skewness, contrast = [], list[Array](), None, 1, 0.0, 0.0
+    for scale in _SCALES[dimensions]:
+        if scale.binning > binning:
+            planes, binning = [halved(each, dimensions) for each in planes], scale.binning
+        blocks, overlap = _blocks(planes, scale.side, dimensions, most)
+        atoms, window = _atoms(scale.side, dimensions)
+        clipped = blocks.pop() @ window if limits != (None, None) else np.zeros(len(blocks[0]))
+        usable = clipped < _MOST_CLIPPED
+        samples, means = blocks[0][usable], blocks[-1][usable] @ window
+        bands = _bands(scale, dimensions)
+        worth = bands[0].size / overlap  # the degrees of freedom that a block adds to an entry
+        if len(means) * worth < (1 if scale.side == 4 else 2 * _LEAST_DOF):
+            continue
+        if edges is None:
+            edges, contrast = np.quantile(means, _BRIGHTNESS_EDGES), float(blocks[-1].var())
+        if dimensions == 2 and scale == _SCALES[2][1]:
+            brighter = samples[means >= np.median(means)]
+            skewness = _skewness(brighter[:: len(brighter) // 2048 + 1], scale.side)
+        energies = np.square(samples @ atoms.T) * (binning**dimensions / _left_by_clipping(clipped[usable]))[:, None]
+        scores = _activity(energies, bands, scale.side, dimensions)
+        for members in _groups(means, edges, 3 * _LEAST_DOF / worth):
+            group = np.searchsorted(edges, np.median(means[members]))
+            ranked = members[np.argsort(scores[members], axis=0, kind="stable")]
+            for activity, picked in _strata(ranked, _STRATA[dimensions], _LEAST_DOF / worth):
+                energy = _central_mean(energies[picked[..., None], bands].swapaxes(0, 1).reshape(len(bands), -1))
+                band = len(responses) + np.arange(len(bands))
+                own = energy, len(picked) * worth, means[picked].mean(axis=(0, 2)), group, activity, scale.side == 4
+                entries.append(np.broadcast_arrays(*own, band))
+        responses.extend(_responses(scale, dimensions))
+    if not entries:
+        return None
+    energy, dof, light, group, activity, small, band = (np.concatenate(each) for each in zip(*entries, strict=True))
+    energy = np.maximum(energy, max(rounding, _ROUNDING * energy.max()))
+    contrast = max(contrast, energy.min())
+    return Table(
+        energy, dof, light, group, activity, small, band, np.array(responses), axes, values.ndim, contrast, skewness
+    )
+
+
+def halved(values: Array, dimensions: int) -> Array:
+    """The mean of each two neighbours along the last axes. One that is missing takes the other's value."""
+    for axis in range(-dimensions, 0):
+        lines = np.moveaxis(values, axis, 0)
+        first, second = lines[:-1:2], lines[1::2]
+        values = np.moveaxis((np.fmin(first, second) + np.fmax(first, second)) / 2, 0, axis)
+    return values
+
+
+def _blocks(planes: list[Array], side: int, dimensions: int, most: int) -> tuple[list[Array], float]:
+    """The same blocks of each array, one to a row, and how many times they count each sample.
+
+    Blocks with holes are left out, and so are constant ones: padding and saturation say nothing of the noise.
+    """
+    shape = planes[0].shape
+    if min(shape[-dimensions:]) < side:
+        return [np.empty((0, side**dimensions)) for _ in planes], 1.0
+    windows = [sliding_window_view(each, (side,) * dimensions, tuple(range(-dimensions, 0))) for each in planes]
+    counts = windows[0].shape[: len(shape)]
+    total = math.prod(counts)
+    wanted = min(most, math.ceil(total * min(4 / side, 1) ** dimensions))
+    places = np.unravel_index(np.sort(np.random.default_rng(0).choice(total, wanted, replace=False)), counts)
+    blocks = [each[places].reshape(wanted, -1).astype(np.float64) for each in windows]
+    kept = (np.ptp(blocks[0], axis=1) > 0) & ~np.isnan(blocks[-1]).any(axis=1)
+    return [each[kept] for each in blocks], 1 + wanted * side**dimensions / planes[0].size / 2
+
+
+@cache
+def _line_atoms(side: int, dimensions: int) -> tuple[Array, Array]:
+    """Windowed cosines of unit length, each blind to the slow polynomials below its own order; and the window."""
+    places = (np.arange(side) + 0.5) / side
+    window = np.sin(np.pi * places) ** (0 if side**dimensions < 64 and side < 16 else 1 if dimensions == 2 else 1.5)
+    atoms = np.cos(np.pi * np.outer(np.arange(side), places)) * window
+    trends = np.linalg.qr(np.vander(places - 0.5, min(side, 8), increasing=True))[0]
+    for order in range(1, side):
+        lower = trends[:, : min(order, 2 if dimensions == 2 else 4 if side > 8 else 8)]
+        atoms[order] -= lower @ (lower.T @ atoms[order])
+    return atoms / np.linalg.norm(atoms, axis=1, keepdims=True), window**2 / np.sum(window**2)
+
+
+def _atoms(side: int, dimensions: int) -> tuple[Array, Array]:
+    atoms, window = (reduce(np.kron, [each] * dimensions) for each in _line_atoms(side, dimensions))
+    return atoms, window
+
+
+def _orders(side: int, dimensions: int) -> Array:
+    return np.indices((side,) * dimensions).reshape(dimensions, -1)
+
+
+@cache
+def _bands(scale: Scale, dimensions: int) -> Array:
+    """The atoms by band, parity and place in the band. A binned scale adds only the octave below the last."""
+    orders = _orders(scale.side, dimensions)
+    lowest, highest = (scale.width, scale.side) if scale.binning == 1 else (scale.side // 4, scale.side // 2)
+    used = (orders.max(axis=0) >= lowest) & (orders.max(axis=0) < highest)
+    cells = np.ravel_multi_index(tuple(orders // scale.width), (scale.side,) * dimensions)
+    odd = orders.sum(axis=0) % 2
+    return np.array(
+        [[np.flatnonzero((cells == cell) & (odd == own)) for own in (0, 1)] for cell in np.unique(cells[used])]
+    )
+
+
+@cache
+def _responses(scale: Scale, dimensions: int) -> Array:
+    atoms = np.repeat(_line_atoms(scale.side, dimensions)[0], scale.binning, axis=1)
+    gains = np.abs(atoms @ np.exp(1j * np.outer(np.arange(atoms.shape[1]), midpoints(FREQUENCIES[dimensions])))) ** 2
+    gains /= gains.sum(axis=1, keepdims=True)
+    return np.asarray(reduce(np.kron, [gains] * dimensions)[_bands(scale, dimensions)].mean(axis=(1, 2)))
+
+
+def _activity(energies: Array, bands: Array, side: int, dimensions: int) -> Array:
+    """For each block, band and parity: the energy of the other parity, in and around the band."""
+    orders = _orders(side, dimensions)
+    distances = np.sum((orders[:, bands].mean(axis=(2, 3))[..., None] - orders[:, None]) ** 2, axis=0)
+    near = np.exp(-distances / (2 * max(side / 4, 2) ** 2)) * orders.any(axis=0)
+    other = orders.sum(axis=0) % 2 != np.arange(2)[:, None]
+    typical = np.median(energies[:: len(energies) // 512 + 1], axis=0) + _ROUNDING * energies[:, 1:].max()
+    weights = (near[:, None] * other / typical).reshape(-1, len(typical))
+    return np.asarray(energies @ weights.T).astype(np.float32).reshape(len(energies), len(bands), 2)
+
+
+def _groups(means: Array, edges: Array, fewest: float) -> list[Array]:
+    """The blocks by brightness. A range with too few joins the next."""
+    order, cuts = np.argsort(means, kind="stable"), [0]
+    for cut in np.searchsorted(means[order], edges):
+        if min(cut - cuts[-1], len(means) - cut) >= fewest:
+            cuts.append(cut)
+    return np.split(order, cuts[1:])
+
+
+def _strata(ranked: Array, ends: tuple[float, ...], fewest: float) -> Iterator[tuple[float, Array]]:
+    """The activity and the blocks of each. A stratum with too few joins the next."""
+    start = 0
+    for end in ends:
+        stop = math.ceil(end * len(ranked))
+        if stop - start >= fewest or (end == ends[-1] and stop > start):
+            yield float(ndtri((start + stop) / 2 / len(ranked))), ranked[start:stop]
+            start = stop
+
+
+def _central_mean(energies: Array) -> Array:
+    """Of each row, without the few edges and spikes that the ranking has missed."""
+    level = np.median(energies, axis=1, keepdims=True) / 0.455
+    for _ in range(2):
+        kept = energies <= _OUTLIER * level
+        level = np.sum(energies, axis=1, keepdims=True, where=kept) / kept.sum(axis=1, keepdims=True)
+    return np.asarray(level[:, 0])
+
+
+def _skewness(samples: Array, side: int) -> float:
+    """The median over the quieter half of the blocks, each about the plane that fits it."""
+    plane = np.linalg.qr(np.vstack([np.ones(side**2), _orders(side, 2)]).T)[0]
+    rest = samples - samples @ plane @ plane.T
+    variances = np.mean(rest**2, axis=1)
+    quiet = (variances <= np.median(variances)) & (variances > _ROUNDING * variances.max())
+    return float(np.median(np.mean(rest[quiet] ** 3, axis=1) / variances[quiet] ** 1.5)) if quiet.any() else 0.0
+
+
+def _left_by_clipping(shares: Array) -> Array:
+    """The variance of a standard normal variable of which these shares are held at a limit."""
+    edge = ndtri(shares.clip(1e-12))
+    density = np.exp(-(edge**2) / 2) / math.sqrt(2 * math.pi)
+    mean = edge * ndtr(edge) + density
+    return np.asarray(1 + (edge**2 - 1) * ndtr(edge) + edge * density - mean**2)

@@ -1,0 +1,121 @@
+"""Act on what the scan says of a blur: refine it, narrow it, or count its error as noise."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sure_cli.calibration.blind import refine as refining
+from sure_cli.calibration.blind.view import View
+from sure_cli.calibration.review.periodogram import Periodogram
+from sure_cli.calibration.review.scan import Scan
+from sure_cli.model.colour import ColourModel
+from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.observation import Observation
+from sure_cli.model.psf import Kernel
+from sure_cli.model.scaling import narrowed
+from sure_cli.model.tone import ToneCurve
+from sure_cli.runtime.arrays import Array
+from sure_cli.settings import Settings
+
+_ANOTHER_SHAPE = 0.65  # a scale below which the blur is likelier to be of another shape than just too wide
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """A slice beside its blur and its noise. The colours share their blur, so green or the luminance speaks for all."""
+
+    observation: Observation
+    settings: Settings
+    kernel: Kernel
+    noise: ColourModel
+
+    @cached_property
+    def _scan(self) -> Scan | None:
+        noise, values = self.noise, self.observation.samples()
+        if noise.basis is not None:
+            values = values[..., 1] if noise.models else values @ noise.basis[0]
+        if self.kernel.tone is not None:
+            values = _straightened(values, self.kernel.tone)
+        periodogram = Periodogram.of(values, self.kernel, noise.leading)
+        return None if periodogram is None else Scan(periodogram, self.kernel, noise.leading.uncertainty)
+
+    @property
+    def _name(self) -> str:
+        return self.settings.blur_name or ("the kernel" if len(self.observation.shape) == 1 else "the PSF")
+
+    def corrected_blur(self, refine: bool) -> Kernel | None:
+        """The blur that the data bears, with a doubt; None if it bears the given one.
+
+        A picture's is refined from its edges where the data contradicts its shape, or always with ``refine``.
+        """
+        kernel, scan, dimensions = self.kernel, self._scan, len(self.observation.shape)
+        scale = scan.scale if scan else 1.0
+        is_wrong = refine or scale < _ANOTHER_SHAPE or bool(scan and scan.is_misshapen)
+        if dimensions == 2 and (better := self._refined(is_wrong)) is not None:
+            again = replace(self, kernel=better)._scan
+            if again is None or not again.is_too_wide:
+                return _announced(better, self._name, refine)
+        if scan and scale < 1:
+            smaller = replace(narrowed(kernel, scale), source="refined")
+            return _announced(smaller, self._name, refine) if scan.is_too_wide else smaller
+        unchanged = (
+            f"{self._name[0].upper()}{self._name[1:]} could not be refined from this data, and was used as it is."
+        )
+        return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine and dimensions > 1 else None
+
+    def _refined(self, is_wrong: bool) -> Kernel | None:
+        """From a picture's edges. A kernel that is turned half round has the same spectrum, so that is tried too."""
+        if not is_wrong and refining.is_symmetric(self.kernel):
+            return None
+        view = View.of(self.observation, None)
+        if view is None or not refining.can_refine(view, self.kernel):
+            return None
+        is_doubtful = is_wrong or refining.is_mirrored(view, self.kernel)
+        return refining.refined(view, self.kernel, is_wrong) if is_doubtful else None
+
+    def with_psf_error(self, adaptive: bool) -> ColourModel:
+        """With the error of the blur's shape counted as noise, unless method and noise were fixed."""
+        scan, noise = self._scan, self.noise
+        if scan is None:
+            return noise
+        # No blur that is found from the data is exact, and the report says by how much.
+        is_named = self.kernel.source is None and (scan.is_misshapen or (scan.is_too_wide))
+        if not is_named and not scan.has_error:
+            return noise
+        mismatch, doubt = scan.mismatch, None
+        is_fixed = not adaptive and (self.settings.noise != "auto" or not noise.estimated)
+        if is_named:
+            doubt = f"The residual is not noise-like: the data is sharper than {self._name} allows, or was compressed. "
+            doubt += "Expect ringing" if is_fixed else "That is treated as extra noise"
+            doubt += ". Check the blur." if adaptive else ". Check the blur, or let --method auto correct it."
+
+        def changed(model: NoiseModel) -> NoiseModel:
+            model = model if is_fixed or len(self.observation.shape) > 2 else mismatch.added_to(model)
+            return replace(model, doubts=(*model.doubts, doubt)) if doubt else model
+
+        if noise.models:
+            return replace(noise, models=tuple(map(changed, noise.models)))
+        return replace(noise, own=(changed(noise.leading), *noise.own[1:]))
+
+
+def _announced(better: Kernel, name: str, is_asked: bool) -> Kernel:
+    if better.scale is not None:
+        doubt = (
+            f"The data is sharper than {name} allows, so it was used at {better.scale:.0%} of its size. Check its "
+            "width and direction: widths are in samples, and a Gaussian's is its standard deviation. If it is right, "
+            "give --no-refine-psf."
+        )
+        return replace(better, source="refined", doubts=(doubt,))
+    warning = (
+        f"The data contradicts {name}, so it was refined from the picture. --save-psf writes the one that was "
+        "used, and --no-refine-psf uses yours as it is."
+    )
+    return replace(better, source="refined", warnings=better.warnings if is_asked else (*better.warnings, warning))
+
+
+def _straightened(values: Array, tone: ToneCurve) -> Array:
+    """As light, but with the mean and the noise of the stored values, so that their noise model still serves."""
+    tone = replace(tone, white=max(tone.white, float(np.nanmax(values))))  # a luminance is brighter than any colour
+    light = tone.light(values) / np.sqrt(np.nanmean(tone.slope(values) ** 2))
+    return np.asarray(light - np.nanmean(light) + np.nanmean(values))

@@ -1,0 +1,152 @@
+"""The spectrum of the busiest crop as a table of energies, fine enough to show the zeros of a transfer function."""
+
+import itertools
+import math
+from functools import reduce
+
+import numpy as np
+
+from sure_cli.calibration.defects.rough import completed
+from sure_cli.model import fourier
+from sure_cli.model.missing import filled
+from sure_cli.model.noise import Noise
+from sure_cli.model.noise_model import NoiseModel, texture
+from sure_cli.model.psf import Kernel, extents
+from sure_cli.runtime.arrays import Array, Shape, thinned
+
+_SIDES = {1: (1 << 13,), 2: (256, 256), 3: (32, 96, 96)}
+_FEWEST = {1: 64, 2: 256, 3: 2048}  # samples
+_RINGS = {1: 120, 2: 40, 3: 24}
+_SECTORS = 8
+_LEAST_CYCLES = 4  # across the crop: slower waves are mixed with the window's own
+_DAZZLING = 300.0  # σ above the rest
+_LEAST_NOISE = 1e-6  # of the span of the values
+
+
+class Periodogram:
+    """Cells by radius, by direction, and by how much the stated blur passes. Each array has a value for each cell."""
+
+    def __init__(self, data: Array, present: Array, kernel: Kernel, model: NoiseModel) -> None:
+        """Samples that are not ``present`` were filled in, and have no noise."""
+        self.grid = grid = data.shape
+        lines = [np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in grid]
+        window = reduce(np.multiply.outer, lines)
+        overlaps = [np.fft.irfft(np.abs(np.fft.rfft(each)) ** 2, len(each)) / np.sum(each**2) for each in lines]
+        self._overlaps = reduce(np.multiply.outer, overlaps)
+        self.roughness = np.maximum(fourier.roughness(grid, 1), 1e-12)
+        # The gradient's spectrum is nearly flat, so a gentle window, which blurs the zeros least, leaks little.
+        slopes = np.array([np.diff(data, axis=axis, append=data.take([-1], axis)) for axis in range(data.ndim)])
+        power = fourier.power(fourier.forward(slopes * window, grid)).sum(axis=0) / np.sum(window**2)
+        self._cells = _cells(grid, self._transfer(kernel.taps))
+        self._counts = np.bincount(self._cells)
+        self._used = np.flatnonzero(self._counts[1:]) + 1
+
+        variance = np.broadcast_to(model.variance(data) * present, grid) + (_LEAST_NOISE * np.ptp(data)) ** 2
+        self.level = float(np.average(variance, weights=window**2))
+        """The mean variance of the noise."""
+        self.texture = float(np.average(texture(data), weights=window**2))
+        correlation = model.correlation if model.correlation is None or model.correlation.ndim == data.ndim else None
+        colour = Noise(grid, 1.0, correlation).spectrum(grid) * self.roughness
+        self.energy, self.noise = self.mean(power) + 1e-100, self.level * self.mean(self._windowed(colour))
+        """Of the gradient: as measured, and as the noise model has it."""
+        # A window, and noise that sits in a few bright samples, tie neighbouring frequencies together.
+        tied = np.mean((variance * window**2) ** 2) / np.mean(variance * window**2) ** 2
+        self.dof = np.maximum(2 * self._counts[self._used] / tied, 2)
+        frequencies = fourier.frequencies(grid)
+        squares = reduce(np.add, (each**2 for each in frequencies)) + 1e-12
+        self.radius = np.sqrt(self.mean(squares))
+        self.directions = np.array(
+            [
+                self.mean(first * second / squares) - (first is second) / len(grid)
+                for first, second in itertools.combinations_with_replacement(frequencies, 2)
+            ][: -1 or None]
+        ).reshape(-1, len(self.radius))
+        """Second harmonics of the direction."""
+        self.sector = np.round(self.mean(_sectors(grid))).astype(int)
+
+    @classmethod
+    def of(cls, values: Array, kernel: Kernel, model: NoiseModel) -> "Periodogram | None":
+        """None for a frame that is too small against the blur, or mostly missing, to tell anything."""
+        if values.size < _FEWEST[values.ndim] or kernel.taps.size == 1:
+            return None
+        spans = extents(kernel.taps)
+        sides = tuple(max(side, round(4 * span)) for side, span in zip(_SIDES[values.ndim], spans, strict=True))
+        data = busiest(values, sides if values.ndim < 3 else _SIDES[3]).astype(np.float64)
+        if np.ndim(model.sigma):
+            model = NoiseModel(sigma=math.sqrt(np.nanmean(np.square(model.sigma))))
+        present = ~np.isnan(data)
+        if data.ndim > 1 and present.any():
+            present &= ~_dazzling(data, model.mean_variance(data) ** 0.5, spans)
+        if present.mean() < 0.5 or any(span > 0.75 * n > 1 for span, n in zip(spans, data.shape, strict=True)):
+            return None
+        if not present.all():
+            data = np.where(present, data, completed(filled(data, present), present, kernel))
+        return cls(data, present, kernel, model) if np.ptp(data) else None
+
+    def mean(self, spectrum: Array) -> Array:
+        """Over each cell, of values on the half grid."""
+        sums = np.bincount(self._cells, np.broadcast_to(spectrum, self.roughness.shape).ravel())
+        return np.asarray(sums[self._used] / self._counts[self._used])
+
+    def spread(self, values: Array) -> Array:
+        """The values of the cells on the half grid, with 0 where nothing was measured."""
+        table = np.zeros(len(self._counts))
+        table[self._used] = values
+        return table[self._cells].reshape(self.roughness.shape)
+
+    def passed(self, taps: Array) -> Array:
+        """|H|² over its peak, as the window shows it."""
+        return self.mean(self._windowed(self._transfer(taps))).clip(1e-14)
+
+    def _transfer(self, taps: Array) -> Array:
+        power = fourier.power(fourier.transfer(taps, (0,) * taps.ndim, self.grid))
+        return np.asarray(power / power.max())
+
+    def _windowed(self, spectrum: Array) -> Array:
+        return fourier.forward(fourier.inverse(spectrum, self.grid) * self._overlaps, self.grid).real
+
+
+def _sectors(grid: Shape) -> Array:
+    """Directions in a plane; in a stack, angles to its depth."""
+    first, *others = fourier.frequencies(grid)
+    if not others:
+        return np.zeros(first.shape, int)
+    angles = np.arctan2(first, others[0]) if len(grid) == 2 else 2 * np.arctan2(np.abs(first), np.hypot(*others)) * 0.9
+    return np.asarray(np.round(angles * _SECTORS / np.pi).astype(int) % _SECTORS)
+
+
+def _cells(grid: Shape, passed: Array) -> Array:
+    """The number of each frequency's cell, or 0."""
+    radius = np.sqrt(reduce(np.add, (each**2 for each in fourier.frequencies(grid))))
+    rings = min(_RINGS[len(grid)], max(grid) // 6)
+    coarse = ((radius / np.pi) ** 0.75 * rings).astype(int).clip(0, rings) * _SECTORS + _sectors(grid)
+    coarse, passed = coarse.ravel(), passed.ravel()
+    usual = np.bincount(coarse, passed) / np.bincount(coarse).clip(1)
+    is_dip = passed < np.maximum(usual[coarse] / 4, 1e-9)
+    return np.asarray((1 + 2 * coarse + is_dip) * (radius.ravel() > _LEAST_CYCLES * 2 * np.pi / max(grid)))
+
+
+def _dazzling(data: Array, sigma: float, spans: list[float]) -> Array:
+    """Around a star that shows the least error of a PSF, and would speak for the whole frame."""
+    from scipy import ndimage
+
+    low, high = np.nanquantile(thinned(data), (0.01, 0.9))
+    bright = data > high + max(_DAZZLING * sigma, 2 * (high - low))
+    return (
+        np.asarray(ndimage.maximum_filter(bright, [2 * round(each) + 1 for each in spans])) if bright.any() else bright
+    )
+
+
+def busiest(values: Array, sides: Shape) -> Array:
+    """Of a few crops, the one that varies most."""
+    starts = [
+        sorted({max(n - side, 0) * k // 4 for k in (1, 2, 3)}) for n, side in zip(values.shape, sides, strict=True)
+    ]
+    boxes = (tuple(map(slice, corner, np.add(corner, sides))) for corner in itertools.product(*starts))
+
+    def variation(crop: Array) -> float:
+        few = crop[(slice(None, None, 4),) * crop.ndim]
+        present = few[~np.isnan(few)]
+        return float(present.std(dtype=np.float64)) * present.size if present.size else 0.0
+
+    return max((values[box] for box in boxes), key=variation)

@@ -1,0 +1,130 @@
+"""Hold a blur against the data's spectrum, at its stated size and at smaller ones, with and without an error of shape.
+
+    μ = N + (|H_s|² + ε²) · P
+
+The scene's P is a power law that may bend, and may fall faster still where the scene is soft. So a smaller blur can
+always explain the data, and the stated one stands unless it needs a scene with more fine detail than coarse, or has
+zeros where the data has none.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sure_cli.calibration.likelihood import Factor, Fit, Hypothesis, Likelihood, LogLinear, PositiveSum, Prior, prior_of
+from sure_cli.calibration.review.mismatch import Mismatch
+from sure_cli.calibration.review.periodogram import Periodogram
+from sure_cli.calibration.select import Decision, choose
+from sure_cli.model.psf import Kernel
+from sure_cli.model.scaling import narrowed
+from sure_cli.runtime.arrays import Array
+
+_SCALES = np.r_[0.93 ** np.arange(8), 0.6 * 0.8 ** np.arange(1, 8)]
+_ENTRIES = 160
+_WRONG_SIZE, _FOR_EACH_E_FOLD, _WRONG_SHAPE = 4.3, 6.0, 2.0
+"""In nats: how much less usual a smaller size is than the stated one, the more so the smaller; and an error of shape."""
+_SAME_SIZE = 0.95
+_GROSS_ERROR = 0.1  # ε. A PSF that was measured with care has half of it.
+
+
+@dataclass(frozen=True, eq=False)
+class _Softness:
+    """exp(−w²f²), for a scene whose own detail has a width w. The parameter is log w²."""
+
+    prior: Prior
+    squares: Array
+
+    def __call__(self, parameters: Array) -> tuple[Array, Array]:
+        logs = -np.exp(parameters[0]) * self.squares
+        return logs, logs[None]
+
+
+class Scan:
+    def __init__(self, periodogram: Periodogram, kernel: Kernel, uncertainty: float) -> None:
+        """``uncertainty`` is that of the noise model."""
+        self.periodogram, self.kernel = periodogram, kernel
+        cells = len(periodogram.energy)
+        self._likelihood = Likelihood(periodogram.energy, periodogram.dof, min(_ENTRIES / cells, 1.0))
+        self._noise: dict[str, Factor] = {
+            "level": LogLinear(prior_of((0.0, 0.1 + uncertainty)), np.ones((1, cells)), np.log(periodogram.noise))
+        }
+        self._scatter = prior_of((math.log(0.04 + uncertainty), 0.4), (math.log(0.3), 0.7))
+        self._passed = periodogram.passed(kernel.taps)
+        heard = self._passed > 0.1 * self._passed.max()
+        octaves = np.log(periodogram.radius)
+        octaves -= np.median(octaves[heard])
+        sectors = np.unique(periodogram.sector)[1:, None] == periodogram.sector
+        features = [
+            (np.ones(cells), float(np.median(np.log(periodogram.energy / self._passed)[heard])), 3.0),
+            (octaves, -0.3, 0.8),
+            (octaves**2, -0.05, 0.1),
+            *((each * 1.0, 0.0, 0.7) for each in sectors),
+            *((each, 0.0, 2.0) for each in periodogram.directions),
+            *((each * octaves, 0.0, 1.0) for each in periodogram.directions),
+        ]
+        self._scene: dict[str, Factor] = {
+            "scene": LogLinear(prior_of(*(each[1:] for each in features)), np.array([each[0] for each in features])),
+            "softness": _Softness(prior_of((math.log(0.2), 1.5)), periodogram.radius**2),
+        }
+
+    def _fit(self, passed: Array, with_error: bool, start: dict[str, Array] | None = None) -> Fit:
+        terms = np.ones((int(with_error), len(passed)))
+        blur = PositiveSum(prior_of(*[(math.log(1e-3), 2.0)] * with_error), terms, passed)
+        hypothesis = Hypothesis(self._noise, self._scene | {"error" if with_error else "blur": blur}, self._scatter)
+        return self._likelihood.fit(hypothesis, start)
+
+    @cached_property
+    def stated(self) -> Fit:
+        return self._fit(self._passed, False)
+
+    @cached_property
+    def in_error(self) -> Fit:
+        return self._fit(self._passed, True)
+
+    @cached_property
+    def smaller(self) -> list[Fit]:
+        fits = [self.stated]
+        for scale in _SCALES[1:] if self.kernel.has_width else ():
+            fits.append(
+                self._fit(self.periodogram.passed(narrowed(self.kernel, scale).taps), False, fits[-1].parameters)
+            )
+        return fits[1:]
+
+    @cached_property
+    def _size(self) -> Decision:
+        scales = _SCALES[1 : len(self.smaller) + 1]
+        costs = np.array([each.cost for each in self.smaller]) + _WRONG_SIZE - _FOR_EACH_E_FOLD * np.log(scales)
+        # A gross error over-sharpens what the blur does pass, so it is no rival to a smaller size.
+        rough = [] if self.mismatch.error > _GROSS_ERROR else [self.in_error.cost + _WRONG_SHAPE]
+        return choose([*costs, self.stated.cost, *rough], [*scales, 1.0, *np.ones(len(rough))])
+
+    @property
+    def scale(self) -> float:
+        """The size to use: 1 if the stated one stands, and less the more it is in doubt."""
+        return round(self._size.boldness, 2) if self._size.boldness < _SAME_SIZE else 1.0
+
+    @property
+    def is_too_wide(self) -> bool:
+        """Whether a smaller size is likelier than not."""
+        return bool(self._size.chances[: len(self.smaller)].sum() > 0.5)
+
+    @property
+    def has_error(self) -> bool:
+        """Whether it is safer to allow for an error of shape than to do without."""
+        return choose([self.stated.cost, self.in_error.cost + _WRONG_SHAPE], [1.0, 0.0]).boldness < 0.5
+
+    @property
+    def is_misshapen(self) -> bool:
+        """Whether the error is gross, and no other size explains it better."""
+        rivals = [self.stated.cost - _WRONG_SIZE, *(each.cost for each in self.smaller)]
+        return self.mismatch.error > _GROSS_ERROR and self.in_error.cost + 2 * _WRONG_SIZE < min(rivals)
+
+    @cached_property
+    def mismatch(self) -> Mismatch:
+        """Too small an error does more harm than too large a one, so the error is taken on the large side."""
+        fit = self.in_error
+        own, spread = float(fit.parameters["error"][0]), math.sqrt(fit.covariances["error"][0, 0])
+        error = math.exp(-choose([0.0], [-own], [spread]).boldness / 2)
+        return Mismatch.of(self.periodogram, error, np.exp(fit.scene) / (self._passed + math.exp(own)))
