@@ -1,7 +1,7 @@
 """Quality, speed and memory beside the peers, as Markdown tables.
 
 python benchmarks/run.py [quality] [speed] [memory] [effort] [traces] [ill-posed] [defects] [blind] [series] [intervals]
-                         [wrong-blur]
+                         [wrong-blur] [harm]
 
 All but the first three run only when named.
 """
@@ -25,6 +25,7 @@ PARTS = (
     "series",
     "intervals",
     "wrong-blur",
+    "harm",
 )
 
 if __name__ == "__main__":

@@ -152,7 +152,7 @@ SCENES: dict[str, dict[str, Scene]] = {
         "chord": lambda random: sum(np.sin(each * TIME) for each in random.uniform(0.1, 1.5, 5)),
         "mass spectrum": events(0.12, np.exp(-(NEAR**2) / 1.2)),
         "waves": lambda random: signal.lfilter([1], [1, -1.7, 0.85], random.normal(size=LENGTH)),
-        "pulse widths": lambda random: TIME / 11 % 1 < 0.5 + 0.35 * np.sin(TIME / 90 + random.random()),
+        "pulse widths": lambda random: 0.5 + 0.35 * np.sin(TIME / 90 + random.random()) > TIME / 11 % 1,
     },
 }
 

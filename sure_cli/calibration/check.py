@@ -9,6 +9,7 @@
 """
 
 import math
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
 from sure_cli.runtime.arrays import Array, Box, thinned
 
-MOST_OVERSHOOT = {"stated": 4.0, "found": 1.5}
+MOST_OVERSHOOT = {"stated": 3.0, "found": 1.5}
 """By where the blur came from, in the input's shorter reach from its median. A stated one has the benefit of the doubt."""
 _LEAST_REACH = 0.05  # of the input's span
 _MOST_REMOVED = 2.0  # times the noise's root mean square
@@ -27,7 +28,7 @@ _QUIET = 0.2  # the share of the places
 _FAINTEST = 0.1  # of the mean variance: a model is not meant to be exact below that
 _WINDOW = {1: 32, 2: 6, 3: 4}  # samples along each axis
 _MOST_FLUX_CHANGE, _CHANCE = 0.1, 5.0  # the second is in standard errors
-_SAMPLED = 1 << 18
+_SAMPLED = 1 << 16
 
 Failure = Literal["overshoot", "removed", "quiet", "flux"]
 
@@ -90,12 +91,17 @@ def roughening(problem: Problem, predicted: Array) -> float:
     noise, side = problem.noise, _WINDOW[min(problem.data.ndim, 3)]
     if noise.lattice is not None or problem.data.shape[-1] < 4 * side:
         return 0.0
-    drawn = predicted + noise.unwhiten(np.random.default_rng(problem.seed).standard_normal(predicted.shape, np.float32))
-    rows = slice(None) if predicted.ndim == 1 else slice(max(_SAMPLED * len(predicted) // predicted.size, 2 * side))
-    own, new = (ndimage.uniform_filter(np.diff(each[rows]) ** 2, side) for each in (problem.data, drawn))
-    variance = ndimage.uniform_filter(np.broadcast_to(noise.variance, predicted.shape)[rows][..., 1:], side)
+    count = len(predicted) if predicted.ndim == 1 else max(_SAMPLED * len(predicted) // predicted.size, 2 * side)
+    rows = slice(start := max(len(predicted) - count, 0) // 2, start + count)
+    data, variance = problem.data[rows], np.broadcast_to(noise.variance, predicted.shape)[rows]
+    noise = replace(noise, shape=data.shape, variance=variance)
+    drawn = predicted[rows] + noise.unwhiten(
+        np.random.default_rng(problem.seed).standard_normal(data.shape, np.float32)
+    )
+    own, new = (ndimage.uniform_filter(np.diff(each) ** 2, side) for each in (data, drawn))
+    variance = ndimage.uniform_filter(variance[..., 1:], side)
     # Holes, padding and saturation have no noise.
-    varies = ndimage.uniform_filter(np.diff(problem.data[rows]) != 0, side, np.float32) > 0.5
+    varies = ndimage.uniform_filter(np.diff(data) != 0, side, np.float32) > 0.5
     varies &= variance > _FAINTEST * noise.level
     if problem.observed is not None:
         varies &= ndimage.minimum_filter(problem.observed[rows][..., 1:], side)

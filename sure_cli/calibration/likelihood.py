@@ -6,9 +6,12 @@ parameters have Gaussian priors. The logarithm of the measured energy follows St
     ψ′(dof/2) + δ_N² + (δ_S·S/μ)²:
 
 the sampling error of a χ² variable, and what each part's model leaves out. So entries that the scene fills say little
-about the noise. Hypotheses are compared by their evidence, in Laplace's approximation (MacKay, 1992).
+about the noise. But each is an upper bound on it, so one that lies clearly below N costs extra.
+
+Hypotheses are compared by their evidence, in Laplace's approximation (MacKay, 1992).
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -19,18 +22,19 @@ from scipy.special import digamma, expit, polygamma
 from sure_cli.runtime.arrays import Array
 
 _TAILS = 4.0  # Student's degrees of freedom
-_SLACK, _BOUND_TAILS = 2.0, 12.0
+_SLACK, _BOUND_TAILS = 2.0, 12.0  # the standard errors by which an entry may lie below N for free, and the tail beyond
+_INDEPENDENT = 160  # a table counts for so many entries at most, since their errors go together
 _STEPS = 40
 
 
-class Prior(NamedTuple):
+class GaussianPrior(NamedTuple):
     mean: Array
     spread: Array
 
 
 class Factor(Protocol):
     @property
-    def prior(self) -> Prior: ...
+    def prior(self) -> GaussianPrior: ...
 
     def __call__(self, parameters: Array) -> tuple[Array, Array]:
         """The logarithm of the factor at each entry, and a row of its derivatives for each parameter."""
@@ -40,7 +44,7 @@ class Factor(Protocol):
 class LogLinear:
     """exp(offset + Σ βⱼ·featureⱼ)."""
 
-    prior: Prior
+    prior: GaussianPrior
     features: Array
     offset: Array | float = 0.0
 
@@ -52,13 +56,13 @@ class LogLinear:
 class PositiveSum:
     """known + Σ exp(βⱼ)·termⱼ."""
 
-    prior: Prior
+    prior: GaussianPrior
     terms: Array
     known: Array | float = 0.0
 
     def __call__(self, parameters: Array) -> tuple[Array, Array]:
         parts = np.exp(parameters)[:, None] * self.terms
-        total = self.known + parts.sum(axis=0) + 1e-100
+        total = self.known + parts.sum(axis=0) + 1e-300
         return np.log(total), parts / total
 
 
@@ -66,7 +70,7 @@ class PositiveSum:
 class BandMeans:
     """The spectrum exp(Σ βⱼ·waveⱼ − Σ exp(γⱼ)·edgeⱼ), scaled to a mean of 1, as each entry's band sees it."""
 
-    prior: Prior
+    prior: GaussianPrior
     waves: Array
     edges: Array
     responses: Array
@@ -89,12 +93,14 @@ class BandMeans:
 class Hypothesis:
     noise: dict[str, Factor]
     scene: dict[str, Factor]
-    scatter: Prior
+    scatter: GaussianPrior
     """Of log δ_N and log δ_S."""
+    roughness: Array | float = 0.0
+    """What is added to δ_N at entries that the noise's model is not meant to follow closely."""
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class HypothesisFit:
     cost: float
     """The negative logarithm of the evidence, in nats."""
     parameters: dict[str, Array]
@@ -106,13 +112,21 @@ class Fit:
 
 
 class Likelihood:
-    def __init__(self, energy: Array, dof: Array, weight: Array | float = 1.0) -> None:
-        """Entries whose errors go together have a ``weight`` below 1."""
+    def __init__(self, energy: Array, dof: Array) -> None:
         self._logs = np.log(energy) + np.log(dof / 2) - digamma(dof / 2)
-        self._sampling, self._weight = polygamma(1, dof / 2), weight
+        self._sampling = polygamma(1, dof / 2)
+        self._weight: Array | float = min(_INDEPENDENT / len(energy), 1.0)
 
-    def fit(self, hypothesis: Hypothesis, start: dict[str, Array] | None = None, tolerance: float = 0.03) -> Fit:
-        """By Fisher's scoring, from the prior means of whatever ``start`` lacks, until a step gains ``tolerance`` nats."""
+    def weighted(self, weights: Array) -> "Likelihood":
+        """With each entry counted so many times."""
+        other = copy.copy(self)
+        other._weight = weights
+        return other
+
+    def fit(
+        self, hypothesis: Hypothesis, start: dict[str, Array] | None = None, tolerance: float = 0.1
+    ) -> HypothesisFit:
+        """By Fisher's scoring, until a step gains only ``tolerance`` nats. Prior means stand for what ``start`` lacks."""
         factors = hypothesis.noise | hypothesis.scene
         priors = {name: each.prior for name, each in factors.items()} | {"scatter": hypothesis.scatter}
         mean, spread = (np.concatenate(each) for each in zip(*priors.values(), strict=True))
@@ -123,7 +137,7 @@ class Likelihood:
 
         def state_at(values: Array) -> _State:
             parts = [_product(each, values, places) for each in (hypothesis.noise, hypothesis.scene)]
-            return self._state(parts, np.exp(2 * values[-2:]), (values - mean) / spread)
+            return self._state(parts, np.exp(2 * values[-2:]), hypothesis.roughness, (values - mean) / spread)
 
         values = np.concatenate([(start or {}).get(name, each.mean) for name, each in priors.items()])
         state = state_at(values)
@@ -137,7 +151,7 @@ class Likelihood:
             if gain < tolerance:
                 break
         covariance = np.linalg.inv(curvature) * np.outer(spread, spread)
-        return Fit(
+        return HypothesisFit(
             state.cost + np.linalg.slogdet(curvature)[1] / 2,
             {name: values[place] for name, place in places.items()},
             {name: covariance[place, place] for name, place in places.items()},
@@ -145,12 +159,14 @@ class Likelihood:
             state.parts[1][0],
         )
 
-    def _state(self, parts: Sequence[tuple[Array, Array]], scatter: Array, standard: Array) -> "_State":
+    def _state(
+        self, parts: Sequence[tuple[Array, Array]], scatter: Array, roughness: Array | float, standard: Array
+    ) -> "_State":
         (noise, _), (scene, _) = parts
         share = expit(scene - noise)
-        variance = self._sampling + scatter[0] + scatter[1] * share**2
+        error = np.sqrt(self._sampling + scatter[0] + roughness**2)
+        variance = error**2 + scatter[1] * share**2
         residual = (self._logs - np.logaddexp(noise, scene)) / np.sqrt(variance)
-        error = np.sqrt(self._sampling + scatter[0])
         shortfall = np.maximum((noise - self._logs) / error - _SLACK, 0)
         costs = np.log(variance) + (_TAILS + 1) * np.log1p(residual**2 / _TAILS)
         costs += (_BOUND_TAILS + 1) * np.log1p(shortfall**2 / _BOUND_TAILS)
@@ -195,6 +211,6 @@ def _product(factors: dict[str, Factor], values: Array, places: dict[str, slice]
     return np.asarray(sum(logs)), np.vstack(slopes)
 
 
-def prior_of(*pairs: tuple[float, float]) -> Prior:
+def prior_of(*pairs: tuple[float, float]) -> GaussianPrior:
     """From the mean and the standard deviation of each parameter."""
-    return Prior(*np.array(pairs, float).reshape(-1, 2).T)
+    return GaussianPrior(*np.array(pairs, float).reshape(-1, 2).T)

@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
 from sure_cli.model.spectra import FREQUENCIES, midpoints
-from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Shape, median
 
 _STRATA = {1: (0.1, 0.3, 0.6, 0.9), 2: (0.1, 0.3, 0.6)}
 """By dimension, where the strata end, as shares of the blocks from the quietest up. The rest is left to the scene."""
@@ -27,7 +27,7 @@ _MOST_CLIPPED = 0.7  # the share of a block's samples
 _ROUNDING = 1e-14  # of the largest energy
 
 
-class Scale(NamedTuple):
+class _Scale(NamedTuple):
     side: int
     """Of a block, in samples after binning."""
     binning: int
@@ -36,8 +36,14 @@ class Scale(NamedTuple):
 
 
 _SCALES = {
-    1: (Scale(4, 1, 2), Scale(8, 1, 2), Scale(16, 1, 2), Scale(48, 1, 6), *(Scale(16, 2**n, 4) for n in range(1, 5))),
-    2: (Scale(4, 1, 2), *(Scale(8, 2**n, 2) for n in range(4))),
+    1: (
+        _Scale(4, 1, 2),
+        _Scale(8, 1, 2),
+        _Scale(16, 1, 2),
+        _Scale(48, 1, 6),
+        *(_Scale(16, 2**n, 4) for n in range(1, 5)),
+    ),
+    2: (_Scale(4, 1, 2), *(_Scale(8, 2**n, 2) for n in range(4))),
 }
 
 
@@ -48,7 +54,7 @@ class Storage(NamedTuple):
     """At which they are clipped. Energies are as they were before that."""
 
 
-class Table(NamedTuple):
+class EnergyTable(NamedTuple):
     """Each array but ``responses`` has one value for each entry."""
 
     energy: Array
@@ -76,7 +82,7 @@ class Table(NamedTuple):
     """False where the samples had to be put in one line, so that a band is no frequency of the data."""
 
 
-def measure(values: Array, stored: Storage, brightness: Array | None = None, most: int = 1 << 13) -> Table | None:
+def measure(values: Array, stored: Storage, brightness: Array | None = None, most: int = 1 << 13) -> EnergyTable | None:
     """On ``most`` blocks of each size; None if none varies. NaN is a hole.
 
     ``brightness`` is what the noise may follow, if not the values themselves.
@@ -98,54 +104,72 @@ def sample_blocks(values: Array) -> Array:
     return _blocks([planes], min(4 if len(axes) == 2 else 16, *planes.shape[-len(axes) :]), len(axes), 1 << 13)[0][0]
 
 
+def flat_share(values: Array) -> float:
+    """The share of the runs of four samples along the last axis that are exactly constant."""
+    lines = values.reshape(-1, values.shape[-1])
+    same = np.diff(lines[:: lines.size // (1 << 18) + 1]) == 0
+    return float(np.mean(same[:, 2:] & same[:, 1:-1] & same[:, :-2])) if same.shape[1] > 2 else 0.0
+
+
 def _block_axes(shape: Shape) -> Shape:
     """The last two that have room for blocks, or the only one."""
     return tuple(axis for axis, n in enumerate(shape) if n >= 8 or len(shape) == 1)[-2:]
 
 
-def _measured(values: Array, stored: Storage, brightness: Array | None, axes: Shape, most: int) -> Table | None:
-    limits, rounding = stored.limits, (stored.step or 0.0) ** 2 / 12
-    dimensions, last = len(axes), tuple(range(-len(axes), 0))
-    planes = [np.moveaxis(each, axes, last) for each in (values, brightness) if each is not None]
-    if limits != (None, None):
-        planes.append(np.isin(planes[0], [each for each in limits if each is not None]).astype(np.float32))
+def _measured(values: Array, stored: Storage, brightness: Array | None, axes: Shape, most: int) -> EnergyTable | None:
+    dimensions, limits = len(axes), [each for each in stored.limits if each is not None]
+    arrays = (values, brightness, np.isin(values, limits).astype(np.float32) if limits else None)
+    planes = [np.moveaxis(each, axes, range(-dimensions, 0)) for each in arrays if each is not None]
     entries, responses, edges, binning, skewness, contrast = [], list[Array](), None, 1, 0.0, 0.0
     for scale in _SCALES[dimensions]:
         if scale.binning > binning:
             planes, binning = [halved(each, dimensions) for each in planes], scale.binning
-        blocks, overlap = _blocks(planes, scale.side, dimensions, most)
-        atoms, window = _atoms(scale.side, dimensions)
-        clipped = blocks.pop() @ window if limits != (None, None) else np.zeros(len(blocks[0]))
+        blocks, overlap = _blocks(planes, scale.side, dimensions, most // min(binning, 2) ** 2)
+        window = _atoms(scale.side, dimensions)[1]
+        clipped = blocks.pop() @ window if limits else np.zeros(len(blocks[0]))
         usable = clipped < _MOST_CLIPPED
         samples, means = blocks[0][usable], blocks[-1][usable] @ window
-        bands = _bands(scale, dimensions)
-        worth = bands[0].size / overlap  # the degrees of freedom that a block adds to an entry
+        worth = _bands(scale, dimensions)[0].size / overlap
         if len(means) * worth < (1 if scale.side == 4 else 2 * _LEAST_DOF):
             continue
         if edges is None:
             edges, contrast = np.quantile(means, _BRIGHTNESS_EDGES), float(blocks[-1].var())
         if dimensions == 2 and scale == _SCALES[2][1]:
-            brighter = samples[means >= np.median(means)]
-            skewness = _skewness(brighter[:: len(brighter) // 2048 + 1], scale.side)
-        energies = np.square(samples @ atoms.T) * (binning**dimensions / _left_by_clipping(clipped[usable]))[:, None]
-        scores = _activity(energies, bands, scale.side, dimensions)
-        for members in _groups(means, edges, 3 * _LEAST_DOF / worth):
-            group = np.searchsorted(edges, np.median(means[members]))
-            ranked = members[np.argsort(scores[members], axis=0, kind="stable")]
-            for activity, picked in _strata(ranked, _STRATA[dimensions], _LEAST_DOF / worth):
-                energy = _central_mean(energies[picked[..., None], bands].swapaxes(0, 1).reshape(len(bands), -1))
-                band = len(responses) + np.arange(len(bands))
-                own = energy, len(picked) * worth, means[picked].mean(axis=(0, 2)), group, activity, scale.side == 4
-                entries.append(np.broadcast_arrays(*own, band))
-        responses.extend(_responses(scale, dimensions))
+            skewness = _skewness(samples[means >= np.median(means)][:: len(means) // 2048 + 1], scale.side)
+        factors = binning**dimensions / _left_by_clipping(clipped[usable]) if limits else binning**dimensions
+        band = len(responses) + np.arange(len(own := _responses(scale, dimensions)))
+        for entry in _entries(samples, means, factors, edges, worth, scale, dimensions):
+            entries.append(np.broadcast_arrays(*entry, scale.side == 4, band))
+        responses.extend(own)
     if not entries:
         return None
     energy, dof, light, group, activity, small, band = (np.concatenate(each) for each in zip(*entries, strict=True))
-    energy = np.maximum(energy, max(rounding, _ROUNDING * energy.max()))
+    energy = np.maximum(energy, max((stored.step or 0.0) ** 2 / 12, _ROUNDING * energy.max(), 1e-290))
     contrast = max(contrast, energy.min())
-    return Table(
+    return EnergyTable(
         energy, dof, light, group, activity, small, band, np.array(responses), axes, values.ndim, contrast, skewness
     )
+
+
+def _entries(
+    samples: Array, means: Array, factors: Array | float, edges: Array, worth: float, scale: _Scale, dimensions: int
+) -> Iterator[tuple[Array, float, Array, int, float]]:
+    """For each brightness and stratum: the energy of each band, its dof, its brightness, the group and the activity.
+
+    ``worth`` is the degrees of freedom that one block adds, and ``factors`` what its energies are multiplied by.
+    """
+    bands, coefficients = _bands(scale, dimensions), samples @ _atoms(scale.side, dimensions)[0][1:].T
+    unit = float(np.abs(coefficients).max()) or 1.0  # so that single precision holds the squares
+    energies = np.zeros(samples.shape, np.float32)
+    energies[:, 1:] = np.square((coefficients / unit).astype(np.float32)) * np.reshape(factors, (-1, 1))
+    darkest, scores = means.min(), _activity(energies, bands, scale.side, dimensions)
+    for members in _groups(means, edges, 3 * _LEAST_DOF / worth):
+        group = int(np.searchsorted(edges, means[members[len(members) // 2]]))
+        ranked = members[np.argsort(scores[..., members]).transpose(2, 0, 1)]
+        for activity, picked in _strata(ranked, _STRATA[dimensions], _LEAST_DOF / worth):
+            light = means[picked]
+            energy = _central_mean(energies.take(picked[..., None] * energies.shape[1] + bands), light - darkest)
+            yield energy * unit**2, len(picked) * worth, light.mean(axis=(0, 2)), group, activity
 
 
 def halved(values: Array, dimensions: int) -> Array:
@@ -188,17 +212,19 @@ def _line_atoms(side: int, dimensions: int) -> tuple[Array, Array]:
     return atoms / np.linalg.norm(atoms, axis=1, keepdims=True), window**2 / np.sum(window**2)
 
 
+@cache
 def _atoms(side: int, dimensions: int) -> tuple[Array, Array]:
     atoms, window = (reduce(np.kron, [each] * dimensions) for each in _line_atoms(side, dimensions))
     return atoms, window
 
 
+@cache
 def _orders(side: int, dimensions: int) -> Array:
     return np.indices((side,) * dimensions).reshape(dimensions, -1)
 
 
 @cache
-def _bands(scale: Scale, dimensions: int) -> Array:
+def _bands(scale: _Scale, dimensions: int) -> Array:
     """The atoms by band, parity and place in the band. A binned scale adds only the octave below the last."""
     orders = _orders(scale.side, dimensions)
     lowest, highest = (scale.width, scale.side) if scale.binning == 1 else (scale.side // 4, scale.side // 2)
@@ -211,7 +237,7 @@ def _bands(scale: Scale, dimensions: int) -> Array:
 
 
 @cache
-def _responses(scale: Scale, dimensions: int) -> Array:
+def _responses(scale: _Scale, dimensions: int) -> Array:
     atoms = np.repeat(_line_atoms(scale.side, dimensions)[0], scale.binning, axis=1)
     gains = np.abs(atoms @ np.exp(1j * np.outer(np.arange(atoms.shape[1]), midpoints(FREQUENCIES[dimensions])))) ** 2
     gains /= gains.sum(axis=1, keepdims=True)
@@ -219,19 +245,19 @@ def _responses(scale: Scale, dimensions: int) -> Array:
 
 
 def _activity(energies: Array, bands: Array, side: int, dimensions: int) -> Array:
-    """For each block, band and parity: the energy of the other parity, in and around the band."""
+    """For each band, parity and block: the energy of the other parity, in and around the band."""
     orders = _orders(side, dimensions)
     distances = np.sum((orders[:, bands].mean(axis=(2, 3))[..., None] - orders[:, None]) ** 2, axis=0)
     near = np.exp(-distances / (2 * max(side / 4, 2) ** 2)) * orders.any(axis=0)
     other = orders.sum(axis=0) % 2 != np.arange(2)[:, None]
-    typical = np.median(energies[:: len(energies) // 512 + 1], axis=0) + _ROUNDING * energies[:, 1:].max()
+    typical = np.median(energies[:: len(energies) // 512 + 1], axis=0) + _ROUNDING
     weights = (near[:, None] * other / typical).reshape(-1, len(typical))
-    return np.asarray(energies @ weights.T).astype(np.float32).reshape(len(energies), len(bands), 2)
+    return np.asarray(weights.astype(np.float32) @ energies.T).reshape(len(bands), 2, len(energies))
 
 
 def _groups(means: Array, edges: Array, fewest: float) -> list[Array]:
     """The blocks by brightness. A range with too few joins the next."""
-    order, cuts = np.argsort(means, kind="stable"), [0]
+    order, cuts = np.argsort(means), [0]
     for cut in np.searchsorted(means[order], edges):
         if min(cut - cuts[-1], len(means) - cut) >= fewest:
             cuts.append(cut)
@@ -248,13 +274,19 @@ def _strata(ranked: Array, ends: tuple[float, ...], fewest: float) -> Iterator[t
             start = stop
 
 
-def _central_mean(energies: Array) -> Array:
-    """Of each row, without the few edges and spikes that the ranking has missed."""
-    level = np.median(energies, axis=1, keepdims=True) / 0.455
+def _central_mean(energies: Array, light: Array) -> Array:
+    """For each band, without the few edges and spikes that the ranking has missed. Brighter blocks may have more.
+
+    Both are by block, band and parity, and the energies then by atom.
+    """
+    usual = float(median(light.ravel()[:: light.size // 256 + 1])) + 1e-3 * float(light.max()) + 1e-300
+    sizes = energies / np.maximum(light / usual, 1).astype(np.float32)[..., None]
+    energies, sizes = (each.swapaxes(0, 1).reshape(each.shape[1], -1) for each in (energies, sizes))
+    level = median(energies[:, :: energies.shape[1] // 256 | 1]) / 0.455
     for _ in range(2):
-        kept = energies <= _OUTLIER * level
-        level = np.sum(energies, axis=1, keepdims=True, where=kept) / kept.sum(axis=1, keepdims=True)
-    return np.asarray(level[:, 0])
+        kept = sizes <= _OUTLIER * level[:, None]
+        level = np.einsum("ij,ij->i", energies, kept) / np.count_nonzero(kept, axis=1)
+    return np.asarray(level, np.float64)
 
 
 def _skewness(samples: Array, side: int) -> float:

@@ -124,7 +124,11 @@ def fit(
         and not verdict["reasons"]
     ):
         warnings += idle_warnings(observation.samples(), report.estimate, settings)
-    return replace(report, check=verdict, warnings=(*verdict["reasons"], *warnings)), model
+    return replace(
+        report,
+        check=verdict,
+        warnings=tuple(dict.fromkeys([*model.calibration.doubts, *warnings, *verdict["reasons"]])),
+    ), model
 
 
 def _fit_and_check(

@@ -45,7 +45,7 @@ def paragraph(row: Row, command: str) -> str:
 
 
 def _method(row: Row) -> str:
-    if row["method"] == "auto" and row["noise"]["model"] == "jpeg":
+    if row["method"] == "auto" and row["noise"]["model"] == "jpeg" and row["psf"] is None:
         return "non-local filters kept within the JPEG's quantisation"
     if row["method"] == "auto":
         return f"a blend of estimates whose weights were chosen by {_SELECTORS['sure']}"

@@ -92,7 +92,7 @@ def test_the_fitted_spectrum_is_that_of_the_filter():
         ],
         axis=0,
     )
-    fitted = model.sigma**2 * Noise((16, 16), 1.0, model.correlation).spectrum((16, 16))
+    fitted = model.mean_variance(noise) * Noise((16, 16), 1.0, model.correlation).spectrum((16, 16))
     np.testing.assert_allclose(fitted[true > 0.3], 25 * true[true > 0.3], rtol=0.3)
 
 

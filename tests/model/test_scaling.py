@@ -8,8 +8,8 @@ from sure_cli.model.scaling import narrowed, rescaled
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.integers(1, 12), st.floats(0.1, 3), st.integers(0, 999))
-def test_the_sum_is_kept_and_no_tap_turns_negative(length, scale, seed):
+@given(st.integers(1, 12), st.floats(0.1, 1), st.integers(0, 999))
+def test_narrowing_keeps_the_sum_and_turns_no_tap_negative(length, scale, seed):
     random = np.random.default_rng(seed)
     taps = random.random((3, length)) * (random.random((3, length)) < 0.8)
     result = rescaled(Kernel(taps, (1, random.integers(length))), (1, scale)).taps

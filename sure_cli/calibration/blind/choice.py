@@ -3,9 +3,9 @@
 import itertools
 import math
 from collections.abc import Iterator
-from operator import itemgetter
 from dataclasses import replace
 from functools import cached_property, partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -103,21 +103,16 @@ class Search:
 
     def best(self) -> Kernel | None:
         """The likeliest account of the picture: ``NO_BLUR`` if it is sharp, and None if no kernel can be trusted."""
-        accounts = [(NO_BLUR, self._cost_of_sharp()), *self._families()]
+        accounts: list[tuple[Kernel | None, float]] = [(NO_BLUR, self._cost_of_sharp()), *self._families()]
         is_trusted = self.is_agreed and self._is_trusted(self.taps)
         free = PRIORS.free_form - PRIORS.weight * max(self._likelihood - self._unblurred, 0)
-        kernels, costs = zip(*accounts, (self.shake() if is_trusted else None, free), strict=True)
-        is_blur = [float(each is not None and each is not NO_BLUR) for each in kernels]
-        decision = choose(costs, is_blur)
+        accounts.append((self.shake() if is_trusted else None, free))
+        is_blur = [kernel is not None and kernel is not NO_BLUR for kernel, _ in accounts]
         # A blur that is made up does harm, so it must be far likelier than none.
-        return min(
-            (
-                pair
-                for pair, own in zip(zip(kernels, costs, strict=True), is_blur, strict=True)
-                if own == (decision.boldness > 0.5)
-            ),
-            key=itemgetter(1),
-        )[0]
+        is_blurred = choose([cost for _, cost in accounts], is_blur).boldness > 0.5
+        return min((each for each, own in zip(accounts, is_blur, strict=True) if own == is_blurred), key=itemgetter(1))[
+            0
+        ]
 
     @cached_property
     def _lopsidedness(self) -> float:
@@ -125,14 +120,15 @@ class Search:
         return PRIORS.lopsided * math.log1p((self.distance(self.taps, np.flip(self.taps)) / PRIORS.symmetric) ** 2)
 
     def _cost_of_sharp(self) -> float:
-        """That the free-form kernel is only the softness of the scene's own edges, or the size of its points."""
+        """That the free-form kernel is chance, or only the softness of the scene's edges or the size of its points."""
         short, long = np.sqrt(np.linalg.eigvalsh(self.core))
         usual, spread = PRIORS.own_width
         excess = max(math.sqrt((short**2 + long**2) / 2) - usual, 0) / (
             spread * (PRIORS.of_points if self.view.is_pointed else 1)
         )
-        shape = self._lopsidedness + (excess**2 + ((long - short) / PRIORS.own_elongation) ** 2) / 2
-        return shape - PRIORS.sharp - PRIORS.weight * max(self._likelihood - self._unblurred, 0)
+        softness = (excess**2 + ((long - short) / PRIORS.own_elongation) ** 2) / 2
+        gain = PRIORS.weight * (self._likelihood - self._unblurred)
+        return self._lopsidedness - PRIORS.sharp + min(softness - gain, 0)
 
     def _families(self) -> Iterator[tuple[Kernel, float]]:
         """The best of each that is at all like the free-form kernel, or whose zeros the spectrum shows, with its cost."""

@@ -157,7 +157,7 @@ class Priors:
     """The pixels that the evidence counts for, since its errors go together."""
     free_form: float = 7.0
     """For the many parameters of a shake."""
-    sharp: float = 2.0
+    sharp: float = 3.0
     """For no blur, against a family."""
     lopsided: float = 6.0
     symmetric: float = 0.1

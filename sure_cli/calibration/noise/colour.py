@@ -61,7 +61,7 @@ def fit_colour_model(
         chroma_colours = (SUBSAMPLED,) if tables or luma.kind == "correlated" else (WHITE, SUBSAMPLED)
         own = threads.each(
             lambda each: estimate_noise(
-                each, chroma_colours, kernel, given=NoiseModel(), brightness=brightness, step=step
+                each, chroma_colours, kernel, given=NoiseModel(), brightness=brightness, step=step, most=3000
             ),
             differences,
         )

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.calibration.measure import Storage, Table, measure, sample_blocks
+from sure_cli.calibration.measure import EnergyTable, Storage, flat_share, measure, sample_blocks
 from sure_cli.calibration.noise import hypotheses, storage
-from sure_cli.calibration.noise.hypotheses import ALONG_AXES, FILTERED, WHITE, Colour, Law
+from sure_cli.calibration.noise.hypotheses import ALONG_AXES, FILTERED, WHITE, Law, NoiseColour
 from sure_cli.calibration.noise.learn import learn
 from sure_cli.model import fourier, spectra
 from sure_cli.model.noise_model import NoiseModel
@@ -18,19 +18,19 @@ from sure_cli.runtime.arrays import Array
 SENSOR = (WHITE, ALONG_AXES)
 ANY = (*SENSOR, FILTERED)
 _FEWEST_DOF = 300.0  # in a table, for anything but a white level. Features of the scene would pass for more.
-_FEWEST_CHANGES = 48
+_DRAWN = 0.15  # the share of the small blocks that are exactly flat, from which there may be no noise at all
 
 
 def estimate_noise(
     values: Array,
-    colours: Sequence[Colour] = ANY,
+    colours: Sequence[NoiseColour] = ANY,
     kernel: Kernel | None = None,
     *,
     given: NoiseModel | None = None,
     is_read_known: bool = False,
     brightness: Array | None = None,
     step: float | None = None,
-    most: int = 1 << 13,
+    most: int = 6000,
 ) -> NoiseModel:
     """Under the law that is ``given``, with what it leaves open; or else under the likeliest.
 
@@ -39,15 +39,17 @@ def estimate_noise(
     """
     stored = stored_as(values) if brightness is None and step is None else Storage(step)
     table = measure(values, stored, brightness, most)
-    if table is None or _has_lone_peaks(values):
+    if table is None:
         return given or NoiseModel(step=stored.step)
     if given is None:
         laws = _open_laws(table, storage.count_size(values) if brightness is None else None)
     else:
         laws = _given_laws(table, given, is_read_known)
+    if flat_share(values) > _DRAWN and (given is None or given.kind == "gaussian"):
+        laws.append(hypotheses.noiseless(table))
     if table.dof.sum() < _FEWEST_DOF and WHITE in colours:
         colours = (WHITE,)
-    model = learn(table, laws, colours, _passed(kernel, table), -1 if kernel is None else 1)
+    model = learn(table, laws, colours, _passed(kernel, table), kernel is not None)
     if model.kind == "gaussian" and stored.step:
         model = replace(model, sigma=max(float(model.sigma), stored.step / math.sqrt(12)))
     low, high = stored.limits
@@ -66,12 +68,7 @@ def stored_as(values: Array) -> Storage:
     return Storage(step, storage.clipping(samples, step))
 
 
-def _has_lone_peaks(values: Array) -> bool:
-    """Whether a signal is exactly flat but for a few short stretches, none of which shows its noise alone."""
-    return values.ndim == 1 and np.count_nonzero(np.diff(values)) < min(_FEWEST_CHANGES, len(values) / 2)
-
-
-def _open_laws(table: Table, count_size: float | None) -> list[Law]:
+def _open_laws(table: EnergyTable, count_size: float | None) -> list[Law]:
     laws = [hypotheses.constant(table)]
     if count_size:
         laws.append(hypotheses.counts(table, count_size))
@@ -81,7 +78,7 @@ def _open_laws(table: Table, count_size: float | None) -> list[Law]:
     return laws
 
 
-def _given_laws(table: Table, given: NoiseModel, is_read_known: bool) -> list[Law]:
+def _given_laws(table: EnergyTable, given: NoiseModel, is_read_known: bool) -> list[Law]:
     if given.kind == "gaussian":
         return [hypotheses.constant(table)]
     if given.kind == "gamma":
@@ -93,7 +90,7 @@ def _given_laws(table: Table, given: NoiseModel, is_read_known: bool) -> list[La
     return laws
 
 
-def _passed(kernel: Kernel | None, table: Table) -> Array | None:
+def _passed(kernel: Kernel | None, table: EnergyTable) -> Array | None:
     """|H|² over its peak on the grid of spectra: the mean over either sign, and over the other axes."""
     if kernel is None or kernel.taps.ndim != table.ndim or not table.is_spatial:
         return None

@@ -8,7 +8,7 @@ import numpy as np
 from sure_cli.calibration.noise import recorded, under_matrix
 from sure_cli.calibration.noise.compression import tables_of, with_compression
 from sure_cli.calibration.noise.estimate import ANY, SENSOR, estimate_noise, white_noise
-from sure_cli.calibration.noise.hypotheses import FILTERED, WHITE, Colour
+from sure_cli.calibration.noise.hypotheses import FILTERED, WHITE, NoiseColour
 from sure_cli.errors import SureError
 from sure_cli.model.covariance import from_covariance
 from sure_cli.model.jpeg import JpegTables
@@ -51,7 +51,7 @@ def fit_noise(
     return _under_law(values, kind, settings, kernel)
 
 
-def open_colours(settings: Settings, count: int, spectral: bool = True) -> tuple[Colour, ...]:
+def open_colours(settings: Settings, count: int, spectral: bool = True) -> tuple[NoiseColour, ...]:
     """The spectra that the noise may have. A matrix can make data of any spectrum, so under one only if asked."""
     if settings.noise != "correlated" or not spectral:
         return ANY if spectral and settings.matrix is None else SENSOR

@@ -12,10 +12,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
-from sure_cli.calibration.likelihood import BandMeans, Factor, LogLinear, PositiveSum, Prior, prior_of
-from sure_cli.calibration.measure import Table
+from sure_cli.calibration.likelihood import BandMeans, Factor, GaussianPrior, LogLinear, PositiveSum, prior_of
+from sure_cli.calibration.measure import EnergyTable
 from sure_cli.model import spectra
 from sure_cli.model.noise_model import NoiseModel, Profile
 from sure_cli.runtime.arrays import Array
@@ -57,7 +56,7 @@ _SHAPES = Scenes(slope=(-1.3, 0.3), unevenness=(0.9, 0.2))
 """Beside filtered noise. An even texture would be the same thing twice, and would take half of that noise."""
 
 
-class Colour(NamedTuple):
+class NoiseColour(NamedTuple):
     """A family of spectra."""
 
     waves: Callable[[int], list[tuple[Array, float, float]]]
@@ -70,7 +69,7 @@ class Colour(NamedTuple):
     busy: float = 0.0
     """The activity at which the noise is taken. A camera leaves more of it where the filters have most to decide."""
 
-    def factors(self, table: Table, law: Law) -> dict[str, Factor]:
+    def factors(self, table: EnergyTable, law: Law) -> dict[str, Factor]:
         """Those of N."""
         factors: dict[str, Factor] = {"law": law.factor}
         if terms := self.waves(len(table.axes)):
@@ -93,7 +92,7 @@ class Colour(NamedTuple):
         return _SHAPES if self.is_processed else _ANY_SCENE
 
     @property
-    def scatter_prior(self) -> Prior:
+    def scatter_prior(self) -> GaussianPrior:
         return prior_of((math.log(self.scatter), 0.1 if self.is_processed else 0.4), _SCENE_SCATTER)
 
 
@@ -119,32 +118,42 @@ def _filtered(dimensions: int) -> list[tuple[Array, float, float]]:
 @cache
 def _edges(dimensions: int) -> Array:
     """Steps from 0 to 1 along every axis, at which resampling or zero filling may cut the spectrum off."""
-    cutoffs = np.pi / np.array((1.3, 1.6, 2, 2.7, 4, 6) if dimensions == 1 else (1.4, 2, 3))
-    return np.array([sum(expit((each / at - 1.08) * 30) for each in spectra.grid(dimensions)) for at in cutoffs])
+    cutoffs = np.pi / np.array((1.3, 1.6, 2, 2.5, 3, 4, 5, 6, 8) if dimensions == 1 else (1.4, 2, 3))
+    return np.array(
+        [sum(((each / at - 0.95) / 0.15).clip(0, 1) ** 2 for each in spectra.grid(dimensions)) for at in cutoffs]
+    )
 
 
-WHITE = Colour(lambda _: [], scatter=0.03, unevenness=0.0, cost=0.0)
-ALONG_AXES = Colour(_along_axes, scatter=0.03, unevenness=0.0, cost=7.0)
-FILTERED = Colour(_filtered, scatter=0.1, unevenness=0.08, cost=13.0, busy=0.3)
+WHITE = NoiseColour(lambda _: [], scatter=0.03, unevenness=0.0, cost=0.0)
+ALONG_AXES = NoiseColour(_along_axes, scatter=0.03, unevenness=0.0, cost=7.0)
+FILTERED = NoiseColour(_filtered, scatter=0.1, unevenness=0.08, cost=13.0, busy=0.3)
 DEVELOPED = FILTERED._replace(busy=1.5)
 """For the luminance of a colour photograph."""
-SUBSAMPLED = Colour(_filtered, scatter=0.4, unevenness=0.06, cost=8.0, busy=1.3)
+SUBSAMPLED = NoiseColour(_filtered, scatter=0.4, unevenness=0.06, cost=8.0, busy=1.3)
 """For its colour differences, which cameras and JPEG smooth and round far more."""
 
 
-def _level(table: Table, *terms: Array | float) -> Prior:
+def _level(table: EnergyTable, *terms: Array | float) -> GaussianPrior:
     """For the coefficients of these terms of a variance: each is somewhat below what the lowest entries allow."""
     bounds = table.energy * np.exp(np.sqrt(2 / table.dof))
     floors = [np.quantile(bounds / np.maximum(each, 1e-3 * np.mean(each) or 1.0), 0.1) for each in terms]
     return prior_of(*((math.log(each) - _BELOW_FLOOR, _LEVEL_SPREAD) for each in floors))
 
 
-def constant(table: Table) -> Law:
+def constant(table: EnergyTable) -> Law:
     factor = LogLinear(_level(table, 1.0), np.ones((1, len(table.energy))))
     return Law(factor, lambda own: NoiseModel(sigma=math.exp(own[0] / 2)))
 
 
-def counts(table: Table, size: float) -> Law:
+def noiseless(table: EnergyTable) -> Law:
+    """For data that is exactly flat in places, as a drawing is. Padding and saturation are flat too."""
+    factor = PositiveSum(
+        prior_of(), np.empty((0, len(table.energy))), np.full(len(table.energy), 1e-4 * table.energy.min())
+    )
+    return Law(factor, lambda _: NoiseModel(), cost=-4.0, is_open=False)
+
+
+def counts(table: EnergyTable, size: float) -> Law:
     """Poisson's law, for whole multiples of ``size``. It has no free parameter."""
     variance = size * np.maximum(table.brightness, size / 12)
     factor = PositiveSum(prior_of(), np.empty((0, len(variance))), variance)
@@ -155,7 +164,7 @@ def counts(table: Table, size: float) -> Law:
 class _Line:
     """ground + gain·(m − foot)₊. The parameters are log ground, log gain and the foot, in units of ``step``."""
 
-    prior: Prior
+    prior: GaussianPrior
     above: Array
     step: float
 
@@ -166,7 +175,7 @@ class _Line:
         return np.log(total), np.array([np.full(len(light), ground), light, -gain * self.step * (light > 0)]) / total
 
 
-def linear(table: Table, given: NoiseModel, is_read_known: bool) -> Law:
+def linear(table: EnergyTable, given: NoiseModel, is_read_known: bool) -> Law:
     """read² + gain·(m − offset)₊, with what is not ``given``.
 
     The data shows read² − gain·offset only as one number, so where both are open one of them is 0.
@@ -193,14 +202,14 @@ def linear(table: Table, given: NoiseModel, is_read_known: bool) -> Law:
     return Law(_Line(prior, above, step), model, cost=6.0, unevenness=_OF_PHOTONS, is_open=is_open)
 
 
-def quadratic(table: Table, offset: float | None = None) -> Law:
+def quadratic(table: EnergyTable, offset: float | None = None) -> Law:
     """Speckle: (m − offset)² / looks."""
     squares = np.maximum((table.brightness - (offset or 0.0)) ** 2, 1e-6 * table.energy.min())
     factor = PositiveSum(_level(table, squares), squares[None])
     return Law(factor, lambda own: NoiseModel("gamma", offset=offset, looks=math.exp(-own[0])), cost=8.0)
 
 
-def profile(table: Table) -> Law:
+def profile(table: EnergyTable) -> Law:
     """Any level at each brightness, as a tone curve leaves it: log v is a random walk about a power law."""
     knots = np.unique([np.median(table.brightness[table.group == each]) for each in np.unique(table.group)])
     trend = np.log(knots - knots[0] + 0.1 * (np.ptp(knots) or 1.0))
@@ -215,7 +224,7 @@ def profile(table: Table) -> Law:
     return Law(factor, model, cost=20.0)
 
 
-def scene(table: Table, passed: Array | None, usual: Scenes) -> dict[str, Factor]:
+def scene(table: EnergyTable, passed: Array | None, usual: Scenes) -> dict[str, Factor]:
     """A bent power law, whose strength differs from place to place. ``passed`` is |H|² on the grid of spectra."""
     frequencies = spectra.grid(len(table.axes))
     radius = spectra.radius(frequencies)
@@ -245,3 +254,30 @@ def scene(table: Table, passed: Array | None, usual: Scenes) -> dict[str, Factor
     if passed is not None:
         factors["blur"] = PositiveSum(prior_of((math.log(1e-6), 4.0)), np.ones((1, len(blur))), blur)
     return factors
+
+
+EVEN_TEXTURE = 45.0
+"""In nats, for a scene that is as even as noise and has the spectrum of filtered noise."""
+
+
+def cost_of_strength(table: EnergyTable, spectrum: Array) -> float:
+    """Coloured noise is a small part of all that varies. A fine, even texture is alike in all else, but is most of it."""
+    share = (spectrum.mean() - np.quantile(spectrum, 0.1)) / table.contrast
+    return float(min(share, 1) / 0.075) ** 2 / 2
+
+
+def cost_of_shape(table: EnergyTable, spectrum: Array, colour: NoiseColour) -> float:
+    """Sharpening raises a spectrum a little above its plateau, and a weave far.
+
+    A filter sums many samples, which leaves noise symmetric. Grains and print are not.
+    """
+    bump, skewness = math.log(spectrum.max() / spectrum[0]) / 0.25, (table.skewness - 0.05) / 0.07
+    return (bump**2 + colour.is_processed * skewness**2) / 2
+
+
+def cost_of_growth(table: EnergyTable, variances: Array) -> float:
+    """Lone points on a dark ground fit a law of growth too, as single photons. A scene has about one in a sample."""
+    if not (growth := np.ptp(variances)) > 1e-9 * variances.max():
+        return 0.0
+    photons = np.ptp(table.brightness) ** 2 / growth
+    return (math.log(min(photons / 0.7, 1)) / 0.1) ** 2 / 2

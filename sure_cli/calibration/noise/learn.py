@@ -1,145 +1,136 @@
 """Fit the hypotheses about the noise to one table, and act on their posterior."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sure_cli.calibration.likelihood import BandMeans, Hypothesis, Likelihood, LogLinear, prior_of
-from sure_cli.calibration.measure import Table
+from sure_cli.calibration.measure import EnergyTable
 from sure_cli.calibration.noise import hypotheses
-from sure_cli.calibration.noise.hypotheses import WHITE, Colour, Law
+from sure_cli.calibration.noise.hypotheses import WHITE, Law, NoiseColour
 from sure_cli.calibration.select import choose
 from sure_cli.model import spectra
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.runtime.arrays import Array
 
-_ENTRIES = 160  # a table counts for so many independent entries at most, since their errors go together
-_COLOURED_SHARE = 0.075
-"""The half-normal prior of the share of the data's variance that is coloured noise. A fine, even texture is alike in
-all else, but is most of what varies."""
-_BUMP = 0.25
-"""The same for the logarithm of the spectrum's peak over its plateau. Sharpening raises it a little, a weave far."""
-_SKEWNESS = 0.05, 0.07
-"""The mean and the spread of the skewness of filtered noise, which sums many samples. Grains and print are lopsided."""
-_FEWEST_PHOTONS = 0.7, 0.1
-"""In the brightest samples, for a gain that is fitted; and the half-normal spread of the logarithm below that."""
-_UPPER_BANDS, _UNBINNED = 1.8, 0.4  # radians
-_EVEN_TEXTURE = 45.0  # nats
-_DECISIVE = 10.0  # nats
 _AMBIGUOUS = 0.7
 """The posterior spread of the logarithm of the variance from which the data gives only an upper bound."""
+_DECISIVE = 10.0  # nats
+_STOPBAND = 5.0  # −log R, beyond which the shape of a spectrum no longer matters
+_UNBINNED, _MIDDLE, _UPPER = 0.4, 0.9, 1.8  # radians, from which the bands are so called
+_PLATEAU = 1.3  # the middle bands over white noise, below which no other spectrum could fit better
 
 
 class Candidate(NamedTuple):
     law: Law
     model: NoiseModel
+    misfit: float
+    """The negative log evidence."""
     cost: float
     """The negative log posterior."""
-    misfit: float
-    """Its part that is the likelihood's."""
-    likelihood: float
     log_variance: float
+    """Of the mean over the table."""
     error: float
+    """The standard error of that."""
+    is_noise_like: bool
+    """Whether its spectrum and its skewness are such as noise has."""
+    leaves_middle: bool
+    """Whether the middle bands hold clearly more than this noise."""
 
 
 def learn(
-    table: Table, laws: Sequence[Law], colours: Sequence[Colour], passed: Array | None = None, safe: int = -1
+    table: EnergyTable, laws: Sequence[Law], colours: Sequence[NoiseColour], passed: Array | None, is_blurred: bool
 ) -> NoiseModel:
-    """The likeliest model, at the level of least expected loss.
+    """The likeliest model, at the level of least expected loss. ``passed`` is |H|² on the grid of spectra.
 
-    ``passed`` is |H|² on the grid of spectra. It is ``safe`` to err downwards (−1) in denoising, and upwards (+1)
-    under a blur, where noise that the model lacks is amplified.
+    In denoising the bold mistake is too much noise. Under a blur it is too little, since the rest is amplified.
     """
-    trial, candidates = _Trial(table, passed), list[Candidate]()
-    for colour in colours:
-        candidates += [trial.fitted(law, colour) for law in _laws_for(colour, laws, candidates, table)]
-    if WHITE in colours and (coloured := [each for each in candidates if each.model.correlation is not None]):
+    candidates = list(_Trial(table, passed).candidates(laws, colours))
+    white, coloured = (
+        [each for each in candidates if (each.model.correlation is None) == own] for own in (True, False)
+    )
+    if white and coloured:
         # Whatever fits as coloured noise fits as an even texture too, over noise that is white.
-        white = min((each for each in candidates if each.model.correlation is None), key=lambda each: each.cost)
-        candidates.append(white._replace(cost=min(each.likelihood for each in coloured) + _EVEN_TEXTURE))
-    costs, levels, errors = zip(*((each.cost, each.log_variance, each.error) for each in candidates), strict=True)
-    decision = choose(costs, np.multiply(levels, -safe).tolist(), errors)
+        misfit = min(each.misfit for each in coloured)
+        candidates.append(min(white, key=lambda each: each.cost)._replace(cost=misfit + hypotheses.EVEN_TEXTURE))
+    sign = -1 if is_blurred else 1
+    decision = choose(*zip(*((each.cost, sign * each.log_variance, each.error) for each in candidates), strict=True))
     best = candidates[decision.best]
-    factor = math.exp(-safe * decision.boldness - best.log_variance) if best.law.is_open else 1.0
-    # Where only the priors speak against far more noise, the data has not decided either.
-    rival = max(
-        (
-            each.log_variance
-            for each in candidates
-            if each.misfit < best.misfit - _DECISIVE and each.model.correlation is not None
-        ),
-        default=-math.inf,
-    )
-    return replace(
-        best.model.times(factor),
-        uncertainty=min(max(best.model.uncertainty, decision.spread), 1.0),
-        is_ambiguous=max(decision.spread, (rival - best.log_variance) / 3) > _AMBIGUOUS,
-    )
-
-
-def _laws_for(colour: Colour, laws: Sequence[Law], tried: list[Candidate], table: Table) -> Sequence[Law]:
-    """What a camera has filtered has been through its tone curve too. A detector's bandwidth keeps the law."""
-    if colour.is_processed:
-        # In a signal the peaks are both the bright parts and the busy ones, and a free level would absorb them.
-        return [hypotheses.profile(table)._replace(cost=0.0) if len(table.axes) > 1 else hypotheses.constant(table)]
-    if colour is WHITE:
-        return laws
-    return [min((each for each in tried if each.law.is_open), key=lambda each: each.cost).law]
+    factor = math.exp(sign * decision.boldness - best.log_variance) if best.law.is_open else 1.0
+    # Where only its strength speaks against far more noise, the data has not decided either.
+    rivals = [each.log_variance for each in coloured if each.is_noise_like and each.misfit < best.misfit - _DECISIVE]
+    doubt = max(decision.spread, (max(rivals, default=-math.inf) - best.log_variance) / 3)
+    uncertainty = min(max(best.model.uncertainty, decision.spread), 1.0)
+    return replace(best.model.times(factor), uncertainty=uncertainty, is_ambiguous=doubt > _AMBIGUOUS)
 
 
 class _Trial:
-    def __init__(self, table: Table, passed: Array | None) -> None:
-        self._table, self._passed = table, passed
-        self._likelihood = Likelihood(table.energy, table.dof, min(_ENTRIES / len(table.energy), 1.0))
+    def __init__(self, table: EnergyTable, passed: Array | None) -> None:
+        self._table, self._passed, self._likelihood = table, passed, Likelihood(table.energy, table.dof)
         self._radius = (table.responses @ spectra.radius(spectra.grid(len(table.axes))))[table.band]
 
-    def fitted(self, law: Law, colour: Colour) -> Candidate:
+    def candidates(self, laws: Sequence[Law], colours: Sequence[NoiseColour]) -> Iterator[Candidate]:
+        """Each law under white noise, and the other spectra as far as they could do better."""
+        table = self._table
+        white = sorted((self._fitted(law, WHITE) for law in laws if WHITE in colours), key=lambda each: each.cost)
+        yield from white
+        for colour in colours:
+            if colour.is_processed and (not white or white[0].leaves_middle):
+                # What a camera has filtered has been through its tone curve too. But a signal's peaks are both its
+                # bright parts and its busy ones, and a free level would absorb them.
+                law = hypotheses.profile(table) if len(table.axes) > 1 else hypotheses.constant(table)
+                yield self._fitted(law._replace(cost=0.0), colour)
+            elif colour is not WHITE and not colour.is_processed:
+                # A detector's bandwidth keeps the law.
+                first, *others = (each for each in white if each.law.is_open)
+                near = [each for each in others[:1] if first.leaves_middle and each.cost < first.cost + _DECISIVE]
+                yield from (self._fitted(each.law, colour) for each in (first, *near))
+
+    def _fitted(self, law: Law, colour: NoiseColour) -> Candidate:
         table, factors = self._table, colour.factors(self._table, law)
         hypothesis = Hypothesis(factors, hypotheses.scene(table, self._passed, colour.scenes), colour.scatter_prior)
-        fit = self._likelihood.fit(hypothesis, self._start(hypothesis, colour))
-        model, misfit, cost = law.model(fit.parameters["law"]), fit.cost, law.cost + colour.cost
-        logs, slopes = law.factor(fit.parameters["law"])
+        start, bands = self._start(hypothesis, colour), factors.get("colour")
+        if bands is not None:
+            hypothesis = replace(hypothesis, roughness=(-bands(start["colour"])[0] - _STOPBAND).clip(0) / 3)
+        fit = self._likelihood.fit(hypothesis, start)
+        model, (logs, slopes) = law.model(fit.parameters["law"]), law.factor(fit.parameters["law"])
         weights = np.exp(logs) * table.dof
         level, slope = weights.sum() / table.dof.sum(), slopes @ weights / weights.sum()
-        # Lone points on a dark ground fit a law of growth too, as single photons of no scene.
-        photons = np.ptp(table.brightness) ** 2 / max(np.ptp(np.exp(logs)), 1e-300) if law.is_open else math.inf
-        cost += (math.log(min(photons / _FEWEST_PHOTONS[0], 1) or 1) / _FEWEST_PHOTONS[1]) ** 2 / 2
-        unevenness = max(float(fit.parameters.get("unevenness", [0.0])[0]), 0.0)
-        if isinstance(bands := factors.get("colour"), BandMeans):
+        cost = law.cost + colour.cost + law.is_open * hypotheses.cost_of_growth(table, np.exp(logs))
+        # Uneven noise is stronger in busy places, above all in its weak bands, which compression empties elsewhere.
+        extrapolation, shape_cost = colour.busy * max(float(fit.parameters.get("unevenness", [0.0])[0]), 0.0), 0.0
+        if isinstance(bands, BandMeans):
             spectrum = bands.spectrum(fit.parameters["colour"])
-            share = min(level * (1 - np.quantile(spectrum, 0.1)) / table.contrast, 1)
-            misfit += (math.log(spectrum.max() / spectrum[0]) / _BUMP) ** 2 / 2
-            cost += (share / _COLOURED_SHARE) ** 2 / 2
-            misfit += colour.is_processed * ((table.skewness - _SKEWNESS[0]) / _SKEWNESS[1]) ** 2 / 2
-            # Uneven noise differs most in its weak bands, which compression empties in quiet places.
-            spectrum *= (math.e * spectrum.max() / spectrum) ** (colour.busy * unevenness)
+            shape_cost = hypotheses.cost_of_shape(table, spectrum, colour)
+            cost += shape_cost + hypotheses.cost_of_strength(table, level * spectrum)
+            spectrum *= (math.e * spectrum.max() / spectrum) ** extrapolation
             kind, level = "correlated" if colour.is_processed else model.kind, level * spectrum.mean()
-            model = replace(model.times(spectrum.mean()), kind=kind, correlation=_correlation(spectrum, table))
-        model = replace(model, uncertainty=math.exp(fit.parameters["scatter"][0]) + 2 * colour.busy * unevenness)
+            model = replace(model.times(spectrum.mean()), kind=kind, correlation=self._correlation(spectrum))
+        middle = (np.log(table.energy) - fit.noise)[(self._radius > _MIDDLE) & (self._radius < _UPPER)]
         return Candidate(
             law,
-            model,
-            misfit + cost,
-            misfit,
-            fit.cost,
-            math.log(level),
-            math.sqrt(slope @ fit.covariances["law"] @ slope),
+            replace(model, uncertainty=math.exp(fit.parameters["scatter"][0]) + 2 * extrapolation),
+            misfit=fit.cost,
+            cost=fit.cost + cost,
+            log_variance=math.log(level),
+            error=math.sqrt(slope @ fit.covariances["law"] @ slope),
+            is_noise_like=shape_cost < _DECISIVE,
+            leaves_middle=not middle.size or float(np.median(middle)) > math.log(_PLATEAU),
         )
 
-    def _start(self, hypothesis: Hypothesis, colour: Colour) -> dict[str, Array]:
+    def _start(self, hypothesis: Hypothesis, colour: NoiseColour) -> dict[str, Array]:
         """The noise that would explain the quiet entries of the upper bands alone. The scene then takes its part."""
         table = self._table
         no_scene = LogLinear(prior_of(), np.empty((0, len(table.energy))), np.log(table.energy) - 50)
         alone = Hypothesis(hypothesis.noise, {"scene": no_scene}, prior_of((0.0, 0.01), (0.0, 0.01)))
-        weights = (self._radius > (_UNBINNED if colour.is_processed else _UPPER_BANDS)) * np.exp(-table.activity)
-        found = Likelihood(table.energy, table.dof, weights).fit(alone, tolerance=1.0).parameters
+        weights = (self._radius > (_UNBINNED if colour.is_processed else _UPPER)) * np.exp(-table.activity)
+        found = self._likelihood.weighted(weights).fit(alone, tolerance=1.0).parameters
         return {name: found[name] for name in hypothesis.noise}
 
-
-def _correlation(spectrum: Array, table: Table) -> Array:
-    dimensions = len(table.axes)
-    correlation = spectra.correlation_of(spectrum.reshape((spectra.FREQUENCIES[dimensions],) * dimensions))
-    return correlation.reshape([len(correlation) if axis in table.axes else 1 for axis in range(table.ndim)])
+    def _correlation(self, spectrum: Array) -> Array:
+        axes = self._table.axes
+        correlation = spectra.correlation_of(spectrum.reshape((spectra.FREQUENCIES[len(axes)],) * len(axes)))
+        return correlation.reshape([len(correlation) if axis in axes else 1 for axis in range(self._table.ndim)])

@@ -47,7 +47,7 @@ class Periodogram:
         self.texture = float(np.average(texture(data), weights=window**2))
         correlation = model.correlation if model.correlation is None or model.correlation.ndim == data.ndim else None
         colour = Noise(grid, 1.0, correlation).spectrum(grid) * self.roughness
-        self.energy, self.noise = self.mean(power) + 1e-100, self.level * self.mean(self._windowed(colour))
+        self.energy, self.noise = self.mean(power) + 1e-300, self.level * self.mean(self._windowed(colour))
         """Of the gradient: as measured, and as the noise model has it."""
         # A window, and noise that sits in a few bright samples, tie neighbouring frequencies together.
         tied = np.mean((variance * window**2) ** 2) / np.mean(variance * window**2) ** 2

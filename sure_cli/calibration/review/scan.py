@@ -13,7 +13,16 @@ from functools import cached_property
 
 import numpy as np
 
-from sure_cli.calibration.likelihood import Factor, Fit, Hypothesis, Likelihood, LogLinear, PositiveSum, Prior, prior_of
+from sure_cli.calibration.likelihood import (
+    Factor,
+    GaussianPrior,
+    Hypothesis,
+    HypothesisFit,
+    Likelihood,
+    LogLinear,
+    PositiveSum,
+    prior_of,
+)
 from sure_cli.calibration.review.mismatch import Mismatch
 from sure_cli.calibration.review.periodogram import Periodogram
 from sure_cli.calibration.select import Decision, choose
@@ -22,9 +31,8 @@ from sure_cli.model.scaling import narrowed
 from sure_cli.runtime.arrays import Array
 
 _SCALES = np.r_[0.93 ** np.arange(8), 0.6 * 0.8 ** np.arange(1, 8)]
-_ENTRIES = 160
 _WRONG_SIZE, _FOR_EACH_E_FOLD, _WRONG_SHAPE = 4.3, 6.0, 2.0
-"""In nats: how much less usual a smaller size is than the stated one, the more so the smaller; and an error of shape."""
+"""The prior costs, in nats, of a smaller size, the more so the smaller it is; and of an error of shape."""
 _SAME_SIZE = 0.95
 _GROSS_ERROR = 0.1  # ε. A PSF that was measured with care has half of it.
 
@@ -33,7 +41,7 @@ _GROSS_ERROR = 0.1  # ε. A PSF that was measured with care has half of it.
 class _Softness:
     """exp(−w²f²), for a scene whose own detail has a width w. The parameter is log w²."""
 
-    prior: Prior
+    prior: GaussianPrior
     squares: Array
 
     def __call__(self, parameters: Array) -> tuple[Array, Array]:
@@ -46,7 +54,7 @@ class Scan:
         """``uncertainty`` is that of the noise model."""
         self.periodogram, self.kernel = periodogram, kernel
         cells = len(periodogram.energy)
-        self._likelihood = Likelihood(periodogram.energy, periodogram.dof, min(_ENTRIES / cells, 1.0))
+        self._likelihood = Likelihood(periodogram.energy, periodogram.dof)
         self._noise: dict[str, Factor] = {
             "level": LogLinear(prior_of((0.0, 0.1 + uncertainty)), np.ones((1, cells)), np.log(periodogram.noise))
         }
@@ -69,27 +77,29 @@ class Scan:
             "softness": _Softness(prior_of((math.log(0.2), 1.5)), periodogram.radius**2),
         }
 
-    def _fit(self, passed: Array, with_error: bool, start: dict[str, Array] | None = None) -> Fit:
+    def _fit(self, passed: Array, with_error: bool, start: dict[str, Array] | None = None) -> HypothesisFit:
         terms = np.ones((int(with_error), len(passed)))
         blur = PositiveSum(prior_of(*[(math.log(1e-3), 2.0)] * with_error), terms, passed)
         hypothesis = Hypothesis(self._noise, self._scene | {"error" if with_error else "blur": blur}, self._scatter)
         return self._likelihood.fit(hypothesis, start)
 
     @cached_property
-    def stated(self) -> Fit:
+    def stated(self) -> HypothesisFit:
         return self._fit(self._passed, False)
 
     @cached_property
-    def in_error(self) -> Fit:
+    def in_error(self) -> HypothesisFit:
         return self._fit(self._passed, True)
 
     @cached_property
-    def smaller(self) -> list[Fit]:
+    def smaller(self) -> list[HypothesisFit]:
+        """At each of the scales, unless the first two and an error of shape all fit worse than the stated blur."""
         fits = [self.stated]
         for scale in _SCALES[1:] if self.kernel.has_width else ():
-            fits.append(
-                self._fit(self.periodogram.passed(narrowed(self.kernel, scale).taps), False, fits[-1].parameters)
-            )
+            passed = self.periodogram.passed(narrowed(self.kernel, scale).taps)
+            fits.append(self._fit(passed, False, fits[-1].parameters))
+            if len(fits) == 3 and min(each.cost for each in (*fits[1:], self.in_error)) > self.stated.cost:
+                break
         return fits[1:]
 
     @cached_property

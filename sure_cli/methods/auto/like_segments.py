@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import toeplitz
 
 from sure_cli.methods.auto.normalized import Pass
 from sure_cli.methods.auto.patch_filter import PatchFilter
@@ -37,8 +38,7 @@ class LikeSegments(PatchFilter):
         groups = _matched(guesses[:, 1:], self.step, group)
         covariance, variances = self._covariance(space), np.full(length, self.variance_factor)
         if covariance is not None:
-            lags = np.abs(np.arange(length)[:, None] - np.arange(length))  # scipy.linalg is slow to import
-            variances *= np.sum(basis @ covariance[lags] * basis, axis=1).clip(1e-12)
+            variances *= np.sum(basis @ toeplitz(covariance[:length]) * basis, axis=1).clip(1e-12)
         levels = np.ones(len(groups)) if space.local is None else space.local[samples].mean(axis=1)[groups].mean(axis=1)
         noises = levels[:, None, None] * variances
 
