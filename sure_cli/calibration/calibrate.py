@@ -123,8 +123,8 @@ def _reviewed(
     """A wrong blur has misled the noise fit too, so that is done again under the better one."""
     review = Review(observation, settings, kernel, calibration.noise)
     refine = settings.refine_psf
-    may_change = (adaptive if refine is None else refine) and kernel.source is None and kernel.tone is None
-    if may_change and (better := review.corrected_blur(bool(refine))):
+    may_change = (adaptive if refine is None else refine) and kernel.tone is None
+    if may_change and (better := review.checked_blur() if kernel.source else review.corrected_blur(bool(refine))):
         review = Review(observation, settings, better, fit_colour_model(observation, settings, better, adaptive))
     return replace(calibration, kernel=review.kernel, noise=review.with_psf_error(adaptive))
 

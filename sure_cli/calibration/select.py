@@ -14,6 +14,8 @@ from scipy.special import ndtri, softmax
 from sure_cli.runtime.arrays import Array
 
 HARM = 4.0
+WORTH_CAUTION = 1 / (1 + HARM)
+"""Between two actions, the chance of harm from which the cautious one has the least expected loss."""
 _NORMAL = ndtri((np.arange(16) + 0.5) / 16)
 
 

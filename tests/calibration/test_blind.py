@@ -197,3 +197,18 @@ def test_the_kernel_of_a_dull_and_noisy_jpeg_does_not_shrink_to_a_dot(tmp_path):
     view = View.of(Observation(np.asarray(Image.open(tmp_path / "a.jpg"), float)), None)
     own = finished(view, taps)
     assert np.sum(own**2) < 1.2 * np.sum(taps**2) * own.sum() ** 2
+
+
+def test_a_small_lopsided_shake_is_no_gaussian():
+    taps = np.zeros((9, 9))
+    taps[3, 2:6], taps[3:7, 5] = 1, 1.5
+    taps = ndimage.gaussian_filter(taps, 0.7) / taps.sum()
+    kernel = found(blurred(taps, data.astronaut()[20:260, 100:340].mean(axis=-1)))
+    assert kernel.kind == "shake" and distance(taps, kernel.taps, 0.02) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_round_spots_were_not_in_motion(seed):
+    random = np.random.default_rng(seed)
+    spots = ndimage.gaussian_filter(3000.0 * (random.random((160, 160)) < 0.004), 1.6)
+    assert found(random.poisson(spots + 20).astype(float)).kind in ("none", "gaussian")

@@ -17,7 +17,7 @@ from sure_cli.calibration.blind.free_form import CROP, centred, free_form, is_re
 from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, PRIORS, SHAPING, VERDICTS, Descent
 from sure_cli.calibration.blind.similarity import distance, mean_of
 from sure_cli.calibration.blind.view import View
-from sure_cli.calibration.select import choose
+from sure_cli.calibration.select import WORTH_CAUTION, choose
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
@@ -109,7 +109,7 @@ class Search:
         accounts.append((self.shake() if is_trusted else None, free))
         is_blur = [kernel is not None and kernel is not NO_BLUR for kernel, _ in accounts]
         # A blur that is made up does harm, so it must be far likelier than none.
-        is_blurred = choose([cost for _, cost in accounts], is_blur).boldness > 0.5
+        is_blurred = choose([cost for _, cost in accounts], is_blur).chances @ is_blur > 1 - WORTH_CAUTION
         return min((each for each, own in zip(accounts, is_blur, strict=True) if own == is_blurred), key=itemgetter(1))[
             0
         ]

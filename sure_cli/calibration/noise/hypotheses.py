@@ -127,7 +127,7 @@ def _edges(dimensions: int) -> Array:
 WHITE = NoiseColour(lambda _: [], scatter=0.03, unevenness=0.0, cost=0.0)
 ALONG_AXES = NoiseColour(_along_axes, scatter=0.03, unevenness=0.0, cost=7.0)
 FILTERED = NoiseColour(_filtered, scatter=0.1, unevenness=0.08, cost=13.0, busy=0.3)
-DEVELOPED = FILTERED._replace(busy=1.5)
+DEVELOPED = FILTERED._replace(busy=1.9)
 """For the luminance of a colour photograph."""
 SUBSAMPLED = NoiseColour(_filtered, scatter=0.4, unevenness=0.06, cost=8.0, busy=1.3)
 """For its colour differences, which cameras and JPEG smooth and round far more."""

@@ -93,9 +93,8 @@ class _Trial:
         table, factors = self._table, colour.factors(self._table, law)
         hypothesis = Hypothesis(factors, hypotheses.scene(table, self._passed, colour.scenes), colour.scatter_prior)
         start, bands = self._start(hypothesis, colour), factors.get("colour")
-        if bands is not None:
-            hypothesis = replace(hypothesis, roughness=(-bands(start["colour"])[0] - _STOPBAND).clip(0) / 3)
-        fit = self._likelihood.fit(hypothesis, start)
+        roughness = 0.0 if bands is None else (-bands(start["colour"])[0] - _STOPBAND).clip(0) / 3
+        fit = self._likelihood.fit(replace(hypothesis, roughness=roughness), start)
         model, (logs, slopes) = law.model(fit.parameters["law"]), law.factor(fit.parameters["law"])
         weights = np.exp(logs) * table.dof
         level, slope = weights.sum() / table.dof.sum(), slopes @ weights / weights.sum()

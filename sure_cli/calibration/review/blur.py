@@ -54,15 +54,24 @@ class Review:
         is_wrong = refine or scale < _ANOTHER_SHAPE or bool(scan and scan.is_misshapen)
         if dimensions == 2 and (better := self._refined(is_wrong)) is not None:
             again = replace(self, kernel=better)._scan
-            if again is None or not again.is_too_wide:
+            if again is None or again.chance_too_wide < 0.5:
                 return _announced(better, self._name, refine)
-        if scan and scale < 1:
-            smaller = replace(narrowed(kernel, scale), source="refined")
-            return _announced(smaller, self._name, refine) if scan.is_too_wide else smaller
+        if scale < 1:
+            return _announced(narrowed(kernel, scale), self._name, refine)
         unchanged = (
             f"{self._name[0].upper()}{self._name[1:]} could not be refined from this data, and was used as it is."
         )
         return replace(kernel, warnings=(*kernel.warnings, unchanged)) if refine and dimensions > 1 else None
+
+    def checked_blur(self) -> Kernel | None:
+        """A blur that was found from a picture's edges, narrowed if the spectrum contradicts it; else None."""
+        if (scan := self._scan) is None or not scan.is_contradicted or scan.scale == 1:
+            return None
+        doubt = (
+            f"The data contradicts the blur that was found, so it was used at {scan.scale:.0%} of its size. Give the "
+            "blur, or use denoise if there is none."
+        )
+        return replace(narrowed(self.kernel, scan.scale), doubts=(doubt,))
 
     def _refined(self, is_wrong: bool) -> Kernel | None:
         """From a picture's edges. A kernel that is turned half round has the same spectrum, so that is tried too."""
@@ -79,9 +88,11 @@ class Review:
         scan, noise = self._scan, self.noise
         if scan is None:
             return noise
-        # No blur that is found from the data is exact, and the report says by how much.
-        is_named = self.kernel.source is None and (scan.is_misshapen or (scan.is_too_wide))
-        if not is_named and not scan.has_error:
+        is_named = self.kernel.source is None and (scan.is_misshapen or scan.chance_too_wide > 0.5)
+        # No shake that is found from the data is exact. And what leaks past a PSF passes for a sensor's correlation.
+        has_leak = noise.leading.correlation is not None and not noise.measured_spectrum and noise.estimated
+        is_expected = self.kernel.kind == "shake" or (has_leak and len(self.observation.shape) == 2)
+        if not (is_named or scan.is_contradicted or scan.has_error(is_expected)):
             return noise
         mismatch, doubt = scan.mismatch, None
         is_fixed = not adaptive and (self.settings.noise != "auto" or not noise.estimated)
@@ -102,7 +113,7 @@ class Review:
 def _announced(better: Kernel, name: str, is_asked: bool) -> Kernel:
     if better.scale is not None:
         doubt = (
-            f"The data is sharper than {name} allows, so it was used at {better.scale:.0%} of its size. Check its "
+            f"The data looks sharper than {name} allows, so it was used at {better.scale:.0%} of its size. Check its "
             "width and direction: widths are in samples, and a Gaussian's is its standard deviation. If it is right, "
             "give --no-refine-psf."
         )

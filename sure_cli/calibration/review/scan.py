@@ -25,15 +25,15 @@ from sure_cli.calibration.likelihood import (
 )
 from sure_cli.calibration.review.mismatch import Mismatch
 from sure_cli.calibration.review.periodogram import Periodogram
-from sure_cli.calibration.select import Decision, choose
+from sure_cli.calibration.select import WORTH_CAUTION, Decision, choose
 from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import narrowed
 from sure_cli.runtime.arrays import Array
 
 _SCALES = np.r_[0.93 ** np.arange(8), 0.6 * 0.8 ** np.arange(1, 8)]
-_WRONG_SIZE, _FOR_EACH_E_FOLD, _WRONG_SHAPE = 4.3, 6.0, 2.0
+_WRONG_SIZE, _FOR_EACH_E_FOLD, _WRONG_SHAPE = 3.1, 6.0, 2.0
 """The prior costs, in nats, of a smaller size, the more so the smaller it is; and of an error of shape."""
-_SAME_SIZE = 0.95
+_GROSS_SHAPE = 10.0  # nats
 _GROSS_ERROR = 0.1  # ε. A PSF that was measured with care has half of it.
 
 
@@ -108,28 +108,31 @@ class Scan:
         costs = np.array([each.cost for each in self.smaller]) + _WRONG_SIZE - _FOR_EACH_E_FOLD * np.log(scales)
         # A gross error over-sharpens what the blur does pass, so it is no rival to a smaller size.
         rough = [] if self.mismatch.error > _GROSS_ERROR else [self.in_error.cost + _WRONG_SHAPE]
-        return choose([*costs, self.stated.cost, *rough], [*scales, 1.0, *np.ones(len(rough))])
+        return choose([*costs, self.stated.cost, *rough], [*np.log(scales), 0.0, *np.zeros(len(rough))])
+
+    @property
+    def chance_too_wide(self) -> float:
+        return float(self._size.chances[: len(self.smaller)].sum())
 
     @property
     def scale(self) -> float:
-        """The size to use: 1 if the stated one stands, and less the more it is in doubt."""
-        return round(self._size.boldness, 2) if self._size.boldness < _SAME_SIZE else 1.0
+        """The size to use: the stated one where that is safe, and else less the more it is in doubt."""
+        return round(math.exp(self._size.boldness), 2) if self.chance_too_wide > WORTH_CAUTION else 1.0
+
+    def has_error(self, is_expected: bool) -> bool:
+        """Whether it is safer to allow for a slight error of shape than to do without."""
+        costs = [self.stated.cost, self.in_error.cost + (-_WRONG_SHAPE if is_expected else _WRONG_SHAPE)]
+        return self.mismatch.error < _GROSS_ERROR and choose(costs, [1.0, 0.0]).chances[1] > WORTH_CAUTION
 
     @property
-    def is_too_wide(self) -> bool:
-        """Whether a smaller size is likelier than not."""
-        return bool(self._size.chances[: len(self.smaller)].sum() > 0.5)
-
-    @property
-    def has_error(self) -> bool:
-        """Whether it is safer to allow for an error of shape than to do without."""
-        return choose([self.stated.cost, self.in_error.cost + _WRONG_SHAPE], [1.0, 0.0]).boldness < 0.5
+    def is_contradicted(self) -> bool:
+        """Whether the error is gross, and beyond chance."""
+        return self.mismatch.error >= _GROSS_ERROR and self.in_error.cost + _GROSS_SHAPE < self.stated.cost
 
     @property
     def is_misshapen(self) -> bool:
-        """Whether the error is gross, and no other size explains it better."""
-        rivals = [self.stated.cost - _WRONG_SIZE, *(each.cost for each in self.smaller)]
-        return self.mismatch.error > _GROSS_ERROR and self.in_error.cost + 2 * _WRONG_SIZE < min(rivals)
+        """Whether no smaller size explains that either."""
+        return self.is_contradicted and all(self.in_error.cost + _GROSS_SHAPE < each.cost for each in self.smaller)
 
     @cached_property
     def mismatch(self) -> Mismatch:

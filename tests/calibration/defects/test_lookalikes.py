@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from sure_cli import deblur, deconv, denoise
@@ -74,3 +75,34 @@ def test_the_empty_ground_between_bright_beads_is_no_padding():
     result = denoise(random.poisson(beads), axes="ZYX", effort="fast")
     assert not any("padding" in each for each in result.warnings)
     assert result.estimate.sum() == pytest.approx(beads.sum(), rel=0.01)
+
+
+def test_lines_of_print_are_no_stripes():
+    random, page = np.random.default_rng(0), Image.new("L", (200, 160), 255)
+    for top in range(0, 160, 10):
+        ImageDraw.Draw(page).text((0, top), "".join(random.choice(list("mnbwRH e"), 50)), 0)
+    assert "stripes" not in denoise(noisy(np.asarray(page, float), 15), method="rsure").defects
+    assert (
+        "stripes"
+        not in deblur(
+            noisy(ndimage.gaussian_filter(np.asarray(page, float), 1.6), 2), "gaussian:1.6", method="tikhonov"
+        ).defects
+    )
+
+
+def test_a_chart_s_grid_and_axes_are_no_bad_rows_but_a_dead_row_is():
+    grid, axes, dead = np.full((3, 150, 150), 240.0)
+    grid[12::25] = grid[:, 12::25] = axes[130, 20:140] = axes[10:130, 20] = dead[[40, 97]] = 60
+    found = [denoise(noisy(each, 3), method="rsure").defects.get("lines", 0) for each in (grid, axes, dead)]
+    assert found == [0, 0, 300]
+
+
+@pytest.mark.parametrize(("rate", "jitter"), [(100, 0.01), (250, 0.0), (500, 0.02)])
+def test_a_heartbeat_is_no_hum_but_hum_on_it_is(rate, jitter):
+    time = np.arange(4000) / rate
+    beats = np.cumsum(np.random.default_rng(0).normal(0.62, jitter, 80))[:, None] - time
+    waves = ((0, 0.012, 200), (0.03, 0.012, -40), (0.25, 0.05, 60), (-0.16, 0.03, 25))
+    trace = noisy(sum(top * np.exp(-(((beats + at) / width) ** 2) / 2) for at, width, top in waves).sum(axis=0), 3)
+    assert "hum" not in denoise(trace, method="rsure").defects
+    hum = denoise(trace + 10 * np.sin(0.87 * np.arange(4000)), method="rsure").defects["hum"]
+    assert hum["frequency"] == pytest.approx(0.87 / (2 * np.pi), rel=0.01)

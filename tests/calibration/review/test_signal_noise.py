@@ -58,7 +58,7 @@ def test_white_noise_and_a_true_kernel_are_left_alone(seed, length, spec):
     values = ndimage.convolve1d(peaks(length, seed), kernel.taps) + noise(length, [1], seed + 1)
     model = estimate_noise(values, kernel=kernel)
     assert model.correlation is None and model.mean_variance(values) == pytest.approx(1, rel=0.6)
-    assert not Scan(Periodogram.of(values, kernel, model), kernel, model.uncertainty).is_too_wide
+    assert Scan(Periodogram.of(values, kernel, model), kernel, model.uncertainty).chance_too_wide < 0.5
 
 
 @pytest.mark.parametrize(("true", "stated"), [("gaussian:2", "gaussian:4.7"), ("box:7", "box:13")])
