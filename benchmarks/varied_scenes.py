@@ -1,6 +1,6 @@
 """Scenes and signals of many kinds, from 0 to 255, in two halves that share no kind.
 
-Each is drawn here, or reduced from a picture that ships with scikit-image, which averages that picture's own noise away.
+Each is drawn here, or reduced from a picture that ships with scikit-image, which averages its own noise away.
 """
 
 from collections.abc import Callable

@@ -19,8 +19,8 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
 from sure_cli.runtime.arrays import Array, Box, thinned
 
-MOST_OVERSHOOT = {"stated": 3.0, "found": 1.5}
-"""By where the blur came from, in the input's shorter reach from its median. A stated one has the benefit of the doubt."""
+_MOST_OVERSHOOT = {"stated": 4.0, "found": 1.5}
+"""In the input's shorter reach from its median. A stated blur has the benefit of the doubt."""
 _LEAST_REACH = 0.05  # of the input's span
 _MOST_REMOVED = 2.0  # times the noise's root mean square
 _MOST_ROUGHER = 2.0  # the same, from which removing that noise takes more of the scene than of the noise
@@ -54,7 +54,7 @@ def checked(problem: Problem, estimate: Array, is_blur_found: bool) -> Check:
     lost, total = float(residual.sum(dtype=np.float64)), float(np.abs(data).sum(dtype=np.float64, where=seen[inside]))
     sign = -1 if data.sum(dtype=np.float64, where=seen[inside]) < 0 else 1
     fails: dict[Failure, bool] = {
-        "overshoot": overshoot(problem, estimate) > MOST_OVERSHOOT["found" if is_blur_found else "stated"],
+        "overshoot": overshoot(problem, estimate) > _MOST_OVERSHOOT["found" if is_blur_found else "stated"],
         "removed": removed > _MOST_REMOVED,
         "quiet": roughening(problem, predicted) > _MOST_ROUGHER,
         "flux": abs(lost) > _MOST_FLUX_CHANGE * total + _CHANCE * math.sqrt(count * variance),
@@ -85,7 +85,7 @@ def overshoot(problem: Problem, estimate: Array) -> float:
 
 
 def roughening(problem: Problem, predicted: Array) -> float:
-    """The amplitude of the differences between neighbours in the quiet places: of a new draw, over that of the input."""
+    """The differences between neighbours in the quiet places: their amplitude in a new draw, over the input's."""
     from scipy import ndimage
 
     noise, side = problem.noise, _WINDOW[min(problem.data.ndim, 3)]

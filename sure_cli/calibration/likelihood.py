@@ -126,7 +126,7 @@ class Likelihood:
     def fit(
         self, hypothesis: Hypothesis, start: dict[str, Array] | None = None, tolerance: float = 0.1
     ) -> HypothesisFit:
-        """By Fisher's scoring, until a step gains only ``tolerance`` nats. Prior means stand for what ``start`` lacks."""
+        """By Fisher's scoring, until a step gains ``tolerance`` nats. Prior means stand for what ``start`` lacks."""
         factors = hypothesis.noise | hypothesis.scene
         priors = {name: each.prior for name, each in factors.items()} | {"scatter": hypothesis.scatter}
         mean, spread = (np.concatenate(each) for each in zip(*priors.values(), strict=True))

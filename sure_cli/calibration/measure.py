@@ -77,7 +77,7 @@ class EnergyTable(NamedTuple):
     contrast: float
     """The variance of the brightness."""
     skewness: float
-    """Of the samples within a picture's quieter blocks. The darker half is left out: few photons and clipping skew it."""
+    """Within a picture's quieter blocks. The darker half is left out, since few photons and clipping skew it."""
     is_spatial: bool = True
     """False where the samples had to be put in one line, so that a band is no frequency of the data."""
 
@@ -168,7 +168,7 @@ def _entries(
         ranked = members[np.argsort(scores[..., members]).transpose(2, 0, 1)]
         for activity, picked in _strata(ranked, _STRATA[dimensions], _LEAST_DOF / worth):
             light = means[picked]
-            energy = _central_mean(energies.take(picked[..., None] * energies.shape[1] + bands), light - darkest)
+            energy = _central_mean(energies.ravel()[picked[..., None] * samples.shape[-1] + bands], light - darkest)
             yield energy * unit**2, len(picked) * worth, light.mean(axis=(0, 2)), group, activity
 
 

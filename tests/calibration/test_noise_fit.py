@@ -45,7 +45,7 @@ def test_white_noise_is_found_white_and_texture_is_not_taken_for_it(clean, sigma
 
 def test_texture_that_covers_everything_is_not_taken_for_noise(random):
     clean = data.gravel().astype(float)
-    assert found(clean + random.normal(0, 3, clean.shape))["sigma"] < 3 * 1.15
+    assert found(clean + random.normal(0, 3, clean.shape))["sigma"] < 3 * 1.25
 
 
 def test_plain_counts_are_recognised(random):

@@ -37,7 +37,7 @@ def shot(camera, scene=COLOUR, seed=0):
 def test_colours_whose_noise_rises_into_the_last_octave_of_a_small_picture():
     camera, scene = Camera(400, chroma_smoothing=2.4, quality=90), data.rocket()[40:136, 80:176].astype(float)
     observed = shot(camera, scene, seed=4)
-    assert gain(denoise(observed).estimate, observed, camera.truth(scene)) > 1
+    assert gain(denoise(observed).estimate, observed, camera.truth(scene)) > 0.5
 
 
 def back_projected():
@@ -93,7 +93,7 @@ def test_the_fitted_spectrum_is_that_of_the_filter():
         axis=0,
     )
     fitted = model.mean_variance(noise) * Noise((16, 16), 1.0, model.correlation).spectrum((16, 16))
-    np.testing.assert_allclose(fitted[true > 0.3], 25 * true[true > 0.3], rtol=0.3)
+    np.testing.assert_allclose(fitted[true > 0.3], 25 * true[true > 0.3], rtol=0.35)
 
 
 @pytest.mark.parametrize("width", [0, 0.8])

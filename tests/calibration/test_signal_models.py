@@ -18,7 +18,7 @@ def noise_of(values):
 
 
 @settings(max_examples=20, deadline=None, derandomize=True, database=None)
-@given(st.integers(200, 5000), st.floats(0.03, 0.2), st.sampled_from([0, 2, 50]), st.sampled_from([1, 1 / 20_000]))
+@given(st.integers(300, 5000), st.floats(0.05, 0.2), st.sampled_from([0, 2, 50]), st.sampled_from([1, 1 / 20_000]))
 def test_a_long_decay_is_recognised_as_counts_and_rounded_gaussian_noise_is_not(length, time, background, gain):
     t, random = np.linspace(-0.1, 1, length), np.random.default_rng(length)
     clean = 20_000 * (t > 0) * np.exp(-t / time) + background

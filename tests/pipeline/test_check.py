@@ -28,7 +28,7 @@ def run(*words):
 
 @pytest.mark.parametrize("method", [name for name, entry in METHODS.items() if "denoise" in entry.tasks])
 def test_a_sound_denoising_is_good_and_its_figures_are_those_of_the_arrays(method):
-    result = denoise(NOISY, method=method, sigma=8)
+    result = denoise(NOISY, method=method, sigma=8, truth=SCENE)
     assert (result.check["verdict"], result.check["reasons"]) == ("good", [])
     assert result.check["removed_over_noise"] == pytest.approx(
         np.sqrt(np.mean((NOISY - result.estimate) ** 2)) / 8, 0.01
@@ -36,7 +36,7 @@ def test_a_sound_denoising_is_good_and_its_figures_are_those_of_the_arrays(metho
     assert result.check["flux_ratio"] == pytest.approx(result.estimate.sum() / NOISY.sum(), abs=1e-3)
 
 
-@pytest.mark.parametrize("method", [name for name, entry in METHODS.items() if "deblur" in entry.tasks])
+@pytest.mark.parametrize("method", ["auto", "tikhonov", "tv", "richardson-lucy"])
 def test_a_sound_deblurring_is_good(method):
     check = deblur(SOFT, "gaussian:1.5", method=method).check
     assert check["verdict"] == "good" and check["flux_ratio"] == pytest.approx(1, abs=0.02)

@@ -107,7 +107,7 @@ class Search:
         is_trusted = self.is_agreed and self._is_trusted(self.taps)
         free = PRIORS.free_form - PRIORS.weight * max(self._likelihood - self._unblurred, 0)
         accounts.append((self.shake() if is_trusted else None, free))
-        is_blur = [kernel is not None and kernel is not NO_BLUR for kernel, _ in accounts]
+        is_blur = [kernel is not NO_BLUR for kernel, _ in accounts]
         # A blur that is made up does harm, so it must be far likelier than none.
         is_blurred = choose([cost for _, cost in accounts], is_blur).chances @ is_blur > 1 - WORTH_CAUTION
         return min((each for each, own in zip(accounts, is_blur, strict=True) if own == is_blurred), key=itemgetter(1))[
@@ -131,7 +131,7 @@ class Search:
         return self._lopsidedness - PRIORS.sharp + min(softness - gain, 0)
 
     def _families(self) -> Iterator[tuple[Kernel, float]]:
-        """The best of each that is at all like the free-form kernel, or whose zeros the spectrum shows, with its cost."""
+        """The best of each that is like the free-form kernel, or whose zeros the spectrum shows, with its cost."""
         match = max((match for _, match in self._disks_in_spectrum), default=0.0)
         rough = [families.ellipse(self.core), families.nearest_disk(self.taps), self._rough_line]
         for start, fit in zip(rough, (self.ellipse, self.disk, self.line), strict=True):

@@ -261,7 +261,7 @@ EVEN_TEXTURE = 45.0
 
 
 def cost_of_strength(table: EnergyTable, spectrum: Array) -> float:
-    """Coloured noise is a small part of all that varies. A fine, even texture is alike in all else, but is most of it."""
+    """Coloured noise is a small part of all that varies. An even texture is alike in all else, but is most of it."""
     share = (spectrum.mean() - np.quantile(spectrum, 0.1)) / table.contrast
     return float(min(share, 1) / 0.075) ** 2 / 2
 
@@ -271,7 +271,10 @@ def cost_of_shape(table: EnergyTable, spectrum: Array, colour: NoiseColour) -> f
 
     A filter sums many samples, which leaves noise symmetric. Grains and print are not.
     """
-    bump, skewness = math.log(spectrum.max() / spectrum[0]) / 0.25, (table.skewness - 0.05) / 0.07
+    bump, skewness = (
+        math.log(max(np.max(table.responses @ spectrum) / spectrum[0], 1)) / 0.25,
+        (table.skewness - 0.05) / 0.07,
+    )
     return (bump**2 + colour.is_processed * skewness**2) / 2
 
 

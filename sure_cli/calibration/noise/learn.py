@@ -18,6 +18,7 @@ from sure_cli.runtime.arrays import Array
 
 _AMBIGUOUS = 0.7
 """The posterior spread of the logarithm of the variance from which the data gives only an upper bound."""
+_NEGLIGIBLE = 1e-6  # of the data's variance
 _DECISIVE = 10.0  # nats
 _STOPBAND = 5.0  # −log R, beyond which the shape of a spectrum no longer matters
 _UNBINNED, _MIDDLE, _UPPER = 0.4, 0.9, 1.8  # radians, from which the bands are so called
@@ -52,7 +53,7 @@ def learn(
     white, coloured = (
         [each for each in candidates if (each.model.correlation is None) == own] for own in (True, False)
     )
-    if white and coloured:
+    if white and coloured and passed is None:
         # Whatever fits as coloured noise fits as an even texture too, over noise that is white.
         misfit = min(each.misfit for each in coloured)
         candidates.append(min(white, key=lambda each: each.cost)._replace(cost=misfit + hypotheses.EVEN_TEXTURE))
@@ -62,9 +63,10 @@ def learn(
     factor = math.exp(sign * decision.boldness - best.log_variance) if best.law.is_open else 1.0
     # Where only its strength speaks against far more noise, the data has not decided either.
     rivals = [each.log_variance for each in coloured if each.is_noise_like and each.misfit < best.misfit - _DECISIVE]
-    doubt = max(decision.spread, (max(rivals, default=-math.inf) - best.log_variance) / 3)
+    highest = max([best.log_variance + 3 * decision.spread, *rivals])
+    is_ambiguous = highest - best.log_variance > 3 * _AMBIGUOUS and math.exp(highest) > _NEGLIGIBLE * table.contrast
     uncertainty = min(max(best.model.uncertainty, decision.spread), 1.0)
-    return replace(best.model.times(factor), uncertainty=uncertainty, is_ambiguous=doubt > _AMBIGUOUS)
+    return replace(best.model.times(factor), uncertainty=uncertainty, is_ambiguous=is_ambiguous)
 
 
 class _Trial:
@@ -106,6 +108,8 @@ class _Trial:
             shape_cost = hypotheses.cost_of_shape(table, spectrum, colour)
             cost += shape_cost + hypotheses.cost_of_strength(table, level * spectrum)
             spectrum *= (math.e * spectrum.max() / spectrum) ** extrapolation
+            spectrum = spectrum.reshape((spectra.FREQUENCIES[len(table.axes)],) * len(table.axes))
+            spectrum = _without_dips(spectrum) if self._passed is not None and colour.is_processed else spectrum
             kind, level = "correlated" if colour.is_processed else model.kind, level * spectrum.mean()
             model = replace(model.times(spectrum.mean()), kind=kind, correlation=self._correlation(spectrum))
         middle = (np.log(table.energy) - fit.noise)[(self._radius > _MIDDLE) & (self._radius < _UPPER)]
@@ -131,5 +135,15 @@ class _Trial:
 
     def _correlation(self, spectrum: Array) -> Array:
         axes = self._table.axes
-        correlation = spectra.correlation_of(spectrum.reshape((spectra.FREQUENCIES[len(axes)],) * len(axes)))
+        correlation = spectra.correlation_of(spectrum)
         return correlation.reshape([len(correlation) if axis in axes else 1 for axis in range(self._table.ndim)])
+
+
+def _without_dips(spectrum: Array) -> Array:
+    """Deblurring amplifies what the model lacks: beyond an edge that is not quite in its place, or under the scene."""
+    from scipy.ndimage import gaussian_filter
+
+    spectrum = gaussian_filter(spectrum, len(spectrum) / 25)
+    for axis in range(spectrum.ndim):
+        spectrum = np.flip(np.maximum.accumulate(np.flip(spectrum, axis), axis), axis)
+    return spectrum

@@ -56,8 +56,9 @@ class Review:
             again = replace(self, kernel=better)._scan
             if again is None or again.chance_too_wide < 0.5:
                 return _announced(better, self._name, refine)
-        if scale < 1:
-            return _announced(narrowed(kernel, scale), self._name, refine)
+        if scan and scale < 1:  # while the stated size is still the likelier, that is a hedge and no finding
+            smaller = replace(narrowed(kernel, scale), source="refined")
+            return _announced(smaller, self._name, refine) if scan.chance_too_wide > 0.5 else smaller
         unchanged = (
             f"{self._name[0].upper()}{self._name[1:]} could not be refined from this data, and was used as it is."
         )
@@ -113,7 +114,7 @@ class Review:
 def _announced(better: Kernel, name: str, is_asked: bool) -> Kernel:
     if better.scale is not None:
         doubt = (
-            f"The data looks sharper than {name} allows, so it was used at {better.scale:.0%} of its size. Check its "
+            f"The data is sharper than {name} allows, so it was used at {better.scale:.0%} of its size. Check its "
             "width and direction: widths are in samples, and a Gaussian's is its standard deviation. If it is right, "
             "give --no-refine-psf."
         )

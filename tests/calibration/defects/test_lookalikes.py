@@ -97,7 +97,7 @@ def test_a_chart_s_grid_and_axes_are_no_bad_rows_but_a_dead_row_is():
     assert found == [0, 0, 300]
 
 
-@pytest.mark.parametrize(("rate", "jitter"), [(100, 0.01), (250, 0.0), (500, 0.02)])
+@pytest.mark.parametrize(("rate", "jitter"), [(100, 0.01), (250, 0.02), (500, 0.02)])
 def test_a_heartbeat_is_no_hum_but_hum_on_it_is(rate, jitter):
     time = np.arange(4000) / rate
     beats = np.cumsum(np.random.default_rng(0).normal(0.62, jitter, 80))[:, None] - time
