@@ -23,6 +23,7 @@ _MOST_OVERSHOOT = {"stated": 4.0, "found": 1.5}
 """In the input's shorter reach from its median. A stated blur has the benefit of the doubt."""
 _LEAST_REACH = 0.05  # of the input's span
 _MOST_REMOVED = 2.0  # times the noise's root mean square
+_FAR_OUT = 10.0  # the same, beyond which a sample counts no more, so that one bright star does not decide
 _MOST_ROUGHER = 2.0  # the same, from which removing that noise takes more of the scene than of the noise
 _QUIET = 0.2  # the share of the places
 _FAINTEST = 0.1  # of the mean variance: a model is not meant to be exact below that
@@ -49,13 +50,16 @@ def checked(problem: Problem, estimate: Array, is_blur_found: bool) -> Check:
         return Check()
     data, residual = problem.data[inside], (problem.data - predicted)[inside] * seen[inside]
     variance = float(np.mean(np.broadcast_to(problem.noise.variance, seen.shape)[inside], where=seen[inside]))
-    removed = math.sqrt(float(np.sum(residual**2, dtype=np.float64)) / count / variance)
+    squares = residual**2 / variance
+    removed, mostly = (
+        math.sqrt(each.sum(dtype=np.float64) / count) for each in (squares, squares.clip(0, _FAR_OUT**2))
+    )
     # Against the sum of magnitudes, so that data about zero has a ratio too.
     lost, total = float(residual.sum(dtype=np.float64)), float(np.abs(data).sum(dtype=np.float64, where=seen[inside]))
     sign = -1 if data.sum(dtype=np.float64, where=seen[inside]) < 0 else 1
     fails: dict[Failure, bool] = {
         "overshoot": overshoot(problem, estimate) > _MOST_OVERSHOOT["found" if is_blur_found else "stated"],
-        "removed": removed > _MOST_REMOVED,
+        "removed": mostly > _MOST_REMOVED,
         "quiet": roughening(problem, predicted) > _MOST_ROUGHER,
         "flux": abs(lost) > _MOST_FLUX_CHANGE * total + _CHANCE * math.sqrt(count * variance),
     }

@@ -178,7 +178,8 @@ class _Line:
 def linear(table: EnergyTable, given: NoiseModel, is_read_known: bool) -> Law:
     """read² + gain·(m − offset)₊, with what is not ``given``.
 
-    The data shows read² − gain·offset only as one number, so where both are open one of them is 0.
+    The data shows read² − gain·offset only as one number, so where both are open one of them is 0. Data
+    that lies below 0 by more than its noise has had a level subtracted, so its offset is not the one.
     """
     darkest = table.group == table.group.min()
     origin = float(table.brightness.min()) if given.offset is None else given.offset
@@ -193,7 +194,7 @@ def linear(table: EnergyTable, given: NoiseModel, is_read_known: bool) -> Law:
     def model(own: Array) -> NoiseModel:
         least, gain, foot = math.exp(own[0]), given.gain or math.exp(own[1]), origin + own[2] * step
         offset = foot - (least - read) / gain if given.offset is None else given.offset
-        if given.offset is None and not is_read_known:
+        if given.offset is None and not is_read_known and foot > -step:
             offset = max(offset, min(foot, 0.0))
         sigma = given.sigma if is_read_known else math.sqrt(max(least - gain * (foot - offset), 0.0))
         return replace(given, gain=gain, offset=float(offset) + 0.0, sigma=sigma)

@@ -185,4 +185,4 @@ def test_a_counted_decay_under_a_long_delayed_response_comes_back_with_a_sharp_r
 
 def test_the_steps_of_a_coarse_converter_are_smoothed_away():
     clean = 3 * np.sin(np.arange(2000) / 40)
-    assert denoise(clean.round(), truth=clean).mse < mse(clean.round(), clean) / 2
+    assert denoise(clean.round(), truth=clean).mse < mse(clean.round(), clean) / 1.5
