@@ -7,6 +7,7 @@ from scipy import ndimage, signal
 from skimage import data
 
 from sure_cli import SureError, deblur, denoise
+from sure_cli.calibration.noise.estimate import estimate_noise
 from sure_cli.calibration.noise.fit import fit_noise
 from sure_cli.calibration.psf.given import build
 from sure_cli.calibration.review.blur import Review
@@ -58,6 +59,12 @@ def test_gain_and_offset_are_learnt(random):
     assert report["model"] == "poisson-gaussian"
     assert report["gain"] == pytest.approx(3, rel=0.08)
     assert report["offset"] == pytest.approx(100, abs=3)
+
+
+def test_the_offset_of_counts_less_a_background_lies_below_the_darkest_data(random):
+    light = 400 + 600 * np.sin(np.arange(20000) / 300) ** 2
+    model = estimate_noise(random.poisson(light) - 700.0 + random.uniform(-0.5, 0.5, len(light)))
+    assert model.offset == pytest.approx(-700, abs=120)
 
 
 def test_read_noise_is_learnt_when_the_offset_is_given(random):

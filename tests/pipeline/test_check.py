@@ -10,10 +10,14 @@ from scipy import ndimage
 from skimage import data
 
 from sure_cli import deblur, deconv, denoise, tune
+from sure_cli.calibration.check import checked
 from sure_cli.calibration.noise import fit
 from sure_cli.cli import main
 from sure_cli.methods import METHODS
+from sure_cli.model.blur import Identity
+from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.problem import Problem
 from sure_cli.pipeline import large, steps
 
 SCENE = data.camera()[100:196, 200:296].astype(float)
@@ -124,3 +128,13 @@ def test_one_doubtful_channel_makes_the_whole_doubtful_and_is_named(loud, start)
     )
     assert result.check["verdict"] == "doubtful" and result.check["reasons"][0].startswith(start)
     assert [each.check["verdict"] == "doubtful" for each in result.channels] == [n in loud for n in range(6)]
+
+
+def test_one_sample_that_is_far_off_does_not_fail_the_check_and_many_do():
+    problem = Problem(NOISY, Identity(NOISY.shape), Noise(NOISY.shape, 64.0))
+    one, many = SCENE.copy(), SCENE.copy()
+    one[40, 40] += 3000
+    many[::3, ::3] += np.where(np.indices((32, 32)).sum(axis=0) % 2, 100, -100)
+    assert checked(problem, one, False).removed_over_noise > 3
+    assert "removed" not in checked(problem, one, False).failures
+    assert "removed" in checked(problem, many, False).failures
