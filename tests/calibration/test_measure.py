@@ -31,10 +31,10 @@ def test_energies_are_as_they_were_before_clipping():
     assert mean_ratio(measure(values, Storage()), 4) < 0.65
 
 
-def test_a_steep_trend_leaks_into_no_band_of_a_signal_s_longer_blocks():
-    values = np.random.default_rng(0).normal(1e5 * np.linspace(-1, 1, 4000) ** 3)
+def test_a_trend_of_ten_thousand_sigma_does_not_leak_into_a_signal_s_longer_blocks():
+    values = np.random.default_rng(0).normal(1e4 * np.linspace(-1, 1, 4000) ** 3)
     table = measure(values, Storage())
-    assert mean_ratio(table, 1, ~table.small) == pytest.approx(1, abs=0.1)
+    assert mean_ratio(table, 1, ~table.small) == pytest.approx(1, abs=0.05)
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)

@@ -21,6 +21,7 @@ _AMBIGUOUS = 0.7
 _NEGLIGIBLE = 1e-6  # of the data's variance
 _DECISIVE = 10.0  # nats
 _STOPBAND = 5.0  # −log R, beyond which the shape of a spectrum no longer matters
+_LEAST_POWER = 0.05  # of a signal's spectrum under a blur, over its peak
 _UNBINNED, _MIDDLE, _UPPER = 0.4, 0.9, 1.8  # radians, from which the bands are so called
 _PLATEAU = 1.3  # the middle bands over white noise, below which no other spectrum could fit better
 
@@ -140,10 +141,13 @@ class _Trial:
 
 
 def _without_dips(spectrum: Array) -> Array:
-    """Deblurring amplifies what the model lacks: beyond an edge that is not quite in its place, or under the scene."""
+    """Deblurring amplifies what the model lacks: beyond an edge that is not quite in its place, or under the scene.
+
+    A signal's candidates are weighed by their χ², which must not rest on bands that have next to no noise.
+    """
     from scipy.ndimage import gaussian_filter
 
     spectrum = gaussian_filter(spectrum, len(spectrum) / 25)
     for axis in range(spectrum.ndim):
         spectrum = np.flip(np.maximum.accumulate(np.flip(spectrum, axis), axis), axis)
-    return spectrum
+    return spectrum.clip(_LEAST_POWER * spectrum.max() * (spectrum.ndim == 1))

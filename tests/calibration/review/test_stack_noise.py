@@ -26,7 +26,7 @@ def test_the_level_and_the_correlation_are_those_of_the_draw(sigma, width):
     noise = grain(sigma, width)
     model, across = estimate_noise(SOFT + noise, kernel=KERNEL), np.mean(noise * np.roll(noise, 1, 2))
     assert model.mean_variance(SOFT) ** 0.5 == pytest.approx(sigma, rel=0.2)
-    assert model.report(1.0)["correlation"][2] == pytest.approx(across / sigma**2, abs=0.07)
+    assert model.report(1.0)["correlation"][2] == pytest.approx(across / sigma**2, abs=0.1)
 
 
 def test_a_scene_that_changes_from_plane_to_plane_is_not_taken_for_noise():

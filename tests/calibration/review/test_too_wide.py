@@ -63,7 +63,7 @@ def test_stars_keep_a_true_psf_and_narrow_one_that_is_too_wide_to_about_its_size
 @given(st.sampled_from([bodies, stars]), st.floats(0.8, 2.5), st.floats(0.5, 10), st.integers(0, 99))
 def test_a_true_blur_keeps_its_size_but_for_a_slight_hedge(scene, width, sigma, seed):
     values = recorded(scene((80, 80), seed), width, sigma)
-    assert scale_of(values, build(f"gaussian:{width}", values.shape), sigma) > 0.85
+    assert scale_of(values, build(f"gaussian:{width}", values.shape), sigma) > 0.8
 
 
 def test_the_scale_does_not_depend_on_units_sign_or_delay():

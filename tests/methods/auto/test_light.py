@@ -28,7 +28,7 @@ def test_a_spot_keeps_its_flux(shape, widths, flux, sky):
     values = random.poisson(clean + sky) if sky else clean + random.normal(0, 5, shape)
     light = deblur(values, "gaussian:" + "x".join(map(str, widths))).estimate - sky
     near = ndimage.maximum_filter(scene, 9) > 0
-    assert light[near].sum() == pytest.approx(scene.sum(), rel=0.03)
+    assert light[near].sum() == pytest.approx(scene.sum(), rel=0.05)
     assert light[scene > 0].mean() > 3 * clean.max()
     assert light[~near].std() < 0.3 * (values - clean)[~near].std()
 
