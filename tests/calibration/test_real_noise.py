@@ -181,7 +181,7 @@ def test_a_zero_filled_spectrum_has_its_noise_found(factor, blur):
         random.normal(size=2000 // factor), 2000
     )
     result = deconv(observed, f"gaussian:{blur}") if blur else denoise(observed)
-    assert result.noise["sigma"] == pytest.approx(1, rel=0.35 if blur else 0.2)
+    assert 0.8 < result.noise["sigma"] < (1.5 if blur else 1.2)  # under a blur the empty bands are filled
     assert gain(result.estimate, observed, truth) > 4.5
 
 
