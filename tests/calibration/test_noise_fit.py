@@ -67,6 +67,12 @@ def test_the_offset_of_counts_less_a_background_lies_below_the_darkest_data(rand
     assert model.offset == pytest.approx(-700, abs=120)
 
 
+def test_the_dark_ground_of_a_magnitude_gives_the_noise_of_textured_tissue(random):
+    tissue = np.pad(100 + 4.0 * data.gravel()[:100, :100], 60)
+    model = estimate_noise(np.hypot(random.normal(tissue, 10), random.normal(0, 10, tissue.shape)))
+    assert model.variance(np.array([12.5, 300])) ** 0.5 == pytest.approx([6.55, 10], rel=0.12)
+
+
 def test_read_noise_is_learnt_when_the_offset_is_given(random):
     report = found(random.poisson(CAMERA) + 100 + random.normal(0, 7, CAMERA.shape), offset=100)
     assert (report["gain"], report["read_noise"]) == pytest.approx((1, 7), rel=0.1)

@@ -43,6 +43,8 @@ def estimate_noise(
         return given or NoiseModel(step=stored.step)
     if given is None:
         laws = _open_laws(table, storage.count_size(values) if brightness is None else None)
+        if brightness is None and _could_be_magnitude(values, table, stored):
+            laws.append(hypotheses.magnitude(table))
     else:
         laws = _given_laws(table, given, is_read_known)
     if flat_share(values) > _DRAWN and (given is None or given.kind == "gaussian"):
@@ -76,6 +78,12 @@ def _open_laws(table: EnergyTable, count_size: float | None) -> list[Law]:
         laws += [hypotheses.linear(table, NoiseModel("poisson-gaussian"), False), hypotheses.profile(table)]
         laws += [hypotheses.quadratic(table)] if table.brightness.min() > 0 else []
     return laws
+
+
+def _could_be_magnitude(values: Array, table: EnergyTable, stored: Storage) -> bool:
+    """Whether the data comes down to its noise, yet is neither negative nor clipped. Higher up the law is constant."""
+    is_dark = 0 < table.brightness.min() < 3 * math.sqrt(np.quantile(table.energy, 0.1))
+    return is_dark and table.dof.sum() >= _FEWEST_DOF and stored.limits[0] is None and not np.any(values < 0)
 
 
 def _given_laws(table: EnergyTable, given: NoiseModel, is_read_known: bool) -> list[Law]:

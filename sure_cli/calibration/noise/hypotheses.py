@@ -12,6 +12,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import hyp1f1
 
 from sure_cli.calibration.likelihood import BandMeans, Factor, GaussianPrior, LogLinear, PositiveSum, prior_of
 from sure_cli.calibration.measure import EnergyTable
@@ -22,6 +23,10 @@ from sure_cli.runtime.arrays import Array
 _BELOW_FLOOR, _LEVEL_SPREAD = 0.8, 1.6  # the logarithm of a variance, from that of the lowest entries
 _FIXED = 1e-4  # the spread of a parameter that is given
 _PROFILE_STEP = 0.55  # the same, from one range of brightness to the next
+_GROUND_SPREAD = 0.3  # the same, from what the mean of a magnitude's dark ground says
+_BY_CHANCE = 1.21
+"""A block of pure Rayleigh noise that is dark by chance is quiet too: its variance goes as this power of its mean,
+which is the skewness times the mean over the standard deviation."""
 _OF_PHOTONS = 0.08
 _EDGE = -2.5, 2.0  # the logarithm of the depth of a step in log R
 _TREND = 0.3, 0.7  # the power of the brightness
@@ -208,6 +213,20 @@ def quadratic(table: EnergyTable, offset: float | None = None) -> Law:
     squares = np.maximum((table.brightness - (offset or 0.0)) ** 2, 1e-6 * table.energy.min())
     factor = PositiveSum(_level(table, squares), squares[None])
     return Law(factor, lambda own: NoiseModel("gamma", offset=offset, looks=math.exp(-own[0])), cost=8.0)
+
+
+def magnitude(table: EnergyTable) -> Law:
+    """Rice's law for |a + complex noise|, as in an MRI scan. The dark ground is noise alone, with a mean of 1.25 σ
+    and 0.43 of the variance elsewhere."""
+    amplitudes = np.array([0, 0.7, 1, 1.5, 2, 3, 5, 10])
+    means = math.sqrt(math.pi / 2) * hyp1f1(-0.5, 1, -(amplitudes**2) / 2)
+    is_ground = table.brightness < 2 * table.brightness.min()
+    sigma = np.average(table.brightness[is_ground], weights=table.dof[is_ground]) / means[0]
+    shape = Profile(sigma * means, amplitudes**2 + 2 - means**2)
+    by_chance = _BY_CHANCE * np.log(table.brightness / shape.brightness[0]).clip(max=0)
+    prior, logs = prior_of((2 * math.log(sigma), _GROUND_SPREAD)), np.log(shape.at(table.brightness)) + by_chance
+    factor = LogLinear(prior, np.ones((1, len(logs))), logs)
+    return Law(factor, lambda own: NoiseModel("tone-curve", sigma=math.exp(own[0] / 2), profile=shape), cost=1.0)
 
 
 def profile(table: EnergyTable) -> Law:
