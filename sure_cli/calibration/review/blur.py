@@ -54,11 +54,11 @@ class Review:
         is_wrong = refine or scale < _ANOTHER_SHAPE or bool(scan and scan.is_misshapen)
         if dimensions == 2 and (better := self._refined(is_wrong)) is not None:
             again = replace(self, kernel=better)._scan
-            if again is None or again.chance_too_wide < 0.5:
+            if again is None or not again.is_too_wide:
                 return _announced(better, self._name, refine)
         if scan and scale < 1:  # while the stated size is still the likelier, that is a hedge and no finding
             smaller = replace(narrowed(kernel, scale), source="refined")
-            return _announced(smaller, self._name, refine) if scan.chance_too_wide > 0.5 else smaller
+            return _announced(smaller, self._name, refine) if scan.is_too_wide else smaller
         unchanged = (
             f"{self._name[0].upper()}{self._name[1:]} could not be refined from this data, and was used as it is."
         )
@@ -89,7 +89,7 @@ class Review:
         scan, noise = self._scan, self.noise
         if scan is None:
             return noise
-        is_named = self.kernel.source is None and (scan.is_misshapen or scan.chance_too_wide > 0.5)
+        is_named = self.kernel.source is None and (scan.is_misshapen or scan.is_too_wide)
         # No shake that is found from the data is exact. And what leaks past a PSF passes for a sensor's correlation.
         has_leak = noise.leading.correlation is not None and not noise.measured_spectrum and noise.estimated
         is_expected = self.kernel.kind == "shake" or (has_leak and len(self.observation.shape) == 2)

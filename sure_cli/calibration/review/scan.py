@@ -115,6 +115,11 @@ class Scan:
         return float(self._size.chances[: len(self.smaller)].sum())
 
     @property
+    def is_too_wide(self) -> bool:
+        """Whether a smaller size is more likely than not."""
+        return self.chance_too_wide > 0.5
+
+    @property
     def scale(self) -> float:
         """The size to use: the stated one where that is safe, and else less the more it is in doubt."""
         return round(math.exp(self._size.boldness), 2) if self.chance_too_wide > WORTH_CAUTION else 1.0
