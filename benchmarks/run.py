@@ -1,7 +1,7 @@
 """Quality, speed and memory beside the peers, as Markdown tables.
 
 python benchmarks/run.py [quality] [speed] [memory] [effort] [traces] [ill-posed] [defects] [blind] [series] [intervals]
-                         [wrong-blur] [harm]
+                         [wrong-blur] [harm] [light]
 
 All but the first three run only when named.
 """
@@ -26,6 +26,7 @@ PARTS = (
     "intervals",
     "wrong-blur",
     "harm",
+    "light",
 )
 
 if __name__ == "__main__":

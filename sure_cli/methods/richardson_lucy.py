@@ -71,23 +71,34 @@ def _warnings(problem: Problem) -> tuple[str, ...]:
     return ("Most samples are negative, and richardson-lucy can only return positive ones. Use --method auto.",)
 
 
-def path(problem: Problem, exact: bool = False, pilot_lambda: float | None = None) -> ProbedPath:
-    """The estimates after any number of steps, with a second run on the data plus the probes for their traces."""
-    blur, iteration = problem.blur, Iteration(problem)
-    own = _Run(iteration, problem.data)
+def path(
+    problem: Problem, exact: bool = False, pilot_lambda: float | None = None, background: Array | None = None
+) -> ProbedPath:
+    """The estimates after any number of steps, with a second run on the data plus the probes for their traces.
+
+    They are never below the ``background``, which is a smooth scene on the blur's domain, or else below no light.
+    """
+    blur, level = problem.blur, problem.camera_offset if background is None else problem.blur.apply(background)
+    above = problem if background is None else replace(problem, data=problem.data - level, camera_offset=0.0)
+    iteration = Iteration(above)
+    own, dark = _Run(iteration, above.data), iteration.dark if background is None else blur.visible(background)
     probed: list[tuple[Array, _Run]] = []
 
     def solve(strength: float) -> Fit:
         scene = own.after(_steps(strength))
         predicted = blur.apply(scene)
 
-        def respond(probes: Array) -> Array:
+        def twin(probes: Array) -> Array:
             if not (probed and np.array_equal(probed[0][0], probes)):
-                probed[:] = [(probes, _Run(iteration, problem.data + _PROBE_STEP * probes))]
-            twin = probed[0][1]
-            return (blur.apply(twin.after(_steps(strength))) - predicted) / _PROBE_STEP
+                probed[:] = [(probes, _Run(iteration, above.data + _PROBE_STEP * probes))]
+            return probed[0][1].after(_steps(strength))
 
-        return Fit(blur.visible(scene) + iteration.dark, predicted + problem.camera_offset, respond)
+        return Fit(
+            blur.visible(scene) + dark,
+            predicted + level,
+            lambda probes: (blur.apply(twin(probes)) - predicted) / _PROBE_STEP,
+            lambda probes: blur.visible(twin(probes) - scene) / _PROBE_STEP,
+        )
 
     probes = {1: 32, 2: 4}.get(problem.data.ndim, 4 if pilot_lambda is None else 1)
     steps = ProbedPath(problem, solve, 0.1, exact, probes=probes, pilot_lambda=pilot_lambda)

@@ -26,6 +26,8 @@ class Fit(NamedTuple):
     estimate: Array
     predicted: Array
     respond: Callable[[Array], Array]
+    shift: Callable[[Array], Array] | None = None
+    """The same map for θ̂ itself, if the solver has it."""
 
 
 class ProbedPath:

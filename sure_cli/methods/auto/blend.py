@@ -14,11 +14,12 @@ from sure_cli.methods.auto.replay import GROWN, Replay
 from sure_cli.methods.auto.solved import EVENTS, PRIOR_MEAN, Solved, SolvedCandidate
 from sure_cli.methods.auto.stages import FAVOURITE, Stage, Stages
 from sure_cli.methods.auto.starts import Start, start_for
-from sure_cli.methods.auto.weighing import Key, RiskAccumulator
+from sure_cli.methods.auto.weighing import Key, Response, RiskAccumulator
 from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model import unseen
 from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
+from sure_cli.risk.sure import draw_probes
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
@@ -32,8 +33,8 @@ class Blend:
 
     weights: dict[Key, float]
     pilot_lambda: float | None
-    brightening: float = 1.0
-    """For counts, the factor on the light that would keep the total flux."""
+    background_smoothing: float = 0.0
+    """From 0 to 1, for light under a blur: the t of :mod:`.light`."""
 
     def of(self, estimates: dict[Key, Array]) -> Array:
         return np.asarray(sum(weight * estimates[key] for key, weight in self.weights.items()))
@@ -44,20 +45,39 @@ class Blender:
     nonnegative: bool
     effort: str = "normal"
 
+    def probes(self, problem: Problem) -> Array:
+        # The grid of a small blurred stack is many times its size, and each probe is a pass over that.
+        is_blurred_stack = problem.data.ndim > 2 and not isinstance(problem.blur, Identity)
+        most = 32 if problem.data.ndim == 1 else 1 if is_blurred_stack else 4
+        return draw_probes(problem, most, PROBE_STEP, self._probed_samples(problem))
+
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         if problem.noise.lattice is not None:
             return self._unweighed(problem, progress)
+        return self._fit(problem, self.probes(problem), progress, keeps_responses=False)[0]
+
+    def probed_fit(self, problem: Problem, probes: Array, progress: Progress) -> tuple[Fitted, Response]:
+        """With the blend's response to these probes, for a caller that goes on to change it."""
+        fitted, risks = self._fit(problem, probes, progress, keeps_responses=True)
+        return fitted, risks.response(fitted.choice.weights)
+
+    def _probed_samples(self, problem: Problem) -> int:
+        return PROBED[self.effort if problem.data.ndim == 2 else "normal"]
+
+    def _fit(
+        self, problem: Problem, probes: Array, progress: Progress, keeps_responses: bool
+    ) -> tuple[Fitted, RiskAccumulator]:
         space = None if problem.needs_dense else NormalizedProblem(problem)
         pilot_lambda = None if space is None else space.pilot_lambda / space.unit**2
-        probed = PROBED[self.effort if problem.data.ndim == 2 else "normal"]
-        solved, risks = self._solved(problem, pilot_lambda), RiskAccumulator(problem, pilot_lambda, probed)
+        solved = self._solved(problem, pilot_lambda)
+        risks = RiskAccumulator(problem, pilot_lambda, probes, keeps_responses)
         start = Start() if space is None else start_for(problem, space.blurred, self.effort)
 
         def others() -> None:
             nonlocal space
             if space is not None:
                 stages = stages_for(problem, space.blurred, self.effort)
-                _add_staged(space, stages, Replay.of(problem, probed), risks, progress)
+                _add_staged(space, stages, Replay.of(problem, self._probed_samples(problem)), risks, progress)
             space = None
             _add_solved(solved, risks, progress)
 
@@ -67,13 +87,12 @@ class Blender:
             others()
         solved.forget()
         weights, risk = risks.weigh(start)
-        blend = Blend(weights, pilot_lambda, 1.0 if problem.camera_gain is None else risks.brightening(weights))
+        blend = Blend(weights, pilot_lambda)
         estimate, warnings = self._blended(problem, blend, risks.estimates), unseen.warnings(problem)
         if weights.get(PRIOR_MEAN, 0.0) > 0.5:
             warnings += solved.prior_mean.warnings
-        return Fitted(
-            estimate, warnings, choice=blend, estimated_mse=risk, scope=risks.sure.scope, weights=_by_name(weights)
-        )
+        named, scope = _by_name(weights), risks.sure.scope
+        return Fitted(estimate, warnings, choice=blend, estimated_mse=risk, scope=scope, weights=named), risks
 
     def apply(self, problem: Problem, choice: Blend) -> Solution:
         """Each candidate is added in as it comes, and kept only while a later one builds on it."""
@@ -156,8 +175,10 @@ def _add_staged(
     def probe(number: int, scene: Array) -> None:
         moved = threads.each(lambda each: run(each, number), probed, pays=together)
         if names[number] == FAVOURITE or not space.problem.rough_blur:
-            responses = np.array([space.observed(GROWN * each - scene) for each in moved]) * (space.unit / PROBE_STEP)
-            risks.add(names[number], space.unscaled(scene), space.observed(scene) * space.unit + space.level, responses)
+            shifts = (GROWN * np.array(moved) - scene) * (space.unit / PROBE_STEP)
+            predicted = space.observed(scene) * space.unit + space.level
+            response = Response(predicted, space.observed(shifts), space.blur.visible(shifts))
+            risks.add(names[number], space.unscaled(scene), response)
 
     behind: list[Callable[[], Any]] = []
     for number in range(len(names)):

@@ -11,6 +11,7 @@ import numpy as np
 from sure_cli.methods import richardson_lucy
 from sure_cli.methods.auto import presets
 from sure_cli.methods.auto.core_kernel import find_core
+from sure_cli.methods.auto.matched_filter import lower_envelope
 from sure_cli.methods.auto.prior_mean import PriorMean
 from sure_cli.model.blur import Convolution, Identity, Matrix
 from sure_cli.model.problem import Problem
@@ -102,7 +103,7 @@ class Solved:
             # Under uneven noise the events are only roughly weighted, and ℓ1 must be able to stand in for them.
             brief = (self.has_events and problem.noise.stationary) or self._effort == "fast"
             yield from self._penalised(presets.L1_BESIDE_EVENTS if brief else presets.L1_ALONE, is_hopeless)
-        if self._is_light():
+        if self._is_mostly_dark():
             path = self._richardson_lucy
             effort = path.effort
             if problem.data.ndim > 2:
@@ -243,19 +244,22 @@ class Solved:
 
     @cached_property
     def _richardson_lucy(self) -> ProbedPath:
-        return richardson_lucy.path(
-            self.problem, pilot_lambda=self._pilot_lambda if self.problem.data.ndim > 1 else None
-        )
+        problem = self.problem
+        if problem.data.ndim == 1:
+            return richardson_lucy.path(problem)
+        blur, background = problem.convolution, lower_envelope(problem)
+        on_domain = blur.mirror(background) if blur.domain == blur.grid else background
+        return richardson_lucy.path(problem, pilot_lambda=self._pilot_lambda, background=on_domain)
 
-    def _is_light(self) -> bool:
-        """Counts, or something bright on a dark ground: where knowing that θ ≥ 0 tells much."""
+    def _is_mostly_dark(self) -> bool:
+        """Whether a third of the data is near its background, so that knowing that θ lies above that tells much."""
         problem = self.problem
         if isinstance(problem.blur, Identity | Matrix) or not problem.physical or not richardson_lucy.applies(problem):
             return False
-        low, middle, high = np.quantile(problem.data, (0.02, 0.3, 0.999)) - problem.camera_offset
-        return bool(
-            low > -3 * math.sqrt(problem.noise.level) and middle < (0.2 if problem.camera_gain else 0.05) * high
-        )
+        low, third, high = np.quantile(problem.data, (0.02, 0.3, 0.999))
+        sigma = math.sqrt(problem.noise.level)
+        dark = problem.camera_offset if problem.data.ndim == 1 else min(low + sigma, third)
+        return bool(low - dark > -3 * sigma and third - dark < (0.2 if problem.camera_gain else 0.05) * (high - dark))
 
 
 def _routines(problem: Problem) -> "Routines | None":

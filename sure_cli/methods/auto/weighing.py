@@ -1,12 +1,12 @@
 """Collect what SURE needs of each candidate, and turn it into the weights of the blend."""
 
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
 
 from sure_cli.methods.auto import presets
-from sure_cli.methods.auto.presets import PROBE_STEP
 from sure_cli.methods.auto.solved import EVENTS, SolvedCandidate
 from sure_cli.methods.auto.stages import FAVOURITE
 from sure_cli.methods.auto.starts import Start
@@ -16,7 +16,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.unseen import settled
 from sure_cli.risk.blend import Terms, exponential_weights, free_weights
 from sure_cli.risk.selectors import Fit
-from sure_cli.risk.sure import Sure, draw_probes, fused
+from sure_cli.risk.sure import Sure, fused
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
@@ -27,6 +27,15 @@ _FEW = 32  # samples, on which SURE says little
 Key = str | SolvedCandidate
 
 
+class Response(NamedTuple):
+    predicted: Array
+    """Hθ̂."""
+    responses: Array
+    """Its derivative along each probe."""
+    shifts: Array
+    """That of θ̂."""
+
+
 class _Member(NamedTuple):
     residual: Array
     """x − Hθ̂."""
@@ -34,44 +43,39 @@ class _Member(NamedTuple):
     """tr(MJC), block by block."""
     chi2: float
     dof: float
-    light: float
-    """The sum of Hθ̂ above no light."""
 
 
 class RiskAccumulator:
-    def __init__(self, problem: Problem, pilot_lambda: float | None, probed: int) -> None:
-        """``probed`` are the samples that the probes cover in all."""
+    def __init__(self, problem: Problem, pilot_lambda: float | None, probes: Array, keeps_responses: bool) -> None:
         self.problem, self.sure = problem, Sure(problem, "reported", pilot_lambda)
         self._signal, self._blurred = problem.data.ndim == 1, not isinstance(problem.blur, Identity)
-        # The grid of a small blurred stack is many times its size, and each probe is a pass over that.
-        most = 32 if self._signal else 1 if self._blurred and problem.data.ndim > 2 else 4
-        self.probes = draw_probes(problem, most, PROBE_STEP, probed)
+        self.probes, self._keeps_responses = probes, keeps_responses
+        self._responses: dict[Key, Response] = {}
         self._weighted = self.sure.root(self.probes)
         self._whitened = problem.precision(self.probes) if self._signal else None
         self.estimates: dict[Key, Array] = {}
         self._members: dict[Key, _Member] = {}
 
-    def add(self, key: Key, estimate: Array, predicted: Array, responses: Array) -> None:
-        """``responses`` are those of Hθ̂ to the ``probes``."""
+    def add(self, key: Key, estimate: Array, response: Response) -> None:
         problem, sure, count = self.problem, self.sure, len(self.probes)
-        residual = problem.data - predicted
+        residual, responses = problem.data - response.predicted, response.responses
         traces = sure.by_block(np.einsum("pi,pi->i", self._weighted, sure.root(responses))) / count
         chi2 = dof = 0.0
         if self._whitened is not None:
             chi2, dof = dot(residual, problem.precision(residual)), dot(self._whitened, responses) / count
         self.estimates[key] = settled(problem, estimate)
-        self._members[key] = _Member(residual, traces, chi2, dof, self._light(predicted))
+        self._members[key] = _Member(residual, traces, chi2, dof)
+        if self._keeps_responses:
+            self._responses[key] = response
 
     def add_fit(self, key: SolvedCandidate, fit: Fit) -> None:
-        self.add(key, fit.estimate, fit.predicted, fit.respond(self.probes))
+        shifts = fit.shift(self.probes) if fit.shift and self._keeps_responses else np.empty(0)
+        self.add(key, fit.estimate, Response(fit.predicted, fit.respond(self.probes), shifts))
 
-    def brightening(self, weights: dict[Key, float]) -> float:
-        """The factor that gives a blend the flux of the data: shrinking takes a little off every bright point."""
-        light = sum(weight * self._members[key].light for key, weight in weights.items())
-        return float(np.clip(self._light(self.problem.data) / light, 0.8, 1.25)) if light > 0 else 1.0
-
-    def _light(self, values: Array) -> float:
-        return float(np.sum(self.problem.masked(values - self.problem.camera_offset), dtype=np.float64))
+    def response(self, weights: dict[Key, float]) -> Response:
+        """That of a blend, if the candidates' were kept."""
+        parts = zip(*(self._responses[key] for key in weights), strict=True)
+        return Response(*(np.asarray(sum(map(operator.mul, weights.values(), each))) for each in parts))
 
     def weigh(self, start: Start) -> tuple[dict[Key, float], float]:
         """The weights that are not zero, and the estimated mean squared error of that blend."""

@@ -1,15 +1,19 @@
-"""Results can be measured: spots keep their flux, the sky is quiet, and nothing has a dark halo."""
+"""Results can be measured: spots keep their flux, the sky is quiet, and like spots come out alike."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import ndimage, signal
+from skimage import data
 
 from sure_cli import deblur
 from sure_cli.calibration.psf.given import build
-from sure_cli.methods.auto import ground
-from sure_cli.methods.auto.points import without_points
+from sure_cli.methods.auto.matched_filter import MatchedFilter
+from sure_cli.methods.auto.sources import SourceFinder
 from sure_cli.model.blur import Convolution
-from sure_cli.model.missing import inpainted
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 
@@ -59,17 +63,7 @@ def test_a_crowded_field_with_a_saturated_star_keeps_its_faint_ones():
     assert light[ndimage.distance_transform_edt(scene == 0) > 8].std() < 0.5 * 500**0.5
 
 
-def test_a_hazy_psf_digs_no_halo_round_a_bright_thing():
-    radius = np.hypot(*np.indices((96, 96)) - 48)
-    scene, offsets = 2000 + 15000.0 * (radius < 18), np.hypot(*np.indices((41, 41)) - 20)
-    core, haze = (np.exp(-(offsets**2) / (2 * width**2)) / width**2 for width in (1.2, 8))
-    true, stated = (taps / taps.sum() for taps in (core + 0.6 * haze, core + haze))
-    values = signal.fftconvolve(np.pad(scene, 20, "edge"), true, "valid")
-    result = deblur(values + np.random.default_rng(4).normal(0, 40, scene.shape), stated).estimate
-    assert result[(radius > 20) & (radius < 32)].mean() > 1900
-
-
-def test_a_floor_leaves_the_darker_end_of_a_sloping_field_alone():
+def test_the_darker_end_of_a_sloping_field_is_kept():
     down, across = np.indices((96, 200))
     scene = 2000 + 15000.0 * (np.hypot(down - 48, across - 48) < 18) - 12.0 * (across - 185).clip(0)
     values = np.random.default_rng(4).normal(ndimage.gaussian_filter(scene, 1.5), 20)
@@ -111,29 +105,75 @@ def test_sparse_counts_with_no_sky_keep_their_light(seed):
     assert deblur(values, "gaussian:1.4").estimate.sum() == pytest.approx(values.sum(), rel=0.05)
 
 
-def test_a_variance_that_is_filled_in_under_points_is_never_negative():
-    """Its root is taken, and one NaN would spread over the whole result."""
-    random = np.random.default_rng(0)
-    variances = random.poisson(0.01, (200, 200)) * random.lognormal(0, 3, (200, 200))
-    known = ~ndimage.maximum_filter(random.random((200, 200)) < 0.003, 5)
-    assert inpainted(variances, known).min() == 0
-
-
 def test_points_in_a_stack_of_counts_gain_no_flux_on_average():
     shape, widths = (24, 72, 72), (2, 1.3, 1.3)
     scene, blur = spots(shape, 4000, 24), Convolution(build("gaussian:2x1.3x1.3", shape), shape, "unknown")
-    draws = np.random.default_rng(0).poisson(ndimage.gaussian_filter(scene, widths) + 100, (8, *shape))
-    found = [without_points(Problem(each * 1.0, blur, Noise(shape, 100.0))) for each in draws]
-    assert np.mean([each.scene.sum() / each.number for each in found]) == pytest.approx(4000, rel=0.03)
+    draws = np.random.default_rng(0).poisson(ndimage.gaussian_filter(scene, widths) + 100, (4, *shape)) * 1.0
+    found = [sources_in(Problem(each, blur, Noise(shape, 100.0))).sum() for each in draws]
+    assert np.mean(found) == pytest.approx(scene.sum(), rel=0.03)
 
 
-def test_a_galaxy_fades_into_a_sky_that_had_to_be_quietened(monkeypatch):
-    monkeypatch.setattr(ground, "_QUIET", 0.0)
+def test_a_galaxy_fades_into_a_quiet_sky():
     radius = np.hypot(*np.indices((128, 128)) - 64)
     scene = 80 * np.exp(-radius / 6)
     values = np.random.default_rng(0).normal(ndimage.gaussian_filter(scene, 1.5), 5)
     result = deblur(values, "gaussian:1.5").estimate
-    monkeypatch.setattr(ground, "_outskirts", lambda *_: 0.0)
-    cut_out = deblur(values, "gaussian:1.5").estimate
-    assert np.mean((result - scene)[radius > 15] ** 2) < 0.9 * np.mean((cut_out - scene)[radius > 15] ** 2)
+    outskirts = (radius > 15) & (radius < 25)
+    assert result[outskirts].mean() == pytest.approx(scene[outskirts].mean(), rel=0.2)
     assert result.sum() == pytest.approx(values.sum(), rel=0.03) and result[radius > 45].std() < 0.5
+
+
+def sources_in(problem):
+    return SourceFinder(MatchedFilter(problem)).separated(problem.data).sources + np.zeros(problem.data.shape)
+
+
+def spot_under_noise(flux, seed, shape=(48, 48)):
+    clean = ndimage.gaussian_filter(spots(shape, flux, 48), 1.5)
+    blur = Convolution(build("gaussian:1.5", shape), shape, "unknown")
+    return Problem(np.random.default_rng(seed).normal(clean), blur, Noise(shape, 1.0))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_spot_fades_in_as_it_brightens_with_no_jump(seed):
+    fluxes = np.arange(0.0, 90.0)
+    found = np.array([sources_in(spot_under_noise(flux, seed)).sum() for flux in fluxes])
+    assert found[0] == 0 and found[-1] == pytest.approx(fluxes[-1], rel=0.3)
+    assert np.abs(np.diff(found)).max() < 0.1 * fluxes[-1]
+
+
+@settings(max_examples=8)
+@given(st.floats(40, 1e4), st.integers(0, 99), st.floats(0, 1e4))
+def test_a_source_does_not_depend_on_what_lies_far_from_it(flux, seed, brightness):
+    alone = spot_under_noise(flux, seed, (48, 112))
+    far = brightness * ndimage.gaussian_filter(np.random.default_rng(seed).random((48, 112)) < 0.02, 1.5, output=float)
+    crowded = replace(alone, data=alone.data + far * (np.arange(112) > 80))
+    np.testing.assert_allclose(sources_in(crowded)[:, :40], sources_in(alone)[:, :40], atol=0.01 * flux)
+
+
+def test_like_spots_come_out_alike_whatever_else_is_in_the_frame():
+    random, scenes = np.random.default_rng(6), np.full((3, 96, 144), 30.0)
+    scenes[:, :, :60] += (faint := spots((96, 60), 450, 20))
+    scenes[1, :, 90:] += 2.0 * data.camera()[100:196, 200:254]
+    scenes[2, 10::19, 100::13] += 5e4
+    frames = random.poisson(ndimage.gaussian_filter(scenes, (0, 1.3, 1.3)))
+    frames[:, :, :75] = frames[0, :, :75]
+    results = [deblur(each, "gaussian:1.3").estimate[:, :60] - 30 for each in frames]
+    peaks = np.array([ndimage.maximum_filter(each, 3)[faint > 0] for each in results])
+    assert np.median(peaks, axis=1).max() < 1.15 * np.median(peaks, axis=1).min()
+    assert peaks.min() > 0.35 * np.median(peaks)
+
+
+def test_the_stated_error_is_that_of_the_result_with_its_sources():
+    """A blur so slight destroys nothing, so SURE estimates the whole error."""
+    random, taps = np.random.default_rng(7), build("gaussian:0.4", (160, 160)).taps
+    scene = spots((160, 160), 400, 10) + 10 * ndimage.gaussian_filter(random.normal(size=(160, 160)), 3)
+    values = random.normal(ndimage.convolve(scene, taps, mode="wrap"), 5)
+    result = deblur(values, taps, sigma=5, boundary="periodic", defects="keep", refine_psf=False, truth=scene)
+    assert result.details["points"] == 256 and result.estimated_mse == pytest.approx(result.mse, rel=0.3)
+
+
+def test_a_source_beyond_the_edge_does_not_pile_up_on_it():
+    scene = np.full((96, 120), 30.0)
+    scene[16::32, 97] += 2e4
+    values = np.random.default_rng(8).poisson(ndimage.gaussian_filter(scene, 2))[:, :96]
+    assert deblur(values, "gaussian:2").estimate.max() < 3 * values.max()

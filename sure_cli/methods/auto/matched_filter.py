@@ -1,0 +1,113 @@
+"""Local measurements on a blurred picture or stack, at scales that are given in widths of the PSF's core."""
+
+from functools import cached_property, reduce
+
+import numpy as np
+
+from sure_cli.methods.separable import quickest
+from sure_cli.model import fourier
+from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Array
+
+_WIDTH_PER_CORE = 1.7  # a Gaussian's standard deviation, over that of the area above its half maximum
+_LEAST_WIDTH = 0.7  # samples
+_SURROUND = 3.0  # widths: the matched filter takes off the mean over this scale, so that a background has no score
+_QUIETING, _ENVELOPE = 2.0, 16.0  # widths: the scale of the local means, and the reach of the search for the darkest
+_DARKEST = (0.5, 0.0)  # σ above that, over which a place comes to count as background
+_VAN_CITTERT_STEPS = 4  # which take most of a haze off those means
+_MIRRORED = 1.5  # the variance that mirroring adds to a score at the very edge
+
+
+class MatchedFilter:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.blur = problem, (blur := problem.convolution)
+        core = np.nonzero(blur.taps >= 0.5 * blur.taps.max())
+        self.widths = np.array([max(_WIDTH_PER_CORE * float(np.std(each)), _LEAST_WIDTH) for each in core])
+        self.present = problem.masked(np.ones(blur.shape, blur.dtype))
+        """1 where a sample was observed, and else 0."""
+        self.variance: Array = np.broadcast_to(np.asarray(problem.noise.variance, blur.dtype), blur.shape)
+        self._quick = quickest(blur)
+
+    def score(self, data: Array) -> Array:
+        """In proportion to the flux of a point source at each sample."""
+        return self._filtered(data, self._gain)
+
+    def blurred(self, scene: Array) -> Array:
+        """Hθ, for a θ that is zero beyond the frame."""
+        return self._quick.apply(self.blur.embed(scene) if self.blur.domain == self.blur.grid else scene)
+
+    def predicted(self, scene: Array) -> Array:
+        """Hθ, for a θ that is mirrored where it is unknown."""
+        scene = scene.astype(self.blur.dtype, copy=False)
+        return self._quick.apply(self.blur.mirror(scene) if self.blur.domain == self.blur.grid else scene)
+
+    def adjoint(self, data: Array) -> Array:
+        return self.blur.visible(self._quick.adjoint(data))
+
+    def smoothed(self, values: Array, scale: float) -> Array:
+        from scipy import ndimage
+
+        return np.asarray(ndimage.gaussian_filter(values, self.widths * scale, truncate=3))
+
+    def averaged(self, values: Array, reach: float) -> Array:
+        """Under a box, twice. That is as quick at any size."""
+        from scipy import ndimage
+
+        once = ndimage.uniform_filter(values, self.box(reach), self.blur.dtype)
+        return np.asarray(ndimage.uniform_filter(once, self.box(reach)))
+
+    def greatest(self, values: Array, reach: float) -> Array:
+        from scipy import ndimage
+
+        return np.asarray(ndimage.maximum_filter(values, self.box(reach)))
+
+    def box(self, reach: float) -> Array:
+        """The sides of a window that reaches so far each way."""
+        return 2 * np.round(reach * self.widths).astype(int) + 1
+
+    @property
+    def edge_distances(self) -> list[Array]:
+        """Along each axis, in widths."""
+        sides = zip(np.indices(self.blur.shape, sparse=True), self.blur.shape, self.widths, strict=True)
+        return [np.minimum(places, n - 1 - places) / width for places, n, width in sides]
+
+    @cached_property
+    def _gain(self) -> Array:
+        pairs = zip(fourier.frequencies(self.blur.grid), self.widths * _SURROUND, strict=True)
+        surround = reduce(np.multiply, [np.exp(-((w * width) ** 2) / 2).astype(self.blur.dtype) for w, width in pairs])
+        return np.asarray(self.blur.transfer.conj() * (1 - surround))
+
+    @cached_property
+    def deviation(self) -> Array:
+        """The standard error of each score."""
+        blur, noise, power = self.blur, self.problem.noise, fourier.power(self._gain)
+        variance = np.array(self.variance)
+        if np.ndim(noise.variance):
+            shares = fourier.forward(fourier.inverse(self._gain, blur.grid) ** 2, blur.grid)
+            variance = np.maximum(self._filtered(variance, shares / fourier.mean(power, blur.grid)), variance.min())
+        variance *= fourier.mean(power * noise.spectrum(blur.grid, blur.dtype), blur.grid)
+        for distances in self.edge_distances:
+            variance *= 1 + _MIRRORED * np.exp(-(distances**2) / 2)
+        return np.sqrt(variance)
+
+    def _filtered(self, values: Array, gain: Array) -> Array:
+        blur = self.blur
+        return fourier.filtered(blur.mirror(values.astype(blur.dtype, copy=False)), gain, blur.grid, blur.shape)
+
+
+def lower_envelope(problem: Problem) -> Array:
+    """A smooth scene that lies under all the light: the mean of the darkest places around, without their haze."""
+    matched, gain = MatchedFilter(problem), problem.blur.gain
+    scene = data = matched.smoothed(problem.data, _QUIETING)
+    for _ in range(_VAN_CITTERT_STEPS):
+        scene = scene + data - matched.predicted(scene) / gain
+    above_darkest = (data + matched.greatest(-data, _ENVELOPE)) / np.sqrt(matched.variance)
+    weights = ramp(above_darkest, _DARKEST)
+    total = matched.averaged(weights, _ENVELOPE)
+    envelope = (matched.averaged(weights * scene, _ENVELOPE) + 1e-6 * data.min()) / (total + 1e-6)
+    return np.asarray((envelope if problem.camera_gain is None else np.maximum(envelope, problem.camera_offset)) / gain)
+
+
+def ramp(values: Array, ends: tuple[float, float]) -> Array:
+    """0 up to the first end, 1 from the second on, and linear between them. The second may be the lower."""
+    return np.asarray(((values - ends[0]) / (ends[1] - ends[0])).clip(0, 1))
