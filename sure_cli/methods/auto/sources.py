@@ -24,14 +24,15 @@ from sure_cli.runtime.arrays import Array
 
 _STEPS = (8, 24, 64)
 """After each of these the search is repeated on the residual, which uncovers the neighbours of bright sources."""
-_SIGNIFICANT = (3.2, 4.3)  # σ after the matched filter, over which a source fades in
+_SIGNIFICANT = (3.4, 4.6)  # σ after the matched filter, over which a source fades in
 _CHANCE = 2.5  # σ: a score that lies further below zero is the scene's
 _RING = 0.2  # of a score: what the filter itself makes below zero around it, twice over for neighbours
 _OUTSHONE = (0.02, 0.06)  # of a brighter neighbour, over which a source fades in: no PSF has just the true wings
 _PEDESTAL = 3.0  # σ of the background
 _PRICE = 2.0  # the χ² that further steps must gain to count in part, as in Akaike's criterion
 _POINTLIKE = (0.6, 0.3)  # the variance of a restored source over the PSF's, across which it fades in
-_FITTING = (0.2, 0.08)  # likewise, the misfit beyond the noise over the source's light
+_RESOLVABLE = (10.0, 6.0)  # σ after the matched filter, below which that variance is mostly the noise's
+_FITTING = (0.2, 0.08)  # as for that variance, the misfit beyond the noise over the source's light
 _NOISE_ALLOWANCE = 1.5  # times the variance: what a window's mean square reaches by chance
 _MOST_CORRECTION = 2.0  # of a flux, by its aperture
 _COVERED = 0.1  # where so much of a sample's light comes from sources, it has half its weight in the background
@@ -167,4 +168,5 @@ def _pointlike(matched: MatchedFilter, scene: Array, light: Array) -> Array:
     excess = matched.present * ((light - blurred) ** 2 - _NOISE_ALLOWANCE * matched.variance)
     excess, energy = (matched.smoothed(each, _APERTURE) for each in (excess, blurred**2))
     misfit = np.sqrt(excess.clip(0, energy) / (energy + tiny))
-    return np.asarray(ramp(spread, _POINTLIKE) * ramp(misfit, _FITTING))
+    is_faint = ramp(matched.greatest(matched.score(light) / matched.deviation, _APERTURE), _RESOLVABLE)
+    return np.asarray(np.maximum(ramp(spread, _POINTLIKE), is_faint) * ramp(misfit, _FITTING))

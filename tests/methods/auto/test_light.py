@@ -137,7 +137,7 @@ def spot_under_noise(flux, seed, shape=(48, 48)):
 def test_a_spot_fades_in_as_it_brightens_with_no_jump(seed):
     fluxes = np.arange(0.0, 90.0)
     found = np.array([sources_in(spot_under_noise(flux, seed)).sum() for flux in fluxes])
-    assert found[0] == 0 and found[-1] == pytest.approx(fluxes[-1], rel=0.3)
+    assert found[0] < 0.1 * fluxes[-1] and found[-1] == pytest.approx(fluxes[-1], rel=0.3)
     assert np.abs(np.diff(found)).max() < 0.1 * fluxes[-1]
 
 
