@@ -2,7 +2,7 @@
 
 python benchmarks/polish.py
 
-It prints the table for ``POLISH`` in ``starts.py``, which is then fitted on all the pictures. Nothing is written.
+It prints the table for ``WEIGHTS`` in ``methods/auto/polish.py``, which is then fitted on all the pictures. Nothing is written.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import pywt
 from scenes import photograph
 from skimage import transform
 
-from sure_cli.methods.auto.effort import POLISHED, stages_for
+from sure_cli.methods.auto.effort import POLISHED, plan_for
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.auto.polish import Surroundings
 from sure_cli.model.blur import Identity
@@ -26,7 +26,7 @@ def normal_equations(truth: np.ndarray, sigma: float, random: np.random.Generato
     data = random.normal(truth, sigma).astype(np.float32)
     problem = Problem(data, Identity(truth.shape, np.float32), Noise(truth.shape, sigma**2))
     space = NormalizedProblem(problem)
-    current, stages = Pass(space, space.padded), stages_for(problem, False, "best")
+    current, stages = Pass(space, space.padded), plan_for("noisy picture", "best").stages
     for name in list(stages)[: list(stages).index(POLISHED)]:
         current.run(name, stages[name])
     place, frame = Surroundings(current, stages[POLISHED].pilot_from[0]), space.blur.visible

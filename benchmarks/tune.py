@@ -16,12 +16,12 @@ from statistics import fmean
 from tuning_cases import Case, cases
 
 from sure_cli.methods.auto import presets
-from sure_cli.methods.auto.stages import STAGES
+from sure_cli.methods.auto.regimes import REGIMES
 
 STEP = 1.4
 LEAST_GAIN = 0.005  # dB. Less is chance.
 MOST_MOVES = 4
-PRESETS = [name for name in STAGES if name != "roughly blurred picture"]  # that one is for real lenses
+PRESETS = [name for name in REGIMES if name != "roughly blurred picture"]  # that one is for real lenses
 
 Setter = Callable[[float], None]
 
@@ -32,10 +32,11 @@ def score(chosen: list[Case]) -> float:
 
 def numbers(preset: str) -> Iterator[tuple[str, float, Setter]]:
     """The name, value and setter of each number that is finite, not zero and not a size."""
-    stages = STAGES[preset]
+    stages = REGIMES[preset].stages()
 
     def set_stage(name: str, field: str, value: float) -> None:
-        stages[name] = replace(stages[name], **{field: value})
+        changes = REGIMES[preset].changes
+        REGIMES[preset] = replace(REGIMES[preset], changes={**changes, name: {**changes.get(name, {}), field: value}})
 
     def set_weighing(field: str, value: float) -> None:
         presets.WEIGHING = replace(presets.WEIGHING, **{field: value})

@@ -31,6 +31,8 @@ class Noise:
     """About the relative error of C itself."""
     lattice: Lattice | None = None
     """Where the noise is the error of a JPEG's quantisation. It then depends on the scene, and SURE does not hold."""
+    reference: float | None = None
+    """What stands for the mean variance, where a strength that was chosen on other data is repeated."""
 
     @cached_property
     def as_drawn(self) -> "Noise":
@@ -40,7 +42,7 @@ class Noise:
     @cached_property
     def level(self) -> float:
         """The mean variance."""
-        return float(np.mean(self.variance, dtype=np.float64))
+        return self.reference or float(np.mean(self.variance, dtype=np.float64))
 
     @property
     def stationary(self) -> bool:
@@ -58,7 +60,10 @@ class Noise:
         covariance = None if self.covariance is None else self.covariance / scale**2
         drawn: Array | None = None if self.drawn is None else (self.drawn / scale**2).astype(dtype)
         lattice = self.lattice and self.lattice.scaled(scale)
-        return Noise(self.shape, variance, self.correlation, covariance, drawn, self.uncertainty, lattice)
+        reference = self.reference and self.reference / scale**2
+        return replace(
+            self, variance=variance, covariance=covariance, drawn=drawn, lattice=lattice, reference=reference
+        )
 
     def with_white(self, share: float) -> "Noise":
         """With this share of each sample's variance added as independent noise."""
@@ -77,7 +82,10 @@ class Noise:
             ideal = np.sinc(np.subtract.outer(lags, lags * ratio)) * ratio
             covariance = np.moveaxis(np.tensordot(ideal, covariance, (1, axis)), 0, axis)
         level = float(covariance.max())
-        return Noise(self.shape, self.variance * level, covariance / level if covariance.size > 1 else None)
+        correlation = covariance / level if covariance.size > 1 else None
+        return Noise(
+            self.shape, self.variance * level, correlation, reference=self.reference and self.reference * level
+        )
 
     def spectrum(self, grid: Shape, dtype: type = np.float64) -> Array:
         """R on the half grid, with a mean of 1; a single 1 for independent noise."""

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sure_cli.methods.auto.effort import PROBED, stages_for
+from sure_cli.methods.auto.cascade import Stage, Stages
+from sure_cli.methods.auto.effort import PROBED, Plan, plan_for
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, PROBE_STEP
+from sure_cli.methods.auto.regimes import regime_of
 from sure_cli.methods.auto.replay import GROWN, Replay
 from sure_cli.methods.auto.solved import EVENTS, PRIOR_MEAN, Solved, SolvedCandidate
-from sure_cli.methods.auto.stages import FAVOURITE, Stage, Stages
-from sure_cli.methods.auto.starts import Start, start_for
 from sure_cli.methods.auto.weighing import Key, Response, RiskAccumulator
 from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model import unseen
@@ -31,8 +31,11 @@ _TOGETHER_FROM, _TOGETHER = 1 << 12, 1 << 19  # samples, between which the passe
 class Blend:
     """What ``auto`` chose."""
 
+    regime: str
     weights: dict[Key, float]
     pilot_lambda: float | None
+    variance: float
+    """The mean variance of the noise, for which that λ holds."""
     background_smoothing: float = 0.0
     """From 0 to 1, for light under a blur: the t of :mod:`.light`."""
 
@@ -71,13 +74,12 @@ class Blender:
         pilot_lambda = None if space is None else space.pilot_lambda / space.unit**2
         solved = self._solved(problem, pilot_lambda)
         risks = RiskAccumulator(problem, pilot_lambda, probes, keeps_responses)
-        start = Start() if space is None else start_for(problem, space.blurred, self.effort)
+        plan = plan_for(regime := regime_of(problem), self.effort)
 
         def others() -> None:
             nonlocal space
             if space is not None:
-                stages = stages_for(problem, space.blurred, self.effort)
-                _add_staged(space, stages, Replay.of(problem, self._probed_samples(problem)), risks, progress)
+                _add_staged(space, plan, Replay.of(problem, self._probed_samples(problem)), risks, progress)
             space = None
             _add_solved(solved, risks, progress)
 
@@ -86,8 +88,8 @@ class Blender:
         else:
             others()
         solved.forget()
-        weights, risk = risks.weigh(start)
-        blend = Blend(weights, pilot_lambda)
+        weights, risk = risks.weigh(plan.cascade)
+        blend = Blend(regime, weights, pilot_lambda, problem.noise.level)
         estimate, warnings = self._blended(problem, blend, risks.estimates), unseen.warnings(problem)
         if weights.get(PRIOR_MEAN, 0.0) > 0.5:
             warnings += solved.prior_mean.warnings
@@ -96,12 +98,14 @@ class Blender:
 
     def apply(self, problem: Problem, choice: Blend) -> Solution:
         """Each candidate is added in as it comes, and kept only while a later one builds on it."""
+        if np.ndim(problem.noise.variance):  # or the mean over the rest of the frame would set the strength here
+            problem = replace(problem, noise=replace(problem.noise, reference=choice.variance))
         weights, solved = choice.weights, self._solved(problem, choice.pilot_lambda)
         total: Any = sum(weights[key] * solved.fit(key).estimate for key in weights if isinstance(key, SolvedCandidate))
         if any(isinstance(key, str) for key in weights):
             space = NormalizedProblem(problem, choice.pilot_lambda)
             stages, current = (
-                _needed(stages_for(problem, space.blurred, self.effort), weights),
+                _needed(plan_for(choice.regime, self.effort).stages, weights),
                 Pass(space, space.padded),
             )
             for number, (name, stage) in enumerate(stages.items(), 1):
@@ -115,14 +119,15 @@ class Blender:
     def _unweighed(self, problem: Problem, progress: Progress) -> Fitted:
         """Quantisation error is no random draw, so SURE cannot weigh it, and the favourite stands alone."""
         progress("removing the blocks", 0.0)
-        blend = Blend({FAVOURITE: 1.0}, None)
+        favourite = plan_for(regime := regime_of(problem), self.effort).cascade.favourite
+        blend = Blend(regime, {favourite: 1.0}, None, problem.noise.level)
         error = ERROR_AFTER_DEBLOCKING * problem.noise.level
         return Fitted(
             self.apply(problem, blend).estimate,
             choice=blend,
             estimated_mse=error,
             scope="full",
-            weights={FAVOURITE: 1.0},
+            weights={favourite: 1.0},
         )
 
     def _solved(self, problem: Problem, pilot_lambda: float | None) -> Solved:
@@ -151,10 +156,10 @@ def _forget(current: Pass, later: list[Stage]) -> None:
 
 
 def _add_staged(
-    space: NormalizedProblem, stages: Stages, replay: Replay, risks: RiskAccumulator, progress: Progress
+    space: NormalizedProblem, plan: Plan, replay: Replay, risks: RiskAccumulator, progress: Progress
 ) -> None:
     """Run each stage on the data and, a step behind, on the data plus each probe."""
-    current, names = Pass(space, space.padded, replay=replay), list(stages)
+    stages, current, names = plan.stages, Pass(space, space.padded, replay=replay), list(plan.stages)
     probed = [
         Pass(
             space,
@@ -174,7 +179,7 @@ def _add_staged(
 
     def probe(number: int, scene: Array) -> None:
         moved = threads.each(lambda each: run(each, number), probed, pays=together)
-        if names[number] == FAVOURITE or not space.problem.rough_blur:
+        if names[number] == plan.cascade.favourite or not space.problem.rough_blur:
             shifts = (GROWN * np.array(moved) - scene) * (space.unit / PROBE_STEP)
             predicted = space.observed(scene) * space.unit + space.level
             response = Response(predicted, space.observed(shifts), space.blur.visible(shifts))

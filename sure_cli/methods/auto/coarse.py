@@ -67,6 +67,8 @@ def _reduced(space: NormalizedProblem, shape: Shape) -> NormalizedProblem:
     if isinstance(variance, np.ndarray):
         variance = np.maximum(resized(variance, shape), variance.min())
     guide = None if space.guide is None else resized(space.blur.visible(space.guide), shape)
-    small = Noise(shape, variance, noise.correlation).band_limited(tuple(np.divide(shape, frame)))
+    small = Noise(shape, variance, noise.correlation, reference=noise.reference).band_limited(
+        tuple(np.divide(shape, frame))
+    )
     data = resized(space.problem.data, shape)
     return NormalizedProblem(Problem(data, Identity(shape, space.dtype), small, guide=guide), space.pilot_lambda)

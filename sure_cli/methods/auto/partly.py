@@ -1,6 +1,5 @@
 """Candidates that are one estimate, with a part of another: so SURE can weigh that one by region and by band."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -28,9 +27,10 @@ class Partly:
         return own + current.shared[_EDGES] * (other - own)
 
 
-def parts_of(base: str, at_edges: tuple[str, ...], smoothed: tuple[str, ...]) -> dict[str, Callable[[Pass], Array]]:
-    edges = {f"{name}-at-edges": Partly((base, name), "at-edges") for name in at_edges}
-    return edges | {f"{name}-smoothed": Partly((base, name), "smoothed") for name in smoothed}
+def part_named(name: str, base: str) -> Partly:
+    """``OTHER-at-edges`` or ``OTHER-smoothed``."""
+    part: Literal["at-edges", "smoothed"] = "at-edges" if name.endswith("-at-edges") else "smoothed"
+    return Partly((base, name.removesuffix(f"-{part}")), part)
 
 
 def _edges(scene: Array) -> Array:

@@ -16,23 +16,42 @@ from sure_cli.runtime.arrays import Array
 
 _SLOPES = (-6.5, -4.5, -3.0, -1.5, 0.0)  # logarithms of the mean squared slope, at each of which one cue is 1
 _RANGES = (0.4, 1.0)  # of the bilateral filters
-_WHOLE = ("nonlocal-1", "fine-low-rank", "nonlocal-3", "dct", "low-rank", "nonlocal-2")
-_SMOOTHED = ("nonlocal-dct", "nonlocal-3", "usual", "low-rank-1")
-_RIVALS = ("low-rank-2", "nonlocal-3", "wide-dct", "nonlocal-dct")
+_WHOLE = ("ridge-1", "fine-low-rank", "ridge-3", "sliding-threshold", "low-rank", "ridge-2")
+_SMOOTHED = ("grouped-threshold", "ridge-3", "usual", "low-rank-1")
+_RIVALS = ("low-rank-2", "ridge-3", "sliding-wiener", "grouped-threshold")
 BUILDS_ON = tuple(dict.fromkeys((*_WHOLE, *_SMOOTHED, *_RIVALS)))
+WEIGHTS = (
+    (-0.226, -0.019, 0.381, 0.18, 0.088, -0.045, -0.439, 0.299),
+    (-0.078, -0.075, -0.093, -0.093, -0.054, -0.01, -0.172, 0.165),
+    (-0.019, -0.099, -0.266, -0.214, -0.169, -0.101, 0.17, -0.04),
+    (-0.045, -0.025, 0.027, 0.047, 0.018, -0.083, 0.024, -0.048),
+    (0.007, -0.079, -0.063, -0.019, 0.054, 0.058, -0.278, 0.125),
+    (-0.063, 0.28, 0.166, 0.023, -0.132, 0.114, 0.139, 0.129),
+    (0.528, 0.183, 0.032, 0.008, -0.206, 0.103, -0.215, 0.035),
+    (-0.059, -0.339, -0.414, -0.291, -0.262, -0.303, 0.094, -0.108),
+    (0.88, 0.01, -1.18, -0.512, -0.956, 0.432, 0.702, -1.804),
+    (0.023, 1.267, 1.622, 1.289, 0.719, -0.571, 1.4, 0.476),
+    (0.731, 0.769, 0.7, 0.408, 0.086, 0.127, -0.052, 0.094),
+    (-0.075, -0.206, -0.325, -0.07, 0.094, -0.044, -0.05, 0.053),
+    (-0.915, -0.765, -0.134, 0.061, 0.027, 0.006, 0.013, 0.037),
+    (-0.039, -0.521, -0.126, -0.032, -0.032, -0.032, 0.032, -0.017),
+    (1.164, 0.766, 0.145, -0.099, -0.015, 0.117, -0.01, -0.011),
+    (-0.096, -0.159, -0.059, -0.024, 0.008, 0.011, 0.002, 0.007),
+    (0.032, -0.049, -0.137, -0.193, -0.062, 0.195, 0.05, -0.134),
+    (0.015, 0.041, 0.027, 0.049, 0.054, 0.016, -0.05, 0.005),
+)
+"""A row for each term, and a column for each cue."""
 
 
 @dataclass(frozen=True)
 class Polish:
     pilot_from: tuple[str, ...]
     """The candidate to polish, and then ``BUILDS_ON``."""
-    weights: tuple[tuple[float, ...], ...]
-    """For each term, its weight on each cue."""
 
     def __call__(self, current: Pass) -> Array:
         place = Surroundings(current, self.pilot_from[0])
         result, cues = place.base.copy(), place.cues()
-        for weights, term in zip(self.weights, place.terms(), strict=True):
+        for weights, term in zip(WEIGHTS, place.terms(), strict=True):
             result += np.tensordot(np.array(weights, cues.dtype), cues, 1) * term
         return result
 

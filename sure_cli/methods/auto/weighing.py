@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.methods.auto import presets
+from sure_cli.methods.auto.cascade import Cascade
 from sure_cli.methods.auto.solved import EVENTS, SolvedCandidate
-from sure_cli.methods.auto.stages import FAVOURITE
-from sure_cli.methods.auto.starts import Start
 from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
@@ -77,14 +76,14 @@ class RiskAccumulator:
         parts = zip(*(self._responses[key] for key in weights), strict=True)
         return Response(*(np.asarray(sum(map(operator.mul, weights.values(), each))) for each in parts))
 
-    def weigh(self, start: Start) -> tuple[dict[Key, float], float]:
+    def weigh(self, cascade: Cascade) -> tuple[dict[Key, float], float]:
         """The weights that are not zero, and the estimated mean squared error of that blend."""
         keys, sure = self._admitted() if self._signal else list(self._members), self.sure
         members = [self._members[key] for key in keys]
         roots = threads.each(lambda each: sure.root(each.residual), members, pays=self._blurred and not self._signal)
-        gram = _gram(roots, keys.index(FAVOURITE) if FAVOURITE in keys else 0)
+        gram = _gram(roots, keys.index(cascade.favourite) if cascade.favourite in keys else 0)
         terms = Terms(gram, np.array([each.traces.sum() for each in members]))
-        weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, roots, terms, start)
+        weights = self._for_signal(keys, terms) if self._signal else self._for_picture(keys, roots, terms, cascade)
         unbiased, left_in = terms.risk(weights) - sure.floor, abs(float(terms.traces @ weights))
         model_error = self.problem.noise.uncertainty * sure.floor * (not self._blurred)
         is_grain = not self._signal and self.problem.noise.correlation is not None and model_error > 0
@@ -136,23 +135,24 @@ class RiskAccumulator:
         """The Gram matrix of the estimates' distances from one of them."""
         return _gram([self.estimates[key].ravel() for key in keys], keys.index(start), whole=False)
 
-    def _for_picture(self, keys: list[Key], roots: list[Array], terms: Terms, start: Start) -> Array:
+    def _for_picture(self, keys: list[Key], roots: list[Array], terms: Terms, cascade: Cascade) -> Array:
         """``roots`` are M^½ of the residuals."""
-        base = roots[keys.index(FAVOURITE)]
+        favourite = cascade.favourite
+        base = roots[keys.index(favourite)]
         slopes = np.array([self.sure.by_block(root * base) for root in roots])
         slopes += [self._members[key].traces for key in keys]
-        slopes -= slopes[keys.index(FAVOURITE)]
+        slopes -= slopes[keys.index(favourite)]
         slopes -= slopes.mean(axis=1, keepdims=True)
         price = presets.WEIGHING.uncertainty_price * max(self.problem.noise.uncertainty - _TRUSTED, 0)
         if self._blurred:
             price += presets.WEIGHING.unseen_price + (8 * _FEW / self.problem.count) ** 2
-        unseen = price * self._moves(keys, FAVOURITE) if price else None
+        unseen = price * self._moves(keys, favourite) if price else None
         # On sparse light Richardson-Lucy is also far better where SURE cannot see, so a slight lead is enough.
-        leading = [number for number, key in enumerate(keys) if isinstance(key, SolvedCandidate) or key == FAVOURITE]
+        leading = [number for number, key in enumerate(keys) if isinstance(key, SolvedCandidate) or key == favourite]
         leader = min(leading, key=terms.own_risks.__getitem__)
-        usual = np.array([start.weights.get(str(key), 0.0) * (keys[leader] == FAVOURITE) for key in keys])
+        usual = np.array([cascade.start.get(str(key), 0.0) * (keys[leader] == favourite) for key in keys])
         usual[leader] += 1 - usual.sum()
-        return free_weights(terms, usual, _gram(list(slopes)), unseen, start.latitude)
+        return free_weights(terms, usual, _gram(list(slopes)), unseen, cascade.latitude)
 
 
 def _gram(vectors: list[Array], first: int = 0, whole: bool = True) -> Array:

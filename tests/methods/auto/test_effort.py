@@ -6,7 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 from sure_cli import SureError, deblur, deconv, denoise
-from sure_cli.methods.auto.effort import stages_for
+from sure_cli.methods.auto.effort import plan_for
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.model.blur import Identity
 from sure_cli.model.noise import Noise
@@ -57,6 +57,6 @@ def test_polishing_gains_on_a_picture_that_its_weights_never_saw():
     current = Pass(space := NormalizedProblem(problem), space.padded)
     errors = {
         name: np.mean((space.unscaled(current.run(name, stage)) - truth) ** 2)
-        for name, stage in stages_for(problem, False, "best").items()
+        for name, stage in plan_for("noisy picture", "best").stages.items()
     }
     assert errors["polished"] < 0.98 * errors["rounds"]

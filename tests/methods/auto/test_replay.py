@@ -9,13 +9,13 @@ from skimage import data
 from sure_cli import denoise
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.auto.presets import PROBE_STEP
+from sure_cli.methods.auto.regimes import REGIMES
 from sure_cli.methods.auto.replay import GROWN, Replay
-from sure_cli.methods.auto.stages import STAGES
 from sure_cli.model.blur import Identity
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 
-NAMES = ("dct", "nonlocal-dct", "low-rank", "nonlocal")
+NAMES = ("sliding-threshold", "grouped-threshold", "low-rank", "ridge")
 
 
 def test_some_groups_give_the_trace_of_all_and_leave_the_estimate_as_it_is():
@@ -27,10 +27,10 @@ def test_some_groups_give_the_trace_of_all_and_leave_the_estimate_as_it_is():
         own = Pass(space, space.padded, replay=Replay(one_in))
         moved = (space.padded + PROBE_STEP * space.completed(probe)) / GROWN
         twin = Pass(space, moved, replay=replace(own.replay, probed=True))
-        stages = [(name, STAGES["noisy picture"][name]) for name in NAMES]
+        stages = [(name, REGIMES["noisy picture"].stages()[name]) for name in NAMES]
         responses = [-own.run(*stage) + GROWN * twin.run(*stage) for stage in stages]
         assert not own.replay.records
-        return [np.mean(probe * space.observed(each)) / PROBE_STEP for each in responses], own.estimates["nonlocal"]
+        return [np.mean(probe * space.observed(each)) / PROBE_STEP for each in responses], own.estimates["ridge"]
 
     (whole, estimate), (spared, same) = traces(1), traces(3)
     assert spared == pytest.approx(whole, rel=0.06)
