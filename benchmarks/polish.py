@@ -2,7 +2,7 @@
 
 python benchmarks/polish.py
 
-It prints the table for ``WEIGHTS`` in ``methods/auto/polish.py``, which is then fitted on all the pictures. Nothing is written.
+It prints ``WEIGHTS`` for ``methods/auto/polish.py``, fitted on all the pictures. Nothing is written.
 """
 
 import numpy as np

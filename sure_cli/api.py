@@ -1,6 +1,6 @@
 """The three doors to the pipeline. Keywords are named as the command line's flags are."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sure_cli.errors import SureError
 from sure_cli.pipeline.parameters import documented
+from sure_cli.pipeline.recipes.stored import from_plain
 from sure_cli.pipeline.restore import restore
 from sure_cli.result import Restoration
 from sure_cli.settings import GivenPsf, Settings
@@ -36,6 +37,7 @@ class Options(TypedDict, total=False):
     truth: ArrayLike | None
     data_range: float | None
     error_map: bool
+    recipe: Mapping[str, Any] | None
     progress: Callable[[str, float], None] | None
 
 
@@ -126,4 +128,5 @@ def _restore(task: str, data: Any, allowed: type, options: dict[str, Any], **blu
     own = {name: options.pop(name, None) for name in ("axes", "truth", "progress")}
     if own["progress"] is not None and not callable(own["progress"]):
         raise SureError(f"progress is {own['progress']!r}. Give a function of a label and the share that is done.")
-    return restore(data, Settings(task, **blur, **options), **own)
+    settings = Settings(task, **blur, **options)
+    return restore(data, settings if settings.recipe is None else from_plain(settings.recipe).settled(settings), **own)

@@ -1,6 +1,8 @@
 """What a restoration returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from sure_cli.runtime.arrays import Array
@@ -59,6 +61,16 @@ class Restoration:
     warnings: tuple[str, ...] = ()
     curve: Curve | None = field(default=None, repr=False)
     channels: tuple["Restoration", ...] = field(default=(), repr=False)
+    _treatment: object = field(default=None, repr=False)
+    _recipe: Callable[[], dict[str, Any]] | None = field(default=None, repr=False)
+
+    @cached_property
+    def recipe(self) -> dict[str, Any] | None:
+        """All that was learnt and chosen, as plain data that ``recipe=`` takes and JSON holds.
+
+        Of several time points or planes it has the middle one's. ``tune`` and the ``channels`` have none.
+        """
+        return self._recipe() if self._recipe else None
 
     def report(self) -> dict[str, Any]:
         """Everything but the arrays, as plain Python values under the JSON keys."""

@@ -79,6 +79,7 @@ class Settings:
     wavelet: str | None = None
     levels: int | None = None
     threshold: str | None = None
+    recipe: Any = None  # once it has been read, the fields that it settles are filled in too
     error_map: bool = False
     seed: int = 0
     data_range: float | None = None

@@ -59,6 +59,10 @@ class Calibration:
         return doubts + [_UNEXPLAINED] * (max(self.unexplained) > 1)
 
     @property
+    def is_blur_found(self) -> bool:
+        return self.kernel is not None and self.kernel.source == "estimated"
+
+    @property
     def tone(self) -> ToneCurve | None:
         return self.kernel.tone if self.kernel else None
 

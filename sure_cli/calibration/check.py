@@ -9,6 +9,7 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -22,6 +23,7 @@ from sure_cli.runtime.arrays import Array, Box, thinned
 _MOST_OVERSHOOT = {"stated": 4.0, "found": 1.5}
 """In the input's shorter reach from its median. A stated blur has the benefit of the doubt."""
 _LEAST_REACH = 0.05  # of the input's span
+_MOSTLY_POSITIVE = 0.9  # a kernel's sum over that of its magnitudes, from which it only averages
 _MOST_REMOVED = 2.0  # times the noise's root mean square
 _FAR_OUT = 10.0  # the same, beyond which a sample counts no more, so that one bright star does not decide
 _MOST_ROUGHER = 2.0  # the same, from which removing that noise takes more of the scene than of the noise
@@ -81,7 +83,9 @@ def _predicted(problem: Problem, estimate: Array) -> tuple[Array, Box]:
 def overshoot(problem: Problem, estimate: Array) -> float:
     """How far the result passes the input at the end where it does less; 0 where a blur may rightly hide any swing."""
     blur = problem.blur
-    if isinstance(blur, Matrix) or (isinstance(blur, Convolution) and blur.taps.sum() < 0.9 * np.abs(blur.taps).sum()):
+    if isinstance(blur, Matrix) or (
+        isinstance(blur, Convolution) and blur.taps.sum() < _MOSTLY_POSITIVE * np.abs(blur.taps).sum()
+    ):
         return 0.0
     low, middle, high = float(problem.data.min()), float(np.median(thinned(problem.data))), float(problem.data.max())
     beyond = min(np.nanmax(estimate) * blur.gain - high, low - np.nanmin(estimate) * blur.gain)
@@ -90,26 +94,45 @@ def overshoot(problem: Problem, estimate: Array) -> float:
 
 def roughening(problem: Problem, predicted: Array) -> float:
     """The differences between neighbours in the quiet places: their amplitude in a new draw, over the input's."""
+    own, new = _quiet_energies(problem, predicted, np.diff) or (1.0, 0.0)
+    return math.sqrt(new / max(own, 1e-30))
+
+
+def noise_ratio(problem: Problem) -> float | None:
+    """The finest detail in the quiet places: its amplitude in the input, over that in the model's noise alone."""
+
+    def finest(values: Array) -> Array:
+        return np.diff(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 1)], "reflect"), 3)
+
+    energies = _quiet_energies(problem, np.zeros_like(problem.data), finest)
+    return energies and math.sqrt(energies[0] / max(energies[1], 1e-30))
+
+
+def _quiet_energies(problem: Problem, scene: Array, detail: Callable[[Array], Array]) -> tuple[float, float] | None:
+    """A low quantile of the local energy of a ``detail``, over the variance: in the input, and in a scene plus noise.
+
+    The detail has one sample fewer along the last axis. None if too little of the input has any noise.
+    """
     from scipy import ndimage
 
     noise, side = problem.noise, _WINDOW[min(problem.data.ndim, 3)]
     if noise.lattice is not None or problem.data.shape[-1] < 4 * side:
-        return 0.0
-    count = len(predicted) if predicted.ndim == 1 else max(_SAMPLED * len(predicted) // predicted.size, 2 * side)
-    rows = slice(start := max(len(predicted) - count, 0) // 2, start + count)
-    data, variance = problem.data[rows], np.broadcast_to(noise.variance, predicted.shape)[rows]
+        return None
+    count = len(scene) if scene.ndim == 1 else max(_SAMPLED * len(scene) // scene.size, 2 * side)
+    rows = slice(start := max(len(scene) - count, 0) // 2, start + count)
+    data, variance = problem.data[rows], np.broadcast_to(noise.variance, scene.shape)[rows]
     noise = replace(noise, shape=data.shape, variance=variance)
-    drawn = predicted[rows] + noise.unwhiten(
-        np.random.default_rng(problem.seed).standard_normal(data.shape, np.float32)
-    )
-    own, new = (ndimage.uniform_filter(np.diff(each) ** 2, side) for each in (data, drawn))
+    drawn = scene[rows] + noise.unwhiten(np.random.default_rng(problem.seed).standard_normal(data.shape, np.float32))
+    own, new = (ndimage.uniform_filter(detail(each) ** 2, side) for each in (data, drawn))
     variance = ndimage.uniform_filter(variance[..., 1:], side)
     # Holes, padding and saturation have no noise.
     varies = ndimage.uniform_filter(np.diff(data) != 0, side, np.float32) > 0.5
     varies &= variance > _FAINTEST * noise.level
     if problem.observed is not None:
         varies &= ndimage.minimum_filter(problem.observed[rows][..., 1:], side)
-    if np.count_nonzero(varies) < 4 * side**predicted.ndim:
-        return 0.0
-    quiet_own, quiet_new = (np.quantile(thinned((each / variance)[varies]), _QUIET) for each in (own, new))
-    return math.sqrt(max(quiet_new, 0) / max(quiet_own, 1e-30))
+    if np.count_nonzero(varies) < 4 * side**scene.ndim:
+        return None
+    in_input, in_draw = (
+        max(float(np.quantile(thinned((each / variance)[varies]), _QUIET)), 0.0) for each in (own, new)
+    )
+    return in_input, in_draw

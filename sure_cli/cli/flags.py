@@ -25,7 +25,18 @@ _PARTS = ("channel", "scene", "sheet")
 _BLURS = ("psf", "kernel")
 SETTING_FLAGS = (*(field.name for field in fields(Settings) if field.name != "error_map"), *_BLURS, "no_normalize")
 NOISE_FLAGS = ("noise", "sigma", "gain", "offset", "looks", "covariance")
-_RECORDED = (*SETTING_FLAGS, "add_noise", "axes", "columns", "axis_column", *_PARTS, "dtype", "size", "like")
+_RECORDED = (
+    *SETTING_FLAGS,
+    "add_noise",
+    "axes",
+    "columns",
+    "axis_column",
+    *_PARTS,
+    "dtype",
+    "size",
+    "like",
+    "together",
+)
 
 
 def task_of(flags: Flags) -> str:
@@ -42,6 +53,7 @@ def task_of(flags: Flags) -> str:
 def request_of(task: str, flags: Flags) -> Request:
     """The request that these flags describe. No file is read yet."""
     values = {field.name: flags[field.name] for field in fields(Settings) if field.name in flags}
+    values.pop("recipe", None)
     # A report of restorations shows the map too.
     values["error_map"] = "error_map" in flags and bool(flags["error_map"] or flags["report"])
     paths = {name: Path(path) for name in _FILES if (path := values.pop(name, None)) is not None}
@@ -126,6 +138,6 @@ def recorded_command(*arguments: str) -> str:
         elif name == "size":
             value = "x".join(map(str, value))
         for each in value if isinstance(value, tuple) else [value]:
-            each = Path(each).name if name in (*_FILES, *_BLURS, "sigma", "like") else each
+            each = Path(each).name if name in (*_FILES, *_BLURS, "sigma", "like", "recipe") else each
             words += [flag] if each is True else [flag, str(each)]
     return shlex.join(words)

@@ -14,7 +14,7 @@ FILE = click.Path(exists=True)  # a Zarr store is a folder
 
 
 _blur, _noise, _method = section("The blur"), section("The noise"), section("The method")
-_defect = section("Defects")
+_defect, _recipe = section("Defects"), section("One treatment for many inputs")
 _input, _output, _gate, _running = section("Input"), section("Output"), section("Gates"), section("Running")
 
 
@@ -244,7 +244,23 @@ def jobs(default: str) -> Decorator:
     return _running("-j --jobs", "N", f"Local worker processes. Default: {default}.", type=click.IntRange(1))
 
 
+RECIPES = apply(
+    _recipe(
+        "--recipe",
+        "FILE.json",
+        "Apply a saved recipe, and choose nothing.",
+        type=click.Path(exists=True, dir_okay=False),
+    ),
+    _recipe("--together", None, "Fit one recipe on a sample of all inputs and time points, and apply it to each."),
+    _recipe(
+        "--save-recipe",
+        "FILE.json",
+        "Write all that was learnt and chosen: noise, PSF, method and strength.",
+        type=click.Path(dir_okay=False),
+    ),
+)
 RESTORING = apply(
+    RECIPES,
     DATA_RANGE,
     RECURSIVE,
     TRUTH,

@@ -3,6 +3,7 @@
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import NoReturn
 
 import click
@@ -24,10 +25,13 @@ from sure_cli.files import Claim, claiming
 from sure_cli.jobs.batch import restore_files
 from sure_cli.jobs.gates import Gates, doubt_failures
 from sure_cli.jobs.inputs import STREAM
+from sure_cli.jobs.likeness import unlike_warnings
 from sure_cli.jobs.plan import Plan, make_plan
-from sure_cli.jobs.single import SECTION, Job
+from sure_cli.jobs.recipes import fitted_together, read_recipe, with_recipe, write_recipe
+from sure_cli.jobs.single import PROFILE, RECIPE, SECTION, Job
 from sure_cli.jobs.workers import Workers, open_executor
 from sure_cli.methods.options import resolved
+from sure_cli.pipeline.recipes.recipe import Recipe
 from sure_cli.report import tables, text
 from sure_cli.runtime import threads
 from sure_cli.runtime.memory import default_budget, parse_size
@@ -40,24 +44,34 @@ def run(task: str, flags: Flags) -> NoReturn:
     with terminal_of(flags) as terminal:
         job, gates = _job(task, flags), gates_of(flags)
         asked = {key: flags[key] for key in _PLAN_FLAGS if key in flags}
-        plan = make_plan(flags["inputs"], protected=job.request.other_files, report=report_path(flags), **asked)
+        read, saved = [*job.request.other_files, *map(Path, filter(None, [flags["recipe"]]))], _recipe_path(flags)
+        plan = make_plan(flags["inputs"], protected=read, report=report_path(flags), save_recipe=saved, **asked)
+        _check_recipe_flags(plan, flags)
         job = _with_views(job, flags, len(plan.items))
         terminal.data_on_stdout = plan.items[0].output == STREAM
-        rows, sections = [], []
+        rows, sections, profiles = [], [], {}
         is_remote = flags["scheduler"] is not None
         _check_workers(plan, flags)
         with ExitStack() as stack:
             cluster = stack.enter_context(open_executor(scheduler=flags["scheduler"])) if is_remote else None
             workers = Workers(flags["jobs"] or threads.count(), job.max_memory, cluster)
+            if flags["together"]:
+                with terminal.progress("fitting") as fitting:
+                    job = replace(job, request=fitted_together(job, plan.items, fitting))
+                _save_recipe(job.request.settings.recipe, flags)
             progress = stack.enter_context(terminal.progress(task))
             for row in stack.enter_context(closing(restore_files(job, plan.items, workers, progress))):
                 sections.append(row.pop(SECTION, ""))
+                _save_recipe(row.pop(RECIPE, None), flags)
+                if (profile := row.pop(PROFILE, None)) and job.request.settings.recipe is None:
+                    profiles[row["input"]] = profile
                 if row["output"] and not row["skipped"]:
                     row["failures"] = gates.failures(row) + doubt_failures(row) * flags["fail_on_doubt"]
                     if terminal.wants_summary and not plan.is_batch:
                         terminal.result(text.describe(row))
                 terminal.row(row, row["input"] if plan.is_batch else None)
                 rows.append(row)
+        terminal.warn(unlike_warnings(profiles))
         if (path := report_path(flags)) and not (path.exists() and all(row["skipped"] for row in rows)):
             from sure_cli.report.html.page import write_page
 
@@ -72,12 +86,36 @@ def run(task: str, flags: Flags) -> NoReturn:
 def _job(task: str, flags: Flags) -> Job:
     """What is the same for every input, checked before any file is read."""
     request = request_of(task, flags)
+    if flags["recipe"] is not None:
+        request = with_recipe(request, read_recipe(Path(flags["recipe"])))
     resolved(request.outline(), has_truth=flags["truth"] is not None)
     if flags["truth"] is None and (gates := given(*Gates._fields)):
         raise SureError(f"{next(iter(gates.values()))} needs the clean data to measure against. Give --truth FILE.")
     budget = default_budget() if flags["max_memory"] is None else parse_size(flags["max_memory"])
     job = Job(request, recorded_command(), budget, flags["dtype"], repeatable=flags["scheduler"] is not None)
+    job = replace(job, keeps_recipe=flags["save_recipe"] is not None and not flags["together"])
     return job if flags["overwrite"] else replace(job, existing="skip" if flags["skip_existing"] else "refuse")
+
+
+def _recipe_path(flags: Flags) -> Path | None:
+    if (name := flags["save_recipe"]) is not None and Path(name).suffix.lower() != ".json":
+        raise SureError(f"--save-recipe {name} is a JSON file. End its name in .json.")
+    return name and Path(name)
+
+
+def _check_recipe_flags(plan: Plan, flags: Flags) -> None:
+    if flags["recipe"] and (others := given("together", "save_recipe")):
+        raise SureError(f"--recipe is fitted already, so {next(iter(others.values()))} has nothing to do. Drop one.")
+    if flags["save_recipe"] and len(plan.items) > 1 and not flags["together"]:
+        raise SureError("--save-recipe writes one recipe, and each input would get its own. Add --together.")
+    if flags["together"] and plan.items[0].source == STREAM:
+        raise SureError("--together reads each input twice, which standard input (-) cannot give. Use a file.")
+
+
+def _save_recipe(recipe: Recipe | None, flags: Flags) -> None:
+    if recipe is not None and (path := _recipe_path(flags)):
+        with claiming(Claim(() if flags["overwrite"] or flags["skip_existing"] else (path,))):
+            write_recipe(recipe, path)
 
 
 def _with_views(job: Job, flags: Flags, inputs: int) -> Job:

@@ -53,6 +53,7 @@ def make_plan(
     save_psf: str | None = None,
     error_map: str | None = None,
     report: Path | None = None,
+    save_recipe: Path | None = None,
     recursive: bool = False,
     overwrite: bool = False,
     skip_existing: bool = False,
@@ -109,7 +110,7 @@ def make_plan(
 
     read = [*protected, *(path for item in items for path in (item.source, item.truth) if path)]
     _check_distinct(items)
-    written = [path for item in items for path in item.written] + ([report] if report else [])
+    written = [path for item in items for path in item.written] + [*filter(None, (report, save_recipe))]
     check_outputs(written, read, overwrite, skip_existing)
     return Plan(items, is_batch)
 

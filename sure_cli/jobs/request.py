@@ -80,7 +80,8 @@ class Request:
         return self._as_modelled(files.load(path, **self.reading))
 
     def _as_modelled(self, document: files.Document) -> files.Document:
-        return document.without_gaps() if {"matrix", "covariance"} & set(self.paths) else document
+        outline = self.outline()
+        return document.without_gaps() if outline.given("matrix") or outline.given("covariance") else document
 
     def load_beside(self, path: Path | str) -> files.Document:
         """Read a file that goes with an input, such as its truth.
@@ -115,7 +116,7 @@ class Request:
             if getattr(self.settings, option) is None:
                 changes[option] = getattr(document, option)
         warnings: list[str] = []
-        if self.settings.task == "deblur":
+        if self.settings.task == "deblur" and self.settings.recipe is None:
             psfs, warnings = psfs_for(document, self.psfs, literal=implied_method(self.settings) != "auto")
             changes |= {"blur": "auto"} if not psfs else {"blur": psfs[-1].blur, "blur_name": psfs[-1].name}
             changes["psfs"] = tuple(psfs)

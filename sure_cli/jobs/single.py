@@ -20,6 +20,7 @@ from sure_cli.jobs.budget import Course, Load, check_reading, course_for
 from sure_cli.jobs.divided import run_on
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.footprint import Footprint
+from sure_cli.jobs.likeness import profile_of
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.preview import MOST_SAMPLES, Preview, cut_preview
 from sure_cli.jobs.request import Request, Source
@@ -28,9 +29,10 @@ from sure_cli.jobs.saved_psf import save_psf
 from sure_cli.jobs.workers import Workers
 from sure_cli.methods.options import resolved
 from sure_cli.model.jpeg import JpegTables
+from sure_cli.model.observation import Observation
 from sure_cli.pipeline.axes import Slicing, slicing_for
 from sure_cli.pipeline.inputs import observe
-from sure_cli.pipeline.loop import Division, restore_slices
+from sure_cli.pipeline.loop import Division, recipe_of, restore_slices
 from sure_cli.pipeline.restore import restore
 from sure_cli.pipeline.results import Results
 from sure_cli.result import Restoration
@@ -42,11 +44,17 @@ _log = logging.getLogger("sure_cli")
 _RECORDED = ("method", "selector", "lambda", "order", "noise", "psf", "defects", "check", "weights", "details", "seed")
 _COPIED_AT_ONCE = 1 << 20
 _MAP_TYPE = "float32"
+_OF_THE_MIDDLE = (
+    "Each time point or plane was fitted apart, and the recipe is that of the middle one. To fit one on all and apply "
+    "it to each, give --together."
+)
 
 Draw = Callable[[Preview, Path], None]
 Show = Callable[[Preview], str]
 SECTION = "section"
 """The key under which a row carries its part of the HTML report. It is taken out before the row is printed."""
+RECIPE, PROFILE = "recipe", "profile"
+"""Likewise for its recipe, if that is to be saved, and for what tells whether two inputs were treated alike."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,7 @@ class Job:
     """What to do if an output is there by the time that this run's is ready."""
     repeatable: bool = False
     """Whether an input may be given out twice, as on a cluster."""
+    keeps_recipe: bool = False
     tag: str = field(default_factory=lambda: os.urandom(4).hex())
     """Marks the partial files of this call."""
 
@@ -86,6 +95,18 @@ def restore_file(job: Job, item: Item, progress: Progress | None = None, workers
             return new_row(input=str(item.source), output=str(item.output), skipped=True)
         row["error"] = explain(error, str(item.source))
     return row
+
+
+def observed(job: Job, item: Item) -> tuple[Observation, Slicing, Settings]:
+    """An input as the pipeline takes it, for sampling. It is read in pieces if it can be."""
+    source = _File(job, replace(item, truth=None)).source
+    settings = job.request.with_range(resolved(job.request.with_files(source)[0]), source, None)
+    slicing, data = (
+        slicing_for(source.shape, source.axes, settings),
+        source.values if isinstance(source, files.Document) else source,
+    )
+    observation, settings = observe(data, None, slicing, settings, settings.data_range or 0.0, **_stated(source))
+    return observation, slicing, settings
 
 
 def foresee(job: Job, item: Item, known: dict[Any, Course]) -> Course:
@@ -147,6 +168,10 @@ class _File:
             restoration, saved = self._divided(slicing, settings, division, workers, progress)
         warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
+        recipe = recipe_of(restoration)
+        row |= {PROFILE: profile_of(recipe, self.source.shape), RECIPE: recipe if job.keeps_recipe else None}
+        if job.keeps_recipe and settings.recipe is None and len(slicing.indices()) > len(recipe.treatments):
+            row["warnings"].append(_OF_THE_MIDDLE)
         if item.psf:
             row["warnings"] += save_psf(restoration, slicing, self.source.acquisition, item.psf)
         if item.plot and job.draw and self.preview:

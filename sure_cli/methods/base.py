@@ -94,6 +94,13 @@ class Method(ABC):
         """The choice, if the settings fix it and ``apply`` need not wait for ``fit``."""
         return None
 
+    def to_plain(self, choice: Any) -> Any:
+        """A choice in a recipe: as values that JSON holds."""
+        return choice
+
+    def from_plain(self, plain: Any) -> Any:
+        return plain
+
     @property
     def costly(self) -> bool:
         """Whether ``fit`` solves the problem many times, so that a large input is better fitted on a sample."""

@@ -30,7 +30,7 @@ def resolved(settings: Settings, has_truth: bool = False) -> Settings:
     select = None if settings.lambda_ is not None else settings.select or entry.selectors[0]
     if select is not None and select not in entry.selectors:
         raise SureError(f"--method {method} cannot use --select {select}. Use {choices(entry.selectors)}.")
-    if select == "oracle" and not has_truth:
+    if select == "oracle" and not has_truth and settings.recipe is None:
         asked = "--select oracle" if len(entry.selectors) > 1 else f"--method {method}"
         raise SureError(f"{asked} needs the clean data. Give --truth FILE.")
     boundary = settings.boundary or ("unknown" if settings.blur is not None else None)

@@ -93,6 +93,12 @@ class Wavelets(Method):
         levels = list(map(self._shrink, details, basis.variances(problem), choice.parameters))
         return Solution(self._synthesised(basis, levels, coarse))
 
+    def to_plain(self, choice: WaveletChoice) -> dict[str, Any]:
+        return {"depths": choice.depths, "parameters": choice.parameters}
+
+    def from_plain(self, plain: dict[str, Any]) -> WaveletChoice:
+        return WaveletChoice(tuple(plain["depths"]), tuple(plain["parameters"]))
+
     @property
     def _rule(self) -> Rule:
         return Rule(self.settings.method in ("rsure", "scalarshrink"), self.settings.threshold == "hard")

@@ -47,6 +47,13 @@ class Slicing:
         at = index[channel_axis(self.axes)] if channel_count(self.axes, self.shape) > 1 else 0
         return 0 if isinstance(at, slice) else int(at)
 
+    def by_channel(self) -> dict[int, list[int]]:
+        """The numbers of each channel's slices."""
+        numbers: dict[int, list[int]] = {}
+        for number, index in enumerate(self.indices()):
+            numbers.setdefault(self.channel_at(index), []).append(number)
+        return numbers
+
     @property
     def separate(self) -> tuple[int, ...]:
         return tuple(axis for axis in range(len(self.shape)) if axis not in self.spatial and axis != self.colour)
@@ -121,7 +128,10 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings, joint: bool 
     if settings.task == "deblur" and len(spatial) < 2:
         raise SureError(f"deblur is for images, and {settings.data_name} is a signal. Use deconv with --kernel.")
     kernels: tuple[Kernel, ...] = ()
-    if settings.estimates_blur and len(settings.psfs) < 2:
+    if settings.recipe is not None:
+        kernels = settings.recipe.kernels
+        spatial = spatial[-settings.recipe.dimensions :] if kernels else spatial
+    elif settings.estimates_blur and len(settings.psfs) < 2:
         _check_sought(settings, tuple(shape[axis] for axis in spatial))
         spatial = spatial[-2:]
     elif settings.blur is not None:
@@ -129,7 +139,10 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings, joint: bool 
         spatial = spatial[-kernels[0].taps.ndim :]
     rgb = axes[-1] in "CS" and shape[-1] == 3 and len(spatial) > 1 and (len(kernels) < 2 or "C" in axes[:-1])
     joint = joint and rgb and settings.method is not None and method_for(settings).joint_colour
-    return Slicing(shape, axes, tuple(spatial), len(shape) - 1 if joint else None, kernels)
+    slicing = Slicing(shape, axes, tuple(spatial), len(shape) - 1 if joint else None, kernels)
+    if settings.recipe is not None:
+        settings.recipe.check(settings.data_name, slicing.spatial_shape, joint, len(slicing.by_channel()))
+    return slicing
 
 
 def _check_sought(settings: Settings, sizes: Shape) -> None:

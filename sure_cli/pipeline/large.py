@@ -17,6 +17,7 @@ from sure_cli.pipeline import steps
 from sure_cli.pipeline.reports import with_notes
 from sure_cli.pipeline.sampling import Pick, Survey, activity
 from sure_cli.pipeline.tiles import Geometry, Tile
+from sure_cli.pipeline.treatment import FittedModel
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Shape
@@ -33,6 +34,7 @@ _HALOS_TO_A_CORE, _HALOS_IN_MEMORY = 12, 16
 _FOR_NOISE = 2  # times the samples on which the method chooses
 _FIXED_SAMPLE = 1 << 18  # what stands for those where λ is fixed
 _FIXED_SHARE = 12  # with λ fixed the sample only estimates the error, and one so many times smaller will do
+_CHECKED_SHARE = 4  # the same, for checking the result of a recipe
 
 Reader = Callable[[Box], Array]
 
@@ -41,7 +43,7 @@ class SampleFit(NamedTuple):
     """What the sample of a slice has decided. The report holds no estimate."""
 
     report: Restoration
-    model: steps.FittedModel
+    model: FittedModel
     geometry: Geometry
     screen: Screen
 
@@ -120,20 +122,14 @@ def take_sample(
     size: int,
     progress: Progress,
     is_screened: bool = False,
+    survey: Survey | None = None,
 ) -> Sample:
     progress("taking a sample", 0.0)
     settings, kernel = screen.settings, screen.kernel
     method = method_for(settings)
     marked = observation if is_screened else with_missing(observation, screen.levels)
-    survey = Survey.of(marked.samples, geometry, choosing_size(geometry, method, size))
-    crops: dict[str, Array] = {}
-
-    def read(box: Box) -> Array:
-        if repr(box) not in crops:
-            crop = replace(observation, truth=None, haze=None, kept=None, ghost=None).read(lambda store: store(box))
-            crops[repr(box)] = (crop if is_screened else screen(crop).observation).samples()
-        return crops[repr(box)]
-
+    survey = survey or Survey.of(marked.samples, geometry, choosing_size(geometry, method, size))
+    read = _reader(observation, None if is_screened else screen)
     own = replace(method.for_sample_of(geometry.shape), boundary=settings.boundary and "unknown")
     is_fixed = settings.lambda_ is not None and not settings.estimates_blur
     picks = survey.picks(min(size, _FOR_NOISE * (_FIXED_SAMPLE if is_fixed else choosing_size(geometry, method, size))))
@@ -148,17 +144,45 @@ def take_sample(
         picks = survey.picks(fewer)
     linear = method.linear and noise.noise.uniform
     sample = _blended(observation, read, survey, picks, linear, settings.select == "oracle")
-    crops.clear()
+    del read
     return Sample(sample, own, steps.calibrate(sample, own, noise, progress))
 
 
-def fit_on_sample(sample: Sample, screen: Screen, progress: Progress) -> tuple[Restoration, steps.FittedModel]:
+def _reader(observation: Observation, screen: Screen | None) -> Reader:
+    """Gives the samples of a box, screened if they are not yet. It reads each box once."""
+    crops: dict[str, Array] = {}
+
+    def read(box: Box) -> Array:
+        if repr(box) not in crops:
+            crop = replace(observation, truth=None, haze=None, kept=None, ghost=None).read(lambda store: store(box))
+            crops[repr(box)] = (crop if screen is None else screen(crop).observation).samples()
+        return crops[repr(box)]
+
+    return read
+
+
+@threads.serial_blas()
+def repeat_for_tiles(
+    observation: Observation, screen: Screen, geometry: Geometry, size: int, model: FittedModel
+) -> SampleFit:
+    """As :func:`fit_for_tiles`, under a recipe. A small sample only checks the result, and finds the overlap."""
+    method = method_for(screen.settings)
+    size = min(size, choosing_size(geometry, method, sample_size(geometry, method)) // _CHECKED_SHARE)
+    survey = Survey.of(with_missing(observation, screen.levels).samples, geometry, size)
+    sample = _blended(observation, _reader(observation, screen), survey, survey.picks(size), False, False)
+    report = steps.repeated(sample, replace(screen.settings, boundary=screen.settings.boundary and "unknown"), model)
+    report = replace(report, psf=report.psf and report.psf | {"boundary": screen.settings.boundary})
+    geometry = _widened(geometry.shape, method, model, report)
+    return SampleFit(replace(with_notes(report, screen), estimate=np.empty(0), error_map=None), model, geometry, screen)
+
+
+def fit_on_sample(sample: Sample, screen: Screen, progress: Progress) -> tuple[Restoration, FittedModel]:
     """The report is that of the whole slice, but for its arrays."""
     report, model = steps.fit(*sample, progress)
     count = int(np.count_nonzero(~np.isnan(sample.observation.samples())))
     details = report.details | {"estimated_on": "sample", "sample_size": count}
     psf = report.psf and report.psf | {"boundary": screen.settings.boundary}
-    return with_notes(replace(report, details=details, psf=psf), screen), model
+    return steps.with_treatment(replace(report, details=details, psf=psf), model, screen, sample.observation), model
 
 
 def _side_by_side(observation: Observation, screened: Reader, survey: Survey, picks: list[Pick]) -> Observation:
@@ -192,7 +216,7 @@ def _blended(
     return replace(sample, kept=survey.blended(list(shares), True), ghost=survey.blended(list(ghosts), True))
 
 
-def _widened(shape: Shape, method: Method, model: steps.FittedModel, report: Restoration) -> Geometry:
+def _widened(shape: Shape, method: Method, model: FittedModel, report: Restoration) -> Geometry:
     """With the halo of the chosen filter. Other methods ring less than Tikhonov's would for a scene so rough."""
     kernel, variance = model.calibration.kernel, model.noise_variance
     geometry = Geometry.of(shape, method, kernel)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sure_cli.calibration.defects.findings import Defects, together, warnings_of
-from sure_cli.calibration.defects.screen import Screen, Screened, is_hands_off
+from sure_cli.calibration.defects.screen import Screen, Screened
 from sure_cli.methods.base import method_for
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
@@ -22,15 +22,19 @@ from sure_cli.pipeline.large import (
     fit_on_sample,
     is_sampled,
     is_tiled_in_memory,
+    repeat_for_tiles,
     sample_size,
     take_sample,
     tile_size,
     tiles_in_memory,
 )
-from sure_cli.pipeline.reports import joined, located, measured, with_notes, with_whole_psf
+from sure_cli.pipeline.recipes.recipe import Recipe
+from sure_cli.pipeline.recipes.stored import to_plain
+from sure_cli.pipeline.reports import joined, located, measured, treatment_of, with_notes, with_whole_psf
 from sure_cli.pipeline.results import Results
 from sure_cli.pipeline.series import with_neighbours
 from sure_cli.pipeline.tiles import Geometry, Tile
+from sure_cli.pipeline.treatment import FittedModel, Treatment
 from sure_cli.result import Restoration
 from sure_cli.runtime import memory, threads
 from sure_cli.runtime.arrays import Array, Box
@@ -56,11 +60,18 @@ class SliceTask:
     observation: Observation
     settings: Settings
     kernel: Kernel | None
+    treatment: Treatment | None = None
+    """From a recipe: nothing is then calibrated or fitted."""
 
     @threads.serial_blas()
     def run(self, progress: Progress = silent) -> Restoration:
         observation, core = steps.without_haze(self.observation, self.settings, self.kernel, progress)
-        return with_whole_psf(self._restored(observation, core, progress), self.kernel, observation)
+        if self.treatment is None:
+            return with_whole_psf(self._restored(observation, core, progress), self.kernel, observation)
+        report = _repeated(
+            observation, self.treatment.screen(observation, self.settings, core), self.treatment, progress
+        )
+        return with_whole_psf(replace(report, _treatment=self.treatment), self.kernel, observation)
 
     def _restored(self, observation: Observation, kernel: Kernel | None, progress: Progress) -> Restoration:
         screen = steps.screen_for(observation, self.settings, kernel, progress)
@@ -77,12 +88,25 @@ class SliceTask:
         noise = steps.measure_noise(screened.observation, settings, screen.kernel)
         calibration = steps.calibrate(screened.observation, settings, noise, progress)
         if not is_sampled(observation.shape, method, calibration.noise.uniform):
-            report, _ = steps.fit(screened.observation, settings, calibration, progress)
-            return _finished(with_notes(report, screen), screened, settings)
+            return _finished(steps.restored(screened.observation, screen, progress, calibration), screened, settings)
         if not is_tiled:
             return _whole_from_sample(screened, screen, geometry, progress)
         del screened
         return _in_tiles(observation, screen, geometry, progress)
+
+
+def _repeated(observation: Observation, screen: Screen, treatment: Treatment, progress: Progress) -> Restoration:
+    method = method_for(screen.settings)
+    geometry = Geometry.of(observation.shape, method, screen.kernel)
+    if is_sampled(observation.shape, method, treatment.model.calibration.noise.uniform) and is_tiled_in_memory(
+        geometry, method
+    ):
+        fit = repeat_for_tiles(observation, screen, geometry, sample_size(geometry, method), treatment.model)
+        return _tiled(observation, fit, progress)
+    progress("restoring", 0.0)
+    screened = screen(observation)
+    report = steps.repeated(screened.observation, screen.settings, treatment.model)
+    return _finished(with_notes(report, screen), screened, screen.settings)
 
 
 def _whole_from_sample(screened: Screened, screen: Screen, geometry: Geometry, progress: Progress) -> Restoration:
@@ -105,10 +129,14 @@ def _whole_from_sample(screened: Screened, screen: Screen, geometry: Geometry, p
 def _in_tiles(observation: Observation, screen: Screen, geometry: Geometry, progress: Progress) -> Restoration:
     size, fitting = _sampling(screen, geometry)
     fit = fit_for_tiles(observation, screen, geometry, size, stretch_of(progress, 0, fitting))
-    result = Results.in_memory(observation.data.shape, screen.settings)
-    work = _tile_work(0, observation, screen.settings, fit, tiles_in_memory(fit.geometry), 0)
+    return _tiled(observation, fit, stretch_of(progress, fitting, 1))
+
+
+def _tiled(observation: Observation, fit: SampleFit, progress: Progress) -> Restoration:
+    result = Results.in_memory(observation.data.shape, fit.screen.settings)
+    work = _tile_work(0, observation, fit.screen.settings, fit, tiles_in_memory(fit.geometry), 0)
     run = _run_in_pairs if len(observation.shape) > 1 else run_here  # a signal's budget is that of one tile
-    (report,) = _gather(work, [result], [fit.report], run, stretch_of(progress, fitting, 1))
+    (report,) = _gather(work, [result], [fit.report], run, progress, {0})
     return replace(report, **result.arrays())
 
 
@@ -137,7 +165,7 @@ class TileTask:
     observation: Observation
     settings: Settings
     screen: Screen
-    model: steps.FittedModel
+    model: FittedModel
     tile: Tile
 
     @classmethod
@@ -204,21 +232,30 @@ def restore_slices(
 ) -> Restoration:
     """Fill ``result`` under resolved settings. The report holds no estimate."""
     memory.reuse_freed_memory()
-    slices = slicing.slices(observation)
+    slices, recipe = slicing.slices(observation), settings.recipe
     work: list[Work] = []
     reports: list[Restoration | None] = []
     kernels = _kernels(observation, slicing, settings, progress)
     observations = with_neighbours(slices, slicing, settings, progress)
     for number, (own, kernel) in enumerate(zip(observations, kernels, strict=True)):
+        treatment = recipe and recipe.treatment(slicing.channel_at(slices[number][0]))
+        task = SliceTask(
+            treatment.with_sigma(own) if treatment else own, replace(settings, recipe=None), kernel, treatment
+        )
         if division is None or not division.tile:
-            work.append(Work(number, (), partial(_load_slice, own, settings, kernel)))
+            work.append(Work(number, (), partial(_loaded, task)))
             reports.append(None)
         else:
-            report, tiles = _plan_tiles(number, own, kernel, settings, division, step_of(progress, number, len(slices)))
+            report, tiles = _plan_tiles(number, task, division, step_of(progress, number, len(slices)))
             work += tiles
             reports.append(report)
     results = [result.slice(index) for index, _ in slices]
-    done = _gather(work, results, reports, run, progress)
+    middles = [numbers[len(numbers) // 2] for numbers in slicing.by_channel().values()]
+    done = _gather(work, results, reports, run, progress, set(middles))
+    treatments = [treatment_of(done[number]) for number in middles]
+    made = recipe or Recipe.of(
+        settings, observation.metadata, len(slicing.spatial), slicing.colour is not None, treatments
+    )
     if len(done) > 1:
         done = [
             measured(report, each.estimate, own) for report, each, (_, own) in zip(done, results, slices, strict=True)
@@ -226,16 +263,21 @@ def restore_slices(
     names = slicing.names(observation.metadata.channel_names)
     report = joined(done, np.empty(0), names)
     # Defects are counted over all slices, so that each cause has one warning.
-    describe = partial(
-        warnings_of, settings=settings, hands_off=is_hands_off(observation, settings, method_for(settings).adaptive)
-    )
+    describe = partial(warnings_of, settings=settings, hands_off=treatments[0].hands_off)
     by_slice = [describe(each.defects or {}) for each in done]
     found = (
         located(message, [name for name, causes in zip(names, by_slice, strict=True) if cause in causes], len(names))
         for cause, message in describe(report.defects or {}).items()
     )
-    report = replace(report, warnings=(*found, *report.warnings))
+    warnings = (*(recipe.warnings(observation.metadata) if recipe else ()), *found, *report.warnings)
+    report = replace(report, warnings=warnings, _recipe=partial(to_plain, made), _treatment=made)
     return measured(report, result.estimate, observation)
+
+
+def recipe_of(report: Restoration) -> Recipe:
+    """That of what :func:`restore_slices` returned."""
+    assert isinstance(report._treatment, Recipe)
+    return report._treatment
 
 
 def _kernels(observation: Observation, slicing: Slicing, settings: Settings, progress: Progress) -> list[Kernel | None]:
@@ -247,32 +289,34 @@ def _kernels(observation: Observation, slicing: Slicing, settings: Settings, pro
     return [kernel for each in pictures for kernel in [steps.screen_for(each, settings, None, progress).kernel] * 3]
 
 
-def _load_slice(observation: Observation, settings: Settings, kernel: Kernel | None) -> SliceTask:
-    truth = observation.truth if settings.select == "oracle" else None
-    return SliceTask(replace(observation, truth=truth).read(), settings, kernel)
+def _loaded(task: SliceTask) -> SliceTask:
+    truth = task.observation.truth if task.settings.select == "oracle" else None
+    return replace(task, observation=replace(task.observation, truth=truth).read())
 
 
-def _plan_tiles(
-    number: int,
-    observation: Observation,
-    kernel: Kernel | None,
-    settings: Settings,
-    division: Division,
-    progress: Progress,
-) -> tuple[Restoration, list[Work]]:
-    observation, core = steps.without_haze(observation, settings, kernel, progress)
-    screen = steps.screen_for(observation, settings, core, progress)
+def _plan_tiles(number: int, task: SliceTask, division: Division, progress: Progress) -> tuple[Restoration, list[Work]]:
+    settings, treatment = task.settings, task.treatment
+    observation, core = steps.without_haze(task.observation, settings, task.kernel, progress)
+    screen = (
+        treatment.screen(observation, settings, core)
+        if treatment
+        else steps.screen_for(observation, settings, core, progress)
+    )
     settings, method = screen.settings, method_for(screen.settings)
     geometry = Geometry.of(observation.shape, method, screen.kernel or stand_in(settings, observation.shape))
-    fit = fit_for_tiles(observation, screen, geometry, division.sample, progress)
+    if treatment:
+        fit = repeat_for_tiles(observation, screen, geometry, division.sample, treatment.model)
+        fit = fit._replace(report=replace(fit.report, _treatment=treatment))
+    else:
+        fit = fit_for_tiles(observation, screen, geometry, division.sample, progress)
     geometry = fit.geometry.within(division.tile)
     most = min(division.tile, tile_size(geometry))
     tiles = geometry.tiles(most)
     wanted = min(sample_size(geometry, method), math.prod(geometry.shape))
-    cramped = {_NARROW: geometry.halo != fit.geometry.halo, _SMALL: 2 * division.sample < wanted}
+    cramped = {_NARROW: geometry.halo != fit.geometry.halo, _SMALL: 2 * division.sample < wanted and not treatment}
     warnings = fit.report.warnings + tuple(warning for warning, holds in cramped.items() if holds)
     report = replace(fit.report, warnings=warnings, details=fit.report.details | {"tiles": len(tiles)})
-    return with_whole_psf(report, kernel, observation), _tile_work(number, observation, settings, fit, tiles, most)
+    return with_whole_psf(report, task.kernel, observation), _tile_work(number, observation, settings, fit, tiles, most)
 
 
 def _tile_work(
@@ -283,9 +327,12 @@ def _tile_work(
 
 
 def _gather(
-    work: list[Work], results: list[Results], reports: list[Any], run: Runner, progress: Progress
+    work: list[Work], results: list[Results], reports: list[Any], run: Runner, progress: Progress, in_recipe: set[int]
 ) -> list[Restoration]:
-    """Write each task's estimate to its slice's result. A slice that has no report yet gets that of its task."""
+    """Write each task's estimate to its slice's result. A slice that has no report yet gets that of its task.
+
+    Only the slices ``in_recipe`` keep their treatment.
+    """
     reports, warnings = list(reports), [set[str]() for _ in reports]
     defects: list[Defects] = [{} for _ in reports]
     kernels: list[Any] = []
@@ -297,6 +344,7 @@ def _gather(
             same = (kernel for kernel in kernels[-8:] if np.array_equal(kernel, done.kernel))
             kernels.append(next(same, done.kernel))
             reports[number] = replace(done, estimate=np.empty(0), error_map=None, kernel=kernels[-1])
+            reports[number] = reports[number] if number in in_recipe else replace(reports[number], _treatment=None)
         warnings[number].update(done.warnings)
         defects[number] = together([defects[number], done.defects])
         del done

@@ -49,6 +49,10 @@ PARAMETERS = {
     "truth": ("array", "The clean data, for the true ``mse``, ``psnr`` and ``ssim``."),
     "data_range": ("float", "For percentages, PSNR and SSIM. Default: the integer type's, or max − min."),
     "error_map": ("bool", "Also estimate the root-mean-square error of each sample, as ``error_map``."),
+    "recipe": (
+        "dict",
+        "An earlier result's ``recipe``, or the JSON of ``--save-recipe``: apply it, and choose nothing.",
+    ),
     "progress": ("callable", "Called with what is being done, and the share that is finished, from 0 to 1."),
 }
 

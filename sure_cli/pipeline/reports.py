@@ -14,6 +14,7 @@ from sure_cli.methods.base import Fitted
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import centred_taps
+from sure_cli.pipeline.treatment import Treatment
 from sure_cli.pipeline.verdict import joint_verdict, with_reasons
 from sure_cli.result import Curve, Restoration
 from sure_cli.risk.chunked_metrics import measure_in_boxes
@@ -98,12 +99,19 @@ def with_merging(report: Restoration, observation: Observation) -> Restoration:
 
 def with_whole_psf(report: Restoration, whole: Kernel | None, observation: Observation) -> Restoration:
     """Where the haze was taken off: with the PSF of the call in the place of its core, unless that was changed."""
-    if observation.haze is None or whole is None or report.psf is None:
+    if observation.haze is None or whole is None:
         return report
-    details = report.details | {"haze": round(1 - observation.direct, 3)}
-    if report.psf.get("source"):
-        return replace(report, details=details)
-    return replace(report, details=details, psf=report.psf | whole.report(), kernel=centred_taps(whole))
+    treatment, details = treatment_of(report), report.details | {"haze": round(1 - observation.direct, 3)}
+    report = replace(report, details=details, _treatment=replace(treatment, kernel=whole))
+    if (core := treatment.model.calibration.kernel) is None or core.source:
+        return report
+    return replace(report, psf=whole.report() | {"boundary": treatment.boundary}, kernel=centred_taps(whole))
+
+
+def treatment_of(report: Restoration) -> Treatment:
+    """That of one slice, which travels with its report."""
+    assert isinstance(report._treatment, Treatment)
+    return report._treatment
 
 
 def matrix_details(matrix: Array | None) -> dict[str, int]:

@@ -22,6 +22,9 @@ _OVERLAP = 6  # reaches: a quicker fade is sharper than the blur allows, and wou
 _LAG = 3  # a difference over this many samples sees blurred detail as well as sharp
 _READ_AT_ONCE = 1 << 20
 
+Row = tuple[Shape, int, int]
+"""The shape of a crop, the axis along which crops are joined, and their overlap."""
+
 
 class Pick(NamedTuple):
     """Two crops for one stratum of activity: a typical one, and the quietest.
@@ -54,9 +57,12 @@ class Survey:
     overlap: int
 
     @classmethod
-    def of(cls, read: Callable[[Box], Array], geometry: Geometry, size: int) -> "Survey":
-        """One pass over the slice, for a sample of this size. ``read`` gives floats, with NaN for what is missing."""
-        shape, (crop, axis, overlap) = geometry.shape, _row(geometry, size)
+    def of(cls, read: Callable[[Box], Array], geometry: Geometry, size: int, row: Row | None = None) -> "Survey":
+        """One pass over the slice, for a sample of this size, or else for this ``row``.
+
+        ``read`` gives floats, with NaN for what is missing.
+        """
+        shape, (crop, axis, overlap) = geometry.shape, row or _row(geometry, size)
         cells, measures = [], []
         for box in boxes(shape, _READ_AT_ONCE, crop):
             # The last cell of an axis is moved back to be whole.
@@ -66,7 +72,7 @@ class Survey:
             for corner in itertools.product(*lines):
                 cells.append(_box(corner, crop))
                 inside = tuple(at - line[0] for at, line in zip(corner, lines, strict=True))
-                measures.append(activity(block[_box(inside, crop)], len(crop), _LAG))
+                measures.append(activity(block[_box(inside, crop)], len(crop)))
         scores, counts = np.array(measures).T
         ranked = np.argsort(scores, kind="stable")
         ranked = ranked[2 * counts[ranked] >= counts.max()]
@@ -115,7 +121,7 @@ def blended_samples(geometry: Geometry, size: int) -> int:
     return math.prod(sides)
 
 
-def activity(values: Array, dimensions: int, lag: int) -> tuple[float, int]:
+def activity(values: Array, dimensions: int, lag: int = _LAG) -> tuple[float, int]:
     """The sum over the axes of the mean squared difference at this lag, and the number of samples that are there."""
     score, missing = 0.0, int(np.count_nonzero(np.isnan(values)))
     for axis in range(dimensions):
@@ -127,8 +133,15 @@ def activity(values: Array, dimensions: int, lag: int) -> tuple[float, int]:
     return score, values.size - missing
 
 
-def _row(geometry: Geometry, size: int) -> tuple[Shape, int, int]:
-    """The shape of a crop, the axis along which crops are joined, and their overlap: 0 if one crop is the sample."""
+def row_of_crops(geometry: Geometry, volume: float) -> Row:
+    """For crops of at most this volume that come from several slices, and so are joined however small they are."""
+    crop = _crop(geometry, min(volume, math.prod(geometry.shape) * max(geometry.shape)))
+    axis = max(range(len(crop)), key=lambda axis: crop[axis] / (geometry.reach[axis] + 1))
+    return crop, axis, max(min(max(_OVERLAP * geometry.reach[axis], crop[axis] // 16), crop[axis] // 4), 1)
+
+
+def _row(geometry: Geometry, size: int) -> Row:
+    """For a sample of this size from one slice. The overlap is 0 if one crop is the sample."""
     shape, reach = geometry.shape, geometry.reach
     axis = max(range(len(shape)), key=lambda axis: shape[axis] / (reach[axis] + 1))
     crop = list(_crop(geometry, size / _CROPS))

@@ -24,7 +24,7 @@ def time_axis(slicing: Slicing) -> int | None:
 
 
 def check_frames(slicing: Slicing, settings: Settings) -> None:
-    if settings.frames is not None and time_axis(slicing) is None:
+    if settings.frames is not None and settings.recipe is None and time_axis(slicing) is None:
         raise SureError(
             f"--frames is for a time series of pictures, and {settings.data_name} has the axes {slicing.axes}. "
             "Drop it, or say which axis is time, as in --axes TYX."

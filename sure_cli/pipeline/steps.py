@@ -1,7 +1,7 @@
 """The steps on one slice or tile in memory: screen, calibrate, fit and apply."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from sure_cli.calibration.blind.find import find_blur
 from sure_cli.calibration.blind.toning import shown_tone_curve, tone_curve_for
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
-from sure_cli.calibration.check import Check, checked
+from sure_cli.calibration.check import Check, checked, noise_ratio
 from sure_cli.calibration.defects.boundary import reviewed_boundary
 from sure_cli.calibration.defects.levels import find_levels, with_missing
 from sure_cli.calibration.defects.outcome import EMPTY_WARNING, JPEG_WARNING, idle_warnings, outlier_warnings
@@ -24,8 +24,9 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.model.tone import ToneCurve
 from sure_cli.pipeline.error_map import drawn_errors, mean_squares, scale_for
-from sure_cli.pipeline.reports import described, with_error_times, with_merging
-from sure_cli.pipeline.verdict import safer_models, verdict_of
+from sure_cli.pipeline.reports import described, with_error_times, with_merging, with_notes
+from sure_cli.pipeline.treatment import FittedModel, Outcome, Treatment
+from sure_cli.pipeline.verdict import misfit_doubts, safer_models, verdict_of
 from sure_cli.result import Restoration
 from sure_cli.risk.interval import interval
 from sure_cli.runtime.arrays import Array
@@ -34,19 +35,7 @@ from sure_cli.runtime.threads import Once
 from sure_cli.settings import Settings
 
 _Solved = TypeVar("_Solved", bound=Solution)
-
-
-@dataclass(frozen=True, eq=False)
-class FittedModel:
-    """Everything that was learnt and chosen for a slice, so that each of its tiles gets the same treatment."""
-
-    calibration: Calibration
-    choices: tuple[Any, ...]
-    """The method's choice for each colour component; None where the data left nothing to choose."""
-    error_scale: float = 1.0
-    """Of the squares in the error map."""
-    noise_variance: float = 0.0
-    """The mean over the data that the choices were made on."""
+_OF_ONE_INPUT = ("points", "frames")  # details that say nothing of a choice
 
 
 def without_haze(
@@ -105,6 +94,23 @@ def calibrate(observation: Observation, settings: Settings, noise: Calibration, 
     return calibrate_blur(observation, noise, settings, method_for(settings).adaptive, progress)
 
 
+def restored(
+    observation: Observation, screen: Screen, progress: Progress, calibration: Calibration | None = None
+) -> Restoration:
+    """Fit a screened slice as a whole, after calibrating it unless that is done."""
+    settings = screen.settings
+    calibration = calibration or calibrate(
+        observation, settings, measure_noise(observation, settings, screen.kernel), progress
+    )
+    return with_treatment(*fit(observation, settings, calibration, progress), screen, observation)
+
+
+def with_treatment(report: Restoration, model: FittedModel, screen: Screen, observation: Observation) -> Restoration:
+    is_merged = observation.kept is not None
+    treatment = Treatment(model, screen.kernel, screen.no_blur, screen.settings.boundary, screen.hands_off, is_merged)
+    return replace(with_notes(report, screen), _treatment=treatment)
+
+
 def fit(
     observation: Observation, settings: Settings, calibration: Calibration, progress: Progress
 ) -> tuple[Restoration, FittedModel]:
@@ -137,14 +143,14 @@ def _fit_and_check(
     components = calibration.components(observation)
     method, lambda_unit = _scaled_method(settings, calibration)
 
-    intervals, errors, checks = [], [], []
-    is_found = calibration.kernel is not None and calibration.kernel.source == "estimated"
+    intervals, errors, checks, ratios = [], [], [], []
 
     def solve(number: int, problem: Problem) -> Fitted:
         told = step_of(progress, number, len(components))
         fitted = _fit_component(method, problem, calibration, components[number], told)
         if number == 0:
-            checks.append(checked(problem, fitted.estimate, is_found))
+            checks.append(checked(problem, fitted.estimate, calibration.is_blur_found))
+            ratios.append(noise_ratio(problem))
         if fitted.estimated_mse is not None:
             exact = fitted.choice is None and not fitted.estimated_mse
             intervals.append((0.0, 0.0) if exact else interval(problem, max(fitted.estimated_mse, 0), method.adaptive))
@@ -152,8 +158,7 @@ def _fit_and_check(
         return fitted
 
     estimate, fits = _each_component(observation, components, settings, calibration, solve)
-    factors = zip(components, calibration.unexplained, strict=False)
-    levels = [each.noise.level * each.as_recorded * (1 + more) for each, more in factors]
+    levels = _noise_levels(components, calibration)
     report = described(estimate, fits, settings, calibration, levels, lambda_unit)
     if report.estimated_mse is not None:
         low, high = (np.mean(intervals, axis=0) * calibration.scale**2).tolist()
@@ -164,12 +169,47 @@ def _fit_and_check(
         report = with_merging(report, observation)
     if (settings.fill or settings.saturation is not None) and np.isnan(estimate).all():
         report = replace(report, warnings=(*report.warnings, EMPTY_WARNING))
-    model = FittedModel(calibration, tuple(each.choice for each in fits), noise_variance=float(np.mean(levels)))
+    outcome = Outcome(**{each.name: getattr(report, each.name) for each in fields(Outcome)})
+    outcome = replace(
+        outcome, details={key: value for key, value in outcome.details.items() if key not in _OF_ONE_INPUT}
+    )
+    model = FittedModel(
+        calibration, tuple(each.choice for each in fits), 1.0, float(np.mean(levels)), ratios[0], outcome
+    )
     if not errors:
         return report, model, checks[0]
     squares = _squares(errors, calibration, observation)
     model = replace(model, error_scale=scale_for(squares, report.estimated_mse, report.estimated_mse_scope))
     return replace(report, error_map=np.sqrt(model.error_scale * squares)), model, checks[0]
+
+
+def _noise_levels(components: list[Component], calibration: Calibration) -> list[float]:
+    """The mean variance of each component, in the input's units."""
+    factors = zip(components, calibration.unexplained, strict=False)
+    return [each.noise.level * each.as_recorded * (1 + more) for each, more in factors]
+
+
+def repeated(observation: Observation, settings: Settings, model: FittedModel) -> Restoration:
+    """Apply a recipe's choices, and check the result. Nothing falls back, and the stated error is the recipe's."""
+    calibration, verdicts = model.calibration, []
+
+    def judge(problem: Problem, estimate: Array) -> None:
+        doubts = [*calibration.doubts, *misfit_doubts(noise_ratio(problem), model.noise_ratio)]
+        verdicts.append(verdict_of(checked(problem, estimate, calibration.is_blur_found), doubts))
+
+    components = calibration.components(observation)
+    solution = _applied(observation, components, settings, model, judge)
+    fits = [Fitted(solution.estimate, solution.warnings)]
+    report = described(solution.estimate, fits, settings, calibration, _noise_levels(components, calibration), 1.0)
+    kernel, outcome = calibration.kernel, model.outcome
+    return replace(
+        replace(report, **vars(outcome)),
+        details=outcome.details | {"estimated_on": "recipe"},
+        estimated_mse_assumes="psf" if outcome.estimated_mse is not None and kernel and kernel.source else None,
+        error_map=solution.error_map,
+        check=verdicts[0],
+        warnings=(*report.warnings, *verdicts[0]["reasons"]),
+    )
 
 
 def given_model(settings: Settings, calibration: Calibration) -> FittedModel | None:
@@ -180,8 +220,18 @@ def given_model(settings: Settings, calibration: Calibration) -> FittedModel | N
 
 def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> Solution:
     """Repeat the choices on other data from the same slice. The error map is there if it is wanted."""
+    return _applied(observation, fitted.calibration.components(observation), settings, fitted, lambda *_: None)
+
+
+def _applied(
+    observation: Observation,
+    components: list[Component],
+    settings: Settings,
+    fitted: FittedModel,
+    judge: Callable[[Problem, Array], None],
+) -> Solution:
+    """``judge`` is shown the first component and its estimate."""
     calibration = fitted.calibration
-    components = calibration.components(observation)
     method, _ = _scaled_method(settings, calibration)
 
     errors = []
@@ -192,6 +242,8 @@ def apply(observation: Observation, settings: Settings, fitted: FittedModel) -> 
         else:
             own = _trivial(problem, calibration, components[number], settings) or method.apply(problem, choice)
         errors.extend(_errors(method, problem, own, getattr(own, "choice", choice), number))
+        if number == 0:
+            judge(problem, own.estimate)
         return own
 
     estimate, solutions = _each_component(observation, components, settings, calibration, solve)

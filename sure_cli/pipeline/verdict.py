@@ -12,6 +12,7 @@ from sure_cli.settings import Settings
 
 _NARROWER = (0.6, 0.3)  # the sizes of the blur to fall back to
 _LESS_NOISE = 0.25  # of the variance
+_CLEARLY = 1.5  # the factor on σ from which a recipe does not fit: the error is then up by some decibels
 
 _SIGNS: dict[Failure, str] = {
     "overshoot": "swings far beyond the data",
@@ -58,6 +59,20 @@ def verdict_of(check: Check, doubts: list[str]) -> dict[str, Any]:
     """The report's ``check``. ``doubts`` are calibration's own."""
     reasons = [*doubts, *(f"The result {_SIGNS[each]}. {_REMEDIES[each]}" for each in check.failures)]
     return _record(reasons, check.removed_over_noise, check.flux_ratio)
+
+
+def misfit_doubts(ratio: float | None, fitted_ratio: float | None) -> list[str]:
+    """Whether data has clearly other noise than a recipe's, by :func:`noise_ratio` here and where it was fitted.
+
+    Texture raises that ratio, so only what lies beyond both 1 and the recipe's own counts.
+    """
+    if ratio is None:
+        return []
+    low, high = sorted((1.0, fitted_ratio or 1.0))
+    if low / _CLEARLY <= ratio <= high * _CLEARLY:
+        return []
+    how = f"{ratio / high:.2g} times" if 1 < ratio < 100 else "far more than" if ratio > 1 else f"{ratio / low:.0%} of"
+    return [f"The data does not fit the recipe: its noise is {how} what that expects. Fit a recipe on data like this."]
 
 
 def with_reasons(record: dict[str, Any], more: list[str]) -> dict[str, Any]:

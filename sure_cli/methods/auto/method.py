@@ -1,12 +1,16 @@
 """The default method: a blend of candidates, with point sources restored apart."""
 
+from typing import Any
+
 from sure_cli.methods.auto.blend import Blend, Blender
 from sure_cli.methods.auto.light import Light, is_light
+from sure_cli.methods.auto.solved import SolvedCandidate
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.progress import Progress
 
 _NUMBA = 170 * 10**6  # bytes
+_STORED = ("regime", "pilot_lambda", "variance", "background_smoothing")
 
 
 class Auto(Method):
@@ -31,6 +35,25 @@ class Auto(Method):
             Light(problem, self._blender).apply(choice) if is_light(problem) else self._blender.apply(problem, choice)
         )
 
+    def to_plain(self, choice: Blend) -> dict[str, Any]:
+        weights = [{"candidate": _candidate_to_plain(key), "weight": weight} for key, weight in choice.weights.items()]
+        return {name: getattr(choice, name) for name in _STORED} | {"weights": weights}
+
+    def from_plain(self, plain: dict[str, Any]) -> Blend:
+        weights = {_candidate(each["candidate"]): each["weight"] for each in plain["weights"]}
+        return Blend(weights=weights, **{name: plain[name] for name in _STORED})
+
     @property
     def _blender(self) -> Blender:
         return Blender(self.settings.nonnegative, self.settings.effort or "normal")
+
+
+def _candidate_to_plain(key: str | SolvedCandidate | None) -> Any:
+    if not isinstance(key, SolvedCandidate):
+        return key
+    numbers = {"strength": key.strength, "order": key.order, "knee": key.knee}
+    return {"method": key.method, **numbers, "start": _candidate_to_plain(key.start)}
+
+
+def _candidate(plain: Any) -> Any:
+    return SolvedCandidate(**plain | {"start": _candidate(plain["start"])}) if isinstance(plain, dict) else plain

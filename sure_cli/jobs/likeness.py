@@ -1,0 +1,53 @@
+"""Whether inputs that look like one plate or one night were given clearly different models."""
+
+import math
+from typing import NamedTuple
+
+from sure_cli.model.psf import extents
+from sure_cli.pipeline.recipes.recipe import Recipe
+from sure_cli.pipeline.treatment import Treatment
+from sure_cli.runtime.arrays import Shape
+
+_CLEARLY = {"noise": 1.5, "blur": 1.15, "strength": 4.0}
+"""The ratio between two inputs that their results show: in σ at one brightness, the width of the PSF, and λ."""
+
+
+class Profile(NamedTuple):
+    """One input's models, in a few numbers."""
+
+    shape: Shape
+    measures: dict[tuple[int, str], float]
+    """By channel, and by a key of ``_CLEARLY``."""
+
+
+def profile_of(recipe: Recipe, shape: Shape) -> Profile:
+    measures = ((channel, *each) for channel, own in enumerate(recipe.treatments) for each in _measures(own).items())
+    return Profile(shape, {(channel, name): value for channel, name, value in measures if value})
+
+
+def _measures(treatment: Treatment) -> dict[str, float]:
+    """Under a law the variance follows each input's own brightness, so its gain is compared instead."""
+    model, calibration = treatment.model, treatment.model.calibration
+    noise, kernel, choice = calibration.noise.leading, calibration.kernel, model.choices[0]
+    measures = {"noise": math.sqrt(noise.gain or 1 / (noise.looks or math.inf) or model.noise_variance)}
+    if kernel is not None:
+        pilot_lambda = getattr(choice, "pilot_lambda", None)
+        strength = pilot_lambda * choice.variance if pilot_lambda else model.outcome.lambda_
+        measures |= {"blur": math.hypot(*extents(kernel.taps)), "strength": strength or 0.0}
+    return measures
+
+
+def unlike_warnings(profiles: dict[str, Profile]) -> list[str]:
+    """At most one, about inputs of one shape. Those of different shapes are hardly one experiment."""
+    values: dict[tuple[Shape, int, str], dict[str, float]] = {}
+    for name, profile in profiles.items():
+        for key, value in profile.measures.items():
+            values.setdefault((profile.shape, *key), {})[name] = value
+    for (*_, what), by_input in values.items():
+        low, high = min(by_input, key=by_input.__getitem__), max(by_input, key=by_input.__getitem__)
+        if by_input[high] > _CLEARLY[what] * by_input[low]:
+            return [
+                f"{low} and {high} were given clearly different models: their {what} differs. If you compare their "
+                "results, give --together, so that all inputs get one treatment."
+            ]
+    return []

@@ -1,0 +1,63 @@
+"""Recipes in files and in batches: read, save, fit on all inputs, and notice where a batch lacks one."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sure_cli import files
+from sure_cli.errors import SureError
+from sure_cli.jobs.plan import Item
+from sure_cli.jobs.request import Request
+from sure_cli.jobs.single import Job, observed
+from sure_cli.pipeline.recipes.recipe import Recipe
+from sure_cli.pipeline.recipes.stored import from_plain, to_plain
+from sure_cli.pipeline.recipes.together import MOST_SLICES, Pool, spread
+from sure_cli.runtime.progress import Progress, stretch_of
+from sure_cli.settings import Settings
+
+
+def read_recipe(path: Path) -> Recipe:
+    try:
+        plain: Any = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise SureError(f"{path} is damaged, or is not a recipe. Give a file that --save-recipe wrote.") from error
+    return from_plain(plain, str(path))
+
+
+def write_recipe(recipe: Recipe, path: Path) -> None:
+    """One line for each channel, since a PSF can have a million taps."""
+    plain = to_plain(recipe)
+    channels = ",\n  ".join(map(json.dumps, plain.pop("channels")))
+    entries = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in plain.items()]
+    with files.atomic_write(path) as stream:
+        stream.write(",\n".join([*entries, f' "channels": [\n  {channels}\n ]']).join(("{\n", "\n}\n")).encode())
+
+
+def with_recipe(request: Request, recipe: Recipe) -> Request:
+    """What the call asks for under a recipe. A flag that this already settles is refused."""
+    settings = recipe.settled(request.outline())
+    return replace(request, settings=replace(settings, mask=None))
+
+
+def fitted_together(job: Job, items: list[Item], progress: Progress) -> Request:
+    """The request under one recipe for all inputs. One that cannot be read is left out, and fails in its turn."""
+    chosen = [items[at] for at in spread(len(items), MOST_SLICES)]
+    pool, failures = Pool(len(chosen)), []
+    for number, item in enumerate(chosen):
+        progress("taking a sample", 0.2 * number / len(chosen))
+        try:
+            opened = observed(job, item)
+        except SureError as error:
+            failures.append(error)
+        else:
+            pool.add(*opened)
+    if pool.is_empty:
+        raise failures[0]
+    request, asked = job.request, job.request.settings
+    open_fields: dict[str, Any] = {
+        name: getattr(asked, name) for name in ("nodata", "saturation", "fill", "error_map", "data_range")
+    }
+    paths = {name: path for name, path in request.paths.items() if name == "mask"}
+    request = replace(request, settings=Settings(asked.task, **open_fields), paths=paths, psfs=())
+    return with_recipe(request, pool.recipe(stretch_of(progress, 0.2, 1)))

@@ -1,0 +1,109 @@
+"""All that was learnt and chosen for an input, so that other inputs can be given the very same treatment."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from sure_cli.errors import SureError, dimensions
+from sure_cli.model.observation import Metadata
+from sure_cli.model.psf import Kernel
+from sure_cli.pipeline.treatment import Treatment
+from sure_cli.settings import Settings, flag
+
+METHOD_FIELDS = ("method", "order", "effort", "select", "lambda_", "nonnegative", "wavelet", "levels", "threshold")
+STORED_FIELDS = (*METHOD_FIELDS, "task", "boundary", "frames", "defects", "seed", "matrix")
+"""Of the settings."""
+_OPEN_FIELDS = ("task", "recipe", "mask", "nodata", "saturation", "fill", "error_map", "data_range", "data_name")
+"""These describe one input or one call, and so are no part of a recipe."""
+_SAME_SPACING = 0.02  # relative
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    settings: dict[str, Any]
+    dimensions: int
+    colour: bool
+    treatments: tuple[Treatment, ...]
+    """One for each channel. A single one serves any number."""
+    channel_names: tuple[str, ...] = ()
+    spacing_um: dict[str, float] = field(default_factory=dict)
+    """The step along each of X, Y and Z that the file stated."""
+
+    @classmethod
+    def of(
+        cls, settings: Settings, metadata: Metadata, dimensions: int, colour: bool, treatments: list[Treatment]
+    ) -> "Recipe":
+        stored = {name: getattr(settings, name) for name in STORED_FIELDS}
+        if stored["frames"] is None and not any(each.is_merged for each in treatments) and settings.method == "auto":
+            stored["frames"] = "separate"
+        return cls(stored, dimensions, colour, tuple(treatments), metadata.channel_names, _spacing(metadata))
+
+    @property
+    def kernels(self) -> tuple[Kernel, ...]:
+        """One for each treatment; none without a PSF."""
+        kernels = (each.kernel or each.no_blur or each.model.calibration.kernel for each in self.treatments)
+        return tuple(filter(None, kernels))
+
+    def treatment(self, channel: int) -> Treatment:
+        return self.treatments[channel if len(self.treatments) > 1 else 0]
+
+    def settled(self, settings: Settings) -> Settings:
+        """The call's settings with all that this settles. A flag that says any of it again is refused."""
+        if settings.task != self.settings["task"]:
+            raise SureError(f"The recipe was made by {self.settings['task']}. Use that command, or another recipe.")
+        settings = (
+            replace(settings, blur=None) if isinstance(settings.blur, str) and settings.blur == "auto" else settings
+        )
+        for each in fields(Settings):
+            value = getattr(settings, each.name)
+            if each.name not in _OPEN_FIELDS and (isinstance(value, np.ndarray) or value != each.default):
+                blur = "--psf" if settings.task == "deblur" else "--kernel"
+                name = {"blur": blur, "normalize": "--no-normalize"}.get(each.name, flag(each.name))
+                raise SureError(f"The recipe already settles {name}. Drop one of them.")
+        noise = self.treatments[0].model.calibration.noise.leading
+        taps = self.kernels[0].taps if self.kernels else None
+        return replace(settings, **self.settings, recipe=self, blur=taps, covariance=noise.covariance)
+
+    def check(self, name: str, shape: tuple[int, ...], colour: bool, channels: int) -> None:
+        """Refuse an input with these spatial sides that the recipe cannot be applied to."""
+        remedy = "Fit a recipe on data of this kind, or check --axes."
+        if (len(shape), colour) != (self.dimensions, self.colour):
+            made_for, given = _kind(self.dimensions, self.colour), _kind(len(shape), colour)
+            raise SureError(f"The recipe is for {made_for}, and {name} holds {given}. {remedy}")
+        if len(self.treatments) not in (1, channels):
+            raise SureError(f"The recipe has {len(self.treatments)} channels, and {name} has {channels}. {remedy}")
+        noise = self.treatments[0].model.calibration.noise.leading
+        sides = np.shape(noise.sigma if noise.covariance is None else noise.covariance[0])
+        if sides not in ((), shape):
+            raise SureError(
+                f"The recipe has the noise of each of {dimensions(sides)} samples, and {name} has {dimensions(shape)}. "
+                "Give inputs of that size."
+            )
+
+    def warnings(self, metadata: Metadata) -> tuple[str, ...]:
+        """Where a file says that it was recorded in another way."""
+        found, names, spacing = [], metadata.channel_names, _spacing(metadata)
+        if len(self.treatments) > 1 and names and self.channel_names and names != self.channel_names:
+            found.append(
+                f"The recipe was fitted on {', '.join(self.channel_names)}, and is applied in that order to "
+                f"{', '.join(names)}. Check that they match."
+            )
+        for axis in sorted(spacing.keys() & self.spacing_um.keys()) if self.kernels else ():
+            if not math.isclose(spacing[axis], self.spacing_um[axis], rel_tol=_SAME_SPACING):
+                found.append(
+                    f"The recipe's PSF is for a step of {self.spacing_um[axis]:.3g} µm along {axis}, and the file "
+                    f"states {spacing[axis]:.3g}. Fit a recipe on data that was sampled alike."
+                )
+                break
+        return tuple(found)
+
+
+def _spacing(metadata: Metadata) -> dict[str, float]:
+    steps = {axis: metadata.acquisition and metadata.acquisition.spacing.along(axis) for axis in "XYZ"}
+    return {axis: step for axis, step in steps.items() if step}
+
+
+def _kind(dimensions: int, colour: bool) -> str:
+    return "colour " * colour + {1: "signals", 2: "pictures"}.get(dimensions, "stacks")

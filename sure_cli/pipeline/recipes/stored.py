@@ -1,0 +1,166 @@
+"""A recipe as plain data, which JSON holds exactly. ``docs/recipes.md`` describes it.
+
+The keys are a promise to users, so they are listed here, and not taken from the classes. To change one, raise
+``VERSION`` and convert the older data in :func:`from_plain`.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sure_cli.calibration.calibrate import Calibration
+from sure_cli.errors import SureError
+from sure_cli.methods.base import method_for
+from sure_cli.model.colour import ColourModel
+from sure_cli.model.noise_model import NoiseModel, Profile
+from sure_cli.model.psf import Kernel
+from sure_cli.model.tone import ToneCurve
+from sure_cli.pipeline.recipes.recipe import METHOD_FIELDS, STORED_FIELDS, Recipe
+from sure_cli.pipeline.treatment import FittedModel, Outcome, Treatment
+from sure_cli.settings import Settings
+
+FORMAT, VERSION = "sure recipe", 1
+
+Plain = dict[str, Any]
+
+_KERNEL = ("kind", "parameters", "fades", "source", "scale", "is_shaped")
+_NOISE = (
+    "kind",
+    "source",
+    "gain",
+    "offset",
+    "looks",
+    "uncertainty",
+    "is_ambiguous",
+    "step",
+    "psf_error",
+    "per_texture",
+)
+_NOISE_ARRAYS = ("sigma", "correlation", "covariance", "jpeg_steps")
+_CALIBRATION = ("scale", "fallback", "returns_input")
+_MODEL = ("error_scale", "noise_variance", "noise_ratio")
+_TREATMENT = ("boundary", "hands_off", "is_merged")
+_OUTCOME = ("lambda_", "weights", "details", "estimated_mse", "estimated_mse_interval", "estimated_mse_scope")
+
+
+def to_plain(recipe: Recipe) -> Plain:
+    settings = _method_settings(recipe.settings)
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "settings": {name.rstrip("_"): value for name, value in recipe.settings.items()},
+        "dimensions": recipe.dimensions,
+        "colour": recipe.colour,
+        "channel_names": recipe.channel_names,
+        "spacing_um": recipe.spacing_um,
+        "channels": [_treatment_to_plain(each, settings) for each in recipe.treatments],
+    }
+    plain: Plain = json.loads(json.dumps(content, default=lambda array: array.tolist()))
+    return plain | {"checksum": _checksum(plain)}
+
+
+def from_plain(plain: Any, name: str = "The recipe") -> Recipe:
+    """Refuses in one line whatever this release did not write, or an earlier one."""
+    if not isinstance(plain, Mapping) or plain.get("format") != FORMAT:
+        raise SureError(f"{name} is not a recipe. Give what --save-recipe wrote, or in Python a result's .recipe.")
+    if isinstance(version := plain.get("version"), int) and version > VERSION:
+        raise SureError(
+            f"{name} has version {version} of the format, and this sure reads up to {VERSION}. Upgrade sure."
+        )
+    try:
+        if plain["checksum"] != _checksum(plain):
+            raise ValueError("checksum")
+        stored = _fields(plain["settings"], STORED_FIELDS) | {"matrix": _array(plain["settings"]["matrix"])}
+        treatments = tuple(_treatment(each, _method_settings(stored)) for each in plain["channels"])
+        names = tuple(plain["channel_names"])
+        return Recipe(stored, plain["dimensions"], plain["colour"], treatments, names, plain["spacing_um"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise SureError(f"{name} is damaged, or was edited. Make it again with --save-recipe.") from error
+
+
+def _checksum(plain: Mapping[str, Any]) -> str:
+    """Of the content, so that another program may lay the text out anew, or write 1.0 as 1."""
+    content = json.loads(json.dumps({key: plain[key] for key in plain if key != "checksum"}), parse_int=float)
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _method_settings(stored: Plain) -> Settings:
+    return Settings(stored["task"], **{name: stored[name] for name in METHOD_FIELDS})
+
+
+def _attributes(owner: Any, names: tuple[str, ...]) -> Plain:
+    return {name.rstrip("_"): getattr(owner, name) for name in names}
+
+
+def _fields(plain: Plain, names: tuple[str, ...]) -> Plain:
+    return {name: plain[name.rstrip("_")] for name in names}
+
+
+def _array(values: Any) -> Any:
+    return np.array(values, np.float64) if isinstance(values, list) else values
+
+
+def _treatment_to_plain(treatment: Treatment, settings: Settings) -> Plain:
+    model, calibration, noise = treatment.model, treatment.model.calibration, treatment.model.calibration.noise
+    return {
+        **_attributes(model.outcome, _OUTCOME),
+        **_attributes(treatment, _TREATMENT),
+        **_attributes(model, _MODEL),
+        **_attributes(calibration, (*_CALIBRATION, "unexplained")),
+        "choices": [None if each is None else method_for(settings).to_plain(each) for each in model.choices],
+        "noise": {
+            "channels": list(map(_noise_to_plain, noise.models)),
+            "components": [each and _noise_to_plain(each) for each in noise.own],
+            "basis": noise.basis,
+            "factors": noise.factors,
+        },
+        "psf": _kernel_to_plain(calibration.kernel),
+        "first_psf": _kernel_to_plain(treatment.kernel),
+        "no_blur": _kernel_to_plain(treatment.no_blur),
+    }
+
+
+def _treatment(plain: Plain, settings: Settings) -> Treatment:
+    noise = plain["noise"]
+    models, own = (tuple(each and _noise(each) for each in noise[key]) for key in ("channels", "components"))
+    calibration = Calibration(
+        _kernel(plain["psf"]),
+        ColourModel(models, _array(noise["basis"]), tuple(noise["factors"]), own),
+        unexplained=tuple(plain["unexplained"]),
+        **_fields(plain, _CALIBRATION),
+    )
+    choices = tuple(None if each is None else method_for(settings).from_plain(each) for each in plain["choices"])
+    interval = plain["estimated_mse_interval"]
+    outcome = Outcome(**_fields(plain, _OUTCOME) | {"estimated_mse_interval": interval and tuple(interval)})
+    model = FittedModel(calibration, choices, outcome=outcome, **_fields(plain, _MODEL))
+    return Treatment(model, _kernel(plain["first_psf"]), _kernel(plain["no_blur"]), **_fields(plain, _TREATMENT))
+
+
+def _noise_to_plain(model: NoiseModel) -> Plain:
+    return _attributes(model, (*_NOISE, *_NOISE_ARRAYS, "profile", "limits", "doubts"))
+
+
+def _noise(plain: Plain) -> NoiseModel:
+    arrays = {name: _array(plain[name]) for name in _NOISE_ARRAYS}
+    profile, (low, high) = plain["profile"] and Profile(*map(_array, plain["profile"])), plain["limits"]
+    return NoiseModel(
+        **_fields(plain, _NOISE), **arrays, profile=profile, limits=(low, high), doubts=tuple(plain["doubts"])
+    )
+
+
+def _kernel_to_plain(kernel: Kernel | None) -> Plain | None:
+    if kernel is None:
+        return None
+    white = kernel.tone and kernel.tone.white
+    return _attributes(kernel, (*_KERNEL, "origin", "warnings", "doubts", "taps")) | {"tone_curve_white": white}
+
+
+def _kernel(plain: Plain | None) -> Kernel | None:
+    if plain is None:
+        return None
+    tuples: Plain = {name: tuple(plain[name]) for name in ("origin", "warnings", "doubts")}
+    tone = plain["tone_curve_white"] and ToneCurve(plain["tone_curve_white"])
+    return Kernel(_array(plain["taps"]), tone=tone, **tuples, **_fields(plain, _KERNEL))

@@ -1,0 +1,67 @@
+"""What was learnt and chosen for one slice: the typed record that its tiles, its report and a recipe all read."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sure_cli.calibration.calibrate import Calibration
+from sure_cli.calibration.defects.levels import find_levels
+from sure_cli.calibration.defects.screen import Screen
+from sure_cli.model.observation import Observation
+from sure_cli.model.psf import Kernel
+from sure_cli.settings import Settings
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The choices as a report gives them, and the error on the data that they were made on."""
+
+    lambda_: float | None = None
+    weights: dict[str, float] | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    estimated_mse: float | None = None
+    estimated_mse_interval: tuple[float, float] | None = None
+    estimated_mse_scope: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """Everything that was learnt and chosen for a slice, so that each of its tiles gets the same treatment."""
+
+    calibration: Calibration
+    choices: tuple[Any, ...]
+    """The method's choice for each colour component; None where the data left nothing to choose."""
+    error_scale: float = 1.0
+    """Of the squares in the error map."""
+    noise_variance: float = 0.0
+    """The mean over the data that the choices were made on."""
+    noise_ratio: float | None = None
+    """The finest detail in that data's quiet places, over what the noise model gives."""
+    outcome: Outcome = field(default_factory=Outcome)
+
+
+@dataclass(frozen=True, eq=False)
+class Treatment:
+    """That of one channel."""
+
+    model: FittedModel
+    kernel: Kernel | None = None
+    """The PSF by which defects are judged and any haze is found: as it was given, or as it was found."""
+    no_blur: Kernel | None = None
+    boundary: str | None = None
+    hands_off: bool = False
+    is_merged: bool = False
+    """Whether time points drew on their neighbours."""
+
+    def with_sigma(self, observation: Observation) -> Observation:
+        """With the σ of each sample, if that was given, so that it is cut as the data is."""
+        sigma = self.model.calibration.noise.leading.sigma
+        return replace(observation, sigma=sigma) if np.ndim(sigma) and not observation.colour else observation
+
+    def screen(self, observation: Observation, settings: Settings, core: Kernel | None) -> Screen:
+        """The rules for a slice. Only its padding and its saturation are found anew."""
+        settings = replace(settings, boundary=self.boundary)
+        if self.no_blur is not None:
+            settings, core = replace(settings, task="denoise", blur=None), None
+        return Screen(settings, core, find_levels(observation, settings), self.hands_off, no_blur=self.no_blur)
