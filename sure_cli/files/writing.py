@@ -14,7 +14,7 @@ from sure_cli.files import registry
 from sure_cli.files.core.chunks import PieceReader, PieceWriter
 from sure_cli.files.core.codec import PlannedOutput, Record
 from sure_cli.files.core.document import Document, Header
-from sure_cli.files.core.samples import Converter, requested_type
+from sure_cli.files.core.samples import Converter, requested_type, stored_code
 from sure_cli.files.location import Location, is_standard_stream
 from sure_cli.files.registry import Format
 from sure_cli.files.text import plain
@@ -122,4 +122,4 @@ def _converter(source: Header, target: Format, name: str, requested: DTypeLike |
             f".tif or .npy, or give --dtype {listed[1]} to round and clip without rescaling."
         )
     bits = source.bits if requested is None and dtype == source.dtype else None
-    return Converter(dtype, bits, from_floats=source.dtype.kind == "f")
+    return Converter(dtype, bits, from_floats=source.dtype.kind == "f", nodata=stored_code(source))

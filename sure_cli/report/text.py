@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+from sure_cli.calibration.defects.findings import light_in_words
 from sure_cli.errors import dimensions
 from sure_cli.files import plain
 from sure_cli.jobs.rows import Row
@@ -192,7 +193,9 @@ def noise_line(noise: dict[str, Any] | None) -> str:
 
 
 def _defects(defects: dict[str, Any] | None) -> str:
-    return _key_values({key: value for key, value in (defects or {}).items() if value})
+    found = {key: value for key, value in (defects or {}).items() if value}
+    light = found.pop("light", None)
+    return _key_values(found) + (f"; replacing them {light_in_words(light)}" if light else "")
 
 
 def _strength(row: Row) -> str:

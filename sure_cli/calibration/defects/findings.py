@@ -1,7 +1,8 @@
 """What was found, as the report's ``defects``, and the warning for each cause."""
 
 from enum import IntEnum
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from sure_cli.settings import Settings
 Defects = dict[str, Any]
 
 _ALWAYS = ("outliers", "saturated", "missing")
+_COUNTS = (*_ALWAYS, "lines", "padding", "unfilled")
+_PATTERNS = ("stripes", "hum", "interference")
+_DIGITS = 6  # of the light, which is as many as samples in single precision give
 
 
 class Cause(IntEnum):
@@ -28,25 +32,61 @@ class Cause(IntEnum):
     KEPT_LINE = 9
 
 
-def counted(causes: Array) -> Defects:
+class Light(NamedTuple):
+    """Sums over samples. They are exact fractions, so that the order in which tiles are added up does not show."""
+
+    removed: Fraction = Fraction(0)
+    """By how much outliers and bad lines exceeded their neighbours."""
+    total: Fraction = Fraction(0)
+    """The magnitudes of all samples that are not missing, which is their sum if none is negative."""
+
+    @classmethod
+    def of(cls, excess: Array, values: Array) -> "Light":
+        with np.errstate(over="ignore", invalid="ignore"):
+            sums = np.nan_to_num([excess.sum(dtype=np.float64), np.abs(values, dtype=np.float64).sum()])
+        return cls(*map(Fraction, sums.tolist()))
+
+    def report(self) -> dict[str, float]:
+        figures = {"removed": self.removed, "share": self.removed / (self.total or 1)}
+        return {key: float(f"{float(value):.{_DIGITS}g}") for key, value in figures.items()}
+
+
+class Tally(Defects):
+    """The report's entries, together with the sums of light, which a part without defects adds to as well."""
+
+    light = Light()
+
+
+def counted(causes: Array, light: Light, unfilled: int) -> Defects:
     """``kept`` has those of each count that were taken at face value."""
     numbers = np.bincount(causes[causes > 0], minlength=len(Cause)).tolist()
     names = {"outliers": "OUTLIER", "saturated": "SATURATED", "lines": "LINE", "padding": "PADDING"}
     kept = {key: numbers[Cause[f"KEPT_{name}"]] for key, name in names.items()}
-    found = {key: numbers[Cause[name]] + kept[key] for key, name in names.items()}
-    missing = numbers[Cause.MISSING] + numbers[Cause.PADDING]
-    return together([found | {"missing": missing, "kept": kept}])
+    found = Tally({key: numbers[Cause[name]] + kept[key] for key, name in names.items()})
+    found.update(missing=numbers[Cause.MISSING] + numbers[Cause.PADDING], unfilled=unfilled, kept=kept)
+    found.light = light
+    return together([found])
 
 
 def together(parts: list[Defects]) -> Defects:
-    """Of several tiles or slices, in any order: the counts summed, and the strongest stripes and hum."""
-    total: Defects = {key: sum(part.get(key, 0) for part in parts) for key in (*_ALWAYS, "lines", "padding")}
-    for key in ("stripes", "hum"):
+    """Of several tiles or slices, in any order: the counts and the light summed, and the strongest of each pattern."""
+    total: Defects = {key: sum(part.get(key, 0) for part in parts) for key in _COUNTS}
+    for key in _PATTERNS:
         found = [part[key] for part in parts if key in part]
         total[key] = max(found, key=lambda each: (not each["removed"], each["amplitude"], str(each)), default=None)
-    kept = {key: sum(part.get("kept", {}).get(key, 0) for part in parts) for key in total}
+    kept = {key: sum(part.get("kept", {}).get(key, 0) for part in parts) for key in _COUNTS}
     total["kept"] = {key: count for key, count in kept.items() if count}
-    return {key: value for key, value in total.items() if value or key in _ALWAYS}
+    tally = Tally({key: value for key, value in total.items() if value or key in _ALWAYS})
+    tally.light = Light(*map(sum, zip(*(part.light for part in parts if isinstance(part, Tally)), strict=True)))
+    if any(total[key] > kept[key] for key in ("outliers", "lines")):
+        tally["light"] = tally.light.report()
+    return tally
+
+
+def light_in_words(light: dict[str, float]) -> str:
+    """The report's ``light``, for a warning or a summary."""
+    verb = "added" if light["removed"] < 0 else "took away"
+    return f"{verb} {abs(light['removed']):.4g} ({100 * abs(light['share']):.2g} % of all the light)"
 
 
 def warnings_of(defects: Defects, settings: Settings, hands_off: bool) -> dict[str, str]:
@@ -63,26 +103,29 @@ def warnings_of(defects: Defects, settings: Settings, hands_off: bool) -> dict[s
         if (gone := defects.get(key, 0) - kept) and not asked:
             warnings[key] = (
                 f"Samples {what} ({gone:,}) are sharper than the blur allows, and were replaced by their estimate. "
-                "To keep them, give --defects keep."
+                f"Replacing defects {light_in_words(defects['light'])}. To keep them, give --defects keep."
             )
         if kept:
             warnings[f"kept {key}"] = (
                 f"Samples {what} ({kept:,}) were kept, since they may be {real}. If not, give {remove}."
             )
-    for key in ("stripes", "hum"):
+    for key in _PATTERNS:
         if (found := defects.get(key)) and not (asked and found["removed"]):
-            what = (
-                f"Offsets of about {found['amplitude']:.3g} between the {found['lines']} make stripes, which were"
-                if key == "stripes"
-                else f"A steady tone, such as mains hum, with a period of {1 / found['frequency']:.4g} samples and an "
-                f"amplitude of {found['amplitude']:.3g} was"
-            )
+            what = _pattern_in_words(key, found)
             warnings[f"{key} {found['removed']}"] = (
                 f"{what} removed: the blur cannot have passed that. To keep it, give --defects keep."
                 if found["removed"]
                 else f"{what} kept, since that may be real. If not, give {remove}."
             )
     return warnings | _level_warnings(defects, settings)
+
+
+def _pattern_in_words(key: str, found: Defects) -> str:
+    if key == "stripes":
+        return f"Offsets of about {found['amplitude']:.3g} between the {found['lines']} make stripes, which were"
+    what = "A steady tone, such as mains hum," if key == "hum" else "An even pattern, such as interference,"
+    period = 1 / np.linalg.norm(found["frequency"])
+    return f"{what} with a period of {period:.4g} samples and an amplitude of {found['amplitude']:.3g} was"
 
 
 def _level_warnings(defects: Defects, settings: Settings) -> dict[str, str]:
@@ -93,6 +136,11 @@ def _level_warnings(defects: Defects, settings: Settings) -> dict[str, str]:
             f"{found} was taken as data. If it is padding or stands for no data, give it as --nodata."
             if "padding" in kept
             else f"{found} was taken as padding or no data, and so as missing. If it is data, give --nodata none."
+        )
+    if unfilled := defects.get("unfilled"):
+        warnings["unfilled"] = (
+            f"A slice or a tile has no usable sample, so its samples ({unfilled:,}) were left as they were. "
+            "Check --mask, --nodata and --saturation."
         )
     if defects["saturated"] and settings.task != "denoise":
         found = f"Saturated samples ({defects['saturated']:,})"

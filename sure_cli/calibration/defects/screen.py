@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from sure_cli.calibration.defects import lines
-from sure_cli.calibration.defects.findings import Cause, Defects, counted, together
+from sure_cli.calibration.defects.findings import Cause, Defects, Light, counted, together
 from sure_cli.calibration.defects.hum import find_hum
 from sure_cli.calibration.defects.levels import Levels, by_channel
 from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, find_outliers, specks_among
@@ -46,32 +46,53 @@ class Screened:
     original: Array
     causes: Array
     patterns: Defects
-    """The stripes and the hum."""
+    """The stripes, the hum and the interference."""
     floor: tuple[Array, float] | None = None
     """Where the result is known to be no lower than this."""
+    excess: Array | None = None
+    """By how much each outlier and each sample of a bad line exceeds its neighbours, if any was set aside."""
+    nodata: float | None = None
+    is_unfilled: bool = False
+    """Whether estimates were wanted for samples that were set aside, and there is nothing to make them from."""
 
     def defects(self, core: Box = ()) -> Defects:
-        return together([counted(self.causes[core]), self.patterns])
+        causes, values, missing = self.causes[core], self.original[core], self._missing[core]
+        excess = np.zeros(0) if self.excess is None else self.excess[core]
+        light = Light.of(excess, values[~missing] if missing.any() else values)
+        return together([counted(causes, light, causes.size * self.is_unfilled), self.patterns])
 
     def marked(self, errors: Array | None, settings: Settings) -> Array | None:
         """An error map with NaN for the samples that come back as they were."""
-        if errors is not None and settings.matrix is None and not settings.fill:
-            errors[(self.causes == Cause.MISSING) | (self.causes == Cause.PADDING)] = np.nan
+        if errors is not None and settings.matrix is None:
+            self._avoid_nodata(errors)
+            errors[(self._missing & (not settings.fill)) | self.is_unfilled] = np.nan
         return errors
 
     def finished(self, estimate: Array, settings: Settings) -> Array:
         """The estimate with missing samples as they were, or else with its wide holes closed smoothly."""
         if settings.matrix is not None:
             return estimate
+        if self.is_unfilled:
+            return self.original.astype(estimate.dtype)
         if self.floor is not None:
             np.maximum(estimate, self.floor[1], out=estimate, where=self.floor[0])
-        missing = (self.causes == Cause.MISSING) | (self.causes == Cause.PADDING)
-        if not settings.fill:
-            np.copyto(estimate, self.original, where=missing)
-        elif missing.any():
+        if settings.fill and self._missing.any():
             for index in _channels(self.observation):
-                estimate[index] = _closed(estimate[index], missing[index])
+                estimate[index] = _closed(estimate[index], self._missing[index])
+        self._avoid_nodata(estimate)
+        if not settings.fill:
+            np.copyto(estimate, self.original, where=self._missing)
         return estimate
+
+    @cached_property
+    def _missing(self) -> Array:
+        return np.asarray((self.causes == Cause.MISSING) | (self.causes == Cause.PADDING))
+
+    def _avoid_nodata(self, result: Array) -> None:
+        """A result that lands on the no-data value, as one clipped at 0 does, takes the next float, in place."""
+        if self.nodata is not None:
+            coded = result == self.nodata
+            result[coded] = np.nextafter(result[coded], np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +126,7 @@ class Screen:
             )
             patterns = [pattern for own in found for pattern in own]
         aside = (causes > 0) & (causes < Cause.KEPT_PADDING)
-        floor = None
+        excess, floor = _excess(observation, values, causes), None
         if self.levels.saturation is not None:
             values, floor = self._saturated(observation, values, causes, aside)
         removed = [each["removed"] for part in patterns for each in part.values()]
@@ -115,7 +136,11 @@ class Screen:
             mask=aside if aside.any() else None,
             patterned=self.kernel is not None and not all(removed),
         )
-        return Screened(cleaned, data, causes, together(patterns), floor)
+        # In colour, a pixel that lacks one channel lacks all.
+        is_empty = bool(aside.any() and (aside.any(axis=-1) if observation.colour else aside).all())
+        is_wanted = self.settings.matrix is None and (self.settings.fill or bool((causes > Cause.PADDING).any()))
+        unfilled = is_empty and is_wanted
+        return Screened(cleaned, data, causes, together(patterns), floor, excess, self.levels.nodata, unfilled)
 
     def _removes(self, certain: bool) -> bool:
         return self.settings.defects == "remove" or (certain and not self.hands_off)
@@ -253,6 +278,20 @@ def _finite(values: Array, causes: Array) -> Array:
     """With every marked sample filled from its neighbours."""
     good = causes == 0
     return values if good.all() else filled(values, good) if good.any() else np.zeros_like(values)
+
+
+def _excess(observation: Observation, values: Array, causes: Array) -> Array | None:
+    """Each sample that was set aside as an outlier or in a line, less the mean of its neighbours in the plane."""
+    replaced = (causes == Cause.OUTLIER) | (causes == Cause.LINE)
+    if not replaced.any():
+        return None
+    excess = np.zeros(values.shape, np.result_type(values, np.float32))
+    for index in _channels(observation):
+        for at in np.ndindex(values[index].shape[:-2]):
+            if (where := replaced[index][at]).any():
+                plane = values[index][at]
+                excess[index][at][where] = plane[where] - _finite(plane, causes[index][at])[where]
+    return excess
 
 
 def _narrow(values: Array, step: float) -> Array:

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 from sure_cli.errors import SureError
 from sure_cli.files.core.document import Header
 from sure_cli.files.text import quoted
+from sure_cli.model.missing import equal_to
 from sure_cli.runtime.arrays import Array
 
 _NOTABLE_LOSS = 0.02  # of the light
@@ -29,6 +30,14 @@ def measured_type(source: Header) -> np.dtype[Any]:
     return own_type(source) if source.kind in ("image", "signal") else float_type(source)
 
 
+def stored_code(source: Header) -> float | None:
+    """The no-data value as the input's type holds it, which is how missing samples come back in a result."""
+    if source.nodata is None or source.dtype.kind != "f":
+        return source.nodata
+    with np.errstate(over="ignore"):
+        return float(source.dtype.type(source.nodata))
+
+
 def requested_type(requested: DTypeLike) -> np.dtype[Any]:
     """The type that ``--dtype`` names, which must be an integer or a float of at most 64 bits."""
     try:
@@ -40,6 +49,23 @@ def requested_type(requested: DTypeLike) -> np.dtype[Any]:
     return dtype.newbyteorder("=")
 
 
+def move_off(code: float, converted: Array, exact: Array, where: Array, highest: float | None = None) -> None:
+    """Give the samples ``where``, which were converted to the no-data ``code``, the nearest other value, in place.
+
+    That lies on the side of their ``exact`` value, unless the type ends at the code, or at ``highest``.
+    """
+    dtype = converted.dtype
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            below, above = np.nextafter(dtype.type(code), np.array([-np.inf, np.inf], dtype))
+        low, high = np.finfo(dtype).min, np.finfo(dtype).max
+    else:
+        below, above = int(code) - 1, int(code) + 1
+        low, high = np.iinfo(dtype).min, highest or np.iinfo(dtype).max
+    below, above = (above if below < low else below), (below if above > high else above)
+    converted[where] = np.where(exact[where] < code, dtype.type(below), dtype.type(above))
+
+
 @dataclass
 class Converter:
     """Converts samples to `dtype`, chunk by chunk, and counts what did not fit. Nothing is rescaled."""
@@ -49,6 +75,8 @@ class Converter:
     """Clip to this many bits, where that is fewer than `dtype` has."""
     from_floats: bool = False
     """Whether the input had floats, whose detail rounding can erase."""
+    nodata: float | None = None
+    """The code for a missing sample, as the input's type holds it. No other value is converted to it."""
     _seen: int = 0
     _clipped: int = 0
     _light: float = 0.0
@@ -61,7 +89,11 @@ class Converter:
         self._seen += values.size
         if values.dtype == self.dtype and self.bits is None:
             return values
-        return self._to_float(values) if self.dtype.kind == "f" else self._to_integer(values)
+        converted = self._to_float(values) if self.dtype.kind == "f" else self._to_integer(values)
+        if self.nodata is not None and (coded := equal_to(converted, self.nodata)).any():
+            coded &= ~(equal_to(values, self.nodata) | np.isnan(values))
+            move_off(self.nodata, converted, values, coded, self.bits and 2**self.bits - 1)
+        return converted
 
     @property
     def clipped(self) -> float:
@@ -104,8 +136,9 @@ class Converter:
             self._lowest = float(np.fmin.reduce(values, axis=None, initial=self._lowest))
             self._highest = float(np.fmax.reduce(values, axis=None, initial=self._highest))
         missing = np.isnan(rounded)
-        self._missing += int(np.count_nonzero(missing))
-        rounded[missing] = 0
+        has_code = self.nodata is not None and self.nodata % 1 == 0 and low <= self.nodata <= high
+        self._missing += 0 if has_code else int(np.count_nonzero(missing))
+        rounded[missing] = self.nodata if has_code else 0
         above = rounded[rounded > high]
         self._clipped += int(np.count_nonzero(rounded < low) + above.size)
         self._light += float(np.sum(rounded, dtype=np.float64, where=rounded > 0))

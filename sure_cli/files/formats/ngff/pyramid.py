@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from sure_cli.files.core.samples import move_off
+from sure_cli.model.missing import equal_to
 from sure_cli.runtime.arrays import Array, boxes
 
 _AT_ONCE = 1 << 18
@@ -20,9 +22,13 @@ def reduce_into(small: Any, large: Any, nodata: float | None) -> None:
         for axis, cut in enumerate(cuts):
             counts = np.diff(cut).clip(1).reshape(-1, *[1] * (values.ndim - axis - 1))
             values = np.add.reduceat(values, cut[:-1] - cut[0], axis) / counts
+        missing = np.isnan(values)
         if nodata is not None:
-            values[np.isnan(values)] = nodata
-        small[box] = values if small.dtype.kind == "f" else np.rint(values)
+            values[missing] = nodata
+        means = (values if small.dtype.kind == "f" else np.rint(values)).astype(small.dtype)
+        if nodata is not None and (coded := equal_to(means, nodata) & ~missing).any():
+            move_off(nodata, means, values, coded)
+        small[box] = means
 
 
 def _edges(before: int, after: int) -> Array:
