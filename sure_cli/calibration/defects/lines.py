@@ -1,12 +1,11 @@
-"""Rows and columns of a plane that are off as a whole: a few by much (bad lines), or all by a little (stripes).
+"""Rows and columns of a plane that are off as a whole.
 
-Both are read from the profile across the lines, which is summed from the median step between neighbours. A scene's
+They are read from the profile across the lines, which is summed from the median step between neighbours. A scene's
 edges cross a line only here and there, and leave no trace in it. Every function takes the lines as rows.
 """
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,30 +19,8 @@ _LEAST_SIDE = 32
 _BAND, _MOST_BANDS = 64, 8
 _SHARED = 1 << 19  # samples, from which the bands are searched side by side
 _CHANCE = 1.25  # the scatter of a median, over that of a mean
-_PLAIN = 0.25  # of the rows
-_SLOW = 16  # rows: over longer waves the scene has a profile of its own
 _END = 5  # samples
 _REGULAR = 0.55  # the autocorrelation of the lines at their spacing. Two alike have 0.5, and a grid more.
-_BEYOND = 4.0  # in power
-
-
-class Stripes(NamedTuple):
-    offsets: Array
-    """One for each row."""
-    in_sigmas: float
-    """Their root mean square, over the noise of a sample."""
-    is_sharp: bool
-    """Whether they differ from each row to the next, as no blurred scene does."""
-
-    def is_beyond(self, blur: Array) -> bool:
-        """Whether they are sharper than a scene of random lines under this blur. A box passes much of that."""
-        count = len(self.offsets)
-        waves, passed = (
-            np.abs(np.fft.rfft(each, count * times))[::times] ** 2
-            for each, times in ((self.offsets, 1), (blur, math.ceil(len(blur) / count)))
-        )
-        own, scene = (each[count // 4 :].mean() / each[count // _SLOW : count // 6].mean() for each in (waves, passed))
-        return self.is_sharp and bool(own > min(_BEYOND * scene, 0.5))
 
 
 def find_bad_rows(plane: Array, sharpness: Sharpness | None, step: float) -> Array:
@@ -102,54 +79,3 @@ def _in_profile(steps: Array, sharpness: Sharpness, step: float) -> Array:
         clear = np.abs(typical[beside]) > THRESHOLDS.outlier_sigmas * errors
         found[row] = clear.sum() >= (2 if 1 < row < len(profile) - 2 else 1)
     return found
-
-
-def find_stripes(plane: Array, good: Array) -> Stripes | None:
-    """Offsets that most rows have, and keep from one end to the other. Only ``good`` samples are heard."""
-    if min(plane.shape) < _LEAST_SIDE:
-        return None
-    steps = np.diff(plane, axis=0)
-    stride = max(steps.shape[1] // 512, 1) | 1
-    halves = [median(half[:, ::stride]) for half in np.array_split(steps, 2, axis=1)]
-    shared, own = (np.diff(halves[0] + sign * halves[1]) / 2 for sign in (1, -1))
-    # Lines of print have offsets only where there is print. A sensor's are in the plainest rows too.
-    spreads = np.abs(steps[:, ::stride] - (halves[0] + halves[1])[:, None] / 2).mean(axis=1)
-    is_plain = (spreads := spreads[1:] + spreads[:-1]) <= np.quantile(spreads, _PLAIN)
-    if detail.robust_sigma(shared[is_plain]) < detail.robust_sigma(shared) / 2:
-        return None
-    # The medians of whole numbers often tie, so their scatter is a mean, with the scene's few edges cut back.
-    scatter = float(np.sqrt(np.mean(np.minimum(np.abs(own), np.quantile(np.abs(own), 0.9)) ** 2)))
-    if detail.robust_sigma(shared) <= THRESHOLDS.stripe_ratio * scatter:
-        return None
-    noise = float(np.median(detail.local_sigma(detail.residual(plane))))
-    if noise <= 1e-4 * np.ptp(plane):  # a drawing, whose lines are its subject
-        return None
-    offsets = _offsets(_mean_steps(steps, good[1:] & good[:-1], noise))
-    finest = detail.robust_sigma(np.diff(shared, 2)) / math.sqrt(70)
-    return Stripes(offsets, float(offsets.std()) / noise, finest > 0.7 * detail.robust_sigma(shared) / math.sqrt(6))
-
-
-def _mean_steps(steps: Array, good: Array, noise: float) -> Array:
-    """The step from each row to the next, weighted towards where the scene is flat."""
-    from scipy import ndimage
-
-    means = np.median(steps, axis=1, keepdims=True)
-    for _ in range(3):
-        rough = ndimage.uniform_filter((steps - means) ** 2, (3, 9))
-        weights = good / np.maximum(rough / (2 * noise**2), 1) ** 2 + 1e-12
-        means = np.sum(weights * steps, axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-    return means[:, 0].astype(np.float64)
-
-
-def _offsets(steps: Array) -> Array:
-    """Wiener's estimate of the stripes in the profile, taking them to be no stronger in slow waves than in quick."""
-    from scipy import fft, ndimage
-
-    edges = np.abs(steps - np.median(steps)) > 4.5 * detail.robust_sigma(steps - np.median(steps))
-    steps = np.where(edges, np.median(steps), steps)
-    waves = fft.dct(np.r_[0, np.cumsum(steps)], norm="ortho")
-    slow = 2 * len(waves) // _SLOW
-    level = detail.robust_sigma(waves[slow : 4 * slow]) ** 2
-    power = ndimage.uniform_filter1d(waves[1:] ** 2, 7)[: slow - 1]
-    waves[0], waves[1:slow] = 0, waves[1:slow] * level / np.maximum(power, max(level, 1e-300))
-    return np.asarray(fft.idct(waves, norm="ortho"))

@@ -19,12 +19,18 @@ class Thresholds:
     """Under a blur the ratios must also be so many times those of the PSF itself."""
     unblurred_margin: float = 2.5
     """With no blur to go by, the scene may be sharp, and both are raised by this."""
-    stripe_ratio: float = 2.5
-    """What the two halves of a frame share in their profiles, over what they do not."""
-    stripe_sigmas: float = 0.3
-    """Weaker stripes are removed on request, but are not worth a warning."""
-    hum_ratio: float = 30.0
-    """The height of a line over the median of the periodogram around it. Noise passes that once in 10⁹."""
+    stripe_ratio: float = 2.0
+    """The median height of an axis of the periodogram over the bins beside it. Noise has 0.8."""
+    tone_ratio: float = 25.0
+    """The height of a line over the periodogram around it. Noise passes that once in 10⁹."""
+    steady: float = 0.6
+    """The least strength of a pattern in the weakest parts of the data, over its median strength."""
+    flat: float = 0.5
+    """The least strength of a pattern where the scene is flattest, over its strength overall, and the reverse."""
+    pure: float = 0.4
+    """The most that related lines, such as harmonics, may have of a tone's amplitude. A square wave has 0.41."""
+    pattern_sigmas: float = 0.3
+    """A pattern whose root mean square is less, in σ of the noise, is removed on request but not worth a warning."""
     boundary_excess: float = 2.0
     """What the stated boundary may add to the residual for each sample of the rim, in that of any sample."""
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from sure_cli.calibration.defects import lines
 from sure_cli.calibration.defects.findings import Cause, Defects, Light, counted, together
-from sure_cli.calibration.defects.hum import find_hum
 from sure_cli.calibration.defects.levels import Levels, by_channel
 from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, find_outliers, specks_among
+from sure_cli.calibration.defects.patterns import Pattern, find_patterns
 from sure_cli.calibration.defects.presets import THRESHOLDS
 from sure_cli.calibration.defects.rough import completed
 from sure_cli.calibration.noise.storage import quantisation_step
@@ -20,7 +20,6 @@ from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Index, thinned
 from sure_cli.settings import Settings
 
-_STOPPED = 0.05  # of the blur's peak response, below which a tone has not come through it
 _EIGHT_BIT_STEP = 2.0
 _NARROW_FROM, _FINEST = 1 << 17, 1e5  # samples; and steps, each of which is then a hundred roundings
 _SAFE = (1e-12, 1e12)  # steps whose squares single precision holds
@@ -42,7 +41,7 @@ def is_conversion(observation: Observation, settings: Settings) -> bool:
 @dataclass(frozen=True, eq=False)
 class Screened:
     observation: Observation
-    """Without stripes or hum, and with all that was set aside missing."""
+    """Without the patterns that were removed, and with all that was set aside missing."""
     original: Array
     causes: Array
     patterns: Defects
@@ -150,19 +149,19 @@ class Screen:
         return None if self.kernel is None else Sharpness.beyond(self.kernel.taps)
 
     @cached_property
-    def _line_blurs(self) -> list[Array]:
-        """For rows and for columns: the blur of a line, across it."""
+    def _plane_taps(self) -> Array:
+        """The kernel of a signal or a picture, or the plane in focus of a stack's."""
         assert self.kernel is not None
-        plane = self.kernel.taps.reshape(-1, *self.kernel.taps.shape[-2:])
-        plane = plane[np.abs(plane).max(axis=(1, 2)).argmax()]
-        return [plane.sum(axis=axis) for axis in (1, 0)]
+        taps = self.kernel.taps
+        return np.asarray(taps[np.unravel_index(np.abs(taps).argmax(), taps.shape)[:-2]])
 
     @cached_property
     def _line_sharpness(self) -> list[Sharpness | None]:
-        return [None, None] if self.kernel is None else [Sharpness.beyond(each) for each in self._line_blurs]
+        """For rows and for columns, from the blur of a line across it."""
+        return [self.kernel and Sharpness.beyond(self._plane_taps.sum(axis)) for axis in (1, 0)]
 
     def _search(self, values: Array, causes: Array) -> list[Defects]:
-        """Mark the outliers and lines of one channel, and take off its stripes or hum, in place."""
+        """Mark the outliers and lines of one channel, and take off its patterns, in place."""
         present = thinned(values)[thinned(causes) == 0]
         if present.size < 2:
             return []
@@ -180,28 +179,20 @@ class Screen:
         patterns, before = [], causes.copy()
         searched = cache(lambda: _narrow(_finite(values, causes), step))  # cleared when either changes
         for turned in (False, True) if values.ndim == 2 else ():
-            rows, marks, sharpness = (
-                *(each.T if turned else each for each in (values, causes)),
-                self._line_sharpness[turned],
-            )
-            cause = Cause.LINE if self._removes(sharpness is not None) else Cause.KEPT_LINE
-            plane = searched().T if turned else searched()
+            plane, marks = (each.T if turned else each for each in (searched(), causes))
+            sharpness = self._line_sharpness[turned]
             if (bad := lines.find_bad_rows(plane, sharpness, step) & (marks == 0)).any():
-                marks[bad] = cause
-                plane = _finite(rows, marks)
+                marks[bad] = Cause.LINE if self._removes(sharpness is not None) else Cause.KEPT_LINE
                 searched.cache_clear()
-            if (stripes := lines.find_stripes(plane, marks == 0)) is None:
-                continue
-            # Bands that a blur can have passed are as likely to be the scene's.
-            is_evident = stripes.in_sigmas > THRESHOLDS.stripe_sigmas and (stripes.is_sharp or self.kernel is None)
+        for pattern in find_patterns(searched(), causes == 0):
+            is_certain = self._is_beyond_blur(pattern, float(np.ptp(searched())))
+            # In a picture, what a blur can have passed is as likely to be the scene's.
+            is_evident = pattern.is_evident and (is_certain or self.kernel is None or values.ndim == 1)
             if is_evident or self.settings.defects == "remove":
-                removed = self._removes(sharpness is not None and stripes.is_beyond(self._line_blurs[turned]))
-                rows -= removed * stripes.offsets[:, None].astype(rows.dtype)
-                searched.cache_clear()
-                found = {"lines": "columns" if turned else "rows", "amplitude": float(stripes.offsets.std())}
-                patterns.append({"stripes": found | {"removed": removed}})
-        if values.ndim == 1:
-            patterns += self._without_hum(values, causes)
+                patterns.append(pattern.report(removed := self._removes(is_certain)))
+                if removed:
+                    values -= pattern.wave.astype(values.dtype)
+                    searched.cache_clear()
         self._mark_outliers(values, searched(), causes, step)
         if self.settings.boundary == "zero" and self.kernel is not None:  # the data rightly falls away at its edges
             inside = tuple(
@@ -211,15 +202,10 @@ class Screen:
             causes[...] = before
         return patterns
 
-    def _without_hum(self, values: Array, causes: Array) -> list[Defects]:
-        patterns = []
-        for tone in find_hum(_finite(values, causes), causes == 0):
-            # It is the scene's unless the blur stops it, and the scene would have to swing far beyond the data.
-            most = min(_STOPPED, tone.amplitude / float(np.ptp(values[causes == 0])))
-            removed = self._removes(self.kernel is not None and _response(self.kernel.taps, tone.frequency) < most)
-            values -= removed * tone.wave.astype(values.dtype)
-            patterns.append({"hum": {"frequency": tone.frequency, "amplitude": tone.amplitude, "removed": removed}})
-        return patterns
+    def _is_beyond_blur(self, pattern: Pattern, span: float) -> bool:
+        if self.kernel is None or (pattern.frequency is None and self._line_sharpness[pattern.axis] is None):
+            return False
+        return pattern.is_beyond(self._plane_taps, span)
 
     def _mark_outliers(self, values: Array, searched: Array, causes: Array, step: float) -> None:
         """In rounds, since a tall outlier hides a lower one beside it. The first is on what was ``searched`` so far."""
@@ -299,12 +285,6 @@ def _narrow(values: Array, step: float) -> Array:
     if values.ndim < 2 or values.size < _NARROW_FROM or values.dtype != np.float64 or not _SAFE[0] < step < _SAFE[1]:
         return values
     return values.astype(np.float32) if max(values.max(), -values.min()) < _FINEST * step else values
-
-
-def _response(taps: Array, frequency: float) -> float:
-    """|H| at this many cycles per sample, over its peak."""
-    own = abs(np.sum(taps * np.exp(-2j * np.pi * frequency * np.arange(len(taps)))))
-    return float(own / np.abs(np.fft.rfft(taps, 8 * len(taps))).max())
 
 
 def _closed(estimate: Array, missing: Array) -> Array:

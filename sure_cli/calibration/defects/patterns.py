@@ -1,0 +1,308 @@
+"""Patterns that are lines in the spectrum of a signal or a plane: hum, interference, a chessboard, and stripes.
+
+Each is a carrier under an envelope, p(r) = Re[a(r)·exp(2πi f·r)]. The envelope of a tone changes slowly in every
+direction. Stripes have f = 0, and an envelope that is constant along each row and free from one row to the next.
+
+The periodogram proposes lines. Each is fitted by demodulation, as in a lock-in amplifier, with the weight on the places
+where the scene is flat. It is accepted if it is as strong there as elsewhere, since a pattern is added to a scene that
+is independent of it. The lines of print, bricks or a heartbeat are made of events, and fade between them.
+"""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.calibration.defects.presets import THRESHOLDS
+from sure_cli.calibration.noise import detail
+from sure_cli.runtime.arrays import Array, Shape
+
+_LEAST_SIDE = {1: 128, 2: 32}  # samples, by the number of axes
+_LEAST_CYCLES = {1: 16, 2: 8}  # across the data. Slower waves cannot be told from the scene.
+_FLOOR_SIDE = {1: 61, 2: 11}  # bins, over which the spectrum around a line is averaged
+_PEAK_SIDE = {1: 13, 2: 7}  # bins, within which the skirts of a line are no lines themselves
+_BESIDE = slice(2, 6)  # the bins next to an axis of the spectrum that Hann's window keeps apart from it
+_MOST_PEAKS, _MOST_TONES = 48, 12  # that are compared, and that are fitted. They bound the cost.
+_CROP = 1 << 16  # samples, which show a tone of a tenth of the noise
+# In σ of the steps. This cuts back edges and stars. A signal's slow tones would drown in the distortion of a low limit.
+_CLIP = {1: 3.0, 2: 0.7}
+_SAME = 0.5  # bins, within which two frequencies are the same
+_RIGHT_ANGLE = 0.15  # the cosine between threads that cross, with room for a slight shear
+_HARMONICS = np.arange(2, 8)  # the higher ones of any shape are weak
+_LAG = 0.125  # of a tone's period: steps this long hold most of its amplitude, and fit between the events of a scene
+_CYCLES, _BLOCKS = 40, 8  # the σ of the envelope's window, in periods and in the blocks that are summed first
+_ROUNDS = 4  # of reweighting
+_NEAR = {1: (9,), 2: (3, 9)}  # samples along the steps and across them, over which the scene's activity is averaged
+_RIDGE = 1e-3  # keeps the fit regular where the carrier has no sine, as at f = 0 and f = 1/2
+_PARTS = {1: 6, 2: 3}  # along each axis, in which the strength of a pattern is compared
+_FEW = 0.2  # the share of the parts, or of the samples, that count as the weakest, the emptiest or the flattest
+_LOCKED, _RAYLEIGH = 0.05, 2.0  # the least modulation of the scene by a tone; and in units that chance passes in 2 %
+_SLOW = 16  # rows: over longer waves the scene has a profile too
+_EDGE = 4.5  # σ of the steps between rows, beyond which a step is an edge of the scene
+_WHITE = 0.4  # the least power of stripes in quick waves over that in slow ones, if no blur has acted on them
+_STOPPED = 0.05  # of the blur's peak response, below which a tone has not come through it
+_NOISELESS, _ROUNDING = 1e-4, 1e-6  # of the range: the noise of a drawing, and what single precision may leave
+_MISFIT = 0.003  # of the power of a tone, which its fit can leave
+
+
+class Pattern(NamedTuple):
+    wave: Array
+    """It broadcasts to the data."""
+    amplitude: float
+    """The peak of a tone, or the root mean square of stripes."""
+    axis: int
+    """The one along which it changes fastest."""
+    frequency: tuple[float, ...] | None
+    """Of a tone, in cycles per sample along each axis."""
+    is_evident: bool = True
+    """Whether it is strong enough, and unlike enough to a scene, to be worth a warning."""
+
+    def is_beyond(self, taps: Array, span: float) -> bool:
+        """Whether no scene under this blur makes it, in data whose values have this ``span``."""
+        if self.frequency is None:
+            power = np.abs(np.fft.rfft(self.wave.ravel())) ** 2
+            count = self.wave.size
+            return bool(power[count // 4 :].mean() > _WHITE * power[count // _SLOW : count // 6].mean())
+        # The blur must stop it so well that the scene would have to swing far beyond the data.
+        response = abs(np.sum(taps * _carrier(self.frequency, taps.shape))) / np.abs(taps).sum()
+        return bool(response < min(_STOPPED, self.amplitude / span))
+
+    def report(self, removed: bool) -> dict[str, dict[str, object]]:
+        """Under its key in the report's ``defects``. A tone that runs along an axis of a plane makes stripes."""
+        found, frequency = {"amplitude": self.amplitude, "removed": removed}, self.frequency
+        if frequency is not None and len(frequency) == 1:
+            return {"hum": {"frequency": frequency[0]} | found}
+        if frequency is not None and abs(frequency[1 - self.axis]) * self.wave.shape[1 - self.axis] > 0.5:
+            return {"interference": {"frequency": list(frequency)} | found}
+        return {"stripes": {"lines": ("rows", "columns")[self.axis]} | found | {"amplitude": float(self.wave.std())}}
+
+
+def find_patterns(values: Array, good: Array) -> list[Pattern]:
+    """Those of a finite signal or plane, fitted to its ``good`` samples. Each is fitted with the earlier ones gone."""
+    side = _LEAST_SIDE[values.ndim]
+    if min(values.shape) < side or np.count_nonzero(good) < side**values.ndim or not (span := float(np.ptp(values))):
+        return []
+    if values.size > 2 * _CROP:  # a pattern is everywhere, so a crop tells whether there is any
+        crop = _middle(values.shape)
+        if good[crop].mean() > 0.5 and not find_patterns(values[crop], good[crop]):
+            return []
+    scaled = ((values - values.min()) / span).astype(np.float32)
+    rest, power, patterns = scaled.copy(), _periodogram(scaled), []
+    for axis in _striped_axes(power):
+        if pattern := _fitted(rest, good, axis, None):
+            patterns.append(pattern)
+            rest -= pattern.wave
+    frequencies, heights = _peaks(rest, _periodogram(rest) if patterns else power)
+    in_lattice, tones, tried = _in_lattice(frequencies, heights, values.shape), np.zeros((0, values.ndim)), 0
+    for frequency, height, is_related in zip(frequencies, heights, in_lattice, strict=True):
+        is_harmonic = _coincide(np.multiply.outer(_HARMONICS, tones), frequency, values.shape).any()
+        if (is_related and not is_harmonic) or np.abs(frequency * values.shape).max() < _LEAST_CYCLES[values.ndim]:
+            continue
+        if pattern := _fitted(rest, good, int(np.abs(frequency).argmax()), tuple(frequency.tolist())):
+            # Among other lines of its strength, one in a picture is more likely to be the scene's.
+            is_alone = values.ndim == 1 or np.count_nonzero(heights > THRESHOLDS.pure * height) == 1
+            patterns.append(pattern._replace(is_evident=pattern.is_evident and is_alone))
+            rest -= pattern.wave
+            tones = np.vstack([tones, frequency])
+        if (tried := tried + 1) == _MOST_TONES:
+            break
+    if values.ndim == 1 and patterns and not _holds_more(rest, scaled):
+        return []
+    return [each._replace(wave=each.wave * np.float64(span), amplitude=each.amplitude * span) for each in patterns]
+
+
+def _middle(shape: Shape) -> tuple[slice, ...]:
+    """A box of about ``_CROP`` samples."""
+    side = max(math.isqrt(_CROP), _CROP // min(shape)) if len(shape) > 1 else _CROP
+    return tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in shape)
+
+
+def _carrier(frequency: tuple[float, ...], shape: Shape) -> Array:
+    lines = (np.exp(2j * np.pi * f * np.arange(n)).astype(np.complex64) for f, n in zip(frequency, shape, strict=True))
+    return np.asarray(reduce(np.multiply.outer, lines))
+
+
+def _hann(shape: Shape) -> Array:
+    return np.asarray(reduce(np.multiply.outer, (np.hanning(n).astype(np.float32) for n in shape)))
+
+
+def _clipped(steps: Array) -> Array:
+    most = _CLIP[steps.ndim] * detail.robust_sigma(steps)
+    return np.asarray(steps.clip(-most, most))
+
+
+def _periodogram(values: Array) -> Array:
+    """That of the gradient, in which a natural scene is about white, under Hann's window."""
+    from scipy import fft
+
+    window = _hann(values.shape)
+    steps = (_clipped(np.diff(values, axis=axis, prepend=values.take([0], axis))) for axis in range(values.ndim))
+    power = sum(np.abs(fft.fftn(window * (each - each.mean()))) ** 2 for each in steps)
+    return np.asarray(power + _ROUNDING**2 * values.size)
+
+
+def _striped_axes(power: Array) -> list[int]:
+    """The axes of a plane's spectrum along which most bins stand clear of those beside them."""
+    if power.ndim == 1:
+        return []
+    ratios = [np.median(each[:, 0] / each[:, _BESIDE].mean(axis=1)) for each in (power, power.T)]
+    return [axis for axis, ratio in enumerate(ratios) if ratio > THRESHOLDS.stripe_ratio]
+
+
+def _peaks(values: Array, power: Array) -> tuple[Array, Array]:
+    """The frequency and the amplitude, in arbitrary units, of the highest peaks that stand clear of the spectrum."""
+    from scipy import ndimage
+
+    logs, shape = np.log(power), np.array(power.shape)
+    floor = ndimage.uniform_filter(logs, _FLOOR_SIDE[power.ndim], mode="wrap") + np.euler_gamma
+    is_peak = logs > floor + math.log(THRESHOLDS.tone_ratio)
+    if is_peak.any():
+        is_peak &= logs == ndimage.maximum_filter(logs, _PEAK_SIDE[power.ndim], mode="wrap")
+    mirrored = np.ravel_multi_index((-np.argwhere(is_peak) % shape).T, power.shape)
+    places = np.unique(np.minimum(np.flatnonzero(is_peak), mirrored))  # real values have each line twice
+    places = places[np.argsort(-logs.flat[places], kind="stable")[:_MOST_PEAKS]]
+    bins = np.transpose(np.unravel_index(places[places > 0], power.shape))[:, None]
+    below, top, above = (
+        np.sqrt(power[*((bins + side * np.eye(power.ndim, dtype=int)) % shape).T]).T for side in (-1, 0, 1)
+    )
+    frequencies = (bins[:, 0] + 2 * (above - below) / (below + 2 * top + above)) / shape  # exact under Hann's window
+    frequencies -= np.rint(frequencies)
+    frequencies *= np.sign(np.take_along_axis(frequencies, np.abs(frequencies).argmax(axis=1)[:, None], 1))
+    # Clipping changes the proportions of a shape's harmonics, so the heights are those of the values themselves.
+    windowed = _hann(values.shape) * (values - values.mean())
+    heights = np.array([abs(np.vdot(_carrier(each, values.shape), windowed)) for each in frequencies])
+    order = np.argsort(-heights, kind="stable")
+    return frequencies[order], heights[order]
+
+
+def _coincide(first: Array, second: Array, shape: Shape) -> Array:
+    """Whether frequencies, which lie along the last axis, are the same but for their sign and for aliasing."""
+    gaps = np.array([first - second, first + second])
+    return np.asarray((np.abs(gaps - np.rint(gaps)) * shape < _SAME).all(axis=-1).any(axis=0))
+
+
+def _in_lattice(frequencies: Array, heights: Array, shape: Shape) -> Array:
+    """Which lines are those of a repeated shape, such as pulses, print, bricks or a weave. A tone is nearly pure.
+
+    Such a line is the sum or the difference of two that are not much weaker, or else its harmonics, its fundamental
+    and the lines at right angles to it are not much weaker together.
+    """
+    is_peer = heights > THRESHOLDS.pure * heights[:, None]
+    first, second, third = frequencies[:, None, None], frequencies[:, None], frequencies
+    is_sum = _coincide(second + third, first, shape) | _coincide(second - third, first, shape)
+    multiples = np.multiply.outer(_HARMONICS, second)
+    is_multiple = (_coincide(multiples, third, shape) & (np.abs(multiples).max(axis=-1) <= 0.5)).any(axis=0)
+    directions = frequencies / np.linalg.norm(frequencies, axis=1, keepdims=True)
+    is_related = is_multiple | is_multiple.T | (np.abs(directions @ directions.T) < _RIGHT_ANGLE)
+    is_impure = is_related @ heights**2 > (THRESHOLDS.pure * heights) ** 2
+    return np.asarray(is_impure | (is_sum & is_peer[:, None] & is_peer[..., None]).any(axis=(1, 2)))
+
+
+def _fitted(values: Array, good: Array, axis: int, frequency: tuple[float, ...] | None) -> Pattern | None:
+    """The tone of this frequency, or else the stripes, from the steps along ``axis``; None if it is the scene's."""
+    from scipy import ndimage
+
+    values, good = values.swapaxes(0, axis), good.swapaxes(0, axis)
+    if frequency is None:
+        lag, carrier, block, width = 1, np.ones(values.shape, np.float32), (1, values.shape[1]), 0
+    else:
+        lag, carrier = max(round(_LAG / frequency[axis]), 1), _carrier(frequency[:: -1 if axis else 1], values.shape)
+        block, width = (round(_CYCLES / _BLOCKS / frequency[axis]),) * values.ndim, _BLOCKS
+    steps, good = values[lag:] - values[:-lag], good[lag:] & good[:-lag]
+    if not good.any():
+        return None
+    fit = np.zeros_like(steps)
+    for _ in range(_ROUNDS):
+        activity = ndimage.uniform_filter((steps - fit) ** 2, _NEAR[values.ndim])
+        usual = max(float(np.median(activity[good])), _ROUNDING**2)
+        weights = good / np.maximum(activity / usual, 1) ** 2 + np.float32(1e-9)
+        envelope = _envelope(steps, weights, carrier[:-lag], block, width)
+        fit = (_spread(envelope, block, steps.shape) * carrier[:-lag]).real
+    if frequency is None:
+        wave = _offsets(envelope.ravel())[:, None].astype(np.float32)
+        amplitude = float(wave.std())
+    else:
+        if _keeps_time(np.abs(steps - fit) * good, _spread(envelope, block, steps.shape) * carrier[:-lag], round(lag / _LAG)):
+            return None
+        envelope /= np.exp(2j * np.pi * frequency[axis] * lag) - 1
+        wave = (_spread(envelope, block, values.shape) * carrier).real
+        amplitude = float(np.median(np.abs(envelope)))
+    fit = np.broadcast_to(wave[lag:] - wave[:-lag], steps.shape)
+    noise = float(np.sqrt(np.average((steps - fit) ** 2, weights=weights) / 2))
+    if not _is_steady(steps, fit, weights, activity, good):
+        return None
+    if values.ndim == 2 and noise < _NOISELESS:  # a drawing, whose lines are its subject
+        return None
+    is_evident = float(wave.std()) > THRESHOLDS.pattern_sigmas * noise
+    return Pattern(wave.swapaxes(0, axis), amplitude, axis, frequency, is_evident)
+
+
+def _block_sums(values: Array, block: Shape) -> Array:
+    for axis, side in reversed(list(enumerate(block))):
+        values = np.add.reduceat(values, np.arange(0, values.shape[axis], side), axis)
+    return values.astype(np.result_type(values, np.float64))
+
+
+def _envelope(steps: Array, weights: Array, carrier: Array, block: Shape, width: int) -> Array:
+    """For each block, the a of least Σ w·(steps − Re[a·carrier])², under a Gaussian window of ``width`` blocks."""
+    from scipy import ndimage
+
+    demodulated = weights * carrier.conj()
+    total, product, image = (
+        ndimage.gaussian_filter(_block_sums(each, block), width, mode="constant")
+        for each in (weights * (1 + _RIDGE), demodulated * steps, demodulated * carrier.conj())
+    )
+    return np.asarray(2 * (product * total - product.conj() * image) / (total**2 - np.abs(image) ** 2))
+
+
+def _spread(envelope: Array, block: Shape, shape: Shape) -> Array:
+    """The value of its block at each sample."""
+    envelope = envelope.astype(np.complex64)
+    for axis, (side, n) in enumerate(zip(block, shape, strict=True)):
+        envelope = envelope.take(np.arange(n) // side, axis, mode="clip")
+    return envelope
+
+
+def _is_steady(steps: Array, fit: Array, weights: Array, activity: Array, good: Array) -> bool:
+    """Whether the data has about as much of the fit in every part, and where it is flattest, as it has overall."""
+    block = tuple(math.ceil(n / _PARTS[steps.ndim]) for n in steps.shape)
+    flattest = weights * (activity <= np.quantile(activity[good], _FEW))
+
+    def strengths(steps: Array, weights: Array, block: Shape) -> Array:
+        product, power, total = (_block_sums(weights * each, block).ravel() for each in (steps * fit, fit**2, 1))
+        return np.asarray(product / np.sqrt(power * total + 1e-300))[total >= _FEW * total.mean()]
+
+    overall = strengths(steps, good, steps.shape)[0]
+    parts, flat = strengths(steps, weights, block), strengths(steps, flattest, steps.shape)[0]
+    is_even = np.quantile(parts, _FEW) > THRESHOLDS.steady * np.median(parts)
+    return bool(is_even and THRESHOLDS.flat * overall < flat < overall / THRESHOLDS.flat)
+
+
+def _keeps_time(sizes: Array, tone: Array, length: int) -> bool:
+    """Whether the ``sizes`` of the rest rise and fall with a complex tone, as a heartbeat does with its harmonics.
+
+    This is Rayleigh's test of a common phase, on stretches of this ``length``.
+    """
+    sums = _block_sums((sizes - sizes.mean()) * np.exp(1j * np.angle(tone)), (length,) * sizes.ndim)
+    return bool(abs(sums.sum()) > max(_LOCKED * sizes.sum(), _RAYLEIGH * np.linalg.norm(sums)))
+
+
+def _offsets(steps: Array) -> Array:
+    """Wiener's estimate of the stripes in the profile, taking them to be no stronger in slow waves than in quick."""
+    from scipy import fft, ndimage
+
+    edges = np.abs(steps - np.median(steps)) > _EDGE * detail.robust_sigma(steps - np.median(steps))
+    steps = np.where(edges, np.median(steps), steps)
+    waves = fft.dct(np.r_[0, np.cumsum(steps)], norm="ortho")
+    slow = 2 * len(waves) // _SLOW
+    level = detail.robust_sigma(waves[slow : 4 * slow]) ** 2
+    power = ndimage.uniform_filter1d(waves[1:] ** 2, 7)[: slow - 1]
+    waves[0], waves[1:slow] = 0, waves[1:slow] * level / np.maximum(power, max(level, 1e-300))
+    return np.asarray(fft.idct(waves, norm="ortho"))
+
+
+def _holds_more(rest: Array, values: Array) -> bool:
+    """Whether a signal has anything but noise besides its tones. Tones that are all it holds are the signal."""
+    noise = detail.robust_sigma(detail.residual(rest)) ** 2 / np.sum(detail.stencil(1) ** 2)
+    return bool(rest.var() > max(2 * noise, _MISFIT * values.var()))
