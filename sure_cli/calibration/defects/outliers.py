@@ -7,7 +7,9 @@ the height of a clump against its lowest neighbour; it finds tracks that are two
 1.6 samples' width fails all three, so a PSF that is stated too wide does not make outliers of the stars.
 """
 
+import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,12 @@ _FLANK = 4.0  # σ: beside an outlier, chance has few samples to try
 _SPECK = 3  # samples
 _PHOTON = 4.0  # times the noise where that is strongest
 _SHOT = 0.04  # of the relief: the noise of a bright peak, which the blocks around it do not show
+_CORE = 0.3  # of the peak of a PSF, above which its samples are tried as outliers
+_SHIFTS = (-0.25, 0.0, 0.25, 0.5)  # samples, at which a star is tried along each axis
+_STAR = 12  # samples from the peak of a PSF, which hold all that decides its sharpness there
+_STROKE, _STROKE_AREA = 7, 8  # samples: print is thinner than the first, and a letter larger than the second
+_LIKE = 0.7  # of a dot's contrast: strokes are counted from a level within the octave below this
+_WORD, _INK = 33, 0.02  # the side of the square around a dot, and the least share of it that strokes cover in print
 LEAST_SIDE = 8
 
 
@@ -34,6 +42,8 @@ class Sharpness(NamedTuple):
     thin: float
     lone: float
     cliff: float = math.inf
+    star: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """The three ratios that a bright outlier must pass as well, since it could be an undersampled star."""
 
     @classmethod
     def unblurred(cls) -> "Sharpness":
@@ -43,16 +53,8 @@ class Sharpness(NamedTuple):
     def beyond(cls, taps: Array) -> "Sharpness | None":
         """What no point of light reaches under this blur, or under any plane of it; None if it reaches anything."""
         planes = np.pad(taps.reshape(-1, *taps.shape[-2:]), [(0, 0), *[(8, 8)] * min(taps.ndim, 2)])
-        own = np.zeros(3)
-        for plane in planes:
-            at = np.nonzero(np.abs(plane) >= 0.3 * np.abs(taps).max())
-            floor = np.full(len(at[0]), 1e-3 * np.abs(taps).max())
-            ratios = (
-                _thin(plane, detail.median(plane), at, floor),
-                _lone(detail.residual(plane), at, floor),
-                _cliff(plane, at, floor),
-            )
-            own = np.maximum(own, np.max(ratios, axis=1, initial=0.0))
+        peak = float(np.abs(taps).max())
+        own = _ratios(planes, peak)
         if taps.ndim == 1 and own[1] > _ABRUPT:
             return None
         least = np.array([THRESHOLDS.thin, THRESHOLDS.lone, THRESHOLDS.cliff])
@@ -60,7 +62,12 @@ class Sharpness(NamedTuple):
         # A blur with a sharp edge of its own gives one to any line or clump.
         needed[2] = least[2] if own[2] < least[2] / 2 and taps.ndim > 1 else np.inf
         needed[needed > _SHARPEST * least] = np.inf
-        return None if np.isinf(needed).all() else cls(*needed.tolist())
+        if np.isinf(needed).all():
+            return None
+        in_focus = planes[np.abs(planes).reshape(len(planes), -1).max(axis=1).argmax()]
+        star = _ratios(_stars(in_focus), peak) if taps.ndim > 1 else np.zeros(3)
+        thin, lone, cliff = needed.tolist()
+        return cls(thin, lone, cliff, tuple((THRESHOLDS.psf_margin * star).tolist()))
 
 
 def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool = False) -> Array:
@@ -84,14 +91,13 @@ def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool 
     thin[np.any([(each == 0) | (each == n - 1) for each, n in zip(at, values.shape, strict=True)], axis=0)] /= _EDGE
     # Mirroring turns a slope at the end of a signal, or at a corner, into a kink.
     lone[np.all([(each < 2) | (each >= n - 2) for each, n in zip(at, values.shape, strict=True)], axis=0)] = 0
-    is_sharp = (thin > sharpness.thin) | (lone > sharpness.lone)
+    is_bright = values[at] > median[at]
+    star = np.multiply.outer(sharpness.star, is_bright)
+    is_sharp = (thin > np.maximum(sharpness.thin, star[0])) | (lone > np.maximum(sharpness.lone, star[1]))
     if math.isfinite(sharpness.cliff):
-        is_sharp |= _cliff(values, at, sigma[at]) > sharpness.cliff * np.where(values[at] < median[at], _DARK, 1)
+        is_sharp |= _cliff(values, at, sigma[at]) > np.maximum(sharpness.cliff * np.where(is_bright, 1, _DARK), star[2])
     if not is_sharp.any():
         return found
-    # Salt and pepper is dense, and no tail of noise piles up on the two ends of the range.
-    ends = [values[at] == end for end in (values.min(), values.max())]
-    piled = np.logical_or.reduce([end & (end.sum() >= _FEWEST_IN_TAIL) for end in ends])
     # The peaks of the scene stand above the median too, but not far against its relief.
     some = np.unravel_index(np.arange(0, values.size, max(values.size >> 16, 1) | 1), values.shape)
     steps, relief = values[some] - median[some], _relief(median, some)
@@ -103,7 +109,7 @@ def find_outliers(values: Array, sharpness: Sharpness, step: float, dense: bool 
         _PHOTON * float(np.quantile(sigma[some], 0.99)), _tail(steps * (steps > relief), _TAIL / 2, values.size)
     )
     bright = np.maximum(above * sigma[at], photon)
-    noise = np.where(piled | dense, least * sigma[at], np.where(values[at] > median[at], bright, below * sigma[at]))
+    noise = np.where(dense, least * sigma[at], np.where(is_bright, bright, below * sigma[at]))
     found[at] = is_sharp & (np.abs(values[at] - median[at]) > noise)
     return _with_flanks(found, values, sigma)
 
@@ -115,6 +121,51 @@ def specks_among(found: Array, values: Array) -> Array:
     near, own, _ = _ground(values, at)
     found[at] = np.count_nonzero(near * np.sign(own)[:, None] > 0.4 * np.abs(own)[:, None], axis=1) <= _SPECK
     return found
+
+
+def apart_from_print(found: Array, values: Array) -> Array:
+    """Those that do not lie among strokes of about their own contrast, as the dots and commas of a page do."""
+    from scipy import ndimage
+
+    kept = found.copy()
+    for signed in (values, -values):
+        heights = ndimage.white_tophat(signed, _STROKE)
+        at = np.nonzero(found & (signed > detail.median(signed)) & (heights > 0))
+        octaves = np.floor(np.log2(_LIKE * heights[at] / heights.max()))
+        for octave in np.unique(octaves):
+            labels, _ = ndimage.label(heights > heights.max() * 2**octave, np.ones((3, 3)))
+            strokes = (np.bincount(labels.ravel()) >= _STROKE_AREA)[labels] & (labels > 0)
+            here = tuple(each[octaves == octave] for each in at)
+            kept[here] = ndimage.uniform_filter(strokes, _WORD, np.float32)[here] < _INK
+    return kept
+
+
+def _ratios(planes: Iterable[Array], peak: float) -> Array:
+    """The highest thin, lone and cliff ratios in the cores of noiseless spots."""
+    highest = np.zeros(3)
+    for plane in planes:
+        at = np.nonzero(np.abs(plane) >= _CORE * peak)
+        floor = np.full(len(at[0]), 1e-3 * peak)
+        ratios = (
+            _thin(plane, detail.median(plane), at, floor),
+            _lone(detail.residual(plane), at, floor),
+            _cliff(plane, at, floor),
+        )
+        highest = np.maximum(highest, np.max(ratios, axis=1, initial=0.0))
+    return highest
+
+
+def _stars(plane: Array) -> list[Array]:
+    """The sharpest stars that may go with this PSF, at several places within a pixel."""
+    from scipy import ndimage
+
+    centre, reach = np.unravel_index(np.abs(plane).argmax(), plane.shape), np.arange(-_STAR, _STAR + 1)
+    places = [[at + (reach + shift) / THRESHOLDS.psf_narrowing for shift in _SHIFTS] for at in centre]
+    spline = ndimage.spline_filter(plane, mode="mirror")
+    return [
+        ndimage.map_coordinates(spline, np.meshgrid(*lines, indexing="ij"), prefilter=False)
+        for lines in itertools.product(*places)
+    ]
 
 
 def _beyond_tail(some: Array, share: float, size: int) -> float:

@@ -17,8 +17,13 @@ class Thresholds:
     """The least ratio of its height to that of its lowest neighbour. That spot has 2.8, or 7.7 between two samples."""
     psf_margin: float = 1.8
     """Under a blur the ratios must also be so many times those of the PSF itself."""
+    psf_narrowing: float = 0.75
+    """A star may have this share of the PSF's width. A measured PSF is a mean over the frame and over the positions in
+    a pixel, and the sharpest stars of an undersampled frame are that much narrower."""
     unblurred_margin: float = 2.5
     """With no blur to go by, the scene may be sharp, and both are raised by this."""
+    line_ratio: float = 3.5
+    """With no blur, how much more a bad row and its flanks must bend the profile than the rows around them."""
     stripe_ratio: float = 2.0
     """The median height of an axis of the periodogram over the bins beside it. Noise has 0.8."""
     tone_ratio: float = 25.0

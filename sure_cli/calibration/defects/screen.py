@@ -7,8 +7,9 @@ import numpy as np
 
 from sure_cli.calibration.defects import lines
 from sure_cli.calibration.defects.findings import Cause, Defects, Light, counted, together
+from sure_cli.calibration.defects.impulses import find_impulses
 from sure_cli.calibration.defects.levels import Levels, by_channel
-from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, find_outliers, specks_among
+from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, apart_from_print, find_outliers, specks_among
 from sure_cli.calibration.defects.patterns import Pattern, find_patterns
 from sure_cli.calibration.defects.presets import THRESHOLDS
 from sure_cli.calibration.defects.rough import completed
@@ -148,6 +149,10 @@ class Screen:
     def _sharpness(self) -> Sharpness | None:
         return None if self.kernel is None else Sharpness.beyond(self.kernel.taps)
 
+    @property
+    def _outlier_cause(self) -> Cause:
+        return Cause.OUTLIER if self._removes(self._sharpness is not None) else Cause.KEPT_OUTLIER
+
     @cached_property
     def _plane_taps(self) -> Array:
         """The kernel of a signal or a picture, or the plane in focus of a stack's."""
@@ -177,6 +182,7 @@ class Screen:
 
     def _search_plane(self, values: Array, causes: Array, step: float) -> list[Defects]:
         patterns, before = [], causes.copy()
+        causes[find_impulses(values, causes == 0, step)] = self._outlier_cause
         searched = cache(lambda: _narrow(_finite(values, causes), step))  # cleared when either changes
         for turned in (False, True) if values.ndim == 2 else ():
             plane, marks = (each.T if turned else each for each in (searched(), causes))
@@ -209,16 +215,18 @@ class Screen:
 
     def _mark_outliers(self, values: Array, searched: Array, causes: Array, step: float) -> None:
         """In rounds, since a tall outlier hides a lower one beside it. The first is on what was ``searched`` so far."""
-        if min(values.shape) < LEAST_SIDE:
+        # In a picture, a blur that may make anything of a point makes every outlier a star.
+        if min(values.shape) < LEAST_SIDE or (values.ndim == 2 and self.kernel and not self._sharpness):
             return
-        asked = self.settings.defects == "remove"
-        cause = Cause.OUTLIER if self._removes(self._sharpness is not None) else Cause.KEPT_OUTLIER
+        asked, cause = self.settings.defects == "remove", self._outlier_cause
         sharpness = self._sharpness or (Sharpness(THRESHOLDS.thin, THRESHOLDS.lone) if asked else Sharpness.unblurred())
         for number in range(3):
             searched = _narrow(_finite(values, causes), step) if number else searched
             found = find_outliers(searched, sharpness, step, dense=asked) & (causes == 0)
             if cause == Cause.KEPT_OUTLIER and values.ndim == 2:
                 found = specks_among(found, values)
+            if self.kernel is None and values.ndim == 2 and found.any():
+                found = apart_from_print(found, searched)
             if not found.any():
                 return
             causes[found] = cause
