@@ -77,7 +77,8 @@ def together(parts: list[Defects]) -> Defects:
     kept = {key: sum(part.get("kept", {}).get(key, 0) for part in parts) for key in _COUNTS}
     total["kept"] = {key: count for key, count in kept.items() if count}
     tally = Tally({key: value for key, value in total.items() if value or key in _ALWAYS})
-    tally.light = Light(*map(sum, zip(*(part.light for part in parts if isinstance(part, Tally)), strict=True)))
+    lights = [part.light for part in parts if isinstance(part, Tally)]
+    tally.light = Light(*(sum(each, Fraction(0)) for each in zip(*lights, strict=True)))
     if any(total[key] > kept[key] for key in ("outliers", "lines")):
         tally["light"] = tally.light.report()
     return tally

@@ -33,7 +33,7 @@ _CORE = 0.3  # of the peak of a PSF, above which its samples are tried as outlie
 _SHIFTS = (-0.25, 0.0, 0.25, 0.5)  # samples, at which a star is tried along each axis
 _STAR = 12  # samples from the peak of a PSF, which hold all that decides its sharpness there
 _STROKE, _STROKE_AREA = 7, 8  # samples: print is thinner than the first, and a letter larger than the second
-_LIKE = 0.7  # of a dot's contrast: strokes are counted from a level within the octave below this
+_LIKE = 0.7  # of a dot's contrast: strokes are counted from a level within half an octave below this
 _WORD, _INK = 33, 0.02  # the side of the square around a dot, and the least share of it that strokes cover in print
 LEAST_SIDE = 8
 
@@ -131,7 +131,7 @@ def apart_from_print(found: Array, values: Array) -> Array:
     for signed in (values, -values):
         heights = ndimage.white_tophat(signed, _STROKE)
         at = np.nonzero(found & (signed > detail.median(signed)) & (heights > 0))
-        octaves = np.floor(np.log2(_LIKE * heights[at] / heights.max()))
+        octaves = np.floor(2 * np.log2(_LIKE * heights[at] / heights.max())) / 2
         for octave in np.unique(octaves):
             labels, _ = ndimage.label(heights > heights.max() * 2**octave, np.ones((3, 3)))
             strokes = (np.bincount(labels.ravel()) >= _STROKE_AREA)[labels] & (labels > 0)

@@ -10,7 +10,7 @@ is independent of it. The lines of print, bricks or a heartbeat are made of even
 
 import math
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,9 +68,10 @@ class Pattern(NamedTuple):
         response = abs(np.sum(taps * _carrier(self.frequency, taps.shape))) / np.abs(taps).sum()
         return bool(response < min(_STOPPED, self.amplitude / span))
 
-    def report(self, removed: bool) -> dict[str, dict[str, object]]:
+    def report(self, removed: bool) -> dict[str, Any]:
         """Under its key in the report's ``defects``. A tone that runs along an axis of a plane makes stripes."""
-        found, frequency = {"amplitude": self.amplitude, "removed": removed}, self.frequency
+        found: dict[str, Any] = {"amplitude": self.amplitude, "removed": removed}
+        frequency = self.frequency
         if frequency is not None and len(frequency) == 1:
             return {"hum": {"frequency": frequency[0]} | found}
         if frequency is not None and abs(frequency[1 - self.axis]) * self.wave.shape[1 - self.axis] > 0.5:
@@ -89,9 +90,9 @@ def find_patterns(values: Array, good: Array) -> list[Pattern]:
             return []
     scaled = ((values - values.min()) / span).astype(np.float32)
     rest, power, patterns = scaled.copy(), _periodogram(scaled), []
-    for axis in _striped_axes(power):
-        if pattern := _fitted(rest, good, axis, None):
-            patterns.append(pattern)
+    for axis, ratio in enumerate(_axis_ratios(power)):
+        if ratio > THRESHOLDS.stripe_ratio and (pattern := _fitted(rest, good, axis, None)):
+            patterns.append(pattern._replace(is_evident=pattern.is_evident and ratio > THRESHOLDS.evident_stripe_ratio))
             rest -= pattern.wave
     frequencies, heights = _peaks(rest, _periodogram(rest) if patterns else power)
     in_lattice, tones, tried = _in_lattice(frequencies, heights, values.shape), np.zeros((0, values.ndim)), 0
@@ -142,12 +143,10 @@ def _periodogram(values: Array) -> Array:
     return np.asarray(power + _ROUNDING**2 * values.size)
 
 
-def _striped_axes(power: Array) -> list[int]:
-    """The axes of a plane's spectrum along which most bins stand clear of those beside them."""
-    if power.ndim == 1:
-        return []
-    ratios = [np.median(each[:, 0] / each[:, _BESIDE].mean(axis=1)) for each in (power, power.T)]
-    return [axis for axis, ratio in enumerate(ratios) if ratio > THRESHOLDS.stripe_ratio]
+def _axis_ratios(power: Array) -> list[float]:
+    """For each axis of a plane's spectrum, the median of its bins over those beside them."""
+    planes = (power, power.T) if power.ndim == 2 else ()
+    return [float(np.median(each[:, 0] / each[:, _BESIDE].mean(axis=1))) for each in planes]
 
 
 def _peaks(values: Array, power: Array) -> tuple[Array, Array]:
@@ -204,6 +203,7 @@ def _fitted(values: Array, good: Array, axis: int, frequency: tuple[float, ...] 
     from scipy import ndimage
 
     values, good = values.swapaxes(0, axis), good.swapaxes(0, axis)
+    block: Shape
     if frequency is None:
         lag, carrier, block, width = 1, np.ones(values.shape, np.float32), (1, values.shape[1]), 0
     else:
@@ -223,18 +223,20 @@ def _fitted(values: Array, good: Array, axis: int, frequency: tuple[float, ...] 
         wave = _offsets(envelope.ravel())[:, None].astype(np.float32)
         amplitude = float(wave.std())
     else:
-        if _keeps_time(np.abs(steps - fit) * good, _spread(envelope, block, steps.shape) * carrier[:-lag], round(lag / _LAG)):
+        if _keeps_time(
+            np.abs(steps - fit) * good, _spread(envelope, block, steps.shape) * carrier[:-lag], round(lag / _LAG)
+        ):
             return None
         envelope /= np.exp(2j * np.pi * frequency[axis] * lag) - 1
         wave = (_spread(envelope, block, values.shape) * carrier).real
         amplitude = float(np.median(np.abs(envelope)))
     fit = np.broadcast_to(wave[lag:] - wave[:-lag], steps.shape)
-    noise = float(np.sqrt(np.average((steps - fit) ** 2, weights=weights) / 2))
+    noise = float(np.sqrt(np.average((steps - fit) ** 2, weights=weights)))
     if not _is_steady(steps, fit, weights, activity, good):
         return None
     if values.ndim == 2 and noise < _NOISELESS:  # a drawing, whose lines are its subject
         return None
-    is_evident = float(wave.std()) > THRESHOLDS.pattern_sigmas * noise
+    is_evident = float(fit.std()) > THRESHOLDS.pattern_sigmas * noise
     return Pattern(wave.swapaxes(0, axis), amplitude, axis, frequency, is_evident)
 
 
@@ -282,9 +284,9 @@ def _is_steady(steps: Array, fit: Array, weights: Array, activity: Array, good: 
 def _keeps_time(sizes: Array, tone: Array, length: int) -> bool:
     """Whether the ``sizes`` of the rest rise and fall with a complex tone, as a heartbeat does with its harmonics.
 
-    This is Rayleigh's test of a common phase, on stretches of this ``length``.
+    This is Rayleigh's test of a common phase, on stretches or bands of this ``length``.
     """
-    sums = _block_sums((sizes - sizes.mean()) * np.exp(1j * np.angle(tone)), (length,) * sizes.ndim)
+    sums = _block_sums((sizes - sizes.mean()) * np.exp(1j * np.angle(tone)), (length, *sizes.shape[1:]))
     return bool(abs(sums.sum()) > max(_LOCKED * sizes.sum(), _RAYLEIGH * np.linalg.norm(sums)))
 
 

@@ -26,6 +26,8 @@ class Thresholds:
     """With no blur, how much more a bad row and its flanks must bend the profile than the rows around them."""
     stripe_ratio: float = 2.0
     """The median height of an axis of the periodogram over the bins beside it. Noise has 0.8."""
+    evident_stripe_ratio: float = 4.0
+    """The same, for stripes that are worth a warning. The layers of a landscape can pass the lower one."""
     tone_ratio: float = 25.0
     """The height of a line over the periodogram around it. Noise passes that once in 10⁹."""
     steady: float = 0.6
@@ -35,7 +37,7 @@ class Thresholds:
     pure: float = 0.4
     """The most that related lines, such as harmonics, may have of a tone's amplitude. A square wave has 0.41."""
     pattern_sigmas: float = 0.3
-    """A pattern whose root mean square is less, in σ of the noise, is removed on request but not worth a warning."""
+    """A pattern whose steps are smaller, in those of the noise, is removed on request but not worth a warning."""
     boundary_excess: float = 2.0
     """What the stated boundary may add to the residual for each sample of the rim, in that of any sample."""
 

@@ -163,7 +163,7 @@ class Screen:
     @cached_property
     def _line_sharpness(self) -> list[Sharpness | None]:
         """For rows and for columns, from the blur of a line across it."""
-        return [self.kernel and Sharpness.beyond(self._plane_taps.sum(axis)) for axis in (1, 0)]
+        return [Sharpness.beyond(self._plane_taps.sum(axis)) if self.kernel else None for axis in (1, 0)]
 
     def _search(self, values: Array, causes: Array) -> list[Defects]:
         """Mark the outliers and lines of one channel, and take off its patterns, in place."""
