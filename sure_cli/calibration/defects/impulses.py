@@ -15,6 +15,7 @@ _ENOUGH = 1000  # clear places. Where impulses leave fewer, the rate is measured
 _BAND = 0.2  # of the way from an end to the far side of the data: values in it are close to that end
 _FAR_SIDE = 0.9  # the quantile of the distances from the end that stands for the far side
 _NEAR, _CLEAR = {1: 5, 2: 3}, {1: 9, 2: 5}  # the sides of a context, and of the place in which the rate is measured
+_TRIAL, _ROWS = 1 << 18, 32  # samples, which hold over a hundred impulses at the least rate; and the rows in a band
 _TIE = 1e-4  # sums that differ by this share are equal but for rounding
 _SLACK = 2  # samples, by which chance may pass the rate in a rare context
 
@@ -30,7 +31,11 @@ def find_impulses(values: Array, good: Array, step: float) -> Array:
         some = thinned(present)
         others = some[(some != ends[0]) & (some != ends[1])]
         band = _BAND * (np.quantile(np.abs(others - end), _FAR_SIDE) if others.size else ends[1] - ends[0])
-        if band > step:  # or else these are small counts
+        if band <= step:  # these are small counts
+            continue
+        # Impulses are everywhere, so a few bands of a large picture tell whether there are any.
+        rows = np.arange(len(values)) // _ROWS % max(values.size // _TRIAL, 1) == 0
+        if rows.all() or _by_chance(at_end[rows], np.abs(values[rows] - end) / band, good[rows]).any():
             found |= _by_chance(at_end, np.abs(values - end) / band, good)
     return found
 

@@ -205,7 +205,7 @@ def _fitted(values: Array, good: Array, axis: int, frequency: tuple[float, ...] 
     values, good = values.swapaxes(0, axis), good.swapaxes(0, axis)
     block: Shape
     if frequency is None:
-        lag, carrier, block, width = 1, np.ones(values.shape, np.float32), (1, values.shape[1]), 0
+        lag, carrier, block, width = 1, np.ones((len(values), 1), np.float32), (1, values.shape[1]), 0
     else:
         lag, carrier = max(round(_LAG / frequency[axis]), 1), _carrier(frequency[:: -1 if axis else 1], values.shape)
         block, width = (round(_CYCLES / _BLOCKS / frequency[axis]),) * values.ndim, _BLOCKS
@@ -218,14 +218,13 @@ def _fitted(values: Array, good: Array, axis: int, frequency: tuple[float, ...] 
         usual = max(float(np.median(activity[good])), _ROUNDING**2)
         weights = good / np.maximum(activity / usual, 1) ** 2 + np.float32(1e-9)
         envelope = _envelope(steps, weights, carrier[:-lag], block, width)
-        fit = (_spread(envelope, block, steps.shape) * carrier[:-lag]).real
+        tone = _spread(envelope, block, steps.shape) * carrier[:-lag]
+        fit = tone.real
     if frequency is None:
         wave = _offsets(envelope.ravel())[:, None].astype(np.float32)
         amplitude = float(wave.std())
     else:
-        if _keeps_time(
-            np.abs(steps - fit) * good, _spread(envelope, block, steps.shape) * carrier[:-lag], round(lag / _LAG)
-        ):
+        if _keeps_time(np.abs(steps - fit) * good, tone, round(lag / _LAG)):
             return None
         envelope /= np.exp(2j * np.pi * frequency[axis] * lag) - 1
         wave = (_spread(envelope, block, values.shape) * carrier).real
@@ -260,7 +259,7 @@ def _envelope(steps: Array, weights: Array, carrier: Array, block: Shape, width:
 
 def _spread(envelope: Array, block: Shape, shape: Shape) -> Array:
     """The value of its block at each sample."""
-    envelope = envelope.astype(np.complex64)
+    envelope = envelope.astype(np.complex64 if np.iscomplexobj(envelope) else np.float32)
     for axis, (side, n) in enumerate(zip(block, shape, strict=True)):
         envelope = envelope.take(np.arange(n) // side, axis, mode="clip")
     return envelope
@@ -286,7 +285,7 @@ def _keeps_time(sizes: Array, tone: Array, length: int) -> bool:
 
     This is Rayleigh's test of a common phase, on stretches or bands of this ``length``.
     """
-    sums = _block_sums((sizes - sizes.mean()) * np.exp(1j * np.angle(tone)), (length, *sizes.shape[1:]))
+    sums = _block_sums((sizes - sizes.mean()) * np.sign(tone), (length, *sizes.shape[1:]))
     return bool(abs(sums.sum()) > max(_LOCKED * sizes.sum(), _RAYLEIGH * np.linalg.norm(sums)))
 
 
