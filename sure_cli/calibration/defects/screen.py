@@ -6,10 +6,11 @@ from functools import cache, cached_property
 import numpy as np
 
 from sure_cli.calibration.defects import lines
-from sure_cli.calibration.defects.findings import Cause, Defects, counted, together
-from sure_cli.calibration.defects.hum import find_hum
+from sure_cli.calibration.defects.findings import Cause, Defects, Light, counted, together
+from sure_cli.calibration.defects.impulses import find_impulses
 from sure_cli.calibration.defects.levels import Levels, by_channel
-from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, find_outliers, specks_among
+from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, apart_from_print, find_outliers, specks_among
+from sure_cli.calibration.defects.patterns import Pattern, find_patterns
 from sure_cli.calibration.defects.presets import THRESHOLDS
 from sure_cli.calibration.defects.rough import completed
 from sure_cli.calibration.noise.storage import quantisation_step
@@ -20,7 +21,6 @@ from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Index, thinned
 from sure_cli.settings import Settings
 
-_STOPPED = 0.05  # of the blur's peak response, below which a tone has not come through it
 _EIGHT_BIT_STEP = 2.0
 _NARROW_FROM, _FINEST = 1 << 17, 1e5  # samples; and steps, each of which is then a hundred roundings
 _SAFE = (1e-12, 1e12)  # steps whose squares single precision holds
@@ -42,36 +42,57 @@ def is_conversion(observation: Observation, settings: Settings) -> bool:
 @dataclass(frozen=True, eq=False)
 class Screened:
     observation: Observation
-    """Without stripes or hum, and with all that was set aside missing."""
+    """Without the patterns that were removed, and with all that was set aside missing."""
     original: Array
     causes: Array
     patterns: Defects
-    """The stripes and the hum."""
+    """The stripes, the hum and the interference."""
     floor: tuple[Array, float] | None = None
     """Where the result is known to be no lower than this."""
+    excess: Array | None = None
+    """By how much each outlier and each sample of a bad line exceeds its neighbours, if any was set aside."""
+    nodata: float | None = None
+    is_unfilled: bool = False
+    """Whether estimates were wanted for samples that were set aside, and there is nothing to make them from."""
 
     def defects(self, core: Box = ()) -> Defects:
-        return together([counted(self.causes[core]), self.patterns])
+        causes, values, missing = self.causes[core], self.original[core], self._missing[core]
+        excess = np.zeros(0) if self.excess is None else self.excess[core]
+        light = Light.of(excess, values[~missing] if missing.any() else values)
+        return together([counted(causes, light, causes.size * self.is_unfilled), self.patterns])
 
     def marked(self, errors: Array | None, settings: Settings) -> Array | None:
         """An error map with NaN for the samples that come back as they were."""
-        if errors is not None and settings.matrix is None and not settings.fill:
-            errors[(self.causes == Cause.MISSING) | (self.causes == Cause.PADDING)] = np.nan
+        if errors is not None and settings.matrix is None:
+            self._avoid_nodata(errors)
+            errors[(self._missing & (not settings.fill)) | self.is_unfilled] = np.nan
         return errors
 
     def finished(self, estimate: Array, settings: Settings) -> Array:
         """The estimate with missing samples as they were, or else with its wide holes closed smoothly."""
         if settings.matrix is not None:
             return estimate
+        if self.is_unfilled:
+            return self.original.astype(estimate.dtype)
         if self.floor is not None:
             np.maximum(estimate, self.floor[1], out=estimate, where=self.floor[0])
-        missing = (self.causes == Cause.MISSING) | (self.causes == Cause.PADDING)
-        if not settings.fill:
-            np.copyto(estimate, self.original, where=missing)
-        elif missing.any():
+        if settings.fill and self._missing.any():
             for index in _channels(self.observation):
-                estimate[index] = _closed(estimate[index], missing[index])
+                estimate[index] = _closed(estimate[index], self._missing[index])
+        self._avoid_nodata(estimate)
+        if not settings.fill:
+            np.copyto(estimate, self.original, where=self._missing)
         return estimate
+
+    @cached_property
+    def _missing(self) -> Array:
+        return np.asarray((self.causes == Cause.MISSING) | (self.causes == Cause.PADDING))
+
+    def _avoid_nodata(self, result: Array) -> None:
+        """A result that lands on the no-data value, as one clipped at 0 does, takes the next float, in place."""
+        if self.nodata is not None:
+            coded = result == self.nodata
+            result[coded] = np.nextafter(result[coded], np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +126,7 @@ class Screen:
             )
             patterns = [pattern for own in found for pattern in own]
         aside = (causes > 0) & (causes < Cause.KEPT_PADDING)
-        floor = None
+        excess, floor = _excess(observation, values, causes), None
         if self.levels.saturation is not None:
             values, floor = self._saturated(observation, values, causes, aside)
         removed = [each["removed"] for part in patterns for each in part.values()]
@@ -115,7 +136,11 @@ class Screen:
             mask=aside if aside.any() else None,
             patterned=self.kernel is not None and not all(removed),
         )
-        return Screened(cleaned, data, causes, together(patterns), floor)
+        # In colour, a pixel that lacks one channel lacks all.
+        is_empty = bool(aside.any() and (aside.any(axis=-1) if observation.colour else aside).all())
+        is_wanted = self.settings.matrix is None and (self.settings.fill or bool((causes > Cause.PADDING).any()))
+        unfilled = is_empty and is_wanted
+        return Screened(cleaned, data, causes, together(patterns), floor, excess, self.levels.nodata, unfilled)
 
     def _removes(self, certain: bool) -> bool:
         return self.settings.defects == "remove" or (certain and not self.hands_off)
@@ -124,20 +149,24 @@ class Screen:
     def _sharpness(self) -> Sharpness | None:
         return None if self.kernel is None else Sharpness.beyond(self.kernel.taps)
 
+    @property
+    def _outlier_cause(self) -> Cause:
+        return Cause.OUTLIER if self._removes(self._sharpness is not None) else Cause.KEPT_OUTLIER
+
     @cached_property
-    def _line_blurs(self) -> list[Array]:
-        """For rows and for columns: the blur of a line, across it."""
+    def _plane_taps(self) -> Array:
+        """The kernel of a signal or a picture, or the plane in focus of a stack's."""
         assert self.kernel is not None
-        plane = self.kernel.taps.reshape(-1, *self.kernel.taps.shape[-2:])
-        plane = plane[np.abs(plane).max(axis=(1, 2)).argmax()]
-        return [plane.sum(axis=axis) for axis in (1, 0)]
+        taps = self.kernel.taps
+        return np.asarray(taps[np.unravel_index(np.abs(taps).argmax(), taps.shape)[:-2]])
 
     @cached_property
     def _line_sharpness(self) -> list[Sharpness | None]:
-        return [None, None] if self.kernel is None else [Sharpness.beyond(each) for each in self._line_blurs]
+        """For rows and for columns, from the blur of a line across it."""
+        return [Sharpness.beyond(self._plane_taps.sum(axis)) if self.kernel else None for axis in (1, 0)]
 
     def _search(self, values: Array, causes: Array) -> list[Defects]:
-        """Mark the outliers and lines of one channel, and take off its stripes or hum, in place."""
+        """Mark the outliers and lines of one channel, and take off its patterns, in place."""
         present = thinned(values)[thinned(causes) == 0]
         if present.size < 2:
             return []
@@ -153,30 +182,23 @@ class Screen:
 
     def _search_plane(self, values: Array, causes: Array, step: float) -> list[Defects]:
         patterns, before = [], causes.copy()
+        causes[find_impulses(values, causes == 0, step)] = self._outlier_cause
         searched = cache(lambda: _narrow(_finite(values, causes), step))  # cleared when either changes
         for turned in (False, True) if values.ndim == 2 else ():
-            rows, marks, sharpness = (
-                *(each.T if turned else each for each in (values, causes)),
-                self._line_sharpness[turned],
-            )
-            cause = Cause.LINE if self._removes(sharpness is not None) else Cause.KEPT_LINE
-            plane = searched().T if turned else searched()
+            plane, marks = (each.T if turned else each for each in (searched(), causes))
+            sharpness = self._line_sharpness[turned]
             if (bad := lines.find_bad_rows(plane, sharpness, step) & (marks == 0)).any():
-                marks[bad] = cause
-                plane = _finite(rows, marks)
+                marks[bad] = Cause.LINE if self._removes(sharpness is not None) else Cause.KEPT_LINE
                 searched.cache_clear()
-            if (stripes := lines.find_stripes(plane, marks == 0)) is None:
-                continue
-            # Bands that a blur can have passed are as likely to be the scene's.
-            is_evident = stripes.in_sigmas > THRESHOLDS.stripe_sigmas and (stripes.is_sharp or self.kernel is None)
+        for pattern in find_patterns(searched(), causes == 0):
+            is_certain = self._is_beyond_blur(pattern, float(np.ptp(searched())))
+            # In a picture, what a blur can have passed is as likely to be the scene's.
+            is_evident = pattern.is_evident and (is_certain or self.kernel is None or values.ndim == 1)
             if is_evident or self.settings.defects == "remove":
-                removed = self._removes(sharpness is not None and stripes.is_beyond(self._line_blurs[turned]))
-                rows -= removed * stripes.offsets[:, None].astype(rows.dtype)
-                searched.cache_clear()
-                found = {"lines": "columns" if turned else "rows", "amplitude": float(stripes.offsets.std())}
-                patterns.append({"stripes": found | {"removed": removed}})
-        if values.ndim == 1:
-            patterns += self._without_hum(values, causes)
+                patterns.append(pattern.report(removed := self._removes(is_certain)))
+                if removed:
+                    values -= pattern.wave.astype(values.dtype)
+                    searched.cache_clear()
         self._mark_outliers(values, searched(), causes, step)
         if self.settings.boundary == "zero" and self.kernel is not None:  # the data rightly falls away at its edges
             inside = tuple(
@@ -186,28 +208,25 @@ class Screen:
             causes[...] = before
         return patterns
 
-    def _without_hum(self, values: Array, causes: Array) -> list[Defects]:
-        patterns = []
-        for tone in find_hum(_finite(values, causes), causes == 0):
-            # It is the scene's unless the blur stops it, and the scene would have to swing far beyond the data.
-            most = min(_STOPPED, tone.amplitude / float(np.ptp(values[causes == 0])))
-            removed = self._removes(self.kernel is not None and _response(self.kernel.taps, tone.frequency) < most)
-            values -= removed * tone.wave.astype(values.dtype)
-            patterns.append({"hum": {"frequency": tone.frequency, "amplitude": tone.amplitude, "removed": removed}})
-        return patterns
+    def _is_beyond_blur(self, pattern: Pattern, span: float) -> bool:
+        if self.kernel is None or (pattern.frequency is None and self._line_sharpness[pattern.axis] is None):
+            return False
+        return pattern.is_beyond(self._plane_taps, span)
 
     def _mark_outliers(self, values: Array, searched: Array, causes: Array, step: float) -> None:
         """In rounds, since a tall outlier hides a lower one beside it. The first is on what was ``searched`` so far."""
-        if min(values.shape) < LEAST_SIDE:
+        # In a picture, a blur that may make anything of a point makes every outlier a star.
+        if min(values.shape) < LEAST_SIDE or (values.ndim == 2 and self.kernel and not self._sharpness):
             return
-        asked = self.settings.defects == "remove"
-        cause = Cause.OUTLIER if self._removes(self._sharpness is not None) else Cause.KEPT_OUTLIER
+        asked, cause = self.settings.defects == "remove", self._outlier_cause
         sharpness = self._sharpness or (Sharpness(THRESHOLDS.thin, THRESHOLDS.lone) if asked else Sharpness.unblurred())
         for number in range(3):
             searched = _narrow(_finite(values, causes), step) if number else searched
             found = find_outliers(searched, sharpness, step, dense=asked) & (causes == 0)
             if cause == Cause.KEPT_OUTLIER and values.ndim == 2:
                 found = specks_among(found, values)
+            if self.kernel is None and values.ndim == 2 and found.any():
+                found = apart_from_print(found, searched)
             if not found.any():
                 return
             causes[found] = cause
@@ -255,17 +274,25 @@ def _finite(values: Array, causes: Array) -> Array:
     return values if good.all() else filled(values, good) if good.any() else np.zeros_like(values)
 
 
+def _excess(observation: Observation, values: Array, causes: Array) -> Array | None:
+    """Each sample that was set aside as an outlier or in a line, less the mean of its neighbours in the plane."""
+    replaced = (causes == Cause.OUTLIER) | (causes == Cause.LINE)
+    if not replaced.any():
+        return None
+    excess = np.zeros(values.shape, np.result_type(values, np.float32))
+    for index in _channels(observation):
+        for at in np.ndindex(values[index].shape[:-2]):
+            if (where := replaced[index][at]).any():
+                plane = values[index][at]
+                excess[index][at][where] = plane[where] - _finite(plane, causes[index][at])[where]
+    return excess
+
+
 def _narrow(values: Array, step: float) -> Array:
     """A large plane in single precision, which is searched in half the time, if that rounds far below the step."""
     if values.ndim < 2 or values.size < _NARROW_FROM or values.dtype != np.float64 or not _SAFE[0] < step < _SAFE[1]:
         return values
     return values.astype(np.float32) if max(values.max(), -values.min()) < _FINEST * step else values
-
-
-def _response(taps: Array, frequency: float) -> float:
-    """|H| at this many cycles per sample, over its peak."""
-    own = abs(np.sum(taps * np.exp(-2j * np.pi * frequency * np.arange(len(taps)))))
-    return float(own / np.abs(np.fft.rfft(taps, 8 * len(taps))).max())
 
 
 def _closed(estimate: Array, missing: Array) -> Array:
