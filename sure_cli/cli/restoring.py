@@ -10,6 +10,7 @@ import click
 
 from sure_cli.cli.exit_codes import exit_code
 from sure_cli.cli.flags import (
+    SETTING_FLAGS,
     Flags,
     check_workers,
     gates_of,
@@ -31,7 +32,7 @@ from sure_cli.jobs.recipes import fitted_together, read_recipe, with_recipe, wri
 from sure_cli.jobs.single import PROFILE, RECIPE, SECTION, Job
 from sure_cli.jobs.workers import Workers, open_executor
 from sure_cli.methods.options import resolved
-from sure_cli.pipeline.recipes.recipe import Recipe
+from sure_cli.pipeline.recipes.recipe import OPEN_FIELDS, Recipe
 from sure_cli.report import tables, text
 from sure_cli.runtime import threads
 from sure_cli.runtime.memory import default_budget, parse_size
@@ -87,6 +88,8 @@ def _job(task: str, flags: Flags) -> Job:
     """What is the same for every input, checked before any file is read."""
     request = request_of(task, flags)
     if flags["recipe"] is not None:
+        for name in given(*set(SETTING_FLAGS) - set(OPEN_FIELDS)).values():  # also one that says just the default
+            raise SureError(f"The recipe already settles {name}. Drop one of them.")
         request = with_recipe(request, read_recipe(Path(flags["recipe"])))
     resolved(request.outline(), has_truth=flags["truth"] is not None)
     if flags["truth"] is None and (gates := given(*Gates._fields)):

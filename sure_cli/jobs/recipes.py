@@ -10,7 +10,7 @@ from sure_cli.errors import SureError
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.request import Request
 from sure_cli.jobs.single import Job, observed
-from sure_cli.pipeline.recipes.recipe import Recipe
+from sure_cli.pipeline.recipes.recipe import OPEN_FIELDS, Recipe
 from sure_cli.pipeline.recipes.stored import from_plain, to_plain
 from sure_cli.pipeline.recipes.together import MOST_SLICES, Pool, spread
 from sure_cli.runtime.progress import Progress, stretch_of
@@ -55,9 +55,7 @@ def fitted_together(job: Job, items: list[Item], progress: Progress) -> Request:
     if pool.is_empty:
         raise failures[0]
     request, asked = job.request, job.request.settings
-    open_fields: dict[str, Any] = {
-        name: getattr(asked, name) for name in ("nodata", "saturation", "fill", "error_map", "data_range")
-    }
+    open_fields = {name: getattr(asked, name) for name in OPEN_FIELDS}
     paths = {name: path for name, path in request.paths.items() if name == "mask"}
-    request = replace(request, settings=Settings(asked.task, **open_fields), paths=paths, psfs=())
+    request = replace(request, settings=Settings(**open_fields), paths=paths, psfs=())
     return with_recipe(request, pool.recipe(stretch_of(progress, 0.2, 1)))

@@ -207,6 +207,7 @@ class _File:
         self, source: Source, results: Results, settings: Settings, restoration: Restoration, slicing: Slicing
     ) -> files.Saved:
         """Write the result and the error map, and keep what is to be shown."""
+        source.nodata = None if isinstance(settings.nodata, str) else settings.nodata
         record, data = self._record(restoration), source.values if isinstance(source, files.Document) else source
         saved = _write(source, results.estimate, self.item.output, self.job.dtype, record)
         if self.item.error_map:

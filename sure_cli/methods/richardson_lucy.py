@@ -25,6 +25,7 @@ from sure_cli.runtime.progress import Progress
 
 _MAX_STEPS = 100_000
 _PROBE_STEP = 0.02
+_LOCAL_FLOOR = 1.0  # σ
 _KEPT = (6, 2)  # states, to go back to the best one when the search has passed it; in a stack it does not go far
 
 
@@ -80,7 +81,7 @@ def path(
     """
     blur, level = problem.blur, problem.camera_offset if background is None else problem.blur.apply(background)
     above = problem if background is None else replace(problem, data=problem.data - level, camera_offset=0.0)
-    iteration = Iteration(above)
+    iteration = Iteration(above, is_local=background is not None)
     own, dark = _Run(iteration, above.data), iteration.dark if background is None else blur.visible(background)
     probed: list[tuple[Array, _Run]] = []
 
@@ -125,7 +126,9 @@ class State(NamedTuple):
 class Iteration:
     """The update for one blur and one set of observed samples. Leading axes of the data are a batch."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, is_local: bool = False) -> None:
+        """If ``is_local``, the floor and the start follow the noise, and nothing else in the frame."""
+        self._is_local = is_local
         self.problem, self._blur = problem, (blur := quickest(problem.blur))
         self._axes = tuple(range(-problem.data.ndim, 0))
         self._conjugate = blur.transfer.conj() if type(blur) is Convolution else None
@@ -138,13 +141,13 @@ class Iteration:
         self._is_partly_seen = self._seen.min() < self._least_seen
         self.dark = problem.camera_offset / blur.gain
         # Read noise makes counts negative. Added to both sides of the ratio, a floor keeps them in play, unbiased.
-        self._floor = max(problem.camera_offset - float(problem.data.min()), 0.0) + 1e-3 * math.sqrt(
-            problem.noise.level
-        )
+        sigma, lowest = math.sqrt(problem.noise.level), float(problem.data.min()) - problem.camera_offset
+        self._floor = _LOCAL_FLOOR * sigma if is_local else max(-lowest, 0.0) + 1e-3 * sigma
 
     def start(self, data: Array) -> State:
         light = np.sum(self.problem.masked(data - self.problem.camera_offset), axis=self._axes, keepdims=True)
         level = np.maximum(light / np.maximum(self._seen, self._least_seen).sum(), 0.1 * self._floor)
+        level = np.full_like(level, self._floor / self._blur.gain) if self._is_local else level
         scene = level.astype(data.dtype) * np.ones(self._seen.shape, data.dtype)
         return State(0, scene, scene)
 

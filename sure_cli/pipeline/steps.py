@@ -167,7 +167,7 @@ def _fit_and_check(
         report = with_error_times(report, components[0].as_recorded)
     if observation.kept is not None:
         report = with_merging(report, observation)
-    if (settings.fill or settings.saturation is not None) and np.isnan(estimate).all():
+    if settings.matrix is not None and settings.saturation is not None and np.isnan(estimate).all():
         report = replace(report, warnings=(*report.warnings, EMPTY_WARNING))
     outcome = Outcome(**{each.name: getattr(report, each.name) for each in fields(Outcome)})
     outcome = replace(

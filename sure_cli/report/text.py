@@ -226,7 +226,8 @@ def _estimated(row: Row) -> str:
     assumed = ", assuming that the PSF which was found is exact" * bool(row.get("estimated_mse_assumes"))
     low, high = row.get("estimated_mse_interval") or (0, 0)
     span = f", probably {number(low, 3)} to {number(high, 3)}" * (high > low)
-    return f"{number(row['estimated_mse'])} ({scope}{assumed}){span}"
+    where = ", on the recipe's data" * (row["details"].get("estimated_on") == "recipe")
+    return f"{number(row['estimated_mse'])} ({scope}{assumed}{where}){span}"
 
 
 def _check(check: dict[str, Any] | None) -> str:

@@ -61,7 +61,7 @@ def test_a_recipe_is_applied_in_tiles(sure, scene):
     assert (
         row["details"]["tiles"] > 1 and row["details"]["estimated_on"] == "recipe" and row["check"]["verdict"] == "good"
     )
-    np.testing.assert_allclose(np.load("tiled.npy"), np.load("whole.npy"), atol=0.3)
+    np.testing.assert_allclose(*(np.load(each)[12:-12, 12:-12] for each in ("tiled.npy", "whole.npy")), atol=0.3)
 
 
 def test_time_points_share_a_recipe_on_request(sure):

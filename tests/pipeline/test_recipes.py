@@ -59,7 +59,7 @@ def test_a_recipe_gives_the_same_result_again_and_chooses_nothing(name, monkeypa
     for owner, chooser in ((steps, "measure_noise"), (steps, "screen_for"), (steps, "fit"), (Blender, "_fit")):
         monkeypatch.setattr(owner, chooser, None)
     again = restore(values, recipe=recipe)
-    np.testing.assert_allclose(again.estimate, first.estimate, atol=2e-3 * np.ptp(values))
+    np.testing.assert_allclose(again.estimate, first.estimate, atol=2e-4 * np.ptp(values))
     for key in ("method", "selector", "lambda", "weights", "psf", "noise", "estimated_mse"):
         assert again.report()[key] == first.report()[key]
     assert again.check["verdict"] == first.check["verdict"] and again.recipe == recipe
@@ -84,7 +84,7 @@ def test_a_recipe_serves_any_size(name, shape):
     result = restore(other, recipe=first.recipe).estimate
     common = tuple(slice(2, min(n, k) - 4) for n, k in zip(shape, values.shape, strict=True))
     assert result.shape == shape
-    assert np.sqrt(np.mean((result - first.estimate)[common] ** 2)) < first.noise["sigma"]
+    assert np.sqrt(np.mean((result[common] - first.estimate[common]) ** 2)) < first.noise["sigma"]
 
 
 def test_what_lies_elsewhere_in_the_frame_changes_nothing():

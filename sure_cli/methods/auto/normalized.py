@@ -18,6 +18,7 @@ from sure_cli.runtime.arrays import Array, Shape
 from sure_cli.runtime.threads import Once
 
 _BORDER_STEPS = {1: 2, 2: 2, 3: 1}  # by dimension
+_BORDER_TOLERANCE = 0.01
 
 
 class NormalizedProblem:
@@ -41,11 +42,12 @@ class NormalizedProblem:
         self.roughness = fourier.roughness(blur.grid, 1, self.dtype)
         if pilot_lambda is None:
             spectrum = Spectrum(self.problem, 1, mirrored=not self.blurred and problem.observed is None)
-            # The search for that λ has all but filled the border in.
-            self.pilot_lambda, padded, tolerance = spectrum.pilot_lambda(), spectrum.padded, 0.1
+            self.pilot_lambda = spectrum.pilot_lambda()
         else:
-            self.pilot_lambda, padded, tolerance = pilot_lambda * self.unit**2, blur.mirror(self.problem.data), 0.01
-        self.padded = self._settled(padded, tolerance) if self.blurred else blur.mirror(self.problem.data)
+            self.pilot_lambda = pilot_lambda * self.unit**2
+        # The search for that λ has filled the border in too, but a recipe could not repeat that.
+        mirrored = blur.mirror(self.problem.data)
+        self.padded = self._settled(mirrored, _BORDER_TOLERANCE) if self.blurred else mirrored
         self.guide = None if problem.guide is None else blur.mirror(problem.guide / self.unit)
         self.reduced: dict[Shape, NormalizedProblem] = {}
         """Smaller copies of this problem, by shape, which the coarse stages of all passes have in common."""

@@ -15,7 +15,7 @@ from sure_cli.settings import Settings, flag
 METHOD_FIELDS = ("method", "order", "effort", "select", "lambda_", "nonnegative", "wavelet", "levels", "threshold")
 STORED_FIELDS = (*METHOD_FIELDS, "task", "boundary", "frames", "defects", "seed", "matrix")
 """Of the settings."""
-_OPEN_FIELDS = ("task", "recipe", "mask", "nodata", "saturation", "fill", "error_map", "data_range", "data_name")
+OPEN_FIELDS = ("task", "recipe", "mask", "nodata", "saturation", "fill", "error_map", "data_range", "data_name")
 """These describe one input or one call, and so are no part of a recipe."""
 _SAME_SPACING = 0.02  # relative
 
@@ -58,7 +58,7 @@ class Recipe:
         )
         for each in fields(Settings):
             value = getattr(settings, each.name)
-            if each.name not in _OPEN_FIELDS and (isinstance(value, np.ndarray) or value != each.default):
+            if each.name not in OPEN_FIELDS and (isinstance(value, np.ndarray) or value != each.default):
                 blur = "--psf" if settings.task == "deblur" else "--kernel"
                 name = {"blur": blur, "normalize": "--no-normalize"}.get(each.name, flag(each.name))
                 raise SureError(f"The recipe already settles {name}. Drop one of them.")

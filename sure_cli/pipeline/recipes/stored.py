@@ -134,7 +134,7 @@ def _treatment(plain: Plain, settings: Settings) -> Treatment:
     )
     choices = tuple(None if each is None else method_for(settings).from_plain(each) for each in plain["choices"])
     interval = plain["estimated_mse_interval"]
-    outcome = Outcome(**_fields(plain, _OUTCOME) | {"estimated_mse_interval": interval and tuple(interval)})
+    outcome = Outcome(**_fields(plain | {"estimated_mse_interval": interval and tuple(interval)}, _OUTCOME))
     model = FittedModel(calibration, choices, outcome=outcome, **_fields(plain, _MODEL))
     return Treatment(model, _kernel(plain["first_psf"]), _kernel(plain["no_blur"]), **_fields(plain, _TREATMENT))
 
