@@ -73,6 +73,10 @@ FOR_TUNING: dict[str, Callable[[Generator], Scene]] = {
     "filaments": lambda random: Scene(10 + 200 * filaments(random)),
     "foci in nuclei": lambda random: Scene(10 + 100 * nuclei(random), 1500),
     "a photograph": lambda random: Scene(photograph("astronaut")[:192, 120:312], read_noise=2),
+    "a noisy photograph": lambda random: Scene(photograph("coffee")[100:292, 200:392], read_noise=12),
+    "a dim photograph": lambda random: Scene(photograph("astronaut")[::2, ::2][:192, :192] / 3),
+    "tissue": lambda random: Scene((255 - photograph("immunohistochemistry")[::2, ::2][:192, :192]) / 2),
+    "granules": lambda random: Scene(12 * np.exp(4 * ndimage.gaussian_filter(random.normal(size=PLANE), 1.7))),
     "spots in a stack": lambda random: Scene(np.full(STACK, 30.0), 3000),
 }
 HELD_OUT: dict[str, Callable[[Generator], Scene]] = {
@@ -85,6 +89,8 @@ HELD_OUT: dict[str, Callable[[Generator], Scene]] = {
     "bright filaments": lambda random: Scene(100 + 5000 * filaments(random), 0, "moffat"),
     "nuclei": lambda random: Scene(200 + 2000 * nuclei(random), 0, "wide"),
     "deep field": lambda random: Scene(photograph("hubble_deep_field")[:192, :192], read_noise=3),
+    "a dim cat": lambda random: Scene(photograph("chelsea")[50:242, 120:312], 0, "moffat"),
+    "noisy gravel": lambda random: Scene(photograph("gravel")[:192, :192], read_noise=15),
     "filaments in a stack": lambda random: Scene(5 + 600 * filaments(random, STACK)),
 }
 

@@ -27,6 +27,8 @@ _STEPS = (8, 24, 64)
 _SIGNIFICANT = (3.4, 4.6)  # σ after the matched filter, over which a source fades in
 _CHANCE = 2.5  # σ: a score that lies further below zero is the scene's
 _RING = 0.2  # of a score: what the filter itself makes below zero around it, twice over for neighbours
+_TEXTURE = 5.0  # the weight of the scene's other detail against the noise, since it has far longer tails
+_MOST_COUNTED = 4.0  # σ, beyond which such detail counts no more, so that one edge is no texture
 _OUTSHONE = (0.02, 0.06)  # of a brighter neighbour, over which a source fades in: no PSF has just the true wings
 _PEDESTAL = 3.0  # σ of the background
 _PRICE = 2.0  # the χ² that further steps must gain to count in part, as in Akaike's criterion
@@ -37,6 +39,7 @@ _NOISE_ALLOWANCE = 1.5  # times the variance: what a window's mean square reache
 _MOST_CORRECTION = 2.0  # of a flux, by its aperture
 _COVERED = 0.1  # where so much of a sample's light comes from sources, it has half its weight in the background
 _INSIDE = (0.5, 1.5)  # widths from the edge, over which sources fade in: light from beyond it would pile up there
+_TEXTURE_REACH = 5.0  # widths
 _CORE, _BESIDE, _NEAR, _APERTURE, _AROUND, _RING_REACH = 0.7, 1.0, 2.0, 3.0, 6.0, 9.0  # widths of the PSF
 
 
@@ -119,12 +122,23 @@ def _restored(matched: MatchedFilter, data: Array, field: Array) -> tuple[Array,
         blurred, done = np.maximum(matched.blurred(stopped), 0), steps
         unexplained = background + (light - blurred * present) * pedestal / (blurred + pedestal)
     stopped = stopped * _aperture_correction(matched, light, blurred)
-    peaks = matched.smoothed(stopped, _CORE) + np.finfo(scene.dtype).tiny
-    distinct = ramp(peaks / matched.greatest(peaks, _APERTURE), _OUTSHONE)
-    sources = stopped * np.minimum(support, field) * distinct * _pointlike(matched, scene, light)
-    whole, blurred = (np.maximum(matched.blurred(each), 0) for each in (stopped, sources))
-    # What a bright source leaves is the error of the PSF. At the iteration's fixed point this part of it sums to zero.
-    return sources, blurred / (whole + pedestal), data - background - whole, variance
+    whole = np.maximum(matched.blurred(stopped), 0)
+    strengths = matched.greatest(matched.score(light) / matched.deviation, _APERTURE)
+    points, found = (
+        stopped * _distinct(matched, stopped) * _pointlike(matched, scene, light, strengths),
+        np.minimum(support, field),
+    )
+    # What a bright source leaves is the error of the PSF. At the iteration's fixed point the hidden part sums to zero.
+    residual, blurred = data - background - whole, np.maximum(matched.blurred(points * found), 0)
+    texture = _texture(matched, data - blurred - blurred / (whole + pedestal) * residual)
+    sources = points * np.minimum(found, ramp(strengths / texture, _SIGNIFICANT))
+    return sources, np.maximum(matched.blurred(sources), 0) / (whole + pedestal), residual, variance
+
+
+def _distinct(matched: MatchedFilter, scene: Array) -> Array:
+    """From 0 to 1: whether light is more than a speck in the wings of a brighter source."""
+    peaks = matched.smoothed(scene, _CORE) + np.finfo(scene.dtype).tiny
+    return ramp(peaks / matched.greatest(peaks, _APERTURE), _OUTSHONE)
 
 
 def _background(matched: MatchedFilter, data: Array, support: Array) -> tuple[Array, Array]:
@@ -137,6 +151,14 @@ def _background(matched: MatchedFilter, data: Array, support: Array) -> tuple[Ar
 
     first = mean(data)
     return first + mean(data - first), mean(matched.variance)
+
+
+def _texture(matched: MatchedFilter, rest: Array) -> Array:
+    """The factor on the noise that the scene's other detail makes: the peaks of a faint texture pass for sources."""
+    squares = np.minimum(np.abs(matched.score(rest)) / matched.deviation, _MOST_COUNTED) ** 2
+    return np.asarray(
+        np.sqrt(1 + _TEXTURE * np.maximum(matched.averaged(squares, _TEXTURE_REACH) - _NOISE_ALLOWANCE, 0))
+    )
 
 
 def _worth(matched: MatchedFilter, change: Array) -> Array:
@@ -156,7 +178,7 @@ def _aperture_correction(matched: MatchedFilter, light: Array, blurred: Array) -
     )
 
 
-def _pointlike(matched: MatchedFilter, scene: Array, light: Array) -> Array:
+def _pointlike(matched: MatchedFilter, scene: Array, light: Array, strengths: Array) -> Array:
     """From 0 to 1: how far the steps have drawn the light into points, and those explain the data around them.
 
     A source of variance v, smoothed at the scale a, has an energy in proportion to (v + a²)^(−d/2). Two scales give v.
@@ -168,5 +190,5 @@ def _pointlike(matched: MatchedFilter, scene: Array, light: Array) -> Array:
     excess = matched.present * ((light - blurred) ** 2 - _NOISE_ALLOWANCE * matched.variance)
     excess, energy = (matched.smoothed(each, _APERTURE) for each in (excess, blurred**2))
     misfit = np.sqrt(excess.clip(0, energy) / (energy + tiny))
-    is_faint = ramp(matched.greatest(matched.score(light) / matched.deviation, _APERTURE), _RESOLVABLE)
+    is_faint = ramp(strengths, _RESOLVABLE)
     return np.asarray(np.maximum(ramp(spread, _POINTLIKE), is_faint) * ramp(misfit, _FITTING))
