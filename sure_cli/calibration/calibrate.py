@@ -12,6 +12,7 @@ from sure_cli.calibration.review.unexplained import unexplained_noise
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model.blur import Blur, Convolution, Identity, Matrix
 from sure_cli.model.colour import ColourModel, Component
+from sure_cli.model.companding import Companding, companding_for
 from sure_cli.model.noise import Noise
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
@@ -49,6 +50,7 @@ class Calibration:
     """Why this is not the model that was first learnt, if that one's result failed its check."""
     returns_input: bool = False
     """Whether no model's result passed."""
+    companding: Companding | None = None
 
     @property
     def doubts(self) -> list[str]:
@@ -63,11 +65,38 @@ class Calibration:
         return self.kernel is not None and self.kernel.source == "estimated"
 
     @property
+    def is_logarithmic(self) -> bool:
+        return self.companding is not None and self.companding.looks is not None
+
+    @property
     def tone(self) -> ToneCurve | None:
         return self.kernel.tone if self.kernel else None
 
     def components(self, observation: Observation) -> list[Component]:
-        return self.noise.split(observation, self.tone)
+        if self.companding is None:
+            return self.noise.split(observation, self.tone)
+        values = observation.samples()
+        components = self._compressed_noise.split(replace(observation, data=self.companding.compressed(values)))
+        if self.companding.looks is None:
+            return components
+        level = self.noise.leading.mean_variance(values) / (1 + 1 / self.companding.looks)
+        return [each._replace(as_recorded=level / each.noise.level) for each in components]
+
+    def merged(self, estimates: list[Array], observation: Observation, declip: bool) -> Array:
+        """The estimates of the components, as data."""
+        estimate = self._compressed_noise.merge(estimates, declip)
+        if self.companding is not None:
+            return self.companding.expanded(estimate, observation.samples())
+        return estimate if self.tone is None else self.tone.stored(estimate)
+
+    def slopes(self, estimate: Array) -> Array | float:
+        """Of the scale on which the components are restored, against the data's."""
+        curve = self.companding or self.tone
+        return 1.0 if curve is None else curve.slope(np.nan_to_num(estimate))
+
+    @property
+    def _compressed_noise(self) -> ColourModel:
+        return self.noise if self.companding is None else self.companding.noise(self.noise)
 
     def problems(
         self, components: list[Component], settings: Settings, truth: Array | None = None
@@ -87,14 +116,21 @@ class Calibration:
 def calibrate_noise(observation: Observation, settings: Settings, kernel: Kernel | None, adaptive: bool) -> Calibration:
     """The first step: the scale and the noise model. ``kernel`` is the PSF if that was given."""
     values = observation.samples()
-    scale = max(abs(float(np.fmax.reduce(values, None))), abs(float(np.fmin.reduce(values, None))))
-    scale = scale if scale > 0 else 1.0
+    scale = _largest_magnitude(values)
     if not 1 / _WIDEST_SCALE <= scale <= _WIDEST_SCALE:
         raise SureError(
             f"The values of {settings.data_name} reach {scale:.3g}, where their variances overflow or vanish. "
             f"Scale them to between {1 / _WIDEST_SCALE:g} and {_WIDEST_SCALE:g}."
         )
-    return Calibration(kernel, fit_colour_model(observation, settings, kernel, adaptive), scale)
+    noise = fit_colour_model(observation, settings, kernel, adaptive)
+    if adaptive and settings.task == "denoise" and (companding := companding_for(values, noise)):
+        return Calibration(kernel, noise, _largest_magnitude(companding.compressed(values)), companding=companding)
+    return Calibration(kernel, noise, scale)
+
+
+def _largest_magnitude(values: Array) -> float:
+    largest = max(abs(float(np.fmax.reduce(values, None))), abs(float(np.fmin.reduce(values, None))))
+    return largest if largest > 0 else 1.0
 
 
 def calibrate_blur(

@@ -121,7 +121,9 @@ def fit(
             report, model, check = _fit_and_check(observation, settings, safer, progress)
             if not check.failures:
                 break
-    verdict = verdict_of(check, model.calibration.doubts)
+    verdict = verdict_of(
+        _in_data_units(check, model.calibration, observation, report.estimate), model.calibration.doubts
+    )
     warnings = report.warnings
     if (
         settings.task == "denoise"
@@ -135,6 +137,15 @@ def fit(
         check=verdict,
         warnings=tuple(dict.fromkeys([*model.calibration.doubts, *warnings, *verdict["reasons"]])),
     ), model
+
+
+def _in_data_units(check: Check, calibration: Calibration, observation: Observation, estimate: Array) -> Check:
+    """A sum on a compressed scale is no flux."""
+    if calibration.companding is None:
+        return check
+    values = observation.samples()
+    total = float(np.nansum(values, dtype=np.float64))
+    return check._replace(flux_ratio=float(estimate[~np.isnan(values)].sum()) / total if total else 1.0)
 
 
 def _fit_and_check(
@@ -154,7 +165,8 @@ def _fit_and_check(
         if fitted.estimated_mse is not None:
             exact = fitted.choice is None and not fitted.estimated_mse
             intervals.append((0.0, 0.0) if exact else interval(problem, max(fitted.estimated_mse, 0), method.adaptive))
-        errors.extend(_errors(method, problem, fitted, fitted.choice, number))
+        if settings.error_map or calibration.is_logarithmic:
+            errors.append(_errors(method, problem, fitted, fitted.choice, number))
         return fitted
 
     estimate, fits = _each_component(observation, components, settings, calibration, solve)
@@ -165,6 +177,9 @@ def _fit_and_check(
         report = replace(report, estimated_mse_interval=(min(low, report.estimated_mse), high))
     if calibration.tone is not None:
         report = with_error_times(report, components[0].as_recorded)
+    elif calibration.is_logarithmic:  # the error in the data's units is mostly that of the brightest places
+        in_data, in_logarithm = (_squares(errors, calibration, observation, each).mean() for each in (estimate, None))
+        report = with_error_times(report, float(in_data / in_logarithm) if in_logarithm else 1.0)
     if observation.kept is not None:
         report = with_merging(report, observation)
     if settings.matrix is not None and settings.saturation is not None and np.isnan(estimate).all():
@@ -176,9 +191,9 @@ def _fit_and_check(
     model = FittedModel(
         calibration, tuple(each.choice for each in fits), 1.0, float(np.mean(levels)), ratios[0], outcome
     )
-    if not errors:
+    if not settings.error_map:
         return report, model, checks[0]
-    squares = _squares(errors, calibration, observation)
+    squares = _squares(errors, calibration, observation, estimate)
     model = replace(model, error_scale=scale_for(squares, report.estimated_mse, report.estimated_mse_scope))
     return replace(report, error_map=np.sqrt(model.error_scale * squares)), model, checks[0]
 
@@ -191,24 +206,25 @@ def _noise_levels(components: list[Component], calibration: Calibration) -> list
 
 def repeated(observation: Observation, settings: Settings, model: FittedModel) -> Restoration:
     """Apply a recipe's choices, and check the result. Nothing falls back, and the stated error is the recipe's."""
-    calibration, verdicts = model.calibration, []
+    calibration, doubts, checks = model.calibration, model.calibration.doubts, []
 
     def judge(problem: Problem, estimate: Array) -> None:
-        doubts = [*calibration.doubts, *misfit_doubts(noise_ratio(problem), model.noise_ratio)]
-        verdicts.append(verdict_of(checked(problem, estimate, calibration.is_blur_found), doubts))
+        doubts.extend(misfit_doubts(noise_ratio(problem), model.noise_ratio))
+        checks.append(checked(problem, estimate, calibration.is_blur_found))
 
     components = calibration.components(observation)
     solution = _applied(observation, components, settings, model, judge)
     fits = [Fitted(solution.estimate, solution.warnings)]
     report = described(solution.estimate, fits, settings, calibration, _noise_levels(components, calibration), 1.0)
+    verdict = verdict_of(_in_data_units(checks[0], calibration, observation, solution.estimate), doubts)
     kernel, outcome = calibration.kernel, model.outcome
     return replace(
         replace(report, **vars(outcome)),
         details=outcome.details | {"estimated_on": "recipe"},
         estimated_mse_assumes="psf" if outcome.estimated_mse is not None and kernel and kernel.source else None,
         error_map=solution.error_map,
-        check=verdicts[0],
-        warnings=(*report.warnings, *verdicts[0]["reasons"]),
+        check=verdict,
+        warnings=(*report.warnings, *verdict["reasons"]),
     )
 
 
@@ -241,28 +257,28 @@ def _applied(
             own: Solution = _fit_component(method, problem, calibration, components[number], silent)
         else:
             own = _trivial(problem, calibration, components[number], settings) or method.apply(problem, choice)
-        errors.extend(_errors(method, problem, own, getattr(own, "choice", choice), number))
+        if settings.error_map:
+            errors.append(_errors(method, problem, own, getattr(own, "choice", choice), number))
         if number == 0:
             judge(problem, own.estimate)
         return own
 
     estimate, solutions = _each_component(observation, components, settings, calibration, solve)
-    error_map = np.sqrt(fitted.error_scale * _squares(errors, calibration, observation)) if errors else None
+    error_map = np.sqrt(fitted.error_scale * _squares(errors, calibration, observation, estimate)) if errors else None
     return Solution(estimate, tuple(warning for each in solutions for warning in each.warnings), error_map)
 
 
-def _errors(method: Method, problem: Problem, solution: Solution, choice: Any, number: int) -> list[Array]:
-    """Those of one component, if a map is wanted."""
-    if not method.settings.error_map:
-        return []
+def _errors(method: Method, problem: Problem, solution: Solution, choice: Any, number: int) -> Array:
+    """Drawn for one component."""
     if choice is None:
-        return [np.zeros((1, *solution.estimate.shape))]
-    return [drawn_errors(problem, solution.estimate, lambda again: method.apply(again, choice).estimate, number)]
+        return np.zeros((1, *solution.estimate.shape))
+    return drawn_errors(problem, solution.estimate, lambda again: method.apply(again, choice).estimate, number)
 
 
-def _squares(errors: list[Array], calibration: Calibration, observation: Observation) -> Array:
+def _squares(errors: list[Array], calibration: Calibration, observation: Observation, estimate: Array | None) -> Array:
+    """In the data's units about this ``estimate``, or else on the scale of the components."""
+    slopes = 1.0 if estimate is None else calibration.slopes(estimate)
     merged = calibration.noise.merge(list(np.broadcast_arrays(*errors)), declip=False)
-    slopes = 1.0 if calibration.tone is None else calibration.tone.slope(np.nan_to_num(observation.samples()))
     return mean_squares(merged * (np.float64(calibration.scale) / slopes), observation.colour)
 
 
@@ -290,12 +306,11 @@ def _each_component(
     if settings.task == "denoise" and (calibration.returns_input or all(map(calibration.is_clean, components))):
         estimate = observation.samples().astype(np.float64)
         if np.isnan(estimate).any():
-            merged = calibration.noise.merge([each.data for each in components], declip=False)
+            merged = calibration.merged([each.data for each in components], observation, declip=False)
             estimate = np.where(np.isnan(estimate), merged, estimate)
     else:
         estimates = [np.multiply(each.estimate, calibration.scale, dtype=np.float64) for each in solutions]
-        estimate = calibration.noise.merge(estimates, declip=settings.task == "denoise")
-        estimate = estimate if tone is None else tone.stored(estimate)
+        estimate = calibration.merged(estimates, observation, declip=settings.task == "denoise")
     if settings.nonnegative or _stays_positive(observation, settings, calibration, components[0]):
         np.maximum(estimate, 0, out=estimate)
     return estimate, solutions
@@ -323,7 +338,7 @@ def _fit_component(
         raise SureError(
             f"--method {settings.method} broke down on {settings.data_name} and gave no number. Try another method."
         )
-    warnings = outlier_warnings(problem)
+    warnings = () if method.adaptive else outlier_warnings(problem)
     if problem.noise.lattice is not None and not method.adaptive:
         warnings += (JPEG_WARNING,)
     return replace(fitted, warnings=fitted.warnings + warnings)

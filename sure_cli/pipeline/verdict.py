@@ -36,7 +36,8 @@ def safer_models(calibration: Calibration, settings: Settings, failures: tuple[F
         if not noise.estimated or settings.nonnegative:
             return []
         doubt = f"{cause}, so less noise was removed. Give --sigma if you know it."
-        safer = [replace(calibration, noise=noise.times(_LESS_NOISE), fallback=doubt)]
+        companding = calibration.companding and calibration.companding.times(_LESS_NOISE)
+        safer = [replace(calibration, noise=noise.times(_LESS_NOISE), fallback=doubt, companding=companding)]
     elif failures[0] == "overshoot" and kernel is not None and settings.refine_psf is not False:
         remedy = "Give the blur." if kernel.source == "estimated" else "If it is right, give --no-refine-psf."
         kernels = [replace(narrowed(kernel, each), source=kernel.source or "refined", doubts=()) for each in _NARROWER]

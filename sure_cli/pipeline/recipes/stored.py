@@ -15,6 +15,7 @@ from sure_cli.calibration.calibrate import Calibration
 from sure_cli.errors import SureError
 from sure_cli.methods.base import method_for
 from sure_cli.model.colour import ColourModel
+from sure_cli.model.companding import Companding
 from sure_cli.model.noise_model import NoiseModel, Profile
 from sure_cli.model.psf import Kernel
 from sure_cli.model.tone import ToneCurve
@@ -41,6 +42,7 @@ _NOISE = (
 )
 _NOISE_ARRAYS = ("sigma", "correlation", "covariance", "jpeg_steps")
 _CALIBRATION = ("scale", "fallback", "returns_input")
+_COMPANDING = ("low", "high", "looks", "offset")
 _MODEL = ("error_scale", "noise_variance", "noise_ratio")
 _TREATMENT = ("boundary", "hands_off", "is_merged")
 _OUTCOME = ("lambda_", "weights", "details", "estimated_mse", "estimated_mse_interval", "estimated_mse_scope")
@@ -117,6 +119,7 @@ def _treatment_to_plain(treatment: Treatment, settings: Settings) -> Plain:
             "basis": noise.basis,
             "factors": noise.factors,
         },
+        "companding": calibration.companding and _attributes(calibration.companding, _COMPANDING),
         "psf": _kernel_to_plain(calibration.kernel),
         "first_psf": _kernel_to_plain(treatment.kernel),
         "no_blur": _kernel_to_plain(treatment.no_blur),
@@ -129,6 +132,7 @@ def _treatment(plain: Plain, settings: Settings) -> Treatment:
     calibration = Calibration(
         _kernel(plain["psf"]),
         ColourModel(models, _array(noise["basis"]), tuple(noise["factors"]), own),
+        companding=plain["companding"] and Companding(**_fields(plain["companding"], _COMPANDING)),
         unexplained=tuple(plain["unexplained"]),
         **_fields(plain, _CALIBRATION),
     )
