@@ -12,7 +12,7 @@ from sure_cli.calibration.review.unexplained import unexplained_noise
 from sure_cli.errors import SureError, dimensions
 from sure_cli.model.blur import Blur, Convolution, Identity, Matrix
 from sure_cli.model.colour import ColourModel, Component
-from sure_cli.model.companding import Companding, companding_for
+from sure_cli.model.companding import Companding, far_limits, logarithm_for
 from sure_cli.model.noise import Noise
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
@@ -122,10 +122,14 @@ def calibrate_noise(observation: Observation, settings: Settings, kernel: Kernel
             f"The values of {settings.data_name} reach {scale:.3g}, where their variances overflow or vanish. "
             f"Scale them to between {1 / _WIDEST_SCALE:g} and {_WIDEST_SCALE:g}."
         )
+    if not (adaptive and settings.task == "denoise"):
+        return Calibration(kernel, fit_colour_model(observation, settings, kernel, adaptive), scale)
+    if limits := far_limits(values):  # a lamp says nothing of the noise in the rest
+        observation = replace(observation, mask=limits.compressed(values) != values)
     noise = fit_colour_model(observation, settings, kernel, adaptive)
-    if adaptive and settings.task == "denoise" and (companding := companding_for(values, noise)):
-        return Calibration(kernel, noise, _largest_magnitude(companding.compressed(values)), companding=companding)
-    return Calibration(kernel, noise, scale)
+    companding = logarithm_for(values, noise) or limits
+    scale = _largest_magnitude(companding.compressed(values)) if companding else scale
+    return Calibration(kernel, noise, scale, companding=companding)
 
 
 def _largest_magnitude(values: Array) -> float:

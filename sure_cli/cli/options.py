@@ -119,7 +119,7 @@ BAD_SAMPLES = apply(
         "--defects",
         "|".join(DEFECTS),
         "Hot and dead pixels, cosmic rays, bad rows, stripes, interference, mains hum. auto (default) sets aside "
-        "what the blur cannot have made, and warns of what might be real; remove takes that out too; keep touches none.",
+        "what the blur cannot have made, and warns of what might be real; remove takes that too; keep touches none.",
         type=click.Choice(DEFECTS),
     ),
     _defect("--mask", "FILE", "Samples that are not zero in this file are missing.", type=FILE),

@@ -12,7 +12,8 @@ from sure_cli.model.noise_model import NoiseModel, local_mean
 from sure_cli.runtime.arrays import Array, thinned
 
 _BULK = (0.05, 0.95)  # quantiles
-_FAR = 1000.0  # times the span of the bulk: a filter's ringing around anything so high would drown that
+_FAR, _FAR_IN_A_SIGNAL = 200.0, 1e4
+"""Times the span of the bulk, from which a picture's filters ring into that. A signal's also fit a peak's shape."""
 _DECADES = 100.0  # the range of local means from which the logarithm pays: it gives the noise of few looks a long tail
 _DARKEST = 1e-3  # of the bulk's lowest value, above which the logarithm is taken
 
@@ -57,17 +58,25 @@ class Companding:
         return replace(model, models=tuple(models))
 
 
-def companding_for(values: Array, model: ColourModel) -> Companding | None:
-    """None where the data's own scale will do."""
-    some, noise = thinned(values), model.leading
-    if not (some := some[~np.isnan(some)]).size:
-        return None
-    low, high = np.quantile(some, _BULK).tolist()
-    offset = noise.offset or 0.0
-    if noise.looks and not any(model.own) and all(each.looks for each in model.models) and low > offset:
-        means = local_mean(np.nan_to_num(values, nan=high)) - offset
-        if means.max() > _DECADES * np.quantile(thinned(means), _BULK[0]):
-            return Companding(offset + _DARKEST * (low - offset), None, noise.looks, offset)
-    reach = _FAR * (high - low)
+def far_limits(values: Array) -> Companding | None:
+    """None where no sample lies far beyond the bulk."""
+    low, high = _bulk(values)
+    reach = (_FAR if values.ndim > 1 else _FAR_IN_A_SIGNAL) * (high - low)
     is_beyond = reach > 0 and (np.nanmax(values) > high + reach or np.nanmin(values) < low - reach)
     return Companding(low - reach, high + reach) if is_beyond else None
+
+
+def logarithm_for(values: Array, model: ColourModel) -> Companding | None:
+    """None unless the noise is speckle, and the scene spans decades."""
+    if any(model.own) or not all(each.looks for each in model.models):
+        return None
+    (low, high), offset = _bulk(values), model.leading.offset or 0.0
+    means = local_mean(np.nan_to_num(values, nan=high)) - offset
+    spans_decades = low > offset and means.max() > _DECADES * _bulk(means)[0]
+    return Companding(offset + _DARKEST * (low - offset), None, model.leading.looks, offset) if spans_decades else None
+
+
+def _bulk(values: Array) -> tuple[float, float]:
+    some = thinned(values)
+    low, high = np.quantile(some[~np.isnan(some)], _BULK).tolist() if not np.isnan(some).all() else (0.0, 0.0)
+    return low, high

@@ -279,7 +279,7 @@ def _squares(errors: list[Array], calibration: Calibration, observation: Observa
     """In the data's units about this ``estimate``, or else on the scale of the components."""
     slopes = 1.0 if estimate is None else calibration.slopes(estimate)
     merged = calibration.noise.merge(list(np.broadcast_arrays(*errors)), declip=False)
-    return mean_squares(merged * (np.float64(calibration.scale) / slopes), observation.colour)
+    return mean_squares(merged * np.float64(calibration.scale), observation.colour) / np.square(slopes)
 
 
 def _scaled_method(settings: Settings, calibration: Calibration) -> tuple[Method, float]:

@@ -20,15 +20,16 @@ def gain(result, observed, truth):
 @pytest.mark.parametrize("looks", [2, 20])
 def test_bright_targets_in_speckle_get_no_dark_ring(looks):
     truth = np.full((96, 96), 0.01)
-    truth[15::30, 10::24] = 30
+    truth[70:] = np.geomspace(0.01, 0.5, 96)
+    truth[15:60:30, 10::24] = 30
     truth = ndimage.maximum_filter(truth, 3)
     frame = truth * np.random.default_rng(0).gamma(looks, 1 / looks, truth.shape)
     result = denoise(frame, error_map=True, truth=truth)
     beside = ndimage.maximum_filter(truth > 1, 7) & (truth < 1)
     assert np.quantile(result.estimate[beside], 0.02) > 0.005 and gain(*np.log([result.estimate, frame, truth])) > 10
-    assert result.estimate[truth < 1].mean() == pytest.approx(0.01, rel=0.05)
+    assert result.estimate[truth == 0.01].mean() == pytest.approx(0.01, rel=0.05)
     assert result.mse / 3 < result.estimated_mse < 3 * result.mse
-    assert result.error_map[truth > 1].mean() > 100 * result.error_map[truth < 1].mean()
+    assert result.error_map[truth > 1].mean() > 100 * result.error_map[truth == 0.01].mean()
     assert result.check["flux_ratio"] == pytest.approx(result.estimate.sum() / frame.sum())
     np.testing.assert_allclose(denoise(frame, recipe=result.recipe).estimate, result.estimate, rtol=1e-3)
 
