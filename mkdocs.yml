@@ -21,6 +21,7 @@ nav:
       - ill-posed.md
       - errors.md
       - batches.md
+      - recipes.md
       - troubleshooting.md
   - Reference:
       - conventions.md

@@ -1,7 +1,7 @@
 """Quality, speed and memory beside the peers, as Markdown tables.
 
 python benchmarks/run.py [quality] [speed] [memory] [effort] [traces] [ill-posed] [defects] [blind] [series] [intervals]
-                         [wrong-blur] [harm] [light]
+                         [wrong-blur] [harm] [light] [recipes]
 
 All but the first three run only when named.
 """
@@ -27,6 +27,7 @@ PARTS = (
     "wrong-blur",
     "harm",
     "light",
+    "recipes",
 )
 
 if __name__ == "__main__":

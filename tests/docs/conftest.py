@@ -18,6 +18,7 @@ from sure_cli.model.acquisition import Acquisition, ChannelOptics, Objective, Sp
 PICTURES = """
     a.png b.png c.png blurred.png night.png soft.png shaken.png defocused.png frame.tif
     scans/monday/one.png data/scans/one.png inputs/one.png sample_data/camera_blurred.png
+    plate/A1.tif plate/A2.tif next_plate/A1.tif night/001.tif night/002.tif
     sample_data/night.jpg sample_data/shaken.jpg
 """
 CLEAN_PICTURES = "clean.png golden.png new.png sample_data/camera.png"
