@@ -73,6 +73,7 @@ FOR_TUNING: dict[str, Callable[[Generator], Scene]] = {
     "filaments": lambda random: Scene(10 + 200 * filaments(random)),
     "foci in nuclei": lambda random: Scene(10 + 100 * nuclei(random), 1500),
     "a photograph": lambda random: Scene(photograph("astronaut")[:192, 120:312], read_noise=2),
+    "highlights": lambda random: Scene(photograph("coffee")[::2, ::2][:192, 50:242], read_noise=1.5),
     "a noisy photograph": lambda random: Scene(photograph("coffee")[100:292, 200:392], read_noise=12),
     "a dim photograph": lambda random: Scene(photograph("astronaut")[::2, ::2][:192, :192] / 3),
     "tissue": lambda random: Scene((255 - photograph("immunohistochemistry")[::2, ::2][:192, :192]) / 2),

@@ -20,7 +20,12 @@ def cases() -> Iterator[tuple[str, Callable[..., sure_cli.Restoration], np.ndarr
     yield "`deblur`, 512²", sure_cli.deblur, noisy(ndimage.gaussian_filter(camera, 1.5), 2), blur
     for name, shape, count in (("512² of stars", (512, 512), 300), ("24 × 96 × 96 of spots", STACK, 40)):
         light = ndimage.gaussian_filter(stars(random, count, 1e5, shape=shape), 1.5)
-        yield f"`deblur`, {name}", sure_cli.deblur, random.poisson(light + 50), blur
+        yield (
+            f"`deblur`, {name}",
+            sure_cli.deblur,
+            random.poisson(light + 50),
+            {"psf": "gaussian:" + "x".join(["1.5"] * len(shape))},
+        )
     trace = noisy(ndimage.gaussian_filter(camera[::64].ravel(), 3), 2)
     yield "`deconv`, 4,096 samples", sure_cli.deconv, trace, {"kernel": "gaussian:3"}
 

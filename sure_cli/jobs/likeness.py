@@ -12,7 +12,7 @@ _CLEARLY = {"noise": 1.5, "blur": 1.15, "strength": 4.0}
 """The ratio between two inputs that their results show: in σ at one brightness, the width of the PSF, and λ."""
 
 
-class Profile(NamedTuple):
+class ModelProfile(NamedTuple):
     """One input's models, in a few numbers."""
 
     shape: Shape
@@ -20,9 +20,9 @@ class Profile(NamedTuple):
     """By channel, and by a key of ``_CLEARLY``."""
 
 
-def profile_of(recipe: Recipe, shape: Shape) -> Profile:
+def profile_of(recipe: Recipe, shape: Shape) -> ModelProfile:
     measures = ((channel, *each) for channel, own in enumerate(recipe.treatments) for each in _measures(own).items())
-    return Profile(shape, {(channel, name): value for channel, name, value in measures if value})
+    return ModelProfile(shape, {(channel, name): value for channel, name, value in measures if value})
 
 
 def _measures(treatment: Treatment) -> dict[str, float]:
@@ -37,7 +37,7 @@ def _measures(treatment: Treatment) -> dict[str, float]:
     return measures
 
 
-def unlike_warnings(profiles: dict[str, Profile]) -> list[str]:
+def unlike_warnings(profiles: dict[str, ModelProfile]) -> list[str]:
     """At most one, about inputs of one shape. Those of different shapes are hardly one experiment."""
     values: dict[tuple[Shape, int, str], dict[str, float]] = {}
     for name, profile in profiles.items():

@@ -40,9 +40,12 @@ def test_detail_that_the_blur_cannot_pass_is_not_amplified_without_bound(method)
         assert "not noise-like" in (said := " ".join(result.warnings)) or "sharper than" in said
 
 
-def test_one_huge_sample_does_not_switch_denoising_off_silently():
-    result = denoise(np.where(np.arange(400) == 30, 1e9, TRACE))
-    assert "far outside the rest" in result.warnings[-1]
+def test_one_huge_sample_does_not_switch_denoising_off():
+    is_huge = np.arange(400) == 30
+    values = np.where(is_huge, 1e9, TRACE)
+    result, plain = denoise(values).estimate, denoise(TRACE).estimate
+    assert np.std((result - plain)[50:]) < 0.5 * np.std(TRACE - plain) and result[30] == pytest.approx(1e9)
+    assert "far outside the rest" in denoise(values, method="rsure").warnings[-1]
 
 
 def test_negative_data_does_not_vanish_silently():

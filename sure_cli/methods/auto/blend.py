@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli.methods.auto.cascade import Stage, Stages
-from sure_cli.methods.auto.effort import PROBED, Plan, plan_for
+from sure_cli.methods.auto.effort import PROBED, StagePlan, plan_for
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, PROBE_STEP
 from sure_cli.methods.auto.regimes import regime_of
@@ -156,7 +156,7 @@ def _forget(current: Pass, later: list[Stage]) -> None:
 
 
 def _add_staged(
-    space: NormalizedProblem, plan: Plan, replay: Replay, risks: RiskAccumulator, progress: Progress
+    space: NormalizedProblem, plan: StagePlan, replay: Replay, risks: RiskAccumulator, progress: Progress
 ) -> None:
     """Run each stage on the data and, a step behind, on the data plus each probe."""
     stages, current, names = plan.stages, Pass(space, space.padded, replay=replay), list(plan.stages)

@@ -26,21 +26,21 @@ _FAST_PICTURE = Cascade(
 )
 
 
-class Plan(NamedTuple):
+class StagePlan(NamedTuple):
     cascade: Cascade
     stages: Stages
 
 
-def plan_for(regime: str, effort: str) -> Plan:
+def plan_for(regime: str, effort: str) -> StagePlan:
     cascade = REGIMES[regime]
     if effort == "normal" or regime.endswith("signal"):
-        return Plan(cascade, cascade.stages())
+        return StagePlan(cascade, cascade.stages())
     if (effort, regime) == ("fast", "noisy picture"):
-        return Plan(_FAST_PICTURE, _FAST_PICTURE.stages())
+        return StagePlan(_FAST_PICTURE, _FAST_PICTURE.stages())
     stages = {name: (_quick if effort == "fast" else _thorough)(stage) for name, stage in cascade.stages().items()}
     if (effort, regime) == ("best", "noisy picture"):
-        return Plan(Cascade(cascade.candidates, start={POLISHED: 1.0}), stages | _further_rounds(cascade))
-    return Plan(cascade, stages)
+        return StagePlan(Cascade(cascade.candidates, start={POLISHED: 1.0}), stages | _further_rounds(cascade))
+    return StagePlan(cascade, stages)
 
 
 def _further_rounds(cascade: Cascade) -> Stages:

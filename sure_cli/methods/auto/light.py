@@ -1,4 +1,4 @@
-"""How ``auto`` restores a blurred picture or stack of light, so that it can be measured.
+"""How ``auto`` restores a picture or stack of light, so that it can be measured.
 
 One bright star holds more fine detail than all the rest of a frame, and would set λ for all of it. So
 
@@ -6,10 +6,12 @@ One bright star holds more fine detail than all the rest of a frame, and would s
 
 where s are the point sources, and r is the blend of candidates on the data without them. Δr smooths r where the data
 shows nothing but background. P keeps the flux of the data, and keeps counts from being negative. The whole of this is
-run on the data plus each probe too, so that SURE chooses t, and states the error of θ̂ itself.
+run on the data plus each probe too, so that SURE chooses t, and states the error of θ̂ itself. With no blur there is
+only P.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +20,7 @@ from sure_cli.methods import richardson_lucy
 from sure_cli.methods.auto.blend import Blend, Blender
 from sure_cli.methods.auto.matched_filter import MatchedFilter, ramp
 from sure_cli.methods.auto.presets import PROBE_STEP
-from sure_cli.methods.auto.sources import Separation, SourceFinder
+from sure_cli.methods.auto.sources import Separation, separated
 from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
@@ -27,9 +29,9 @@ from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
 
-_LEAST_SIDE = 32  # samples: a smaller frame has no room for a background
 _DETAIL = (3.0, 5.0)  # σ after the matched filter, of either sign, over which a place ceases to be background
 _ROUNDS = 6  # of clipping and shifting in turn
+_LEAST_FLUX_REACH = 20  # samples: the mean of fewer would put their noise back
 _LEAST_LIT = 0.1  # the share of the samples that a shift is taken to move, which bounds it
 # In widths of the PSF:
 _MARGIN, _FADE = 1.5, 0.7  # by which detail is taken to reach on, and then to fade
@@ -37,11 +39,11 @@ _SMOOTHING, _FLUX = 2.0, 8.0  # over which the background is smoothed, and the f
 
 
 def is_light(problem: Problem) -> bool:
-    """Whether the problem is a picture or a stack of light, under a blur that only spreads it."""
+    """Whether the problem is a picture or a stack of light: counts, or anything under a blur that only spreads it."""
     blur = problem.blur
-    if not isinstance(blur, Convolution) or blur.taps.size == 1 or not problem.physical or problem.data.ndim == 1:
+    if not isinstance(blur, Convolution) or not problem.physical or problem.data.ndim == 1:
         return False
-    return min(blur.shape[-2:]) >= _LEAST_SIDE and blur.boundary != "zero" and richardson_lucy.applies(problem)
+    return (blur.taps.size > 1 or problem.camera_gain is not None) and richardson_lucy.applies(problem)
 
 
 class _Run(NamedTuple):
@@ -53,14 +55,15 @@ class _Run(NamedTuple):
     """H times the blend."""
 
 
-class Light:
+class LightModel:
     def __init__(self, problem: Problem, blender: Blender) -> None:
         self.problem, self.blender, self.matched = problem, blender, MatchedFilter(problem)
 
     def fit(self, progress: Progress) -> Fitted:
         problem, probes = self.problem, self.blender.probes(self.problem)
-        finder = SourceFinder(self.matched)
-        parts, *probed = threads.each(finder.separated, [problem.data, *(problem.data + PROBE_STEP * probes)])
+        parts, *probed = threads.each(
+            partial(separated, self.matched), [problem.data, *(problem.data + PROBE_STEP * probes)]
+        )
         rest = self._rest(parts)
         in_rest = np.array([each.rest - parts.rest for each in probed]) / PROBE_STEP
         fitted, response = self.blender.probed_fit(rest, in_rest, progress)
@@ -69,29 +72,29 @@ class Light:
             runs.append(_Run(each, fitted.estimate + PROBE_STEP * shift, response.predicted + PROBE_STEP * moved))
         del probed, response
 
-        sure, changes = (
-            Sure(problem, "reported", None if parts.sources.any() else fitted.choice.pilot_lambda),
-            [self._smoothing(*each[:2]) for each in runs],
-        )
-        plain = np.array([each.parts.blurred + each.predicted for each in runs])
-        smoothing = _least_risk(sure, probes, plain, np.array([self.matched.predicted(each) for each in changes]))
-        scenes = [
-            self._conserving(run.parts, run.blend + smoothing * change)
-            for run, change in zip(runs, changes, strict=True)
-        ]
+        sure = Sure(problem, "reported", None if parts.sources.any() else fitted.choice.pilot_lambda)
+        plain, smoothing = np.array([each.parts.blurred + each.predicted for each in runs]), 0.0
+        scenes = [each.blend for each in runs]
+        if self.matched.is_blurred:
+            changes = [self._smoothing(each.parts, each.blend) for each in runs]
+            smoothing = _least_risk(sure, probes, plain, np.array(list(map(self.matched.predicted, changes))))
+            scenes = [scene + smoothing * change for scene, change in zip(scenes, changes, strict=True)]
+        scenes = [self._conserving(run.parts, scene) for run, scene in zip(runs, scenes, strict=True)]
         final = plain + [self.matched.predicted(scene - run.blend) for scene, run in zip(scenes, runs, strict=True)]
-        responses = (final[1:] - final[0]) / PROBE_STEP
+        # With no blur, the blend's figure also allows for the error of the noise model, which SURE alone does not.
+        allowance = 0.0 if self.matched.is_blurred else (fitted.estimated_mse or 0.0) - _risk(sure, probes, plain)
+        noise_part = sure.noise_part((final[1:] - final[0]) / PROBE_STEP)
         return replace(
             fitted,
             estimate=scenes[0] + parts.sources,
             choice=replace(fitted.choice, background_smoothing=smoothing),
-            estimated_mse=plausible(sure.mse(final[0], responses, probes), sure.noise_part(responses)),
+            estimated_mse=plausible(_risk(sure, probes, final) + allowance, noise_part),
             scope=sure.scope,
             details=fitted.details | self._counted(parts),
         )
 
     def apply(self, choice: Blend) -> Solution:
-        parts = SourceFinder(self.matched).separated(self.problem.data)
+        parts = separated(self.matched, self.problem.data)
         blend = self.blender.apply(self._rest(parts), choice).estimate
         if choice.background_smoothing:
             blend = blend + choice.background_smoothing * self._smoothing(parts, blend)
@@ -103,7 +106,7 @@ class Light:
         def left(variance: Array | float) -> Array:
             return np.asarray(parts.noise_left * variance + (1 - parts.noise_left) * parts.background_variance)
 
-        if np.ndim(noise.variance):
+        if np.ndim(noise.variance) and parts.sources.ndim:
             noise = replace(
                 noise, variance=left(noise.variance), drawn=None if noise.drawn is None else left(noise.drawn)
             )
@@ -112,7 +115,7 @@ class Light:
     def _smoothing(self, parts: Separation, blend: Array) -> Array:
         """Δr: towards the mean of the background around each sample of it."""
         matched = self.matched
-        detail = matched.greatest(ramp(np.abs(matched.score(parts.rest)) / matched.deviation, _DETAIL), _MARGIN)
+        detail = matched.greatest(ramp(np.abs(matched.score(parts.rest)), _DETAIL), _MARGIN)
         level = (1 - matched.smoothed(detail, _FADE)).clip(0) ** 2
         total = matched.smoothed(level, _SMOOTHING)
         return np.asarray(level * (matched.smoothed(level * blend, _SMOOTHING) - blend * total) / (total + 1e-3))
@@ -121,12 +124,13 @@ class Light:
         """P: the scene plus the smooth shift that gives it the data's flux, once counts are clipped at no light."""
         problem, matched = self.problem, self.matched
         dark = -np.inf if problem.camera_gain is None else problem.camera_offset / matched.blur.gain
+        reach = max(_FLUX, _LEAST_FLUX_REACH / float(matched.widths.max()))
         for _ in range(_ROUNDS if scene.min() < dark else 1):
             lacking = matched.averaged(
-                (parts.rest - self.matched.predicted(np.maximum(scene, dark))) * matched.present, _FLUX
+                (parts.rest - self.matched.predicted(np.maximum(scene, dark))) * matched.present, reach
             )
             scene = scene + lacking / (
-                matched.blur.gain * np.maximum(matched.averaged(scene > dark, _FLUX), _LEAST_LIT)
+                matched.blur.gain * np.maximum(matched.averaged(scene > dark, reach), _LEAST_LIT)
             )
         return np.maximum(scene, dark)
 
@@ -139,13 +143,13 @@ class Light:
         return {"points": count} if count else {}
 
 
-def _least_risk(sure: Sure, probes: Array, plain: Array, change: Array) -> float:
-    """The t from 0 to 1 for which SURE of ``plain + t·change`` is least. It is a parabola in t.
+def _risk(sure: Sure, probes: Array, predicted: Array) -> float:
+    """From Hθ̂ for the data, and then for the data plus each probe."""
+    return sure.mse(predicted[0], (predicted[1:] - predicted[0]) / PROBE_STEP, probes)
 
-    Both hold Hθ̂ for the data, and then for the data plus each probe.
-    """
-    low, middle, high = (
-        sure.mse(each[0], (each[1:] - each[0]) / PROBE_STEP, probes) for each in (plain - change, plain, plain + change)
-    )
+
+def _least_risk(sure: Sure, probes: Array, plain: Array, change: Array) -> float:
+    """The t from 0 to 1 for which SURE of ``plain + t·change`` is least. It is a parabola in t."""
+    low, middle, high = (_risk(sure, probes, each) for each in (plain - change, plain, plain + change))
     curvature = low + high - 2 * middle
     return float(np.clip((low - high) / (2 * curvature), 0, 1)) if curvature > 0 else 0.0

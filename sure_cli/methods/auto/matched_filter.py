@@ -1,12 +1,13 @@
-"""Local measurements on a blurred picture or stack, at scales that are given in widths of the PSF's core."""
+"""Local measurements on a picture or stack, at scales that are given in widths of the PSF's core."""
 
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from sure_cli.methods.separable import quickest
 from sure_cli.model import fourier
 from sure_cli.model.problem import Problem
+from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
 _WIDTH_PER_CORE = 1.7  # a Gaussian's standard deviation, over that of the area above its half maximum
@@ -15,6 +16,7 @@ _SURROUND = 3.0  # widths: the matched filter takes off the mean over this scale
 _QUIETING, _ENVELOPE = 2.0, 16.0  # widths: the scale of the local means, and the reach of the search for the darkest
 _DARKEST = (0.5, 0.0)  # σ above that, over which a place comes to count as background
 _VAN_CITTERT_STEPS = 4  # which take most of a haze off those means
+_PIECE = 1 << 16  # samples
 _MIRRORED = 1.5  # the variance that mirroring adds to a score at the very edge
 
 
@@ -26,11 +28,12 @@ class MatchedFilter:
         self.present = problem.masked(np.ones(blur.shape, blur.dtype))
         """1 where a sample was observed, and else 0."""
         self.variance: Array = np.broadcast_to(np.asarray(problem.noise.variance, blur.dtype), blur.shape)
-        self._quick = quickest(blur)
+        self.is_blurred = blur.taps.size > 1
+        self._quick = quickest(blur) if self.is_blurred else blur
 
     def score(self, data: Array) -> Array:
-        """In proportion to the flux of a point source at each sample."""
-        return self._filtered(data, self._gain)
+        """The flux of a point source at each sample, in its standard error."""
+        return np.asarray(self._filtered(data, self._gain) / self._deviation)
 
     def blurred(self, scene: Array) -> Array:
         """Hθ, for a θ that is zero beyond the frame."""
@@ -45,9 +48,19 @@ class MatchedFilter:
         return self.blur.visible(self._quick.adjoint(data))
 
     def smoothed(self, values: Array, scale: float) -> Array:
+        """Under a Gaussian. Each axis is filtered in pieces that are cut along another."""
         from scipy import ndimage
 
-        return np.asarray(ndimage.gaussian_filter(values, self.widths * scale, truncate=3))
+        def along_lines(width: float, piece: Array) -> None:
+            ndimage.gaussian_filter1d(piece, width, 1, output=piece, truncate=3)
+
+        result = np.array(values)
+        for axis, width in enumerate(self.widths * scale):
+            lines = np.moveaxis(result, (int(axis == 0), axis), (0, 1))
+            threads.each(
+                partial(along_lines, width), [lines[cut] for cut in threads.pieces(len(lines), lines.size, _PIECE)]
+            )
+        return result
 
     def averaged(self, values: Array, reach: float) -> Array:
         """Under a box, twice. That is as quick at any size."""
@@ -69,7 +82,7 @@ class MatchedFilter:
     def edge_distances(self) -> list[Array]:
         """Along each axis, in widths."""
         sides = zip(np.indices(self.blur.shape, sparse=True), self.blur.shape, self.widths, strict=True)
-        return [np.minimum(places, n - 1 - places) / width for places, n, width in sides]
+        return [(np.minimum(places, n - 1 - places) / width).astype(self.blur.dtype) for places, n, width in sides]
 
     @cached_property
     def _gain(self) -> Array:
@@ -78,8 +91,7 @@ class MatchedFilter:
         return np.asarray(self.blur.transfer.conj() * (1 - surround))
 
     @cached_property
-    def deviation(self) -> Array:
-        """The standard error of each score."""
+    def _deviation(self) -> Array:
         blur, noise, power = self.blur, self.problem.noise, fourier.power(self._gain)
         variance = np.array(self.variance)
         if np.ndim(noise.variance):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sure_cli.methods.auto.blend import Blend, Blender
-from sure_cli.methods.auto.light import Light, is_light
+from sure_cli.methods.auto.light import LightModel, is_light
 from sure_cli.methods.auto.solved import SolvedCandidate
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
 from sure_cli.model.problem import Problem
@@ -27,12 +27,16 @@ class Auto(Method):
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         return (
-            Light(problem, self._blender).fit(progress) if is_light(problem) else self._blender.fit(problem, progress)
+            LightModel(problem, self._blender).fit(progress)
+            if is_light(problem)
+            else self._blender.fit(problem, progress)
         )
 
     def apply(self, problem: Problem, choice: Blend) -> Solution:
         return (
-            Light(problem, self._blender).apply(choice) if is_light(problem) else self._blender.apply(problem, choice)
+            LightModel(problem, self._blender).apply(choice)
+            if is_light(problem)
+            else self._blender.apply(problem, choice)
         )
 
     def to_plain(self, choice: Blend) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from skimage import data
 from sure_cli import deblur
 from sure_cli.calibration.psf.given import build
 from sure_cli.methods.auto.matched_filter import MatchedFilter
-from sure_cli.methods.auto.sources import SourceFinder
+from sure_cli.methods.auto.sources import separated
 from sure_cli.model.blur import Convolution
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
@@ -124,7 +124,7 @@ def test_a_galaxy_fades_into_a_quiet_sky():
 
 
 def sources_in(problem):
-    return SourceFinder(MatchedFilter(problem)).separated(problem.data).sources + np.zeros(problem.data.shape)
+    return separated(MatchedFilter(problem), problem.data).sources + np.zeros(problem.data.shape)
 
 
 def spot_under_noise(flux, seed, shape=(48, 48)):

@@ -8,11 +8,12 @@ from scipy import ndimage
 
 from sure_cli import deconv, denoise
 from sure_cli.calibration.psf.given import build
-from sure_cli.methods.auto import presets, stages
+from sure_cli.methods.auto import presets
 from sure_cli.methods.auto.blend import Blender
 from sure_cli.methods.auto.events.posterior import posterior_mean
 from sure_cli.methods.auto.events.ring import Background, Ring
 from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
+from sure_cli.methods.auto.regimes import REGIMES
 from sure_cli.methods.auto.solved import EVENTS
 from sure_cli.model.blur import Convolution, Identity
 from sure_cli.model.noise import Noise
@@ -85,7 +86,7 @@ def test_repeats_of_an_irregular_shape_help_each_other():
     current = Pass(space, space.padded)
     errors = {
         name: mse(space.unscaled(current.run(name, each)), truth)
-        for name, each in stages.STAGES["noisy signal"].items()
+        for name, each in REGIMES["noisy signal"].stages().items()
     }
     assert errors.pop("like-segments") < min(errors.values()) / 1.5
 
