@@ -27,7 +27,7 @@ _COVERED = 0.1  # where so much of a sample's light comes from sources, it has h
 _MOST_CORRECTION = 2.0  # of a flux, by its aperture
 _NOISE_ALLOWANCE = 1.5  # times the variance: what a window's mean square reaches by chance
 _TEXTURE = 15.0  # the weight of the scene's other detail against the noise, since it has far longer tails
-_NO_TEXTURE = 2.1  # the geometric mean of 1 + score² that noise reaches by chance; it has 1.7 on average
+_NO_TEXTURE = 1.9  # the geometric mean of 1 + score² that noise reaches by chance; it has 1.7 on average
 
 # A source has no weight at the first of each pair, and its whole weight at the second.
 _SIGNIFICANT = (3.4, 4.6)  # σ after the matched filter
@@ -73,6 +73,7 @@ def separated(matched: MatchedFilter, data: Array) -> Separation:
         return Separation(nothing, nothing, data, nothing + 1, nothing)
     sharpest, stopped, found, background, variance = _restored(matched, data, found)
     light = (data - background) * matched.present
+    stopped = stopped * _distinct(matched, stopped)
     stopped = stopped * _aperture_correction(matched, light, matched.blurred(stopped))
     whole = np.maximum(matched.blurred(stopped), 0)
 
@@ -85,7 +86,7 @@ def separated(matched: MatchedFilter, data: Array) -> Separation:
 
     strengths = matched.greatest(matched.score(light), _APERTURE)
     is_compact = np.maximum(ramp(_spread(matched, sharpest), _POINTLIKE), ramp(strengths, _TOO_FAINT_TO_TELL))
-    weights = [is_compact, ramp(_misfit(matched, sharpest, light), _FITTING), _distinct(matched, stopped)]
+    weights = [is_compact, ramp(_misfit(matched, sharpest, light), _FITTING)]
     weights += [ramp(each, _INSIDE) for each in matched.edge_distances if matched.blur.boundary != "reflect"]
     points = reduce(np.multiply, weights, stopped)
     texture = _texture(matched, without(points * found).rest)
