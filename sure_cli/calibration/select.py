@@ -1,6 +1,6 @@
 """One decision among hypotheses, under a loss that counts harm for more than a missed gain.
 
-Each hypothesis implies a boldness b, on a logarithmic scale: how much noise is removed, or how wide a blur is undone.
+Each hypothesis implies a strength b, on a logarithmic scale: how much noise is removed, or how wide a blur is undone.
 Acting on a when the truth is b costs (a − b)², and ``HARM`` times that if a is the bolder. The a of least expected loss
 is an expectile of the posterior (Newey and Powell, 1987). It is b itself where the data leaves no doubt.
 """
@@ -24,18 +24,18 @@ class Decision(NamedTuple):
     """The likeliest hypothesis."""
     margin: float
     """Its lead over the next, in nats."""
-    boldness: float
+    strength: float
     """What to act on."""
     spread: float
-    """The posterior's standard deviation of the boldness."""
+    """The posterior's standard deviation of the strength."""
     chances: Array
     """The posterior probability of each hypothesis."""
 
 
-def choose(costs: Sequence[float], boldness: Sequence[float], errors: Sequence[float] | None = None) -> Decision:
-    """``costs`` are negative log posteriors, and ``errors`` the standard errors of the boldness under each."""
+def choose(costs: Sequence[float], strength: Sequence[float], errors: Sequence[float] | None = None) -> Decision:
+    """``costs`` are negative log posteriors, and ``errors`` the standard errors of the strength under each."""
     chances, (best, *others) = softmax(np.negative(costs)), np.argsort(costs, kind="stable").tolist()
-    outcomes = (np.outer(errors or np.zeros(len(costs)), _NORMAL).T + boldness).T.ravel()
+    outcomes = (np.outer(errors or np.zeros(len(costs)), _NORMAL).T + strength).T.ravel()
     weights = chances.repeat(len(_NORMAL))
     action = mean = float(np.average(outcomes, weights=weights))
     for _ in range(12):

@@ -61,7 +61,7 @@ def learn(
     sign = -1 if is_blurred else 1
     decision = choose(*zip(*((each.cost, sign * each.log_variance, each.error) for each in candidates), strict=True))
     best = candidates[decision.best]
-    factor = math.exp(sign * decision.boldness - best.log_variance) if best.law.is_open else 1.0
+    factor = math.exp(sign * decision.strength - best.log_variance) if best.law.is_open else 1.0
     # Where only its strength speaks against far more noise, the data has not decided either.
     rivals = [each.log_variance for each in coloured if each.is_noise_like and each.misfit < best.misfit - _DECISIVE]
     highest = max([best.log_variance + 3 * decision.spread, *rivals])

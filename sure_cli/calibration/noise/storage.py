@@ -7,6 +7,8 @@ from sure_cli.runtime.arrays import Array, thinned
 _PILE = 2  # a limit holds this many times the samples that the levels next to it do
 _FIRST_LOOK = 4096  # samples, among which the levels of a lattice would repeat
 _SPARSEST = 8  # counts between the two nearest levels
+_ON_LATTICE = 0.05  # steps, by which values that were printed or scaled may miss a whole number
+_MOST_COUNTS = 1e9  # beyond which any float is within that of one
 _COUNTING = 2.5  # steps. Noise weaker than this at the lowest level may be counts of zero.
 
 
@@ -23,7 +25,7 @@ def quantisation_step(samples: Array) -> float | None:
     gaps = np.diff(levels).astype(np.float64)
     multiples = np.round(gaps / gaps.min())
     step = float(gaps.sum() / multiples.sum())
-    regular = np.abs(gaps / step - multiples).max() < 0.05 and np.mean(multiples == 1) > 0.3
+    regular = np.abs(gaps / step - multiples).max() < _ON_LATTICE and np.mean(multiples == 1) > 0.3
     return step if regular else None
 
 
@@ -38,7 +40,7 @@ def count_size(values: Array) -> float | None:
         # The least gap gives the step only to the values' own rounding, and the next ones give it better.
         for few in (gaps[: len(gaps) // 2 + 1], gaps):
             step = few.sum() / np.round(few / step).sum()
-        if levels[-1] < 1e9 * step and np.abs(levels / step - np.round(levels / step)).max() < 0.05:
+        if levels[-1] < _MOST_COUNTS * step and np.abs(levels / step - np.round(levels / step)).max() < _ON_LATTICE:
             return float(step)
     return None
 

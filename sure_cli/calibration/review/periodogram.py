@@ -19,7 +19,8 @@ _FEWEST = {1: 64, 2: 256, 3: 2048}  # samples
 _RINGS = {1: 120, 2: 40, 3: 24}
 _SECTORS = 8
 _LEAST_CYCLES = 4  # across the crop: slower waves are mixed with the window's own
-_DAZZLING = 300.0  # σ above the rest
+_BRIGHTEST = 300.0  # σ above the rest
+_WIDEST_BLUR = 0.75  # of the crop, beyond which its spectrum has too few frequencies in the passband
 _LEAST_NOISE = 1e-6  # of the span of the values
 
 
@@ -76,8 +77,8 @@ class Periodogram:
             model = NoiseModel(sigma=math.sqrt(np.nanmean(np.square(model.sigma))))
         present = ~np.isnan(data)
         if data.ndim > 1 and present.any():
-            present &= ~_dazzling(data, model.mean_variance(data) ** 0.5, spans)
-        if present.mean() < 0.5 or any(span > 0.75 * n > 1 for span, n in zip(spans, data.shape, strict=True)):
+            present &= ~_around_bright_stars(data, model.mean_variance(data) ** 0.5, spans)
+        if present.mean() < 0.5 or any(span > _WIDEST_BLUR * n > 1 for span, n in zip(spans, data.shape, strict=True)):
             return None
         if not present.all():
             data = np.where(present, data, completed(filled(data, present), present, kernel))
@@ -126,12 +127,12 @@ def _cells(grid: Shape, passed: Array) -> Array:
     return np.asarray((1 + 2 * coarse + is_dip) * (radius.ravel() > _LEAST_CYCLES * 2 * np.pi / max(grid)))
 
 
-def _dazzling(data: Array, sigma: float, spans: list[float]) -> Array:
+def _around_bright_stars(data: Array, sigma: float, spans: list[float]) -> Array:
     """Around a star that shows the least error of a PSF, and would speak for the whole frame."""
     from scipy import ndimage
 
     low, high = np.nanquantile(thinned(data), (0.01, 0.9))
-    bright = data > high + max(_DAZZLING * sigma, 2 * (high - low))
+    bright = data > high + max(_BRIGHTEST * sigma, 2 * (high - low))
     return (
         np.asarray(ndimage.maximum_filter(bright, [2 * round(each) + 1 for each in spans])) if bright.any() else bright
     )

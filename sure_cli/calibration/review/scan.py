@@ -33,6 +33,7 @@ from sure_cli.runtime.arrays import Array
 _SCALES = np.r_[0.93 ** np.arange(8), 0.6 * 0.8 ** np.arange(1, 8)]
 _WRONG_SIZE, _FOR_EACH_E_FOLD, _WRONG_SHAPE = 3.1, 6.0, 2.0
 """The prior costs, in nats, of a smaller size, the more so the smaller it is; and of an error of shape."""
+_PASSBAND = 0.1  # of the peak of |H|², above which the data shows the scene well enough to start its fit from
 _GROSS_SHAPE = 10.0  # nats
 _GROSS_ERROR = 0.1  # ε. A PSF that was measured with care has half of it.
 
@@ -60,12 +61,12 @@ class Scan:
         }
         self._scatter = prior_of((math.log(0.04 + uncertainty), 0.4), (math.log(0.3), 0.7))
         self._passed = periodogram.passed(kernel.taps)
-        heard = self._passed > 0.1 * self._passed.max()
+        passband = self._passed > _PASSBAND * self._passed.max()
         octaves = np.log(periodogram.radius)
-        octaves -= np.median(octaves[heard])
+        octaves -= np.median(octaves[passband])
         sectors = np.unique(periodogram.sector)[1:, None] == periodogram.sector
         features = [
-            (np.ones(cells), float(np.median(np.log(periodogram.energy / self._passed)[heard])), 3.0),
+            (np.ones(cells), float(np.median(np.log(periodogram.energy / self._passed)[passband])), 3.0),
             (octaves, -0.3, 0.8),
             (octaves**2, -0.05, 0.1),
             *((each * 1.0, 0.0, 0.7) for each in sectors),
@@ -122,7 +123,7 @@ class Scan:
     @property
     def scale(self) -> float:
         """The size to use: the stated one where that is safe, and else less the more it is in doubt."""
-        return round(math.exp(self._size.boldness), 2) if self.chance_too_wide > WORTH_CAUTION else 1.0
+        return round(math.exp(self._size.strength), 2) if self.chance_too_wide > WORTH_CAUTION else 1.0
 
     def has_error(self, is_expected: bool) -> bool:
         """Whether it is safer to allow for a slight error of shape than to do without."""
@@ -144,5 +145,5 @@ class Scan:
         """Too small an error does more harm than too large a one, so the error is taken on the large side."""
         fit = self.in_error
         own, spread = float(fit.parameters["error"][0]), math.sqrt(fit.covariances["error"][0, 0])
-        error = math.exp(-choose([0.0], [-own], [spread]).boldness / 2)
+        error = math.exp(-choose([0.0], [-own], [spread]).strength / 2)
         return Mismatch.of(self.periodogram, error, np.exp(fit.scene) / (self._passed + math.exp(own)))

@@ -92,14 +92,14 @@ class Series:
 
     def _compared(self, own: _Part, other: _Part) -> tuple[Array, Array, float]:
         """The neighbour less the frame, its weight, and its variance over the frame's."""
-        heard = own.good & other.good
+        shared = own.good & other.good
         variance = (own.variances[0] + other.variances[0]) / own.values.shape[-1]
-        gain, offset = matched(own.values.mean(axis=-1), other.values.mean(axis=-1), variance, heard)
-        difference = (gain * other.values + offset - own.values) * heard[..., None]
-        variances = [(mine + gain**2 * its) * heard for mine, its in zip(own.variances, other.variances, strict=True)]
-        levels = [float(np.sum(each.variances[0], where=heard, dtype=np.float64)) + 1e-300 for each in (other, own)]
+        gain, offset = matched(own.values.mean(axis=-1), other.values.mean(axis=-1), variance, shared)
+        difference = (gain * other.values + offset - own.values) * shared[..., None]
+        variances = [(mine + gain**2 * its) * shared for mine, its in zip(own.variances, other.variances, strict=True)]
+        levels = [float(np.sum(each.variances[0], where=shared, dtype=np.float64)) + 1e-300 for each in (other, own)]
         noisier = gain**2 * levels[0] / levels[1]
-        return difference, heard * self._alike(difference, variances) / np.float32(max(noisier, 1)), noisier
+        return difference, shared * self._alike(difference, variances) / np.float32(max(noisier, 1)), noisier
 
     def _alike(self, difference: Array, variances: list[Array], strict: bool = True) -> Array:
         """In every component."""
