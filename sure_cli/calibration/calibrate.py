@@ -51,6 +51,8 @@ class Calibration:
     returns_input: bool = False
     """Whether no model's result passed."""
     companding: Companding | None = None
+    is_blur_inexact: bool = False
+    """Whether no inverse of the PSF passed the check, on a frame of light on a dark field."""
 
     @property
     def doubts(self) -> list[str]:
@@ -103,7 +105,8 @@ class Calibration:
     ) -> Iterator[Problem]:
         for component, share in zip(components, self.unexplained, strict=False):
             problem = _problem(component, settings, self.kernel, self.scale, truth)
-            yield replace(problem, noise=problem.noise.with_white(share)) if share else problem
+            noise = problem.noise.with_white(share) if share else problem.noise
+            yield replace(problem, noise=noise, inexact_blur=self.is_blur_inexact)
 
     def is_clean(self, component: Component) -> bool:
         """Whether the noise is too faint to remove, against the span of the values without their few extremes."""

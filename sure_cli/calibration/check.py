@@ -31,6 +31,7 @@ _QUIET = 0.2  # the share of the places
 _FAINTEST = 0.1  # of the mean variance: a model is not meant to be exact below that
 _WINDOW = {1: 32, 2: 6, 3: 4}  # samples along each axis
 _MOST_FLUX_CHANGE, _CHANCE = 0.1, 5.0  # the second is in standard errors
+_DARK_FIELD = 0.05  # of the input's span, within which a dark field's median lies of its least value
 _SAMPLED = 1 << 16
 
 Failure = Literal["overshoot", "removed", "quiet", "flux"]
@@ -42,6 +43,8 @@ class Check(NamedTuple):
     flux_ratio: float | None = None
     """The sum of the result, blurred again, over that of the input."""
     failures: tuple[Failure, ...] = ()
+    is_dark_field: bool = False
+    """Whether the input is a grey picture or stack whose median lies near its darkest value."""
 
 
 def checked(problem: Problem, estimate: Array, is_blur_found: bool) -> Check:
@@ -65,7 +68,16 @@ def checked(problem: Problem, estimate: Array, is_blur_found: bool) -> Check:
         "quiet": roughening(problem, predicted) > _MOST_ROUGHER,
         "flux": abs(lost) > _MOST_FLUX_CHANGE * total + _CHANCE * math.sqrt(count * variance),
     }
-    return Check(removed, 1 - sign * lost / total if total else 1.0, tuple(name for name in fails if fails[name]))
+    low, middle, high = _levels(problem)
+    is_dark_field = problem.physical and data.ndim > 1 and middle - low < _DARK_FIELD * (high - low)
+    return Check(
+        removed, 1 - sign * lost / total if total else 1.0, tuple(name for name in fails if fails[name]), is_dark_field
+    )
+
+
+def _levels(problem: Problem) -> tuple[float, float, float]:
+    """The input's least value, its median and its greatest."""
+    return float(problem.data.min()), float(np.median(thinned(problem.data))), float(problem.data.max())
 
 
 def _predicted(problem: Problem, estimate: Array) -> tuple[Array, Box]:
@@ -87,7 +99,7 @@ def overshoot(problem: Problem, estimate: Array) -> float:
         isinstance(blur, Convolution) and blur.taps.sum() < _MOSTLY_POSITIVE * np.abs(blur.taps).sum()
     ):
         return 0.0
-    low, middle, high = float(problem.data.min()), float(np.median(thinned(problem.data))), float(problem.data.max())
+    low, middle, high = _levels(problem)
     beyond = min(np.nanmax(estimate) * blur.gain - high, low - np.nanmin(estimate) * blur.gain)
     return float(beyond / (min(high - middle, middle - low) + _LEAST_REACH * (high - low) + problem.noise.level**0.5))
 

@@ -111,6 +111,8 @@ def _check_recipe_flags(plan: Plan, flags: Flags) -> None:
         raise SureError(f"--recipe is fitted already, so {next(iter(others.values()))} has nothing to do. Drop one.")
     if flags["save_recipe"] and len(plan.items) > 1 and not flags["together"]:
         raise SureError("--save-recipe writes one recipe, and each input would get its own. Add --together.")
+    if flags["together"] and "oracle" in f"{flags['select']} {flags['method']}":
+        raise SureError("--together fits on crops without their truth, which the oracle needs. Drop one of them.")
     if flags["together"] and plan.items[0].source == STREAM:
         raise SureError("--together reads each input twice, which standard input (-) cannot give. Use a file.")
 

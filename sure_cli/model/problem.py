@@ -38,6 +38,8 @@ class Problem:
     rough_blur: bool = False
     """Whether the blur is a picture's that was found to be uneven, as a real lens's defocus is, and so only roughly
     right in any one place. SURE takes its echoes for detail."""
+    inexact_blur: bool = False
+    """Whether the PSF misses the data by far more than its noise, as any does that of undersampled stars."""
     matches: Once = field(default_factory=Once)
     """The groups of like patches in the guide, which all passes and both colour differences share."""
 

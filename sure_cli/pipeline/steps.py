@@ -117,13 +117,11 @@ def fit(
     """Make the method's choices, and check the result. The report holds the estimate for this observation."""
     report, model, check = _fit_and_check(observation, settings, calibration, progress)
     if check.failures and method_for(settings).adaptive:
-        for safer in safer_models(calibration, settings, check.failures):
+        for safer in safer_models(calibration, settings, check):
             report, model, check = _fit_and_check(observation, settings, safer, progress)
             if not check.failures:
                 break
-    verdict = verdict_of(
-        _in_data_units(check, model.calibration, observation, report.estimate), model.calibration.doubts
-    )
+    verdict = verdict_of(_as_reported(check, model.calibration, observation, report.estimate), model.calibration.doubts)
     warnings = report.warnings
     if (
         settings.task == "denoise"
@@ -139,8 +137,10 @@ def fit(
     ), model
 
 
-def _in_data_units(check: Check, calibration: Calibration, observation: Observation, estimate: Array) -> Check:
-    """A sum on a compressed scale is no flux."""
+def _as_reported(check: Check, calibration: Calibration, observation: Observation, estimate: Array) -> Check:
+    """A sum on a compressed scale is no flux, and a PSF that is known to be inexact leaves more than the noise."""
+    if calibration.is_blur_inexact:
+        return check._replace(failures=tuple(each for each in check.failures if each != "removed"))
     if calibration.companding is None:
         return check
     values = observation.samples()
@@ -216,7 +216,7 @@ def repeated(observation: Observation, settings: Settings, model: FittedModel) -
     solution = _applied(observation, components, settings, model, judge)
     fits = [Fitted(solution.estimate, solution.warnings)]
     report = described(solution.estimate, fits, settings, calibration, _noise_levels(components, calibration), 1.0)
-    verdict = verdict_of(_in_data_units(checks[0], calibration, observation, solution.estimate), doubts)
+    verdict = verdict_of(_as_reported(checks[0], calibration, observation, solution.estimate), doubts)
     kernel, outcome = calibration.kernel, model.outcome
     return replace(
         replace(report, **vars(outcome)),

@@ -12,7 +12,10 @@ from sure_cli.settings import Settings
 
 _NARROWER = (0.6, 0.3)  # the sizes of the blur to fall back to
 _LESS_NOISE = 0.25  # of the variance
-_CLEARLY = 1.5  # the factor on σ from which a recipe does not fit: the error is then up by some decibels
+_CLEARLY_LESS, _CLEARLY_MORE = (
+    1.5,
+    2.0,
+)  # factors on σ, from which a recipe does not fit. Fine texture can pass for more.
 
 _SIGNS: dict[Failure, str] = {
     "overshoot": "swings far beyond the data",
@@ -28,9 +31,9 @@ _REMEDIES: dict[Failure, str] = {
 }
 
 
-def safer_models(calibration: Calibration, settings: Settings, failures: tuple[Failure, ...]) -> list[Calibration]:
-    """What ``auto`` tries in turn, ending with the input itself. What the caller has fixed is never changed."""
-    kernel, noise = calibration.kernel, calibration.noise
+def safer_models(calibration: Calibration, settings: Settings, check: Check) -> list[Calibration]:
+    """What ``auto`` tries in turn, down to the input itself. What the caller has fixed is never changed."""
+    kernel, noise, failures = calibration.kernel, calibration.noise, check.failures
     cause = f"The first result {_SIGNS[failures[0]]}"
     if settings.task == "denoise":
         if not noise.estimated or settings.nonnegative:
@@ -38,6 +41,12 @@ def safer_models(calibration: Calibration, settings: Settings, failures: tuple[F
         doubt = f"{cause}, so less noise was removed. Give --sigma if you know it."
         companding = calibration.companding and calibration.companding.times(_LESS_NOISE)
         safer = [replace(calibration, noise=noise.times(_LESS_NOISE), fallback=doubt, companding=companding)]
+    elif failures[0] == "overshoot" and kernel is not None and check.is_dark_field and not calibration.is_blur_found:
+        doubt = (
+            f"{cause}, as it does where stars are undersampled or the PSF is inexact. So the PSF was kept, and only a "
+            "few steps of Richardson-Lucy were taken. For more, give --method richardson-lucy with --lambda."
+        )
+        return [replace(calibration, is_blur_inexact=True, fallback=doubt)]
     elif failures[0] == "overshoot" and kernel is not None and settings.refine_psf is not False:
         remedy = "Give the blur." if kernel.source == "estimated" else "If it is right, give --no-refine-psf."
         kernels = [replace(narrowed(kernel, each), source=kernel.source or "refined", doubts=()) for each in _NARROWER]
@@ -70,7 +79,7 @@ def misfit_doubts(ratio: float | None, fitted_ratio: float | None) -> list[str]:
     if ratio is None:
         return []
     low, high = sorted((1.0, fitted_ratio or 1.0))
-    if low / _CLEARLY <= ratio <= high * _CLEARLY:
+    if low / _CLEARLY_LESS <= ratio <= high * _CLEARLY_MORE:
         return []
     how = f"{ratio / high:.2g} times" if 1 < ratio < 100 else "far more than" if ratio > 1 else f"{ratio / low:.0%} of"
     return [f"The data does not fit the recipe: its noise is {how} what that expects. Fit a recipe on data like this."]

@@ -165,6 +165,11 @@ def test_a_cluster_that_loses_a_worker_writes_what_a_local_run_does(sure, launch
     assert len(contents("local")) == 5
     assert contents("cluster") == contents("local")
 
+    call = "deblur a.npy b.npy --psf gaussian:1 --method tikhonov --together"
+    sure(f"{call} -o together_here -j 1")
+    sure(f"{call} -o together_there --scheduler {address}")
+    assert contents("together_there") == contents("together_here")
+
     # The tiles of one file: a worker that is frozen keeps those it is given, until it is killed.
     scene("big.npy", shape=(700, 750))
     call = f"deblur big.npy {FLAGS} --max-memory 200MB"

@@ -81,6 +81,13 @@ def test_tables_keep_a_recipe_for_each_column_and_swapped_ones_are_named(sure):
     assert "Check that they match" in sure("denoise 2.csv --recipe r.json").stderr
 
 
+def test_a_sigma_for_each_sample_serves_all_inputs(sure, scene):
+    clean = scene("in/a.npy", "in/b.npy")
+    np.save("sigma.npy", np.full(clean.shape, 1.1))
+    rows = sure("denoise in --sigma sigma.npy --method rsure --together -o out -j 1 --json").rows
+    assert [row["noise"]["sigma"] for row in rows] == pytest.approx([1.1, 1.1])
+
+
 def test_an_unreadable_input_does_not_stop_the_others(sure, scene):
     scene("in/b.npy", "in/c.npy")
     Path("in/a.npy").write_text("nothing")
@@ -116,6 +123,7 @@ def test_wrong_calls_are_refused_before_any_work(sure, refused, scene):
         "denoise a.npy b.npy --save-recipe new.json": "Add --together",
         "denoise a.npy --save-recipe r.json": "exists",
         "denoise a.npy --save-recipe r.txt": ".json",
+        "denoise a.npy --together --method oracleshrink --truth clean.npy": "oracle needs",
         "denoise a.npy line.npy --together": "separate calls",
     }.items():
         assert message in refused(line), line

@@ -13,7 +13,7 @@ from sure_cli.methods.auto.normalized import NormalizedProblem, Pass
 from sure_cli.methods.auto.presets import ERROR_AFTER_DEBLOCKING, PROBE_STEP
 from sure_cli.methods.auto.regimes import regime_of
 from sure_cli.methods.auto.replay import GROWN, Replay
-from sure_cli.methods.auto.solved import EVENTS, PRIOR_MEAN, Solved, SolvedCandidate
+from sure_cli.methods.auto.solved import EVENTS, FEW_STEPS, PRIOR_MEAN, Solved, SolvedCandidate
 from sure_cli.methods.auto.weighing import Key, Response, RiskAccumulator
 from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model import unseen
@@ -57,6 +57,9 @@ class Blender:
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         if problem.noise.lattice is not None:
             return self._unweighed(problem, progress)
+        if problem.inexact_blur:  # SURE would take the PSF's error for detail, and an early stop keeps it from ringing
+            blend = Blend(regime_of(problem), {FEW_STEPS: 1.0}, None, problem.noise.level)
+            return Fitted(self.apply(problem, blend).estimate, choice=blend, weights=_by_name(blend.weights))
         return self._fit(problem, self.probes(problem), progress, keeps_responses=False)[0]
 
     def probed_fit(self, problem: Problem, probes: Array, progress: Progress) -> tuple[Fitted, Response]:

@@ -41,7 +41,7 @@ _SMOOTHING, _FLUX = 2.0, 8.0  # over which the background is smoothed, and the f
 def is_light(problem: Problem) -> bool:
     """Whether the problem is a picture or a stack of light: counts, or anything under a blur that only spreads it."""
     blur = problem.blur
-    if not isinstance(blur, Convolution) or not problem.physical or problem.data.ndim == 1:
+    if not isinstance(blur, Convolution) or not problem.physical or problem.data.ndim == 1 or problem.inexact_blur:
         return False
     return (blur.taps.size > 1 or problem.camera_gain is not None) and richardson_lucy.applies(problem)
 

@@ -41,7 +41,7 @@ _NOISE = (
     "per_texture",
 )
 _NOISE_ARRAYS = ("sigma", "correlation", "covariance", "jpeg_steps")
-_CALIBRATION = ("scale", "fallback", "returns_input")
+_CALIBRATION = ("scale", "fallback", "returns_input", "is_blur_inexact")
 _COMPANDING = ("low", "high", "looks", "offset")
 _MODEL = ("error_scale", "noise_variance", "noise_ratio")
 _TREATMENT = ("boundary", "hands_off", "is_merged")

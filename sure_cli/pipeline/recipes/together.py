@@ -10,7 +10,7 @@ import numpy as np
 from sure_cli.calibration.defects.levels import find_levels, with_missing
 from sure_cli.calibration.defects.screen import Screen
 from sure_cli.errors import SureError
-from sure_cli.methods.base import method_for
+from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
@@ -90,12 +90,17 @@ def _make_of(slicing: Slicing) -> tuple[object, ...]:
     return len(slicing.spatial), slicing.colour is None, len(slicing.by_channel()), peaks
 
 
+def _can_be_cropped(observation: Observation, method: Method) -> bool:
+    """A σ for each sample belongs to the whole slice, as a matrix does."""
+    return is_divisible(method) and not np.ndim(observation.sigma)
+
+
 def _piece(observation: Observation, slicing: Slicing, settings: Settings, kernel: Kernel | None, count: int) -> _Piece:
     method, levels = method_for(settings), find_levels(observation, settings)
     observation, _ = steps.without_haze(replace(observation, truth=None), settings, kernel, silent)
     geometry, read = slicing.geometry(method), with_missing(observation, levels).samples
     box: Box = ()
-    if is_divisible(method):
+    if _can_be_cropped(observation, method):
         size = choosing_size(geometry, method, sample_size(geometry, method))
         box = Survey.of(read, geometry, size, row_of_crops(geometry, size / count)).picks(1)[0].crop
     crop = observation.read(lambda store: np.array(store(box)))
@@ -109,7 +114,7 @@ def _fitted(pieces: list[_Piece], settings: Settings, kernel: Kernel | None, pro
     split = method.split(kernel, busiest.shape) if busiest.haze is not None else None
     screen = steps.screen_for(busiest, settings, split.core if split else kernel, progress)
     screened = [each.screen(screen)(each.crop).observation for each in pieces]
-    if is_divisible(method):
+    if _can_be_cropped(busiest, method):
         shape: Shape = tuple(np.min([each.shape for each in screened], axis=0).tolist())
         geometry = Geometry.of(shape, method, screen.kernel)
         row, survey = _in_a_row(screened, geometry)
@@ -133,14 +138,12 @@ def _in_a_row(crops: list[Observation], geometry: Geometry) -> tuple[Observation
         return np.concatenate([read(each)[box] for each, box in zip(crops, boxes, strict=True)], axis)
 
     def per_sample(name: str, default: float) -> Array | None:
-        if not any(np.ndim(getattr(each, name)) for each in crops):
-            return getattr(crops[-1], name)
+        if all(getattr(each, name) is None for each in crops):
+            return None
         return joined(
             lambda each: np.full(each.data.shape, default) if getattr(each, name) is None else getattr(each, name)
         )
 
-    arrays = {
-        name: per_sample(name, default) for name, default in (("sigma", 0), ("haze", 0), ("kept", 1), ("ghost", 0))
-    }
+    arrays = {name: per_sample(name, default) for name, default in (("haze", 0), ("kept", 1), ("ghost", 0))}
     row = replace(crops[-1], data=joined(Observation.samples), mask=None, **arrays)  # type: ignore[arg-type]
     return row, Survey.of(row.samples, replace(geometry, shape=row.shape), 0, (crop, axis, overlap))

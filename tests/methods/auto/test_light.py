@@ -177,3 +177,14 @@ def test_a_source_beyond_the_edge_does_not_pile_up_on_it():
     scene[16::32, 97] += 2e4
     values = np.random.default_rng(8).poisson(ndimage.gaussian_filter(scene, 2))[:, :96]
     assert deblur(values, "gaussian:2").estimate.max() < 3 * values.max()
+
+
+def test_undersampled_stars_keep_their_psf_and_do_not_ring():
+    random, fine = np.random.default_rng(9), np.zeros((480, 480))
+    fine.flat[random.integers(0, fine.size, 500)] = 10 ** random.uniform(2, 5.5, 500)
+    frame = 2 + ndimage.gaussian_filter(fine, 2.2).reshape(120, 4, 120, 4).sum(axis=(1, 3))
+    result = deblur(values := random.normal(frame, 0.1), "gaussian:0.75", refine_psf=False)
+    assert result.weights == {"richardson-lucy": 1} and "undersampled" in result.check["reasons"][0]
+    assert result.estimate.min() > 0 and result.estimate.max() > 1.3 * frame.max()
+    assert result.estimate.sum() == pytest.approx(frame.sum(), rel=0.03)
+    np.testing.assert_allclose(deblur(values, recipe=result.recipe).estimate, result.estimate)
