@@ -9,7 +9,7 @@ from sure_cli.errors import SureError
 from sure_cli.jobs.executors import Executor, Lost, counted
 from sure_cli.jobs.footprint import Footprint, process_bytes
 from sure_cli.jobs.workers import Workers
-from sure_cli.pipeline.loop import Work
+from sure_cli.pipeline.tasks import Work
 from sure_cli.runtime.progress import Progress
 
 _log = logging.getLogger("sure_cli")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,18 +11,26 @@ from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrat
 from sure_cli.calibration.check import Check, checked, noise_ratio
 from sure_cli.calibration.defects.boundary import reviewed_boundary
 from sure_cli.calibration.defects.levels import find_levels, with_missing
-from sure_cli.calibration.defects.outcome import EMPTY_WARNING, JPEG_WARNING, idle_warnings, outlier_warnings
+from sure_cli.calibration.defects.outcome import EMPTY_WARNING, idle_warnings
 from sure_cli.calibration.defects.screen import Screen, is_conversion, is_hands_off
 from sure_cli.errors import SureError
-from sure_cli.methods.base import Fitted, Method, Solution, method_for
+from sure_cli.methods.base import Fitted, Solution, method_for
 from sure_cli.methods.haze import Haze
-from sure_cli.model.blur import Identity, Matrix
 from sure_cli.model.colour import Component
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.model.tone import ToneCurve
-from sure_cli.pipeline.error_map import drawn_errors, mean_squares, scale_for
+from sure_cli.pipeline.components import (
+    each_component,
+    errors_of,
+    fit_component,
+    noise_levels,
+    scaled_method,
+    squared_errors,
+    trivial_fit,
+)
+from sure_cli.pipeline.error_map import scale_for
 from sure_cli.pipeline.reports import described, with_error_times, with_merging, with_notes
 from sure_cli.pipeline.treatment import FittedModel, Outcome, Treatment
 from sure_cli.pipeline.verdict import misfit_doubts, safer_models, verdict_of
@@ -31,10 +38,8 @@ from sure_cli.result import Restoration
 from sure_cli.risk.interval import interval
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress, silent, step_of
-from sure_cli.runtime.threads import Once
 from sure_cli.settings import Settings
 
-_Solved = TypeVar("_Solved", bound=Solution)
 _OF_ONE_INPUT = ("points", "frames")  # details that say nothing of a choice
 
 
@@ -152,13 +157,13 @@ def _fit_and_check(
     observation: Observation, settings: Settings, calibration: Calibration, progress: Progress
 ) -> tuple[Restoration, FittedModel, Check]:
     components = calibration.components(observation)
-    method, lambda_unit = _scaled_method(settings, calibration)
+    method, lambda_unit = scaled_method(settings, calibration)
 
     intervals, errors, checks, ratios = [], [], [], []
 
     def solve(number: int, problem: Problem) -> Fitted:
         told = step_of(progress, number, len(components))
-        fitted = _fit_component(method, problem, calibration, components[number], told)
+        fitted = fit_component(method, problem, calibration, components[number], told)
         if number == 0:
             checks.append(checked(problem, fitted.estimate, calibration.is_blur_found))
             ratios.append(noise_ratio(problem))
@@ -166,11 +171,11 @@ def _fit_and_check(
             exact = fitted.choice is None and not fitted.estimated_mse
             intervals.append((0.0, 0.0) if exact else interval(problem, max(fitted.estimated_mse, 0), method.adaptive))
         if settings.error_map or calibration.is_logarithmic:
-            errors.append(_errors(method, problem, fitted, fitted.choice, number))
+            errors.append(errors_of(method, problem, fitted, fitted.choice, number))
         return fitted
 
-    estimate, fits = _each_component(observation, components, settings, calibration, solve)
-    levels = _noise_levels(components, calibration)
+    estimate, fits = each_component(observation, components, settings, calibration, solve)
+    levels = noise_levels(components, calibration)
     report = described(estimate, fits, settings, calibration, levels, lambda_unit)
     if report.estimated_mse is not None:
         low, high = (np.mean(intervals, axis=0) * calibration.scale**2).tolist()
@@ -178,7 +183,9 @@ def _fit_and_check(
     if calibration.tone is not None:
         report = with_error_times(report, components[0].as_recorded)
     elif calibration.is_logarithmic:  # the error in the data's units is mostly that of the brightest places
-        in_data, in_logarithm = (_squares(errors, calibration, observation, each).mean() for each in (estimate, None))
+        in_data, in_logarithm = (
+            squared_errors(errors, calibration, observation, each).mean() for each in (estimate, None)
+        )
         report = with_error_times(report, float(in_data / in_logarithm) if in_logarithm else 1.0)
     if observation.kept is not None:
         report = with_merging(report, observation)
@@ -193,15 +200,9 @@ def _fit_and_check(
     )
     if not settings.error_map:
         return report, model, checks[0]
-    squares = _squares(errors, calibration, observation, estimate)
+    squares = squared_errors(errors, calibration, observation, estimate)
     model = replace(model, error_scale=scale_for(squares, report.estimated_mse, report.estimated_mse_scope))
     return replace(report, error_map=np.sqrt(model.error_scale * squares)), model, checks[0]
-
-
-def _noise_levels(components: list[Component], calibration: Calibration) -> list[float]:
-    """The mean variance of each component, in the input's units."""
-    factors = zip(components, calibration.unexplained, strict=False)
-    return [each.noise.level * each.as_recorded * (1 + more) for each, more in factors]
 
 
 def repeated(observation: Observation, settings: Settings, model: FittedModel) -> Restoration:
@@ -215,7 +216,7 @@ def repeated(observation: Observation, settings: Settings, model: FittedModel) -
     components = calibration.components(observation)
     solution = _applied(observation, components, settings, model, judge)
     fits = [Fitted(solution.estimate, solution.warnings)]
-    report = described(solution.estimate, fits, settings, calibration, _noise_levels(components, calibration), 1.0)
+    report = described(solution.estimate, fits, settings, calibration, noise_levels(components, calibration), 1.0)
     verdict = verdict_of(_as_reported(checks[0], calibration, observation, solution.estimate), doubts)
     kernel, outcome = calibration.kernel, model.outcome
     return replace(
@@ -230,7 +231,7 @@ def repeated(observation: Observation, settings: Settings, model: FittedModel) -
 
 def given_model(settings: Settings, calibration: Calibration) -> FittedModel | None:
     """What :func:`fit` will return, if the settings leave it nothing to choose."""
-    choice = None if settings.error_map else _scaled_method(settings, calibration)[0].given_choice
+    choice = None if settings.error_map else scaled_method(settings, calibration)[0].given_choice
     return None if choice is None else FittedModel(calibration, (choice,) * 3)
 
 
@@ -248,115 +249,23 @@ def _applied(
 ) -> Solution:
     """``judge`` is shown the first component and its estimate."""
     calibration = fitted.calibration
-    method, _ = _scaled_method(settings, calibration)
+    method, _ = scaled_method(settings, calibration)
 
     errors = []
 
     def solve(number: int, problem: Problem) -> Solution:
         if (choice := fitted.choices[number]) is None:  # the sample was blank there, and this tile may not be
-            own: Solution = _fit_component(method, problem, calibration, components[number], silent)
+            own: Solution = fit_component(method, problem, calibration, components[number], silent)
         else:
-            own = _trivial(problem, calibration, components[number], settings) or method.apply(problem, choice)
+            own = trivial_fit(problem, calibration, components[number], settings) or method.apply(problem, choice)
         if settings.error_map:
-            errors.append(_errors(method, problem, own, getattr(own, "choice", choice), number))
+            errors.append(errors_of(method, problem, own, getattr(own, "choice", choice), number))
         if number == 0:
             judge(problem, own.estimate)
         return own
 
-    estimate, solutions = _each_component(observation, components, settings, calibration, solve)
-    error_map = np.sqrt(fitted.error_scale * _squares(errors, calibration, observation, estimate)) if errors else None
+    estimate, solutions = each_component(observation, components, settings, calibration, solve)
+    error_map = (
+        np.sqrt(fitted.error_scale * squared_errors(errors, calibration, observation, estimate)) if errors else None
+    )
     return Solution(estimate, tuple(warning for each in solutions for warning in each.warnings), error_map)
-
-
-def _errors(method: Method, problem: Problem, solution: Solution, choice: Any, number: int) -> Array:
-    """Drawn for one component."""
-    if choice is None:
-        return np.zeros((1, *solution.estimate.shape))
-    return drawn_errors(problem, solution.estimate, lambda again: method.apply(again, choice).estimate, number)
-
-
-def _squares(errors: list[Array], calibration: Calibration, observation: Observation, estimate: Array | None) -> Array:
-    """In the data's units about this ``estimate``, or else on the scale of the components."""
-    slopes = 1.0 if estimate is None else calibration.slopes(estimate)
-    merged = calibration.noise.merge(list(np.broadcast_arrays(*errors)), declip=False)
-    return mean_squares(merged * np.float64(calibration.scale), observation.colour) / np.square(slopes)
-
-
-def _scaled_method(settings: Settings, calibration: Calibration) -> tuple[Method, float]:
-    """The method with λ in the problems' units, and the factor that takes such a λ back to the data's."""
-    unit = calibration.scale ** -method_for(settings).penalty_degree
-    return method_for(replace(settings, lambda_=settings.lambda_ and settings.lambda_ / unit)), unit
-
-
-def _each_component(
-    observation: Observation,
-    components: list[Component],
-    settings: Settings,
-    calibration: Calibration,
-    solve: Callable[[int, Problem], _Solved],
-) -> tuple[Array, list[_Solved]]:
-    """Solve the components, the later ones guided by the first, and merge them in the data's units."""
-    truth = None if observation.truth is None or observation.colour else observation.truth[()].astype(np.float64)
-    tone, solutions = calibration.tone, list[_Solved]()
-    truth = truth if truth is None or tone is None else tone.light(truth)
-    matches = Once()
-    for number, problem in enumerate(calibration.problems(components, settings, truth)):
-        guided = replace(problem, guide=solutions[0].estimate, matches=matches) if solutions else problem
-        solutions.append(solve(number, guided))
-    if settings.task == "denoise" and (calibration.returns_input or all(map(calibration.is_clean, components))):
-        estimate = observation.samples().astype(np.float64)
-        if np.isnan(estimate).any():
-            merged = calibration.merged([each.data for each in components], observation, declip=False)
-            estimate = np.where(np.isnan(estimate), merged, estimate)
-    else:
-        estimates = [np.multiply(each.estimate, calibration.scale, dtype=np.float64) for each in solutions]
-        estimate = calibration.merged(estimates, observation, declip=settings.task == "denoise")
-    if settings.nonnegative or _stays_positive(observation, settings, calibration, components[0]):
-        np.maximum(estimate, 0, out=estimate)
-    return estimate, solutions
-
-
-def _stays_positive(observation: Observation, settings: Settings, calibration: Calibration, first: Component) -> bool:
-    """Denoising gives no negative values where the data has none, and neither does ``auto`` for blurred counts.
-
-    A fixed method under noise that was given returns just what its formula does.
-    """
-    adaptive, kernel = method_for(settings).adaptive, calibration.kernel
-    if settings.task == "denoise":
-        holds = adaptive or calibration.noise.estimated
-    else:
-        holds = adaptive and first.camera_gain is not None and kernel is not None and kernel.taps.sum() > 0
-    return holds and not (observation.samples() < 0).any()
-
-
-def _fit_component(
-    method: Method, problem: Problem, calibration: Calibration, component: Component, progress: Progress
-) -> Fitted:
-    settings = method.settings
-    fitted = _trivial(problem, calibration, component, settings) or method.fit(problem, progress)
-    if problem.count and np.isnan(fitted.estimate).all():
-        raise SureError(
-            f"--method {settings.method} broke down on {settings.data_name} and gave no number. Try another method."
-        )
-    warnings = () if method.adaptive else outlier_warnings(problem)
-    if problem.noise.lattice is not None and not method.adaptive:
-        warnings += (JPEG_WARNING,)
-    return replace(fitted, warnings=fitted.warnings + warnings)
-
-
-def _trivial(problem: Problem, calibration: Calibration, component: Component, settings: Settings) -> Fitted | None:
-    """Nothing to choose: no samples, no noise to remove, or a constant that the blur leaves a constant."""
-    blur, data = problem.blur, problem.data
-    if problem.count == 0:
-        return Fitted(blur.visible(np.full(blur.domain, np.nan)))
-    if calibration.returns_input:
-        return Fitted(data / blur.gain)
-    if isinstance(blur, Identity):
-        flat = settings.lambda_ is None and data.min() == data.max()
-        return Fitted(data, estimated_mse=0.0, scope="full") if calibration.is_clean(component) or flat else None
-    if isinstance(blur, Matrix) or settings.lambda_ is not None or data.min() != data.max():
-        return None
-    total = float(blur.taps.sum())
-    if data.flat[0] == 0 or (blur.boundary != "zero" and abs(total) > 1e-6):
-        return Fitted(data / (total or 1))
-    return None

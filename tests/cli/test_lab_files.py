@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from sure_cli import files
 from sure_cli.jobs import single
 from sure_cli.model.acquisition import ChannelOptics, Spacing
-from sure_cli.pipeline import loop
+from sure_cli.pipeline import tasks
 
 QUICK = "--method rsure --sigma 1"
 
@@ -28,8 +28,8 @@ def cells():
 
 
 def test_each_slice_is_observed_with_the_optics_of_its_channel(sure, cells, monkeypatch):
-    seen, run = [], loop.SliceTask.run
-    monkeypatch.setattr(loop.SliceTask, "run", lambda task, *more: seen.append(task) or run(task, *more))
+    seen, run = [], tasks.SliceTask.run
+    monkeypatch.setattr(tasks.SliceTask, "run", lambda task, *more: seen.append(task) or run(task, *more))
     assert "voxel 0.1 um (X), emission 461/509 nm" in sure(f"denoise in.ome.tif {QUICK}").stdout
     stated = [task.observation.metadata.acquisition for task in seen]
     assert [each.channels for each in stated] == [(ChannelOptics("DAPI", 461),), (ChannelOptics("GFP", 509),)]

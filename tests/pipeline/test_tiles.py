@@ -15,9 +15,9 @@ from sure_cli.methods.options import resolved
 from sure_cli.model.observation import Observation
 from sure_cli.pipeline import large, steps
 from sure_cli.pipeline.axes import slicing_for
-from sure_cli.pipeline.loop import TileTask
 from sure_cli.pipeline.restore import restore
 from sure_cli.pipeline.sampling import Survey
+from sure_cli.pipeline.tasks import TileTask
 from sure_cli.pipeline.tiles import Geometry
 from sure_cli.runtime.progress import silent
 from sure_cli.settings import BOUNDARIES, Settings
