@@ -11,6 +11,7 @@ from sure_cli.model.scaling import narrowed
 from sure_cli.settings import Settings
 
 _NARROWER = (0.6, 0.3)  # the sizes of the blur to fall back to
+_OF_THE_BLUR = ("overshoot", "removed")  # how an inexact PSF shows on a dark field, below which no result swings
 _LESS_NOISE = 0.25  # of the variance
 _CLEARLY_LESS, _CLEARLY_MORE = (
     1.5,
@@ -41,7 +42,7 @@ def safer_models(calibration: Calibration, settings: Settings, check: Check) -> 
         doubt = f"{cause}, so less noise was removed. Give --sigma if you know it."
         companding = calibration.companding and calibration.companding.times(_LESS_NOISE)
         safer = [replace(calibration, noise=noise.times(_LESS_NOISE), fallback=doubt, companding=companding)]
-    elif failures[0] == "overshoot" and kernel is not None and check.is_dark_field and not calibration.is_blur_found:
+    elif failures[0] in _OF_THE_BLUR and kernel is not None and check.is_dark_field and not calibration.is_blur_found:
         doubt = (
             f"{cause}, as it does where stars are undersampled or the PSF is inexact. So the PSF was kept, and only a "
             "few steps of Richardson-Lucy were taken. For more, give --method richardson-lucy with --lambda."

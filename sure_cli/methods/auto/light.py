@@ -5,9 +5,9 @@ One bright star holds more fine detail than all the rest of a frame, and would s
     θ̂ = s + P(r + t·Δr)
 
 where s are the point sources, and r is the blend of candidates on the data without them. Δr smooths r where the data
-shows nothing but background. P keeps the flux of the data, and keeps counts from being negative. The whole of this is
-run on the data plus each probe too, so that SURE chooses t, and states the error of θ̂ itself. With no blur there is
-only P.
+shows nothing but background. P keeps the flux of the data, and allows nothing darker than a dark field. The whole of
+this is run on the data plus each probe too, so that SURE chooses t, and states the error of θ̂ itself. With no blur
+there is only P.
 """
 
 from dataclasses import replace
@@ -18,6 +18,7 @@ import numpy as np
 
 from sure_cli.methods import richardson_lucy
 from sure_cli.methods.auto.blend import Blend, Blender
+from sure_cli.methods.auto.lower_bound import darkest_level, projected
 from sure_cli.methods.auto.matched_filter import MatchedFilter, ramp
 from sure_cli.methods.auto.presets import PROBE_STEP
 from sure_cli.methods.auto.sources import Separation, separated
@@ -79,7 +80,7 @@ class LightModel:
             changes = [self._smoothing(each.parts, each.blend) for each in runs]
             smoothing = _least_risk(sure, probes, plain, np.array(list(map(self.matched.predicted, changes))))
             scenes = [scene + smoothing * change for scene, change in zip(scenes, changes, strict=True)]
-        scenes = [self._conserving(run.parts, scene) for run, scene in zip(runs, scenes, strict=True)]
+        scenes = [self._conserving(run.parts, scene, fitted.choice) for run, scene in zip(runs, scenes, strict=True)]
         final = plain + [self.matched.predicted(scene - run.blend) for scene, run in zip(scenes, runs, strict=True)]
         # With no blur, the blend's figure also allows for the error of the noise model, which SURE alone does not.
         allowance = 0.0 if self.matched.is_blurred else (fitted.estimated_mse or 0.0) - _risk(sure, probes, plain)
@@ -98,7 +99,7 @@ class LightModel:
         blend = self.blender.apply(self._rest(parts), choice).estimate
         if choice.background_smoothing:
             blend = blend + choice.background_smoothing * self._smoothing(parts, blend)
-        return Solution(self._conserving(parts, blend) + parts.sources)
+        return Solution(self._conserving(parts, blend, choice) + parts.sources)
 
     def _rest(self, parts: Separation) -> Problem:
         noise = self.problem.noise
@@ -120,18 +121,18 @@ class LightModel:
         total = matched.smoothed(level, _SMOOTHING)
         return np.asarray(level * (matched.smoothed(level * blend, _SMOOTHING) - blend * total) / (total + 1e-3))
 
-    def _conserving(self, parts: Separation, scene: Array) -> Array:
-        """P: the scene plus the smooth shift that gives it the data's flux, once counts are clipped at no light."""
-        problem, matched = self.problem, self.matched
-        dark = -np.inf if problem.camera_gain is None else problem.camera_offset / matched.blur.gain
+    def _conserving(self, parts: Separation, scene: Array, choice: Blend) -> Array:
+        """P: the nearest scene above the darkest level, plus the smooth shift that gives it the data's flux."""
+        matched, dark = self.matched, darkest_level(self.problem)
+        is_clipped = scene.min() < dark
+        if is_clipped and matched.is_blurred and choice.pilot_lambda:
+            strength = choice.pilot_lambda * choice.variance / self.problem.noise.level
+            scene = projected(self.problem, scene, dark, strength)
         reach = max(_FLUX, _LEAST_FLUX_REACH / float(matched.widths.max()))
-        for _ in range(_ROUNDS if scene.min() < dark else 1):
-            lacking = matched.averaged(
-                (parts.rest - self.matched.predicted(np.maximum(scene, dark))) * matched.present, reach
-            )
-            scene = scene + lacking / (
-                matched.blur.gain * np.maximum(matched.averaged(scene > dark, reach), _LEAST_LIT)
-            )
+        for _ in range(_ROUNDS if is_clipped else 1):
+            residual = (parts.rest - matched.predicted(np.maximum(scene, dark))) * matched.present
+            movable = np.maximum(matched.averaged(scene > dark, reach), _LEAST_LIT)
+            scene = scene + matched.averaged(residual, reach) / (matched.blur.gain * movable)
         return np.maximum(scene, dark)
 
     def _counted(self, parts: Separation) -> dict[str, int]:

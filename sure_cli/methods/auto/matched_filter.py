@@ -117,6 +117,7 @@ def lower_envelope(problem: Problem) -> Array:
     weights = ramp(above_darkest, _DARKEST)
     total = matched.averaged(weights, _ENVELOPE)
     envelope = (matched.averaged(weights * scene, _ENVELOPE) + 1e-6 * data.min()) / (total + 1e-6)
+    envelope = np.minimum(envelope, data + _DARKEST[0] * np.sqrt(matched.variance))
     return np.asarray((envelope if problem.camera_gain is None else np.maximum(envelope, problem.camera_offset)) / gain)
 
 

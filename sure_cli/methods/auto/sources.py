@@ -21,6 +21,7 @@ from sure_cli.runtime.arrays import Array
 
 _STEPS = (8, 24, 64)
 """After each of these the search is repeated on the residual, which uncovers the neighbours of bright sources."""
+_UNBLURRED = 0.7  # the share of the PSF's light in one tap, from which a point has nothing to gain from the steps
 _PEDESTAL = 3.0  # σ of the background
 _PRICE = 2.0  # the χ² that further steps must gain to count in part, as in Akaike's criterion
 _COVERED = 0.1  # where so much of a sample's light comes from sources, it has half its weight in the background
@@ -67,7 +68,7 @@ class _Restored(NamedTuple):
 
 def separated(matched: MatchedFilter, data: Array) -> Separation:
     # Under a zero boundary the data falls away at its edges, where no background could be measured.
-    has_sources = matched.is_blurred and matched.blur.boundary != "zero"
+    has_sources = matched.blur.taps.max() < _UNBLURRED * matched.blur.gain and matched.blur.boundary != "zero"
     if not has_sources or not (found := _found(matched, data)).any():
         nothing = np.zeros((), data.dtype)
         return Separation(nothing, nothing, data, nothing + 1, nothing)

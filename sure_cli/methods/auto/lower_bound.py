@@ -1,0 +1,43 @@
+"""How dark a scene can be, and the nearest scene that is nowhere darker."""
+
+import numpy as np
+
+from sure_cli.model import fourier
+from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Array, thinned
+
+_DARK_FIELD = 0.2  # of the span of the data, within which the median of a dark field lies of its least value
+_SINKING = 10.0  # how fast the bound sinks as the median rises beyond that: dark detail can be far darker than it looks
+_STEPS = {2: 24, 3: 12}  # by dimension
+_WEAKER = 0.3  # of the pilot λ
+_DATA_PENALTY, _BOUND_PENALTY = 0.3, 3.0  # ADMM's; the second is in λσ²
+_RELAXATION = 1.8
+
+
+def darkest_level(problem: Problem) -> float:
+    """A blur leaves a dark field as dark as it is, so its least value bounds the scene. Counts are never negative."""
+    least, span = float(problem.data.min()), float(np.ptp(problem.data))
+    brighter = max(float(np.median(thinned(problem.data))) - least - _DARK_FIELD * span, 0.0)
+    level = least - _SINKING * brighter if problem.convolution.taps.size > 1 else -np.inf
+    return max(level, -np.inf if problem.camera_gain is None else problem.camera_offset) / problem.blur.gain
+
+
+def projected(problem: Problem, scene: Array, level: float, pilot_lambda: float) -> Array:
+    """Close to the θ ≥ level with the least ‖H(θ − scene)‖² + λσ²‖L(θ − scene)‖², by ADMM.
+
+    Clipping would take off only the dark half of a ring. This moves what the blur hides, and so the bright half too.
+    """
+    blur, dtype = problem.convolution, problem.data.dtype.type
+    grid, start = blur.grid, blur.mirror((scene - level).astype(dtype))
+    data, seen = fourier.filtered(start, blur.transfer, grid), blur.embed(np.ones(blur.shape, dtype))
+    target, bounded = seen * data, start
+    weight = _WEAKER * pilot_lambda * problem.noise.level
+    roughness, penalty = fourier.roughness(grid, 1, dtype) * dtype(weight), dtype(_BOUND_PENALTY * weight)
+    inverse, pull = 1 / (_DATA_PENALTY * blur.power + roughness + penalty), roughness * fourier.forward(start, grid)
+    for _ in range(_STEPS[min(len(grid), 3)]):
+        fitted = (target + _DATA_PENALTY * data) / (seen + _DATA_PENALTY)
+        spectrum = fourier.forward(2 * fitted - data, grid) * (_DATA_PENALTY * blur.transfer.conj())
+        spectrum = (spectrum + pull + penalty * fourier.forward(np.abs(bounded), grid)) * inverse
+        data = data + _RELAXATION * (fourier.inverse(spectrum * blur.transfer, grid) - fitted)
+        bounded = bounded + _RELAXATION * (fourier.inverse(spectrum, grid) - np.maximum(bounded, 0))
+    return np.asarray(blur.visible(np.maximum(bounded, 0)) + level)
