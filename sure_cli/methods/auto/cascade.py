@@ -107,6 +107,7 @@ CANDIDATES: dict[str, Any] = {
     "third-wiener": Coarse(
         "wiener", (8, 8), variance_factor=1.0, pilot_from=("half-ridge", "sliding-wiener"), reduction=3
     ),
+    "half-wiener": Coarse("wiener", (16, 16), variance_factor=1.5, pilot_from=("third-wiener",), step=3),
     "mixture": Mixture(("tv", "ridge"), (1, 1)),
     "softened": Softened(("mixture",), width=2.0),
     "sketch": TotalVariation(strength=12, steps=30, coupling=6, pilot_from=("tv",)),

@@ -74,15 +74,24 @@ _COUNTED_PICTURE = Cascade(
     },
 )
 _GRAINY_PICTURE = Cascade(
-    ("grouped-threshold", *_REDUCED, "ridge", "third-wiener", "mixture"),
+    ("grouped-threshold", *_REDUCED, "ridge", "third-wiener", "half-wiener", "mixture"),
     "mixture",
     firmness=1.1,
     shrinkage=1.4,
     patches=_CORRELATED,
     changes={
         "half-ridge": {"patch": (7, 7), "step": 4, "sharpen": 1, "pilot_from": ("grouped-threshold", "half-low-rank")},
-        "ridge": {"patch": (12, 12), "step": 8, "sharpen": 0, "pilot_from": ("grouped-threshold", "half-ridge")},
+        "ridge": {
+            "negligible": 0.0,
+            "pooled": 0,
+            "reach": None,
+            "patch": (12, 12),
+            "step": 8,
+            "sharpen": 0,
+            "pilot_from": ("grouped-threshold", "half-ridge"),
+        },
         "third-wiener": {"group": 32, "step": 3, "guide_ratio": math.inf, "pilot_from": ("half-ridge", "ridge")},
+        "half-wiener": {"spectrum_exponent": 1.0},
         "mixture": _mixture({"half-ridge": 0.3, "ridge": 0.35, "third-wiener": 0.35}),
     },
 )
