@@ -33,6 +33,7 @@ from sure_cli.runtime.progress import Progress
 _DETAIL = (3.0, 5.0)  # σ after the matched filter, of either sign, over which a place ceases to be background
 _ROUNDS = 6  # of clipping and shifting in turn
 _LEAST_FLUX_REACH = 20  # samples: the mean of fewer would put their noise back
+_INSIDE = (0.8, 1.0)  # the share of a sample's light that comes from within the frame, over which it comes to count
 _LEAST_LIT = 0.1  # the share of the samples that a shift is taken to move, which bounds it
 # In widths of the PSF:
 _MARGIN, _FADE = 1.5, 0.7  # by which detail is taken to reach on, and then to fade
@@ -129,8 +130,10 @@ class LightModel:
             strength = choice.pilot_lambda * choice.variance / self.problem.noise.level
             scene = projected(self.problem, scene, dark, strength)
         reach = max(_FLUX, _LEAST_FLUX_REACH / float(matched.widths.max()))
+        # Near the edge a residual is mostly the error of mirroring the scene.
+        trusted = matched.present * ramp(matched.blurred(np.ones_like(matched.present)) / matched.blur.gain, _INSIDE)
         for _ in range(_ROUNDS if is_clipped else 1):
-            residual = (parts.rest - matched.predicted(np.maximum(scene, dark))) * matched.present
+            residual = (parts.rest - matched.predicted(np.maximum(scene, dark))) * trusted
             movable = np.maximum(matched.averaged(scene > dark, reach), _LEAST_LIT)
             scene = scene + matched.averaged(residual, reach) / (matched.blur.gain * movable)
         return np.maximum(scene, dark)

@@ -33,7 +33,9 @@ class MatchedFilter:
 
     def score(self, data: Array) -> Array:
         """The flux of a point source at each sample, in its standard error."""
-        return np.asarray(self._filtered(data, self._gain) / self._deviation)
+        # On the periodic grid, so wide a filter would reach the opposite edge.
+        detail = data - self.smoothed(data, _SURROUND)
+        return np.asarray(self._filtered(detail, self.blur.transfer.conj()) / self._deviation)
 
     def blurred(self, scene: Array) -> Array:
         """Hθ, for a θ that is zero beyond the frame."""

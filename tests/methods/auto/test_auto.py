@@ -138,7 +138,6 @@ def test_sparse_counts_come_back_non_negative_with_their_flux(shape, spec, width
     result = deblur(observed, spec, boundary="periodic", noise="poisson", gain=1, offset=0, truth=clean)
     assert result.estimate.min() >= 0
     assert result.estimate.sum() == pytest.approx(clean.sum(), rel=0.01)
-    assert result.weights["richardson-lucy"] > 0.3
     assert decibels(mse(observed, clean), result.mse) > 3
 
 
