@@ -47,8 +47,11 @@ class Check(NamedTuple):
     """Whether the input is a grey picture or stack whose median lies near its darkest value."""
 
 
-def checked(problem: Problem, estimate: Array, is_blur_found: bool) -> Check:
-    """Of one component, over the samples that were observed and see no scene beyond the frame."""
+def checked(problem: Problem, estimate: Array, is_blur_found: bool, minimum: float = math.inf) -> Check:
+    """Of one component, over the samples that were observed and see no scene beyond the frame.
+
+    ``minimum`` is the estimate's least value before it was bounded.
+    """
     predicted, inside = _predicted(problem, np.nan_to_num(estimate))
     seen = np.ones(problem.data.shape, bool) if problem.observed is None else problem.observed
     if not (count := int(np.count_nonzero(seen[inside]))):
@@ -63,7 +66,7 @@ def checked(problem: Problem, estimate: Array, is_blur_found: bool) -> Check:
     lost, total = float(residual.sum(dtype=np.float64)), float(np.abs(data).sum(dtype=np.float64, where=seen[inside]))
     sign = -1 if data.sum(dtype=np.float64, where=seen[inside]) < 0 else 1
     fails: dict[Failure, bool] = {
-        "overshoot": overshoot(problem, estimate) > _MOST_OVERSHOOT["found" if is_blur_found else "stated"],
+        "overshoot": overshoot(problem, estimate, minimum) > _MOST_OVERSHOOT["found" if is_blur_found else "stated"],
         "removed": mostly > _MOST_REMOVED,
         "quiet": roughening(problem, predicted) > _MOST_ROUGHER,
         "flux": abs(lost) > _MOST_FLUX_CHANGE * total + _CHANCE * math.sqrt(count * variance),
@@ -92,7 +95,7 @@ def _predicted(problem: Problem, estimate: Array) -> tuple[Array, Box]:
     return blur.apply(blur.mirror(estimate.astype(blur.dtype, copy=False))), inside
 
 
-def overshoot(problem: Problem, estimate: Array) -> float:
+def overshoot(problem: Problem, estimate: Array, minimum: float = math.inf) -> float:
     """How far the result passes the input at the end where it does less; 0 where a blur may rightly hide any swing."""
     blur = problem.blur
     if isinstance(blur, Matrix) or (
@@ -100,7 +103,7 @@ def overshoot(problem: Problem, estimate: Array) -> float:
     ):
         return 0.0
     low, middle, high = _levels(problem)
-    beyond = min(np.nanmax(estimate) * blur.gain - high, low - np.nanmin(estimate) * blur.gain)
+    beyond = min(np.nanmax(estimate) * blur.gain - high, low - min(np.nanmin(estimate), minimum) * blur.gain)
     return float(beyond / (min(high - middle, middle - low) + _LEAST_REACH * (high - low) + problem.noise.level**0.5))
 
 

@@ -1,5 +1,6 @@
 """What every method offers: ``fit`` chooses a strength, and ``apply`` repeats that choice on like data."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -39,6 +40,8 @@ class Fitted(Solution):
     curve: Curve | None = None
     estimated_mse: float | None = None
     scope: str | None = None
+    unbounded_minimum: float = math.inf
+    """The least value before any bound was enforced, which would hide from the check that the estimate rings."""
     weights: dict[str, float] | None = None
     details: dict[str, Any] = field(default_factory=dict)
 

@@ -165,7 +165,7 @@ def _fit_and_check(
         told = step_of(progress, number, len(components))
         fitted = fit_component(method, problem, calibration, components[number], told)
         if number == 0:
-            checks.append(checked(problem, fitted.estimate, calibration.is_blur_found))
+            checks.append(checked(problem, fitted.estimate, calibration.is_blur_found, fitted.unbounded_minimum))
             ratios.append(noise_ratio(problem))
         if fitted.estimated_mse is not None:
             exact = fitted.choice is None and not fitted.estimated_mse

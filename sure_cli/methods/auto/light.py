@@ -92,6 +92,7 @@ class LightModel:
             choice=replace(fitted.choice, background_smoothing=smoothing),
             estimated_mse=plausible(_risk(sure, probes, final) + allowance, noise_part),
             scope=sure.scope,
+            unbounded_minimum=float(runs[0].blend.min()),
             details=fitted.details | self._counted(parts),
         )
 
