@@ -50,8 +50,10 @@ class Check(NamedTuple):
 def checked(problem: Problem, estimate: Array, is_blur_found: bool, minimum: float = math.inf) -> Check:
     """Of one component, over the samples that were observed and see no scene beyond the frame.
 
-    ``minimum`` is the estimate's least value before it was bounded.
+    ``minimum`` is the estimate's least value before it was bounded. That counts under a blur that was found: a true
+    one that passes little can ring as far, and the bound then mends it.
     """
+    minimum = minimum if is_blur_found else math.inf
     predicted, inside = _predicted(problem, np.nan_to_num(estimate))
     seen = np.ones(problem.data.shape, bool) if problem.observed is None else problem.observed
     if not (count := int(np.count_nonzero(seen[inside]))):
