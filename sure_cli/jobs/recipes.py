@@ -1,4 +1,4 @@
-"""Recipes in files and in batches: read, save, fit on all inputs, and notice where a batch lacks one."""
+"""Recipes in files and in batches: read one, save one, or fit one on all inputs."""
 
 import json
 from dataclasses import replace

@@ -15,7 +15,7 @@ from sure_cli.methods.momentum import extrapolated
 from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.observation import Observation
-from sure_cli.model.psf import Kernel
+from sure_cli.model.psf import Kernel, core_of
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Shape, boxes
 
@@ -55,13 +55,13 @@ def split_of(kernel: Kernel | None, shape: Shape) -> Split | None:
     """None unless the PSF is 3-D and far larger than its core."""
     if kernel is None or kernel.taps.ndim != 3 or not (taps := kernel.taps).max() > -20 * taps.min():
         return None
-    peak = np.nonzero(taps >= 0.5 * taps.max())
-    bins = np.array([max(round(side * max(1.7 * np.std(at), 0.7)), 1) for side, at in zip(_BINS, peak, strict=True)])
+    peak, widths = core_of(taps)
+    bins = np.array([max(round(side * width), 1) for side, width in zip(_BINS, widths, strict=True)])
     while _voxels(shape, kernel, bins) > _LARGEST_GRID:
         bins[np.argmax(np.add(shape, taps.shape) / bins)] += 1
     window = []
     for n, centre, side, (start, end), at in zip(taps.shape, kernel.origin, bins, _CORE, peak, strict=True):
-        distances = (np.abs(np.arange(n) - centre) - abs(at.mean() - centre)) / max(side, 2)
+        distances = (np.abs(np.arange(n) - centre) - abs(at - centre)) / max(side, 2)
         window.append(np.cos(np.pi / 2 * np.clip((distances - start) / (end - start), 0, 1)) ** 2 * (distances < end))
     box = tuple(slice(used[0], used[-1] + 1) for used in map(np.flatnonzero, window))
     core = taps[box] * reduce(np.multiply.outer, [line[part] for line, part in zip(window, box, strict=True)])

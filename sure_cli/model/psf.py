@@ -12,6 +12,8 @@ from sure_cli.model.tone import ToneCurve
 from sure_cli.runtime.arrays import Array, Shape
 
 MAX_TAPS = 1 << 28
+_WIDTH_PER_CORE = 1.7  # a Gaussian's standard deviation, over that of the area above its half maximum
+_LEAST_WIDTH = 0.7  # samples
 _NARROWEST = 0.01  # a Gaussian of this width is already a single tap
 
 
@@ -55,6 +57,14 @@ def extents(taps: Array) -> list[float]:
     weights = np.abs(taps) / np.abs(taps).sum()
     positions: tuple[Array, ...] = np.indices(taps.shape, sparse=True)
     return [4 * math.sqrt(np.sum(weights * (axis - np.sum(weights * axis)) ** 2)) for axis in positions]
+
+
+def core_of(taps: Array) -> tuple[Array, Array]:
+    """Along each axis, the centre of the taps above half the maximum, and the standard deviation of a Gaussian that
+    has such a core."""
+    core = np.nonzero(taps >= taps.max() / 2)
+    widths = [max(_WIDTH_PER_CORE * float(np.std(each)), _LEAST_WIDTH) for each in core]
+    return np.array([each.mean() for each in core]), np.array(widths)
 
 
 def half_widths(values: Array, peak: Shape) -> list[float | None]:

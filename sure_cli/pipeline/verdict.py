@@ -13,10 +13,8 @@ from sure_cli.settings import Settings
 _NARROWER = (0.6, 0.3)  # the sizes of the blur to fall back to
 _OF_THE_BLUR = ("overshoot", "removed")  # how an inexact PSF shows on a dark field, below which no result swings
 _LESS_NOISE = 0.25  # of the variance
-_CLEARLY_LESS, _CLEARLY_MORE = (
-    1.5,
-    2.0,
-)  # factors on σ, from which a recipe does not fit. Fine texture can pass for more.
+# The factors on σ from which a recipe does not fit. The second is larger, since fine texture can pass for noise.
+_CLEARLY_LESS, _CLEARLY_MORE = 1.5, 2.0
 
 _SIGNS: dict[Failure, str] = {
     "overshoot": "swings far beyond the data",

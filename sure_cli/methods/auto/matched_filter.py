@@ -7,11 +7,10 @@ import numpy as np
 from sure_cli.methods.separable import quickest
 from sure_cli.model import fourier
 from sure_cli.model.problem import Problem
+from sure_cli.model.psf import core_of
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 
-_WIDTH_PER_CORE = 1.7  # a Gaussian's standard deviation, over that of the area above its half maximum
-_LEAST_WIDTH = 0.7  # samples
 _SURROUND = 3.0  # widths: the matched filter takes off the mean over this scale, so that a background has no score
 _QUIETING, _ENVELOPE = 2.0, 16.0  # widths: the scale of the local means, and the reach of the search for the darkest
 _DARKEST = (0.5, 0.0)  # σ above that, over which a place comes to count as background
@@ -23,8 +22,7 @@ _MIRRORED = 1.5  # the variance that mirroring adds to a score at the very edge
 class MatchedFilter:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.blur = problem, (blur := problem.convolution)
-        core = np.nonzero(blur.taps >= 0.5 * blur.taps.max())
-        self.widths = np.array([max(_WIDTH_PER_CORE * float(np.std(each)), _LEAST_WIDTH) for each in core])
+        _, self.widths = core_of(blur.taps)
         self.present = problem.masked(np.ones(blur.shape, blur.dtype))
         """1 where a sample was observed, and else 0."""
         self.variance: Array = np.broadcast_to(np.asarray(problem.noise.variance, blur.dtype), blur.shape)

@@ -72,7 +72,7 @@ class SolvedCandidate(NamedTuple):
 
 EVENTS = SolvedCandidate("events", 0.0)
 FEW_STEPS = SolvedCandidate("richardson-lucy", 1 / 8)
-"""Enough to halve the area of a star, and too few to chase the error of a PSF."""
+"""Eight steps sharpen a star, and are too few to fit the error of a PSF."""
 PRIOR_MEAN = SolvedCandidate("prior-mean", 0.0)
 _Judge = Callable[[SolvedCandidate], bool]
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sure_cli.calibration.defects.levels import find_levels, with_missing
-from sure_cli.calibration.defects.screen import Screen
+from sure_cli.calibration.defects.levels import Levels, find_levels, with_missing
 from sure_cli.errors import SureError
 from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation
@@ -28,7 +27,7 @@ from sure_cli.runtime.progress import Progress, silent, step_of
 from sure_cli.settings import Settings
 
 MOST_SLICES = 64
-"""Of each channel, that are looked at. They are spread evenly over the inputs, and over each one's time points."""
+"""The number of slices that are sampled for each channel, spread evenly over the inputs and their time points."""
 _LEAST_CROPS = 4  # that a sample is made of, where there are so many slices
 
 
@@ -36,8 +35,8 @@ class _Piece(NamedTuple):
     crop: Observation
     """The part of one slice that has the slice's mean activity, in memory."""
     activity: float
-    screen: Callable[[Screen], Screen]
-    """Gives a screen the slice's own padding and saturation."""
+    levels: Levels
+    """The padding and the saturation of the whole slice."""
 
 
 class Pool:
@@ -104,7 +103,7 @@ def _piece(observation: Observation, slicing: Slicing, settings: Settings, kerne
         size = choosing_size(geometry, method, sample_size(geometry, method))
         box = Survey.of(read, geometry, size, row_of_crops(geometry, size / count)).picks(1)[0].crop
     crop = observation.read(lambda store: np.array(store(box)))
-    return _Piece(crop, activity(read(box), len(crop.shape))[0], lambda screen: replace(screen, levels=levels))
+    return _Piece(crop, activity(read(box), len(crop.shape))[0], levels)
 
 
 def _fitted(pieces: list[_Piece], settings: Settings, kernel: Kernel | None, progress: Progress) -> Treatment:
@@ -113,7 +112,7 @@ def _fitted(pieces: list[_Piece], settings: Settings, kernel: Kernel | None, pro
     busiest = pieces[-1].crop
     split = method.split(kernel, busiest.shape) if busiest.haze is not None else None
     screen = steps.screen_for(busiest, settings, split.core if split else kernel, progress)
-    screened = [each.screen(screen)(each.crop).observation for each in pieces]
+    screened = [replace(screen, levels=each.levels)(each.crop).observation for each in pieces]
     if _can_be_cropped(busiest, method):
         shape: Shape = tuple(np.min([each.shape for each in screened], axis=0).tolist())
         geometry = Geometry.of(shape, method, screen.kernel)
