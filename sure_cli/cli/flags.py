@@ -21,7 +21,7 @@ from sure_cli.settings import Settings
 Flags = dict[str, Any]
 
 _FILES = ("matrix", "covariance", "noise_sample", "mask")
-_PARTS = ("channel", "scene", "sheet")
+_PARTS = ("channel", "scene", "sheet", "dataset", "group", "encoding")
 _BLURS = ("psf", "kernel")
 SETTING_FLAGS = (*(field.name for field in fields(Settings) if field.name != "error_map"), *_BLURS, "no_normalize")
 NOISE_FLAGS = ("noise", "sigma", "gain", "offset", "looks", "covariance")

@@ -192,6 +192,7 @@ PARTS = apply(
         "Which of a file's images to take: a position, series or FITS extension, from 1.",
         type=click.IntRange(1),
     ),
+    _input("--dataset", "PATH", "Which array of an HDF5, MAT or NPZ file. Default: the only one."),
 )
 COLUMNS = apply(
     _input(
@@ -201,6 +202,8 @@ COLUMNS = apply(
         multiple=True,
     ),
     _input("--axis-column", "NAME|N|none", "A table's column of times or positions."),
+    _input("--group", "NAME|N", "A table's column of ids: rows that share its value are one signal."),
+    _input("--encoding", "NAME", "Of a table's text, such as cp1252 or utf-16. Default: detected."),
     _input("--sheet", "NAME|N", "A workbook's sheet, N from 1. Default: the first with data."),
 )
 DATA_RANGE = _input(
@@ -231,6 +234,14 @@ GATES = apply(
     _gate("--max-mse", "X", "Exit with 1 if the true MSE is above this.", type=finite),
     _gate("--min-psnr", "DB", "Exit with 1 if the PSNR is below this.", type=finite),
     _gate("--min-ssim", "X", "Exit with 1 if the SSIM is below this.", type=finite),
+    _gate(
+        "--max-error",
+        "X|P%",
+        "Exit with 1 if any sample is further than this from the truth. A percentage is of each column's or "
+        "channel's range.",
+        type=noise_level,
+    ),
+    _gate("--strict", None, "Each column or channel must pass on its own range, and axes, names and units must agree."),
 )
 SCHEDULER = _running("--scheduler", "ADDRESS", "Work on this Dask cluster, which must see the same files.")
 LOUDNESS = apply(

@@ -60,6 +60,9 @@ def _check_flags(codec: Codec, source: OpenedInput, options: ReadOptions) -> Non
     for flag, value, applies, purpose in (
         ("--column", options.columns or None, is_table, "tables"),
         ("--axis-column", options.axis_column, is_table, "tables"),
+        ("--group", options.group, is_table, "tables"),
+        ("--encoding", options.encoding, source.format == registry.TABLE.name, "tables of text"),
+        ("--dataset", options.dataset, codec.parts == "datasets", "HDF5, MAT and NPZ files"),
         ("--channel", options.channel, not is_table, "images and sound"),
         ("--scene", options.scene, codec.parts == "scenes", "formats that hold several images"),
         ("--sheet", options.sheet, codec.parts == "sheets", "workbooks"),

@@ -18,6 +18,7 @@ from sure_cli.settings import Settings
 
 Source = files.Document | files.PieceReader
 
+_READING = ("axes", "columns", "axis_column", "channel", "scene", "sheet", "dataset", "group", "encoding")
 _ROLES = {
     "matrix": "matrix",
     "sigma": "sigma",
@@ -40,6 +41,9 @@ class Request:
     channel: str | None = None
     scene: int | None = None
     sheet: str | None = None
+    dataset: str | None = None
+    group: str | None = None
+    encoding: str | None = None
     psfs: tuple[str | Path, ...] = ()
     """Each ``--psf``: a spec, or a file."""
 
@@ -51,8 +55,7 @@ class Request:
     @property
     def reading(self) -> dict[str, Any]:
         """The keywords with which an input is read."""
-        flags = {name: getattr(self, name) for name in ("axes", "columns", "axis_column", "channel", "scene", "sheet")}
-        return flags | {"codes": self.settings.nodata != "none"}
+        return {name: getattr(self, name) for name in _READING} | {"codes": self.settings.nodata != "none"}
 
     def outline(self) -> Settings:
         """The settings with an empty array for each file, which is enough to check the flags against each other."""
@@ -91,7 +94,7 @@ class Request:
         try:
             return self.load(path)
         except SureError as refusal:
-            no_scene = self.reading | {"scene": None, "sheet": None}
+            no_scene = self.reading | {"scene": None, "sheet": None, "dataset": None}
             for keywords in (no_scene, self.reading | {"channel": None}, {}):
                 if keywords != self.reading:
                     with suppress(SureError):

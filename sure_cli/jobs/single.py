@@ -280,7 +280,7 @@ def _peek(job: Job, item: Item) -> files.PieceReader | None:
 def _outline(path: Path, request: Request) -> Outline | None:
     """That of the part that the request picks; or, as a truth may lack such parts, that of the file."""
     found = files.outline(path, **request.reading)
-    return found or (files.outline(path) if request.scene or request.sheet else None)
+    return found or (files.outline(path) if request.scene or request.sheet or request.dataset else None)
 
 
 def _reading(path: Path | None, request: Request) -> int:

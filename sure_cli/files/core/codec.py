@@ -61,6 +61,9 @@ class ReadOptions:
     """Picked from what the codec has read, and so of no concern to it."""
     scene: int | None = None
     sheet: str | int | None = None
+    dataset: str | None = None
+    group: str | int | None = None
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -100,8 +103,8 @@ class Codec(ABC):
     """For the memory budget. A picture is held coded, decoded, turned upright and split from its alpha."""
     sample_types: ClassVar[tuple[str, ...] | None] = None
     """The types that can be written; None for all."""
-    parts: ClassVar[Literal["scenes", "sheets"] | None] = None
-    """What a file can hold several of. The codec then picks one by ``--scene`` or ``--sheet``."""
+    parts: ClassVar[Literal["scenes", "sheets", "datasets"] | None] = None
+    """What a file can hold several of. The codec then picks one by ``--scene``, ``--sheet`` or ``--dataset``."""
 
     @abstractmethod
     def load(self, source: OpenedInput, limit: limits.Limit, options: ReadOptions) -> Document:
