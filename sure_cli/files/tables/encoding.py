@@ -1,11 +1,18 @@
 """From bytes to lines that end in a newline, and back to the very same bytes."""
 
 import codecs
+import math
 import re
 from dataclasses import dataclass
 
-from sure_cli.errors import SureError
+from charset_normalizer import from_bytes
 
+from sure_cli.errors import SureError
+from sure_cli.files.text import plain
+
+# A table has too few letters to tell code pages apart: left a free choice, the library takes "°C" for a character of
+# Big5. Another code page reads as one of the last two, with the right numbers, and is written back byte for byte.
+_CANDIDATES = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", "cp1252", "latin_1"]
 # UTF-32 comes first, as its little-endian mark starts like that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -39,17 +46,26 @@ class Encoding:
         """Any run of whole lines, as the file had it."""
         if self.inner_breaks:
             text = text.replace(INNER_BREAK, "\n")
-        return (text.replace("\n", "\r") if self.returns_only else text).encode(self.codec, "surrogateescape")
+        return (text.replace("\n", "\r") if self.returns_only else text).encode(self.codec)
 
 
-def decode(data: bytes, name: str) -> tuple[str, Encoding]:
-    """The text of a file, and how to store it again."""
+def decode(data: bytes, name: str, given: str | None = None) -> tuple[str, Encoding]:
+    """The text of a file in the `given` encoding or the detected one, and how to store it again."""
     mark = next((mark for mark in _MARKS if data.startswith(mark)), b"")
-    codec = _MARKS.get(mark) or _unmarked_codec(data)
-    text = str(memoryview(data)[len(mark) :], codec, "surrogateescape" if codec == "utf-8" else "strict")
+    try:
+        codec = _unmarked(given or _detected(data), mark)
+        text = data[len(mark) :].decode(codec)
+    except LookupError:
+        raise SureError(f"--encoding {plain(given)} is not an encoding. Give one such as utf-8 or cp1252.") from None
+    except UnicodeError:
+        text = ""
     probe = text[:_PROBE].rstrip("\0")
     if len(_BINARY.findall(probe)) > max(2, len(probe) // 50) or not probe:
-        raise SureError(f"{name} is not an image, an array or a table. Give PNG, TIFF, JPEG, NPY or CSV.")
+        raise SureError(
+            f"{name} is not text in {plain(given)}. Give another --encoding, or leave it out."
+            if given and data
+            else f"{name} is not an image, an array or a table. Give PNG, TIFF, JPEG, NPY or CSV."
+        )
     returns_only = "\n" not in text and "\r" in text
     if text.count("\r") != text.count("\r\n"):
         text = _LONE_RETURN.sub("\n", text)
@@ -60,25 +76,17 @@ def decode(data: bytes, name: str) -> tuple[str, Encoding]:
     return text, Encoding(codec, mark, returns_only, inner_breaks)
 
 
-def _unmarked_codec(data: bytes) -> str:
-    probe = data[:_PROBE]
-    for codec, high, low in (("utf-16-le", probe[1::2], probe[::2]), ("utf-16-be", probe[::2], probe[1::2])):
-        if high.count(0) > len(high) / 2 > 5 * low.count(0) and _round_trips(data, codec):
-            return codec
-    if data.isascii() or _round_trips(data, "utf-8"):
-        return "utf-8"
-    # Western text has lone accents and unit signs. Only whole words of other bytes call for another script.
-    if re.search(rb"[\x80-\xff]{4}", probe):
-        from charset_normalizer import from_bytes
-
-        guess = from_bytes(b"\n".join(line for line in probe.splitlines() if not line.isascii())).best()
-        if guess and "0,\n".encode(guess.encoding) == b"0,\n" and _round_trips(data, guess.encoding):
-            return guess.encoding
-    return "cp1252" if _round_trips(data, "cp1252") else "latin-1"
+def _detected(data: bytes) -> str:
+    """Rows of numbers are chaos by the standards of prose, so no candidate is ruled out for that."""
+    best = from_bytes(data, threshold=math.inf, cp_isolation=_CANDIDATES, preemptive_behaviour=False).best()
+    if best is None:
+        raise UnicodeError
+    return best.encoding
 
 
-def _round_trips(data: bytes, codec: str) -> bool:
-    try:
-        return data.decode(codec).encode(codec) == data
-    except UnicodeError:
-        return False
+def _unmarked(codec: str, mark: bytes) -> str:
+    """The form of a codec that neither reads nor writes a byte-order mark, which `Encoding` holds apart."""
+    codec = codecs.lookup(codec).name.removesuffix("-sig")
+    if codec in ("utf-16", "utf-32"):
+        return codec + ("-be" if _MARKS.get(mark, "").endswith("-be") else "-le")
+    return codec

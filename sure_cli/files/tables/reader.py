@@ -42,16 +42,17 @@ def read(
     columns: Sequence[str | int] = (),
     axis_column: str | int | None = None,
     codes: bool = True,
+    encoding: str | None = None,
     dialect: Dialect | None = None,
 ) -> Document:
     """The signals of a table. `axes` X says one column, XC signals down the columns, CX along the rows, YX a grid.
 
-    The `dialect` is found from the text, unless it is given.
+    The `dialect` is found from the text. It is given only with the UTF-8 that another format's cells were put into.
     """
     layout = "" if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
     # Asking for two axes or for column 2 says that a line has several numbers.
     several = len(layout) == 2 or "2" in map(str, [*columns, axis_column])
-    outer, encoding, notes = _open(stream, name, limit, several if several or layout else None, dialect)
+    outer, stored, notes = _open(stream, name, limit, several if several or layout else None, dialect, encoding)
     height, width = len(outer.rows), outer.block.usual.count(NUMBER)
     if height * width == 1 and outer.width > 1:
         raise SureError(f"{name} has no rows of numbers, only text with a number in it. Give a table of data.")
@@ -67,7 +68,7 @@ def read(
     is_grid = len(layout) == 2 and not set(layout) & set("CT")
     axis_column = "none" if is_grid and axis_column is None else axis_column
     document = _signals(
-        _transposed(outer) if transpose else outer, columns, axis_column, encoding, outer if transpose else None, codes
+        _transposed(outer) if transpose else outer, columns, axis_column, stored, outer if transpose else None, codes
     )
     document.warnings[:0] = notes
     if is_grid:
@@ -105,12 +106,17 @@ def _grid(sheet: Sheet) -> Array:
 
 
 def _open(
-    stream: BinaryIO, name: str, limit: limits.Limit, several: bool | None, given: Dialect | None
+    stream: BinaryIO,
+    name: str,
+    limit: limits.Limit,
+    several: bool | None,
+    given: Dialect | None,
+    codec: str | None = None,
 ) -> tuple[Sheet, Encoding, list[str]]:
     """Find the dialect and the block. `several` settles whether ``12,5`` is two numbers, where the file does not."""
     limits.check_table(name, size=stream.seek(0, os.SEEK_END))
     stream.seek(0)
-    text, encoding = decode(stream.read(), name)
+    text, encoding = decode(stream.read(), name, "utf-8" if given else codec)
     limits.check_table(name, rows=text.count("\n"))
     lines, notes = Lines(text), []
     count = max(12, min(300, 300_000 * len(lines) // (len(text) + 1)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from sure_cli.files.core.document import Document
 from sure_cli.files.core.samples import Converter
-from sure_cli.files.tables.cells import PADDING, Spelling
+from sure_cli.files.tables.cells import PADDING, WORD, Spelling, kind_of
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.encoding import INNER_BREAK
 from sure_cli.files.tables.sheet import LineChunk, Sheet
@@ -19,8 +19,9 @@ from sure_cli.files.tables.table import TRANSPOSED, Table
 from sure_cli.files.text import spreadsheet_safe
 from sure_cli.runtime.arrays import Array
 
-# What a spreadsheet would run. Rules of dashes or equals signs, and names such as -5V, are harmless.
-_FORMULA = re.compile(r"=[^=]*\w.*|[+@-].*(\w\(|\|).*", re.DOTALL)
+# What a spreadsheet would run: after a sign, a name, a call, a pipe or arithmetic. Rules of dashes or equals signs, and
+# quantities such as -5V, are harmless.
+_FORMULA = re.compile(r"=[^=]*\w.*|[+@-](?:[^\W\d]|\(|[\d.]+[-+*/^&][\w(]|.*(\w\(|\|)).*", re.DOTALL)
 _CHUNK_CELLS = 1 << 16
 
 
@@ -123,7 +124,7 @@ def _joined(chunk: LineChunk, dialect: Dialect, defused: list[str]) -> list[str]
     for place in set(range(len(lines))).difference(chunk.places):
         cells = dialect.split(lines[place])
         for index, cell in enumerate(cells):
-            if _FORMULA.fullmatch(text := cell.strip(' \t\r"')):
+            if _FORMULA.fullmatch(text := cell.strip(' \t\r"')) and kind_of(text) == WORD:
                 cells[index] = cell.replace(text, spreadsheet_safe(text))
                 defused.append(text)
         lines[place] = dialect.join(cells)
