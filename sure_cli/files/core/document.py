@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ import numpy as np
 from sure_cli.files.core import calibration
 from sure_cli.files.core.picture import Picture
 from sure_cli.model.acquisition import Acquisition
-from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.runtime.arrays import Array, Index, Shape
 
 FileKind = Literal["image", "table", "array", "signal"]
 
@@ -54,7 +54,7 @@ class Header:
     labels: list[str] | None = None
     """The names of the channels, or of a table's signals."""
     positions: Array | None = None
-    """The position of each row on a table's axis."""
+    """The position of each row on a table's axis. Where the table has several parts, that of the longest."""
     acquisition: Acquisition | None = None
     scene: int | None = None
     """Which of the file's scenes this is, from 1, if it has several."""
@@ -100,6 +100,25 @@ class Header:
         return [f"{target} does not keep the input's {', '.join(lost)}."] if lost else []
 
 
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Rows of a table that make one signal in each column: a group, a block, or all of them."""
+
+    name: str
+    rows: Array
+    """Which of the file's rows of data they are, in the order of the signal."""
+    places: Array
+    """The row of `Document.values` that each takes. They rise from 0, and skip the gaps of the axis."""
+    positions: Array | None
+    """The true position of each on the axis."""
+
+    def axis(self, length: int) -> Array | None:
+        """The position at each of `length` places: interpolated in the gaps, and held past the end."""
+        if self.positions is None or length == len(self.rows) == self.places[-1] + 1:
+            return self.positions
+        return np.asarray(np.interp(np.arange(length), self.places, self.positions))
+
+
 @dataclass(kw_only=True, eq=False)
 class Document(Header):
     """A file in memory."""
@@ -108,8 +127,12 @@ class Document(Header):
     """What is to be restored, as a viewer shows it, with NaN for what is missing."""
     alpha: Array | None = None
     """The samples that `picture.extra` lists, along a last axis."""
-    rows: Array | None = None
-    """The index in `values` of each of the file's own rows, if rows of NaN were put into gaps of a table's axis."""
+    parts: Sequence[Part] = ()
+    """Those of a table. Several lie side by side in `values`, each with all signals, and end in NaN where short."""
+    rows: Index | None = None
+    """The index that takes the file's own rows and columns from `values`, if it has gaps or several parts."""
+    column_labels: list[str] | None = None
+    """The names of the file's own columns, which `labels` repeats for each part."""
     has_other_columns: bool = False
     """Whether a table has an axis or text besides its signals."""
 
@@ -118,19 +141,63 @@ class Document(Header):
         """The document with this header and these samples."""
         return cls(**vars(header), values=values, alpha=alpha)
 
-    def over_gaps(self, levels: Array) -> Array:
-        """Stretch one value for each of the file's rows to one for each row of `values`.
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | ({"parts": len(self.parts)} if len(self.parts) > 1 else {})
 
-        A row in a gap takes the value of the next row of the file. An array of another length is returned as it is.
+    def in_parts(self, parts: Sequence[Part], positions: Array | None) -> Document:
+        """A document of the file's own rows, with each put in its place. `positions` are those of the places."""
+        own, count = self.values.reshape(len(self.values), -1), len(parts)
+        length, width = max(int(part.places[-1]) for part in parts) + 1, own.shape[1]
+        places, firsts = np.empty((2, len(own)), np.int64)
+        for number, part in enumerate(parts):
+            places[part.rows], firsts[part.rows] = part.places, number * width
+        laid = replace(self, parts=parts, positions=positions, column_labels=self.labels)
+        if count == 1 and np.array_equal(places, np.arange(length)):
+            return laid
+        if count == 1:
+            laid.rows, laid.shape = (places,), (length, *self.shape[1:])
+        else:
+            columns = firsts[:, None] + np.arange(width)
+            laid.rows = (places, firsts) if self.values.ndim == 1 else (places[:, None], columns)
+            names = self.labels or [f"signal {number + 1}" for number in range(width)]
+            laid.labels = [f"{name} ({part.name})" for part in parts for name in names]
+            laid.shape, laid.axes = (length, count * width), "XC"
+        laid.values = np.full(laid.shape, np.nan)
+        laid.values[laid.rows] = self.values
+        return laid
+
+    def positions_of(self, column: int) -> Array | None:
+        """The position of each row in one column of `values`."""
+        if len(self.parts) < 2:
+            return self.positions
+        return self.parts[column * len(self.parts) // self.shape[1]].axis(len(self.values))
+
+    def over_gaps(self, levels: Array) -> Array:
+        """Stretch one value for each of the file's rows, or each of its samples, to one for each of `values`.
+
+        A gap takes the value of the part's next row. An array of another shape is returned as it is.
         """
-        if self.rows is None or len(levels) != len(self.rows):
+        if self.rows is None or len(levels) != len(self.rows[0]):
             return levels
-        return np.asarray(levels[np.searchsorted(self.rows, np.arange(len(self.values)))])
+        every = np.arange(len(self.values))
+        sources = [part.rows[np.searchsorted(part.places[:-1], every)] for part in self.parts]
+        if len(sources) == 1:
+            return np.asarray(levels[sources[0]])
+        own, width = levels.reshape(len(levels), -1), self.shape[1] // len(sources)
+        if own.shape[1] not in (1, width):
+            return levels
+        return np.hstack([np.broadcast_to(own[rows], (len(rows), width)) for rows in sources])
 
     def without_gaps(self) -> Document:
         """The document with only the file's own rows, which are those that a matrix or a covariance refers to."""
         if self.rows is None:
             return self
         values = self.values[self.rows]
-        positions = None if self.positions is None else self.positions[self.rows]
-        return replace(self, values=values, shape=values.shape, positions=positions, rows=None)
+        rows, positions = np.arange(len(values)), None
+        if all(part.positions is not None for part in self.parts):
+            positions = np.empty(len(values))
+            for part in self.parts:
+                positions[part.rows] = part.positions
+        axes = self.axes[: values.ndim]
+        own = replace(self, values=values, shape=values.shape, axes=axes, labels=self.column_labels, rows=None)
+        return replace(own, positions=positions, parts=[Part("", rows, rows, positions)])

@@ -27,8 +27,7 @@ _CONTROLS = dict.fromkeys(range(32), " ")
 def read_text(
     stream: BinaryIO, name: str, limit: Limit, options: ReadOptions, dialect: Dialect | None = None
 ) -> Document:
-    flags = {key: getattr(options, key) for key in ("axes", "columns", "axis_column", "codes", "encoding")}
-    return reader.read(stream, name, limit, dialect=dialect, **flags)
+    return reader.read(stream, name, limit, options, dialect)
 
 
 def read_cells(rows: Iterable[Sequence[str]], name: str, limit: Limit, options: ReadOptions) -> Document:

@@ -19,6 +19,25 @@ _AXIS = re.compile(
     r"samples?|position|distance|depth|energy|angle|(2|two)[- ]?theta|lag|delay|elapsed|epoch|frame|year|seconds?|"
     r"minutes?|m/z|x-?axis|pixels?|cm\^?-1|1/cm)(?![\w])|^(t|x|λ|2θ|#|no\.?)\s*([\[(/_].*)?$|^(time|wave|freq)"
 )
+_TIME = re.compile(
+    r"(?i)(?<![^\W\d_])(time\w*|date\w*|zeit|temps|tiempo|elapsed|epoch|frame|year|month|week|day|hour|minute|second|"
+    r"millis\w*)s?(?![^\W\d_])|^(t|ms|sec|position_t)\s*([\[(/_].*)?$"
+)
+_CATEGORY = re.compile(
+    r"(?:^|(?<![^\W\d_])|(?<=[a-z])(?=[A-Z]))(?i:u?ids?|flags?|codes?|status|state|mode|class|label|category|type|group|"
+    r"track|particle|object|subject|trial|cycle|batch|counter|index|seq|no|nr|trigger|marker|qc|quality|valid|alarm)"
+    r"[\W\d_]*$|^(?i:is|has|id|flag)[ _]"
+)
+
+
+def sounds_like_time(name: str) -> bool:
+    """Whether a column's name is that of a time, a frame or a part of a date."""
+    return bool(_TIME.search(name))
+
+
+def sounds_like_category(name: str) -> bool:
+    """Whether a column's name ends in that of an id, a flag, a counter or a code, as ``trackID`` does."""
+    return bool(_CATEGORY.search(re.sub(r"\s*[\[(].*", "", name)))
 
 
 def sounds_like_axis(name: str) -> bool:

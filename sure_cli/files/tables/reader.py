@@ -1,31 +1,32 @@
 """From a text file to signals or a grid of numbers."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import numpy as np
 
 from sure_cli.errors import SureError
 from sure_cli.files import limits
 from sure_cli.files.core.axes import checked_axes
+from sure_cli.files.core.codec import ReadOptions
 from sure_cli.files.core.document import Document
 from sure_cli.files.tables import dialect as dialects
-from sure_cli.files.tables import roles, spacing
+from sure_cli.files.tables import groups, parts, roles
 from sure_cli.files.tables.block import find_block
 from sure_cli.files.tables.cells import DATE, NUMBER
-from sure_cli.files.tables.dates import compact_dates
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.encoding import Encoding, decode
 from sure_cli.files.tables.lines import Lines
+from sure_cli.files.tables.orientation import oriented, transposed
 from sure_cli.files.tables.sheet import Sheet
-from sure_cli.files.tables.table import TRANSPOSED, Table, transposed_text
+from sure_cli.files.tables.table import Table
+from sure_cli.files.tables.totals import without_totals
 from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Array
 
-# Signals lie along the rows only in a table that is at least this wide, and this many times wider than tall.
-_WIDE, _FLAT = 16, 4
+# A table of numbers for each sample is a grid if it has so many columns, and no names.
+_GRID_WIDTH = 8
 # What instruments write for an overload or no reading: SCPI's infinities and NaN, and the codes of data loggers.
 _OVERLOADS = (9.9e37, -9.9e37, 9.91e37)
 _NO_READING = (-999, -999.25, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
@@ -34,50 +35,34 @@ _FAR_BELOW = 2
 
 
 def read(
-    stream: BinaryIO,
-    name: str,
-    limit: limits.Limit,
-    *,
-    axes: str | None = None,
-    columns: Sequence[str | int] = (),
-    axis_column: str | int | None = None,
-    codes: bool = True,
-    encoding: str | None = None,
-    dialect: Dialect | None = None,
+    stream: BinaryIO, name: str, limit: limits.Limit, options: ReadOptions, dialect: Dialect | None = None
 ) -> Document:
     """The signals of a table. `axes` X says one column, XC signals down the columns, CX along the rows, YX a grid.
 
     The `dialect` is found from the text. It is given only with the UTF-8 that another format's cells were put into.
     """
+    axes = options.axes
     layout = "" if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
     # Asking for two axes or for column 2 says that a line has several numbers.
-    several = len(layout) == 2 or "2" in map(str, [*columns, axis_column])
-    outer, stored, notes = _open(stream, name, limit, several if several or layout else None, dialect, encoding)
-    height, width = len(outer.rows), outer.block.usual.count(NUMBER)
-    if height * width == 1 and outer.width > 1:
-        raise SureError(f"{name} has no rows of numbers, only text with a number in it. Give a table of data.")
-    if len(layout) == 2:
-        transpose = layout[0] in "CT"
-    else:
-        transpose = width > 1 if height == 1 else width >= max(_WIDE, _FLAT * height) and height < _WIDE // 2
-        if transpose and height > 1:
-            notes.append(
-                f"{name} has {height} rows of {width} numbers; each row was taken as a signal. If each column is one, "
-                "give --axes XC."
-            )
-    is_grid = len(layout) == 2 and not set(layout) & set("CT")
-    axis_column = "none" if is_grid and axis_column is None else axis_column
-    document = _signals(
-        _transposed(outer) if transpose else outer, columns, axis_column, stored, outer if transpose else None, codes
+    several = len(layout) == 2 or "2" in map(str, [*options.columns, options.axis_column])
+    outer, encoding, notes = _open(
+        stream, name, limit, several if several or layout else None, dialect, options.encoding
     )
-    document.warnings[:0] = notes
-    if is_grid:
+    if len(outer.rows) * outer.block.usual.count(NUMBER) == 1 and outer.width > 1:
+        raise SureError(f"{name} has no rows of numbers, only text with a number in it. Give a table of data.")
+    if len(layout) == 2 and not set(layout) & set("CT"):
+        if not _is_none(options.group or "none"):
+            raise SureError(f"--group is for signals, and --axes {layout} makes {name} a picture. Drop one.")
+        options = replace(options, axis_column=options.axis_column or "none", group="none")
+        document = _signals(outer, encoding, options, purpose="grid")
         grid = document.values.reshape(len(document.values), -1)
-        return replace(document, values=grid, shape=grid.shape, axes=layout, labels=None)
-    if len(layout) == 1 and document.axes != "X":
-        raise SureError(
-            f"--axes {layout} names one axis but {name} has {document.shape[1]} signals. Give --axes XC or --column."
-        )
+        warnings = notes + document.warnings
+        return replace(document, values=grid, shape=grid.shape, axes=layout, labels=None, warnings=warnings)
+    sheet, turned = oriented(outer, layout[0] in "CT" if len(layout) == 2 else None)
+    document = _signals(sheet, encoding, options, outer if sheet.transposed else None)
+    document.warnings[:0] = notes + turned
+    if len(layout) == 1 and (count := len(document.describe()["columns"])) > 1:
+        raise SureError(f"--axes {layout} names one axis but {name} has {count} signals. Give --axes XC or --column.")
     return document
 
 
@@ -89,8 +74,10 @@ def read_grid(stream: BinaryIO, name: str, limit: limits.Limit, dialect: Dialect
 def read_per_sample(stream: BinaryIO, name: str, dialect: Dialect | None = None) -> Document | Array:
     """Numbers that go with the samples of an input: signals if there are few columns or named ones, else a grid."""
     sheet, encoding, _ = _open(stream, name, limits.TABLE, None, dialect)
-    sheet = _transposed(sheet) if len(sheet.rows) == 1 else sheet
-    return _signals(sheet, (), None, encoding, None) if sheet.names or sheet.width < _WIDE // 2 else _grid(sheet)
+    sheet = transposed(sheet) if len(sheet.rows) == 1 else sheet
+    if not sheet.names and sheet.width >= _GRID_WIDTH:
+        return _grid(sheet)
+    return _signals(sheet, encoding, ReadOptions(), purpose="per sample").without_gaps()
 
 
 def _grid(sheet: Sheet) -> Array:
@@ -142,21 +129,15 @@ def _open(
     return Sheet(name, lines, dialect, block), encoding, notes + block.warnings
 
 
-def _transposed(sheet: Sheet) -> Sheet:
-    lines = Lines(transposed_text(sheet))
-    return Sheet(sheet.name, lines, TRANSPOSED, find_block(lines, TRANSPOSED, sheet.name), transposed=True)
-
-
 def _signals(
     sheet: Sheet,
-    columns: Sequence[str | int],
-    axis_column: str | int | None,
     encoding: Encoding,
-    outer: Sheet | None,
-    codes: bool = True,
+    options: ReadOptions,
+    outer: Sheet | None = None,
+    purpose: Literal["signals", "grid", "per sample"] = "signals",
 ) -> Document:
     """The document of a sheet's signals, with NaN for codes of no reading and for rows missing from its axis."""
-    chosen = list(dict.fromkeys(roles.find_column(sheet, column, "--column") for column in columns))
+    chosen = list(dict.fromkeys(roles.find_column(sheet, column, "--column") for column in options.columns))
     for index in chosen:
         if not sheet.tallies[index][NUMBER] or sheet.kinds[index] == DATE:
             raise SureError(f"--column {quoted(sheet.label(index))} of {sheet.name} holds no numbers. Choose another.")
@@ -164,39 +145,87 @@ def _signals(
     numbers, faults = sheet.read(
         [index for index in range(sheet.width) if sheet.kinds[index] in (NUMBER, DATE) or index in chosen]
     )
-    found = roles.assign(sheet, numbers, chosen, axis_column)
+    if purpose == "grid":
+        chosen = chosen or _pixel_columns(sheet, options.axis_column)
+    elif not sheet.transposed:
+        numbers, totals = without_totals(sheet, numbers)
+        notes += totals
+    grouped, guessed = _groups(sheet, numbers, options, chosen, refuse=purpose == "signals")
+    found = roles.assign(
+        sheet,
+        numbers,
+        chosen,
+        options.axis_column,
+        grouped.partition.within(sheet.blocks) if grouped else sheet.blocks,
+        group=grouped and grouped.column,
+        shared_axis=grouped and grouped.axis,
+        noiseless=purpose != "signals",
+    )
     if wrong := [index for index in (found.axis, *found.signals) if index in faults]:
         raise faults[wrong[0]]
     values = np.stack([numbers[index] for index in found.signals], axis=1)
-    notes += found.warnings + _decimal_mark_warnings(sheet, found.signals)
+    notes += guessed + found.warnings + _decimal_mark_warnings(sheet, found.signals)
     if infinite := int(np.isinf(values).sum()):
         notes.append(f"{sheet.name} has {infinite} infinite values. They are treated as missing.")
         values[np.isinf(values)] = np.nan
-    notes += _blank_codes(sheet, found.signals, values) if codes else []
-    positions = _positions(sheet, numbers, found.axis)
-    breaks = np.searchsorted(sheet.rows, sheet.block.breaks)
+    notes += _blank_codes(sheet, found.signals, values) if options.codes else []
+    positions = None if found.axis is None or found.axis not in numbers else roles.positions(sheet, numbers, found.axis)
     axis = f"The axis {quoted(sheet.label(found.axis or 0))} of {sheet.name}"
-    places, uneven = spacing.spread_rows(len(values), positions, breaks, axis)
-    if places is not None:
-        spread = np.full((places[-1] + 1, values.shape[1]), np.nan)
-        spread[places], values = values, spread
-        positions = None if positions is None else np.interp(np.arange(len(values)), places, positions)
+    pieces, uneven = (
+        parts.as_one(sheet, positions, axis)
+        if _is_none(options.group)
+        else parts.divided(sheet, grouped, positions, axis)
+    )
+    if len(pieces) > 1:
+        padded = (max(int(part.places[-1]) for part in pieces) + 1, len(pieces) * len(found.signals))
+        limits.TABLE.check(f"{sheet.name}, with its {len(pieces)} parts side by side,", padded, 8)
     values = values[:, 0] if len(found.signals) == 1 else values
-    return Document(
+    names = [sheet.label(index) for index in found.signals]
+    document = Document(
         name=sheet.name,
         format="table",
         kind="table",
         shape=values.shape,
         dtype=values.dtype,
         axes="XC"[: values.ndim],
-        labels=[sheet.label(index) for index in found.signals] if sheet.names else None,
+        labels=names if sheet.names else None,
         warnings=notes + uneven,
         values=values,
-        positions=positions,
-        rows=places,
         has_other_columns=sheet.width > len(found.signals),
-        native=Table(encoding, sheet, found.axis, found.signals, outer),
+        native=Table(encoding, sheet, found.axis, found.signals, outer, grouped and grouped.column),
     )
+    return document.in_parts(pieces, parts.shared_positions(pieces))
+
+
+def _is_none(column: str | int | None) -> bool:
+    return column is not None and str(column).lower() == "none"
+
+
+def _pixel_columns(sheet: Sheet, axis_column: str | int | None) -> list[int]:
+    """Every numeric column but the axis, whatever its name and its values."""
+    axis = (
+        None if axis_column is None or _is_none(axis_column) else roles.find_column(sheet, axis_column, "--axis-column")
+    )
+    return [index for index in range(sheet.width) if sheet.kinds[index] == NUMBER and index != axis]
+
+
+def _groups(
+    sheet: Sheet, numbers: dict[int, Array], options: ReadOptions, chosen: list[int], refuse: bool
+) -> tuple[groups.Groups | None, list[str]]:
+    """Those that ``--group`` names; or else those that are found, with a warning."""
+    if _is_none(options.group) or (options.group is None and sheet.transposed):
+        return None, []
+    if options.group is not None:
+        return groups.given(sheet, numbers, roles.find_column(sheet, options.group, "--group")), []
+    axis = options.axis_column
+    taken = chosen if axis is None or _is_none(axis) else [*chosen, roles.find_column(sheet, axis, "--axis-column")]
+    found = groups.found(sheet, numbers, taken, refuse)
+    if found is None:
+        return None, []
+    return found, [
+        f"In {sheet.name}, the rows of each {quoted(sheet.label(found.column))} were taken as a signal. If that is "
+        "wrong, give --group with another column, or --group none."
+    ]
 
 
 def _take_in_blank_rows(sheet: Sheet) -> list[str]:
@@ -204,7 +233,7 @@ def _take_in_blank_rows(sheet: Sheet) -> list[str]:
     blanks = sheet.block.blanks
     if sheet.width > 1 or not 0 < len(blanks) < len(sheet.rows) - 1:
         return []
-    sheet.rows = np.union1d(sheet.rows, blanks)
+    sheet.keep_rows(np.union1d(sheet.rows, blanks))
     return [
         f"Empty lines in the column of {sheet.name} ({len(blanks)}, from line {sheet.lines.number(blanks[0])}) were "
         "taken as missing samples. If they are not, delete them."
@@ -245,15 +274,3 @@ def _decimal_mark_warnings(sheet: Sheet, signals: list[int]) -> list[str]:
                 "numbers with decimal points and no thousands marks."
             ]
     return []
-
-
-def _positions(sheet: Sheet, numbers: dict[int, Array], axis: int | None) -> Array | None:
-    """The numbers on the axis, with dates as seconds and empty cells interpolated; None if it has none."""
-    if axis is None or axis not in numbers:
-        return None
-    positions = numbers[axis] if sheet.kinds[axis] == DATE else compact_dates(numbers[axis])
-    # A date and a time of day often have a column each.
-    if sheet.kinds[axis : axis + 2] == 2 * DATE and not np.nansum(positions % 86400):
-        clock = numbers[axis + 1]
-        positions = positions + clock % 86400 if np.nanmin(clock, initial=np.inf) < 86400 else positions
-    return spacing.filled(positions)

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sure_cli.errors import SureError
+from sure_cli.files.tables.categories import is_named_category, is_noiseless
 from sure_cli.files.tables.cells import DATE, NUMBER
+from sure_cli.files.tables.dates import compact_dates
 from sure_cli.files.tables.names import sounds_like_axis
+from sure_cli.files.tables.partition import Partition
 from sure_cli.files.tables.sheet import Sheet
 from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Array
@@ -46,23 +49,59 @@ def find_column(sheet: Sheet, wanted: str | int, flag: str) -> int:
     )
 
 
+def positions(sheet: Sheet, numbers: dict[int, Array], axis: int) -> Array:
+    """The numbers on an axis, with dates as seconds."""
+    found = numbers[axis] if sheet.kinds[axis] == DATE else compact_dates(numbers[axis])
+    # A date and a time of day often have a column each.
+    if sheet.kinds[axis : axis + 2] == 2 * DATE and not np.nansum(found % 86400):
+        clock = numbers[axis + 1]
+        return found + clock % 86400 if np.nanmin(clock, initial=np.inf) < 86400 else found
+    return found
+
+
 def assign(
-    sheet: Sheet, numbers: dict[int, Array], chosen: Sequence[int], axis_column: str | int | None
+    sheet: Sheet,
+    numbers: dict[int, Array],
+    chosen: Sequence[int],
+    axis_column: str | int | None,
+    parts: Partition,
+    *,
+    group: int | None = None,
+    shared_axis: int | None = None,
+    noiseless: bool = False,
 ) -> ColumnRoles:
-    """Every numeric column but the axis is a signal, unless some are `chosen`."""
-    numeric = [index for index in range(sheet.width) if sheet.kinds[index] == NUMBER]
+    """Every column of measurements is a signal, unless some are `chosen`. Each is judged within the `parts`.
+
+    The column `group` has no role, and `shared_axis` is the groups' axis. If `noiseless`, as a mask or a σ is, whole
+    numbers without noise are signals too.
+    """
+    numeric = [index for index in range(sheet.width) if sheet.kinds[index] == NUMBER and index != group]
+    # How surely a column measures nothing. The least sure are the signals, so that a table always has one.
+    doubts = {
+        index: 2 * is_named_category(sheet.label(index), numbers[index], parts)
+        + (not noiseless and is_noiseless(numbers[index], parts))
+        for index in numeric
+    }
     notes: list[str] = []
     if axis_column is None:
-        axis, ramps, notes = _guess_axis(sheet, numbers, numeric, chosen)
+        axis, ramps, notes = _guess_axis(sheet, numbers, doubts, chosen, parts, shared_axis)
     else:
         axis = None if str(axis_column).lower() == "none" else find_column(sheet, axis_column, "--axis-column")
         ramps = []
-    if axis in chosen:
-        raise SureError(f"{quoted(sheet.label(axis or 0))} is given as both --column and --axis-column. Give it once.")
-    signals = list(chosen) or [index for index in numeric if index != axis and index not in ramps]
+    for twice, flags in (
+        (axis in chosen, "--column and --axis-column"),
+        (group in chosen, "--column and --group"),
+        (axis == group is not None, "--axis-column and --group"),
+    ):
+        if twice:
+            name = quoted(sheet.label((group if "group" in flags else axis) or 0))
+            raise SureError(f"{name} is given as both {flags}. Give it once.")
+    others = [index for index in numeric if index != axis and index not in ramps]
+    least = min((doubts[index] for index in others), default=0)
+    signals = list(chosen) or [index for index in others if doubts[index] == least]
     if not signals:
         raise SureError(f"{sheet.name} has no column of numbers besides its axis. Give --axis-column none.")
-    sparse = [index for index in range(sheet.width) if index not in numeric and sheet.tallies[index][NUMBER]]
+    sparse = [index for index in range(sheet.width) if index not in (*numeric, group) and sheet.tallies[index][NUMBER]]
     for indices, reason in ((ramps, "runs like a second axis"), (sparse, "has too few numbers to be a signal")):
         if not chosen and (left := [index for index in indices if index != axis]):
             listed = ", ".join(quoted(sheet.label(index)) for index in left[:_LISTED])
@@ -84,8 +123,8 @@ class _Trend:
     moves: int = 0
 
     @classmethod
-    def of(cls, values: Array) -> "_Trend":
-        steps = np.diff(values[np.isfinite(values)])
+    def of(cls, values: Array, parts: Partition) -> "_Trend":
+        steps = parts.steps(values)
         if len(steps) < max(1, len(values) // 2 - 1):
             return cls(0, 1, 0, False)
         backward, forward = sorted([np.mean(steps < 0), np.mean(steps > 0)])
@@ -106,14 +145,20 @@ class _Trend:
 
 
 def _guess_axis(
-    sheet: Sheet, numbers: dict[int, Array], numeric: list[int], chosen: Sequence[int]
+    sheet: Sheet,
+    numbers: dict[int, Array],
+    doubts: dict[int, int],
+    chosen: Sequence[int],
+    parts: Partition,
+    shared: int | None,
 ) -> tuple[int | None, list[int], list[str]]:
-    """The axis, the other columns that only count or keep time, and warnings."""
+    """The axis, the other columns that only count or keep time, and warnings. `doubts` has the numeric columns."""
+    numeric = list(doubts)
     dates = [index for index in range(sheet.width) if sheet.kinds[index] == DATE]
     if len(numeric) < 2:
         return (dates[0] if dates else None), [], []
     free = [index for index in numeric if index not in chosen]
-    trends = {index: _Trend.of(numbers[index]) for index in free}
+    trends = {index: _Trend.of(numbers[index], parts) for index in free}
     named = [index for index in free if sheet.names and sounds_like_axis(sheet.names[index])]
     timelike = [index for index in named if trends[index].backward == 0 and trends[index].forward > 0.5]
     # A position or an energy that only rises may well be the thing measured; a time or a wavelength is not.
@@ -122,6 +167,8 @@ def _guess_axis(
     swept = [index for index in timelike if trends[index].strict and "freq" in sheet.label(index).lower()]
     certain = sorted({*certain, *swept})
     axis, doubtful = (dates[0], False) if dates else _numeric_axis(numeric[0], trends, named, timelike)
+    if shared is not None and shared not in chosen:
+        axis, doubtful = shared, False
     measured = [index for index in certain if not trends[index].counts]
     if axis in trends and trends[axis].counts and measured and len(numeric) > 2:
         # A row number gives way to the time beside it.
@@ -144,6 +191,8 @@ def _guess_axis(
             "--axis-column none."
         )
     elif axis is None and numeric[0] in trends and (trends[numeric[0]].backward < 0.2 or numeric[0] in named):
+        if doubts[numeric[0]] > min(doubts.values()):
+            return axis, ramps, notes
         notes.append(
             f"In {sheet.name}, {quoted(sheet.label(numeric[0]))} does not rise or fall steadily and was taken as a "
             f"signal. If it is the axis, give --axis-column {numeric[0] + 1}."

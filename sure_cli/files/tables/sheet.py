@@ -1,10 +1,10 @@
 """The block of data as columns: their kinds and names, their numbers, and their rows for writing back."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat, zip_longest
+from itertools import count, repeat, zip_longest
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sure_cli.files.tables.dates import DateColumn
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.lines import Lines
 from sure_cli.files.tables.names import column_names
+from sure_cli.files.tables.partition import Partition
 from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Array
 
@@ -69,13 +70,29 @@ class Sheet:
         self.rows = block.rows
         self.width = max(len(pattern.rstrip(EMPTY)) for pattern in block.patterns)
 
+    def keep_rows(self, rows: Array) -> None:
+        """Take these lines as the rows of data. What was found from the earlier ones is found anew."""
+        self.rows = rows
+        for found in ("above", "names", "blocks"):
+            vars(self).pop(found, None)
+
+    @property
+    def block_starts(self) -> Array:
+        """The row at which each further block starts."""
+        return np.searchsorted(self.rows, self.block.breaks)
+
+    @cached_property
+    def blocks(self) -> Partition:
+        """The rows between the lines of text that divide the data."""
+        return Partition.at(self.block_starts, len(self.rows))
+
     @cached_property
     def tallies(self) -> list[Counter[str]]:
         """How many cells of each kind there are in each column."""
         tallies: list[Counter[str]] = [Counter() for _ in range(self.width)]
-        for pattern, count in self.block.patterns.items():
+        for pattern, rows in self.block.patterns.items():
             for tally, kind in zip(tallies, pattern, strict=False):
-                tally[kind] += count
+                tally[kind] += rows
         return tallies
 
     @cached_property
@@ -126,8 +143,8 @@ class Sheet:
 
     def _sample(self) -> list[str]:
         """Rows from all over, and of every skeleton, so that a single decimal mark is seen."""
-        count = max(20, min(300, _SAMPLE_CELLS // self.width))
-        return self.lines.sample(self.rows, count) + self.lines.sample(self._varied_rows(), count)
+        size = max(20, min(300, _SAMPLE_CELLS // self.width))
+        return self.lines.sample(self.rows, size) + self.lines.sample(self._varied_rows(), size)
 
     def _check_widths(self) -> None:
         """Refuse a row with a number beyond the last column: a stray separator has shifted its cells."""
@@ -199,6 +216,16 @@ class Sheet:
             for index, collected in dates.items():
                 collected.add([cell.strip(PADDING) for cell in chunk.column(index)])
         return numbers | {index: collected.seconds() for index, collected in dates.items()}, faults
+
+    def ids(self, columns: list[int]) -> dict[int, tuple[Array, list[str]]]:
+        """For each of these columns, a number for each row's text, and the text of each number."""
+        known = {index: defaultdict[str, int](count().__next__) for index in columns}
+        labels = {index: np.empty(len(self.rows), np.int64) for index in columns}
+        for chunk in self.chunks() if columns else ():
+            for index, numbers in known.items():
+                cells = map(str.strip, chunk.column(index), repeat(PADDING))
+                labels[index][chunk.span] = list(map(numbers.__getitem__, cells))
+        return {index: (labels[index], list(known[index])) for index in columns}
 
     def _fault(self, row: int, index: int, cell: str) -> SureError:
         column = quoted(self.names[index]) if self.names and self.names[index] else index + 1

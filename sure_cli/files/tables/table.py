@@ -5,6 +5,7 @@ from itertools import zip_longest
 from typing import Any
 
 from sure_cli.files.core.document import NativeData
+from sure_cli.files.tables.cells import NUMBER
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.encoding import Encoding
 from sure_cli.files.tables.sheet import Sheet
@@ -31,6 +32,22 @@ class Table(NativeData):
     axis: int | None
     signals: list[int]
     outer: Sheet | None
+    group: int | None
+    """The column whose values divide the rows into groups."""
+
+    def options_for(self, other: "Table") -> dict[str, Any]:
+        """The options that read the same signals and groups from another table, where it was read otherwise."""
+        by_name = bool(self.sheet.names and other.sheet.names) and self.sheet.width != other.sheet.width
+        if not by_name and self.sheet.width != other.sheet.width:
+            return {}
+
+        def options(table: Table) -> dict[str, Any]:
+            name = table.sheet.label if by_name else lambda index: index + 1
+            group = None if table.group is None else name(table.group)
+            return {"columns": [name(index) for index in table.signals], "group": group}
+
+        own = options(self)
+        return {} if own == options(other) else {key: value for key, value in own.items() if value}
 
     def describe(self) -> dict[str, Any]:
         """How the text was understood."""
@@ -38,6 +55,12 @@ class Table(NativeData):
         return {
             "axis_column": None if self.axis is None else sheet.label(self.axis),
             "columns": [sheet.label(index) for index in self.signals],
+            "group_column": None if self.group is None else sheet.label(self.group),
+            "carried": [
+                sheet.label(index)
+                for index in sorted(set(range(sheet.width)) - {self.axis, self.group, *self.signals})
+                if sheet.kinds[index] == NUMBER
+            ],
             "first_line": file.lines.number(file.rows[0]),
             "last_line": file.lines.number(file.rows[-1]),
         }

@@ -1,0 +1,50 @@
+"""Ids, flags, counters and codes: whole numbers that label the rows, and measure nothing.
+
+They have no noise. Noise moves one sample, so it upsets two steps in succession, the step out and the step back. A new
+id, a change of mode or the restart of a counter upsets only one. Flags that are raised at random cannot be told from
+sparse counts in this or any way, and are known by their name.
+"""
+
+import numpy as np
+
+from sure_cli.files.tables.names import sounds_like_category
+from sure_cli.files.tables.partition import Partition
+from sure_cli.runtime.arrays import Array
+
+# With fewer steps than this, noise can be absent by chance.
+_ENOUGH_STEPS = 15
+# The share of unusual steps that another follows is at least 1/2 under noise, however sparse, and 0 without.
+_PAIRED = 0.25
+# The mean jump, as a share of the mean distance between any two different values. It is 1 for codes drawn at random,
+# and near 0 for readings that move through their range.
+_UNORDERED = 0.5
+
+
+def is_whole(values: Array) -> bool:
+    """Whether there are numbers, and none has a fraction."""
+    known = values[np.isfinite(values)]
+    return bool(len(known)) and bool((known == np.rint(known)).all())
+
+
+def is_noiseless(values: Array, parts: Partition) -> bool:
+    """Whether whole numbers never turn back, or keep their usual step but for single changes."""
+    if not is_whole(values) or len(steps := parts.steps(values)) < _ENOUGH_STEPS:
+        return False
+    if steps.min() >= 0 or steps.max() <= 0:
+        return True
+    unusual = steps != np.quantile(steps, 0.5, method="lower")
+    return bool(np.count_nonzero(unusual[1:] & unusual[:-1]) < _PAIRED * np.count_nonzero(unusual))
+
+
+def is_named_category(name: str, values: Array, parts: Partition) -> bool:
+    """Whether a column is called an id, a flag or the like, and could be one. ``ADC code`` is a reading."""
+    if not (sounds_like_category(name) and is_whole(values)):
+        return False
+    jumps = np.abs(parts.steps(values))
+    if np.count_nonzero(jumps) < _ENOUGH_STEPS:
+        return True
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    shares = counts / counts.sum()
+    below = np.cumsum(shares)[:-1]
+    distance = 2 * np.sum(below * (1 - below) * np.diff(levels)) / (1 - np.sum(shares**2))
+    return bool(jumps[jumps > 0].mean() > _UNORDERED * distance)

@@ -1,0 +1,96 @@
+"""The parts of a table that are restored apart: its groups, its blocks, and the scans of an axis that starts again."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from sure_cli.files.core.document import Part
+from sure_cli.files.tables import spacing
+from sure_cli.files.tables.groups import Groups
+from sure_cli.files.tables.sheet import Sheet
+from sure_cli.files.text import quoted
+from sure_cli.runtime.arrays import Array
+
+# An axis starts again where it goes back by more than so many usual steps, with so many rows on either side.
+_RESTART, _LEAST_ROWS = 4, 5
+# Steps that differ by less than this share are the same one, rounded in print.
+_SAME_STEP = 0.01
+
+
+def as_one(sheet: Sheet, positions: Array | None, axis: str) -> tuple[list[Part], list[str]]:
+    """All rows as one part, with gaps between the blocks; and warnings, which call the axis `axis`."""
+    part, notes = _placed("", np.arange(len(sheet.rows)), positions, sheet.block_starts, axis)
+    return [part], notes
+
+
+def divided(sheet: Sheet, groups: Groups | None, positions: Array | None, axis: str) -> tuple[list[Part], list[str]]:
+    """The parts in the order of their first rows; and warnings, which call the axis `axis`."""
+    partition = groups.partition.within(sheet.blocks) if groups else sheet.blocks
+    pieces = [
+        scan
+        for rows in sorted(partition.rows, key=lambda rows: rows[0])
+        for scan in _scans(_in_order(rows, positions) if groups else rows, positions)
+    ]
+    if len(pieces) == 1 and not groups:
+        return as_one(sheet, positions, axis)
+    parts, notes, uneven = [], [], 0
+    for name, rows in zip(_names(sheet, groups, pieces), pieces, strict=True):
+        part, own = _placed(name, rows, positions, np.empty(0, np.int64), f"{axis} ({name})")
+        parts.append(part)
+        notes, uneven = notes or own, uneven + bool(own)
+    if uneven > 1:
+        notes[-1] += f" Like it are {uneven - 1} more of the {len(parts)} {'groups' if groups else 'blocks'}."
+    if len(pieces) > len(partition.rows):
+        notes.insert(0, f"{axis} starts again. Each scan is restored apart; --group none takes all rows as one signal.")
+    if positions is not None and shared_positions(parts) is None:
+        notes.append(f"{axis} has another step in each part, so a kernel is taken in samples, not in its units.")
+    return parts, notes
+
+
+def shared_positions(parts: list[Part]) -> Array | None:
+    """The position at each place of the longest part, if the others have the same step."""
+    longest = max(parts, key=lambda part: part.places[-1])
+    steps = [
+        float(np.median(np.diff(part.positions) / np.diff(part.places)))
+        for part in parts
+        if part.positions is not None and len(part.rows) > _LEAST_ROWS and len(parts) > 1
+    ]
+    return None if steps and np.ptp(steps) > _SAME_STEP * np.abs(steps).max() else longest.axis(longest.places[-1] + 1)
+
+
+def _placed(name: str, rows: Array, positions: Array | None, breaks: Array, axis: str) -> tuple[Part, list[str]]:
+    own = None if positions is None else spacing.filled(positions[rows])
+    places, notes = spacing.spread_rows(len(rows), own, breaks, axis)
+    return Part(name, rows, np.arange(len(rows)) if places is None else places, own), notes
+
+
+def _in_order(rows: Array, positions: Array | None) -> Array:
+    """A group's rows along the axis, if each has a position of its own. Trackers list them in any order."""
+    if positions is None or (np.diff(positions[rows]) < 0).all():
+        return rows
+    ordered = rows[np.argsort(positions[rows])]
+    return ordered if (np.diff(positions[ordered]) > 0).all() else rows
+
+
+def _scans(rows: Array, positions: Array | None) -> list[Array]:
+    """The rows, cut where the axis jumps back. An axis that does so all the time is in no order, and is left whole."""
+    if positions is None:
+        return [rows]
+    known = np.flatnonzero(np.isfinite(positions[rows]))
+    steps = np.diff(positions[rows[known]])
+    if (steps >= 0).all() or (steps <= 0).all():
+        return [rows]
+    starts = known[1:][steps * np.sign(np.sign(steps).sum()) < -_RESTART * np.median(np.abs(steps[steps != 0]))]
+    is_ordered = np.median(np.diff([0, *starts, len(rows)])) >= _LEAST_ROWS
+    return np.split(rows, starts) if is_ordered else [rows]
+
+
+def _names(sheet: Sheet, groups: Groups | None, pieces: list[Array]) -> Iterator[str]:
+    """Such as ``id 3``, ``block 2``, or ``id 3, block 2`` for a group that is in several pieces."""
+    ids = [groups.ids[groups.partition.labels[rows[0]]] if groups else "" for rows in pieces]
+    totals, seen = Counter(ids), Counter[str]()
+    for each in ids:
+        seen[each] += 1
+        names = [f"{sheet.label(groups.column)} {quoted(each)[1:-1]}"] if groups else []
+        yield ", ".join(names + [f"block {seen[each]}"] * (totals[each] > 1))

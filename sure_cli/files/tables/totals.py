@@ -1,0 +1,60 @@
+"""Totals and other summaries under the columns, which are written like rows of data and are none."""
+
+import re
+
+import numpy as np
+
+from sure_cli.files.tables.cells import PADDING
+from sure_cli.files.tables.names import sounds_like_time
+from sure_cli.files.tables.sheet import Sheet
+from sure_cli.runtime.arrays import Array
+
+# Summaries are sought among so many last rows of a block, and in no more than a quarter of it.
+_MOST_ROWS = 8
+_LABEL = re.compile(r"(?i)((grand |sub)?totals?|summe?|mean|average|avg|median|std ?dev|sd|gesamt|mittelwert)[:.]?")
+# A sum is exact to the first share. One that was rounded, to the second, must also be so many times any of its terms.
+_EXACT, _ROUNDED, _FAR_ABOVE = 1e-9, 1e-3, 3
+
+
+def without_totals(sheet: Sheet, numbers: dict[int, Array]) -> tuple[dict[int, Array], list[str]]:
+    """Take the summaries under each block out of the sheet's rows. Returns the numbers that are left, and warnings."""
+    blocks = sheet.blocks.rows
+    # Reading a line costs as much as reading its chunk, so all are read at once.
+    last = np.concatenate([rows[len(rows) - min(_MOST_ROWS, len(rows) // 4) - 1 :] for rows in blocks])
+    labelled = {
+        row
+        for row, line in zip(last.tolist(), sheet.lines.take(sheet.rows[last].tolist()), strict=True)
+        if any(_LABEL.fullmatch(cell.strip(PADDING)) for cell in sheet.dialect.split(line))
+    }
+    totals = np.concatenate([_summaries(sheet, numbers, rows, labelled) for rows in blocks])
+    if not len(totals):
+        return numbers, []
+    note = (
+        f"{sheet.name}, line {sheet.lines.number(sheet.rows[totals[0]])}, is a total or has no place on the axis, and "
+        "is left as it is with the rows under it. If it is a sample, give it a position."
+    )
+    sheet.keep_rows(np.delete(sheet.rows, totals))
+    return {index: np.delete(values, totals) for index, values in numbers.items()}, [note]
+
+
+def _summaries(sheet: Sheet, numbers: dict[int, Array], rows: Array, labelled: set[int]) -> Array:
+    """The last of these rows, from the first that is called a total, holds the sums, or is past the end of the axis."""
+    start = len(rows) - min(_MOST_ROWS, len(rows) // 4)
+    if start == len(rows) or not numbers:
+        return rows[:0]
+    grid = np.stack([values[rows[0] : rows[-1] + 1] for values in numbers.values()])
+    above, below = grid[:, :start], grid[:, start:]
+    is_filled = np.isfinite(below)
+    with np.errstate(all="ignore"):
+        steps, known = np.diff(above), np.nan_to_num(grid, posinf=0, neginf=0)
+        sums = np.cumsum(known, axis=1)[:, start - 1 : -1]
+        largest = np.maximum.accumulate(np.abs(known), axis=1)[:, start - 1 : -1]
+        error = np.abs(below - sums) / np.abs(sums)
+        is_sum = ((error < _ROUNDED) & (np.abs(below) > _FAR_ABOVE * largest)).any(axis=0)
+        is_sum |= ((error < _EXACT) & (below % 1 != 0) & (np.abs(below) < largest)).any(axis=0)
+    is_axis = ((steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)) & steps.any(axis=1)
+    is_axis |= np.array([sounds_like_time(sheet.label(index)) for index in numbers]) & np.isfinite(above).all(axis=1)
+    is_placed = np.logical_or.accumulate(is_filled[is_axis].any(axis=0)[::-1])[::-1] | (not is_axis.any())
+    is_called = np.array([row in labelled and rows[start - 1] not in labelled for row in rows[start:].tolist()])
+    is_summary = (is_sum | is_called | ~is_placed) & is_filled.any(axis=0)
+    return rows[start + int(np.argmax(is_summary)) :] if is_summary.any() else rows[:0]
