@@ -13,7 +13,7 @@ import numpy as np
 from first_kind import NAMES, equation
 
 import sure_cli
-from sure_cli.model.blur import Matrix
+from sure_cli.model.matrix import Matrix
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 from sure_cli.risk.selectors import select

@@ -62,13 +62,14 @@ class Restoration:
     curve: Curve | None = field(default=None, repr=False)
     channels: tuple["Restoration", ...] = field(default=(), repr=False)
     _treatment: object = field(default=None, repr=False)
-    _recipe: Callable[[], dict[str, Any]] | None = field(default=None, repr=False)
+    _recipe: Callable[[], dict[str, Any] | None] | None = field(default=None, repr=False)
 
     @cached_property
     def recipe(self) -> dict[str, Any] | None:
         """All that was learnt and chosen, as plain data that ``recipe=`` takes and JSON holds.
 
-        Of several time points or planes it has the middle one's. ``tune`` and the ``channels`` have none.
+        Of several time points or planes it has the middle one's. ``tune`` and the ``channels`` have none, nor
+        has a result under a large ``LinearOperator``.
         """
         return self._recipe() if self._recipe else None
 

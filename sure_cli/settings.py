@@ -21,6 +21,9 @@ DEFECTS = ("auto", "remove", "keep")
 EFFORTS = ("fast", "normal", "best")
 TONE_CURVES = ("auto", "camera", "none")
 FRAME_MODES = ("joint", "separate")
+LARGEST_DENSE = 1024
+"""The side up to which a sparse matrix or an operator is multiplied out, so that every method applies. Their time
+grows with its cube."""
 
 _NOISE_OPTIONS = {
     "sigma": ("auto", "gaussian", "poisson-gaussian"),
@@ -51,7 +54,7 @@ class Settings:
     task: str
     blur: str | Array | None = None  # --psf or --kernel: a spec such as "gaussian:2", or the taps
     psfs: tuple[GivenPsf, ...] = ()  # in the place of blur, which is then the last: one for each channel, or for all
-    matrix: Array | None = None
+    matrix: Any = None  # an array, a SciPy sparse matrix or a LinearOperator
     origin: str | int | tuple[int, ...] | None = None
     normalize: bool = True
     boundary: str | None = None
@@ -188,6 +191,15 @@ class Settings:
 
 def is_sought(blur: object) -> bool:
     return isinstance(blur, str) and blur.partition(",")[0].rpartition(":")[2] == "auto"
+
+
+def is_operator(matrix: object) -> bool:
+    """Whether it is a sparse matrix, or has products as a ``LinearOperator`` of SciPy or PyLops does."""
+    return hasattr(matrix, "matvec") or hasattr(matrix, "tocsr")
+
+
+def is_matrix_free(matrix: Any) -> bool:
+    return is_operator(matrix) and max(matrix.shape) > LARGEST_DENSE
 
 
 def flag(option: str) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy import ndimage, sparse
 
-from sure_cli.model.blur import Convolution, Identity, Matrix
+from sure_cli.model.blur import Convolution, Identity
+from sure_cli.model.matrix import Matrix
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel

@@ -10,9 +10,10 @@ from sure_cli.calibration.psf.estimators import estimator_for
 from sure_cli.calibration.review.blur import Review
 from sure_cli.calibration.review.unexplained import unexplained_noise
 from sure_cli.errors import SureError, dimensions
-from sure_cli.model.blur import Blur, Convolution, Identity, Matrix
+from sure_cli.model.blur import Convolution, Identity, Operator
 from sure_cli.model.colour import ColourModel, Component
 from sure_cli.model.companding import Companding, far_limits, logarithm_for
+from sure_cli.model.matrix import operator_of
 from sure_cli.model.noise import Noise
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
@@ -176,9 +177,9 @@ def _reviewed(
     return replace(calibration, kernel=review.kernel, noise=review.with_psf_error(adaptive))
 
 
-def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64) -> Blur:
+def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64) -> Operator:
     if settings.matrix is not None:
-        return Matrix(settings.matrix)
+        return operator_of(settings.matrix)
     return Identity(shape, dtype) if kernel is None else Convolution(kernel, shape, str(settings.boundary), dtype)
 
 
@@ -201,7 +202,7 @@ def _problem(
             f"{settings.blur_name or '--matrix'} is {dimensions(blur.shape + blur.domain)} but {settings.data_name} "
             f"has {data.size} samples. Give a matrix with one row for each sample."
         )
-    if truth is not None and truth.shape != (blur.domain if isinstance(blur, Matrix) else blur.shape):
+    if truth is not None and truth.shape != (blur.shape if settings.matrix is None else blur.domain):
         raise SureError(
             f"The truth is {dimensions(truth.shape)}, which the result is not. Give a truth of the result's shape."
         )

@@ -15,7 +15,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sure_cli.model.blur import Convolution, Matrix
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
 from sure_cli.runtime.arrays import Array, Box, thinned
@@ -86,23 +85,21 @@ def _levels(problem: Problem) -> tuple[float, float, float]:
 
 
 def _predicted(problem: Problem, estimate: Array) -> tuple[Array, Box]:
-    blur = problem.blur
-    if not isinstance(blur, Convolution) or blur.boundary != "unknown":
-        return blur.apply(estimate.astype(problem.data.dtype, copy=False)), ()
+    predicted = problem.blur.predict(estimate.astype(problem.data.dtype, copy=False))
+    if (blur := problem.blur.convolution) is None or blur.boundary != "unknown":
+        return predicted, ()
     reach = np.abs(np.subtract(np.unravel_index(np.abs(blur.taps).argmax(), blur.taps.shape), blur.origin))
     rims = [
         min(math.ceil(far + span), n // 3) for far, span, n in zip(reach, extents(blur.taps), blur.shape, strict=True)
     ]
     inside = tuple(slice(rim, n - rim) for rim, n in zip(rims, blur.shape, strict=True))
-    return blur.apply(blur.mirror(estimate.astype(blur.dtype, copy=False))), inside
+    return predicted, inside
 
 
 def overshoot(problem: Problem, estimate: Array, minimum: float = math.inf) -> float:
     """How far the result passes the input at the end where it does less; 0 where a blur may rightly hide any swing."""
-    blur = problem.blur
-    if isinstance(blur, Matrix) or (
-        isinstance(blur, Convolution) and blur.taps.sum() < _MOSTLY_POSITIVE * np.abs(blur.taps).sum()
-    ):
+    blur = problem.blur.convolution
+    if blur is None or blur.taps.sum() < _MOSTLY_POSITIVE * np.abs(blur.taps).sum():
         return 0.0
     low, middle, high = _levels(problem)
     beyond = min(np.nanmax(estimate) * blur.gain - high, low - min(np.nanmin(estimate), minimum) * blur.gain)

@@ -79,7 +79,7 @@ KERNEL = apply(
         "ricker:WIDTH, in samples.",
         type=click.Path(),
     ),
-    _blur("--matrix", "FILE", "Any n x m matrix (CSV or NPY), used as it is.", type=FILE),
+    _blur("--matrix", "FILE", "Any n x m matrix, used as it is: CSV, NPY, sparse NPZ or Matrix Market.", type=FILE),
 )
 BLUR_DETAILS = apply(
     _blur("--origin", "WHERE", "Lag zero: center, first, peak, or an index from 0 (4, or 4,7).", type=origin),

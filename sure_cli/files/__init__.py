@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sure_cli.files.core.chunks import PieceReader, PieceWriter
     from sure_cli.files.core.document import Document, Header
     from sure_cli.files.kernels import LoadedKernel, load_kernel
+    from sure_cli.files.matrices import load_matrix
     from sure_cli.files.outlines import outline
     from sure_cli.files.reading import companions, load, peek
     from sure_cli.files.scratch_file import scratch
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
 __all__ = [
     "SUFFIXES", "Claim", "Document", "Header", "LoadedKernel", "OutputTaken", "PieceReader", "PieceWriter", "Saved",
     "atomic_write", "check_writable", "claiming", "companions", "create_pieces", "default_suffix", "has_known_suffix",
-    "is_plain_folder", "load", "load_array", "load_kernel", "load_psf", "names_store", "outline", "peek", "plain",
-    "remove_partials", "save", "scratch", "split_name", "spreadsheet_safe", "takes_pieces",
+    "is_plain_folder", "load", "load_array", "load_kernel", "load_matrix", "load_psf", "names_store", "outline",
+    "peek", "plain", "remove_partials", "save", "scratch", "split_name", "spreadsheet_safe", "takes_pieces",
 ]  # fmt: skip
 
 # Imported on first use, so that `sure --help` does not wait for NumPy.
@@ -32,6 +33,7 @@ _DEFERRED = {
     "core.chunks": ("PieceReader", "PieceWriter"),
     "core.document": ("Document", "Header"),
     "kernels": ("LoadedKernel", "load_kernel"),
+    "matrices": ("load_matrix",),
     "outlines": ("outline",),
     "reading": ("companions", "load", "peek"),
     "scratch_file": ("scratch",),

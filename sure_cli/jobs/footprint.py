@@ -14,7 +14,7 @@ from sure_cli.pipeline.large import is_divisible, is_sampled, sample_size, tile_
 from sure_cli.pipeline.loop import Division
 from sure_cli.pipeline.sampling import blended_samples
 from sure_cli.pipeline.tiles import Geometry
-from sure_cli.settings import Settings
+from sure_cli.settings import Settings, is_matrix_free
 
 _NOISE_DIAGONALS, _MOST_DIAGONALS = 32, 256
 _PER_COLOUR_PIXEL, _PER_MAPPED = 150, 100
@@ -68,6 +68,8 @@ class Footprint:
         fitting, applying = self._rates()
         samples = geometry.samples(geometry.shape)
         if not is_sampled(geometry.shape, self.method):
+            if is_matrix_free(settings.matrix):
+                return fitting * max(settings.matrix.shape)
             dense = [side for each in (settings.matrix, settings.covariance) if each is not None for side in each.shape]
             return fitting * samples + _PER_ENTRY * max(dense, default=0) ** 2
         at_once = min(samples, tile_size(geometry)) if len(geometry.shape) == 1 else samples

@@ -28,6 +28,7 @@ def read_recipe(path: Path) -> Recipe:
 def write_recipe(recipe: Recipe, path: Path) -> None:
     """One line for each channel, since a PSF can have a million taps."""
     plain = to_plain(recipe)
+    assert plain is not None
     channels = ",\n  ".join(map(json.dumps, plain.pop("channels")))
     entries = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in plain.items()]
     with files.atomic_write(path) as stream:

@@ -20,7 +20,6 @@ Source = files.Document | files.PieceReader
 
 _READING = ("axes", "columns", "axis_column", "channel", "scene", "sheet", "dataset", "group", "encoding")
 _ROLES = {
-    "matrix": "matrix",
     "sigma": "sigma",
     "covariance": "covariance",
     "noise_sample": "noise sample",
@@ -129,6 +128,8 @@ class Request:
                 origin = kernel.origin if self.settings.origin is None else self.settings.origin
                 changes |= {"blur": kernel.taps, "origin": origin}
                 warnings += kernel.warnings
+            elif option == "matrix":
+                changes[option] = files.load_matrix(path)
             else:
                 changes[option] = files.load_array(path, _ROLES[option])
             if option == "mask":

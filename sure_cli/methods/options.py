@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sure_cli.errors import SureError
 from sure_cli.methods import METHODS, methods_for
-from sure_cli.settings import Settings, choices, flag, require_one_of
+from sure_cli.settings import LARGEST_DENSE, Settings, choices, flag, is_matrix_free, require_one_of
 
 _METHOD_OPTIONS = ("order", "lambda_", "nonnegative", "wavelet", "levels", "threshold", "frames", "effort")
 
@@ -17,6 +17,7 @@ def resolved(settings: Settings, has_truth: bool = False) -> Settings:
     settings = settings.checked()
     method = implied_method(settings)
     require_one_of("method", method, methods_for(settings.task))
+    method = _matrix_free_method(settings, method) if is_matrix_free(settings.matrix) else method
     entry = METHODS[method]
     order = entry.order if settings.order is None else settings.order
     for option in _METHOD_OPTIONS:
@@ -35,6 +36,22 @@ def resolved(settings: Settings, has_truth: bool = False) -> Settings:
         raise SureError(f"{asked} needs the clean data. Give --truth FILE.")
     boundary = settings.boundary or ("unknown" if settings.blur is not None else None)
     return replace(settings, method=method, order=order, select=select, boundary=boundary)
+
+
+def _matrix_free_method(settings: Settings, method: str) -> str:
+    """Tikhonov's method stands in for ``auto``, whose other candidates need a dense matrix."""
+    needs_dense = {
+        f"--method {method}": method not in ("auto", "tikhonov", "richardson-lucy"),
+        "--nonnegative": settings.nonnegative and method != "richardson-lucy",
+        "--select sure-exact": settings.select == "sure-exact",
+        "--covariance": settings.covariance is not None,
+    }
+    for name in filter(needs_dense.get, needs_dense):
+        raise SureError(
+            f"{name} needs a dense matrix, and a sparse one or an operator with a side above {LARGEST_DENSE} is not "
+            "made dense. Use --method tikhonov or richardson-lucy without it, or give the matrix as a plain array."
+        )
+    return "tikhonov" if method == "auto" else method
 
 
 def implied_method(settings: Settings) -> str:

@@ -109,7 +109,7 @@ def path(
 
 def applies(problem: Problem) -> bool:
     """Whether H is non-negative, bar the noise of a measured PSF."""
-    values = problem.blur.taps if isinstance(problem.blur, Convolution) else problem.blur.matrix
+    values = problem.blur.entries
     return bool(values.clip(None, 0).sum() > -0.25 * values.sum())
 
 
@@ -195,9 +195,8 @@ class Iteration:
             extrapolate(step, previous, scene, previous)
 
     def _back(self, data: Array) -> Array:
-        blur = self._blur
-        if not isinstance(blur, Convolution) or self._conjugate is None:
-            return blur.adjoint(data)
+        if (blur := self._blur.convolution) is None or self._conjugate is None:
+            return self._blur.adjoint(data)
         return blur.fold(fourier.filtered(data, self._conjugate, blur.grid))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli.methods.patches.sizes import LANES
-from sure_cli.model.blur import Blur, Convolution
+from sure_cli.model.blur import Convolution, Operator
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Shape
@@ -22,10 +22,10 @@ _Way = tuple[tuple[Array, ...], Shape]
 """The lines to correlate with, and how many taps of each lie before lag zero."""
 
 
-def quickest(blur: Blur) -> Blur:
+def quickest(operator: Operator) -> Operator:
     """The same operator; as a :class:`Separable` if it is one, and large enough for that to pay."""
-    if not isinstance(blur, Convolution) or blur.dtype is not np.float32 or len(blur.grid) not in (2, 3):
-        return blur
+    if (blur := operator.convolution) is None or blur.dtype is not np.float32 or len(blur.grid) not in (2, 3):
+        return operator
     taps, grid = blur.taps, blur.grid
     fits = all(k <= n for k, n in zip(taps.shape, grid, strict=True)) and grid[-1] >= _LEAST_COLUMNS and grid[0] > 1
     if not fits or math.prod(grid) < _WORTHWHILE or sum(taps.shape) > _MOST_TAPS:

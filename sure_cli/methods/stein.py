@@ -14,7 +14,7 @@ from sure_cli.model.blur import Convolution
 from sure_cli.model.linear import conjugate_gradients, dot
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
-from sure_cli.risk.sure import draw_probes
+from sure_cli.risk.probes import draw_probes
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
 

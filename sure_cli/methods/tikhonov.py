@@ -7,15 +7,15 @@ import numpy as np
 
 from sure_cli.methods.base import Fitted, MemoryUse, Solution, fit_along
 from sure_cli.methods.l1 import L1
+from sure_cli.model.normal_equations import MAX_STEPS, NormalEquations
 from sure_cli.model.problem import Problem
-from sure_cli.risk import search
+from sure_cli.risk import matrix_free, search
 from sure_cli.risk.selectors import Fit, ProbedPath
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.risk.sure import SMALL, Weighting, plausible, ridge_for, spectral_condition, spectral_metric
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
 from sure_cli.solvers.dense import DensePath
-from sure_cli.solvers.normal import MAX_STEPS, NormalEquations
 
 _ORACLE = search.Effort(tolerance=0.01)  # the truth costs a whole solve at each λ
 _UNFINISHED = "Tikhonov's equations were not solved to tolerance. Try a larger --lambda, or --boundary unknown."
@@ -56,6 +56,8 @@ class Tikhonov(L1):
 
     def _path(self, problem: Problem) -> "DensePath | SpectralPath | IterativePath":
         order, exact = int(self.settings.order or 0), self.settings.select == "sure-exact"
+        if problem.is_matrix_free:
+            return IterativePath(problem, order, exact)
         if problem.needs_dense or (problem.data.size <= SMALL and np.prod(problem.blur.domain) <= 4 * SMALL):
             return DensePath(problem, order, exact)
         if not problem.noise.stationary:
@@ -137,16 +139,21 @@ class SpectralPath:
 
 
 class IterativePath(ProbedPath):
-    """Noise that differs between samples: conjugate gradients at each λ, with traces from probes."""
+    """Uneven noise, or an operator that is no filter: conjugate gradients at each λ, with traces from probes."""
 
     def __init__(self, problem: Problem, order: int, exact: bool) -> None:
-        spectrum = Spectrum(problem, order)
-        guess = spectrum.pilot_lambda()
-        super().__init__(problem, self._fit, guess, exact, probes=4, pilot_lambda=guess if order == 1 else None)
-        self.converged, self._order = True, order
-        start = spectrum.scene(guess)
         # One start for every λ, so that no result depends on the search that led to it.
-        self._start = start if problem.blur.domain == start.shape else problem.blur.visible(start)
+        self._start: Array | None = None
+        if problem.is_matrix_free:
+            guess = matrix_free.pilot_lambda(problem, order)
+        else:
+            spectrum = Spectrum(problem, order)
+            start = spectrum.scene(guess := spectrum.pilot_lambda())
+            self._start = start if problem.blur.domain == start.shape else problem.blur.visible(start)
+        super().__init__(
+            problem, self._fit, guess, exact, probes=matrix_free.PROBES, pilot_lambda=guess if order == 1 else None
+        )
+        self.converged, self._order = True, order
 
     def estimate(self, strength: float) -> Array:
         scene, self.converged = NormalEquations(self.problem, self._order, strength).solve(self._start)

@@ -20,7 +20,8 @@ from sure_cli.model.linear import dot
 from sure_cli.model.missing import filled
 from sure_cli.model.problem import Problem
 from sure_cli.model.wavelet_basis import WaveletBasis, depths_for, fill, most_levels
-from sure_cli.risk.sure import Sure, draw_probes, plausible
+from sure_cli.risk.probes import draw_probes
+from sure_cli.risk.sure import Sure, plausible
 from sure_cli.runtime.arrays import Array, Shape
 from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings

@@ -1,6 +1,7 @@
 """The operator H of x = Hθ + w. Leading axes of an argument are a batch."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,55 @@ from sure_cli.runtime.arrays import Array, Shape
 _SLACK = 8  # samples between the two sides of the border, so that a periodic penalty does not tie them together
 
 
-class Convolution:
+class Operator(ABC):
+    """A linear map from θ, of the shape ``domain``, to data of the shape ``shape``.
+
+    Its two products are all that an iterative method needs. What only some operators offer is asked for: shift
+    invariance by :attr:`convolution`, and a matrix in memory by :attr:`is_dense`.
+    """
+
+    shape: Shape
+    domain: Shape
+    boundary: str | None = None
+    is_identity = False
+    is_dense = False
+
+    @abstractmethod
+    def apply(self, scene: Array) -> Array: ...
+
+    @abstractmethod
+    def adjoint(self, data: Array) -> Array: ...
+
+    @property
+    @abstractmethod
+    def entries(self) -> Array:
+        """The numbers that H is made of, for judging their signs."""
+
+    @property
+    def convolution(self) -> "Convolution | None":
+        """The same operator with its taps and its transfer function, if it is shift invariant."""
+        return None
+
+    @property
+    def gain(self) -> float:
+        """What a constant scene is multiplied by; 1 where that is nothing, or differs between samples."""
+        return 1.0
+
+    def visible(self, scene: Array) -> Array:
+        """The part of θ that is returned as the estimate."""
+        return scene
+
+    def predict(self, estimate: Array) -> Array:
+        """Hθ from the visible part of θ alone. Any unknown scene beyond it is taken as its mirror image."""
+        return self.apply(estimate)
+
+    def dense(self) -> Array:
+        """H as a matrix over flattened samples, for small problems."""
+        size = math.prod(self.shape)
+        return self.adjoint(np.eye(size).reshape(size, *self.shape)).reshape(size, -1)
+
+
+class Convolution(Operator):
     """Convolution with a kernel, seen through a frame.
 
     Every boundary is computed on one periodic ``grid``: the frame comes first along each axis, and the border
@@ -24,7 +73,8 @@ class Convolution:
 
     def __init__(self, kernel: Kernel, shape: Shape, boundary: str, dtype: type = np.float64) -> None:
         self.taps, self.origin = _trimmed(kernel.taps, kernel.origin)
-        self.shape, self.boundary, self.dtype = shape, boundary, dtype
+        self.shape, self.dtype = shape, dtype
+        self.boundary: str = boundary
         room: Callable[[int], int] = (lambda k: max(k - 1, _SLACK)) if kernel.fades else (lambda k: k - 1 + _SLACK)
         self.grid = tuple(
             n if boundary == "periodic" or n == k == 1 else fourier.fast_length(n + room(k))
@@ -34,8 +84,15 @@ class Convolution:
         self.frame: tuple[Any, ...] = (..., *(slice(n) for n in shape))
 
     @property
+    def entries(self) -> Array:
+        return self.taps
+
+    @property
+    def convolution(self) -> "Convolution":
+        return self
+
+    @property
     def gain(self) -> float:
-        """What a constant scene is multiplied by; 1 for a kernel that sums to nothing."""
         return float(self.taps.sum()) or 1.0
 
     @cached_property
@@ -54,8 +111,14 @@ class Convolution:
         return self.fold(fourier.filtered(data, self.transfer.conj(), self.grid))
 
     def visible(self, scene: Array) -> Array:
-        """The part of θ that lies in the frame."""
         return scene[self.frame]
+
+    def predict(self, estimate: Array) -> Array:
+        return self.apply(self.mirror(estimate) if self.boundary == "unknown" else estimate)
+
+    def reaching_frame(self) -> Array:
+        """The places of a signal's scene that send anything into the frame. Those before it are negative."""
+        return np.arange(self.origin[0] + 1 - len(self.taps), self.shape[0] + self.origin[0])
 
     def extend(self, scene: Array) -> Array:
         """θ on the whole grid, continued as the boundary says."""
@@ -98,38 +161,11 @@ class Convolution:
             indices.append(np.minimum(position, 2 * n - 1 - position))
         return indices
 
-    def dense(self) -> Array:
-        """H as a matrix over flattened samples, for small problems."""
-        size = math.prod(self.shape)
-        return self.adjoint(np.eye(size).reshape(size, *self.shape)).reshape(size, -1)
-
-
-class Matrix:
-    """Any n × m matrix, used as it is."""
-
-    boundary = None
-    gain = 1.0
-
-    def __init__(self, matrix: Array) -> None:
-        self.matrix = matrix
-        self.shape: Shape = matrix.shape[:1]
-        self.domain: Shape = matrix.shape[1:]
-
-    def apply(self, scene: Array) -> Array:
-        return scene @ self.matrix.T
-
-    def adjoint(self, data: Array) -> Array:
-        return data @ self.matrix
-
-    def visible(self, scene: Array) -> Array:
-        return scene
-
-    def dense(self) -> Array:
-        return self.matrix
-
 
 class Identity(Convolution):
     """No blur: the operator of denoising. Its edges are mirrored."""
+
+    is_identity = True
 
     def __init__(self, shape: Shape, dtype: type = np.float64) -> None:
         super().__init__(Kernel(np.ones((1,) * len(shape)), (0,) * len(shape)), shape, "reflect", dtype)
@@ -139,9 +175,6 @@ class Identity(Convolution):
 
     def adjoint(self, data: Array) -> Array:
         return data
-
-
-Blur = Convolution | Matrix
 
 
 def _trimmed(taps: Array, origin: Shape) -> tuple[Array, Shape]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sure_cli.runtime.arrays import Array
 
-Operator = Callable[[Array], Array]
+LinearMap = Callable[[Array], Array]
 
 
 def dot(first: Array, second: Array) -> float:
@@ -15,7 +15,12 @@ def dot(first: Array, second: Array) -> float:
 
 
 def conjugate_gradients(
-    operator: Operator, target: Array, precondition: Operator, tolerance: float, steps: int, start: Array | None = None
+    operator: LinearMap,
+    target: Array,
+    precondition: LinearMap,
+    tolerance: float,
+    steps: int,
+    start: Array | None = None,
 ) -> tuple[Array, bool]:
     """Solve operator(x) = target, and say whether the preconditioned residual fell to ``tolerance`` of the target's."""
     solution = np.zeros_like(target) if start is None else start.copy()

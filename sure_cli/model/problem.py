@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from sure_cli.errors import SureError
-from sure_cli.model.blur import Blur, Convolution, Matrix
+from sure_cli.model.blur import Convolution, Operator
 from sure_cli.model.differences import Differences
 from sure_cli.model.noise import Noise
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.threads import Once
+
+_POWER_PROBES, _POWER_BINS = 16, 17  # their product is the number of squares in each mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Problem:
     """
 
     data: Array
-    blur: Blur
+    blur: Operator
     noise: Noise
     observed: Array | None = None
     truth: Array | None = None
@@ -45,7 +47,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         blur, observed = self.blur, self.observed
-        if isinstance(blur, Matrix) and observed is not None and observed.any() and not blur.matrix[observed].any():
+        if blur.is_dense and observed is not None and observed.any() and not blur.dense()[observed].any():
             raise SureError("The matrix is all zero in the rows of the samples that are present. Check both files.")
 
     @cached_property
@@ -55,13 +57,32 @@ class Problem:
 
     @property
     def convolution(self) -> Convolution:
-        assert isinstance(self.blur, Convolution)
-        return self.blur
+        """For code that serves shift-invariant operators alone."""
+        assert self.blur.convolution is not None
+        return self.blur.convolution
 
     @property
     def needs_dense(self) -> bool:
         """Whether H or C is given as a matrix, so that no FFT applies."""
-        return isinstance(self.blur, Matrix) or self.noise.covariance is not None
+        return self.blur.is_dense or self.noise.covariance is not None
+
+    @property
+    def is_matrix_free(self) -> bool:
+        """Whether only products with H are to be had: no FFT applies, and no dense matrix is held."""
+        return self.blur.convolution is None and not self.needs_dense
+
+    @cached_property
+    def cosine_power(self) -> Array:
+        """A signal's HᵀC⁻¹H as a filter: its diagonal in the cosine basis, from probes and smoothed over frequency.
+
+        That is the nearest such filter in the Frobenius norm (T. Chan, 1988), and so a preconditioner for any H.
+        """
+        from scipy import fft, ndimage
+
+        white = np.random.default_rng(0).standard_normal((_POWER_PROBES, *self.data.shape))
+        pulled = self.blur.adjoint(self.precision(self.noise.unwhiten(white)))
+        power = np.mean(fft.dct(pulled, norm="ortho") ** 2, axis=0)
+        return np.asarray(ndimage.correlate1d(power, np.full(_POWER_BINS, 1 / _POWER_BINS)))
 
     def masked(self, values: Array) -> Array:
         """Zero where no sample was observed."""

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from sure_cli.model.blur import Convolution, Matrix
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array
 
@@ -20,8 +19,8 @@ _VAGUE = 0.05  # the standard error of the level, over the size of the scene
 
 def unseen_ends(problem: Problem) -> tuple[int, int]:
     """How many samples at the start, and at the end, send next to nothing into the frame."""
-    blur = problem.blur
-    if not isinstance(blur, Convolution) or problem.data.ndim > 1 or blur.boundary == "periodic":
+    blur = problem.blur.convolution
+    if blur is None or problem.data.ndim > 1 or blur.boundary == "periodic":
         return 0, 0
     shares = np.cumsum(blur.taps**2) / np.sum(blur.taps**2)
     first, last = np.searchsorted(shares, (_GLIMPSED, 1 - _GLIMPSED)) - blur.origin[0]
@@ -31,8 +30,8 @@ def unseen_ends(problem: Problem) -> tuple[int, int]:
 
 def hides_level(problem: Problem) -> bool:
     """Whether a constant added to the scene would be lost in the noise."""
-    blur = problem.blur
-    if not isinstance(blur, Convolution) or problem.data.ndim > 1 or blur.boundary == "zero":
+    blur = problem.blur.convolution
+    if blur is None or problem.data.ndim > 1 or blur.boundary == "zero":
         return False
     total, reach = abs(float(blur.taps.sum())), float(np.abs(blur.taps).sum())
     if total > _NEARLY_NOTHING * reach:
@@ -62,7 +61,12 @@ def warnings(problem: Problem, held: bool = True) -> tuple[str, ...]:
     if hides_level(problem):
         fate = "The result's baseline is set to 0" if held else "The result may have any offset"
         found.append(f"The kernel sums to nearly nothing, so the data does not show the signal's level. {fate}.")
-    if isinstance(problem.blur, Matrix) and len(blind := np.flatnonzero(~problem.blur.matrix.any(axis=0)) + 1):
+    if problem.blur.convolution is None and len(blind := _zero_columns(problem) + 1):
         named = ", ".join(map(str, blind[:5])) + (f" and {len(blind) - 5} more" if len(blind) > 5 else "")
         found.append(f"The matrix is all zero in column {named}, so the data says nothing of the result there.")
     return tuple(found)
+
+
+def _zero_columns(problem: Problem) -> Array:
+    """Any other column is almost surely not orthogonal to a random vector."""
+    return np.flatnonzero(problem.blur.adjoint(np.random.default_rng(0).standard_normal(problem.blur.shape)) == 0)

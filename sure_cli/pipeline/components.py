@@ -10,7 +10,6 @@ from sure_cli.calibration.calibrate import Calibration
 from sure_cli.calibration.defects.outcome import JPEG_WARNING, outlier_warnings
 from sure_cli.errors import SureError
 from sure_cli.methods.base import Fitted, Method, Solution, method_for
-from sure_cli.model.blur import Identity, Matrix
 from sure_cli.model.colour import Component
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
@@ -114,12 +113,12 @@ def trivial_fit(problem: Problem, calibration: Calibration, component: Component
         return Fitted(blur.visible(np.full(blur.domain, np.nan)))
     if calibration.returns_input:
         return Fitted(data / blur.gain)
-    if isinstance(blur, Identity):
+    if blur.is_identity:
         flat = settings.lambda_ is None and data.min() == data.max()
         return Fitted(data, estimated_mse=0.0, scope="full") if calibration.is_clean(component) or flat else None
-    if isinstance(blur, Matrix) or settings.lambda_ is not None or data.min() != data.max():
+    if blur.convolution is None or settings.lambda_ is not None or data.min() != data.max():
         return None
-    total = float(blur.taps.sum())
+    total = float(blur.entries.sum())
     if data.flat[0] == 0 or (blur.boundary != "zero" and abs(total) > 1e-6):
         return Fitted(data / (total or 1))
     return None

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array
 
@@ -22,7 +21,7 @@ def drawn_errors(problem: Problem, estimate: Array, restore: Callable[[Problem],
     """The errors of a few such restorations, along a first axis. Each ``stream`` has its own noise."""
     blur, random = problem.blur, np.random.default_rng([problem.seed, 0xE44, stream])
     scene = np.nan_to_num(estimate).astype(problem.data.dtype)
-    clean = blur.apply(blur.mirror(scene) if isinstance(blur, Convolution) and blur.boundary == "unknown" else scene)
+    clean = blur.predict(scene)
     noise = replace(problem.noise, drawn=None, lattice=None)
     white = random.standard_normal((_DRAWS[min(clean.ndim, 3)], *clean.shape)).astype(clean.dtype)
     return np.array([restore(replace(problem, data=clean + each)) - scene for each in noise.unwhiten(white)])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli.errors import SureError, dimensions
+from sure_cli.model import matrix
 from sure_cli.model.acquisition import Acquisition
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.model.observation import Metadata, Observation
@@ -103,13 +104,5 @@ def _with_axes(array: Array, slicing: Slicing, name: str, any_size: bool = False
     raise SureError(f"{name} is {dimensions(array.shape)} but the data is {dimensions(slicing.shape)}. {remedy}")
 
 
-def checked_matrix(settings: Settings) -> Array | None:
-    if settings.matrix is None:
-        return None
-    name = settings.blur_name or "--matrix"
-    matrix = real_array(settings.matrix, name).astype(np.float64, copy=False)
-    if matrix.ndim != 2 or not np.isfinite(matrix).all() or not matrix.any():
-        raise SureError(
-            f"{name} ({dimensions(matrix.shape)}) is not a 2-D matrix of finite numbers, not all zero. Check the file."
-        )
-    return matrix
+def checked_matrix(settings: Settings) -> Any:
+    return None if settings.matrix is None else matrix.checked(settings.matrix, settings.blur_name or "--matrix")

@@ -114,8 +114,8 @@ def treatment_of(report: Restoration) -> Treatment:
     return report._treatment
 
 
-def matrix_details(matrix: Array | None) -> dict[str, int]:
-    return {} if matrix is None else {"rank": int(np.linalg.matrix_rank(matrix))}
+def matrix_details(matrix: Any) -> dict[str, int]:
+    return {"rank": int(np.linalg.matrix_rank(matrix))} if isinstance(matrix, np.ndarray) else {}
 
 
 def shared(records: list[Any]) -> Any:

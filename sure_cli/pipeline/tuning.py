@@ -18,7 +18,7 @@ from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.calibration.review.blur import Review
 from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.options import resolved
-from sure_cli.model.blur import Blur, Convolution
+from sure_cli.model.blur import Operator
 from sure_cli.model.colour import ColourModel
 from sure_cli.model.missing import filled
 from sure_cli.model.observation import Observation
@@ -241,16 +241,16 @@ class _Judge:
         )
 
     def _seen(self, scene: Array) -> Array:
-        if isinstance(self.blur, Convolution) and self.blur.boundary == "unknown":
-            scene = self.blur.embed(scene)
+        if (blur := self.blur.convolution) and blur.boundary == "unknown":
+            scene = blur.embed(scene)
         inside: tuple[Any, ...] = (..., *self.judged)
         return self.blur.apply(scene)[inside] / self.scale
 
 
-def _judged(blur: Blur) -> tuple[Any, ...]:
+def _judged(operator: Operator) -> tuple[Any, ...]:
     """The samples that an estimate of the frame predicts: under unknown edges, those that see nothing beyond it."""
-    if not isinstance(blur, Convolution) or blur.boundary != "unknown":
-        return (slice(None),) * len(blur.shape)
+    if (blur := operator.convolution) is None or blur.boundary != "unknown":
+        return (slice(None),) * len(operator.shape)
     sizes = list(zip(blur.shape, blur.taps.shape, blur.origin, strict=True))
     if any(n - k + 1 < n / 4 for n, k, _ in sizes):
         raise SureError(

@@ -9,7 +9,7 @@ from sure_cli.errors import SureError, dimensions
 from sure_cli.model.blur import Identity
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
-from sure_cli.risk.sure import draw_probes
+from sure_cli.risk.probes import draw_probes
 from sure_cli.runtime.arrays import Array, Shape
 
 Estimator = Callable[[Array], Array]

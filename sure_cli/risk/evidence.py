@@ -126,7 +126,6 @@ def evidence_of(problem: Problem) -> tuple[Evidence, Array]:
     blur = problem.blur
     line = np.arange(blur.domain[0])
     if blur.boundary == "unknown":  # the border wraps around, and only part of it reaches the frame
-        taps, (origin,) = problem.convolution.taps, problem.convolution.origin
-        line = np.arange(origin + 1 - len(taps), blur.shape[0] + origin) % blur.domain[0]
+        line = problem.convolution.reaching_frame() % blur.domain[0]
     system = Reduced(problem.whitener @ blur.dense()[:, line], problem.whitener @ problem.data)
     return Evidence(system).localised(), line

@@ -16,9 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sure_cli.errors import SureError, dimensions
-from sure_cli.model.blur import Identity, Matrix
+from sure_cli.model.blur import Identity
 from sure_cli.model.covariance import from_covariance
 from sure_cli.model.linear import dot
+from sure_cli.model.matrix import Matrix
 from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.problem import Problem
 from sure_cli.risk.blackbox import STEP, Estimator, guarded, responses, white_probes
@@ -112,9 +113,9 @@ def _gaussian(estimator: Any, data: Array, sigma: Any, covariance: Any, matrix: 
     else:
         noise = from_covariance(_finite(covariance, "covariance"), data).at(data)
     blur = Identity(data.shape) if matrix is None else Matrix(_finite(matrix, "matrix"))
-    if isinstance(blur, Matrix) and (blur.matrix.ndim != 2 or blur.shape != data.shape or not blur.matrix.any()):
+    if blur.is_dense and (len(blur.domain) != 1 or blur.shape != data.shape or not blur.entries.any()):
         raise SureError(
-            f"matrix is {dimensions(blur.matrix.shape)} and data is {dimensions(data.shape)}. "
+            f"matrix is {dimensions(blur.entries.shape)} and data is {dimensions(data.shape)}. "
             "Give a signal, and a matrix that is not all zero with one row for each sample."
         )
     function, white = guarded(estimator, blur.domain), white_probes(data.shape, seed, _EXACT)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.model import fourier, unseen
-from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.evidence import evidence_of
@@ -40,7 +39,7 @@ class Reference(NamedTuple):
 def fenced(path: RegularizationPath, strength: float) -> tuple[float, tuple[str, ...]]:
     """SURE's λ or a larger one, and a warning if that changes the result by more than it is known to."""
     problem = path.problem
-    if problem.data.ndim > 1 or isinstance(problem.blur, Identity) or not 1 < problem.count <= _LONGEST:
+    if problem.data.ndim > 1 or problem.blur.is_identity or problem.is_matrix_free or not 1 < problem.count <= _LONGEST:
         return strength, ()
     distance, spread = (
         _dense(problem) if problem.needs_dense or problem.data.size <= _DENSE_UP_TO else _spectral(problem)

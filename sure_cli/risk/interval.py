@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from sure_cli.model import fourier
-from sure_cli.model.blur import Convolution, Identity
 from sure_cli.model.problem import Problem
 
 _Z = 1.645
@@ -28,14 +27,14 @@ def interval(problem: Problem, mse: float, is_fused: bool) -> tuple[float, float
     count = max(problem.count, 1) / float(np.mean(np.square(noise.variance / noise.level))) if noise.level else 1.0
     count /= 1.0 if noise.correlation is None else float(np.sum(noise.correlation**2))
     floor = noise.level
-    if not isinstance(blur, Identity):
+    if not blur.is_identity:
         # Only what the blur passes is counted, and there the weighted noise is of the order of the error.
-        is_filter = isinstance(blur, Convolution)
-        count *= fourier.mean(blur.power > _PASSED * blur.power.max(), blur.grid) if is_filter else 0.25  # type: ignore[union-attr]
+        own = blur.convolution
+        count *= fourier.mean(own.power > _PASSED * own.power.max(), own.grid) if own else 0.25
         floor = 2 * mse
     chance = (2 * floor**2 + 4 * floor * mse) / max(count, 1) + (_PROBES * mse) ** 2
     scatter = math.sqrt(chance + (noise.uncertainty * floor) ** 2)
-    if is_fused and noise.uncertainty and mse > 0 and isinstance(blur, Identity):
+    if is_fused and noise.uncertainty and mse > 0 and blur.is_identity:
         scatter = 1 / math.hypot(1 / scatter, 1 / (mse * (_TRACE + _TRACE_GROWTH * noise.uncertainty)))
     factor = math.exp(_Z * min(scatter / mse, _WIDEST)) if mse > 0 else 1.0
     lean = _LEAN if noise.uncertainty else 0.0

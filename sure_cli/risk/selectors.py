@@ -13,7 +13,8 @@ from sure_cli.risk import search
 from sure_cli.risk.fence import fenced
 from sure_cli.risk.l_curve import corner
 from sure_cli.risk.path import RegularizationPath
-from sure_cli.risk.sure import ILL_CONDITIONED, Sure, Weighting, draw_probes, plausible
+from sure_cli.risk.probes import draw_probes
+from sure_cli.risk.sure import ILL_CONDITIONED, Sure, Weighting, plausible
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
 

@@ -9,6 +9,7 @@ holds the scene and falls to 0 where the blur has destroyed it. β = 0 is the pa
 
 That M serves for choosing. Its constant term sums amplified noise over the destroyed frequencies, which is the same
 for every λ but would swamp a reported figure. So the error that is reported is ‖W(θ̂ − θ)‖², whose M vanishes there.
+Where H is known only by its products, that second M serves for choosing too: its root is Tikhonov's filter at β.
 """
 
 import math
@@ -17,11 +18,12 @@ from typing import Literal
 import numpy as np
 
 from sure_cli.model import fourier
-from sure_cli.model.blur import Convolution, Identity
 from sure_cli.model.linear import dot
+from sure_cli.model.normal_equations import NormalEquations
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
-from sure_cli.risk import search
+from sure_cli.risk import matrix_free, search
+from sure_cli.risk.probes import draw_probes
 from sure_cli.risk.spectral import Spectrum, dof_price, taper
 from sure_cli.runtime.arrays import Array
 
@@ -37,7 +39,6 @@ SMALL = 600
 _DENSE_WHEN_EXACT = 2100
 _NEARLY_FULL = 0.8  # where W is above this everywhere, β is not needed
 _COARSE = search.Effort(step=1.0, margin=4.0, reach=14.0, tolerance=0.2)
-PROBED_SAMPLES = 1 << 16
 
 
 class Sure:
@@ -57,12 +58,15 @@ class Sure:
         self._window: Array | None = None
         self._gain: Array | None = None
         self._matrix: Array | None = None
+        self._filter: NormalEquations | None = None
         self._weighted: tuple[Array, Array] | None = None
-        if isinstance(problem.blur, Identity):
+        if problem.blur.is_identity:
             self.floor = float(
                 np.sum(problem.masked(np.broadcast_to(problem.noise.as_drawn.variance, problem.data.shape)))
             )
             """tr(MC)."""
+        elif problem.is_matrix_free:
+            self._from_products()
         elif problem.needs_dense or problem.data.size <= (_DENSE_WHEN_EXACT if weighting == "exact" else SMALL):
             self._from_singular_values()
         else:
@@ -79,6 +83,8 @@ class Sure:
         values = problem.masked(values)
         if self._matrix is not None:
             return values.reshape(*batch, -1) @ self._matrix.T
+        if self._filter is not None:
+            return self._filter.respond(values)
         if self._gain is not None:
             windowed = values if self._window is None else values * self._window
             values = fourier.filtered(windowed, self._gain, problem.convolution.grid)
@@ -89,6 +95,8 @@ class Sure:
         problem, own = self.problem, self.problem.masked(values)
         if self._matrix is not None:
             own = (self.root(values) @ self._matrix).reshape(values.shape)
+        elif self._filter is not None:
+            own = self._filter.transposed(self.root(values))
         elif self._gain is not None:
             window = 1 if self._window is None else self._window
             own = window * fourier.filtered(own * window, self._gain**2, problem.convolution.grid, problem.data.shape)
@@ -138,6 +146,13 @@ class Sure:
         total = float(np.sum(weights * problem.noise.as_drawn.variance, dtype=np.float64))
         self.floor = total * fourier.mean(metric * problem.noise.spectrum(blur.grid), blur.grid)
 
+    def _from_products(self) -> None:
+        problem = self.problem
+        self.pilot_lambda = self.pilot_lambda or matrix_free.pilot_lambda(problem, 1)
+        self._filter = NormalEquations(problem, 1, STABILISERS[self.weighting] * self.pilot_lambda)
+        self.full, self.count = False, float(problem.blur.domain[0])
+        self.floor = self.noise_part(draw_probes(problem, matrix_free.PROBES)) * self.count
+
     def _from_singular_values(self) -> None:
         problem = self.problem
         left, values, right = np.linalg.svd(problem.whitener @ problem.blur.dense(), full_matrices=False)
@@ -145,7 +160,7 @@ class Sure:
         power, projector = values[:rank] ** 2, left[:, :rank].T @ problem.whitener
         self.condition = float(values[0] / values[rank - 1])
         data, roughness = problem.data.ravel(), np.ones(rank)
-        if isinstance(problem.blur, Convolution):
+        if problem.blur.convolution is not None:
             data = data - data.mean()
             slopes = problem.differences(1).apply(right[:rank].reshape(rank, *problem.blur.domain))
             roughness = np.sum(slopes**2, axis=0).reshape(rank, -1).sum(axis=1) + 1e-6
@@ -214,25 +229,3 @@ def fused(risk: float, model_error: float, trace: float) -> float:
 def spectral_condition(problem: Problem) -> float:
     power = problem.convolution.power
     return math.sqrt(float(power.max()) / max(float(power.min()), 1e-60))
-
-
-def draw_probes(problem: Problem, most: int = 64, step: float = 0.0, samples: int = PROBED_SAMPLES) -> Array:
-    """Seeded vectors b whose mean bbᵀ is C, so that the mean of bᵀAb is tr(AC).
-
-    That holds exactly where ``most`` allows one probe for each sample, and in expectation otherwise, with more
-    probes for shorter data. For counts and a finite difference of the given ``step``, step·b takes whole counts
-    away, as Hudson's identity asks: at a few counts the slope at the data itself would be far off.
-    """
-    size, shape = problem.data.size, problem.data.shape
-    if size <= most:
-        white = math.sqrt(size) * np.eye(size).reshape(size, *shape)
-    else:
-        number = min(most, math.ceil(samples / size))
-        # A stream of its own: noise simulated from the same seed must not be the probe.
-        random = np.random.default_rng([problem.seed, 0x5EED])
-        if step and problem.camera_gain:
-            taken = np.maximum(step**2 * problem.noise.as_drawn.variance / problem.camera_gain**2, 1e-12)
-            white = (taken - random.poisson(np.minimum(taken, 1e12), (number, *shape))) / np.sqrt(taken)
-        else:
-            white = random.integers(0, 2, (number, *shape), np.int8) * 2 - 1
-    return problem.masked(problem.noise.as_drawn.unwhiten(white.astype(problem.data.dtype)))

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from scipy.linalg import blas, lapack
 
 from sure_cli.model import fourier
-from sure_cli.model.blur import Convolution, Matrix
+from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.risk.sure import SMALL
@@ -53,8 +53,8 @@ class Band:
         domain = blur.domain[0]
         ring = blur.boundary == "periodic" or (blur.boundary == "unknown" and penalty.degree == 2)
         line = np.arange(domain)
-        if isinstance(blur, Convolution) and blur.boundary == "unknown" and not ring:
-            line = np.arange(blur.origin[0] + 1 - len(blur.taps), blur.shape[0] + blur.origin[0])
+        if blur.boundary == "unknown" and not ring:
+            line = problem.convolution.reaching_frame()
         self.size = size = len(line)
         steps = np.arange(size)
         place = np.minimum(2 * steps, 2 * (size - steps) - 1) if ring else steps
@@ -66,13 +66,13 @@ class Band:
         self._columns = place[np.add.outer(np.arange(penalty.order + 1), steps[:rows]) % size]
         self._stencil = np.diff(np.eye(penalty.order + 1), penalty.order)[:, 0]
         self._whitening = None
-        if isinstance(blur, Matrix) or problem.noise.covariance is not None:
+        if problem.needs_dense:
             reach = size
         elif problem.noise.independent or problem.data.size <= SMALL:
-            reach = len(blur.taps) - 1 if problem.noise.independent else size
+            reach = len(problem.convolution.taps) - 1 if problem.noise.independent else size
         else:
             self._whitening = _Autoregression(problem)
-            reach = len(blur.taps) - 1 + self._whitening.lags
+            reach = len(problem.convolution.taps) - 1 + self._whitening.lags
         self.width = min(max(reach, penalty.order) * (2 if ring else 1), size - 1)
 
     @property

@@ -9,7 +9,6 @@ from functools import reduce
 import numpy as np
 
 from sure_cli.model import fourier
-from sure_cli.model.blur import Identity
 from sure_cli.model.differences import Differences
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array
@@ -32,7 +31,7 @@ class Data:
     def __init__(self, problem: Problem, others: float) -> None:
         """``others`` is the ρ of the penalty."""
         self.blur, noise, dtype = problem.convolution, problem.noise, problem.data.dtype.type
-        self._sharp = isinstance(self.blur, Identity)
+        self._sharp = self.blur.is_identity
         self._correlated = not noise.independent
         colour = noise.spectrum(self.blur.shape, dtype)
         self.coupling = 2 / math.exp(float(np.mean(np.log(colour))))

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import ndimage, signal
 
 from sure_cli.calibration.psf.given import build
-from sure_cli.model.blur import Convolution, Identity, Matrix
+from sure_cli.model.blur import Convolution, Identity
+from sure_cli.model.matrix import Matrix
 from sure_cli.model.psf import Kernel
 from sure_cli.settings import BOUNDARIES
 

@@ -7,11 +7,13 @@ from scipy.linalg import toeplitz
 
 import sure_cli
 from sure_cli.model import fourier
-from sure_cli.model.blur import Convolution, Identity, Matrix
+from sure_cli.model.blur import Convolution, Identity
+from sure_cli.model.matrix import Matrix
 from sure_cli.model.noise import Noise
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
-from sure_cli.risk.sure import STABILISERS, Sure, draw_probes
+from sure_cli.risk.probes import draw_probes
+from sure_cli.risk.sure import STABILISERS, Sure
 
 LAGS = np.array([[0, 0.1, 0], [0.3, 1, 0.3], [0, 0.1, 0]])
 SHAPE = (27, 30)

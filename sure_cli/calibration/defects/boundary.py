@@ -9,13 +9,13 @@ from sure_cli.calibration.defects.presets import THRESHOLDS
 from sure_cli.calibration.defects.rough import rough_problem
 from sure_cli.model.linear import dot
 from sure_cli.model.missing import filled
+from sure_cli.model.normal_equations import NormalEquations
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel, extents
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
-from sure_cli.solvers.normal import NormalEquations
 
 _KEPT = {1: 1024, 2: 64, 3: 16}  # samples from each edge, at least
 _BESIDE, _ALONG = 6, 1000  # samples to either side of a seam, and the fewest along it

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
 from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.settings import Settings
@@ -21,7 +20,7 @@ EMPTY_WARNING = "A slice has no usable sample, so nothing was estimated there. C
 
 def outlier_warnings(problem: Problem) -> tuple[str, ...]:
     """A few huge samples set the scale of a denoising, and leave the rest nearly as it was."""
-    if isinstance(problem.blur, Identity) and problem.camera_gain is None:
+    if problem.blur.is_identity and problem.camera_gain is None:
         usual = np.ptp(np.quantile(thinned(problem.data), (0.05, 0.95)))
         if 0 < usual < 1e-5 * np.ptp(problem.data):
             return ("A few samples lie far outside the rest, which get little smoothing. Give --defects remove.",)

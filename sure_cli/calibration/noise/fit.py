@@ -16,7 +16,7 @@ from sure_cli.model.noise_model import NoiseModel
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array
-from sure_cli.settings import Settings
+from sure_cli.settings import Settings, is_operator
 
 _FAR_OFF = 2.5
 _FEWEST_FOR_A_SPECTRUM = 400  # samples
@@ -44,8 +44,9 @@ def fit_noise(
     if kind in ("auto", "gaussian") and settings.sigma is not None:
         doubts = _sigma_doubts(values, settings, channel.metadata.jpeg)
         return NoiseModel("gaussian", "given", settings.sigma, doubts=doubts)
-    if settings.matrix is not None and kind in ("auto", "gaussian") and len(settings.matrix) == len(values):
-        return under_matrix.from_evidence(values, settings.matrix)
+    if settings.matrix is not None and kind in ("auto", "gaussian") and settings.matrix.shape[0] == len(values):
+        find = under_matrix.from_residual if is_operator(settings.matrix) else under_matrix.from_evidence
+        return find(values, settings.matrix)
     if kind in ("auto", "correlated"):
         return _learnt(values, settings, kernel, channel.metadata.jpeg, spectral)
     return _under_law(values, kind, settings, kernel)

@@ -1,11 +1,16 @@
 """The level of white noise in data that a matrix has made, which need not be smooth."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from sure_cli.calibration.noise.estimate import white_noise
+from sure_cli.model.matrix import MatrixFree
+from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel
+from sure_cli.model.problem import Problem
+from sure_cli.risk import matrix_free
 from sure_cli.risk.evidence import Evidence
 from sure_cli.risk.reduced import Reduced
 from sure_cli.risk.sparsity import sparse_deviation
@@ -18,6 +23,8 @@ _DOUBT, _MOST_RAISED = 5.0, 0.4
 _CLEARLY = 10.0  # in −2 log evidence
 _UNEXPLAINED = 4.0  # σ over the data's scatter from one sample to the next
 _LOUD, _ROUNDING = 0.05, 1e-6  # of the data's size
+_PROVISIONAL = 1e-3  # of the data's size: the σ that sets the solver's tolerance until the true one is known
+_LEAST_SPARE = 0.05  # of the samples: the degrees of freedom that must be left to the residual
 
 
 def from_evidence(values: Array, matrix: Array) -> NoiseModel:
@@ -49,3 +56,23 @@ def from_evidence(values: Array, matrix: Array) -> NoiseModel:
     # Where few samples show the noise, too low a σ lets it pass for signal, while too high a one only smooths.
     raised = math.exp(min(_DOUBT * error**2, _MOST_RAISED))
     return NoiseModel(sigma=sigma * scale * raised, doubts=tuple(doubts))
+
+
+def from_residual(values: Array, operator: Any) -> NoiseModel:
+    """For a large operator: σ² = ‖x − Hθ̂‖²/(n − dof) at the λ of generalised cross-validation (Wahba, 1983)."""
+    present = ~np.isnan(values)
+    data = np.where(present, values, 0).astype(np.float64)
+    if not data.any():
+        return NoiseModel()
+    unit, count = _PROVISIONAL * float(np.abs(data).max()), int(present.sum())
+    at = matrix_free.misfit(problem := Problem(data / unit, MatrixFree(operator), Noise(data.shape, 1.0), present), 1)
+
+    def gcv(strength: float) -> float:
+        misfit, dof = at(strength)
+        return misfit / (count - dof) ** 2 if count - dof > _LEAST_SPARE * count else math.inf
+
+    strength = matrix_free.least(gcv, problem)
+    misfit, dof = at(strength)
+    doubt = "The matrix can explain nearly all of the data, so the noise is only a rough guess. Give --sigma."
+    is_at_limit = gcv(strength / 10) == math.inf
+    return NoiseModel(sigma=unit * math.sqrt(misfit / max(count - dof, 1)), doubts=(doubt,) * is_at_limit)

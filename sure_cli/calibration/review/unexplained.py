@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime.arrays import thinned
@@ -16,7 +15,7 @@ _LARGEST = 1 << 21  # samples. Costly methods choose on a sample of a larger inp
 
 def unexplained_noise(problem: Problem) -> float:
     """The white noise, in that of the model, that would cover what no other cause explains; 0 if there is little."""
-    blurred = isinstance(problem.blur, Convolution) and problem.blur.taps.size > 1
+    blurred = problem.blur.convolution is not None and problem.convolution.taps.size > 1
     if not blurred or problem.needs_dense or not 0 < problem.count <= _LARGEST:
         return 0.0
     if problem.observed is None:

@@ -17,9 +17,8 @@ from sure_cli.methods.auto.solved import EVENTS, FEW_STEPS, PRIOR_MEAN, Solved, 
 from sure_cli.methods.auto.weighing import Key, Response, RiskAccumulator
 from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model import unseen
-from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
-from sure_cli.risk.sure import draw_probes
+from sure_cli.risk.probes import draw_probes
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.progress import Progress
@@ -50,7 +49,7 @@ class Blender:
 
     def probes(self, problem: Problem) -> Array:
         # The grid of a small blurred stack is many times its size, and each probe is a pass over that.
-        is_blurred_stack = problem.data.ndim > 2 and not isinstance(problem.blur, Identity)
+        is_blurred_stack = problem.data.ndim > 2 and not problem.blur.is_identity
         most = 32 if problem.data.ndim == 1 else 1 if is_blurred_stack else 4
         return draw_probes(problem, most, PROBE_STEP, self._probed_samples(problem))
 
@@ -134,7 +133,7 @@ class Blender:
         )
 
     def _solved(self, problem: Problem, pilot_lambda: float | None) -> Solved:
-        blurred_counts = problem.camera_gain is not None and not isinstance(problem.blur, Identity)
+        blurred_counts = problem.camera_gain is not None and not problem.blur.is_identity
         counts = blurred_counts and problem.camera_offset == 0
         return Solved(problem, self.nonnegative and problem.physical, counts, self.effort, pilot_lambda)
 

@@ -31,13 +31,8 @@ class Core(NamedTuple):
 
 def find_core(problem: Problem) -> Core | None:
     """Banded solvers take time as the square of the kernel's length, so a long one is cut where that changes little."""
-    blur = problem.blur
-    if (
-        not isinstance(blur, Convolution)
-        or blur.boundary != "unknown"
-        or problem.needs_dense
-        or len(blur.taps) <= _LONG
-    ):
+    blur = problem.blur.convolution
+    if blur is None or blur.boundary != "unknown" or problem.needs_dense or len(blur.taps) <= _LONG:
         return None
     energies = np.convolve(blur.taps**2, np.ones(_CORE), "valid")
     start = int(energies.argmax())

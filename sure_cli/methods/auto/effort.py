@@ -12,7 +12,7 @@ from sure_cli.methods.auto.patch_filter import PatchFilter
 from sure_cli.methods.auto.polish import BUILDS_ON, Polish
 from sure_cli.methods.auto.regimes import REGIMES
 from sure_cli.methods.auto.smooth import TotalVariation
-from sure_cli.risk.sure import PROBED_SAMPLES
+from sure_cli.risk.probes import PROBED_SAMPLES
 
 PROBED = {"fast": PROBED_SAMPLES // 2, "normal": PROBED_SAMPLES, "best": 4 * PROBED_SAMPLES}
 """The samples that the probes of a picture cover in all: on a small one there are several, and on a large one a

@@ -23,7 +23,6 @@ from sure_cli.methods.auto.matched_filter import MatchedFilter, ramp
 from sure_cli.methods.auto.presets import PROBE_STEP
 from sure_cli.methods.auto.sources import Separation, separated
 from sure_cli.methods.base import Fitted, Solution
-from sure_cli.model.blur import Convolution
 from sure_cli.model.problem import Problem
 from sure_cli.risk.sure import Sure, plausible
 from sure_cli.runtime import threads
@@ -42,8 +41,8 @@ _SMOOTHING, _FLUX = 2.0, 8.0  # over which the background is smoothed, and the f
 
 def is_light(problem: Problem) -> bool:
     """Whether the problem is a picture or a stack of light: counts, or anything under a blur that only spreads it."""
-    blur = problem.blur
-    if not isinstance(blur, Convolution) or not problem.physical or problem.data.ndim == 1 or problem.inexact_blur:
+    blur = problem.blur.convolution
+    if blur is None or not problem.physical or problem.data.ndim == 1 or problem.inexact_blur:
         return False
     return (blur.taps.size > 1 or problem.camera_gain is not None) and richardson_lucy.applies(problem)
 

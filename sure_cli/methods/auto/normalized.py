@@ -10,7 +10,6 @@ import numpy as np
 from sure_cli.methods.auto.reduction import Reduction, coarser_grid
 from sure_cli.methods.auto.replay import Replay
 from sure_cli.model import fourier
-from sure_cli.model.blur import Identity
 from sure_cli.model.border import Border
 from sure_cli.model.problem import Problem
 from sure_cli.risk.spectral import Spectrum
@@ -27,7 +26,7 @@ class NormalizedProblem:
     def __init__(self, problem: Problem, pilot_lambda: float | None = None) -> None:
         """``pilot_lambda`` is the λ of data-space SURE for Tikhonov's filter, in the problem's units, if known."""
         self.blur = blur = problem.convolution
-        self.blurred = not isinstance(blur, Identity)
+        self.blurred = not blur.is_identity
         self.unit = math.sqrt(problem.noise.level)
         self.dtype = problem.data.dtype.type
         total = float(blur.taps.sum())

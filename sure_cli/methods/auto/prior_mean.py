@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.methods.auto import presets
-from sure_cli.model.blur import Matrix
 from sure_cli.model.problem import Problem
 from sure_cli.risk.evidence import POWERS, evidence_of, weights_of
 from sure_cli.risk.selectors import Fit
@@ -68,7 +67,7 @@ class PriorMean:
 
         SURE sees only the row space of a matrix, where all of them can fit alike. The evidence judges the rest.
         """
-        if not isinstance(self.problem.blur, Matrix):
+        if not self.problem.blur.is_dense:
             return {None, *ORDERS}
         evidence, tuned = self.evidence, presets.WEIGHING
         smooth = float(np.min(evidence.misfits + evidence.volumes))

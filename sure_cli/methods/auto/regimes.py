@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 from sure_cli.methods.auto.cascade import SEGMENT_LENGTHS, Cascade
-from sure_cli.model.blur import Identity
 from sure_cli.model.problem import Problem
 
 GRAINY_FROM = 2.5
@@ -193,7 +192,7 @@ REGIMES = {
 
 
 def regime_of(problem: Problem) -> str:
-    blurred = not isinstance(problem.blur, Identity)
+    blurred = not problem.blur.is_identity
     form = {1: "signal", 2: "picture"}.get(problem.data.ndim, "stack")
     if problem.noise.lattice is not None:
         return "compressed picture"

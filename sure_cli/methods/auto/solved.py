@@ -13,7 +13,6 @@ from sure_cli.methods.auto import presets
 from sure_cli.methods.auto.core_kernel import find_core
 from sure_cli.methods.auto.matched_filter import lower_envelope
 from sure_cli.methods.auto.prior_mean import PriorMean
-from sure_cli.model.blur import Convolution, Identity, Matrix
 from sure_cli.model.problem import Problem
 from sure_cli.risk import search
 from sure_cli.risk.selectors import Fit, ProbedPath
@@ -152,7 +151,7 @@ class Solved:
 
         evenness = 1.0 if self._evenness is None else self._evenness
         # A blur lets ℓ1 split one jump over several samples. Weights from smoothed differences draw them together.
-        smoothed = choice.order < 2 and not isinstance(self.problem.blur, Identity)
+        smoothed = choice.order < 2 and not self.problem.blur.is_identity
         widths = (1.5, 0.8, 0.0) if smoothed else (0.0, 0.0)
         for number, width in enumerate(widths, 1):
             sizes = np.pad(np.abs(np.diff(fit.estimate, choice.order)), (0, choice.order)) * evenness
@@ -164,8 +163,8 @@ class Solved:
     def _evenness(self) -> Array | None:
         """Weights that measure each difference in its own noise, so that the faint parts are smoothed too."""
         problem = self.problem if self._core is None else self._core.problem
-        blur, noise = problem.blur, problem.noise
-        if not np.ndim(noise.variance) or not isinstance(blur, Convolution):
+        blur, noise = problem.blur.convolution, problem.noise
+        if not np.ndim(noise.variance) or blur is None:
             return None
         seen_at = np.arange(blur.shape[0]) + np.abs(blur.taps).argmax() - blur.origin[0]
         return np.sqrt(noise.level / np.take(noise.variance, seen_at, mode="clip"))
@@ -256,7 +255,12 @@ class Solved:
     def _is_mostly_dark(self) -> bool:
         """Whether a third of the data is near its background, so that knowing that θ lies above that tells much."""
         problem = self.problem
-        if isinstance(problem.blur, Identity | Matrix) or not problem.physical or not richardson_lucy.applies(problem):
+        if (
+            problem.blur.is_identity
+            or problem.blur.is_dense
+            or not problem.physical
+            or not richardson_lucy.applies(problem)
+        ):
             return False
         low, third, high = np.quantile(problem.data, (0.02, 0.3, 0.999))
         sigma = math.sqrt(problem.noise.level)

@@ -9,7 +9,6 @@ import numpy as np
 from sure_cli.methods.auto import presets
 from sure_cli.methods.auto.cascade import Cascade
 from sure_cli.methods.auto.solved import EVENTS, SolvedCandidate
-from sure_cli.model.blur import Identity
 from sure_cli.model.linear import dot
 from sure_cli.model.problem import Problem
 from sure_cli.model.unseen import settled
@@ -47,7 +46,7 @@ class _Member(NamedTuple):
 class RiskAccumulator:
     def __init__(self, problem: Problem, pilot_lambda: float | None, probes: Array, keeps_responses: bool) -> None:
         self.problem, self.sure = problem, Sure(problem, "reported", pilot_lambda)
-        self._signal, self._blurred = problem.data.ndim == 1, not isinstance(problem.blur, Identity)
+        self._signal, self._blurred = problem.data.ndim == 1, not problem.blur.is_identity
         self.probes, self._keeps_responses = probes, keeps_responses
         self._responses: dict[Key, Response] = {}
         self._weighted = self.sure.root(self.probes)

@@ -58,7 +58,7 @@ class Recipe:
         )
         for each in fields(Settings):
             value = getattr(settings, each.name)
-            if each.name not in OPEN_FIELDS and (isinstance(value, np.ndarray) or value != each.default):
+            if each.name not in OPEN_FIELDS and (hasattr(value, "shape") or value != each.default):
                 blur = "--psf" if settings.task == "deblur" else "--kernel"
                 name = {"blur": blur, "normalize": "--no-normalize"}.get(each.name, flag(each.name))
                 raise SureError(f"The recipe already settles {name}. Drop one of them.")

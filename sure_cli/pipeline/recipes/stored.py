@@ -21,7 +21,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.model.tone import ToneCurve
 from sure_cli.pipeline.recipes.recipe import METHOD_FIELDS, STORED_FIELDS, Recipe
 from sure_cli.pipeline.treatment import FittedModel, Outcome, Treatment
-from sure_cli.settings import Settings
+from sure_cli.settings import Settings, is_operator
 
 FORMAT, VERSION = "sure recipe", 1
 
@@ -41,6 +41,7 @@ _NOISE = (
     "per_texture",
 )
 _NOISE_ARRAYS = ("sigma", "correlation", "covariance", "jpeg_steps")
+_SPARSE = ("data", "indices", "indptr")
 _CALIBRATION = ("scale", "fallback", "returns_input", "is_blur_inexact")
 _COMPANDING = ("low", "high", "looks", "offset")
 _MODEL = ("error_scale", "noise_variance", "noise_ratio")
@@ -48,12 +49,16 @@ _TREATMENT = ("boundary", "hands_off", "is_merged")
 _OUTCOME = ("lambda_", "weights", "details", "estimated_mse", "estimated_mse_interval", "estimated_mse_scope")
 
 
-def to_plain(recipe: Recipe) -> Plain:
-    settings = _method_settings(recipe.settings)
+def to_plain(recipe: Recipe) -> Plain | None:
+    """None under an operator that is known only by its products, which are code."""
+    settings, matrix = _method_settings(recipe.settings), recipe.settings["matrix"]
+    if hasattr(matrix, "matvec"):
+        return None
+    matrix = _attributes(matrix, ("shape", *_SPARSE)) if is_operator(matrix) else matrix
     content = {
         "format": FORMAT,
         "version": VERSION,
-        "settings": {name.rstrip("_"): value for name, value in recipe.settings.items()},
+        "settings": {name.rstrip("_"): value for name, value in recipe.settings.items()} | {"matrix": matrix},
         "dimensions": recipe.dimensions,
         "colour": recipe.colour,
         "channel_names": recipe.channel_names,
@@ -75,7 +80,7 @@ def from_plain(plain: Any, name: str = "The recipe") -> Recipe:
     try:
         if plain["checksum"] != _checksum(plain):
             raise ValueError("checksum")
-        stored = _fields(plain["settings"], STORED_FIELDS) | {"matrix": _array(plain["settings"]["matrix"])}
+        stored = _fields(plain["settings"], STORED_FIELDS) | {"matrix": _matrix(plain["settings"]["matrix"])}
         treatments = tuple(_treatment(each, _method_settings(stored)) for each in plain["channels"])
         names = tuple(plain["channel_names"])
         return Recipe(stored, plain["dimensions"], plain["colour"], treatments, names, plain["spacing_um"])
@@ -103,6 +108,14 @@ def _fields(plain: Plain, names: tuple[str, ...]) -> Plain:
 
 def _array(values: Any) -> Any:
     return np.array(values, np.float64) if isinstance(values, list) else values
+
+
+def _matrix(plain: Any) -> Any:
+    if not isinstance(plain, dict):
+        return _array(plain)
+    from scipy.sparse import csr_array
+
+    return csr_array(tuple(plain[name] for name in _SPARSE), tuple(plain["shape"]), np.float64)
 
 
 def _treatment_to_plain(treatment: Treatment, settings: Settings) -> Plain:
