@@ -43,7 +43,8 @@ class Options(TypedDict, total=False):
 
 class BlurOptions(Options, total=False):
     origin: str | int | tuple[int, ...] | None
-    normalize: bool
+    normalize: bool | None
+    units: str | None
     boundary: str | None
     order: int | None
     refine_psf: bool | None
@@ -83,7 +84,7 @@ def deconv(
     signal: ArrayLike,
     kernel: str | ArrayLike | None = None,
     *,
-    matrix: ArrayLike | None = None,
+    matrix: Any = None,
     **options: Unpack[BlurOptions],
 ) -> Restoration:
     """Undo a convolution or a matrix on a signal, or on each column of a 2-D array.

@@ -20,6 +20,7 @@ ORDERS = (0, 1, 2)
 DEFECTS = ("auto", "remove", "keep")
 EFFORTS = ("fast", "normal", "best")
 TONE_CURVES = ("auto", "camera", "none")
+UNITS = ("samples", "axis")
 FRAME_MODES = ("joint", "separate")
 LARGEST_DENSE = 1024
 """The side up to which a sparse matrix or an operator is multiplied out, so that every method applies. Their time
@@ -55,8 +56,10 @@ class Settings:
     blur: str | Array | None = None  # --psf or --kernel: a spec such as "gaussian:2", or the taps
     psfs: tuple[GivenPsf, ...] = ()  # in the place of blur, which is then the last: one for each channel, or for all
     matrix: Any = None  # an array, a SciPy sparse matrix or a LinearOperator
+    decays: str | None = None  # the spec that the matrix was made from, for the times of this input
     origin: str | int | tuple[int, ...] | None = None
-    normalize: bool = True
+    normalize: bool | None = None
+    units: str | None = None
     boundary: str | None = None
     refine_psf: bool | None = None
     tone_curve: str | None = None
@@ -95,6 +98,12 @@ class Settings:
         return is_sought(self.blur)
 
     @property
+    def decay_spec(self) -> str | None:
+        """That of ``--kernel laplace:…``, before its matrix is made or after."""
+        is_given = self.task == "deconv" and isinstance(self.blur, str) and self.blur.partition(":")[0] == "laplace"
+        return str(self.blur) if is_given else self.decays
+
+    @property
     def states_noise(self) -> bool:
         return any(map(self.given, _NOISE_OPTIONS))
 
@@ -117,12 +126,12 @@ class Settings:
 
     def _check_values(self) -> None:
         named = {"boundary": BOUNDARIES, "noise": NOISES, "threshold": THRESHOLDS, "order": ORDERS, "select": SELECTORS}
-        named |= {"frames": FRAME_MODES, "effort": EFFORTS, "tone_curve": TONE_CURVES}
+        named |= {"frames": FRAME_MODES, "effort": EFFORTS, "tone_curve": TONE_CURVES, "units": UNITS}
         for option, valid in named.items():
             if getattr(self, option) is not None or option == "noise":
                 require_one_of(option, getattr(self, option), valid)
         for option in ("nonnegative", "normalize", "fill", "error_map"):
-            if not isinstance(getattr(self, option), bool):
+            if not isinstance(getattr(self, option), bool) and (option, getattr(self, option)) != ("normalize", None):
                 raise SureError(f"{option} is {getattr(self, option)!r}. Give True or False.")
         for option in ("gain", "looks", "data_range", "lambda_", "offset"):
             value = getattr(self, option)
@@ -150,18 +159,23 @@ class Settings:
             raise SureError("--tone-curve is for deblurring a photograph. Drop it.")
         if self.tone_curve == "camera" and self.refine_psf:
             raise SureError("--refine-psf cannot be used under --tone-curve camera. Drop --psf to have the blur found.")
-        if self.task == "deconv" and (self.blur is None) == (self.matrix is None):
+        if self.task == "deconv" and (self.blur is None) == (self.matrix is None and not self.decays):
             raise SureError("deconv needs exactly one of --kernel and --matrix. Try --kernel gaussian:2.")
         if self.task == "denoise" and (self.blur is not None or self.matrix is not None):
             raise SureError("denoise takes no blur. Use deblur for an image or deconv for a signal.")
-        if self.estimates_blur and (self.origin is not None or not self.normalize):
-            name = "--origin" if self.normalize else "--no-normalize"
+        if self.estimates_blur and (self.origin is not None or self.normalize is False):
+            name = "--no-normalize" if self.normalize is False else "--origin"
             raise SureError(f"{self.blur} has its own origin and sums to 1, so {name} has no meaning. Drop it.")
+        has_widths = isinstance(self.blur, str) or any(isinstance(each.blur, str) for each in self.psfs)
+        if self.units == "axis" and (self.estimates_blur or not has_widths):
+            raise SureError("--units axis is for the widths in a spec such as gaussian:2, and there is none. Drop it.")
+        if self.units == "samples" and self.decay_spec:
+            raise SureError("Decay times are in the unit of the axis. Drop --units, or give --axis-column none.")
         if self.blur is None:
             asked = {
                 "--origin": self.origin is not None,
                 "--boundary": self.boundary,
-                "--no-normalize": not self.normalize,
+                "--no-normalize": self.normalize is False,
             }
             for name in (name for name, given in asked.items() if given):
                 raise SureError(f"{name} describes a PSF or kernel, and there is none here. Drop it.")

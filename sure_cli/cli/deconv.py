@@ -12,6 +12,8 @@ _EXAMPLES = """\b
 Examples:
   sure deconv trace.csv --kernel exp:12
   sure deconv decay.txt --kernel response.txt --noise poisson --plot fit.png
+  sure deconv spectrum.csv --kernel gaussian:fwhm=0.4 --units axis
+  sure deconv lags.csv --kernel laplace:0.001,to=100 --nonnegative
   sure deconv data.csv --matrix forward.npy --method l1 --sigma 0.01
   cat trace.csv | sure deconv - --kernel gaussian:3 > sharp.csv
 """

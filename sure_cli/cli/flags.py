@@ -23,7 +23,7 @@ Flags = dict[str, Any]
 _FILES = ("matrix", "covariance", "noise_sample", "mask")
 _PARTS = ("channel", "scene", "sheet", "dataset", "group", "encoding")
 _BLURS = ("psf", "kernel")
-SETTING_FLAGS = (*(field.name for field in fields(Settings) if field.name != "error_map"), *_BLURS, "no_normalize")
+SETTING_FLAGS = (*(field.name for field in fields(Settings) if field.name != "error_map"), *_BLURS)
 NOISE_FLAGS = ("noise", "sigma", "gain", "offset", "looks", "covariance")
 _RECORDED = (
     *SETTING_FLAGS,
@@ -70,7 +70,9 @@ def request_of(task: str, flags: Flags) -> Request:
                     f"--sigma is {sigma}. Give a number of 0 or more, a percentage such as 2%, or a file that exists."
                 ) from None
             paths["sigma"] = Path(sigma)
-    settings = Settings(task, normalize=not flags.get("no_normalize"), **values)
+    if flags.get("normalize") and not (psfs or flags.get("kernel")):
+        raise SureError("--normalize describes a PSF or kernel, and there is none here. Drop it.")
+    settings = Settings(task, **values)
     parts: Flags = {name: flags.get(name) for name in _PARTS}
     parts |= {"columns": flags.get("columns", ()), "axis_column": flags.get("axis_column")}
     return Request(settings, paths, flags["axes"], psfs=psfs, **parts)
@@ -131,8 +133,8 @@ def recorded_command(*arguments: str) -> str:
     words = ["sure", str(context.command.name), *arguments]
     for name, flag in given(*_RECORDED).items():
         value = context.params[name]
-        if name == "refine_psf":
-            flag, value = "--refine-psf" if value else "--no-refine-psf", True
+        if name in ("refine_psf", "normalize"):
+            flag, value = flag if value else f"--no-{flag[2:]}", True
         if name == "origin" and isinstance(value, tuple):
             value = ",".join(map(str, value))
         elif name == "size":

@@ -7,7 +7,7 @@ import click
 
 from sure_cli.cli.parsing import CommaList, Decorator, Parsed, finite, noise_level, origin, section, size, value_or_none
 from sure_cli.methods import METHODS, SELECTORS, methods_for
-from sure_cli.settings import BOUNDARIES, DEFECTS, EFFORTS, FRAME_MODES, NOISES, ORDERS, THRESHOLDS, TONE_CURVES
+from sure_cli.settings import BOUNDARIES, DEFECTS, EFFORTS, FRAME_MODES, NOISES, ORDERS, THRESHOLDS, TONE_CURVES, UNITS
 
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 FILE = click.Path(exists=True)  # a Zarr store is a folder
@@ -38,7 +38,8 @@ INPUTS = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, t
 PSF = _blur(
     "--psf",
     "SPEC",
-    "A file, or gaussian:STD[,size=N], gaussian:3x1.2x1.2, disk:R, box:N, motion:LENGTH[,angle=DEG], "
+    "A file, or gaussian:STD[,size=N], gaussian:fwhm=W, gaussian:3x1.2x1.2, disk:R, box:N, "
+    "motion:LENGTH[,angle=DEG], "
     "airy:FWHM, moffat:FWHM[,beta=B]; or widefield, confocal or two-photon, with whichever of "
     ":na=X,index=X,wavelength=NM,pixel=NM,step=NM the file does not state. Default: auto, from the file's optics or "
     "else from the picture; or within a family shake:auto[,size=N], disk:auto, motion:auto, gaussian:auto. "
@@ -76,14 +77,28 @@ KERNEL = apply(
         "--kernel",
         "SPEC",
         "A file, or gaussian:STD, gaussian:auto, box:N, exp:TAU, exp:auto, lorentzian:HWHM, voigt:STD,hwhm=H, "
-        "ricker:WIDTH, in samples.",
+        "ricker:WIDTH, gaussian:fwhm=W, lorentzian:fwhm=W; or laplace:FROM,to=TO[,count=N] for the weights of "
+        "decays with these times.",
         type=click.Path(),
     ),
     _blur("--matrix", "FILE", "Any n x m matrix, used as it is: CSV, NPY, sparse NPZ or Matrix Market.", type=FILE),
 )
 BLUR_DETAILS = apply(
     _blur("--origin", "WHERE", "Lag zero: center, first, peak, or an index from 0 (4, or 4,7).", type=origin),
-    _blur("--no-normalize", None, "Do not scale the PSF or kernel to sum 1."),
+    _blur(
+        "--normalize/--no-normalize",
+        None,
+        "Scale the PSF or kernel to sum 1, or leave it as it is. Default: to sum 1, or to a peak gain of 1 where its "
+        "sum is small or negative.",
+        default=None,
+    ),
+    _blur(
+        "--units",
+        "|".join(UNITS),
+        "Of the widths in a spec. axis is a table's axis, a WAV's seconds, or micrometres in an image that states its "
+        "pixel size. Default: samples.",
+        type=click.Choice(UNITS),
+    ),
     _blur(
         "--boundary",
         "NAME",

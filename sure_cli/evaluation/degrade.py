@@ -18,6 +18,8 @@ def degrade(clean: Array, settings: Settings, *, axes: str | None = None) -> Arr
     """Hθ. Under the ``unknown`` boundary the scene is mirrored beyond the frame."""
     if settings.estimates_blur:
         raise SureError(f"{settings.blur} has no width to blur with. Give one, such as gaussian:2.")
+    if settings.decays:
+        raise SureError(f"{settings.decays} needs the times of a recorded decay. To simulate one, give a --matrix.")
     boundary = "reflect" if settings.boundary in (None, "unknown") else settings.boundary
     clean = real_array(clean, settings.data_name)
     slicing = slicing_for(clean.shape, axes, replace(settings, method=None))

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sure_cli.files.auxiliary import load_array, load_psf
     from sure_cli.files.core.chunks import PieceReader, PieceWriter
     from sure_cli.files.core.document import Document, Header
-    from sure_cli.files.kernels import LoadedKernel, load_kernel
+    from sure_cli.files.kernels import LoadedKernel, load_kernel, silence_of
     from sure_cli.files.matrices import load_matrix
     from sure_cli.files.outlines import outline
     from sure_cli.files.reading import companions, load, peek
@@ -24,7 +24,8 @@ __all__ = [
     "SUFFIXES", "Claim", "Document", "Header", "LoadedKernel", "OutputTaken", "PieceReader", "PieceWriter", "Saved",
     "atomic_write", "check_writable", "claiming", "companions", "create_pieces", "default_suffix", "has_known_suffix",
     "is_plain_folder", "load", "load_array", "load_kernel", "load_matrix", "load_psf", "names_store", "outline",
-    "peek", "plain", "remove_partials", "save", "scratch", "split_name", "spreadsheet_safe", "takes_pieces",
+    "peek", "plain", "remove_partials", "save", "scratch", "silence_of", "split_name", "spreadsheet_safe",
+    "takes_pieces",
 ]  # fmt: skip
 
 # Imported on first use, so that `sure --help` does not wait for NumPy.
@@ -32,7 +33,7 @@ _DEFERRED = {
     "auxiliary": ("load_array", "load_psf"),
     "core.chunks": ("PieceReader", "PieceWriter"),
     "core.document": ("Document", "Header"),
-    "kernels": ("LoadedKernel", "load_kernel"),
+    "kernels": ("LoadedKernel", "load_kernel", "silence_of"),
     "matrices": ("load_matrix",),
     "outlines": ("outline",),
     "reading": ("companions", "load", "peek"),

@@ -25,9 +25,7 @@ def load_array(path: Location, role: str) -> Array:
         found = codec.load_auxiliary(source, limit, per_sample)
     if not isinstance(found, Document):
         return found
-    values = found.without_gaps().values
-    # The signal has missing rows in the same gaps, and they need a level too.
-    return found.over_gaps(values) if "sigma" in words or "mask" in words else values
+    return found.without_gaps().values
 
 
 def load_psf(path: Location) -> tuple[Array, str, Spacing]:

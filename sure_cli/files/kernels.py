@@ -9,6 +9,7 @@ from sure_cli.files import limits
 from sure_cli.files.core.document import Header
 from sure_cli.files.location import Location
 from sure_cli.files.reading import load
+from sure_cli.model.sampling_times import usual_step
 from sure_cli.runtime.arrays import Array
 
 # Steps that differ by less than this fraction are the same step, rounded in print.
@@ -24,11 +25,16 @@ class LoadedKernel:
     warnings: list[str]
 
 
+def silence_of(header: Header) -> float:
+    """The value that stands for no sound: 8-bit samples are unsigned, and swing about 128."""
+    return 128.0 if header.kind == "signal" and header.dtype == np.uint8 else 0.0
+
+
 def load_kernel(path: Location, signal: Header) -> LoadedKernel:
     """Read a kernel for `signal`. Where both have an axis, the taps follow the signal's step and direction."""
     kernel = load(path).without_gaps()
     limits.PSF.check(kernel.name, kernel.shape)
-    values = kernel.values.astype(np.float64)
+    values = kernel.values.astype(np.float64) - silence_of(kernel)
     if values.size != max(values.shape):
         raise SureError(
             f"The kernel {kernel.name} is {dimensions(values.shape)}. Give one column of taps, with or without an axis."
@@ -47,7 +53,7 @@ def load_kernel(path: Location, signal: Header) -> LoadedKernel:
 
 def _on_the_signals_axis(name: str, taps: Array, lags: Array, signal: Header) -> LoadedKernel:
     """Reverse the taps if the two axes run opposite ways, resample them if the steps differ, and find lag zero."""
-    kernel_step, step = _step(lags), _step(signal.positions)
+    kernel_step, step = usual_step(lags), usual_step(signal.positions)
     notes = []
     if step and not _comparable(kernel_step, lags, step, signal):
         notes.append(
@@ -73,15 +79,6 @@ def _on_the_signals_axis(name: str, taps: Array, lags: Array, signal: Header) ->
     # Without a lag of 0, an asymmetric kernel starts at the first row of its file, which reversing made the last tap.
     origin = nearest if has_zero else len(taps) - 1 if opposed and asymmetric else None
     return LoadedKernel(np.ascontiguousarray(taps), origin, notes)
-
-
-def _step(positions: Array | None) -> float:
-    """The mean of the usual steps, which neither gaps nor rounded positions bias; 0 without an axis."""
-    if positions is None or len(positions) < 2:
-        return 0.0
-    steps = np.diff(positions)
-    typical = np.quantile(steps, 0.5, method="lower")
-    return float(steps[np.abs(steps - typical) <= 0.6 * abs(typical)].mean())
 
 
 def _comparable(kernel_step: float, lags: Array, step: float, signal: Header) -> bool:

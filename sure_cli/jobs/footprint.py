@@ -18,7 +18,7 @@ from sure_cli.settings import Settings, is_matrix_free
 
 _NOISE_DIAGONALS, _MOST_DIAGONALS = 32, 256
 _PER_COLOUR_PIXEL, _PER_MAPPED = 150, 100
-_PER_ENTRY = 200  # of a square matrix as large as the longer side of --matrix or --covariance
+_PER_ENTRY = 200  # of the largest dense matrix
 _PER_COPY = 24  # a sample as it is read, as a float and as a result
 _PROCESS = 130 * 10**6
 _LEAST_SAMPLE_SHARE = 8
@@ -70,8 +70,7 @@ class Footprint:
         if not is_sampled(geometry.shape, self.method):
             if is_matrix_free(settings.matrix):
                 return fitting * max(settings.matrix.shape)
-            dense = [side for each in (settings.matrix, settings.covariance) if each is not None for side in each.shape]
-            return fitting * samples + _PER_ENTRY * max(dense, default=0) ** 2
+            return fitting * samples + _PER_ENTRY * _dense_entries(settings, samples)
         at_once = min(samples, tile_size(geometry)) if len(geometry.shape) == 1 else samples
         choosing = fitting * blended_samples(geometry, sample_size(geometry, self.method))
         return max(choosing, applying * at_once) + _PER_COPY * samples
@@ -106,3 +105,11 @@ class Footprint:
             diagonals = (_NOISE_DIAGONALS + (0 if kernel is None else kernel.taps.size)) * (2 if folded else 1)
             extra += memory.per_diagonal * min(diagonals, _MOST_DIAGONALS)
         return memory.fit[form] + extra, memory.apply[form] + extra
+
+
+def _dense_entries(settings: Settings, samples: int) -> int:
+    """H and HᵀH under a matrix; and the covariance, unless the noise is independent."""
+    unknowns = 0 if settings.matrix is None else max(settings.matrix.shape[1:], default=0)
+    is_correlated = settings.noise == "correlated" or settings.noise_sample is not None
+    has_covariance = settings.covariance is not None or (is_correlated and settings.matrix is not None)
+    return max(samples * unknowns, unknowns**2, samples**2 * has_covariance)

@@ -12,6 +12,7 @@ from sure_cli import files
 from sure_cli.errors import SureError
 from sure_cli.jobs.psfs import psfs_for
 from sure_cli.methods.options import implied_method
+from sure_cli.pipeline.units import on_axis
 from sure_cli.risk.chunked_metrics import span_of
 from sure_cli.risk.metrics import share_of
 from sure_cli.settings import Settings
@@ -83,7 +84,8 @@ class Request:
 
     def _as_modelled(self, document: files.Document) -> files.Document:
         outline = self.outline()
-        return document.without_gaps() if outline.given("matrix") or outline.given("covariance") else document
+        by_row = outline.given("matrix") or outline.given("covariance") or outline.decay_spec
+        return document.without_gaps() if by_row else document
 
     def load_beside(self, path: Path | str) -> files.Document:
         """Read a file that goes with an input, such as its truth.
@@ -138,7 +140,11 @@ class Request:
                 changes[option] = document.over_gaps(changes[option])
             if option in ("blur", "matrix"):
                 changes["blur_name"] = files.plain(path.name)
-        return replace(self.settings, **changes), warnings
+        settings, spacing = replace(self.settings, **changes), document.acquisition and document.acquisition.spacing
+        if settings.decay_spec and document.positions is None:
+            warnings.append(f"{document.name} has no axis, so the decay times are in samples. Give --axis-column.")
+        steps = tuple(spacing.along(letter) for letter in "ZYX") if spacing else ()
+        return on_axis(settings, document.shape[max(document.axes.find("X"), 0)], document.positions, steps), warnings
 
     def data_range(self, source: Source) -> float | None:
         """``--data-range``, or else the source's own without its no-data value, unless that is 0."""

@@ -29,7 +29,7 @@ def residual_of(document: Document, settings: Settings, restoration: Restoration
 
 def _predicted(document: Document, settings: Settings, restoration: Restoration) -> Array:
     """The estimate through the blur. One that was found or refined from the data is each slice's own."""
-    results, settings = restoration.channels or (restoration,), replace(settings, recipe=None)
+    results, settings = restoration.channels or (restoration,), replace(settings, recipe=None, decays=None)
     if settings.task == "denoise":
         return restoration.estimate
     if settings.matrix is not None:

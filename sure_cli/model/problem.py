@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -97,14 +98,17 @@ class Problem:
         return Differences(self.blur.domain, order, periodic=self.blur.boundary in ("periodic", "unknown"))
 
     @cached_property
-    def whitener(self) -> Array:
-        """The matrix G, one row for each observed sample, with GᵀG = C⁻¹ over those. For small problems."""
+    def whitener(self) -> Any:
+        """The matrix G, one row for each observed sample, with GᵀG = C⁻¹ over those.
+
+        It is sparse for independent noise. Otherwise it is dense, and only for small problems.
+        """
+        from scipy import sparse
+
         kept = np.ones(self.data.size, bool) if self.observed is None else self.observed.ravel()
-        whitener = np.zeros((self.count, self.data.size))
         if self.noise.independent:
-            whitener[np.arange(self.count), kept] = (
-                np.broadcast_to(self.noise.variance, self.data.shape).ravel()[kept] ** -0.5
-            )
-        else:
-            whitener[:, kept] = np.linalg.inv(np.linalg.cholesky(self.noise.dense()[np.ix_(kept, kept)]))
+            weights = np.broadcast_to(self.noise.variance, self.data.shape).ravel()[kept].astype(np.float64) ** -0.5
+            return sparse.csr_array((weights, np.flatnonzero(kept), np.arange(self.count + 1)), (self.count, len(kept)))
+        whitener = np.zeros((self.count, self.data.size))
+        whitener[:, kept] = np.linalg.inv(np.linalg.cholesky(self.noise.dense()[np.ix_(kept, kept)]))
         return whitener

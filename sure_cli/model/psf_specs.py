@@ -15,10 +15,22 @@ from sure_cli.runtime.arrays import Array, Shape
 _SUBSAMPLES = 8
 _NARROWEST = 1e-6
 _WINGS = 40  # half widths, which hold 98.4 % of a Lorentzian
+_WIDTHS = ("", "fwhm", "hwhm", "radius")  # the parameters that are lengths
+_SQUARE = 0.01  # the difference between the sides of a pixel that still counts as square
+_FWHM_PER_STD = math.sqrt(8 * math.log(2))
+
+
+def _widths(spec: Spec, per_fwhm: float) -> tuple[float, ...]:
+    """The bare width, or the same from ``fwhm=``."""
+    if "fwhm" not in spec.left:
+        return spec.numbers()
+    if "" in spec.left:
+        raise spec.error("the width is given twice, once as fwhm")
+    return tuple(per_fwhm * each for each in spec.numbers("fwhm"))
 
 
 def _gaussian(spec: Spec, shape: Shape) -> Built:
-    stds = spec.numbers()
+    stds = _widths(spec, 1 / _FWHM_PER_STD)
     size = spec.whole_number("size") if "size" in spec.left else None
     if len(stds) > len(shape):
         raise spec.error(f"it has {len(stds)} widths but the data is {dimensions(shape)}")
@@ -77,7 +89,9 @@ def _lags(spec: Spec, reach: float) -> Array:
 
 
 def _lorentzian(spec: Spec, shape: Shape) -> Built:
-    hwhm = spec.number()
+    hwhm, *others = _widths(spec, 0.5)
+    if others:
+        raise spec.error("the width takes one number")
     return 1 / (1 + (_lags(spec, _WINGS * hwhm) / max(hwhm, _NARROWEST)) ** 2), {"hwhm": hwhm}
 
 
@@ -101,7 +115,11 @@ def _ricker(spec: Spec, shape: Shape) -> Built:
 
 _OPTICS = "na=1.45,index=1.512,wavelength=461,pixel=130[,step=300][,sample=1.38,depth=5000]"
 _KINDS: dict[str, tuple[Callable[[Spec, Shape], Built], str, tuple[str, ...]]] = {
-    "gaussian": (_gaussian, "gaussian:STD[,size=N], gaussian:3x1.2x1.2 or gaussian:auto", ("signal", "image")),
+    "gaussian": (
+        _gaussian,
+        "gaussian:STD[,size=N], gaussian:fwhm=W, gaussian:3x1.2x1.2 or gaussian:auto",
+        ("signal", "image"),
+    ),
     "box": (_box, "box:N", ("signal", "image")),
     "disk": (_disk, "disk:R", ("image",)),
     "motion": (_motion, "motion:LENGTH[,angle=DEG]", ("image",)),
@@ -111,7 +129,7 @@ _KINDS: dict[str, tuple[Callable[[Spec, Shape], Built], str, tuple[str, ...]]] =
     "airy": (airy, "airy:FWHM, airy:radius=R or airy:diameter=2.4,wavelength=550,pixel=0.04", ("image",)),
     "moffat": (moffat, "moffat:FWHM[,beta=B]", ("image",)),
     "exp": (_exp, "exp:TAU or exp:auto", ("signal",)),
-    "lorentzian": (_lorentzian, "lorentzian:HWHM[,size=N]", ("signal",)),
+    "lorentzian": (_lorentzian, "lorentzian:HWHM[,size=N] or lorentzian:fwhm=W", ("signal",)),
     "voigt": (_voigt, "voigt:STD,hwhm=H[,size=N]", ("signal",)),
     "ricker": (_ricker, "ricker:WIDTH[,size=N]", ("signal",)),
 }
@@ -121,6 +139,7 @@ def check_kind(blur: str, shape: Shape) -> str:
     """The kind that a spec names, which must suit data of this spatial shape."""
     kind, target = blur.partition(":")[0], "signal" if len(shape) == 1 else "image"
     valid = [name for name, entry in _KINDS.items() if target in entry[2]]
+    valid += ["laplace"] * (target == "signal" and kind != "laplace")  # a matrix, which has no taps
     if kind not in valid:
         raise SureError(f'"{blur}" is not a blur for this {target}. Use your own taps, or one of {", ".join(valid)}.')
     return kind
@@ -130,6 +149,26 @@ def from_spec(blur: str, shape: Shape) -> tuple[Array, dict[str, Any], tuple[str
     """The taps, not yet scaled, the parameters to report and the warnings, for data of this spatial shape."""
     make, usage, _ = _KINDS[check_kind(blur, shape)]
     taps, parameters = make(spec := Spec(blur, usage), shape)
-    if spec.left:
-        raise spec.error(f"{next(iter(spec.left)) or 'a bare number'} is not one of its parameters")
+    spec.finish()
     return taps, parameters, tuple(spec.warnings)
+
+
+def in_samples(blur: str, steps: tuple[float | None, ...]) -> str:
+    """A spec whose widths are in the unit of these steps, one for each axis, as a spec in samples."""
+    spec = Spec(blur)
+    widths = {name: spec.numbers(name) for name in _WIDTHS if name in spec.left}
+    if not widths:
+        raise spec.error("it has no width for --units axis to convert")
+    parts = []
+    for name, values in widths.items():
+        own = steps[-max(len(values), 2) :]
+        if not all(own) or len(own) < len(values):
+            raise spec.error(f"it has {len(values)} widths, and the input does not state a step for each")
+        samples = np.divide(values, np.array(own, float))
+        if len(values) == 1 and math.isclose(samples[0], samples[-1], rel_tol=_SQUARE):
+            samples = samples[-1:]
+        elif spec.kind != "gaussian":
+            raise spec.error("the input's pixels are not square, which under --units axis only gaussian allows for")
+        samples = np.maximum(np.rint(samples), 1) if spec.kind == "box" else samples
+        parts.append((name, "x".join(f"{each:.9g}" for each in samples)))
+    return f"{spec.kind}:" + ",".join(f"{name}={text}" if name else text for name, text in [*parts, *spec.left.items()])

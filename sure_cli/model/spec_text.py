@@ -22,6 +22,10 @@ class Spec:
     def error(self, cause: str) -> SureError:
         return SureError(f'"{self.whole}" cannot be used: {cause}.' + f" Write {self._usage}." * bool(self._usage))
 
+    def finish(self) -> None:
+        if self.left:
+            raise self.error(f"{next(iter(self.left)) or 'a bare number'} is not one of its parameters")
+
     def numbers(self, name: str = "", positive: bool = True) -> tuple[float, ...]:
         if name not in self.left:
             raise self.error(f"{name or 'the width'} is missing")

@@ -11,6 +11,7 @@ from sure_cli.calibration.calibrate import Calibration
 from sure_cli.calibration.defects.findings import together
 from sure_cli.calibration.defects.screen import Screen
 from sure_cli.methods.base import Fitted
+from sure_cli.model.decays import Decays
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import centred_taps
@@ -49,7 +50,7 @@ def described(
         lambda_=settings.lambda_ or (first.strength and first.strength * unit),
         order=settings.order,
         noise=calibration.noise.report(levels),
-        psf=None if kernel is None else kernel.report() | {"boundary": settings.boundary},
+        psf=blur_report(kernel, settings),
         kernel=None if kernel is None else centred_taps(kernel),
         estimated_mse_assumes="psf" if risk is not None and kernel and kernel.source else None,
         weights={name: float(np.mean([blend.get(name, 0.0) for blend in blends])) for name in names} or None,
@@ -112,6 +113,12 @@ def treatment_of(report: Restoration) -> Treatment:
     """That of one slice, which travels with its report."""
     assert isinstance(report._treatment, Treatment)
     return report._treatment
+
+
+def blur_report(kernel: Kernel | None, settings: Settings) -> dict[str, Any] | None:
+    if kernel is not None:
+        return kernel.report() | {"boundary": settings.boundary}
+    return Decays.parsed(settings.decays).report() if settings.decays else None
 
 
 def matrix_details(matrix: Any) -> dict[str, int]:

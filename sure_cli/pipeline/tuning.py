@@ -20,6 +20,7 @@ from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.options import resolved
 from sure_cli.model.blur import Operator
 from sure_cli.model.colour import ColourModel
+from sure_cli.model.linear import dot
 from sure_cli.model.missing import filled
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
@@ -27,16 +28,18 @@ from sure_cli.model.psf import Kernel
 from sure_cli.pipeline.axes import slicing_for
 from sure_cli.pipeline.inputs import observe, real_array, result_shape
 from sure_cli.pipeline.parameters import documented
-from sure_cli.pipeline.reports import joined, matrix_details, measured
+from sure_cli.pipeline.reports import blur_report, joined, matrix_details, measured
 from sure_cli.pipeline.verdict import verdict_of
 from sure_cli.result import Restoration
 from sure_cli.risk import search
 from sure_cli.risk.blackbox import STEP, guarded, responses, white_probes
 from sure_cli.risk.metrics import data_range_of
+from sure_cli.risk.selectors import gcv_score
 from sure_cli.risk.sure import Sure, plausible
 from sure_cli.runtime.arrays import Array, Index, Shape
-from sure_cli.settings import Settings
+from sure_cli.settings import Settings, require_one_of
 
+_SELECTORS = ("sure", "sure-exact", "gcv", "discrepancy", "oracle")  # the L-curve needs a penalty
 _MOST_PROBES = 16
 _UNBOUNDED = search.Effort(margin=1.5, tolerance=0.015)
 
@@ -48,11 +51,12 @@ def tune(
     *,
     bounds: tuple[float, float] | None = None,
     values: Iterable[float] | None = None,
+    select: str = "sure",
     psf: str | ArrayLike | None = None,
     kernel: str | ArrayLike | None = None,
-    matrix: ArrayLike | None = None,
+    matrix: Any = None,
     origin: str | int | tuple[int, ...] | None = None,
-    normalize: bool = True,
+    normalize: bool | None = None,
     boundary: str | None = None,
     noise: str = "auto",
     sigma: float | str | ArrayLike | None = None,
@@ -67,7 +71,7 @@ def tune(
     data_range: float | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Restoration:
-    """Find the parameter for which ``estimator(data, parameter)`` has the least estimated error.
+    """Find the parameter for which ``estimator(data, parameter)`` has the least estimated error, or suits ``select``.
 
     The parameter is sought between ``bounds``, or among ``values``, or else among all positive numbers. It is the
     result's ``lambda_``. The estimator gets the whole array as float64 in the data's own units, with missing samples
@@ -83,6 +87,9 @@ def tune(
     """
     started = time.perf_counter()
     find = _finder(bounds, values)
+    require_one_of("select", select, _SELECTORS)
+    if select == "oracle" and truth is None:
+        raise SureError("--select oracle needs the clean data. Give truth.")
     if psf is not None and (kernel is not None or matrix is not None):
         raise SureError("psf is for an image, and kernel or matrix for a signal. Give one of them.")
     blur: Any = kernel if psf is None else psf
@@ -119,7 +126,9 @@ def tune(
         estimate, changes = run(parameter)
         if not (np.isfinite(estimate).all() and np.isfinite(changes).all()):
             return math.inf
-        return float(np.mean([judge.risk(judge.choosing, estimate, changes, probes)[0] for judge in judges]))
+        if select == "oracle":
+            return float(np.nanmean((estimate - np.reshape(clean, shape)) ** 2))
+        return float(np.mean([judge.score(select, estimate, changes, probes) for judge in judges]))
 
     found = find(criterion, math.sqrt(judges[0].component.noise.level))
     if not found.curve.values.size:
@@ -134,7 +143,8 @@ def tune(
     if task == "denoise" and judges[0].model.estimated and _is_compressed(judges[0].model, array):
         warnings += (JPEG_WARNING,)
     seconds = time.perf_counter() - started
-    return replace(whole, lambda_=found.value, curve=found.curve, warnings=warnings, channels=(), seconds=seconds)
+    chosen: dict[str, Any] = {"selector": select, "lambda_": found.value, "curve": found.curve}
+    return replace(whole, **chosen, warnings=warnings, channels=(), seconds=seconds)
 
 
 def _is_compressed(first: ColourModel, data: Array) -> bool:
@@ -204,6 +214,20 @@ class _Judge:
     def choosing(self) -> Sure:
         return Sure(self.problem)
 
+    @cached_property
+    def _exact(self) -> Sure:
+        return Sure(self.problem, "exact")
+
+    def score(self, select: str, estimate: Array, changes: Array, probes: Array) -> float:
+        """What the selector makes least. The parameter may smooth either way, so the discrepancy is a distance."""
+        if select.startswith("sure"):
+            return self.risk(self.choosing if select == "sure" else self._exact, estimate, changes, probes)[0]
+        problem, (predicted, moved, own) = self.problem, self._judged_parts(estimate, changes, probes)
+        chi2 = dot(problem.data - predicted, problem.precision(problem.data - predicted))
+        if select == "discrepancy":
+            return abs(math.log(chi2 / problem.count)) if chi2 else math.inf
+        return gcv_score(chi2, dot(problem.precision(own), moved) / len(own), problem.count)
+
     def draw(self, white: Array) -> Array:
         """Probes with the noise's covariance, filled in as the data is."""
         probes, observed = self.component.noise.unwhiten(white), self.component.observed
@@ -211,8 +235,7 @@ class _Judge:
 
     def risk(self, sure: Sure, estimate: Array, changes: Array, probes: Array) -> tuple[float, float]:
         """SURE, and the part of the error that is noise, from arrays that hold every channel."""
-        predicted, moved = self._seen(estimate[self.index]), self._seen(changes[:, *self.index])
-        own = probes[:, *self.index][:, *self.judged] / self.scale
+        predicted, moved, own = self._judged_parts(estimate, changes, probes)
         return sure.mse(predicted, moved, own) * self.scale**2, sure.noise_part(moved) * self.scale**2
 
     def describe(self, estimate: Array, changes: Array, probes: Array) -> Restoration:
@@ -232,13 +255,18 @@ class _Judge:
             method="custom",
             selector="sure",
             noise=self.model.report([self.component.noise.level]),
-            psf=None if kernel is None else kernel.report() | {"boundary": self.settings.boundary},
+            psf=blur_report(kernel, self.settings),
             details=matrix_details(self.settings.matrix),
             estimated_mse=plausible(*self.risk(sure, estimate, changes, probes)),
             estimated_mse_scope=sure.scope,
             seed=self.settings.seed,
             warnings=(*(kernel.warnings if kernel else ()), *check["reasons"]),
         )
+
+    def _judged_parts(self, estimate: Array, changes: Array, probes: Array) -> tuple[Array, Array, Array]:
+        """Hθ̂, its response to each probe, and the probes."""
+        own = probes[:, *self.index][:, *self.judged] / self.scale
+        return self._seen(estimate[self.index]), self._seen(changes[:, *self.index]), own
 
     def _seen(self, scene: Array) -> Array:
         if (blur := self.blur.convolution) and blur.boundary == "unknown":

@@ -97,13 +97,18 @@ class Selection(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
+def gcv_score(chi2: float, dof: float, count: int, least_spare: float = 1e-3) -> float:
+    """Generalised cross-validation (Golub, Heath and Wahba, 1979); infinite for a fit that all but interpolates."""
+    return count * chi2 / (count - dof) ** 2 if count - dof > least_spare * count else np.inf
+
+
 def select(path: RegularizationPath, selector: str, progress: Progress) -> Selection:
     """The λ that the selector prefers. For ``sure-exact`` the path must have been set up with the printed formula."""
     problem = path.problem
 
     def gcv(strength: float) -> float:
-        spare = problem.count - path.dof(strength)
-        return problem.count * path.chi2(strength) / spare**2 if spare > 1e-3 * problem.count else np.inf
+        dof = path.dof(strength)
+        return gcv_score(path.chi2(strength), dof, problem.count)
 
     def oracle(strength: float) -> float:
         return float(np.nanmean((path.estimate(strength) - problem.truth) ** 2, dtype=np.float64))

@@ -80,5 +80,7 @@ class DensePath:
         """M^½x, M^½H of each basis vector, and each one's part in tr(MJC) at a gain of 1."""
         problem, batch = self.problem, (-1, *self.problem.data.shape)
         images = sure.root((self._blur @ self._basis).T.reshape(batch))
-        noises = sure.root((self._left.T @ problem.whitener @ problem.noise.dense()).reshape(batch))
+        noise, directions = problem.noise, self._left.T @ problem.whitener
+        spread = directions * np.ravel(noise.variance) if noise.independent else directions @ noise.dense()
+        noises = sure.root(spread.reshape(batch))
         return sure.root(problem.data), images, np.sum(images * noises, axis=1)

@@ -13,6 +13,7 @@ from sure_cli.model.problem import Problem
 from sure_cli.risk import matrix_free
 from sure_cli.risk.evidence import Evidence
 from sure_cli.risk.reduced import Reduced
+from sure_cli.risk.selectors import gcv_score
 from sure_cli.risk.sparsity import sparse_deviation
 from sure_cli.runtime.arrays import Array
 
@@ -68,8 +69,7 @@ def from_residual(values: Array, operator: Any) -> NoiseModel:
     at = matrix_free.misfit(problem := Problem(data / unit, MatrixFree(operator), Noise(data.shape, 1.0), present), 1)
 
     def gcv(strength: float) -> float:
-        misfit, dof = at(strength)
-        return misfit / (count - dof) ** 2 if count - dof > _LEAST_SPARE * count else math.inf
+        return gcv_score(*at(strength), count, _LEAST_SPARE)
 
     strength = matrix_free.least(gcv, problem)
     misfit, dof = at(strength)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sure_cli.calibration.psf.given import build
 from sure_cli.errors import SureError
+from sure_cli.model.optical_specs import MICROSCOPES
 from sure_cli.model.psf import Kernel, check_size
 from sure_cli.model.scaling import rescaled
 from sure_cli.model.spec_text import Spec
@@ -16,6 +17,7 @@ from sure_cli.settings import GivenPsf, Settings, is_sought
 NO_BLUR = "none"
 """In the place of a spec, for a channel that is only denoised."""
 _LOBES = 8
+_NO_BLUR = 0.98  # the share of a kernel in one tap, from which undoing it changes no frequency by over 4 %
 
 
 def kernels_for(settings: Settings, shape: Shape, channels: int) -> tuple[Kernel, ...]:
@@ -61,9 +63,17 @@ def _built(psf: GivenPsf, settings: Settings, shape: Shape) -> Kernel:
     is_fixed = settings.method not in (None, "auto") and settings.states_noise and not settings.refine_psf
     background: Literal["keep", "warn", "remove"] = "keep" if as_it_is else "warn" if is_fixed else "remove"
     kernel = build(blur, shape, settings.origin, settings.normalize, psf.name, settings.data_name, background)
-    kernel = replace(
-        kernel, parameters=kernel.parameters | dict(psf.parameters), warnings=kernel.warnings + psf.warnings
-    )
+    warnings = kernel.warnings + psf.warnings
+    if (
+        isinstance(blur, str)
+        and kernel.kind not in MICROSCOPES
+        and kernel.taps.max() > _NO_BLUR * kernel.taps.sum() > 0
+    ):
+        warnings += (
+            f"The width of this {kernel.kind} is so far below one sample that it is no blur. Widths are in samples; "
+            "for the unit of the input's axis or pixel size, give --units axis.",
+        )
+    kernel = replace(kernel, parameters=kernel.parameters | dict(psf.parameters), warnings=warnings)
     if as_it_is or not psf.scales or set(scales := psf.scales[-kernel.taps.ndim :]) == {1}:
         return kernel
     scales = (1.0,) * (kernel.taps.ndim - len(scales)) + scales

@@ -1,21 +1,29 @@
 """A PSF that the caller gave, as a spec or as taps: checked, scaled, and with its origin found."""
 
+import math
 from typing import Any, Literal
 
 import numpy as np
 
 from sure_cli.calibration.psf.background import background_of, without_noise
 from sure_cli.errors import SureError, dimensions
+from sure_cli.model import fourier
 from sure_cli.model.psf import Kernel
 from sure_cli.model.psf_specs import from_spec
 from sure_cli.runtime.arrays import Array, Shape
+
+_SMALL_SUM = 0.2  # of the peak gain. A resonant low-pass filter has more, up to a quality factor of 5
+_PRINTED = 1e-3  # taps that sum to 1 within this were scaled on purpose, and stay so
+_SIGNED = 1.1  # the taps' sizes over their sum, beyond the noise of a measured PSF
+_ROUNDING, _SINGLE_ROUNDING = 1e-12, 1e-6  # of the taps' sizes
+_FINER = 8  # frequencies for each tap, so that a narrow resonance is met
 
 
 def build(
     blur: str | Array,
     shape: Shape,
     origin: str | int | Shape | None = None,
-    normalize: bool = True,
+    normalize: bool | None = None,
     name: str | None = None,
     data_name: str = "the data",
     background: Literal["keep", "warn", "remove"] = "keep",
@@ -32,23 +40,20 @@ def build(
         kind = blur.partition(":")[0]
         taps, parameters, warnings = from_spec(blur, shape)
         origin = ("first" if kind == "exp" else "center") if origin is None else origin
-        normalize = normalize and kind != "ricker"
+        normalize = False if kind == "ricker" else normalize
     else:
         taps = _checked_taps(blur, shape, name, data_name)
-        if background != "keep" and normalize and (level := background_of(taps)) is not None:
+        if background != "keep" and normalize is not False and (level := background_of(taps)) is not None:
             found = f"A background of {level:.4g} holds {min(level * taps.size / taps.sum(), 0.99):.0%} of {name}"
             warnings = (f"{found}, which spoils the flux of the result. Clean it with `sure psf FILE -o NEW`.",)
             if background == "remove":
                 taps, parameters = without_noise(taps - level), {"background": level}
                 warnings = (f"{found}, and was taken off. To use it as it is, give --no-refine-psf.",)
-    total = float(taps.sum())
     if not taps.any():
         raise SureError(f"{name} is zero everywhere, so nothing can be recovered. Check the file.")
-    if normalize and abs(total) <= 1e-6 * np.abs(taps).sum():
-        raise SureError(
-            f"{name} sums to zero, so it cannot be scaled to sum 1. Give --no-normalize to use it as it is."
-        )
-    taps = taps / total if normalize else taps
+    if normalize is not False:
+        taps, scaling = _normalized(taps, name, to_sum=bool(normalize))
+        parameters |= scaling if kind == "array" else {}
     warnings += _off_centre(taps, name) if origin is None and len(shape) > 1 else ()
     if origin is None:
         symmetric = np.abs(taps - np.flip(taps)).max() <= 1e-3 * np.abs(taps).max()
@@ -58,6 +63,25 @@ def build(
     if not any(index) and _in_fft_order(taps):
         taps, index = np.fft.fftshift(taps), tuple(n // 2 for n in taps.shape)
     return Kernel(taps, index, kind, parameters, warnings)
+
+
+def _normalized(taps: Array, name: str, to_sum: bool) -> tuple[Array, dict[str, Any]]:
+    """Taps with a gain of 1, and for any that are negative a report of how they got it.
+
+    The gain is the sum, which is that of a constant. A response that hardly passes a constant, or inverts it, is
+    divided by the peak of its frequency response instead, which keeps its sign. For a blur the two are the same.
+    """
+    total, reach = float(taps.sum()), float(np.abs(taps).sum())
+    if abs(total) <= (_SINGLE_ROUNDING if to_sum else _ROUNDING) * reach:
+        raise SureError(
+            f"{name} sums to zero, so it cannot be scaled to sum 1. Give --no-normalize to use it as it is."
+        )
+    if not to_sum and total < _SMALL_SUM * reach and not math.isclose(total, 1, rel_tol=_PRINTED):
+        grid = tuple(n * (_FINER if taps.ndim == 1 else 1) for n in taps.shape)
+        if total < _SMALL_SUM * (peak := float(np.abs(fourier.forward(taps, grid)).max())):
+            return taps / peak, {"scaled_to": "peak gain 1", "divided_by": peak}
+    is_signed = reach > _SIGNED * total
+    return taps / total, {"scaled_to": "sum 1", "divided_by": total} if is_signed else {}
 
 
 def _checked_taps(blur: Array, shape: Shape, name: str, data_name: str) -> Array:

@@ -13,7 +13,7 @@ from sure_cli.pipeline.treatment import Treatment
 from sure_cli.settings import Settings, flag
 
 METHOD_FIELDS = ("method", "order", "effort", "select", "lambda_", "nonnegative", "wavelet", "levels", "threshold")
-STORED_FIELDS = (*METHOD_FIELDS, "task", "boundary", "frames", "defects", "seed", "matrix")
+STORED_FIELDS = (*METHOD_FIELDS, "task", "boundary", "frames", "defects", "seed", "matrix", "decays")
 """Of the settings."""
 OPEN_FIELDS = ("task", "recipe", "mask", "nodata", "saturation", "fill", "error_map", "data_range", "data_name")
 """These describe one input or one call, and so are no part of a recipe."""
@@ -53,6 +53,7 @@ class Recipe:
         """The call's settings with all that this settles. A flag that says any of it again is refused."""
         if settings.task != self.settings["task"]:
             raise SureError(f"The recipe was made by {self.settings['task']}. Use that command, or another recipe.")
+        settings = replace(settings, normalize=False if settings.normalize is False else None)
         settings = (
             replace(settings, blur=None) if isinstance(settings.blur, str) and settings.blur == "auto" else settings
         )
@@ -60,7 +61,7 @@ class Recipe:
             value = getattr(settings, each.name)
             if each.name not in OPEN_FIELDS and (hasattr(value, "shape") or value != each.default):
                 blur = "--psf" if settings.task == "deblur" else "--kernel"
-                name = {"blur": blur, "normalize": "--no-normalize"}.get(each.name, flag(each.name))
+                name = blur if each.name == "blur" else flag("no_" * (value is False) + each.name)
                 raise SureError(f"The recipe already settles {name}. Drop one of them.")
         noise = self.treatments[0].model.calibration.noise.leading
         taps = self.kernels[0].taps if self.kernels else None

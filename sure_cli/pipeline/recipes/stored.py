@@ -54,6 +54,7 @@ def to_plain(recipe: Recipe) -> Plain | None:
     settings, matrix = _method_settings(recipe.settings), recipe.settings["matrix"]
     if hasattr(matrix, "matvec"):
         return None
+    matrix = None if recipe.settings["decays"] else matrix  # that is made anew, at the times of each input
     matrix = _attributes(matrix, ("shape", *_SPARSE)) if is_operator(matrix) else matrix
     content = {
         "format": FORMAT,
@@ -80,7 +81,9 @@ def from_plain(plain: Any, name: str = "The recipe") -> Recipe:
     try:
         if plain["checksum"] != _checksum(plain):
             raise ValueError("checksum")
-        stored = _fields(plain["settings"], STORED_FIELDS) | {"matrix": _matrix(plain["settings"]["matrix"])}
+        stored = _fields({"decays": None} | plain["settings"], STORED_FIELDS) | {
+            "matrix": _matrix(plain["settings"]["matrix"])
+        }
         treatments = tuple(_treatment(each, _method_settings(stored)) for each in plain["channels"])
         names = tuple(plain["channel_names"])
         return Recipe(stored, plain["dimensions"], plain["colour"], treatments, names, plain["spacing_um"])
