@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sure_cli.errors import SureError
-from sure_cli.model.blur import Blur, Convolution, Matrix
+from sure_cli.model.blur import Convolution, Operator
 from sure_cli.model.differences import Differences
 from sure_cli.model.noise import Noise
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.threads import Once
+
+_POWER_PROBES, _POWER_BINS = 16, 17  # their product is the number of squares in each mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,7 @@ class Problem:
     """
 
     data: Array
-    blur: Blur
+    blur: Operator
     noise: Noise
     observed: Array | None = None
     truth: Array | None = None
@@ -45,7 +48,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         blur, observed = self.blur, self.observed
-        if isinstance(blur, Matrix) and observed is not None and observed.any() and not blur.matrix[observed].any():
+        if blur.is_dense and observed is not None and observed.any() and not blur.dense()[observed].any():
             raise SureError("The matrix is all zero in the rows of the samples that are present. Check both files.")
 
     @cached_property
@@ -55,13 +58,32 @@ class Problem:
 
     @property
     def convolution(self) -> Convolution:
-        assert isinstance(self.blur, Convolution)
-        return self.blur
+        """For code that serves shift-invariant operators alone."""
+        assert self.blur.convolution is not None
+        return self.blur.convolution
 
     @property
     def needs_dense(self) -> bool:
         """Whether H or C is given as a matrix, so that no FFT applies."""
-        return isinstance(self.blur, Matrix) or self.noise.covariance is not None
+        return self.blur.is_dense or self.noise.covariance is not None
+
+    @property
+    def is_matrix_free(self) -> bool:
+        """Whether only products with H are to be had: no FFT applies, and no dense matrix is held."""
+        return self.blur.convolution is None and not self.needs_dense
+
+    @cached_property
+    def cosine_power(self) -> Array:
+        """A signal's HᵀC⁻¹H as a filter: its diagonal in the cosine basis, from probes and smoothed over frequency.
+
+        That is the nearest such filter in the Frobenius norm (T. Chan, 1988), and so a preconditioner for any H.
+        """
+        from scipy import fft, ndimage
+
+        white = np.random.default_rng(0).standard_normal((_POWER_PROBES, *self.data.shape))
+        pulled = self.blur.adjoint(self.precision(self.noise.unwhiten(white)))
+        power = np.mean(fft.dct(pulled, norm="ortho") ** 2, axis=0)
+        return np.asarray(ndimage.correlate1d(power, np.full(_POWER_BINS, 1 / _POWER_BINS)))
 
     def masked(self, values: Array) -> Array:
         """Zero where no sample was observed."""
@@ -76,14 +98,17 @@ class Problem:
         return Differences(self.blur.domain, order, periodic=self.blur.boundary in ("periodic", "unknown"))
 
     @cached_property
-    def whitener(self) -> Array:
-        """The matrix G, one row for each observed sample, with GᵀG = C⁻¹ over those. For small problems."""
+    def whitener(self) -> Any:
+        """The matrix G, one row for each observed sample, with GᵀG = C⁻¹ over those.
+
+        It is sparse for independent noise. Otherwise it is dense, and only for small problems.
+        """
+        from scipy import sparse
+
         kept = np.ones(self.data.size, bool) if self.observed is None else self.observed.ravel()
-        whitener = np.zeros((self.count, self.data.size))
         if self.noise.independent:
-            whitener[np.arange(self.count), kept] = (
-                np.broadcast_to(self.noise.variance, self.data.shape).ravel()[kept] ** -0.5
-            )
-        else:
-            whitener[:, kept] = np.linalg.inv(np.linalg.cholesky(self.noise.dense()[np.ix_(kept, kept)]))
+            weights = np.broadcast_to(self.noise.variance, self.data.shape).ravel()[kept].astype(np.float64) ** -0.5
+            return sparse.csr_array((weights, np.flatnonzero(kept), np.arange(self.count + 1)), (self.count, len(kept)))
+        whitener = np.zeros((self.count, self.data.size))
+        whitener[:, kept] = np.linalg.inv(np.linalg.cholesky(self.noise.dense()[np.ix_(kept, kept)]))
         return whitener
