@@ -51,11 +51,13 @@ class Trial:
     settings: Settings
     noise: Settings | None = None
     number: int = 0
+    lengths: tuple[int, ...] = ()
+    """Those of the signals, where they differ."""
 
     def run(self) -> Report:
         """The restoration's report, with the observation's own error as ``input_mse``."""
         observed = self.data if self.noise is None else add_noise(self.data, self.noise, self.number)
-        report = restore(observed, self.settings, axes=self.axes, truth=self.truth).report()
+        report = restore(observed, self.settings, axes=self.axes, truth=self.truth, lengths=self.lengths).report()
         comparable = observed.size == self.truth.size
         return report | {"input_mse": measure(observed.ravel(), self.truth.ravel(), None)[0] if comparable else None}
 

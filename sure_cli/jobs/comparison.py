@@ -33,10 +33,14 @@ def observed_rows(
     request: Request, choices: list[Choice], truth: str, observed: str
 ) -> tuple[list[MethodRow], list[str]]:
     """A row for each choice of method on the file ``observed``, and the warnings from reading the files."""
-    data, clean = request.load(observed), request.load_beside(truth)
+    data = request.load(observed)
+    clean = request.load_beside(truth, data)
     settings, warnings = request.settings_for(data, clean)
     labels = {"input": observed, "truth": truth, "read_as": data.describe()}
-    trials = [Trial(clean.values, data.values, data.axes, replace(settings, **choice)) for choice in choices]
+    trials = [
+        Trial(clean.values, data.values, data.axes, replace(settings, **choice), lengths=data.lengths)
+        for choice in choices
+    ]
     return [MethodRow(labels, [trial]) for trial in trials], [*clean.warnings, *data.warnings, *warnings]
 
 
@@ -61,7 +65,9 @@ def simulated_rows(
         noise = completed(settings if level is None else replace(settings, sigma=level))
         told = replace(_told_to_methods(settings, noise, estimate_noise), **choice)
         labels = {"input": truth, "truth": truth, "read_as": clean.describe(), "add_noise": level, "trials": draws}
-        trials = [Trial(clean.values, blurred, clean.axes, told, noise, number) for number in range(draws)]
+        trials = [
+            Trial(clean.values, blurred, clean.axes, told, noise, number, clean.lengths) for number in range(draws)
+        ]
         rows.append(MethodRow(labels, trials))
     return rows, [*clean.warnings, *warnings]
 

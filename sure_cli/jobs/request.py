@@ -10,6 +10,7 @@ import numpy as np
 
 from sure_cli import files
 from sure_cli.errors import SureError
+from sure_cli.files.tables.table import Table
 from sure_cli.jobs.psfs import psfs_for
 from sure_cli.methods.options import implied_method
 from sure_cli.pipeline.units import on_axis
@@ -84,22 +85,40 @@ class Request:
 
     def _as_modelled(self, document: files.Document) -> files.Document:
         outline = self.outline()
-        by_row = outline.given("matrix") or outline.given("covariance") or outline.decay_spec
-        return document.without_gaps() if by_row else document
+        if not (outline.given("matrix") or outline.given("covariance") or outline.decay_spec):
+            return document
+        if len(document.parts) < 2 or not (self.group or outline.decay_spec):
+            return document.without_gaps()
+        if not document.has_one_axis:
+            raise SureError(
+                f"The {len(document.parts)} groups or blocks of {document.name} have gaps or different axes, so no one "
+                "matrix fits them all. Put each in a file of its own, or give --group none."
+            )
+        return document
 
-    def load_beside(self, path: Path | str) -> files.Document:
+    def load_beside(self, path: Path | str, like: files.Header | None = None) -> files.Document:
         """Read a file that goes with an input, such as its truth.
 
         It may have other columns or not be a table, and it may hold only the scene, sheet or channel that was picked.
+        Signals and groups are told by their values, so a table takes those of the one that it is `like`.
         """
+        document, keywords = self._load_as_possible(path)
+        own, other = document.native, like and like.native
+        if isinstance(own, Table) and isinstance(other, Table) and (roles := other.options_for(own)):
+            with suppress(SureError):  # it lacks those columns
+                return self._as_modelled(files.load(path, **keywords | roles))
+        return document
+
+    def _load_as_possible(self, path: Path | str) -> tuple[files.Document, dict[str, Any]]:
+        """The file, and the keywords with which it could be read."""
         try:
-            return self.load(path)
+            return self.load(path), self.reading
         except SureError as refusal:
-            no_scene = self.reading | {"scene": None, "sheet": None, "dataset": None}
+            no_scene = self.reading | {"scene": None, "sheet": None, "dataset": None, "encoding": None}
             for keywords in (no_scene, self.reading | {"channel": None}, {}):
                 if keywords != self.reading:
                     with suppress(SureError):
-                        return self._as_modelled(files.load(path, **keywords))
+                        return self._as_modelled(files.load(path, **keywords)), keywords
             raise refusal from None
 
     def settings_for(self, document: files.Document, truth: files.Document | None = None) -> tuple[Settings, list[str]]:
@@ -138,6 +157,8 @@ class Request:
                 changes["mask"] = changes["mask"] != 0
             if option in ("sigma", "mask") and isinstance(document, files.Document):
                 changes[option] = document.over_gaps(changes[option])
+            if option == "noise_sample" and isinstance(document, files.Document) and changes[option].ndim == 2:
+                changes[option] = np.tile(changes[option], max(1, len(document.parts)))
             if option in ("blur", "matrix"):
                 changes["blur_name"] = files.plain(path.name)
         settings, spacing = replace(self.settings, **changes), document.acquisition and document.acquisition.spacing

@@ -143,7 +143,9 @@ class _File:
         outlines = [_outline(path, request) for path in unread] + list(map(files.outline, request.other_files))
         check_reading(outlines, resolved(request.outline(), bool(item.truth)), job.max_memory)
         self.source: Source = reader or request.load(item.source)
-        self.truth: Source | None = truth_reader or (request.load_beside(item.truth) if item.truth else None)
+        self.truth: Source | None = truth_reader or (
+            request.load_beside(item.truth, self.source) if item.truth else None
+        )
         self.preview: Preview | None = None
 
     @property
@@ -264,11 +266,13 @@ def _write(source: Source, values: Any, path: Path, dtype: str | None, record: d
 def _stated(source: Source) -> dict[str, Any]:
     """What the file says of how its samples were made, as the pipeline's keywords."""
     steps = source.picture and source.picture.quantisation
-    noun, labels = (
-        ("column", source.describe().get("columns")) if source.kind == "table" else ("channel", source.labels)
-    )
-    names = tuple(f'{noun} "{label}"' for label in labels or ())
-    return {"jpeg": JpegTables(*steps) if steps else None, "acquisition": source.acquisition, "channel_names": names}
+    noun = "column" if source.kind == "table" else "channel"
+    return {
+        "jpeg": JpegTables(*steps) if steps else None,
+        "acquisition": source.acquisition,
+        "channel_names": tuple(f'{noun} "{label}"' for label in source.labels or source.describe().get("columns", ())),
+        "lengths": source.lengths,
+    }
 
 
 def _peek(job: Job, item: Item) -> files.PieceReader | None:

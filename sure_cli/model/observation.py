@@ -27,6 +27,13 @@ class Metadata:
     """The voxel size and the optics. That of a slice has only the slice's own channel."""
     channel_names: tuple[str, ...] = ()
     """What messages call each position on the C axis, such as ``column "volts"``."""
+    lengths: tuple[int, ...] = ()
+    """That of each signal on the C axis, where they differ. What lies beyond is padding, and no part of its slice."""
+
+    def length_at(self, index: Index) -> int | None:
+        """That of the signal ``data[index]``, if signals differ in length."""
+        channel = index[self.axes.index("C")] if self.lengths else slice(None)
+        return None if isinstance(channel, slice) else self.lengths[channel]
 
     def slice(self, index: Index) -> "Metadata":
         """That of ``data[index]``."""
@@ -35,7 +42,7 @@ class Metadata:
         if acquisition and not isinstance(channel, slice):
             acquisition = acquisition.of_channel(channel)
         axes = "".join(letter for letter, at in places if isinstance(at, slice))
-        return replace(self, axes=axes, acquisition=acquisition)
+        return replace(self, axes=axes, acquisition=acquisition, lengths=self.lengths if "C" in axes else ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +81,7 @@ class Observation:
     def slice(self, index: Index, colour: bool = False) -> "Observation":
         """``data[index]`` with all that goes with it. Nothing is read."""
         return replace(
-            self._each(lambda store: SliceView(store, index)),
+            self._each(lambda store: SliceView(store, index, self.metadata.length_at(index))),
             noise_sample=None if self.noise_sample is None else self.noise_sample[index],
             metadata=self.metadata.slice(index),
             colour=colour,

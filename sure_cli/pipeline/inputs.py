@@ -26,6 +26,7 @@ def observe(
     jpeg: JpegTables | None = None,
     acquisition: Acquisition | None = None,
     channel_names: tuple[str, ...] = (),
+    lengths: tuple[int, ...] = (),
 ) -> tuple[Observation, Settings]:
     """The observation, and the settings with a checked matrix and without the arrays that have moved into it."""
     sample = settings.noise_sample
@@ -40,7 +41,7 @@ def observe(
     settings = replace(settings, sigma=None, noise_sample=None, mask=None, matrix=checked_matrix(settings))
     if isinstance(truth, np.ndarray):
         truth = _fitting_truth(truth, result_shape(slicing, settings))
-    metadata = Metadata(slicing.axes, data_range, jpeg, acquisition, channel_names)
+    metadata = Metadata(slicing.axes, data_range, jpeg, acquisition, channel_names, lengths)
     return Observation(data, mask, sigma, truth, sample, metadata), settings
 
 

@@ -71,7 +71,7 @@ def restore_slices(
             report, tiles = _plan_tiles(number, task, division, step_of(progress, number, len(slices)))
             work += tiles
             reports.append(report)
-    results = [result.slice(index) for index, _ in slices]
+    results = [result.slice(index, observation.metadata.length_at(index)) for index, _ in slices]
     middles = [numbers[len(numbers) // 2] for numbers in slicing.by_channel().values()]
     done = gather(work, results, reports, run, progress, set(middles))
     treatments = [treatment_of(done[number]) for number in middles]

@@ -30,6 +30,7 @@ def restore(
     jpeg: JpegTables | None = None,
     acquisition: Acquisition | None = None,
     channel_names: tuple[str, ...] = (),
+    lengths: tuple[int, ...] = (),
 ) -> Restoration:
     """NaN, infinite and masked samples are missing data. They come back as they were, the masked ones as NaN."""
     started = time.perf_counter()
@@ -40,7 +41,7 @@ def restore(
     truth = None if truth is None else real_array(truth, "the truth")
     span = span_of(data, settings.nodata) if data.dtype.kind == "f" else data_range_of(data)
     observation, settings = observe(
-        data, truth, slicing, settings, settings.data_range or span, mask, jpeg, acquisition, channel_names
+        data, truth, slicing, settings, settings.data_range or span, mask, jpeg, acquisition, channel_names, lengths
     )
     result = Results.in_memory(result_shape(slicing, settings), settings)
     report = restore_slices(observation, result, slicing, settings, never_back(progress or silent))

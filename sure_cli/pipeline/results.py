@@ -35,8 +35,13 @@ class Results(NamedTuple):
     def in_memory(cls, shape: Shape, settings: Settings) -> "Results":
         return cls(InMemory(shape), InMemory(shape) if settings.error_map else None)
 
-    def slice(self, index: Index) -> "Results":
-        return Results(*(None if each is None else SliceView(each, index) for each in self))
+    def slice(self, index: Index, length: int | None = None) -> "Results":
+        """A signal ends at its ``length``, and its padding is set to NaN."""
+        if length is not None:
+            whole = self.slice(index)
+            padding = np.full(whole.estimate.shape[0] - length, np.nan)
+            whole.write((slice(length, None),), padding, padding)
+        return Results(*(None if each is None else SliceView(each, index, length) for each in self))
 
     def write(self, box: Box, estimate: Array, error_map: Array | None) -> None:
         self.estimate[box] = estimate

@@ -9,6 +9,7 @@ from sure_cli.files import plain
 from sure_cli.jobs.rows import Row
 
 _WEIGHTS_SHOWN = 7
+_CARRIED_SHOWN = 12
 _CHANNELS_SHOWN = 4
 
 
@@ -151,7 +152,14 @@ def _read_as(found: dict[str, Any]) -> str:
     more = f" and {len(names) - _CHANNELS_SHOWN} more" if len(names) > _CHANNELS_SHOWN else ""
     axis = "no axis" if found["axis_column"] is None else f'axis "{found["axis_column"]}"'
     length = found["shape"][found["axes"].find("X")]
-    return f"{_joined(f'table of {length} samples', part)}; {axis}; signal {', '.join(names[:_CHANNELS_SHOWN])}{more}"
+    size = f"table of {length} samples"
+    if count := found.get("parts"):
+        parts = "blocks" if found["group_column"] is None else f'groups by "{found["group_column"]}"'
+        size = f"table of {count} {parts}, of up to {length} samples"
+    carried = [f'"{name}"' for name in found["carried"]]
+    kept = f"; carried through {', '.join(carried[:_CARRIED_SHOWN])}" * bool(carried)
+    kept += f" and {len(carried) - _CARRIED_SHOWN} more" * (len(carried) > _CARRIED_SHOWN)
+    return f"{_joined(size, part)}; {axis}; signal {', '.join(names[:_CHANNELS_SHOWN])}{more}{kept}"
 
 
 def _acquisition(stated: dict[str, Any] | None) -> str:

@@ -25,13 +25,17 @@ class Store(Protocol):
 
 
 class SliceView:
-    """``store[index]``, of which nothing is read until a box is asked for. Axes that a box leaves out are whole."""
+    """``store[index]``, of which nothing is read until a box is asked for. Axes that a box leaves out are whole.
 
-    def __init__(self, store: Store, index: Index | None = None) -> None:
+    With a ``length``, the first axis ends there.
+    """
+
+    def __init__(self, store: Store, index: Index | None = None, length: int | None = None) -> None:
         self._store: Any = store
-        self._index = index or (slice(None),) * len(store.shape)
+        self._index, self._length = index or (slice(None),) * len(store.shape), length
         self._fixed = tuple(axis for axis, at in enumerate(self._index) if not isinstance(at, slice))
-        self.shape = tuple(n for axis, n in enumerate(store.shape) if axis not in self._fixed)
+        shape = tuple(n for axis, n in enumerate(store.shape) if axis not in self._fixed)
+        self.shape = shape if length is None else (length, *shape[1:])
 
     def __getitem__(self, box: Box) -> Array:
         return self._store[self._placed(box)].squeeze(self._fixed)
@@ -40,6 +44,8 @@ class SliceView:
         self._store[self._placed(box)] = np.expand_dims(values, self._fixed)
 
     def _placed(self, box: Box) -> Box:
+        if self._length is not None:
+            box = (slice(*(box[0] if box else slice(None)).indices(self._length)), *box[1:])
         sides = iter(box)
         return tuple(next(sides, at) if isinstance(at, slice) else slice(at, at + 1) for at in self._index)
 

@@ -55,6 +55,8 @@ class Header:
     """The names of the channels, or of a table's signals."""
     positions: Array | None = None
     """The position of each row on a table's axis. Where the table has several parts, that of the longest."""
+    lengths: tuple[int, ...] = ()
+    """That of each signal, where a table's parts differ in length."""
     acquisition: Acquisition | None = None
     scene: int | None = None
     """Which of the file's scenes this is, from 1, if it has several."""
@@ -162,15 +164,39 @@ class Document(Header):
             names = self.labels or [f"signal {number + 1}" for number in range(width)]
             laid.labels = [f"{name} ({part.name})" for part in parts for name in names]
             laid.shape, laid.axes = (length, count * width), "XC"
+            lengths = tuple(int(part.places[-1]) + 1 for part in parts for _ in range(width))
+            laid.lengths = lengths if min(lengths) < length else ()
         laid.values = np.full(laid.shape, np.nan)
         laid.values[laid.rows] = self.values
         return laid
+
+    @property
+    def has_one_axis(self) -> bool:
+        """Whether all parts have a row at each of the same positions."""
+        return all(
+            len(part.rows) == len(self.values)
+            and (
+                part.positions is self.positions
+                or np.array_equal(np.asarray(part.positions), np.asarray(self.positions))
+            )
+            for part in self.parts
+        )
+
+    def _part_of(self, column: int) -> Part:
+        return self.parts[column * len(self.parts) // self.shape[1] if len(self.parts) > 1 else 0]
+
+    def row_at(self, place: int, column: int = 0) -> int:
+        """The file's row of data at a place in one column of `values`; in a gap, the next one."""
+        if self.rows is None:
+            return place
+        part = self._part_of(column)
+        return int(part.rows[np.searchsorted(part.places[:-1], place)])
 
     def positions_of(self, column: int) -> Array | None:
         """The position of each row in one column of `values`."""
         if len(self.parts) < 2:
             return self.positions
-        return self.parts[column * len(self.parts) // self.shape[1]].axis(len(self.values))
+        return self._part_of(column).axis(len(self.values))
 
     def over_gaps(self, levels: Array) -> Array:
         """Stretch one value for each of the file's rows, or each of its samples, to one for each of `values`.
@@ -200,4 +226,4 @@ class Document(Header):
                 positions[part.rows] = part.positions
         axes = self.axes[: values.ndim]
         own = replace(self, values=values, shape=values.shape, axes=axes, labels=self.column_labels, rows=None)
-        return replace(own, positions=positions, parts=[Part("", rows, rows, positions)])
+        return replace(own, positions=positions, lengths=(), parts=[Part("", rows, rows, positions)])

@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import PurePath
 from typing import Any, BinaryIO
 
@@ -30,9 +30,11 @@ def read_text(
     return reader.read(stream, name, limit, options, dialect)
 
 
-def read_cells(rows: Iterable[Sequence[str]], name: str, limit: Limit, options: ReadOptions) -> Document:
-    """The table that another format holds. Written as a table, it is CSV."""
-    return read_text(cells_as_text(rows), name, limit, options, COMMAS)
+def read_cells(
+    rows: Iterable[Sequence[str]], name: str, limit: Limit, options: ReadOptions, summaries: Collection[int] = ()
+) -> Document:
+    """The table that another format holds, with the rows that it shows to be totals. Written as a table, it is CSV."""
+    return reader.read(cells_as_text(rows), name, limit, options, COMMAS, summaries)
 
 
 def cells_as_text(rows: Iterable[Sequence[str]]) -> BinaryIO:

@@ -2,7 +2,7 @@
 
 They have no noise. Noise moves one sample, so it upsets two steps in succession, the step out and the step back. A new
 id, a change of mode or the restart of a counter upsets only one. Flags that are raised at random cannot be told from
-sparse counts in this or any way, and are known by their name.
+counts in this way. They are known by their name, or by never reaching 2.
 """
 
 import numpy as np
@@ -18,6 +18,8 @@ _PAIRED = 0.25
 # The mean jump, as a share of the mean distance between any two different values. It is 1 for codes drawn at random,
 # and near 0 for readings that move through their range.
 _UNORDERED = 0.5
+# Counts that are expected to reach 2 so many times fail to do so in one column of e⁷, about a thousand.
+_EXPECTED_TWOS = 7
 
 
 def is_whole(values: Array) -> bool:
@@ -34,6 +36,15 @@ def is_noiseless(values: Array, parts: Partition) -> bool:
         return True
     unusual = steps != np.quantile(steps, 0.5, method="lower")
     return bool(np.count_nonzero(unusual[1:] & unusual[:-1]) < _PAIRED * np.count_nonzero(unusual))
+
+
+def is_flag(values: Array) -> bool:
+    """Whether there are only 0 and 1, and 1 so often that Poisson counts would have reached 2."""
+    known = values[np.isfinite(values)]
+    if not len(known) or not ((known == 0) | (known == 1)).all():
+        return False
+    mean = known.mean()
+    return bool(len(known) * (1 - np.exp(-mean) * (1 + mean)) > _EXPECTED_TWOS)
 
 
 def is_named_category(name: str, values: Array, parts: Partition) -> bool:

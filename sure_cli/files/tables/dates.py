@@ -6,13 +6,15 @@ from datetime import date
 
 import numpy as np
 
+from sure_cli.files.tables.partition import Partition
 from sure_cli.runtime.arrays import Array
 
 _DAY_SECONDS = 86400
 _EPOCH = date(1970, 1, 1).toordinal()
 _CLOCK = re.compile(
-    r"(?i)(?<!\d)(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([ap]m)? ?(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?$"
+    r"(?ai)(?<!\d)(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([ap]m)? ?(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?$"
 )
+_LONGEST = 64  # characters of a date
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 
@@ -26,14 +28,20 @@ class DateColumn:
 
     def add(self, cells: list[str]) -> None:
         """Take the next cells, stripped of their padding."""
-        days, times = [], []
-        for cell in cells:
-            clock = _CLOCK.search(cell)
-            day = (cell[: clock.start()] if clock else cell).rstrip("T_, ")
-            days.append(self._days.setdefault(day, len(self._days)))
-            times.append(_time_of_day(clock) if clock else 0.0 if cell else math.nan)
-        self._day_of.append(np.array(days, np.int32))
-        self._times.append(np.array(times))
+        if not cells:
+            return
+        width = max(1, min(_LONGEST, max(map(len, cells))))
+        codes = np.array(cells, f"U{width}").view(np.uint32).reshape(len(cells), width)
+        # Cells that differ only in their digits have each field in the same place.
+        layouts = np.where(codes - ord("0") < 10, np.uint32(ord("0")), codes).view(f"U{width}").ravel()
+        kinds, times = Partition(_numbered(layouts, {})), np.empty(len(cells))
+        for rows in kinds.rows:
+            layout = str(layouts[rows[0]])
+            clock = _CLOCK.search(layout)
+            times[rows] = _time_of_day(clock, codes[rows]) if clock else 0.0 if layout else math.nan
+            codes[rows, len((layout[: clock.start()] if clock else layout).rstrip("T_, ")) :] = 0
+        self._day_of.append(_numbered(codes.view(f"U{width}").ravel(), self._days))
+        self._times.append(times)
 
     def seconds(self) -> Array:
         """Seconds since 1970, or since the first midnight; NaN where a cell is no date."""
@@ -46,6 +54,13 @@ class DateColumn:
         return np.asarray(days[day_of] * _DAY_SECONDS + times)
 
 
+def _numbered(texts: Array, known: dict[str, int]) -> Array:
+    """The number of each text in `known`, to which new ones are added."""
+    starts = np.flatnonzero(np.append(True, texts[1:] != texts[:-1]))
+    numbers = np.array([known.setdefault(text, len(known)) for text in texts[starts].tolist()], np.int32)
+    return np.repeat(numbers, np.diff(starts, append=len(texts)))
+
+
 def _strangeness(days: Array) -> tuple[float, ...]:
     """A sort key for orders of day and month: the impossible dates, then the unevenness and length of the steps."""
     return np.isnan(days).sum(), np.nansum(np.abs(np.diff(days, 2))), np.nansum(np.abs(np.diff(days)))
@@ -53,19 +68,27 @@ def _strangeness(days: Array) -> tuple[float, ...]:
 
 def compact_dates(numbers: Array) -> Array:
     """Seconds, if every number is a date such as 20240131; else the numbers as they are."""
-    if not ((numbers > 1900_00_00) & (numbers < 2100_00_00) & (numbers % 1 == 0) & (numbers % 100 < 32)).all():
+    is_in_range = ((numbers > 1900_00_00) & (numbers < 2100_00_00)).all()
+    if not (is_in_range and ((numbers % 1 == 0) & (numbers % 100 < 32)).all()):
         return numbers
     days = np.array([_day(f"{day // 10000}-{day // 100 % 100}-{day % 100}", "ymd") for day in map(int, numbers)])
     return numbers if np.isnan(days).any() else days * _DAY_SECONDS
 
 
-def _time_of_day(clock: re.Match[str]) -> float:
-    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
-    if seconds is None and fraction:
-        hours, minutes, seconds = "0", hours, minutes
-    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
-    zone = int(sign + "1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0)) if sign else 0
-    return 3600 * hour + 60 * int(minutes) + float(f"{seconds or 0}.{fraction or 0}") - zone
+def _time_of_day(clock: re.Match[str], codes: Array) -> Array:
+    """Seconds, from the characters of cells whose fields lie where those of `clock` do."""
+
+    def field(group: int) -> Array:
+        digits = codes[:, slice(*clock.span(group))] - float(ord("0"))
+        return np.asarray((digits * 10.0 ** np.arange(digits.shape[1])[::-1]).sum(axis=1))
+
+    hours, minutes, seconds, fraction, zone_hours, zone_minutes = map(field, (1, 2, 3, 4, 7, 8))
+    if clock[3] is None and clock[4]:
+        hours, minutes, seconds = seconds, hours, minutes
+    if clock[5]:
+        hours = hours % 12 + 12 * (clock[5].lower() == "pm")
+    zone = (-1 if clock[6] == "-" else 1) * (3600 * zone_hours + 60 * zone_minutes)
+    return np.asarray(3600 * hours + 60 * minutes + seconds + fraction / 10.0 ** len(clock[4] or "") - zone)
 
 
 def _day(text: str, order: str) -> float:

@@ -23,6 +23,7 @@ _MARKS = {
 }
 _PROBE = 1 << 14
 _BINARY = re.compile("[\0-\x08\x0e-\x19]")
+_NOT_ASCII = re.compile("[^\t-~]")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t|\n])"(?:[^"]|""){1,2000}"(?![^,;\t|\r\n])')
 _LONE_RETURN = re.compile(r"\r(?!\r*\n)")
 INNER_BREAK = "\x1e"
@@ -77,11 +78,14 @@ def decode(data: bytes, name: str, given: str | None = None) -> tuple[str, Encod
 
 
 def _detected(data: bytes) -> str:
-    """Rows of numbers are chaos by the standards of prose, so no candidate is ruled out for that."""
-    best = from_bytes(data, threshold=math.inf, cp_isolation=_CANDIDATES, preemptive_behaviour=False).best()
-    if best is None:
-        raise UnicodeError
-    return best.encoding
+    """The library ranks its readings as prose, by which rows of numbers are chaos. A table is nearly all ASCII."""
+    readings = from_bytes(data, threshold=math.inf, cp_isolation=_CANDIDATES, preemptive_behaviour=False)
+
+    def rank(codec: str) -> tuple[float, int]:
+        text = data[:_PROBE].decode(codec, "ignore")
+        return len(_NOT_ASCII.findall(text)) / max(len(text), 1), _CANDIDATES.index(codec)
+
+    return min((reading.encoding for reading in readings), key=rank, default="utf_8")
 
 
 def _unmarked(codec: str, mark: bytes) -> str:

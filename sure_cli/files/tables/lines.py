@@ -1,6 +1,7 @@
 """The lines of a text, worked through in chunks: ten million rows never exist as ten million strings."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,39 +22,36 @@ class Lines:
     def __init__(self, text: str) -> None:
         self.text = text
         known: dict[bytes, int] = {}
-        numbers, self._cuts, self._firsts = [], [0], [0]
-        while (start := self._cuts[-1]) <= len(text):
+        numbers, starts, start, self._firsts = [], [np.zeros(1, np.int64)], 0, [0]
+        while start <= len(text):
             end = text.find("\n", start + _CHUNK_CHARACTERS)
             end = len(text) if end < 0 else end
-            skeletons = _skeleton(text[start:end]).split(b"\n")
+            chunk = text[start:end]
+            skeletons = _skeleton(chunk).split(b"\n")
             for skeleton in dict.fromkeys(skeletons):
                 known.setdefault(skeleton, len(known))
             numbers.append(np.fromiter(map(known.__getitem__, skeletons), np.int32, len(skeletons)))
-            self._cuts.append(end + 1)
+            characters = np.frombuffer(chunk.encode("utf-32-le", "surrogatepass"), "<u4")
+            starts.append(np.append(start + np.flatnonzero(characters == ord("\n")), end) + 1)
+            start = end + 1
             self._firsts.append(self._firsts[-1] + len(skeletons))
         self.skeletons = [skeleton.decode("utf-8", "surrogateescape") for skeleton in known]
         self.skeleton_of: Array = np.concatenate(numbers)
+        self._starts = np.concatenate(starts)
 
     def __len__(self) -> int:
         return len(self.skeleton_of)
 
-    def _chunk(self, number: int) -> list[str]:
-        return self.text[self._cuts[number] : self._cuts[number + 1] - 1].split("\n")
-
-    def chunks(self) -> Iterator[tuple[int, list[str]]]:
-        """The index of the first line of each chunk, and its lines."""
-        for number, first in enumerate(self._firsts[:-1]):
-            yield first, self._chunk(number)
+    def chunks(self) -> Iterator[tuple[range, str]]:
+        """The indices of the lines in each chunk, and its text."""
+        for first, end in pairwise(self._firsts):
+            yield range(first, end), self.text[self._starts[first] : self._starts[end] - 1]
 
     def take(self, indices: Iterable[int]) -> list[str]:
-        """The lines at these rising indices."""
+        """The lines at these indices."""
         wanted = np.fromiter(indices, np.int64)
-        numbers = np.searchsorted(self._firsts, wanted, side="right") - 1
-        taken: list[str] = []
-        for number in np.unique(numbers).tolist():
-            chunk = self._chunk(number)
-            taken += [chunk[index] for index in (wanted[numbers == number] - self._firsts[number]).tolist()]
-        return taken
+        spans = zip(self._starts[wanted].tolist(), self._starts[wanted + 1].tolist(), strict=True)
+        return [self.text[start : end - 1] for start, end in spans]
 
     def sample(self, indices: Array | range, count: int = 300) -> list[str]:
         """At most `count` lines, evenly spread over `indices`."""
@@ -62,8 +60,7 @@ class Lines:
 
     def number(self, index: int) -> int:
         """The line number that an editor shows."""
-        inner = sum(line.count(INNER_BREAK) for line in self.take(range(index))) if INNER_BREAK in self.text else 0
-        return int(index) + 1 + inner
+        return int(index) + 1 + self.text.count(INNER_BREAK, 0, self._starts[index])
 
 
 def _skeleton(text: str) -> bytes:

@@ -21,12 +21,12 @@ _APART = 10
 _SAMPLE_ROWS = 30
 
 
-def oriented(sheet: Sheet, along_rows: bool | None) -> tuple[Sheet, list[str]]:
+def oriented(sheet: Sheet, along_rows: bool | None, has_axis: bool) -> tuple[Sheet, list[str]]:
     """The sheet with a signal in each column, and warnings. `along_rows` is what ``--axes`` says, if it is given."""
     height, width = len(sheet.rows), sheet.block.usual.count(NUMBER)
     if height == 1:
         return (transposed(sheet) if along_rows or (along_rows is None and width > 1) else sheet), []
-    line, has_corner = _axis_line(sheet) if width >= _LEAST_POSITIONS else (None, False)
+    line, has_corner = _axis_line(sheet) if has_axis and width >= _LEAST_POSITIONS else (None, False)
     notes = []
     if along_rows is None:
         is_flat = width >= max(_WIDE, _FLAT * height) and height < _WIDE // 2
@@ -36,8 +36,12 @@ def oriented(sheet: Sheet, along_rows: bool | None) -> tuple[Sheet, list[str]]:
             reason = f", line {sheet.lines.number(line)}, runs like an axis; each row under it"
         notes = [f"{sheet.name}{reason} was taken as a signal. If each column is one, give --axes XC."] * along_rows
     if not along_rows:
-        if line == sheet.rows[0] and has_corner:
+        if line is not None and line == sheet.rows[0] and (has_corner or not _has_axis_down(sheet, line, False)):
             sheet.keep_rows(sheet.rows[1:])
+            notes.append(
+                f"{sheet.name}, line {sheet.lines.number(line)}, runs like an axis and is left as it is. If it is "
+                "data, give --axis-column none."
+            )
         return sheet, notes
     if line is not None:
         sheet.keep_rows(np.union1d(sheet.rows, [line]))

@@ -35,5 +35,7 @@ class Partition:
 
     def steps(self, values: Array) -> Array:
         """From each known value to the next one in its part."""
+        if self.labels[self._order[0]] == self.labels[self._order[-1]]:
+            return np.diff(values[np.isfinite(values)])
         known = self._order[np.isfinite(values[self._order])]
         return np.asarray(np.diff(values[known])[np.diff(self.labels[known]) == 0])

@@ -1,6 +1,7 @@
 """From a text file to signals or a grid of numbers."""
 
 import os
+from collections.abc import Collection
 from dataclasses import replace
 from typing import BinaryIO, Literal
 
@@ -35,11 +36,17 @@ _FAR_BELOW = 2
 
 
 def read(
-    stream: BinaryIO, name: str, limit: limits.Limit, options: ReadOptions, dialect: Dialect | None = None
+    stream: BinaryIO,
+    name: str,
+    limit: limits.Limit,
+    options: ReadOptions,
+    dialect: Dialect | None = None,
+    summaries: Collection[int] = (),
 ) -> Document:
     """The signals of a table. `axes` X says one column, XC signals down the columns, CX along the rows, YX a grid.
 
     The `dialect` is found from the text. It is given only with the UTF-8 that another format's cells were put into.
+    Such a format may know of lines that are `summaries` of those above them.
     """
     axes = options.axes
     layout = "" if axes is None else checked_axes(name, (1,) * min(2, len(axes.strip())), axes)
@@ -58,8 +65,8 @@ def read(
         grid = document.values.reshape(len(document.values), -1)
         warnings = notes + document.warnings
         return replace(document, values=grid, shape=grid.shape, axes=layout, labels=None, warnings=warnings)
-    sheet, turned = oriented(outer, layout[0] in "CT" if len(layout) == 2 else None)
-    document = _signals(sheet, encoding, options, outer if sheet.transposed else None)
+    sheet, turned = oriented(outer, layout[0] in "CT" if len(layout) == 2 else None, not _is_none(options.axis_column))
+    document = _signals(sheet, encoding, options, outer if sheet.transposed else None, summaries=summaries)
     document.warnings[:0] = notes + turned
     if len(layout) == 1 and (count := len(document.describe()["columns"])) > 1:
         raise SureError(f"--axes {layout} names one axis but {name} has {count} signals. Give --axes XC or --column.")
@@ -135,6 +142,7 @@ def _signals(
     options: ReadOptions,
     outer: Sheet | None = None,
     purpose: Literal["signals", "grid", "per sample"] = "signals",
+    summaries: Collection[int] = (),
 ) -> Document:
     """The document of a sheet's signals, with NaN for codes of no reading and for rows missing from its axis."""
     chosen = list(dict.fromkeys(roles.find_column(sheet, column, "--column") for column in options.columns))
@@ -148,7 +156,7 @@ def _signals(
     if purpose == "grid":
         chosen = chosen or _pixel_columns(sheet, options.axis_column)
     elif not sheet.transposed:
-        numbers, totals = without_totals(sheet, numbers)
+        numbers, totals = without_totals(sheet, numbers, summaries)
         notes += totals
     grouped, guessed = _groups(sheet, numbers, options, chosen, refuse=purpose == "signals")
     found = roles.assign(

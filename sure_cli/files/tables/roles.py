@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sure_cli.errors import SureError
-from sure_cli.files.tables.categories import is_named_category, is_noiseless
+from sure_cli.files.tables.categories import is_flag, is_named_category, is_noiseless
 from sure_cli.files.tables.cells import DATE, NUMBER
 from sure_cli.files.tables.dates import compact_dates
 from sure_cli.files.tables.names import sounds_like_axis
@@ -18,6 +18,7 @@ from sure_cli.runtime.arrays import Array
 
 _LISTED = 12
 _LEAST_MOVES = 4  # a column with fewer is more likely a switch or a setting
+_NAMED = 2  # the doubt that a column's name casts on it, which outweighs that of its values
 _NEVER_SIGNAL = re.compile(r"(?i)time|date|elapsed|wave|raman|^(cm\^?-1|1/cm)")
 
 
@@ -78,8 +79,8 @@ def assign(
     numeric = [index for index in range(sheet.width) if sheet.kinds[index] == NUMBER and index != group]
     # How surely a column measures nothing. The least sure are the signals, so that a table always has one.
     doubts = {
-        index: 2 * is_named_category(sheet.label(index), numbers[index], parts)
-        + (not noiseless and is_noiseless(numbers[index], parts))
+        index: _NAMED * is_named_category(sheet.label(index), numbers[index], parts)
+        + (not noiseless and _looks_coded(sheet, numbers[index], parts))
         for index in numeric
     }
     notes: list[str] = []
@@ -101,12 +102,23 @@ def assign(
     signals = list(chosen) or [index for index in others if doubts[index] == least]
     if not signals:
         raise SureError(f"{sheet.name} has no column of numbers besides its axis. Give --axis-column none.")
+    if not chosen and not noiseless and least >= _NAMED:
+        notes.append(
+            f"In {sheet.name}, {quoted(sheet.label(signals[0]))} looks like ids or codes, but was restored, as no "
+            "column looks more like a signal. If that is wrong, give --column or --axis-column."
+        )
     sparse = [index for index in range(sheet.width) if index not in (*numeric, group) and sheet.tallies[index][NUMBER]]
     for indices, reason in ((ramps, "runs like a second axis"), (sparse, "has too few numbers to be a signal")):
         if not chosen and (left := [index for index in indices if index != axis]):
             listed = ", ".join(quoted(sheet.label(index)) for index in left[:_LISTED])
             notes.append(f"In {sheet.name}, {listed} {reason} and is left as it is. Give --column to restore it.")
     return ColumnRoles(axis, signals, notes)
+
+
+def _looks_coded(sheet: Sheet, values: Array, parts: Partition) -> bool:
+    """A constant without a name is a blank column of a grid, which must keep its shape."""
+    is_coded = is_noiseless(values, parts) or is_flag(values)
+    return is_coded and bool(sheet.names or np.nanmin(values) < np.nanmax(values))
 
 
 @dataclass(frozen=True)

@@ -31,22 +31,27 @@ class LineChunk:
     `widths` has the number of cells in each row, unless all have the same.
     """
 
-    lines: list[str]
-    places: list[int]
+    text: str
+    places: Sequence[int]
     span: slice
     columns: list[list[str]]
     widths: list[int] | None
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """As they were read."""
+        return self.text.split("\n")
 
     def column(self, index: int) -> list[str]:
         """One cell of each row, empty where a row is too short."""
         return self.columns[index] if index < len(self.columns) else [""] * len(self.places)
 
-    def widened(self, index: int, rows: list[int]) -> list[str]:
+    def widened(self, index: int, rows: Array) -> list[str]:
         """A column to write to, with those of these rows that stop short of it made long enough."""
         if index >= len(self.columns):
             self.widths = self.widths or [len(self.columns)] * len(self.places)
             self.columns += [[""] * len(self.places) for _ in range(len(self.columns), index + 1)]
-        for row in rows if self.widths is not None else ():
+        for row in rows.tolist() if self.widths is not None else ():
             if self.widths is not None and (width := self.widths[row]) <= index:
                 last = self.columns[width - 1]
                 self.columns[index][row], last[row] = "\r" * last[row].endswith("\r"), last[row].removesuffix("\r")
@@ -136,7 +141,9 @@ class Sheet:
 
     def _varied_rows(self) -> Array:
         """The first row of each skeleton."""
-        return np.sort(self.rows[np.unique(self.lines.skeleton_of[self.rows], return_index=True)[1]])
+        firsts = np.full(len(self.lines.skeletons), len(self.lines))
+        np.minimum.at(firsts, self.lines.skeleton_of[self.rows], self.rows)
+        return np.sort(firsts[firsts < len(self.lines)])
 
     def _pattern(self, row: int) -> str:
         return self.dialect.pattern(self.lines.skeletons[self.lines.skeleton_of[row]])
@@ -164,25 +171,30 @@ class Sheet:
 
     def chunks(self) -> Iterator[LineChunk]:
         """Every line of the file, once."""
-        for first, lines in self.lines.chunks():
-            span = slice(*np.searchsorted(self.rows, [first, first + len(lines)]).tolist())
-            places = (self.rows[span] - first).tolist()
-            rows = lines if len(places) == len(lines) else [lines[place] for place in places]
-            yield LineChunk(lines, places, span, *self._split(rows, span.start))
-
-    def _split(self, rows: list[str], start: int) -> tuple[list[list[str]], list[int] | None]:
-        """The columns of some rows, and the width of each row if they differ."""
         mark = self.dialect.separator
-        if (
-            mark
-            and len(counts := set(map(str.count, rows, repeat(mark)))) == 1
-            and '"' not in (text := mark.join(rows))
-        ):
-            # One split for the whole chunk is several times faster than one for each row.
-            flat, width = text.split(mark), counts.pop() + 1
-            return [flat[index::width] for index in range(width)], None
+        for indices, text in self.lines.chunks():
+            span = slice(*np.searchsorted(self.rows, [indices.start, indices.stop]).tolist())
+            rows = self.rows[span]
+            is_all_data = len(rows) == len(indices)
+            places = range(len(rows)) if is_all_data else (rows - indices.start).tolist()
+            data = text if is_all_data else "\n".join(self.lines.take(rows))
+            widths = self._widths[self.lines.skeleton_of[rows]]
+            if mark and len(rows) and not np.ptp(widths) and '"' not in data:
+                # One split for the whole chunk is several times faster than one for each row.
+                flat, width = data.replace("\n", mark).split(mark), int(widths[0])
+                yield LineChunk(text, places, span, [flat[index::width] for index in range(width)], None)
+            else:
+                yield LineChunk(text, places, span, *self._split(data.split("\n") if len(rows) else [], span.start))
+
+    @cached_property
+    def _widths(self) -> Array:
+        """How many cells each skeleton has, if it has no quotes."""
+        return np.array([skeleton.count(self.dialect.separator or " ") + 1 for skeleton in self.lines.skeletons])
+
+    def _split(self, rows: list[str], start: int) -> tuple[list[list[str]], list[int]]:
+        """The columns of some rows, and the width of each row."""
         cells = list(map(self.dialect.split, rows))
-        if mark is None:
+        if self.dialect.separator is None:
             self._realign(cells, start)
         return list(map(list, zip_longest(*cells, fillvalue=""))), list(map(len, cells))
 
@@ -214,7 +226,7 @@ class Sheet:
                 if bad is not None:
                     faults[index] = self._fault(chunk.span.start + bad, index, cells[bad])
             for index, collected in dates.items():
-                collected.add([cell.strip(PADDING) for cell in chunk.column(index)])
+                collected.add(list(map(str.strip, chunk.column(index), repeat(PADDING))))
         return numbers | {index: collected.seconds() for index, collected in dates.items()}, faults
 
     def ids(self, columns: list[int]) -> dict[int, tuple[Array, list[str]]]:

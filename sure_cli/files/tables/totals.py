@@ -1,6 +1,7 @@
 """Totals and other summaries under the columns, which are written like rows of data and are none."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
@@ -16,15 +17,19 @@ _LABEL = re.compile(r"(?i)((grand |sub)?totals?|summe?|mean|average|avg|median|s
 _EXACT, _ROUNDED, _FAR_ABOVE = 1e-9, 1e-3, 3
 
 
-def without_totals(sheet: Sheet, numbers: dict[int, Array]) -> tuple[dict[int, Array], list[str]]:
-    """Take the summaries under each block out of the sheet's rows. Returns the numbers that are left, and warnings."""
+def without_totals(
+    sheet: Sheet, numbers: dict[int, Array], known: Collection[int]
+) -> tuple[dict[int, Array], list[str]]:
+    """Take the summaries under each block out of the sheet's rows. Returns the numbers that are left, and warnings.
+
+    `known` are lines that the file's format shows to be summaries.
+    """
     blocks = sheet.blocks.rows
-    # Reading a line costs as much as reading its chunk, so all are read at once.
     last = np.concatenate([rows[len(rows) - min(_MOST_ROWS, len(rows) // 4) - 1 :] for rows in blocks])
     labelled = {
         row
         for row, line in zip(last.tolist(), sheet.lines.take(sheet.rows[last].tolist()), strict=True)
-        if any(_LABEL.fullmatch(cell.strip(PADDING)) for cell in sheet.dialect.split(line))
+        if sheet.rows[row] in known or any(_LABEL.fullmatch(cell.strip(PADDING)) for cell in sheet.dialect.split(line))
     }
     totals = np.concatenate([_summaries(sheet, numbers, rows, labelled) for rows in blocks])
     if not len(totals):
@@ -46,9 +51,10 @@ def _summaries(sheet: Sheet, numbers: dict[int, Array], rows: Array, labelled: s
     above, below = grid[:, :start], grid[:, start:]
     is_filled = np.isfinite(below)
     with np.errstate(all="ignore"):
-        steps, known = np.diff(above), np.nan_to_num(grid, posinf=0, neginf=0)
-        sums = np.cumsum(known, axis=1)[:, start - 1 : -1]
-        largest = np.maximum.accumulate(np.abs(known), axis=1)[:, start - 1 : -1]
+        steps, known = np.diff(above), np.where(np.isfinite(grid), grid, 0)
+        terms, last = known[:, : start - 1], known[:, start - 1 : -1]
+        sums = terms.sum(axis=1, keepdims=True) + np.cumsum(last, axis=1)
+        largest = np.maximum(np.abs(terms).max(axis=1, keepdims=True), np.maximum.accumulate(np.abs(last), axis=1))
         error = np.abs(below - sums) / np.abs(sums)
         is_sum = ((error < _ROUNDED) & (np.abs(below) > _FAR_ABOVE * largest)).any(axis=0)
         is_sum |= ((error < _EXACT) & (below % 1 != 0) & (np.abs(below) < largest)).any(axis=0)

@@ -35,8 +35,8 @@ def write(stream: BinaryIO, document: Document, values: Array, convert: Converte
     defused: list[str] = []
     stream.write(table.encoding.mark)
     for number, chunk in enumerate(_file_chunks(table, old, values, convert)):
-        lines = _joined(chunk, (table.outer or table.sheet).dialect, defused)
-        stream.write(table.encoding.encode("\n" * bool(number) + "\n".join(lines)))
+        text = _joined(chunk, (table.outer or table.sheet).dialect, defused)
+        stream.write(table.encoding.encode("\n" * bool(number) + text))
     if defused:
         return [f"Text in {document.name} that a spreadsheet would run as a formula now has an apostrophe in front."]
     return []
@@ -91,7 +91,10 @@ def _restored(table: Table, old: Array, new: Array, convert: Converter) -> Itera
             changed = converted != before[rows]
             texts = table.sheet.spellings[index].spell(converted[changed])
             needs_quotes = table.sheet.spellings[index].decimal == (table.outer or table.sheet).dialect.separator
-            cells = chunk.widened(index, rows[changed].tolist())
+            cells = chunk.widened(index, rows[changed])
+            if len(texts) == len(cells) and not needs_quotes and (end := _line_end(cells)) is not None:
+                cells[:] = [text + end for text in texts] if end else texts
+                continue
             for row, text in zip(rows[changed].tolist(), texts, strict=True):
                 cell = cells[row]
                 spelled = f'"{text}"' if needs_quotes and '"' not in cell else text
@@ -102,6 +105,13 @@ def _restored(table: Table, old: Array, new: Array, convert: Converter) -> Itera
         yield chunk
 
 
+def _line_end(cells: list[str]) -> str | None:
+    """The carriage return that each cell ends in, or nothing; None if any has other padding, or is empty."""
+    text, end = "".join(cells), "\r" * cells[0].endswith("\r") if cells else ""
+    is_bare = all(cells) and not any(mark in text for mark in PADDING.replace("\r", ""))
+    return end if is_bare and text.count("\r") == len(cells) * len(end) else None
+
+
 def _filled(cell: str, text: str, dialect: Dialect) -> str:
     """An empty cell with a number in it. Its quotes and line end stay, and where blanks part the cells it gets some."""
     text = f'"{text}"' if '"' in cell else f" {text} " if dialect.separator is None else text
@@ -109,16 +119,17 @@ def _filled(cell: str, text: str, dialect: Dialect) -> str:
 
 
 def _transposed_back(outer: Sheet, transposed: Iterator[LineChunk]) -> Iterator[LineChunk]:
-    columns = [TRANSPOSED.split(line) for chunk in transposed for line in _joined(chunk, TRANSPOSED, [])]
+    columns = [TRANSPOSED.split(line) for chunk in transposed for line in _joined(chunk, TRANSPOSED, []).split("\n")]
     for chunk in outer.chunks():
         yield replace(chunk, columns=[column[chunk.span] for column in columns[: len(chunk.columns)]])
 
 
-def _joined(chunk: LineChunk, dialect: Dialect, defused: list[str]) -> list[str]:
-    """The lines of a chunk. Formulas in those that are not data are made text, and added to `defused`."""
-    lines, rows = chunk.lines, list(map((dialect.separator or "").join, chunk.rows()))
-    if len(rows) == len(lines):
-        return rows
+def _joined(chunk: LineChunk, dialect: Dialect, defused: list[str]) -> str:
+    """The text of a chunk. Formulas in lines that are not data are made text, and added to `defused`."""
+    rows = map((dialect.separator or "").join, chunk.rows())
+    if len(chunk.places) > chunk.text.count("\n"):
+        return "\n".join(rows)
+    lines = chunk.lines
     for place, row in zip(chunk.places, rows, strict=True):
         lines[place] = row
     for place in set(range(len(lines))).difference(chunk.places):
@@ -128,7 +139,7 @@ def _joined(chunk: LineChunk, dialect: Dialect, defused: list[str]) -> list[str]
                 cells[index] = cell.replace(text, spreadsheet_safe(text))
                 defused.append(text)
         lines[place] = dialect.join(cells)
-    return lines
+    return "\n".join(lines)
 
 
 def _write_new(stream: BinaryIO, values: Array, labels: list[str] | None, convert: Converter, separator: str) -> None:

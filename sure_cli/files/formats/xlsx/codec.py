@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from sure_cli.files.core.document import Document, Header
 from sure_cli.files.core.samples import Converter
 from sure_cli.files.formats.table import cells_as_text, read_cells
 from sure_cli.files.formats.xlsx.new import write_new
-from sure_cli.files.formats.xlsx.patching import Cells, formula_counts, write_patched
+from sure_cli.files.formats.xlsx.patching import Cells, formulas_in, write_patched
 from sure_cli.files.formats.xlsx.reader import read_sheet
 from sure_cli.files.limits import Limit
 from sure_cli.files.tables import reader, writer
@@ -54,17 +55,25 @@ class XlsxCodec(Codec):
         name, sheet = source.name, read_sheet(source, limit, options.sheet)
         source.stream.seek(0)
         archive, notes = source.stream.read(), list(sheet.warnings)
-        document = read_cells(sheet.rows, name, limit, options)
+        formulas = formulas_in(archive, sheet.part)
+        read = partial(read_cells, sheet.rows, name, limit, summaries=formulas.summaries)
+        document = read(options)
         table = document.native
         if isinstance(table, Table) and not (options.columns or table.outer) and "C" in document.axes:
-            formulas = formula_counts(archive, sheet.part)
-            kept = [n for n in table.signals if n in sheet.text_columns or 2 * formulas[n] > len(table.sheet.rows)]
+            rows = table.sheet.rows
+            kept = [
+                index
+                for index in table.signals
+                if index in sheet.text_columns
+                or 2 * formulas.counts[index] > len(rows)
+                or np.isin(list(formulas.spilled[index]), rows).any()
+            ]
             if 0 < len(kept) < len(table.signals):
                 listed = ", ".join(quoted(table.sheet.label(index)) for index in kept[:8])
                 notes.append(f"In {name}, {listed} holds formulas or text, and is kept. Give --column to restore it.")
                 columns = [index + 1 for index in table.signals if index not in kept]
                 axis = "none" if table.axis is None else table.axis + 1
-                document = read_cells(sheet.rows, name, limit, replace(options, columns=columns, axis_column=axis))
+                document = read(replace(options, columns=columns, axis_column=axis))
         parts: dict[str, Any] = {"archive": archive, "part": sheet.part, "title": sheet.title, "sheets": sheet.sheets}
         document.native, document.format = _WorkbookTable(**vars(document.native) | parts), source.format
         document.warnings[:0] = notes

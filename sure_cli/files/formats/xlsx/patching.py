@@ -6,13 +6,15 @@ Loading and saving through openpyxl would drop charts, pictures and the results 
 import io
 import re
 import zipfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from html import escape, unescape
 from typing import BinaryIO
 
 from openpyxl.formula.translate import Translator
 from openpyxl.utils import column_index_from_string, get_column_letter
+from openpyxl.worksheet.cell_range import CellRange
 
 Cells = dict[int, dict[int, str]]
 """The text of a number for each column of each row, both counted from 1."""
@@ -29,13 +31,42 @@ _AFTER_CALCULATION = (
 )
 
 
-def formula_counts(archive: bytes, part: str) -> Counter[int]:
-    """How many formulas each column of a sheet has, counted from 0."""
-    xml = zipfile.ZipFile(io.BytesIO(archive)).read(part).decode()
-    if not _FORMULA.search(xml):
-        return Counter()
-    cells = (each for row in _ROW.finditer(xml) for each in _numbered(_CELL, row[2] or ""))
-    return Counter(column - 1 for column, cell in cells if _FORMULA.search(cell[2] or ""))
+@dataclass
+class Formulas:
+    """Where a sheet has them. Rows and columns are counted from 0."""
+
+    counts: Counter[int] = field(default_factory=Counter)
+    """How many each column has."""
+    spilled: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
+    """The last row of each array formula that fills several cells of a column."""
+    summaries: set[int] = field(default_factory=set)
+    """The rows with a formula of a range above it in its own column, as a sum or a mean under the column is."""
+
+
+def formulas_in(archive: bytes, part: str) -> Formulas:
+    """Those of one sheet."""
+    xml, found = zipfile.ZipFile(io.BytesIO(archive)).read(part).decode(), Formulas()
+    for row, cells in _numbered(_ROW, xml) if _FORMULA.search(xml) else ():
+        for column, cell in _numbered(_CELL, cells[2] or ""):
+            if formula := _FORMULA.search(cell[2] or ""):
+                found.counts[column - 1] += 1
+                if spill := _spill(formula):
+                    for each in spill[1]:
+                        found.spilled[each - 1].add(spill[0][-1] - 1)
+                letter = get_column_letter(column)
+                above = re.findall(rf"(?<![\w!$])\$?{letter}\$?\d+:\$?{letter}\$?(\d+)", formula[3] or "")
+                if any(int(last) < row for last in above):
+                    found.summaries.add(row - 1)
+    return found
+
+
+def _spill(formula: re.Match[str]) -> tuple[range, range] | None:
+    """The rows and columns that an array formula fills, from 1, if that is more than its cell. Only that holds it."""
+    place = _attribute(formula[2], "ref") or ""
+    if _attribute(formula[2], "t") != "array" or ":" not in place:
+        return None
+    cells = CellRange(place)
+    return range(cells.min_row, cells.max_row + 1), range(cells.min_col, cells.max_col + 1)
 
 
 def write_patched(stream: BinaryIO, archive: bytes, part: str, cells: Cells) -> tuple[int, bool]:
@@ -87,6 +118,12 @@ def _numbered(pattern: re.Pattern[str], xml: str) -> Iterator[tuple[int, re.Matc
 
 
 def _patched_sheet(xml: str, cells: Cells) -> str:
+    def unless_overwritten(formula: re.Match[str]) -> str:
+        """An array formula would fill its cells anew, so it goes if any is restored. The others keep their results."""
+        rows, columns = _spill(formula) or ((), ())
+        return "" if any(column in columns for row in rows for column in cells.get(row, ())) else formula[0]
+
+    xml = _FORMULA.sub(unless_overwritten, xml)
     data = _DATA.search(xml)
     if data is None:
         raise ValueError("the sheet has no cells")
