@@ -109,7 +109,7 @@ def find_block(lines: Lines, dialect: Dialect, name: str) -> DataBlock:
             alike = _unsigned(survey.skeleton(run[0] if after else run[-1])) in familiar
             if _is_stray(survey, gap, len(run), alike, after):
                 inside[gap.start : gap.stop] = survey.grades[gap.start : gap.stop] != _SKIPPED
-            elif len(run) >= max(_SUBSTANTIAL, len(runs[main]) / 4) and _is_section(survey, run):
+            elif _is_section(survey, run, runs[main]):
                 breaks.append(gap.stop)
             else:
                 break
@@ -118,13 +118,12 @@ def find_block(lines: Lines, dialect: Dialect, name: str) -> DataBlock:
     inside[start:first] = inside[last : end + 1] = True
     rows, renamed = _without_preamble(survey, start + np.flatnonzero(inside[start : end + 1]), name)
     notes += renamed
+    breaks = sorted({each for each in breaks if each > rows[0]}.union(_commented_breaks(survey, rows)))
     skipped = rows[0] + np.flatnonzero(survey.grades[rows[0] : end + 1] == _SKIPPED)
     blanks = skipped[np.array([pattern != COMMENT for pattern in survey.patterns])[lines.skeleton_of[skipped]]]
     if breaks:
         notes.append(f"{name} has {len(breaks) + 1} blocks of data with text between them. Each is restored apart.")
-    return DataBlock(
-        rows, survey.usual, survey.count(rows), blanks, sorted(breaks), notes + _left_out(survey, rows, name)
-    )
+    return DataBlock(rows, survey.usual, survey.count(rows), blanks, breaks, notes + _left_out(survey, rows, name))
 
 
 def _unsigned(skeleton: str) -> str:
@@ -157,9 +156,27 @@ def _is_stray(survey: _Survey, gap: range, beyond: int, alike: bool, after: bool
     return beyond >= _SUBSTANTIAL or (alike and (not after or gap.stop + beyond >= len(survey.lines) - 2))
 
 
-def _is_section(survey: _Survey, run: Array) -> bool:
-    """Whether a run of rows has as many cells as the usual row."""
-    return len(survey.count(run).most_common(1)[0][0].rstrip(EMPTY)) == len(survey.usual.rstrip(EMPTY))
+def _is_section(survey: _Survey, run: Array, main: Array) -> bool:
+    """Whether a run has as many cells as the usual row, and is not much shorter than the `main` one or headed alike."""
+    is_long = len(run) >= max(_SUBSTANTIAL, len(main) / 4)
+    is_headed_alike = min(run[0], main[0]) > 0 and _are_one_heading(survey, run[0] - 1, main[0] - 1)
+    width = len(survey.count(run).most_common(1)[0][0].rstrip(EMPTY))
+    return (is_long or is_headed_alike) and width == len(survey.usual.rstrip(EMPTY))
+
+
+def _are_one_heading(survey: _Survey, one: int, other: int) -> bool:
+    """Whether two lines have the same words, as ``Run 1`` and ``Run 12`` do."""
+    text = _unsigned(survey.skeleton(one))
+    return text == _unsigned(survey.skeleton(other)) and any(map(str.isalpha, text))
+
+
+def _commented_breaks(survey: _Survey, rows: Array) -> list[int]:
+    """The rows under a comment that repeats the one above the first row."""
+    if not rows[0] or survey.pattern(rows[0] - 1) != COMMENT:
+        return []
+    resumed = rows[1:][np.diff(rows) > 1].tolist()
+    breaks = [row for row in resumed if _are_one_heading(survey, row - 1, rows[0] - 1)]
+    return breaks if _SUBSTANTIAL * (len(breaks) + 1) <= len(rows) else []
 
 
 def _widened(survey: _Survey, first: int, last: int, name: str) -> tuple[int, int, list[str]]:

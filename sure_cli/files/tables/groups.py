@@ -8,7 +8,7 @@ from sure_cli.errors import SureError
 from sure_cli.files.tables import roles
 from sure_cli.files.tables.categories import is_named_category, is_noiseless, is_whole
 from sure_cli.files.tables.cells import DATE, NUMBER, WORD
-from sure_cli.files.tables.names import sounds_like_axis, sounds_like_time
+from sure_cli.files.tables.names import sounds_like_axis, sounds_like_object, sounds_like_time
 from sure_cli.files.tables.partition import Partition
 from sure_cli.files.tables.sheet import Sheet
 from sure_cli.files.text import quoted
@@ -16,6 +16,8 @@ from sure_cli.runtime.arrays import Array
 
 # A column with fewer rows to a value, on average, names no signals.
 _LEAST_ROWS = 3
+# Where no axis bears the groups out, they need so many.
+_SIGNAL_ROWS = 16
 # So many columns are tried, of ids and of times each, which bounds the time spent on a wide table.
 _TRIED = 12
 # Two orders of the rows are as good if their mean steps are within the first factor; one is clearly right from the
@@ -50,15 +52,17 @@ def given(sheet: Sheet, numbers: dict[int, Array], column: int) -> Groups:
 
 
 def found(sheet: Sheet, numbers: dict[int, Array], taken: list[int], refuse: bool) -> Groups | None:
-    """The groups under which an axis that repeats in the file runs steadily, if there are any.
+    """The groups under which an axis that repeats in the file runs steadily, or else objects listed in turn.
 
     The columns `taken` by other flags are no ids. Rows that take turns without such groups are refused, if `refuse`.
     """
-    axes, fitting = _axes(sheet, numbers), []
+    axes, fitting, listed = _axes(sheet, numbers), [], []
     for groups, is_label in _candidates(sheet, numbers, taken):
         axis = _shared_axis(sheet, axes, groups, exactly=not is_label)
         if axis is not None:
             fitting.append((_roughness(sheet, numbers, groups.partition, groups.column), replace(groups, axis=axis)))
+        elif is_label and _follow_each_other(sheet, groups):
+            listed.append(groups)
         elif refuse and is_label and _take_turns(sheet, numbers, groups):
             name = quoted(sheet.label(groups.column))
             raise SureError(
@@ -69,6 +73,8 @@ def found(sheet: Sheet, numbers: dict[int, Array], taken: list[int], refuse: boo
     least = min([1.0, *(roughness for roughness, _ in fitting)])
     if good := [groups for roughness, groups in fitting if roughness <= _ALIKE * least]:
         return min(good, key=lambda groups: len(groups.ids))
+    if listed:
+        return listed[0]
     for axis in list(axes)[:1] if refuse else ():
         if _CLEARLY * _roughness(sheet, numbers, _ranks(axes[axis]), axis) < 1:
             raise SureError(
@@ -132,6 +138,13 @@ def _shared_axis(sheet: Sheet, axes: dict[int, Array], groups: Groups, exactly: 
         if (is_shared or _is_time(sheet, index)) and _stumbles(steps) <= (0 if exactly else before // 10):
             return index
     return None
+
+
+def _follow_each_other(sheet: Sheet, groups: Groups) -> bool:
+    """Whether a column that is called an id lists one object after another, each with rows enough for a signal."""
+    labels, count = groups.partition.labels, len(groups.ids)
+    is_listed = np.count_nonzero(np.diff(labels)) == count - 1 and len(labels) >= _SIGNAL_ROWS * count
+    return is_listed and sounds_like_object(sheet.label(groups.column))
 
 
 def _take_turns(sheet: Sheet, numbers: dict[int, Array], groups: Groups) -> bool:

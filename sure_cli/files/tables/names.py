@@ -28,6 +28,18 @@ _CATEGORY = re.compile(
     r"track|particle|object|subject|trial|cycle|batch|counter|index|seq|no|nr|trigger|marker|qc|quality|valid|alarm)"
     r"[\W\d_]*$|^(?i:is|has|id|flag)[ _]"
 )
+_OBJECT = re.compile(r"(?:^|(?<![^\W\d_])|(?<=[a-z])(?=[A-Z]))(?i:u?id|track|particle|object|subject)$")
+_TOTAL = re.compile(r"(?i)((grand |sub)?totals?|summe?|mean|average|avg|median|std ?dev|sd|gesamt|mittelwert)[:.]?")
+
+
+def sounds_like_object(name: str) -> bool:
+    """Whether a column's name says that it tells things apart, rather than states of one thing."""
+    return bool(_OBJECT.search(name))
+
+
+def sounds_like_total(cell: str) -> bool:
+    """Whether a cell is the label of a sum, a mean or the like."""
+    return bool(_TOTAL.fullmatch(cell.strip(PADDING)))
 
 
 def sounds_like_time(name: str) -> bool:

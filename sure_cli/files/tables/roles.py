@@ -19,6 +19,7 @@ from sure_cli.runtime.arrays import Array
 _LISTED = 12
 _LEAST_MOVES = 4  # a column with fewer is more likely a switch or a setting
 _NAMED = 2  # the doubt that a column's name casts on it, which outweighs that of its values
+_SCANNING = 0.8  # the least share of steps that go one way in scans of more than five rows
 _NEVER_SIGNAL = re.compile(r"(?i)time|date|elapsed|wave|raman|^(cm\^?-1|1/cm)")
 
 
@@ -179,6 +180,10 @@ def _guess_axis(
     swept = [index for index in timelike if trends[index].strict and "freq" in sheet.label(index).lower()]
     certain = sorted({*certain, *swept})
     axis, doubtful = (dates[0], False) if dates else _numeric_axis(numeric[0], trends, named, timelike)
+    # A map lists one scan after another, each beside the place at which it was taken.
+    scans = [index for index in named if trends[index].forward > _SCANNING and _NEVER_SIGNAL.search(sheet.label(index))]
+    if scans and not dates and (axis is None or trends[axis].forward < 1 - _SCANNING):
+        axis, doubtful = scans[0], False
     if shared is not None and shared not in chosen:
         axis, doubtful = shared, False
     measured = [index for index in certain if not trends[index].counts]

@@ -1,18 +1,15 @@
 """Totals and other summaries under the columns, which are written like rows of data and are none."""
 
-import re
 from collections.abc import Collection
 
 import numpy as np
 
-from sure_cli.files.tables.cells import PADDING
-from sure_cli.files.tables.names import sounds_like_time
+from sure_cli.files.tables.names import sounds_like_time, sounds_like_total
 from sure_cli.files.tables.sheet import Sheet
 from sure_cli.runtime.arrays import Array
 
 # Summaries are sought among so many last rows of a block, and in no more than a quarter of it.
 _MOST_ROWS = 8
-_LABEL = re.compile(r"(?i)((grand |sub)?totals?|summe?|mean|average|avg|median|std ?dev|sd|gesamt|mittelwert)[:.]?")
 # A sum is exact to the first share. One that was rounded, to the second, must also be so many times any of its terms.
 _EXACT, _ROUNDED, _FAR_ABOVE = 1e-9, 1e-3, 3
 
@@ -29,7 +26,7 @@ def without_totals(
     labelled = {
         row
         for row, line in zip(last.tolist(), sheet.lines.take(sheet.rows[last].tolist()), strict=True)
-        if sheet.rows[row] in known or any(_LABEL.fullmatch(cell.strip(PADDING)) for cell in sheet.dialect.split(line))
+        if sheet.rows[row] in known or any(map(sounds_like_total, sheet.dialect.split(line)))
     }
     totals = np.concatenate([_summaries(sheet, numbers, rows, labelled) for rows in blocks])
     if not len(totals):

@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import re
 import struct
 import wave
 import zipfile
@@ -92,6 +93,48 @@ def test_a_table_becomes_a_workbook_with_its_text_as_text(here):
     assert [(cell.value, cell.data_type) for cell in rows[2]] == [(1, "n"), (1.5 / 7, "n"), ("=1+1", "s")]
     assert (rows[0][1].value, rows[0][1].data_type) == ("=SUM(A1)", "s")
     assert (here / "a.xlsx").read_bytes() == (here / "b.xlsx").read_bytes()
+
+
+def write_formulas(columns, formulas):
+    """A workbook as Excel saves it, with a result in each cell of these formulas."""
+    book = openpyxl.Workbook()
+    for row in zip(*columns, strict=True):
+        book.active.append(row)
+    book.save("plain.xlsx")
+    with zipfile.ZipFile("plain.xlsx") as old, zipfile.ZipFile("in.xlsx", "w") as new:
+        for name in old.namelist():
+            text = old.read(name).decode()
+            for place, formula in formulas.items():
+                text = re.sub(f'<c r="{place}"[^>]*>', rf"\g<0>{formula}", text)
+            new.writestr(name, text)
+
+
+def test_a_formula_under_its_column_is_no_sample(samples):
+    values = samples(40).tolist()
+    write_formulas([["a", *values, float(np.median(values))]], {"A42": "<f>MEDIAN(A2:A41)</f>"})
+    document = files.load("in.xlsx")
+    assert_array_equal(document.values, values)
+    files.save(document, document.values + 1, "out.xlsx")
+    assert openpyxl.load_workbook("out.xlsx").active["A42"].value == "=MEDIAN(A2:A41)"
+
+
+def test_a_spilled_formula_is_kept_unless_a_column_of_it_is_asked_for(samples):
+    values = samples(40)
+    columns = [
+        [name, *each.tolist()]
+        for name, each in zip("tabc", [np.arange(40), values, 2 * values, 3 * values], strict=True)
+    ]
+    write_formulas(columns, {"C2": '<f t="array" ref="C2:D41">B2:B41*{2,3}</f>'})
+    document = files.load("in.xlsx")
+    assert document.labels == ["a"]
+    files.save(document, document.values + 1, "out.xlsx")
+    assert openpyxl.load_workbook("out.xlsx").active["C2"].value.ref == "C2:D41"
+    document = files.load("in.xlsx", columns=["c"])
+    assert "held formulas" in files.save(document, document.values + 1, "out.xlsx").warnings[0]
+    assert_allclose(
+        next(openpyxl.load_workbook("out.xlsx").active.iter_rows(2, 2, 3, values_only=True)),
+        [2 * values[0], 3 * values[0] + 1],
+    )
 
 
 def test_signals_along_the_rows_of_a_sheet(samples):

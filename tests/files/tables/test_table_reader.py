@@ -360,6 +360,8 @@ def test_a_column_of_ranges_is_not_numbers_that_touch(read):
     assert_array_equal(read(rows("{t} {t}-{i}.9 {v}")).values, VOLTS)
 
 
-def test_signals_that_take_turns_in_one_column_are_noticed(read):
-    document = read("sensor,time,value\n" + rows("A,{t},{v}\nB,{t},{a}"))
-    assert "several rows at each position" in document.warnings[0]
+def test_signals_that_take_turns_in_one_column_are_split(read):
+    text = "sensor,time,value\n" + rows("A,{t},{v}\nB,{t},{a}")
+    assert_array_equal(read(text).values, np.c_[VOLTS, AMPS])
+    assert "--group" in read(text).warnings[0]
+    assert "several rows at each position" in read(text, group="none").warnings[0]

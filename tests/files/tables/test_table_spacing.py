@@ -57,14 +57,15 @@ def test_a_huge_gap_is_bounded_and_dropped_on_saving(read, tmp_path):
     assert_array_equal(np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1), expected)
     save(document, document.values + 1, tmp_path / "out.npy")
     assert_array_equal(np.load(tmp_path / "out.npy"), expected[:, 1])
-    levels = load_array(tmp_path / "in.csv", "sigma")
+    levels = document.over_gaps(load_array(tmp_path / "in.csv", "sigma"))
     assert levels.shape == document.shape
     assert np.isfinite(levels).all()
 
 
 def test_a_scan_that_starts_again_is_kept_apart(read):
     document = read(np.r_[0:30, 0:30])
-    assert np.isnan(document.values[30:62]).all()
+    assert_array_equal(document.values.T.ravel(), np.arange(60) % 7 + 0.5)
+    assert document.shape == (30, 2)
     assert "starts again" in document.warnings[0]
 
 
@@ -72,6 +73,6 @@ def test_blocks_under_a_repeated_header_are_kept_apart(tmp_path):
     block = "a,b\n" + "".join(f"{i % 3}.5,{i % 5}.5\n" for i in range(12))
     (tmp_path / "in.csv").write_text(block + block)
     document = load(tmp_path / "in.csv")
-    assert np.isfinite(document.values[:, 0]).sum() == 24
-    assert np.isnan(document.values[12:44]).all()
+    assert_array_equal(document.values, np.arange(12)[:, None] % [3, 5, 3, 5] + 0.5)
+    assert document.labels == ["a (block 1)", "b (block 1)", "a (block 2)", "b (block 2)"]
     assert "2 blocks" in document.warnings[0]
