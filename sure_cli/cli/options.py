@@ -217,7 +217,7 @@ COLUMNS = apply(
         multiple=True,
     ),
     _input("--axis-column", "NAME|N|none", "A table's column of times or positions."),
-    _input("--group", "NAME|N", "A table's column of ids: rows that share its value are one signal."),
+    _input("--group", "NAME|N|none", "A table's column of ids: rows that share its value are one signal."),
     _input("--encoding", "NAME", "Of a table's text, such as cp1252 or utf-16. Default: detected."),
     _input("--sheet", "NAME|N", "A workbook's sheet, N from 1. Default: the first with data."),
 )

@@ -34,13 +34,13 @@ def divided(sheet: Sheet, groups: Groups | None, positions: Array | None, axis: 
     ]
     if len(pieces) == 1 and not groups:
         return as_one(sheet, positions, axis)
-    parts, notes, uneven = [], [], 0
+    parts, notes, uneven = [], list[str](), 0
     for name, rows in zip(_names(sheet, groups, pieces), pieces, strict=True):
         part, own = _placed(name, rows, positions, np.empty(0, np.int64), f"{axis} ({name})")
         parts.append(part)
         notes, uneven = notes or own, uneven + bool(own)
     if uneven > 1:
-        notes[-1] += f" Like it are {uneven - 1} more of the {len(parts)} {'groups' if groups else 'blocks'}."
+        notes[-1] += f" The steps are uneven in {uneven} of the {len(parts)} {'groups' if groups else 'blocks'}."
     if len(pieces) > len(partition.rows):
         notes.insert(0, f"{axis} starts again. Each scan is restored apart; --group none takes all rows as one signal.")
     if positions is not None and shared_positions(parts) is None:

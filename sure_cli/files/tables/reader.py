@@ -159,14 +159,15 @@ def _signals(
         numbers, totals = without_totals(sheet, numbers, summaries)
         notes += totals
     grouped, guessed = _groups(sheet, numbers, options, chosen, refuse=purpose == "signals")
+    group, shared_axis = (grouped.column, grouped.axis) if grouped else (None, None)
     found = roles.assign(
         sheet,
         numbers,
         chosen,
         options.axis_column,
         grouped.partition.within(sheet.blocks) if grouped else sheet.blocks,
-        group=grouped and grouped.column,
-        shared_axis=grouped and grouped.axis,
+        group=group,
+        shared_axis=shared_axis,
         noiseless=purpose != "signals",
     )
     if wrong := [index for index in (found.axis, *found.signals) if index in faults]:
@@ -200,7 +201,7 @@ def _signals(
         warnings=notes + uneven,
         values=values,
         has_other_columns=sheet.width > len(found.signals),
-        native=Table(encoding, sheet, found.axis, found.signals, outer, grouped and grouped.column),
+        native=Table(encoding, sheet, found.axis, found.signals, outer, group),
     )
     return document.in_parts(pieces, parts.shared_positions(pieces))
 

@@ -10,7 +10,7 @@ from sure_cli.errors import SureError
 from sure_cli.files.tables.categories import is_flag, is_named_category, is_noiseless
 from sure_cli.files.tables.cells import DATE, NUMBER
 from sure_cli.files.tables.dates import compact_dates
-from sure_cli.files.tables.names import sounds_like_axis
+from sure_cli.files.tables.names import sounds_like_axis, sounds_like_total
 from sure_cli.files.tables.partition import Partition
 from sure_cli.files.tables.sheet import Sheet
 from sure_cli.files.text import quoted
@@ -82,6 +82,7 @@ def assign(
     doubts = {
         index: _NAMED * is_named_category(sheet.label(index), numbers[index], parts)
         + (not noiseless and _looks_coded(sheet, numbers[index], parts))
+        + (sheet.transposed and sounds_like_total(sheet.label(index)))
         for index in numeric
     }
     notes: list[str] = []

@@ -122,6 +122,13 @@ def test_a_total_is_no_sample(table, tmp_path, last):
     assert (tmp_path / "out.csv").read_text().splitlines()[-1] == last
 
 
+def test_a_total_under_spectra_is_carried(table):
+    rows = zip(["nm", *"abcdefghijkl", "Total"], [WAVES, *SPECTRA, SPECTRA.sum(axis=0)], strict=True)
+    document = table("\n".join(",".join([name, *map(str, row)]) for name, row in rows))
+    assert_array_equal(document.values, SPECTRA.T)
+    assert document.describe()["carried"] == ["Total"]
+
+
 @pytest.mark.parametrize(("last", "length"), [(LEVEL.sum().round(3), 400), (900, 401)])
 def test_without_an_axis_a_sum_is_told_from_a_spike(table, last, length):
     assert table("v", [*LEVEL, last]).shape == (length,)
