@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sure_cli.api import deblur, deconv, denoise
+    from sure_cli.api.tuning import tune
     from sure_cli.errors import SureError
-    from sure_cli.pipeline.tuning import tune
     from sure_cli.result import Restoration
     from sure_cli.risk.families import estimate_risk
 
@@ -24,7 +24,7 @@ _HOMES = {
     "deconv": "api",
     "denoise": "api",
     "estimate_risk": "risk.families",
-    "tune": "pipeline.tuning",
+    "tune": "api.tuning",
 }
 
 

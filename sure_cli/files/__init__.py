@@ -12,6 +12,7 @@ from sure_cli.files.text import plain, spreadsheet_safe
 if TYPE_CHECKING:
     from sure_cli.files.auxiliary import load_array, load_psf
     from sure_cli.files.core.chunks import PieceReader, PieceWriter
+    from sure_cli.files.core.complex_samples import ComplexDocument
     from sure_cli.files.core.document import Document, Header
     from sure_cli.files.kernels import LoadedKernel, load_kernel, silence_of
     from sure_cli.files.matrices import load_matrix
@@ -21,17 +22,18 @@ if TYPE_CHECKING:
     from sure_cli.files.writing import Saved, check_writable, create_pieces, save, takes_pieces
 
 __all__ = [
-    "SUFFIXES", "Claim", "Document", "Header", "LoadedKernel", "OutputTaken", "PieceReader", "PieceWriter", "Saved",
-    "atomic_write", "check_writable", "claiming", "companions", "create_pieces", "default_suffix", "has_known_suffix",
-    "is_plain_folder", "load", "load_array", "load_kernel", "load_matrix", "load_psf", "names_store", "outline",
-    "peek", "plain", "remove_partials", "save", "scratch", "silence_of", "split_name", "spreadsheet_safe",
-    "takes_pieces",
+    "SUFFIXES", "Claim", "ComplexDocument", "Document", "Header", "LoadedKernel", "OutputTaken", "PieceReader",
+    "PieceWriter", "Saved", "atomic_write", "check_writable", "claiming", "companions", "create_pieces",
+    "default_suffix", "has_known_suffix", "is_plain_folder", "load", "load_array", "load_kernel", "load_matrix",
+    "load_psf", "names_store", "outline", "peek", "plain", "remove_partials", "save", "scratch", "silence_of",
+    "split_name", "spreadsheet_safe", "takes_pieces",
 ]  # fmt: skip
 
 # Imported on first use, so that `sure --help` does not wait for NumPy.
 _DEFERRED = {
     "auxiliary": ("load_array", "load_psf"),
     "core.chunks": ("PieceReader", "PieceWriter"),
+    "core.complex_samples": ("ComplexDocument",),
     "core.document": ("Document", "Header"),
     "kernels": ("LoadedKernel", "load_kernel", "silence_of"),
     "matrices": ("load_matrix",),

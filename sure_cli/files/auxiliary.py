@@ -4,6 +4,7 @@ import numpy as np
 
 from sure_cli.files import limits
 from sure_cli.files.core.codec import ReadOptions
+from sure_cli.files.core.complex_samples import real_values
 from sure_cli.files.core.document import Document
 from sure_cli.files.location import Location
 from sure_cli.files.reading import opened
@@ -34,7 +35,7 @@ def load_psf(path: Location) -> tuple[Array, str, Spacing]:
         if codec.kind == "table":
             return np.asarray(codec.load_auxiliary(source, limits.PSF, False)), "", Spacing()
         image = codec.load(source, limits.PSF, ReadOptions())
-    taps, axes = image.values.astype(np.float64), image.axes if image.kind == "image" else ""
+    taps, axes = real_values(image), image.axes if image.kind == "image" else ""
     if axes.endswith("S") and (taps == taps[..., :1]).all():
         taps, axes = taps[..., 0], axes[:-1]
     return taps, axes, image.acquisition.spacing if image.acquisition else Spacing()

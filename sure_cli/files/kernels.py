@@ -6,6 +6,7 @@ import numpy as np
 
 from sure_cli.errors import SureError, dimensions
 from sure_cli.files import limits
+from sure_cli.files.core.complex_samples import real_values
 from sure_cli.files.core.document import Header
 from sure_cli.files.location import Location
 from sure_cli.files.reading import load
@@ -34,7 +35,7 @@ def load_kernel(path: Location, signal: Header) -> LoadedKernel:
     """Read a kernel for `signal`. Where both have an axis, the taps follow the signal's step and direction."""
     kernel = load(path).without_gaps()
     limits.PSF.check(kernel.name, kernel.shape)
-    values = kernel.values.astype(np.float64) - silence_of(kernel)
+    values = real_values(kernel) - silence_of(kernel)
     if values.size != max(values.shape):
         raise SureError(
             f"The kernel {kernel.name} is {dimensions(values.shape)}. Give one column of taps, with or without an axis."

@@ -1,6 +1,7 @@
 """The file of ``--matrix``: SciPy's sparse NPZ, Matrix Market, or the numbers in any other format."""
 
 import gzip
+import os
 import zipfile
 from typing import Any
 
@@ -31,14 +32,12 @@ def _load_sparse(path: Location, name: str) -> Any:
                 return None
         matrix = sparse.load_npz(path)
     else:
-        with open(path, "rb") as file:
-            stream: Any = gzip.GzipFile(fileobj=file) if file.peek().startswith(registry.GZIP) else file
+        location = os.fspath(path)  # SciPy's reader aborts the process on some open files
+        with (gzip.open if location.endswith(".gz") else open)(location, "rb") as stream:
             if stream.read(len(_BANNER)).lower() != _BANNER:
                 return None
-            stream.seek(0)
-            limits.MATRIX.check(name, (io.mminfo(stream)[2],))
-            stream.seek(0)
-            matrix = io.mmread(stream)
+        limits.MATRIX.check(name, (io.mminfo(location)[2],))
+        matrix = io.mmread(location)
     limits.MATRIX.check(name, (max(matrix.shape),))
     if hasattr(matrix, "check_format"):  # an index beyond the shape would crash the product
         matrix.check_format()

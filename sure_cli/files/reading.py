@@ -14,6 +14,7 @@ from sure_cli.files import limits, registry
 from sure_cli.files.core.axes import with_axes
 from sure_cli.files.core.chunks import PieceReader
 from sure_cli.files.core.codec import Codec, OpenedInput, ReadOptions
+from sure_cli.files.core.complex_samples import in_real_samples
 from sure_cli.files.core.document import Document
 from sure_cli.files.core.failures import decoding
 from sure_cli.files.core.parts import channel_of_document, channel_of_reader
@@ -29,7 +30,7 @@ def load(path: Location, **keywords: Any) -> Document:
         if codec.kind == "table":  # where the axes say how to read the rows, and do not just name the result's axes
             return codec.load(source, limits.TABLE, options)
         document = with_axes(codec.load(source, limits.WHOLE, options), options.axes)
-        return document if options.channel is None else channel_of_document(document, options.channel)
+        return in_real_samples(document if options.channel is None else channel_of_document(document, options.channel))
 
 
 def peek(path: Location, **keywords: Any) -> PieceReader | None:
@@ -40,7 +41,7 @@ def peek(path: Location, **keywords: Any) -> PieceReader | None:
     with opened(path) as (codec, source):
         _check_flags(codec, source, options)
         reader = None if source.is_gzipped else codec.chunk_reader(source, options)
-        if reader is None:
+        if reader is None or reader.dtype.kind == "c":
             return None
         reader = with_axes(reader, options.axes)
         return reader if options.channel is None else channel_of_reader(reader, options.channel)

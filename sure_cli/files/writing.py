@@ -13,11 +13,13 @@ from sure_cli.errors import SureError, dimensions
 from sure_cli.files import registry
 from sure_cli.files.core.chunks import PieceReader, PieceWriter
 from sure_cli.files.core.codec import PlannedOutput, Record
+from sure_cli.files.core.complex_samples import ComplexDocument
 from sure_cli.files.core.document import Document, Header
 from sure_cli.files.core.samples import Converter, requested_type, stored_code
 from sure_cli.files.location import Location, is_standard_stream
 from sure_cli.files.registry import Format
 from sure_cli.files.text import plain
+from sure_cli.model.complex_parts import from_parts
 from sure_cli.runtime.arrays import Array
 
 
@@ -43,6 +45,9 @@ def save(
     """
     target, convert = _plan(document, path, dtype)
     codec, values = target.codec(), np.asarray(values)
+    if isinstance(document, ComplexDocument) and codec.holds_complex:
+        document, values = document.whole, from_parts(convert(values))
+        convert = Converter(values.dtype)
     # Only signals can change their length, as they do under a matrix that is not square.
     if values.shape != document.shape and (document.axes not in ("X", "XC", "CX") or codec.kind == "image"):
         raise ValueError(f"values of shape {values.shape} cannot replace those of shape {document.shape}")
@@ -79,6 +84,12 @@ def _plan(source: Header, path: Location, dtype: DTypeLike | None) -> tuple[Form
     """The output's format and the conversion of samples for it, or an error if it could not be written."""
     name = "Standard output" if is_standard_stream(path) else plain(path)
     target = _format(source, path, name)
+    if isinstance(source, ComplexDocument) and target.codec(name).holds_complex:
+        source, dtype = source.whole, dtype or source.dtype
+        if requested_type(dtype).name not in ("float32", "float64"):
+            raise SureError(f"{source.name} holds complex samples. Give --dtype float32 or float64, for each part.")
+    elif source.axes.count("C") > 1:
+        raise SureError(f"{name} cannot hold the complex channels of {source.name}. Write a .npy.")
     if refusal := target.codec(name).shape_refusal(source):
         reason, remedy = refusal
         raise SureError(f"{name} {reason} {source.name} is {dimensions(source.shape)} ({source.axes}). {remedy}")

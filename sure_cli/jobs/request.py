@@ -12,6 +12,7 @@ from sure_cli import files
 from sure_cli.errors import SureError
 from sure_cli.jobs.psfs import psfs_for
 from sure_cli.methods.options import implied_method
+from sure_cli.pipeline.complex_data import for_parts
 from sure_cli.pipeline.units import on_axis
 from sure_cli.risk.chunked_metrics import span_of
 from sure_cli.risk.metrics import share_of
@@ -141,6 +142,8 @@ class Request:
             if option in ("blur", "matrix"):
                 changes["blur_name"] = files.plain(path.name)
         settings, spacing = replace(self.settings, **changes), document.acquisition and document.acquisition.spacing
+        if isinstance(document, files.ComplexDocument):
+            settings = for_parts(settings, document.whole.shape)
         if settings.decay_spec and document.positions is None:
             warnings.append(f"{document.name} has no axis, so the decay times are in samples. Give --axis-column.")
         steps = tuple(spacing.along(letter) for letter in "ZYX") if spacing else ()

@@ -28,6 +28,7 @@ from sure_cli.jobs.rows import Row, new_row
 from sure_cli.jobs.saved_psf import save_psf
 from sure_cli.jobs.workers import Workers
 from sure_cli.methods.options import resolved
+from sure_cli.model.decays import Decays
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.model.observation import Observation
 from sure_cli.pipeline.axes import Slicing, slicing_for
@@ -209,9 +210,10 @@ class _File:
         """Write the result and the error map, and keep what is to be shown."""
         source.nodata = None if isinstance(settings.nodata, str) else settings.nodata
         record, data = self._record(restoration), source.values if isinstance(source, files.Document) else source
-        saved = _write(source, results.estimate, self.item.output, self.job.dtype, record)
+        write = partial(_write_weights, Decays.parsed(settings.decays)) if settings.decays else _write
+        saved = write(source, results.estimate, self.item.output, self.job.dtype, record)
         if self.item.error_map:
-            _write(source, results.error_map, self.item.error_map, _MAP_TYPE, record | {"content": "error map"})
+            write(source, results.error_map, self.item.error_map, _MAP_TYPE, record | {"content": "error map"})
         is_small = math.prod(source.shape) <= MOST_SAMPLES or len(slicing.spatial) == 1
         if self._is_shown and isinstance(source, files.Document) and is_small and restoration.estimate.size:
             self.preview = Preview(source, settings, restoration)
@@ -261,6 +263,19 @@ def _write(source: Source, values: Any, path: Path, dtype: str | None, record: d
     return files.Saved(writer.clipped, writer.warnings)
 
 
+def _write_weights(
+    decays: Decays, source: Source, weights: Any, path: Path, dtype: str | None, record: dict[str, Any]
+) -> files.Saved:
+    """A new table of τ, and a column of weights for each signal."""
+    weights = weights[()]
+    values = np.column_stack([decays.taus, weights.T if source.axes == "CX" else weights])
+    count = values.shape[1] - 1
+    names = ["weight"] if count == 1 else source.labels or [f"weight {number + 1}" for number in range(count)]
+    header: Any = {"name": source.name, "format": source.format, "shape": values.shape, "dtype": values.dtype}
+    table = files.Document(**header, kind="table", axes="XC", labels=["tau", *names], values=values)
+    return files.save(table, values, path, dtype=dtype, record=record)
+
+
 def _stated(source: Source) -> dict[str, Any]:
     """What the file says of how its samples were made, as the pipeline's keywords."""
     steps = source.picture and source.picture.quantisation
@@ -268,7 +283,13 @@ def _stated(source: Source) -> dict[str, Any]:
         ("column", source.describe().get("columns")) if source.kind == "table" else ("channel", source.labels)
     )
     names = tuple(f'{noun} "{label}"' for label in labels or ())
-    return {"jpeg": JpegTables(*steps) if steps else None, "acquisition": source.acquisition, "channel_names": names}
+    return {
+        "jpeg": JpegTables(*steps) if steps else None,
+        "acquisition": source.acquisition,
+        "channel_names": names,
+        "positions": source.positions if source.kind == "table" else None,
+        "silence": files.silence_of(source),
+    }
 
 
 def _peek(job: Job, item: Item) -> files.PieceReader | None:

@@ -16,3 +16,7 @@ def as_parts(values: Array) -> Array:
 
 def from_parts(parts: Array) -> Array:
     return np.asarray(parts[..., 0] + 1j * parts[..., 1])
+
+
+def axes_with_parts(axes: str) -> str:
+    return axes.replace("S", "C") + "C"

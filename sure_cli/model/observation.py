@@ -10,7 +10,7 @@ from sure_cli.model.acquisition import Acquisition
 from sure_cli.model.jpeg import JpegTables
 from sure_cli.runtime.arrays import Array, Box, Index, Shape, SliceView, Store
 
-_PER_SAMPLE = ("data", "mask", "sigma", "truth", "haze", "kept", "ghost")
+_PER_SAMPLE = ("data", "mask", "sigma", "truth", "haze", "kept", "ghost", "positions")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,9 @@ class Metadata:
     """The voxel size and the optics. That of a slice has only the slice's own channel."""
     channel_names: tuple[str, ...] = ()
     """What messages call each position on the C axis, such as ``column "volts"``."""
+
+    silence: float = 0.0
+    """The value that stands for no signal, which a kernel does not act on: 128 in 8-bit sound."""
 
     def slice(self, index: Index) -> "Metadata":
         """That of ``data[index]``."""
@@ -63,6 +66,8 @@ class Observation:
     """Where the data is a mean over several frames: the share of one frame's noise variance that each sample has."""
     ghost: Store | None = None
     """There, a rough estimate of the squared error that comes of frames which show not quite the same."""
+    positions: Store | None = None
+    """Where on its axis each sample of a signal was taken."""
     noise: Any = None
     """The ``ColourModel`` of one frame, if that has been learnt from the whole series."""
 

@@ -115,7 +115,7 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings, joint: bool 
 
     Colours stay together only if they may be ``joint``, and the method restores them so under one PSF.
     """
-    axes = _checked_axes(shape, axes, settings)
+    axes = checked_axes(shape, axes, settings)
     spatial = [axis for axis, letter in enumerate(axes) if letter in "XYZ"] or [max(axes.find("T"), 0)]
     long = [axis for axis in spatial if shape[axis] > 1] or spatial[-1:]
     if settings.task != "deblur":
@@ -161,7 +161,7 @@ def _check_sought(settings: Settings, sizes: Shape) -> None:
         )
 
 
-def _checked_axes(shape: Shape, axes: str | None, settings: Settings) -> str:
+def checked_axes(shape: Shape, axes: str | None, settings: Settings) -> str:
     if not shape or not all(shape):
         raise SureError(
             f"{settings.data_name} is {dimensions(shape)}: there is nothing to restore. Give an array of samples."

@@ -26,6 +26,8 @@ def observe(
     jpeg: JpegTables | None = None,
     acquisition: Acquisition | None = None,
     channel_names: tuple[str, ...] = (),
+    positions: Array | None = None,
+    silence: float = 0.0,
 ) -> tuple[Observation, Settings]:
     """The observation, and the settings with a checked matrix and without the arrays that have moved into it."""
     sample = settings.noise_sample
@@ -40,8 +42,10 @@ def observe(
     settings = replace(settings, sigma=None, noise_sample=None, mask=None, matrix=checked_matrix(settings))
     if isinstance(truth, np.ndarray):
         truth = _fitting_truth(truth, result_shape(slicing, settings))
-    metadata = Metadata(slicing.axes, data_range, jpeg, acquisition, channel_names)
-    return Observation(data, mask, sigma, truth, sample, metadata), settings
+    metadata = Metadata(slicing.axes, data_range, jpeg, acquisition, channel_names, silence)
+    is_placed = positions is not None and len(slicing.spatial) == 1 and len(positions) == slicing.spatial_shape[0]
+    positions = _with_axes(positions, slicing, "The axis") if is_placed and positions is not None else None
+    return Observation(data, mask, sigma, truth, sample, metadata, positions=positions), settings
 
 
 def result_shape(slicing: Slicing, settings: Settings) -> Shape:

@@ -24,6 +24,7 @@ from sure_cli.pipeline.recipes.stored import to_plain
 from sure_cli.pipeline.reports import joined, located, measured, treatment_of, with_whole_psf
 from sure_cli.pipeline.results import Results
 from sure_cli.pipeline.series import with_neighbours
+from sure_cli.pipeline.shifts import shifted
 from sure_cli.pipeline.tasks import Runner, SliceTask, Work, gather, run_here, tile_work
 from sure_cli.pipeline.tiles import Geometry
 from sure_cli.result import Restoration
@@ -59,10 +60,11 @@ def restore_slices(
     reports: list[Restoration | None] = []
     kernels = _kernels(observation, slicing, settings, progress)
     observations = with_neighbours(slices, slicing, settings, progress)
-    for number, (own, kernel) in enumerate(zip(observations, kernels, strict=True)):
-        treatment = recipe and recipe.treatment(slicing.channel_at(slices[number][0]))
+    shifts = [shifted(own, settings, kernel) for own, kernel in zip(observations, kernels, strict=True)]
+    for number, (shift, kernel) in enumerate(zip(shifts, kernels, strict=True)):
+        treatment, own = recipe and recipe.treatment(slicing.channel_at(slices[number][0])), shift.observation
         task = SliceTask(
-            treatment.with_sigma(own) if treatment else own, replace(settings, recipe=None), kernel, treatment
+            treatment.with_sigma(own) if treatment else own, replace(shift.settings, recipe=None), kernel, treatment
         )
         if division is None or not division.tile:
             work.append(Work(number, (), partial(_loaded, task)))
@@ -73,7 +75,9 @@ def restore_slices(
             reports.append(report)
     results = [result.slice(index) for index, _ in slices]
     middles = [numbers[len(numbers) // 2] for numbers in slicing.by_channel().values()]
-    done = gather(work, results, reports, run, progress, set(middles))
+    targets = [shift.results(each) for shift, each in zip(shifts, results, strict=True)]
+    done = gather(work, targets, reports, run, progress, set(middles))
+    done = [shift.noted(report) for shift, report in zip(shifts, done, strict=True)]
     treatments = [treatment_of(done[number]) for number in middles]
     made = recipe or Recipe.of(
         settings, observation.metadata, len(slicing.spatial), slicing.colour is not None, treatments

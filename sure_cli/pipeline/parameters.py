@@ -38,7 +38,10 @@ PARAMETERS = {
     "method": ("str", 'Default: "auto", a blend. ``sure deblur --help`` says when to use the others.'),
     "effort": ("str", 'How much work "auto" does: "fast", "normal" (default) or "best".'),
     "frames": ("str", 'Whether "auto" uses neighbouring time points: "joint" (default) or "separate".'),
-    "select": ("str", 'What chooses λ: "sure" (default), "sure-exact", "gcv", "l-curve", "discrepancy" or "oracle".'),
+    "select": (
+        "str",
+        'What chooses λ: "sure" (default), "sure-exact", "gcv", "l-curve", "discrepancy" or "oracle".',
+    ),
     "lambda_": ("float", 'A fixed strength; larger smooths more. Alone it means "tikhonov", or "rsure" in denoise.'),
     "order": ("int", 'The derivative that "tikhonov" (default 1) or "l1" (default 2) penalises: 0, 1 or 2.'),
     "nonnegative": ("bool", "Keep the result at or above 0."),

@@ -66,6 +66,7 @@ def _built(psf: GivenPsf, settings: Settings, shape: Shape) -> Kernel:
     warnings = kernel.warnings + psf.warnings
     if (
         isinstance(blur, str)
+        and kernel.has_width
         and kernel.kind not in MICROSCOPES
         and kernel.taps.max() > _NO_BLUR * kernel.taps.sum() > 0
     ):

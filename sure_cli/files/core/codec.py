@@ -16,6 +16,7 @@ import numpy as np
 from sure_cli.files import limits
 from sure_cli.files.atomic import atomic_write
 from sure_cli.files.core.chunks import PieceReader, PieceWriter
+from sure_cli.files.core.complex_samples import real_values
 from sure_cli.files.core.document import Document, FileKind, Header
 from sure_cli.files.core.samples import Converter, own_type
 from sure_cli.files.location import Location, is_standard_stream
@@ -103,6 +104,8 @@ class Codec(ABC):
     """For the memory budget. A picture is held coded, decoded, turned upright and split from its alpha."""
     sample_types: ClassVar[tuple[str, ...] | None] = None
     """The types that can be written; None for all."""
+    holds_complex: ClassVar[bool] = False
+    """Whether `save` writes complex samples. Any other format gets their two parts as channels."""
     parts: ClassVar[Literal["scenes", "sheets", "datasets"] | None] = None
     """What a file can hold several of. The codec then picks one by ``--scene``, ``--sheet`` or ``--dataset``."""
 
@@ -117,7 +120,7 @@ class Codec(ABC):
         """
         image = self.load(source, limit, ReadOptions())
         grey = image.kind == "image" and image.axes.endswith("S") and (image.values == image.values[..., :1]).all()
-        return (image.values[..., 0] if grey else image.values).astype(np.float64)
+        return real_values(image)[..., 0] if grey else real_values(image)
 
     def outline(self, source: OpenedInput, options: ReadOptions) -> tuple[Shape, int]:
         """The shape, and the bytes of memory that `load` takes. By default, `load` is stopped at its limit check."""

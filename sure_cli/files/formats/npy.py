@@ -20,18 +20,18 @@ from sure_cli.files.core.samples import float_type
 from sure_cli.files.limits import Limit
 from sure_cli.runtime.arrays import Array, Shape
 
-_NOT_REAL = {
+_NOT_NUMBERS = {
     "O": "pickled Python objects, which are never loaded",
-    "c": "complex numbers",
     "V": "records with named fields",
 }
 
 
 class NpyCodec(Codec):
-    """A bare array of real numbers."""
+    """A bare array of numbers."""
 
     kind = "array"
     copies_while_loading = 1
+    holds_complex = True
 
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
         header, raw = _read_header(source, limit)
@@ -65,9 +65,9 @@ def _read_header(source: OpenedInput, limit: Limit) -> tuple[Header, RawArray]:
     is_version_1 = npy_format.read_magic(stream) == (1, 0)
     read_fields = npy_format.read_array_header_1_0 if is_version_1 else npy_format.read_array_header_2_0
     shape, fortran, dtype = read_fields(stream)
-    if dtype.kind not in "biuf":
-        held = _NOT_REAL.get(dtype.kind, f"values of type {dtype}")
-        raise SureError(f"{name} holds {held}. Save a plain array of real numbers.")
+    if dtype.kind not in "biufc":
+        held = _NOT_NUMBERS.get(dtype.kind, f"values of type {dtype}")
+        raise SureError(f"{name} holds {held}. Save a plain array of numbers.")
     limit.check(name, shape)
     raw = RawArray(stream.tell(), shape, dtype, fortran)
     raw.check_stored(stream)

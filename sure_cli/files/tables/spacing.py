@@ -1,7 +1,8 @@
-"""The steps of an axis: a warning where they are uneven, and missing rows where there is a gap."""
+"""The steps of an axis: missing rows where there is a gap, and a warning where it repeats or turns back."""
 
 import numpy as np
 
+from sure_cli.model.sampling_times import is_even
 from sure_cli.runtime.arrays import Array
 
 # No method smooths across this many missing rows, so more would only cost time.
@@ -47,7 +48,6 @@ def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: 
     if not len(moving):
         return []
     sizes = np.abs(steps[moving])
-    usual, least, most = float(np.median(sizes)), float(sizes.min()), float(sizes.max())
     rising = np.mean(steps[moving] > 0)
     repeats = int(np.count_nonzero(np.diff(positions) == 0))
     notes = []
@@ -58,7 +58,7 @@ def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: 
             f"{axis} has several rows at each position, which are restored as one signal. If they belong to different "
             "signals, give each a column of its own."
         )
-    if most - least <= max(0.01 * usual, _rounding(positions, usual)) and not repeats:
+    if is_even(positions):
         return notes
     ratios = sizes / _local_median(sizes)
     # On a steady axis even one skipped row shows; among irregular steps only a far longer one is a gap.
@@ -70,11 +70,6 @@ def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: 
     gaps &= ~backward & (sizes > 1.5 * np.minimum(beside[:-2], beside[2:]))
     fill[moving[gaps]] = np.minimum(np.rint(ratios[gaps]) - 1, longest)
     fill[moving[restarts]] = longest
-    least = 0 if repeats else least
-    notes.append(
-        f"{axis} has uneven steps, from {least:.6g} to {most:.6g}: a spread of {(most - least) / usual:.0%} of the "
-        "usual step. Neighbouring rows are taken as evenly spaced."
-    )
     if gaps.any():
         widest = moving[gaps][np.argmax(sizes[gaps])]
         notes.append(
@@ -82,17 +77,6 @@ def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: 
             f"{abs(steps[widest]):.6g} after data row {widest + 1}. Gaps count as missing samples."
         )
     return notes
-
-
-def _rounding(positions: Array, step: float) -> float:
-    """How much the steps of an even axis can differ only because its positions are printed to few digits."""
-    line = np.linspace(positions[0], positions[-1], len(positions))
-    return 0.51 * step if np.abs(positions - line).max() < 0.3 * step and _on_grid(positions, step) else 0.0
-
-
-def _on_grid(positions: Array, step: float) -> bool:
-    """Whether the steps take few values, as rounded ones do and those of a jittering clock do not."""
-    return len(np.unique(np.round(np.diff(positions[:10_000]) / step, 2))) <= 5
 
 
 def _local_median(sizes: Array) -> Array:

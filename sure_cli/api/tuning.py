@@ -5,12 +5,13 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sure_cli.api.labelling import with_labels
 from sure_cli.calibration.calibrate import operator
 from sure_cli.calibration.check import checked
 from sure_cli.calibration.defects.outcome import JPEG_WARNING
@@ -85,7 +86,6 @@ def tune(
     >>> sure_cli.tune(scipy.ndimage.gaussian_filter, noisy, values=[1, 8, 64]).lambda_
     8
     """
-    started = time.perf_counter()
     find = _finder(bounds, values)
     require_one_of("select", select, _SELECTORS)
     if select == "oracle" and truth is None:
@@ -98,14 +98,29 @@ def tune(
     task = "deblur" if psf is not None else "denoise" if kernel is None and matrix is None else "deconv"
     arrays: dict[str, Any] = {"matrix": matrix, "sigma": sigma, "covariance": covariance, "noise_sample": noise_sample}
     asked = Settings(task, blur, origin=origin, normalize=normalize, boundary=boundary, noise=noise, seed=seed)
-    settings = resolved(replace(asked, gain=gain, offset=offset, looks=looks, data_range=data_range, **arrays))
+    settings = replace(asked, gain=gain, offset=offset, looks=looks, data_range=data_range, **arrays)
+    return with_labels(partial(_tuned, estimator, find, select, progress), data, settings, axes, truth, by_row=True)
+
+
+def _tuned(
+    estimator: Callable[[Array, Any], ArrayLike],
+    find: Callable[[Callable[[Any], float], float], search.Found],
+    select: str,
+    progress: Callable[[str, float], None] | None,
+    data: Any,
+    settings: Settings,
+    axes: str | None,
+    truth: Any,
+    **_: Any,
+) -> Restoration:
+    started, settings = time.perf_counter(), resolved(settings)
     array = real_array(data, settings.data_name)
     slicing = slicing_for(array.shape, axes, replace(settings, method="custom"), joint=False)
     clean = None if truth is None else real_array(truth, "the truth")
     observation, settings = observe(array, clean, slicing, settings, settings.data_range or data_range_of(array))
 
     # The estimator sees the whole array, so the slices are judged side by side and not one after another.
-    samples, white = array.astype(np.float64), white_probes(array.shape, seed, _MOST_PROBES)
+    samples, white = array.astype(np.float64), white_probes(array.shape, settings.seed, _MOST_PROBES)
     probes, judges = np.empty_like(white), []
     for index, own in slicing.slices(replace(observation, data=samples.copy())):
         judges.append(judge := _Judge(own, settings, slicing.kernel_at(index), index))
@@ -126,8 +141,8 @@ def tune(
         estimate, changes = run(parameter)
         if not (np.isfinite(estimate).all() and np.isfinite(changes).all()):
             return math.inf
-        if select == "oracle":
-            return float(np.nanmean((estimate - np.reshape(clean, shape)) ** 2))
+        if select == "oracle" and clean is not None:
+            return float(np.nanmean((estimate - clean.reshape(shape)) ** 2))
         return float(np.mean([judge.score(select, estimate, changes, probes) for judge in judges]))
 
     found = find(criterion, math.sqrt(judges[0].component.noise.level))
@@ -140,7 +155,7 @@ def tune(
     whole = measured(joined(results, estimate, slicing.names()), estimate, observation)
     edge = f"The search ended at its {found.limit} limit, {found.value:g}. The best parameter may lie beyond it."
     warnings = (*whole.warnings, edge) if found.limit else whole.warnings
-    if task == "denoise" and judges[0].model.estimated and _is_compressed(judges[0].model, array):
+    if settings.task == "denoise" and judges[0].model.estimated and _is_compressed(judges[0].model, array):
         warnings += (JPEG_WARNING,)
     seconds = time.perf_counter() - started
     chosen: dict[str, Any] = {"selector": select, "lambda_": found.value, "curve": found.curve}

@@ -1,11 +1,13 @@
 """The three doors to the pipeline. Keywords are named as the command line's flags are."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sure_cli.api.labelling import with_labels
 from sure_cli.errors import SureError
 from sure_cli.pipeline.parameters import documented
 from sure_cli.pipeline.recipes.stored import from_plain
@@ -130,4 +132,5 @@ def _restore(task: str, data: Any, allowed: type, options: dict[str, Any], **blu
     if own["progress"] is not None and not callable(own["progress"]):
         raise SureError(f"progress is {own['progress']!r}. Give a function of a label and the share that is done.")
     settings = Settings(task, **blur, **options)
-    return restore(data, settings if settings.recipe is None else from_plain(settings.recipe).settled(settings), **own)
+    settings = settings if settings.recipe is None else from_plain(settings.recipe).settled(settings)
+    return with_labels(partial(restore, progress=own["progress"]), data, settings, own["axes"], own["truth"])
