@@ -38,7 +38,14 @@ def observed_rows(
     settings, warnings = request.settings_for(data, clean)
     labels = {"input": observed, "truth": truth, "read_as": data.describe()}
     trials = [
-        Trial(clean.values, data.values, data.axes, replace(settings, **choice), lengths=data.lengths)
+        Trial(
+            clean.values,
+            data.values,
+            data.axes,
+            replace(settings, **choice),
+            lengths=data.lengths,
+            positions=data.sample_positions,
+        )
         for choice in choices
     ]
     return [MethodRow(labels, [trial]) for trial in trials], [*clean.warnings, *data.warnings, *warnings]
@@ -66,7 +73,8 @@ def simulated_rows(
         told = replace(_told_to_methods(settings, noise, estimate_noise), **choice)
         labels = {"input": truth, "truth": truth, "read_as": clean.describe(), "add_noise": level, "trials": draws}
         trials = [
-            Trial(clean.values, blurred, clean.axes, told, noise, number, clean.lengths) for number in range(draws)
+            Trial(clean.values, blurred, clean.axes, told, noise, number, clean.lengths, clean.sample_positions)
+            for number in range(draws)
         ]
         rows.append(MethodRow(labels, trials))
     return rows, [*clean.warnings, *warnings]

@@ -11,7 +11,8 @@ DENOISE, DECONV = "denoise {} --method rsure", "deconv {} --kernel gaussian:2 --
 
 
 def signal(number, length):
-    time = np.arange(length) / 2
+    """The last is taken at irregular times."""
+    time = np.arange(length) / 2 if number < 2 else np.sort(np.random.default_rng(0).choice(90, length, False)) / 2
     return np.c_[time, np.random.default_rng(number).normal(10 * number + np.sin(time / 3), 0.1 + number / 10)]
 
 
@@ -58,7 +59,8 @@ def test_blocks_of_unequal_length_are_restored_as_if_alone(sure, command, headin
 def test_groups_are_restored_as_if_alone(sure, ids, flag):
     places = write_groups(ids=ids)
     (row,) = sure(DECONV.format(f"in.csv --json {flag}")).rows
-    assert (row["read_as"]["group_column"], row["read_as"]["parts"], row["defects"]["missing"]) == ("Who", 3, 0)
+    assert (row["read_as"]["group_column"], row["read_as"]["parts"]) == ("Who", 3)
+    assert row["channels"][1]["defects"]["missing"] == 0
     assert any("--group" in warning for warning in row["warnings"]) == (not flag)
     assert_allclose(numbers("in_restored.csv")[places], alone(sure, DECONV), rtol=1e-9)
     before, after = (np.loadtxt(name, str, delimiter=",", usecols=(0, 2)) for name in ("in.csv", "in_restored.csv"))

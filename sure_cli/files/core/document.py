@@ -182,21 +182,22 @@ class Document(Header):
             for part in self.parts
         )
 
-    def _part_of(self, column: int) -> Part:
-        return self.parts[column * len(self.parts) // self.shape[1] if len(self.parts) > 1 else 0]
+    @property
+    def sample_positions(self) -> Array | None:
+        """Where on a table's axis each row of `values` was taken; or each sample, if there are several parts."""
+        if len(self.parts) < 2:
+            return self.positions if self.kind == "table" else None
+        axes = [axis for part in self.parts if (axis := part.axis(len(self.values))) is not None]
+        if len(axes) < len(self.parts):
+            return None
+        return np.repeat(np.column_stack(axes), self.shape[1] // len(axes), axis=1)
 
     def row_at(self, place: int, column: int = 0) -> int:
         """The file's row of data at a place in one column of `values`; in a gap, the next one."""
         if self.rows is None:
             return place
-        part = self._part_of(column)
+        part = self.parts[column * len(self.parts) // self.shape[1] if len(self.parts) > 1 else 0]
         return int(part.rows[np.searchsorted(part.places[:-1], place)])
-
-    def positions_of(self, column: int) -> Array | None:
-        """The position of each row in one column of `values`."""
-        if len(self.parts) < 2:
-            return self.positions
-        return self._part_of(column).axis(len(self.values))
 
     def over_gaps(self, levels: Array) -> Array:
         """Stretch one value for each of the file's rows, or each of its samples, to one for each of `values`.

@@ -61,7 +61,7 @@ def test_a_group_is_put_in_the_order_of_its_times(table, tmp_path):
     document = table("frame,who,x", (FRAME + 10 * WHO)[order], WHO[order], PLACE[order], group="WHO")
     for column, who in enumerate(dict.fromkeys(WHO[order])):
         assert_array_equal(document.values[:, column], PLACE[who::4])
-        assert_array_equal(document.positions_of(column), np.arange(100) + 10 * who)
+        assert_array_equal(document.sample_positions[:, column], np.arange(100) + 10 * who)
     save(document, -document.values, tmp_path / "out.csv")
     assert_array_equal(np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:, 2], -PLACE[order])
 
