@@ -1,7 +1,7 @@
 """Quality, speed and memory beside the peers, as Markdown tables.
 
 python benchmarks/run.py [quality] [speed] [memory] [effort] [traces] [ill-posed] [defects] [blind] [series] [intervals]
-                         [wrong-blur] [harm] [light] [recipes]
+                         [wrong-blur] [harm] [light] [recipes] [long-logs]
 
 All but the first three run only when named.
 """
@@ -28,6 +28,7 @@ PARTS = (
     "harm",
     "light",
     "recipes",
+    "long-logs",
 )
 
 if __name__ == "__main__":

@@ -186,12 +186,19 @@ def _read(frame: Any, is_series: bool) -> tuple[Document, Array, list[int]]:
         raise SureError(f"There are no numbers in {_NAME}. Convert its columns, as with pandas.to_numeric.")
     labels = [*(name or "index" for name in index.names[:first]), *frame.columns]
     header = [" ".join((text if text[:1].isalpha() else f"column {text}").split()) for text in map(str, labels)]
-    # A last column of words keeps a row in which all is missing from being an empty line.
-    text = table.assign(words="row").to_csv(header=[*header, "words"], index=False, lineterminator="\n")
-    options = ReadOptions("XC", [first + 1] * is_series, 1 if has_axis else None)
-    document = read_text(io.BytesIO(text.encode("utf-8", "replace")), _NAME, limits.TABLE, options, COMMAS)
-    assert isinstance(document.native, Table)
-    columns = [each - first for each in document.native.signals]
-    if min(columns) < 0:
-        raise SureError(f"A level of the index of {_NAME} looks like a signal. Make it a column, with reset_index.")
-    return document, np.asarray(document.native.sheet.rows) - 1, columns
+    # With a last column of ones every line is a row of data, even where all else is missing.
+    text = table.assign(one=1).to_csv(header=[*header, "one"], index=False, lineterminator="\n")
+
+    def read(columns: list[int]) -> tuple[Document, Table]:
+        options = ReadOptions("XC", [first + 1 + each for each in columns], 1 if has_axis else None)
+        document = read_text(io.BytesIO(text.encode("utf-8", "replace")), _NAME, limits.TABLE, options, COMMAS)
+        assert isinstance(document.native, Table)
+        return document, document.native
+
+    document, found = read([0] if is_series else [])
+    columns = [each - first for each in found.signals if 0 <= each - first < frame.shape[1]]
+    if not columns:
+        raise SureError(f"No column of {_NAME} looks like a signal. Give that column as a Series.")
+    if len(columns) < len(found.signals):
+        document, found = read(columns)
+    return document, np.asarray(found.sheet.rows) - 1, columns
