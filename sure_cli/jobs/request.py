@@ -165,6 +165,12 @@ class Request:
         settings, spacing = replace(self.settings, **changes), document.acquisition and document.acquisition.spacing
         if isinstance(document, files.ComplexDocument):
             settings = for_parts(settings, document.whole.shape)
+        is_mixed = isinstance(document, files.Document) and document.sample_positions is not None
+        if is_mixed and document.positions is None and settings.task == "deconv":
+            cause = f"The groups or blocks of {document.name} differ in their step"
+            if settings.units == "axis":
+                raise SureError(f"{cause}, and --units axis needs one. Put each in a file of its own.")
+            warnings.append(f"{cause}, and the kernel has the same width in samples in all of them.")
         if settings.decay_spec and document.positions is None:
             warnings.append(f"{document.name} has no axis, so the decay times are in samples. Give --axis-column.")
         steps = tuple(spacing.along(letter) for letter in "ZYX") if spacing else ()

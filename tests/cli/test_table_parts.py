@@ -87,9 +87,16 @@ def test_groups_share_a_matrix_only_if_they_share_their_axis(sure, refused):
     command = "deconv in.csv --matrix h.csv --method tikhonov --order 0 --sigma 1 --lambda 4 --group who"
     write_groups()
     assert "--group none" in refused(command)
-    write_groups(signals=[values[:23] for values in SIGNALS])
+    write_groups(signals=[SIGNALS[0][:23], SIGNALS[1], SIGNALS[1] * [1, 2]])
     sure(command)
     assert_allclose(numbers("in_restored.csv")[:, 1], numbers("in.csv")[:, 1] / 4)
+
+
+def test_groups_with_different_steps_matter_only_to_a_kernel(sure, refused):
+    write_groups(signals=[SIGNALS[0] * [step, 1] for step in (1, 2, 3)])
+    assert "step" not in sure(DENOISE.format("in.csv --group who -o a.csv")).stderr
+    assert "differ in their step" in sure(DECONV.format("in.csv --group who -o b.csv")).stderr
+    assert "differ in their step" in refused(DECONV.format("in.csv --group who --units axis"))
 
 
 def test_codes_are_named_in_the_report_and_keep_their_text(sure):

@@ -40,11 +40,9 @@ def divided(sheet: Sheet, groups: Groups | None, positions: Array | None, axis: 
         parts.append(part)
         notes, uneven = notes or own, uneven + bool(own)
     if uneven > 1:
-        notes[-1] += f" The steps are uneven in {uneven} of the {len(parts)} {'groups' if groups else 'blocks'}."
+        notes[-1] += f" In all, {uneven} of the {len(parts)} {'groups' if groups else 'blocks'} have a broken axis."
     if len(pieces) > len(partition.rows):
         notes.insert(0, f"{axis} starts again. Each scan is restored apart; --group none takes all rows as one signal.")
-    if positions is not None and shared_positions(parts) is None:
-        notes.append(f"{axis} has another step in each part, so a kernel is taken in samples, not in its units.")
     return parts, notes
 
 
