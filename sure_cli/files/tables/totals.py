@@ -12,6 +12,8 @@ from sure_cli.runtime.arrays import Array
 _MOST_ROWS = 8
 # A sum is exact to the first share. One that was rounded, to the second, must also be so many times any of its terms.
 _EXACT, _ROUNDED, _FAR_ABOVE = 1e-9, 1e-3, 3
+# A sample of no more digits than this can equal the sum of those above it by chance.
+_DIGITS = 5
 
 
 def without_totals(
@@ -54,7 +56,9 @@ def _summaries(sheet: Sheet, numbers: dict[int, Array], rows: Array, labelled: s
         largest = np.maximum(np.abs(terms).max(axis=1, keepdims=True), np.maximum.accumulate(np.abs(last), axis=1))
         error = np.abs(below - sums) / np.abs(sums)
         is_sum = ((error < _ROUNDED) & (np.abs(below) > _FAR_ABOVE * largest)).any(axis=0)
-        is_sum |= ((error < _EXACT) & (below % 1 != 0) & (np.abs(below) < largest)).any(axis=0)
+        units = below / 10 ** (np.ceil(np.log10(largest)) - _DIGITS)
+        has_digits = np.abs(units - np.rint(units)) > _EXACT * 10**_DIGITS
+        is_sum |= ((error < _EXACT) & has_digits & (np.abs(below) < largest)).any(axis=0)
     is_axis = ((steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)) & steps.any(axis=1)
     is_axis |= np.array([sounds_like_time(sheet.label(index)) for index in numbers]) & np.isfinite(above).all(axis=1)
     is_placed = np.logical_or.accumulate(is_filled[is_axis].any(axis=0)[::-1])[::-1] | (not is_axis.any())

@@ -134,6 +134,13 @@ def test_without_an_axis_a_sum_is_told_from_a_spike(table, last, length):
     assert table("v", [*LEVEL, last]).shape == (length,)
 
 
+def test_a_small_sum_counts_only_with_more_digits_than_chance_gives(table):
+    for digits, length in ((1, 41), (9, 40)):
+        values = np.random.default_rng(0).normal(size=40)
+        values = (values - values.mean() + 0.0123456789).round(digits)
+        assert table("v", [*values, values.sum().round(digits)]).shape == (length,)
+
+
 def test_a_signed_name_in_the_header_stays_text(table, tmp_path):
     document = table("+cmd,-5V,@a", TIME, LEVEL, PLACE)
     save(document, document.values, tmp_path / "out.csv")
