@@ -25,6 +25,7 @@ def logs() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     yield "A train of pulses", times, 5.0 * (np.arange(ROWS) % 400 < 60)
     yield "A heartbeat", times, np.tile(np.exp(-((np.arange(80) - 30) ** 2) / 4) * 8, ROWS // 80)
     yield "A sawtooth with hum", times, times % 7.3 + 0.5 * np.sin(2 * np.pi * 16.7 * times)
+    yield "Five tones", times, 2 * np.sin(np.outer(times, [0.7, 9, 23, 61, 170])).sum(axis=1)
     times = random.exponential(0.01, ROWS).cumsum()
     yield "A sine at irregular times", times, 10 * np.sin(3 * times)
 

@@ -79,11 +79,18 @@ class Pattern(NamedTuple):
         return {"stripes": {"lines": ("rows", "columns")[self.axis]} | found | {"amplitude": float(self.wave.std())}}
 
 
-def find_patterns(values: Array, good: Array) -> list[Pattern]:
-    """Those of a finite signal or plane, fitted to its ``good`` samples. Each is fitted with the earlier ones gone."""
+def find_patterns(values: Array, good: Array, needs_waves: bool = True) -> list[Pattern]:
+    """Those of a finite signal or plane, fitted to its ``good`` samples. Each is fitted with the earlier ones gone.
+
+    A long signal is searched on a stretch. Its tones are fitted to all of it only if the caller ``needs_waves``.
+    """
     side = _LEAST_SIDE[values.ndim]
     if min(values.shape) < side or np.count_nonzero(good) < side**values.ndim or not (span := float(np.ptp(values))):
         return []
+    if values.size > 2 * _CROP and values.ndim == 1:
+        start = max(range(0, len(good) - _CROP + 1, _CROP), key=lambda at: np.count_nonzero(good[at : at + _CROP]))
+        found = find_patterns(values[start : start + _CROP], good[start : start + _CROP])
+        return _throughout(found, values, good) if needs_waves else found
     if values.size > 2 * _CROP:  # a pattern is everywhere, so a crop tells whether there is any
         crop = _middle(values.shape)
         if good[crop].mean() > 0.5 and not find_patterns(values[crop], good[crop]):
@@ -113,9 +120,20 @@ def find_patterns(values: Array, good: Array) -> list[Pattern]:
     return [each._replace(wave=each.wave * np.float64(span), amplitude=each.amplitude * span) for each in patterns]
 
 
+def _throughout(tones: list[Pattern], values: Array, good: Array) -> list[Pattern]:
+    """Those that hold over the whole of a signal."""
+    span, patterns = float(np.ptp(values)), []
+    rest = ((values - values.min()) / span).astype(np.float32)
+    for tone in tones:
+        if pattern := _fitted(rest, good, 0, tone.frequency):
+            rest -= pattern.wave
+            patterns.append(pattern._replace(wave=pattern.wave * np.float64(span), amplitude=pattern.amplitude * span))
+    return patterns
+
+
 def _middle(shape: Shape) -> tuple[slice, ...]:
     """A box of about ``_CROP`` samples."""
-    side = max(math.isqrt(_CROP), _CROP // min(shape)) if len(shape) > 1 else _CROP
+    side = max(math.isqrt(_CROP), _CROP // min(shape))
     return tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in shape)
 
 

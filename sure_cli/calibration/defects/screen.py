@@ -190,7 +190,7 @@ class Screen:
             if (bad := lines.find_bad_rows(plane, sharpness, step) & (marks == 0)).any():
                 marks[bad] = Cause.LINE if self._removes(sharpness is not None) else Cause.KEPT_LINE
                 searched.cache_clear()
-        for pattern in find_patterns(searched(), causes == 0):
+        for pattern in find_patterns(searched(), causes == 0, self._removes(self.kernel is not None)):
             is_certain = self._is_beyond_blur(pattern, float(np.ptp(searched())))
             # In a picture, what a blur can have passed is as likely to be the scene's.
             is_evident = pattern.is_evident and (is_certain or self.kernel is None or values.ndim == 1)

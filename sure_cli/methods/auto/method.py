@@ -1,5 +1,6 @@
 """The default method: a blend of candidates, with point sources restored apart."""
 
+from dataclasses import replace
 from typing import Any
 
 from sure_cli.methods.auto.blend import Blend, Blender
@@ -7,9 +8,12 @@ from sure_cli.methods.auto.light import LightModel, is_light
 from sure_cli.methods.auto.solved import SolvedCandidate
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
 from sure_cli.model.problem import Problem
+from sure_cli.runtime.arrays import Shape
 from sure_cli.runtime.progress import Progress
+from sure_cli.settings import Settings
 
 _NUMBA = 170 * 10**6  # bytes
+_LONG_LOG = 1 << 17  # samples, beyond which drawing events takes about a minute
 _STORED = ("regime", "pilot_lambda", "variance", "background_smoothing")
 
 
@@ -24,6 +28,10 @@ class Auto(Method):
     @property
     def enough(self) -> tuple[int, int] | None:
         return {"fast": (1 << 17, 1 << 19), "best": None}.get(self.settings.effort or "", (1 << 18, 1 << 20))
+
+    def for_sample_of(self, shape: Shape) -> Settings:
+        is_long = len(shape) == 1 and shape[0] > _LONG_LOG and self.settings.effort != "best"
+        return replace(self.settings, effort="fast") if is_long else self.settings
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         return (
