@@ -52,9 +52,10 @@ def run(flags: Flags) -> NoReturn:
                     row["warnings"] = [*warnings, *row["warnings"]]
                 terminal.row(row, text.comparison_title(row))
                 rows.append(row)
-        table = tables.comparison_table(rows, with_status=bool(gates.limits()) or exit_code(rows) != DONE)
+        table = tables.comparison_table(rows, with_status=gates.is_set or exit_code(rows) != DONE)
+        notes = [] if flags["method"] else text.selector_notes(request.outline(), flags["select"] or ())
         if not terminal.as_json:
-            terminal.result(tables.as_text(table))
+            terminal.result("\n".join([tables.as_text(table), *notes * terminal.wants_summary]))
         with claiming(Claim(() if flags["overwrite"] else tuple(_export_paths(flags)))):
             if flags["export"]:
                 exports.write_table(table, Path(flags["export"]))
@@ -63,7 +64,7 @@ def run(flags: Flags) -> NoReturn:
             if path := report_path(flags):
                 from sure_cli.report.html.page import write_page
 
-                write_page(path, typed_command(), rows, table, [""] * len(rows))
+                write_page(path, typed_command(), rows, table, [""] * len(rows), notes)
     click.get_current_context().exit(exit_code(rows))
 
 
@@ -82,6 +83,8 @@ def _check_form(flags: Flags) -> bool:
         raise SureError(f"There is nothing to compare with {flags['truth']}. Give a FILE, --observed or --add-noise.")
     if flags["recursive"] and not (is_folder or any(map(is_plain_folder, flags["names"]))):
         raise SureError("--recursive goes into folders, and no input is one. Drop it, or give a folder.")
+    if simulated and flags["strict"] and not (flags["names"] or gates_of(flags).has_limits):
+        raise SureError("--strict has no limit to apply to simulated rows. Drop it, or add one such as --min-psnr.")
     if not simulated:
         for flag in given("trials", "estimate_noise").values():
             raise SureError(f"{flag} is for simulated observations. Drop it, or give --add-noise.")

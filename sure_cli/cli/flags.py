@@ -86,7 +86,7 @@ def blur_of(flag: str, text: str) -> str | Path:
 
 
 def gates_of(flags: Flags) -> Gates:
-    """The limits of ``--max-mse``, ``--min-psnr`` and ``--min-ssim``."""
+    """The limits of ``--max-mse``, ``--min-psnr``, ``--min-ssim`` and ``--max-error``, and ``--strict``."""
     return Gates(*(flags[gate] for gate in Gates._fields))
 
 

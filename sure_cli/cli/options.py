@@ -230,6 +230,17 @@ EXPORTS = apply(
     _output("--export", "FILE", "Write the table as .csv or .md.", type=click.Path(dir_okay=False)),
     _output("--junit", "FILE", "Write a JUnit XML report, one test to a row.", type=click.Path(dir_okay=False)),
 )
+
+
+def error_limit(text: str) -> float | str:
+    try:
+        return noise_level(text)
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is not a limit. Give a number or a percentage, 0 or more, such as 2 or 0.1%."
+        ) from None
+
+
 GATES = apply(
     _gate("--max-mse", "X", "Exit with 1 if the true MSE is above this.", type=finite),
     _gate("--min-psnr", "DB", "Exit with 1 if the PSNR is below this.", type=finite),
@@ -239,9 +250,13 @@ GATES = apply(
         "X|P%",
         "Exit with 1 if any sample is further than this from the truth. A percentage is of each column's or "
         "channel's range.",
-        type=noise_level,
+        type=error_limit,
     ),
-    _gate("--strict", None, "Each column or channel must pass on its own range, and axes, names and units must agree."),
+    _gate(
+        "--strict",
+        None,
+        "Each column or channel must pass on its own range, and axes, names and calibration must agree.",
+    ),
 )
 SCHEDULER = _running("--scheduler", "ADDRESS", "Work on this Dask cluster, which must see the same files.")
 LOUDNESS = apply(

@@ -43,7 +43,8 @@ _PLAN_FLAGS = ("output", "truth", "plot", "recursive", "overwrite", "skip_existi
 def run(task: str, flags: Flags) -> NoReturn:
     """Run one of the three commands, and exit with its code."""
     with terminal_of(flags) as terminal:
-        job, gates = _job(task, flags), gates_of(flags)
+        job = _job(task, flags)
+        notes = text.selector_notes(job.request.outline(), [flags["select"]])
         asked = {key: flags[key] for key in _PLAN_FLAGS if key in flags}
         read, saved = [*job.request.other_files, *map(Path, filter(None, [flags["recipe"]]))], _recipe_path(flags)
         plan = make_plan(flags["inputs"], protected=read, report=report_path(flags), save_recipe=saved, **asked)
@@ -66,10 +67,12 @@ def run(task: str, flags: Flags) -> NoReturn:
                 _save_recipe(row.pop(RECIPE, None), flags)
                 if (profile := row.pop(PROFILE, None)) and job.request.settings.recipe is None:
                     profiles[row["input"]] = profile
-                if row["output"] and not row["skipped"]:
-                    row["failures"] = gates.failures(row) + doubt_failures(row) * flags["fail_on_doubt"]
+                if row["skipped"]:
+                    row |= job.gates.skipped(row)
+                elif row["output"]:
+                    row["failures"] += doubt_failures(row) * flags["fail_on_doubt"]
                     if terminal.wants_summary and not plan.is_batch:
-                        terminal.result(text.describe(row))
+                        terminal.result(text.describe(row, notes))
                 terminal.row(row, row["input"] if plan.is_batch else None)
                 rows.append(row)
         terminal.warn(unlike_warnings(profiles))
@@ -77,10 +80,11 @@ def run(task: str, flags: Flags) -> NoReturn:
             from sure_cli.report.html.page import write_page
 
             with claiming(Claim(() if flags["overwrite"] or flags["skip_existing"] else (path,))):
-                write_page(path, typed_command(), rows, tables.batch_table(rows) if plan.is_batch else None, sections)
+                table = tables.batch_table(rows) if plan.is_batch else None
+                write_page(path, typed_command(), rows, table, sections, notes)
         if terminal.wants_summary and (plan.is_batch or rows[0]["skipped"]):
             terminal.result(tables.as_text(tables.batch_table(rows)))
-            terminal.result(text.tally(rows))
+            terminal.result("\n".join([*notes, text.tally(rows)]))
     click.get_current_context().exit(exit_code(rows))
 
 
@@ -96,7 +100,7 @@ def _job(task: str, flags: Flags) -> Job:
         raise SureError(f"{next(iter(gates.values()))} needs the clean data to measure against. Give --truth FILE.")
     budget = default_budget() if flags["max_memory"] is None else parse_size(flags["max_memory"])
     job = Job(request, recorded_command(), budget, flags["dtype"], repeatable=flags["scheduler"] is not None)
-    job = replace(job, keeps_recipe=flags["save_recipe"] is not None and not flags["together"])
+    job = replace(job, keeps_recipe=flags["save_recipe"] is not None and not flags["together"], gates=gates_of(flags))
     return job if flags["overwrite"] else replace(job, existing="skip" if flags["skip_existing"] else "refuse")
 
 

@@ -2,7 +2,7 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,12 +12,14 @@ from sure_cli.evaluation.simulate import add_noise
 from sure_cli.methods import METHODS
 from sure_cli.methods.options import resolved
 from sure_cli.pipeline.restore import restore
+from sure_cli.risk.differences import Difference, over_trials
 from sure_cli.risk.metrics import measure, psnr_of
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
 Report = dict[str, Any]
 Choice = dict[str, Any]
+DIFFERENCES = "differences"
 
 
 def contenders(settings: Settings, methods: Sequence[str], selectors: Sequence[str]) -> list[Choice]:
@@ -52,10 +54,16 @@ class Trial:
     noise: Settings | None = None
     number: int = 0
 
-    def run(self) -> Report:
-        """The restoration's report, with the observation's own error as ``input_mse``."""
+    def run(self, by_channel: Callable[[Array, Array], list[Difference]] | None = None) -> Report:
+        """The restoration's report, with the observation's own error as ``input_mse``.
+
+        What ``by_channel`` makes of the estimate and the truth is under ``DIFFERENCES``.
+        """
         observed = self.data if self.noise is None else add_noise(self.data, self.noise, self.number)
-        report = restore(observed, self.settings, axes=self.axes, truth=self.truth).report()
+        restoration = restore(observed, self.settings, axes=self.axes, truth=self.truth)
+        report = restoration.report() | (
+            {DIFFERENCES: by_channel(restoration.estimate, self.truth)} if by_channel else {}
+        )
         comparable = observed.size == self.truth.size
         return report | {"input_mse": measure(observed.ravel(), self.truth.ravel(), None)[0] if comparable else None}
 
@@ -73,11 +81,20 @@ def summarise(reports: Sequence[Report]) -> Report:
     if len(reports) > 1 and summary["mse"] is not None:
         errors = [report["mse"] for report in reports]
         summary["mse_standard_error"] = float(np.std(errors, ddof=1) / np.sqrt(len(errors)))
+    if DIFFERENCES in summary:
+        summary[DIFFERENCES] = over_trials([report[DIFFERENCES] for report in reports])
     summary["warnings"] = _counted([report["warnings"] for report in reports])
     if all(checks := [report.get("check") for report in reports]):
         reasons = _counted([check["reasons"] for check in checks if check])
         summary["check"] = summary["check"] | {"verdict": "doubtful" if reasons else "good", "reasons": reasons}
     return summary
+
+
+def with_best(rivals: Sequence[Report]) -> list[Report]:
+    """Each with ``best``: whether its MSE is the least. The oracle has seen the truth, and does not compete."""
+    errors = [None if report["selector"] == "oracle" else report["mse"] for report in rivals]
+    least = min((mse for mse in errors if mse is not None), default=None)
+    return [report | {"best": mse is not None and mse == least} for report, mse in zip(rivals, errors, strict=True)]
 
 
 def _counted(by_trial: list[list[str]]) -> list[str]:

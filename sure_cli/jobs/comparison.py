@@ -6,18 +6,21 @@ from functools import partial
 from itertools import islice, product
 from typing import NamedTuple
 
-from sure_cli.evaluation.compare import Choice, Trial, summarise
+from sure_cli.evaluation.compare import DIFFERENCES, Choice, Trial, summarise, with_best
 from sure_cli.evaluation.degrade import degrade
 from sure_cli.evaluation.simulate import completed
+from sure_cli.files import Document
 from sure_cli.jobs.executors import Executor, Lost, counted, in_order
 from sure_cli.jobs.failures import explain
-from sure_cli.jobs.gates import Gates
+from sure_cli.jobs.gates import Evidence, Gates, disagreements_of, layout_of
 from sure_cli.jobs.pairs import Pair, measure_pair
 from sure_cli.jobs.request import Request
 from sure_cli.jobs.rows import Row, new_row
 from sure_cli.methods.options import resolved
 from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
+
+Contest = tuple[str, float | str | None]
 
 _COMPARE_KEYS = dict.fromkeys(("truth", "add_noise", "trials", "input_mse", "mse_standard_error"))
 
@@ -27,6 +30,9 @@ class MethodRow(NamedTuple):
 
     labels: Row
     trials: list[Trial]
+    source: Document
+    """The observation; or the truth, if the observations are simulated."""
+    truth: Document
 
 
 def observed_rows(
@@ -37,7 +43,7 @@ def observed_rows(
     settings, warnings = request.settings_for(data, clean)
     labels = {"input": observed, "truth": truth, "read_as": data.describe()}
     trials = [Trial(clean.values, data.values, data.axes, replace(settings, **choice)) for choice in choices]
-    return [MethodRow(labels, [trial]) for trial in trials], [*clean.warnings, *data.warnings, *warnings]
+    return [MethodRow(labels, [trial], data, clean) for trial in trials], [*clean.warnings, *data.warnings, *warnings]
 
 
 def simulated_rows(
@@ -62,7 +68,7 @@ def simulated_rows(
         told = replace(_told_to_methods(settings, noise, estimate_noise), **choice)
         labels = {"input": truth, "truth": truth, "read_as": clean.describe(), "add_noise": level, "trials": draws}
         trials = [Trial(clean.values, blurred, clean.axes, told, noise, number) for number in range(draws)]
-        rows.append(MethodRow(labels, trials))
+        rows.append(MethodRow(labels, trials, clean, clean))
     return rows, [*clean.warnings, *warnings]
 
 
@@ -83,34 +89,65 @@ def measure_rows(
     executor: Executor,
     progress: Progress,
 ) -> Iterator[Row]:
-    """Measure the pairs and then the methods, and yield each row in that order with its failed gates.
+    """Measure the pairs and then the methods, and yield each row in that order with its failed gates and ``best``.
 
     A failure is not raised, but is the row's ``error``.
     """
-    request, gated = request.located(executor.locate), bool(gates.limits())
+    labels = [{"input": str(pair.file), "truth": str(pair.truth)} for pair in pairs]
+    labels += [row.labels for row in method_rows]
+    measured = _measured(request.located(executor.locate), gates, pairs, method_rows, executor, progress)
+    rows = (new_row() | _COMPARE_KEYS | row | own for row, own in zip(measured, labels, strict=True))
+    return _ranked(rows, list(map(contest_of, labels)))
+
+
+def contest_of(row: Row) -> Contest:
+    """Rows compete for ``best`` if they have the same truth and noise level."""
+    return row["truth"], row.get("add_noise")
+
+
+def _ranked(rows: Iterator[Row], contests: list[Contest]) -> Iterator[Row]:
+    """The rows with ``best``, in their order, each as soon as its rivals are known."""
+    members: dict[Contest, list[int]] = {}
+    for number, contest in enumerate(contests):
+        members.setdefault(contest, []).append(number)
+    seen: dict[int, Row] = {}
+    sent = 0
+    for number, row in enumerate(rows):
+        seen[number], rivals = row, members[contests[number]]
+        if number == rivals[-1]:
+            seen.update(zip(rivals, with_best([seen[each] for each in rivals]), strict=True))
+        while "best" in seen.get(sent, {}):
+            yield seen.pop(sent)
+            sent += 1
+
+
+def _measured(
+    request: Request,
+    gates: Gates,
+    pairs: list[Pair],
+    method_rows: list[MethodRow],
+    executor: Executor,
+    progress: Progress,
+) -> Iterator[Row]:
     located = (Pair(executor.locate(truth), executor.locate(file), missing) for truth, file, missing in pairs)
-    calls: list[Callable[[], Row]] = [partial(measure_pair, request, gated, pair) for pair in located]
-    calls += [trial.run for _, trials in method_rows for trial in trials]
+    calls: list[Callable[[], Row]] = [partial(measure_pair, request, gates, pair) for pair in located]
+    for _, trials, source, truth in method_rows:
+        by_channel = gates.by_channel(request, layout_of(source, truth), truth) if gates.is_set else None
+        calls += [partial(trial.run, by_channel) for trial in trials]
     results = (
         {"error": f"This row was not measured: {result.cause}."} if isinstance(result, Lost) else result
         for result in in_order(counted(executor.map(_attempt, calls), len(calls), "measurements", progress))
     )
-    for pair in pairs:
-        labels = {"input": str(pair.file), "truth": str(pair.truth)}
-        yield _gated(new_row() | _COMPARE_KEYS | next(results) | labels, gates)
-    for labels, trials in method_rows:
+    yield from islice(results, len(pairs))
+    for _, trials, source, truth in method_rows:
         reports = list(islice(results, len(trials)))
         asked = resolved(trials[0].settings, has_truth=True)
         failure = next((report for report in reports if "error" in report), None)
-        blank = new_row(method=asked.method, selector=asked.select) | _COMPARE_KEYS
-        yield _gated(blank | (failure or summarise(reports)) | labels, gates)
-
-
-def _gated(row: Row, gates: Gates) -> Row:
-    """The row with its failed gates added, unless it already says why it could not be measured."""
-    if row["mse"] is None and (row["error"] or row["failures"]):
-        return row
-    return row | {"failures": [*row["failures"], *gates.failures(row)]}
+        row: Row = new_row(method=asked.method, selector=asked.select) | (failure or summarise(reports))
+        if (channels := row.pop(DIFFERENCES, None)) is not None:
+            found = [] if source is truth else disagreements_of(request, source, truth)
+            row = gates.judged(row, Evidence(layout_of(source, truth), channels, found))
+        yield row
 
 
 def _attempt(call: Callable[[], Row]) -> Row:

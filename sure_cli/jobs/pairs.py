@@ -1,18 +1,25 @@
 """Pairs files with their truths, and measures them without restoring anything."""
 
+import math
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from sure_cli.errors import SureError, dimensions
-from sure_cli.files import Document, is_plain_folder
+from sure_cli.files import Document, is_plain_folder, peek
+from sure_cli.files.tables.table import Table
+from sure_cli.jobs.agreement import disagreements
 from sure_cli.jobs.failures import explain
+from sure_cli.jobs.gates import Gates, same_samples, samples_of, shortened
 from sure_cli.jobs.inputs import Partners, find_sources
-from sure_cli.jobs.request import Request
+from sure_cli.jobs.request import Request, Source
 from sure_cli.jobs.rows import Row, new_row
+from sure_cli.risk.chunked_metrics import measure_in_boxes
 from sure_cli.risk.metrics import measure
-from sure_cli.runtime.arrays import Array
+
+_MOST_HELD = 1 << 24
+"""Samples. Measuring a picture of more at once would take gigabytes."""
 
 
 class Pair(NamedTuple):
@@ -44,30 +51,49 @@ def pair_up(truth: str, names: tuple[str, ...], recursive: bool) -> tuple[list[P
     return pairs, extra
 
 
-def measure_pair(request: Request, gated: bool, pair: Pair) -> Row:
-    """The true errors of one file. Samples missing on one side only are a warning, or a failure if ``gated``."""
+def measure_pair(request: Request, gates: Gates, pair: Pair) -> Row:
+    """The true errors of one file, and the gates that it fails. Under any gate it must have every sample."""
     if pair.missing:
         return new_row(failures=[f"{pair.file.name} is missing."])
     try:
-        truth, document = request.load(pair.truth), request.load_beside(pair.file)
-        values = _shaped_like(document, truth)
+        source, truth = _in_pieces(request, pair) or _loaded(request, pair)
+        row = new_row(read_as=source.describe(), warnings=list(dict.fromkeys([*truth.warnings, *source.warnings])))
+        if not same_samples(source, truth):
+            # An emptied column or a gap in the axis changes the shape, and is better named than the shape is.
+            if gates.strict and (found := disagreements(source, truth, not request.columns)):
+                return row | {"failures": shortened(found, len(found))}
+            raise SureError(
+                f"{source.name} is {dimensions(source.shape)} but {truth.name} is {dimensions(truth.shape)}. "
+                "Give files of the same shape, or pick a table's columns with --column."
+            )
         data_range = request.data_range(truth)
-        mse, psnr, ssim = measure(values, truth.values, data_range, truth.axes)
+        if isinstance(source, Document) and isinstance(truth, Document):
+            mse, psnr, ssim = measure(source.values.reshape(truth.shape), truth.values, data_range, truth.axes)
+        else:
+            mse, psnr, ssim = measure_in_boxes(samples_of(source), samples_of(truth), data_range, truth.axes)
+        row |= {"mse": mse, "psnr": psnr, "ssim": ssim, "data_range": data_range}
+        return gates.judged(row, gates.evidence(request, samples_of(source), source, truth), gates.has_limits)
     except Exception as error:
         return new_row(error=explain(error, str(pair.file)))
-    row = new_row(read_as=document.describe(), mse=mse, psnr=psnr, ssim=ssim, data_range=data_range)
-    row["warnings"] = list(dict.fromkeys([*truth.warnings, *document.warnings]))
-    if unmatched := np.count_nonzero(np.isfinite(values) != np.isfinite(truth.values)):
-        message = f"{unmatched} of {values.size} samples are missing in one file but not in the other."
-        row["failures" if gated else "warnings"].append(message)
-    return row
 
 
-def _shaped_like(document: Document, truth: Document) -> Array:
-    """The values in the truth's shape, from which theirs may differ only by axes of length 1."""
-    if document.values.squeeze().shape != truth.values.squeeze().shape:
-        raise SureError(
-            f"{document.name} is {dimensions(document.shape)} but {truth.name} is {dimensions(truth.shape)}. "
-            "Give files of the same shape, or pick a table's columns with --column."
-        )
-    return document.values.reshape(truth.values.shape)
+def _in_pieces(request: Request, pair: Pair) -> tuple[Source, Source] | None:
+    """The file and its truth, unread, if they are large and can be read in pieces."""
+    with suppress(SureError):  # reading them whole reports it
+        truth = peek(pair.truth, **request.reading)
+        if truth and math.prod(truth.shape) > _MOST_HELD:
+            source = peek(pair.file, **request.reading)
+            return (source, truth) if source and source.shape == truth.shape else None
+    return None
+
+
+def _loaded(request: Request, pair: Pair) -> tuple[Source, Source]:
+    """The file and its truth. Which columns are signals is guessed from their values, so the truth decides it."""
+    truth, source = request.load(pair.truth), request.load_beside(pair.file)
+    own, true = source.native, truth.native
+    if request.columns or not (isinstance(own, Table) and isinstance(true, Table)):
+        return source, truth
+    if (own.sheet.width, own.axis) == (true.sheet.width, true.axis) and own.signals != true.signals:
+        with suppress(SureError):  # one of them holds no numbers
+            source = replace(request, columns=tuple(str(index + 1) for index in true.signals)).load(pair.file)
+    return source, truth

@@ -30,9 +30,9 @@ def _junit(rows: list[Row]) -> str:
     for row in rows:
         case = ElementTree.SubElement(suite, "testcase", classname="sure.compare", name=plain(comparison_title(row)))
         case.set("time", f"{row['seconds'] or 0:.3f}")
-        for tag, message in (("error", row["error"]), ("failure", " ".join(row["failures"]))):
-            if message:
-                ElementTree.SubElement(case, tag, message=plain(message)).text = plain(message)
+        for tag, messages in (("error", [row["error"]]), ("failure", row["failures"])):
+            if lines := [plain(message) for message in messages if message]:
+                ElementTree.SubElement(case, tag, message=" ".join(lines)).text = "\n".join(lines)
         measures = [f"{key} {row[key]}" for key in ("mse", "psnr", "ssim") if row[key] is not None]
         ElementTree.SubElement(case, "system-out").text = "\n".join(map(plain, [*measures, *row["warnings"]]))
     ElementTree.indent(root)

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from sure_cli.errors import dimensions
 from sure_cli.files import Document, plain
+from sure_cli.jobs.places import Calendar, axis_name, calendar_of
 from sure_cli.jobs.preview import Preview
 from sure_cli.report.choice_plot import draw_choice
 from sure_cli.report.figures import save_figure
@@ -92,6 +94,8 @@ def _signals(
     """For each view, the result over the data, and the residual below. Returns the height in inches."""
     # Under a matrix that is not square, the result has an axis of its own.
     positions, overlaid = document.positions, arrays[0].shape == arrays[1].shape
+    if (calendar := calendar_of(document)) and positions is not None:
+        positions = np.rint(1e6 * positions).astype("datetime64[us]")
     ratios = (3, 1) if overlaid else (2, 2, 1)
     grid = figure.subplots(len(ratios) * len(views), 1, sharex=overlaid, height_ratios=ratios * len(views))
     for panels, (caption, index) in zip(grid.reshape(len(views), -1), views, strict=True):
@@ -100,11 +104,21 @@ def _signals(
         _line(panels[-2], positions if overlaid else None, after, color="C0", label="after")
         _line(panels[-1], positions, residual, color="C3", label=residual_title)
         panels[0].set_ylabel(plain(caption), parse_math=False)
+        for panel in (panels[0], panels[-1]) if calendar else ():
+            _date_ticks(panel, calendar)
     for panel in grid[: len(ratios)]:
         panel.legend(loc="upper right", fontsize="small")
-    axis_name = "sample" if positions is None else document.describe().get("axis_column")
-    grid[-1].set_xlabel(plain(axis_name or "position"), parse_math=False)
+    grid[-1].set_xlabel(plain(axis_name(document)) + " (UTC)" * (calendar == "utc"), parse_math=False)
     return 1.8 + 2.8 * len(views)
+
+
+def _date_ticks(panel: Axes, calendar: Calendar | None) -> None:
+    """Times of day have no date, and must not be given the one from which they are counted."""
+    locator = AutoDateLocator(tz="UTC")
+    clock = ["%H:%M"] * 5 + ["%S.%f"]
+    formats: dict[str, Any] = {"formats": clock, "zero_formats": ["%H:%M"] * 6, "offset_formats": [""] * 5 + ["%H:%M"]}
+    panel.xaxis.set_major_locator(locator)
+    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator, "UTC", **formats if calendar == "clock" else {}))
 
 
 def _line(panel: Axes, positions: Array | None, values: Array, **style: Any) -> None:

@@ -3,12 +3,14 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import click
 
 from sure_cli.files import plain, spreadsheet_safe
+from sure_cli.jobs.comparison import contest_of
 from sure_cli.jobs.rows import Row
 from sure_cli.report.text import number, status
 
@@ -47,6 +49,7 @@ _FORMATTERS: dict[str, Callable[[Any], str]] = {
     "ssim": "{:.4f}".format,
     "data_range": lambda value: number(value, 5),
     "seconds": "{:.2f}".format,
+    "best": lambda is_best: "*" * is_best,
 }
 _TRUE_KEYS = "mse mse_standard_error psnr ssim data_range"
 _ESTIMATED_KEYS = "estimated_mse estimated_mse_scope seconds"
@@ -61,9 +64,10 @@ def batch_table(rows: list[Row]) -> list[Column]:
 
 
 def comparison_table(rows: list[Row], with_status: bool) -> list[Column]:
-    """The table of ``compare``. An input that every simulated row shares is left out."""
+    """The table of ``compare``, without an input that every simulated row shares, or ``best`` if none has a rival."""
     source = "" if all(row["trials"] for row in rows) else "input"
-    last = "status" if with_status else ""
+    has_rivals = max(Counter(map(contest_of, rows)).values()) > 1
+    last = f"{'status' * with_status} {'best' * has_rivals}"
     keys = f"{source} add_noise method selector lambda input_mse {_TRUE_KEYS} {_ESTIMATED_KEYS} {last}"
     return _table(rows, keys, passed="passed")
 

@@ -1,20 +1,36 @@
 """One run in a few lines for a person to read."""
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from sure_cli.calibration.defects.findings import light_in_words
 from sure_cli.errors import dimensions
 from sure_cli.files import plain
 from sure_cli.jobs.rows import Row
+from sure_cli.methods.options import implied_method
+from sure_cli.settings import Settings
 
 _WEIGHTS_SHOWN = 7
 _CHANNELS_SHOWN = 4
 
 
-def describe(row: Row) -> str:
+def describe(row: Row, notes: Sequence[str] = ()) -> str:
     """What was written, and each choice that led to it."""
-    return _listing(row, facts(row))
+    return _listing(row, [*facts(row), *(("note", note) for note in notes)])
+
+
+def selector_notes(settings: Settings, selectors: Sequence[str | None]) -> list[str]:
+    """A line if one of the selectors runs another method than the call would without it."""
+    usual = implied_method(replace(settings, select=None))
+    for selector in selectors:
+        if (method := implied_method(replace(settings, select=selector))) != usual:
+            if selectors[1:]:
+                return [f"--select {selector} changed every row's method from {usual} to {method}. --method sets it."]
+            remedy = f"To compare selectors on one method, give --method {method} in every call."
+            return [f"--select {selector} changed the method from {usual} to {method}. {remedy}"]
+    return []
 
 
 def facts(row: Row) -> list[tuple[str, str]]:

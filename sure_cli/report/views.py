@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sure_cli.files import Document
+from sure_cli.jobs.places import signal_names
 from sure_cli.jobs.residual import residual_of
 from sure_cli.model.missing import equal_to
 from sure_cli.result import Restoration
@@ -43,11 +44,12 @@ def views_of(document: Document, spatial: list[int], starts: Shape | None = None
         places = [f"{axes[axis].lower()} = {cut[axis] + (starts[axis] if starts else 0)}" for axis in fixed]
         return places + ["central part"] * cropped
 
+    names = signal_names(document)
     if "C" not in axes:
-        return [(", ".join([*(document.labels or [])[:1], *position_labels(cut)]), tuple(cut)) for cut in cuts]
+        return [(", ".join([*(names or [])[:1], *position_labels(cut)]), tuple(cut)) for cut in cuts]
     at = axes.index("C")
     return [
-        (", ".join([label_of(document.labels, channel), *position_labels(cut)]), (*cut[:at], channel, *cut[at + 1 :]))
+        (", ".join([label_of(names, channel), *position_labels(cut)]), (*cut[:at], channel, *cut[at + 1 :]))
         for channel in range(min(shape[at], MOST_CHANNELS // len(cuts)))
         for cut in cuts
     ]

@@ -123,14 +123,24 @@ function chart(root, { views, part }) {
     if (low <= high) [[high, top + 12], [low, top + height]].forEach(([value, y]) => context.fillText(short(value), margin - 6, y));
   }
 
+  // Dates are seconds since 1970. They are cut to the day, second or millisecond, as far as the span needs.
+  function position(x) {
+    const moment = new Date(1000 * x), span = Math.abs(stop - start), isClock = views[0].calendar === "clock";
+    if (!views[0].calendar || Number.isNaN(moment.getTime())) return short(x);
+    return moment.toISOString().slice(isClock ? 11 : 0, span < 20 ? 23 : isClock || span < 20 * 86400 ? 19 : 10).replace("T", " ");
+  }
+
   function draw() {
     const context = canvas.getContext("2d");
     context.clearRect(0, 0, canvas.width, canvas.height);
     Object.assign(context, { font: "13px system-ui, sans-serif", textAlign: "right", fillStyle: "#5b6470" });
     panel(context, ["before", "after"], 4, 340);
     panel(context, ["residual", "error"], 356, 136);
-    [0, 0.25, 0.5, 0.75, 1].forEach((share) => context.fillText(short(start + share * (stop - start)), margin + share * inner, 512));
-    const span = `${views[0].axis} from ${short(start)} to ${short(stop)}${part ? "; the central part" : ""}`;
+    [0, 0.25, 0.5, 0.75, 1].forEach((share) => {
+      context.textAlign = share === 0 ? "left" : share === 1 ? "right" : "center";
+      context.fillText(position(start + share * (stop - start)), margin + share * inner, 512);
+    });
+    const span = `${views[0].axis} from ${position(start)} to ${position(stop)}${views[0].calendar === "utc" ? " UTC" : ""}${part ? "; the central part" : ""}`;
     caption.textContent = `${span}. Scroll to zoom, drag to move, double-click to reset.`;
   }
 

@@ -1,5 +1,6 @@
 """The page: an index of the rows, and a section for each."""
 
+from collections.abc import Sequence
 from html import escape
 from importlib import resources
 from pathlib import Path
@@ -19,8 +20,15 @@ def text(value: object) -> str:
     return escape(plain(value))
 
 
-def write_page(path: Path, command: str, rows: list[Row], table: list[Column] | None, sections: list[str]) -> None:
-    """``sections`` has the pictures of each row, where there are any."""
+def write_page(
+    path: Path,
+    command: str,
+    rows: list[Row],
+    table: list[Column] | None,
+    sections: list[str],
+    notes: Sequence[str] = (),
+) -> None:
+    """``sections`` has the pictures of each row, where there are any. ``notes`` are about the whole call."""
     style, script = (resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
     title = text(rows[0]["input"]) if len(rows) == 1 else f"{len(rows)} results"
     parts = [
@@ -29,6 +37,7 @@ def write_page(path: Path, command: str, rows: list[Row], table: list[Column] | 
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>sure: {title}</title><style>{style}</style></head><body>",
         f"<h1>sure {__version__}</h1><pre>{text(command)}</pre>",
+        *(f"<p>{text(note)}</p>" for note in notes),
         _index(table) if table else "",
         *(_section(number, row, own, command) for number, (row, own) in enumerate(zip(rows, sections, strict=True))),
         f"<script>{script}</script></body></html>\n",

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image
 
+from sure_cli.jobs.places import axis_name, calendar_of, signal_names
 from sure_cli.jobs.preview import Preview
 from sure_cli.report.html.diagnostics import diagnostics_png
 from sure_cli.report.views import MOST_CHANNELS, arrays_shown, display_range, grey_ranges, kernel_shown, label_of
@@ -61,7 +62,7 @@ def _channels(preview: Preview, arrays: list[Array], kept: list[int]) -> Iterato
     ordered = [each.transpose([channel] * (channel >= 0) + others + kept) for each in arrays]
     ordered = [each.reshape(-1, len(places), *each.shape[-len(kept) :]) for each in ordered]
     for number in range(min(len(ordered[0]), MOST_CHANNELS)):
-        yield label_of(document.labels, number), places, [each[number] for each in ordered]
+        yield label_of(signal_names(document), number), places, [each[number] for each in ordered]
 
 
 def _planes(name: str, places: list[str], arrays: list[Array], pixels: int) -> dict[str, Any]:
@@ -118,7 +119,12 @@ def _lines(
             x, values = np.repeat(x[starts], 2), np.column_stack(extremes).ravel()
         lines[layer] = [base64.b64encode(np.asarray(each, "<f8").tobytes()).decode() for each in (x, values)]
     name += f", {places[len(places) // 2]} (one of {len(places)})" * (len(places) > 1)
-    return {"name": name, "axis": preview.document.describe().get("axis_column") or "sample", "lines": lines}
+    return {
+        "name": name,
+        "axis": axis_name(preview.document),
+        "calendar": calendar_of(preview.document),
+        "lines": lines,
+    }
 
 
 def _uri(png: bytes) -> str:
