@@ -20,6 +20,7 @@ from sure_cli.jobs.budget import Course, Load, check_reading, course_for
 from sure_cli.jobs.divided import run_on
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.footprint import Footprint
+from sure_cli.jobs.gates import Evidence, Gates
 from sure_cli.jobs.likeness import profile_of
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.preview import MOST_SAMPLES, Preview, cut_preview
@@ -74,6 +75,7 @@ class Job:
     repeatable: bool = False
     """Whether an input may be given out twice, as on a cluster."""
     keeps_recipe: bool = False
+    gates: Gates = field(default_factory=Gates)
     tag: str = field(default_factory=lambda: os.urandom(4).hex())
     """Marks the partial files of this call."""
 
@@ -145,6 +147,7 @@ class _File:
         self.source: Source = reader or request.load(item.source)
         self.truth: Source | None = truth_reader or (request.load_beside(item.truth) if item.truth else None)
         self.preview: Preview | None = None
+        self.evidence: Evidence | None = None
 
     @property
     def _is_shown(self) -> bool:
@@ -168,6 +171,8 @@ class _File:
             restoration, saved = self._divided(slicing, settings, division, workers, progress)
         warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
+        if self.evidence:
+            row |= job.gates.judged(row, self.evidence)
         recipe = recipe_of(restoration)
         row |= {PROFILE: profile_of(recipe, self.source.shape), RECIPE: recipe if job.keeps_recipe else None}
         if job.keeps_recipe and settings.recipe is None and len(slicing.indices()) > len(recipe.treatments):
@@ -206,12 +211,14 @@ class _File:
     def _saved(
         self, source: Source, results: Results, settings: Settings, restoration: Restoration, slicing: Slicing
     ) -> files.Saved:
-        """Write the result and the error map, and keep what is to be shown."""
+        """Write the result and the error map, and keep what is to be shown and what the gates judge."""
         source.nodata = None if isinstance(settings.nodata, str) else settings.nodata
         record, data = self._record(restoration), source.values if isinstance(source, files.Document) else source
         saved = _write(source, results.estimate, self.item.output, self.job.dtype, record)
         if self.item.error_map:
             _write(source, results.error_map, self.item.error_map, _MAP_TYPE, record | {"content": "error map"})
+        if self.truth and self.job.gates.is_set:
+            self.evidence = self.job.gates.evidence(self.job.request, results.estimate, source, self.truth)
         is_small = math.prod(source.shape) <= MOST_SAMPLES or len(slicing.spatial) == 1
         if self._is_shown and isinstance(source, files.Document) and is_small and restoration.estimate.size:
             self.preview = Preview(source, settings, restoration)
