@@ -11,7 +11,7 @@ from sure_cli.methods import EVERY_TASK
 _EXAMPLES = """\b
 Examples:
   sure compare golden.png new.png --max-mse 0.5
-  sure compare golden/ new/ -r --min-psnr 50 --junit report.xml
+  sure compare golden/ new/ -r --strict --max-error 0.1% --junit report.xml
   sure compare clean.png --observed blurred.png --psf gaussian:2 \\
       --method auto,tv,tikhonov
   sure compare clean.png --psf gaussian:6,size=9 --add-noise 1%,5% --trials 10 \\
@@ -41,7 +41,7 @@ def compare(**flags: Any) -> None:
 
     Each row is a FILE as it is, or a method run on --observed, or a method run on observations simulated from
     TRUTH. --method, --select and --add-noise take lists. If TRUTH is a folder, its files are paired by name with
-    those of each other folder, and a missing one fails.
+    those of each other folder, and a missing one fails. A star marks the row of least MSE at each noise level, leaving out the oracle.
     """
     from sure_cli.cli.comparing import run
 

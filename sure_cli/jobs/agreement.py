@@ -13,7 +13,7 @@ from sure_cli.files.tables.cells import DATE, EMPTY, MISSING, NUMBER, PADDING, k
 from sure_cli.files.tables.sheet import Sheet
 from sure_cli.files.tables.table import Table
 from sure_cli.files.text import quoted
-from sure_cli.jobs.places import place_at, position_at
+from sure_cli.jobs.places import place_at, position_at, row_name
 from sure_cli.jobs.request import Source
 from sure_cli.runtime.arrays import Array, Box, boxes
 
@@ -95,7 +95,9 @@ def _positions(source: Header, truth: Header) -> Iterator[str]:
         return
     if source.positions is None:
         yield "The truth has an axis, and this file has none."
-    elif source.shape == truth.shape and len(moved := np.flatnonzero(~_coincide(source.positions, truth.positions))):
+    elif len(source.positions) == len(truth.positions) and len(
+        moved := np.flatnonzero(~_coincide(source.positions, truth.positions))
+    ):
         place = place_at(truth, tuple(int(moved[0]) * (letter == "X") for letter in truth.axes))
         yield (
             f"The axis differs in {len(moved)} of {len(truth.positions)} samples. At the truth's {place} it is "
@@ -143,8 +145,8 @@ def _columns(table: Table, truth: Table, every_column: bool) -> Iterator[str]:
             value, wanted = (quoted(each[row]) if each[row] else "empty" for each in (found, expected))
             yield (
                 f"{'The axis' if index == truth.axis else 'Column'} {quoted(truth.sheet.label(index))} differs in "
-                f"{differs.sum()} of {len(differs)} rows. Data row {row + 1}{place} is {value}, but {wanted} in the "
-                "truth."
+                f"{differs.sum()} of {len(differs)} cells. {row_name(truth.sheet, row).capitalize()}{place} is {value}, "
+                f"but {wanted} in the truth."
             )
 
 

@@ -101,8 +101,9 @@ def samples_of(source: Source) -> Store:
 
 
 def layout_of(source: Header, truth: Header) -> Header:
-    """The truth names the channels and places, unless it is a bare array of the same samples as ``source``."""
-    return source if truth.kind == "array" and same_samples(source, truth) else truth
+    """The truth names the channels and places, unless it is a bare array or has other axes of length 1."""
+    is_vague = truth.kind == "array" or truth.shape != source.shape
+    return source if is_vague and same_samples(source, truth) else truth
 
 
 def disagreements_of(request: Request, source: Source, truth: Source) -> list[str]:

@@ -9,25 +9,31 @@ import numpy as np
 from sure_cli.files import Document, Header
 from sure_cli.files.tables.cells import DATE, PADDING
 from sure_cli.files.tables.dates import compact_dates
+from sure_cli.files.tables.sheet import Sheet
 from sure_cli.files.tables.table import Table
 from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Shape
 
-Calendar = Literal["date", "utc", "clock"]
+Calendar = Literal["date", "utc", "clock", "elapsed"]
 
+_SAMPLED = 50  # rows
 _COLOURS = ("red", "green", "blue")
 _ZONE = re.compile(r"(?i):\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)$")
 
 
 def calendar_of(header: Header) -> Calendar | None:
-    """Whether the positions are seconds that stand for dates, for dates with a time zone, or for times of day."""
+    """Whether the positions are seconds that stand for dates, dates with a time zone, times of day or longer times."""
     table = header.native
     if not isinstance(table, Table) or table.axis is None or header.positions is None:
         return None
-    cells = next(chunk for chunk in table.sheet.chunks() if chunk.places).column(table.axis)
-    first = next(filter(None, (cell.strip(PADDING) for cell in cells if re.search(r"\d", cell))), "")
-    if table.sheet.kinds[table.axis] == DATE:
-        return "clock" if re.match(r"\d+:", first) else "utc" if _ZONE.search(first) else "date"
+    sheet = table.sheet
+    rows = map(sheet.dialect.split, sheet.lines.sample(sheet.rows, _SAMPLED))
+    cells = [cell.strip(PADDING) for row in rows for cell in row[table.axis : table.axis + 1] if re.search(r"\d", cell)]
+    first = "".join(cells[:1])
+    if sheet.kinds[table.axis] == DATE:
+        if hours := [int(found[1]) for cell in cells if (found := re.match(r"(\d+):", cell))]:
+            return "clock" if max(hours) < 24 else "elapsed"
+        return "utc" if _ZONE.search(first) else "date"
     seconds = compact_dates(np.array([float(first)]))[0] if first.isdecimal() else None
     return "date" if seconds is not None and seconds != float(first) and seconds in header.positions else None
 
@@ -57,11 +63,25 @@ def place_at(header: Header, index: Shape) -> str:
     """A table's data row, from 1, with its value on the axis; or the coordinates of a sample or pixel, from 0."""
     at = {letter: position for letter, position in zip(header.axes, index, strict=True) if letter not in "CS"}
     if len(at) > 1:
-        return "pixel " + ", ".join(f"{letter.lower()} = {at[letter]}" for letter in "XYZT" if letter in at)
+        return ("pixel " if "Y" in at else "sample ") + ", ".join(
+            f"{letter.lower()} = {at[letter]}" for letter in "XYZT" if letter in at
+        )
     (sample,) = at.values()
     row = np.searchsorted(header.rows, sample) if isinstance(header, Document) and header.rows is not None else sample
-    place = f"data row {row + 1}" if header.kind == "table" else f"sample {sample}"
+    place = row_name(header.native.sheet, int(row)) if isinstance(header.native, Table) else f"sample {sample}"
     return place if header.positions is None else f"{place} ({axis_name(header)} = {position_at(header, sample)})"
+
+
+def row_name(sheet: Sheet, row: int) -> str:
+    """As the file has it: where signals lie along rows, the sheet's rows are its columns."""
+    return f"data {'column' if sheet.transposed else 'row'} {row + 1}"
+
+
+def clock_time(seconds: float) -> str:
+    """Hours, minutes and any seconds, with as many hours as it takes."""
+    minutes, rest = divmod(round(abs(seconds), 6), 60)
+    text = f"{'-' * (seconds < 0)}{minutes // 60:02.0f}:{minutes % 60:02.0f}"
+    return f"{text}:{rest:09.6f}".rstrip("0").rstrip(".") if rest else text
 
 
 def position_at(header: Header, sample: int) -> str:
@@ -70,7 +90,7 @@ def position_at(header: Header, sample: int) -> str:
     position, calendar = float(header.positions[sample]), calendar_of(header)
     if calendar is None:
         return f"{position:.12g}"
-    if calendar == "clock":
-        return str(timedelta(seconds=position))
+    if calendar in ("clock", "elapsed"):
+        return clock_time(position % 86400 if calendar == "clock" else position)
     moment = datetime(1970, 1, 1) + timedelta(seconds=position)
     return f"{moment} UTC" if calendar == "utc" else str(moment).removesuffix(" 00:00:00")

@@ -1,16 +1,17 @@
 """``--plot``: before, after, the residual, and the choice that was made."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, num2date
 from matplotlib.figure import Figure
 
 from sure_cli.errors import dimensions
 from sure_cli.files import Document, plain
-from sure_cli.jobs.places import Calendar, axis_name, calendar_of
+from sure_cli.jobs.places import Calendar, axis_name, calendar_of, clock_time
 from sure_cli.jobs.preview import Preview
 from sure_cli.report.choice_plot import draw_choice
 from sure_cli.report.figures import save_figure
@@ -113,12 +114,14 @@ def _signals(
 
 
 def _date_ticks(panel: Axes, calendar: Calendar | None) -> None:
-    """Times of day have no date, and must not be given the one from which they are counted."""
-    locator = AutoDateLocator(tz="UTC")
-    clock = ["%H:%M"] * 5 + ["%S.%f"]
-    formats: dict[str, Any] = {"formats": clock, "zero_formats": ["%H:%M"] * 6, "offset_formats": [""] * 5 + ["%H:%M"]}
-    panel.xaxis.set_major_locator(locator)
-    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator, "UTC", **formats if calendar == "clock" else {}))
+    """Times without a date must not be given the one from which they are counted."""
+
+    def clock(days: float, _: int) -> str:
+        seconds = (num2date(days, UTC) - datetime(1970, 1, 1, tzinfo=UTC)).total_seconds()
+        return clock_time(seconds % 86400 if calendar == "clock" else seconds)
+
+    panel.xaxis.set_major_locator(locator := AutoDateLocator(UTC))
+    panel.xaxis.set_major_formatter(clock if calendar in ("clock", "elapsed") else ConciseDateFormatter(locator, UTC))
 
 
 def _line(panel: Axes, positions: Array | None, values: Array, **style: Any) -> None:

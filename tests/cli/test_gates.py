@@ -41,11 +41,11 @@ def failures(result):
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ({"time": 60 * LOG["time"]}, 'The axis "time" differs in 199 of 200 rows. Data row 2 is "7.5"'),
+        ({"time": 60 * LOG["time"]}, 'The axis "time" differs in 199 of 200 cells. Data row 2 is "7.5"'),
         (changed("time", 40, 5.02), 'Data row 41 is "5.02", but "5.0" in the truth'),
         ({"ph": 0 * ROWS}, 'in column "ph"'),
         (changed("ph", 16, 0.2), "data row 17 (time = 2)"),
-        (changed("site", 8, "west"), 'Column "site" differs in 1 of 200 rows. Data row 9 (time = 1.0) is "west"'),
+        (changed("site", 8, "west"), 'Column "site" differs in 1 of 200 cells. Data row 9 (time = 1.0) is "west"'),
         (changed("site", 8, ""), "is empty"),
         ({"site": None}, 'column "site", and this file has none'),
         ({"ph": None, "site": None, "pH": LOG["ph"], "place": LOG["site"]}, 'signal 2 is "pH", but "ph"'),
@@ -68,7 +68,7 @@ def test_what_an_average_hides_fails_under_strict_and_is_else_a_warning(sure, ca
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ({"ph": [""] * 200}, 'Column "ph" differs in 200 of 200 rows'),
+        ({"ph": [""] * 200}, 'Column "ph" differs in 200 of 200 cells'),
         ({"time": LOG["time"] + 3 * (ROWS > 99)}, "Data row 101"),
     ],
 )

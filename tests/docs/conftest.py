@@ -17,13 +17,15 @@ from sure_cli.model.acquisition import Acquisition, ChannelOptics, Objective, Sp
 
 PICTURES = """
     a.png b.png c.png blurred.png night.png soft.png shaken.png defocused.png frame.tif
-    scans/monday/one.png data/scans/one.png inputs/one.png sample_data/camera_blurred.png
+    scans/monday/one.png data/scans/one.png sample_data/camera_blurred.png
     plate/A1.tif plate/A2.tif next_plate/A1.tif night/001.tif night/002.tif
     sample_data/night.jpg sample_data/shaken.jpg
 """
 CLEAN_PICTURES = "clean.png golden.png new.png sample_data/camera.png"
 STACKS = "stack.tif"
-TRACES = "spectrum.txt scope.csv decay.txt counts.csv runs/monday/trace_1.csv sample_data/pulses_blurred.csv"
+TRACES = """
+    spectrum.txt scope.csv decay.txt counts.csv runs/monday/trace_1.csv inputs/one.csv sample_data/pulses_blurred.csv
+"""
 KERNELS = "response.txt sample_data/response.csv"
 
 
@@ -79,7 +81,7 @@ def _write_inputs():
     _write("baseline.csv", noisy(np.zeros(512)))
     np.save("response.npy", convolve1d(np.eye(len(signal)), kernel, axis=0))
 
-    golden = CliRunner().invoke(main, ["deblur", "inputs/", "--psf", "psf.tif", "-o", "golden/"])
+    golden = CliRunner().invoke(main, ["deconv", "inputs/", "--kernel", "response.txt", "-o", "golden/"])
     assert golden.exit_code == 0, golden.output
 
 

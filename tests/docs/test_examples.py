@@ -30,7 +30,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 FENCE = re.compile(
     r"^(?P<indent> *)(?P<fence>```+|~~~+) *(?P<language>\S*)[^\n]*\n(?P<code>.*?)^ *(?P=fence) *$", re.M | re.S
 )
-TOOLS = ("cat", "cp", "head", "jq", "ls", "mkdir", "mv")
+TOOLS = ("cat", "cp", "head", "jq", "ls", "mkdir", "mv", "rm")
 """All that a script finds on its PATH beside ``sure``, so that no example can install or download anything."""
 
 

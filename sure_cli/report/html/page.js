@@ -125,9 +125,12 @@ function chart(root, { views, part }) {
 
   // Dates are seconds since 1970. They are cut to the day, second or millisecond, as far as the span needs.
   function position(x) {
-    const moment = new Date(1000 * x), span = Math.abs(stop - start), isClock = views[0].calendar === "clock";
-    if (!views[0].calendar || Number.isNaN(moment.getTime())) return short(x);
-    return moment.toISOString().slice(isClock ? 11 : 0, span < 20 ? 23 : isClock || span < 20 * 86400 ? 19 : 10).replace("T", " ");
+    const moment = new Date(1000 * x), span = Math.abs(stop - start), { calendar } = views[0];
+    if (!calendar || Number.isNaN(moment.getTime())) return short(x);
+    const [day, time] = moment.toISOString().slice(0, span < 20 ? 23 : 19).split("T");
+    if (calendar === "clock") return time;
+    if (calendar === "elapsed") return Math.floor(x / 3600) + time.slice(2);
+    return span < 20 * 86400 ? `${day} ${time}` : day;
   }
 
   function draw() {
