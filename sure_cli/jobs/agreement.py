@@ -145,8 +145,8 @@ def _columns(table: Table, truth: Table, every_column: bool) -> Iterator[str]:
             value, wanted = (quoted(each[row]) if each[row] else "empty" for each in (found, expected))
             yield (
                 f"{'The axis' if index == truth.axis else 'Column'} {quoted(truth.sheet.label(index))} differs in "
-                f"{differs.sum()} of {len(differs)} cells. {row_name(truth.sheet, row).capitalize()}{place} is {value}, "
-                f"but {wanted} in the truth."
+                f"{differs.sum()} of {len(differs)} cells. {row_name(truth.sheet, row).capitalize()}{place} "
+                f"is {value}, but {wanted} in the truth."
             )
 
 

@@ -105,15 +105,16 @@ def _signals(
         _line(panels[-2], positions if overlaid else None, after, color="C0", label="after")
         _line(panels[-1], positions, residual, color="C3", label=residual_title)
         panels[0].set_ylabel(plain(caption), parse_math=False)
-        for panel in (panels[0], panels[-1]) if calendar else ():
-            _date_ticks(panel, calendar)
+        if calendar:
+            _date_ticks(panels[0], calendar)
+            _date_ticks(panels[-1], calendar)
     for panel in grid[: len(ratios)]:
         panel.legend(loc="upper right", fontsize="small")
     grid[-1].set_xlabel(plain(axis_name(document)) + " (UTC)" * (calendar == "utc"), parse_math=False)
     return 1.8 + 2.8 * len(views)
 
 
-def _date_ticks(panel: Axes, calendar: Calendar | None) -> None:
+def _date_ticks(panel: Axes, calendar: Calendar) -> None:
     """Times without a date must not be given the one from which they are counted."""
 
     def clock(days: float, _: int) -> str:

@@ -82,6 +82,15 @@ def test_a_batch_has_a_sortable_index_and_traces_that_zoom(sure, tmp_path):
     assert np.loadtxt("maps/b_error.csv").mean() < np.loadtxt("maps/c_error.csv").mean() < 100
 
 
+def test_a_trace_has_its_columns_names_and_dates(sure, tmp_path):
+    days, levels = np.datetime64("2023-11-20") + np.arange(90), np.random.default_rng(0).normal(size=90)
+    Path("a.csv").write_text("when,level\n" + "".join(f"{day},{y}\n" for day, y in zip(days, levels, strict=True)))
+    sure("denoise a.csv --method rsure --report r.html")
+    assert views_in("r.html")[0]["name"] == "level"
+    found = driven("r.html", 'await seen(); found.caption = one(".caption").textContent;', tmp_path)
+    assert found["caption"].startswith("when from 2023-11-20 to 2024-02-17.")
+
+
 def test_the_page_keeps_names_as_text_and_says_what_was_done(sure):
     name, values = "<i>&a.ome.tif", np.random.default_rng(0).normal(100, 5, (2, 24, 24)).astype("f4")
     tifffile.imwrite(name, values, metadata={"axes": "CYX", "Channel": {"Name": ["</script><b>", "B"]}})

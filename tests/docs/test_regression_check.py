@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -24,32 +25,66 @@ def write(name, values):
     np.savetxt(name, values, "%.17g", ",", header="time,signal,ph", comments="")
 
 
-@pytest.mark.parametrize(
-    ("noise", "written", "named"),
-    [
-        (NOISE, GOLDEN + 1e-3 * NOISE, None),
-        (NOISE, GOLDEN * [60, 1, 1], 'The axis "time" differs'),
-        (NOISE, GOLDEN * [1, 1, 0], 'column "ph"'),
-        (NOISE, GOLDEN + SPIKE, 'column "signal" at data row 121 (time = 1)'),
-        (NOISE, GOLDEN + NOISE, "above --max-error"),
-        (NOISE, None, "is missing"),
-        (NOISE / 100, GOLDEN + NOISE / 100, "The inputs pass as they are"),
-    ],
-    ids=["sound", "axis", "wiped", "spike", "input copied", "nothing written", "quiet input copied"],
-)
-def test_it_fails_for_each_regression_and_only_then(noise, written, named):
+@pytest.fixture(autouse=True)
+def folders():
+    """Two inputs and their golden files, which an earlier run has left in new/ too."""
     for folder in ("inputs", "golden"):
         shutil.rmtree(folder)
-    write("inputs/a.csv", GOLDEN + noise)
-    write("golden/a_restored.csv", GOLDEN)
-    write("new/a_restored.csv", GOLDEN)  # of an earlier run
-    if written is not None:
-        write("written.csv", written)
-    release = f"""sure() {{
-        if [ "$1" = compare ]; then {shlex.quote(sys.executable)} -m sure_cli "$@"
-        elif [ -f written.csv ]; then cp written.csv new/a_restored.csv; fi
-    }}\n"""
+    for name in "ab":
+        write(f"inputs/{name}.csv", GOLDEN + NOISE)
+        write(f"golden/{name}_restored.csv", GOLDEN)
+        write(f"new/{name}_restored.csv", GOLDEN)
+
+
+def checked(deconv):
+    """The script's result, where ``sure deconv`` is these shell commands."""
+    functions = f"""
+        real() {{ {shlex.quote(sys.executable)} -m sure_cli "$@"; }}
+        sure() {{ if [ "$1" = compare ]; then real "$@"; else {deconv}; fi; }}
+    """
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    result = subprocess.run(["/bin/sh", "-c", release + SCRIPT], env=environment, capture_output=True, text=True)
-    assert result.returncode == (named is not None), result.stderr
-    assert named in result.stderr if named else result.stderr == ""
+    return subprocess.run(["/bin/sh", "-c", functions + SCRIPT], env=environment, capture_output=True, text=True)
+
+
+def test_a_change_in_the_last_digits_passes_in_silence():
+    write("written.csv", GOLDEN + 1e-3 * NOISE)
+    result = checked("cp golden/* new/; cp written.csv new/a_restored.csv")
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("written", "named"),
+    [
+        (GOLDEN * [60, 1, 1], 'The axis "time" differs'),
+        (GOLDEN * [1, 1, 0], 'column "ph"'),
+        (GOLDEN + SPIKE, 'column "signal" at data row 121 (time = 1)'),
+        (GOLDEN + NOISE, "above --max-error"),
+    ],
+    ids=["axis", "wiped", "spike", "input copied"],
+)
+def test_a_wrong_result_fails_and_junit_says_where(written, named):
+    write("written.csv", written)
+    assert checked("cp golden/* new/; cp written.csv new/a_restored.csv").returncode == 1
+    (failure,) = ElementTree.parse("report.xml").iter("failure")
+    assert named in failure.text
+
+
+@pytest.mark.parametrize("deconv", ["true", "cp golden/a_restored.csv new/"], ids=["nothing written", "one skipped"])
+def test_an_earlier_result_does_not_stand_in_for_a_missing_one(deconv):
+    result = checked(deconv)
+    assert result.returncode == 1 and "b_restored.csv is missing" in result.stderr
+
+
+@pytest.mark.parametrize(("folder", "deconv"), [("inputs", 'real "$@"'), ("golden", "true")])
+def test_an_empty_folder_fails(folder, deconv):
+    for path in Path(folder).iterdir():
+        path.unlink()
+    result = checked(deconv)
+    assert result.returncode == 2 and f"{folder} has no" in result.stderr
+
+
+def test_gates_that_the_unrestored_inputs_would_pass_fail():
+    for name in "ab":
+        write(f"inputs/{name}.csv", GOLDEN + NOISE / 100)
+    result = checked("cp golden/* new/")
+    assert result.returncode == 1 and "The inputs pass as they are" in result.stderr

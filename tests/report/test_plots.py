@@ -82,8 +82,8 @@ def test_the_residual_is_blank_where_the_unknown_scene_beyond_the_frame_shows():
 @pytest.mark.parametrize(
     ("cells", "tick", "label"),
     [
-        (np.datetime64("2023-11-20") + np.arange(90), "2024", "when"),
-        ([str(day).replace("-", "") for day in np.datetime64("2023-11-20") + np.arange(90)], "2024", "when"),
+        (np.datetime64("2023-11-20") + np.arange(90), "Dec 15 Jan 15 Feb 15 2024-Feb", "when"),
+        ([str(day).replace("-", "") for day in np.datetime64("2023-11-20") + np.arange(90)], "2024-Feb", "when"),
         ([f"2024-01-01T09:{minute:02}:00+02:00" for minute in range(60)], "07:30", "when (UTC)"),
         ([f"{(23 + minute // 60) % 24:02}:{minute % 60:02}" for minute in range(120)], "00:30", "when"),
         ([f"{minute // 60:02}:{minute % 60:02}" for minute in range(0, 1800, 20)], "27:00", "when"),
@@ -95,5 +95,8 @@ def test_dates_are_shown_as_dates_under_the_columns_names(cells, tick, label):
     Path("in.csv").write_text("when,level\n" + "".join(f"{cell},{y}\n" for cell, y in zip(cells, levels, strict=True)))
     document, settings = files.load("in.csv"), Settings("deconv", blur="box:3", method="tikhonov", sigma=0.5)
     signal, residual, _ = figure_of(document, settings, restore(document.values, settings)).axes
-    assert tick in [each.get_text() for each in residual.get_xticklabels()]
+    shown = [each.get_text() for each in residual.get_xticklabels()] + [
+        residual.xaxis.get_major_formatter().get_offset()
+    ]
+    assert f" {tick} " in f" {' '.join(shown)} "
     assert (signal.get_ylabel(), residual.get_xlabel()) == ("level", label)
