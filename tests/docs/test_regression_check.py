@@ -80,7 +80,7 @@ def test_an_empty_folder_fails(folder, deconv):
     for path in Path(folder).iterdir():
         path.unlink()
     result = checked(deconv)
-    assert result.returncode == 2 and f"{folder} has no" in result.stderr
+    assert result.returncode == 2 and f"{folder}/ has no" in result.stderr
 
 
 def test_gates_that_the_unrestored_inputs_would_pass_fail():
