@@ -117,7 +117,7 @@ def _signals(
 def _date_ticks(panel: Axes, calendar: Calendar) -> None:
     """Times without a date must not be given the one from which they are counted."""
 
-    def clock(days: float, _: int) -> str:
+    def clock(days: float, _: float) -> str:
         seconds = (num2date(days, UTC) - datetime(1970, 1, 1, tzinfo=UTC)).total_seconds()
         return clock_time(seconds % 86400 if calendar == "clock" else seconds)
 
