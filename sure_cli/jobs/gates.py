@@ -107,8 +107,9 @@ def layout_of(source: Header, truth: Header) -> Header:
 
 
 def disagreements_of(request: Request, source: Source, truth: Source) -> list[str]:
-    """None under a matrix that is not square, where the result has an axis of its own."""
-    return disagreements(source, truth, not request.columns) if same_samples(source, truth) else []
+    """None for decays or under a matrix that is not square, where the result has an axis of its own."""
+    keeps_axis = same_samples(source, truth) and not request.outline().decay_spec
+    return disagreements(source, truth, not request.columns) if keeps_axis else []
 
 
 def doubt_failures(row: Row) -> list[str]:
