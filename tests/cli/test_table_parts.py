@@ -99,6 +99,15 @@ def test_groups_with_different_steps_matter_only_to_a_kernel(sure, refused):
     assert "differ in their step" in refused(DECONV.format("in.csv --group who --units axis"))
 
 
+def test_a_gate_names_the_row_and_time_in_a_group(sure):
+    later = [values + [10 * number, 0] for number, values in enumerate(SIGNALS)]
+    write_groups("truth.csv", signals=later)
+    later[1][4, 1] += 5
+    row = write_groups(signals=later)[LENGTHS[0] + 4] + 1
+    output = sure("compare truth.csv in.csv --group who --max-error 1", code=1).output
+    assert f'"v (Who b)" at data row {row} (time = 12)' in output
+
+
 def test_codes_are_named_in_the_report_and_keep_their_text(sure):
     modes = [f"0{1 + row // 20}" for row in range(90)]
     Path("in.csv").write_text(
