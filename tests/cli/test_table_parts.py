@@ -100,7 +100,7 @@ def test_groups_with_different_steps_matter_only_to_a_kernel(sure, refused):
 
 
 def test_a_gate_names_the_row_and_time_in_a_group(sure):
-    later = [values + [10 * number, 0] for number, values in enumerate(SIGNALS)]
+    later = [np.add(values, [10 * number, 0]) for number, values in enumerate(SIGNALS)]
     write_groups("truth.csv", signals=later)
     later[1][4, 1] += 5
     row = write_groups(signals=later)[LENGTHS[0] + 4] + 1

@@ -81,7 +81,7 @@ def assign(
     # How surely a column measures nothing. The least sure are the signals, so that a table always has one.
     doubts = {
         index: _NAMED * is_named_category(sheet.label(index), numbers[index], parts)
-        + (not noiseless and _looks_coded(sheet, numbers[index], parts))
+        + (not noiseless and (is_noiseless(numbers[index], parts) or is_flag(numbers[index])))
         + (sheet.transposed and sounds_like_total(sheet.label(index)))
         for index in numeric
     }
@@ -100,13 +100,16 @@ def assign(
             name = quoted(sheet.label((group if "group" in flags else axis) or 0))
             raise SureError(f"{name} is given as both {flags}. Give it once.")
     others = [index for index in numeric if index != axis and index not in ramps]
-    least = min((doubts[index] for index in others), default=0)
-    signals = list(chosen) or [index for index in others if doubts[index] == least]
+    # A dead channel or the blank edge of a grid is a signal: it comes back as it was, and a gate must measure it.
+    flat = {index for index in others if doubts[index] < _NAMED and _is_constant(numbers[index])}
+    least = min((doubts[index] for index in others if index not in flat), default=0)
+    signals = list(chosen) or [index for index in others if doubts[index] == least or index in flat]
     if not signals:
         raise SureError(f"{sheet.name} has no column of numbers besides its axis. Give --axis-column none.")
     if not chosen and not noiseless and least >= _NAMED:
+        name = quoted(sheet.label(max(signals, key=doubts.__getitem__)))
         notes.append(
-            f"In {sheet.name}, {quoted(sheet.label(signals[0]))} looks like ids or codes, but was restored, as no "
+            f"In {sheet.name}, {name} looks like ids or codes, but was restored, as no "
             "column looks more like a signal. If that is wrong, give --column or --axis-column."
         )
     sparse = [index for index in range(sheet.width) if index not in (*numeric, group) and sheet.tallies[index][NUMBER]]
@@ -117,10 +120,8 @@ def assign(
     return ColumnRoles(axis, signals, notes)
 
 
-def _looks_coded(sheet: Sheet, values: Array, parts: Partition) -> bool:
-    """A constant without a name is a blank column of a grid, which must keep its shape."""
-    is_coded = is_noiseless(values, parts) or is_flag(values)
-    return is_coded and bool(sheet.names or np.nanmin(values) < np.nanmax(values))
+def _is_constant(values: Array) -> bool:
+    return bool(np.fmin.reduce(values) == np.fmax.reduce(values))
 
 
 @dataclass(frozen=True)

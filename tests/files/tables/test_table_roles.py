@@ -18,12 +18,13 @@ CODES = {
     "steps": 1 + ROW // 70 % 3,
     "wrapping": ROW % 16,
     "running": np.cumsum(RANDOM.poisson(1, 400)),
-    "device": np.full(400, 7),
+    "device_id": np.full(400, 7),
     "valve": RANDOM.integers(0, 2, 400),
     "status": RANDOM.choice([200, 404, 500], 400),
     "qc_flag": (RANDOM.random(400) < 0.02).astype(int),
 }
 READINGS = {
+    "dead": np.zeros(400, int),
     "photons": RANDOM.poisson(0.4, 400),
     "sparse": RANDOM.poisson(0.03, 400),
     "adc": RANDOM.normal(2000, 3, 400).astype(int),
