@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sure_cli.runtime.arrays import Array
 
 BOUNDARIES = ("unknown", "reflect", "periodic", "zero")
-NOISES = ("auto", "gaussian", "poisson", "poisson-gaussian", "gamma", "correlated")
+NOISES = ("auto", "gaussian", "poisson", "poisson-gaussian", "gamma", "correlated", "rician")
 SELECTORS = ("sure", "sure-exact", "gcv", "l-curve", "discrepancy", "oracle")
 THRESHOLDS = ("soft", "hard")
 ORDERS = (0, 1, 2)
@@ -27,7 +27,7 @@ LARGEST_DENSE = 1024
 grows with its cube."""
 
 _NOISE_OPTIONS = {
-    "sigma": ("auto", "gaussian", "poisson-gaussian"),
+    "sigma": ("auto", "gaussian", "poisson-gaussian", "rician"),
     "gain": ("auto", "poisson", "poisson-gaussian"),
     "offset": ("auto", "poisson", "poisson-gaussian"),
     "looks": ("gamma",),
@@ -79,6 +79,7 @@ class Settings:
     order: int | None = None
     effort: str | None = None
     frames: str | None = None
+    channels: str | None = None
     select: str | None = None
     lambda_: float | None = None
     nonnegative: bool = False
@@ -91,6 +92,7 @@ class Settings:
     data_range: float | None = None
     blur_name: str | None = None  # what messages call the PSF, kernel or matrix: its file's name
     data_name: str = "the input"
+    is_in_parts: bool = False  # whether its channels are a table's groups or blocks, which must not help each other
 
     @property
     def estimates_blur(self) -> bool:
@@ -126,7 +128,8 @@ class Settings:
 
     def _check_values(self) -> None:
         named = {"boundary": BOUNDARIES, "noise": NOISES, "threshold": THRESHOLDS, "order": ORDERS, "select": SELECTORS}
-        named |= {"frames": FRAME_MODES, "effort": EFFORTS, "tone_curve": TONE_CURVES, "units": UNITS}
+        named |= {"frames": FRAME_MODES, "channels": FRAME_MODES}
+        named |= {"effort": EFFORTS, "tone_curve": TONE_CURVES, "units": UNITS}
         for option, valid in named.items():
             if getattr(self, option) is not None or option == "noise":
                 require_one_of(option, getattr(self, option), valid)

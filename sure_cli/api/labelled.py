@@ -45,6 +45,8 @@ class Labelled:
     """Along a picture's spatial axes."""
     names: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    parts: tuple[Array | None, tuple[int, ...]] | None = None
+    """Where a table has groups: the position of each sample, and the length of each signal."""
 
 
 def labelled(data: Any, axes: str | None, is_picture: bool, by_row: bool) -> Labelled | None:
@@ -150,6 +152,8 @@ def _of_table(data: Any, by_row: bool) -> Labelled:
     """Read as its CSV would be, so that axes, ids, groups and gaps are found as they are in a file."""
     frame = data.to_frame() if data.ndim == 1 else data
     document, rows, columns = _read(frame, is_series=data.ndim == 1)
+    if by_row and len(document.parts) > 1:
+        raise SureError(f"There are {len(document.parts)} groups of rows in {_NAME}. Give one of them at a time.")
     document = document.without_gaps() if by_row else document
 
     def like(values: Array, positions: Array | None) -> Any:
@@ -171,7 +175,8 @@ def _of_table(data: Any, by_row: bool) -> Labelled:
 
     names = tuple(f'column "{label}"' for label in document.labels or ())
     warnings = tuple(document.warnings)
-    return Labelled(document.values, document.axes, like, beside, document.positions, (), names, warnings)
+    own = Labelled(document.values, document.axes, like, beside, document.positions, (), names, warnings)
+    return replace(own, parts=(document.sample_positions, document.lengths) if len(document.parts) > 1 else None)
 
 
 def _read(frame: Any, is_series: bool) -> tuple[Document, Array, list[int]]:

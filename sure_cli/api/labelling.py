@@ -23,7 +23,9 @@ def with_labels(
         return run(data, _on_axis(settings, data, axes, None, ()), axes=axes, truth=truth)
     settings = replace(settings, sigma=own.beside(settings.sigma), mask=own.beside(settings.mask))
     settings = _on_axis(settings, own.values, own.axes, own.positions, own.steps)
-    stated = {"truth": own.beside(truth), "positions": own.positions, "channel_names": own.names}
+    positions, lengths = own.parts or (own.positions, ())
+    stated = {"truth": own.beside(truth), "positions": positions, "lengths": lengths, "channel_names": own.names}
+    settings = replace(settings, is_in_parts=own.parts is not None)
     report = run(own.values, settings, axes=own.axes, **stated)
     taus = Decays.parsed(settings.decays).taus if settings.decays else None
     errors = None if report.error_map is None else own.like(report.error_map, taus)

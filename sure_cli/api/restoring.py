@@ -31,6 +31,7 @@ class Options(TypedDict, total=False):
     fill: bool
     method: str | None
     effort: str | None
+    channels: str | None
     select: str | None
     lambda_: float | None
     nonnegative: bool

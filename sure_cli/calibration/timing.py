@@ -50,10 +50,12 @@ def shifts_to_steady(values: Array, times: Array) -> Array | None:
     if gains.sum() <= _SIGNIFICANT * np.linalg.norm(gains):
         return None
     # A spike would bend the spline, so the fit is made again without the readings that it misses by far.
-    misses = np.abs(values[known] - _Spline(times[known], values[known], times[-1]).fitted(penalty)(times[known]))
-    kept = known[misses <= _OUTLIER * 1.4826 * median(np.abs(errors))]
-    spline = _Spline(times[kept], values[kept], times[-1]).fitted(penalty)
-    return np.where(np.isfinite(values), spline(times) - spline(steady), 0.0)
+    spline = _Spline(times[known], values[known], times[-1]).fitted(penalty)
+    fitted = spline(times)
+    kept = known[np.abs(values - fitted)[known] <= _OUTLIER * 1.4826 * median(np.abs(errors))]
+    if _FOLDS < len(kept) < len(known):
+        fitted = (spline := _Spline(times[kept], values[kept], times[-1]).fitted(penalty))(times)
+    return np.where(np.isfinite(values), fitted - spline(steady), 0.0)
 
 
 class _Spline:

@@ -172,6 +172,12 @@ def method(tasks: Sequence[str], listed: bool = False) -> Decorator:
     return apply(
         _method("--method", metavar, "; ".join(f"{name}: {METHODS[name].use}" for name in names) + ".", type=methods),
         _method("--effort", "|".join(EFFORTS), "How much work auto does. Default: normal.", type=click.Choice(EFFORTS)),
+        _method(
+            "--channels",
+            "|".join(FRAME_MODES),
+            "Whether auto lets channels, columns or rows help each other. Default: joint from 8 up, if that gains.",
+            type=click.Choice(FRAME_MODES),
+        ),
         _method("--select", metavar, f"What chooses the strength: {_comma_separated(SELECTORS)}.", type=selectors),
         _method("--lambda lambda_", "X", "A fixed strength. Larger smooths more.", type=finite),
         _method("--nonnegative", None, "Keep the result at or above 0."),

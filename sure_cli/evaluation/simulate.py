@@ -27,7 +27,7 @@ def completed(settings: Settings) -> Settings:
         )
     if model == "gamma" and settings.looks is None:
         raise SureError("Gamma noise has no level of its own. Give --looks, such as --looks 4.")
-    if model.endswith("gaussian") and settings.sigma is None and settings.covariance is None:
+    if model.endswith(("gaussian", "rician")) and settings.sigma is None and settings.covariance is None:
         raise SureError(f"The level of the {model} noise is not given. Give --add-noise, such as --add-noise 2%.")
     sigma = settings.sigma
     if isinstance(sigma, str):
@@ -56,6 +56,7 @@ def add_noise(mean: Array, settings: Settings, trial: int = 0) -> Array:
     Gaussian: mean + σw, or mean + Lw with LLᵀ the covariance along the first axis.
     Poisson: offset + gain · Poisson((mean − offset) / gain), to which Poisson-Gaussian adds σw.
     Gamma: mean · Gamma(looks, 1 / looks).
+    Rician: |mean + σ(w₁ + i·w₂)|.
     """
     random = np.random.default_rng([settings.seed, trial, _STREAM])
     mean = np.asarray(mean, dtype=np.float64)
@@ -71,6 +72,9 @@ def add_noise(mean: Array, settings: Settings, trial: int = 0) -> Array:
         draw = np.where(np.isfinite(mean), _above(mean, 0.0, settings) * speckle, mean)
     if settings.covariance is not None:
         return draw + _factor(settings.covariance, mean) @ random.standard_normal(mean.shape)
+    if settings.noise == "rician":
+        real, imaginary = _spread(np.asarray(settings.sigma), mean) * random.standard_normal((2, *mean.shape))
+        return np.asarray(np.hypot(mean + real, imaginary))
     if settings.sigma is not None:
         return draw + _spread(np.asarray(settings.sigma), mean) * random.standard_normal(mean.shape)
     return draw

@@ -12,7 +12,7 @@ from sure_cli.evaluation.simulate import completed
 from sure_cli.files import Document
 from sure_cli.jobs.executors import Executor, Lost, counted, in_order
 from sure_cli.jobs.failures import explain
-from sure_cli.jobs.gates import Evidence, Gates, disagreements_of, layout_of
+from sure_cli.jobs.gates import Findings, Gates, disagreements_of, layout_of
 from sure_cli.jobs.pairs import Pair, measure_pair
 from sure_cli.jobs.request import Request
 from sure_cli.jobs.rows import Row, new_row
@@ -153,7 +153,7 @@ def _measured(
         row: Row = new_row(method=asked.method, selector=asked.select) | (failure or summarise(reports))
         if (channels := row.pop(DIFFERENCES, None)) is not None:
             found = [] if source is truth else disagreements_of(request, source, truth)
-            row = gates.judged(row, Evidence(layout_of(source, truth), channels, found))
+            row = gates.judged(row, Findings(layout_of(source, truth), channels, found))
         yield row
 
 

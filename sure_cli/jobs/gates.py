@@ -18,7 +18,7 @@ _AVERAGES = ("max_mse", "min_psnr", "min_ssim")
 _LISTED = 8  # failures of one kind in a row; the rest are counted
 
 
-class Evidence(NamedTuple):
+class Findings(NamedTuple):
     """What the gates judge besides a row's own measures."""
 
     layout: Header
@@ -57,16 +57,16 @@ class Gates(NamedTuple):
             with_ssim=with_ssim,
         )
 
-    def evidence(self, request: Request, estimate: Store, source: Source, truth: Source) -> Evidence:
+    def findings(self, request: Request, estimate: Store, source: Source, truth: Source) -> Findings:
         """That on an estimate which has the axes and names of ``source``."""
         layout = layout_of(source, truth)
         channels = self.by_channel(request, layout, truth)(estimate, samples_of(truth))
-        return Evidence(layout, channels, disagreements_of(request, source, truth))
+        return Findings(layout, channels, disagreements_of(request, source, truth))
 
-    def judged(self, row: Row, evidence: Evidence, needs_every_sample: bool = False) -> Row:
+    def judged(self, row: Row, findings: Findings, needs_every_sample: bool = False) -> Row:
         """The row with its failures. What fails only under ``--strict`` is without it a warning."""
-        failures, strictly = [], shortened(evidence.disagreements, len(evidence.disagreements))
-        layout, channels = evidence.layout, evidence.channels
+        failures, strictly = [], shortened(findings.disagreements, len(findings.disagreements))
+        layout, channels = findings.layout, findings.channels
         for gate in _AVERAGES:
             if (limit := getattr(self, gate)) is None:
                 continue

@@ -29,6 +29,9 @@ def _measures(treatment: Treatment) -> dict[str, float]:
     """Under a law the variance follows each input's own brightness, so its gain is compared instead."""
     model, calibration = treatment.model, treatment.model.calibration
     noise, kernel, choice = calibration.noise.leading, calibration.kernel, model.choices[0]
+    if treatment.joint:  # its components have noise of variance 1
+        noise = treatment.joint.choice.noise.model
+        return {"noise": math.sqrt(noise.gain) if noise.gain else float(noise.sigma)}
     measures = {"noise": math.sqrt(noise.gain or 1 / (noise.looks or math.inf) or model.noise_variance)}
     if kernel is not None:
         pilot_lambda = getattr(choice, "pilot_lambda", None)

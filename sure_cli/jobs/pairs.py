@@ -70,7 +70,7 @@ def measure_pair(request: Request, gates: Gates, pair: Pair) -> Row:
         else:
             mse, psnr, ssim = measure_in_boxes(samples_of(source), samples_of(truth), data_range, truth.axes)
         row |= {"mse": mse, "psnr": psnr, "ssim": ssim, "data_range": data_range}
-        return gates.judged(row, gates.evidence(request, samples_of(source), source, truth), gates.has_limits)
+        return gates.judged(row, gates.findings(request, samples_of(source), source, truth), gates.has_limits)
     except Exception as error:
         return new_row(error=explain(error, str(pair.file)))
 

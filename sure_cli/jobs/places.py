@@ -89,9 +89,9 @@ def clock_time(seconds: float) -> str:
 
 def position_at(header: Header, sample: int, column: int = 0) -> str:
     """The value on the axis, with a date as a date."""
-    assert header.positions is not None
-    own = header.sample_positions if isinstance(header, Document) and len(header.parts) > 1 else None
-    position, calendar = float(header.positions[sample] if own is None else own[sample, column]), calendar_of(header)
+    positions = header.positions_of(column) if isinstance(header, Document) else header.positions
+    assert positions is not None
+    position, calendar = float(positions[sample]), calendar_of(header)
     if calendar is None:
         return f"{position:.12g}"
     if calendar in ("clock", "elapsed"):

@@ -136,6 +136,7 @@ class Request:
     def with_files(self, document: files.Header) -> tuple[Settings, list[str]]:
         """The settings with every file read, and the warnings from reading them."""
         changes: dict[str, Any] = {"data_name": document.name}
+        changes["is_in_parts"] = isinstance(document, files.Document) and len(document.parts) > 1
         for option in ("nodata", "saturation"):
             if getattr(self.settings, option) is None:
                 changes[option] = getattr(document, option)

@@ -20,7 +20,7 @@ from sure_cli.jobs.budget import Course, Load, check_reading, course_for
 from sure_cli.jobs.divided import run_on
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.footprint import Footprint
-from sure_cli.jobs.gates import Evidence, Gates
+from sure_cli.jobs.gates import Findings, Gates
 from sure_cli.jobs.likeness import profile_of
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.preview import MOST_SAMPLES, Preview, cut_preview
@@ -38,7 +38,7 @@ from sure_cli.pipeline.loop import Division, recipe_of, restore_slices
 from sure_cli.pipeline.restore import restore
 from sure_cli.pipeline.results import Results
 from sure_cli.result import Restoration
-from sure_cli.runtime.arrays import boxes
+from sure_cli.runtime.arrays import Shape, boxes
 from sure_cli.runtime.progress import Progress, never_back
 from sure_cli.settings import Settings
 
@@ -150,7 +150,7 @@ class _File:
             request.load_beside(item.truth, self.source) if item.truth else None
         )
         self.preview: Preview | None = None
-        self.evidence: Evidence | None = None
+        self.findings: Findings | None = None
 
     @property
     def _is_shown(self) -> bool:
@@ -174,11 +174,13 @@ class _File:
             restoration, saved = self._divided(slicing, settings, division, workers, progress)
         warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
-        if self.evidence:
-            row |= job.gates.judged(row, self.evidence)
+        if self.findings:
+            row |= job.gates.judged(row, self.findings)
         recipe = recipe_of(restoration)
         row |= {PROFILE: profile_of(recipe, self.source.shape), RECIPE: recipe if job.keeps_recipe else None}
-        if job.keeps_recipe and settings.recipe is None and len(slicing.indices()) > len(recipe.treatments):
+        is_of_all = all(each.joint and each.joint.axis == "T" for each in recipe.treatments)
+        is_of_all = is_of_all or len(slicing.indices()) == len(slicing.by_channel())
+        if job.keeps_recipe and settings.recipe is None and not is_of_all:
             row["warnings"].append(_OF_THE_MIDDLE)
         if item.psf:
             row["warnings"] += save_psf(restoration, slicing, self.source.acquisition, item.psf)
@@ -222,7 +224,7 @@ class _File:
         if self.item.error_map:
             write(source, results.error_map, self.item.error_map, _MAP_TYPE, record | {"content": "error map"})
         if self.truth and self.job.gates.is_set:
-            self.evidence = self.job.gates.evidence(self.job.request, results.estimate, source, self.truth)
+            self.findings = self.job.gates.findings(self.job.request, results.estimate, source, self.truth)
         is_small = math.prod(source.shape) <= MOST_SAMPLES or len(slicing.spatial) == 1
         if self._is_shown and isinstance(source, files.Document) and is_small and restoration.estimate.size:
             self.preview = Preview(source, settings, restoration)
@@ -242,17 +244,13 @@ class _File:
 
         with ExitStack() as stack:
 
-            def store() -> Any:
+            def store(shape: Shape = source.shape) -> Any:
                 # The output's metadata comes before its samples and names every choice, so the samples wait in a file.
                 is_held = isinstance(source, files.Document)
-                return (
-                    np.empty(source.shape)
-                    if is_held
-                    else stack.enter_context(files.scratch(source.shape, self.item.output))
-                )
+                return np.empty(shape) if is_held else stack.enter_context(files.scratch(shape, self.item.output))
 
             results = Results(store(), store() if settings.error_map else None)
-            report = restore_slices(observation, results, slicing, settings, never_back(progress), division, run)
+            report = restore_slices(observation, results, slicing, settings, never_back(progress), division, run, store)
             report = replace(report, seconds=time.perf_counter() - started)
             progress("writing", 1.0)
             return report, self._saved(source, results, settings, report, slicing)

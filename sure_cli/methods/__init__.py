@@ -31,7 +31,7 @@ METHODS = {
         "auto.method.Auto",
         "the default, and the best on most data",
         EVERY_TASK,
-        ("nonnegative", "frames", "effort"),
+        ("nonnegative", "frames", "channels", "effort"),
         ("sure",),
     ),
     "tikhonov": Entry("tikhonov.Tikhonov", "linear and quick", BLURRED, _PENALISED, SELECTORS, order=1),

@@ -6,7 +6,17 @@ from sure_cli.errors import SureError
 from sure_cli.methods import METHODS, methods_for
 from sure_cli.settings import LARGEST_DENSE, Settings, choices, flag, is_matrix_free, require_one_of
 
-_METHOD_OPTIONS = ("order", "lambda_", "nonnegative", "wavelet", "levels", "threshold", "frames", "effort")
+_METHOD_OPTIONS = (
+    "order",
+    "lambda_",
+    "nonnegative",
+    "wavelet",
+    "levels",
+    "threshold",
+    "frames",
+    "channels",
+    "effort",
+)
 
 
 def resolved(settings: Settings, has_truth: bool = False) -> Settings:

@@ -114,7 +114,7 @@ class ColourModel:
 
     def _as_light(self, components: list[Component], tone: ToneCurve) -> list[Component]:
         """The noise was learnt on the stored values, where a JPEG's is known, and grows by the curve's slope."""
-        stored = self.merge([each.data for each in components], declip=False).astype(components[0].data.dtype)
+        stored = self.unmixed([each.data for each in components]).astype(components[0].data.dtype)
         light, channels = tone.light(stored), [stored] if self.basis is None else np.moveaxis(stored, -1, 0)
         # Deblurring carries the errors of bright parts far into the shadows, so those are not taken for much quieter.
         growth = np.mean([tone.slope(local_mean(each).clip(_SHADOWS * tone.white)) ** 2 for each in channels], axis=0)
@@ -125,11 +125,19 @@ class ColourModel:
             for each, part, noise in zip(components, parts, noises, strict=True)
         ]
 
+    def unmixed(self, components: list[Array]) -> Array:
+        """The channels that have these components."""
+        return components[0] if self.basis is None else np.stack(components, axis=-1) @ np.linalg.inv(self.basis).T
+
     def merge(self, estimates: list[Array], declip: bool) -> Array:
-        """``declip`` takes out the bias of clipping, which is right only where no blur lies between."""
+        """``declip`` takes out the bias of clipping, which is right only where no blur lies between.
+
+        The floor of a magnitude is taken out in any case. Under a blur that is exact only where the scene is smooth.
+        """
+        declip = declip or self.leading.is_magnitude
+        merged = self.unmixed(estimates)
         if self.basis is None:
-            return self.models[0].unbiased(estimates[0]) if declip else estimates[0]
-        merged = np.stack(estimates, axis=-1) @ np.linalg.inv(self.basis).T
+            return self.models[0].unbiased(merged) if declip else merged
         for channel, model in enumerate(self.models if declip else ()):
             merged[..., channel] = model.unbiased(merged[..., channel])
         return merged

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from sure_cli.model import rice
 from sure_cli.model.jpeg import lattice_of
 from sure_cli.model.noise import Noise
 from sure_cli.runtime import threads
@@ -32,6 +33,7 @@ class NoiseModel:
     """At brightness m the variance is σ² + gain·(m − offset) + (m − offset)²/looks, less what clipping takes.
 
     With a ``profile`` it is σ² times that, which was measured on the data as it is stored, clipping included.
+    Under ``rician`` the samples are magnitudes, and σ is that of their real and imaginary parts.
     """
 
     kind: str = "gaussian"
@@ -66,7 +68,11 @@ class NoiseModel:
     @property
     def grows(self) -> bool:
         """Whether the variance follows brightness by a law, and not just through clipping."""
-        return self.gain is not None or self.looks is not None or self.profile is not None
+        return self.gain is not None or self.looks is not None or self.profile is not None or self.is_magnitude
+
+    @property
+    def is_magnitude(self) -> bool:
+        return self.kind == "rician" and bool(self.sigma)
 
     @property
     def measured_spectrum(self) -> bool:
@@ -95,6 +101,8 @@ class NoiseModel:
         """The variance of samples whose mean, as stored, is ``brightness``."""
         if self.profile is not None:
             return self.sigma**2 * self.profile.at(brightness)
+        if self.is_magnitude:
+            return self.sigma**2 * rice.variance_at(brightness / self.sigma)
         if not self.clipped:
             return self._unclipped(brightness)
         _, means, variances = self._clipping(brightness)
@@ -107,11 +115,22 @@ class NoiseModel:
         return (self.variance(brightness) / np.maximum(self._unclipped(brightness), 1e-300)).clip(0, 1)
 
     def unbiased(self, estimate: Array) -> Array:
-        """Near a limit the mean of clipped Gaussian samples lies inside the true value; this moves it back."""
+        """Near a limit the mean of clipped Gaussian samples lies inside the true value; this moves it back.
+
+        The mean of a magnitude lies above its amplitude, which this returns.
+        """
+        if self.is_magnitude:
+            return self.sigma * rice.amplitude_at(estimate / self.sigma)
         if not self.clipped or self.kind != "gaussian":
             return estimate
         true, means, _ = self._clipping(estimate)
         return _looked_up(estimate, means, true)
+
+    def unbiased_error(self, estimate: Array, error: Array | float) -> Array:
+        """What a root-mean-square ``error`` of a mean magnitude becomes in the amplitude that is its ``estimate``."""
+        means = self.sigma * rice.moments(np.nan_to_num(estimate) / self.sigma).means
+        above, below = (self.unbiased(means + sign * error) - estimate for sign in (1, -1))
+        return np.asarray(np.sqrt((above**2 + below**2) / 2))
 
     def at(self, data: Array, brightness: Array | None = None) -> Noise:
         """The noise in this data, which must be finite. A colour component's follows the luminance's ``brightness``."""
@@ -158,6 +177,8 @@ class NoiseModel:
         report: dict[str, Any] = {"model": self.kind, "sigma": math.sqrt(level), "source": self.source}
         if self.kind == "gaussian" and self.clipped and not self.per_texture:
             report["sigma"] = max(float(self.sigma), report["sigma"])
+        if self.is_magnitude:
+            report["sigma"] = float(self.sigma)
         if self.profile is not None:
             deviations = np.sqrt(self.variance(self.profile.brightness))
             report["sigma_by_brightness"] = np.transpose([self.profile.brightness, deviations]).tolist()

@@ -29,14 +29,13 @@ class Metadata:
     """What messages call each position on the C axis, such as ``column "volts"``."""
     lengths: tuple[int, ...] = ()
     """That of each signal on the C axis, where they differ. What lies beyond is padding, and no part of its slice."""
+    silence: float = 0.0
+    """The value that stands for no signal, which a kernel does not act on: 128 in 8-bit sound."""
 
     def length_at(self, index: Index) -> int | None:
         """That of the signal ``data[index]``, if signals differ in length."""
         channel = index[self.axes.index("C")] if self.lengths else slice(None)
         return None if isinstance(channel, slice) else self.lengths[channel]
-
-    silence: float = 0.0
-    """The value that stands for no signal, which a kernel does not act on: 128 in 8-bit sound."""
 
     def slice(self, index: Index) -> "Metadata":
         """That of ``data[index]``."""

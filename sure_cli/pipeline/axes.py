@@ -138,7 +138,8 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings, joint: bool 
         kernels = kernels_for(settings, tuple(shape[axis] for axis in spatial), channel_count(axes, shape))
         spatial = spatial[-kernels[0].taps.ndim :]
     rgb = axes[-1] in "CS" and shape[-1] == 3 and len(spatial) > 1 and (len(kernels) < 2 or "C" in axes[:-1])
-    joint = joint and rgb and settings.method is not None and method_for(settings).joint_colour
+    joint = joint and rgb and settings.channels != "separate"
+    joint = joint and settings.method is not None and method_for(settings).joint_colour
     slicing = Slicing(shape, axes, tuple(spatial), len(shape) - 1 if joint else None, kernels)
     if settings.recipe is not None:
         settings.recipe.check(settings.data_name, slicing.spatial_shape, joint, len(slicing.by_channel()))

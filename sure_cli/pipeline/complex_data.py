@@ -13,12 +13,12 @@ from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array
 from sure_cli.settings import Settings
 
-_OF_LIGHT = ("poisson", "poisson-gaussian", "gamma")
+_NEVER_NEGATIVE = ("poisson", "poisson-gaussian", "gamma", "rician")
 
 
 def for_parts(settings: Settings, shape: tuple[int, ...]) -> Settings:
     """The settings for the parts of complex data of this shape."""
-    if settings.nonnegative or settings.noise in _OF_LIGHT:
+    if settings.nonnegative or settings.noise in _NEVER_NEGATIVE:
         name = "--nonnegative" if settings.nonnegative else f"--noise {settings.noise}"
         raise SureError(f"{name} has no meaning for the complex samples of {settings.data_name}. Drop it.")
     own = {name: getattr(settings, name) for name in ("sigma", "mask")}

@@ -40,8 +40,14 @@ def squared_errors(
 ) -> Array:
     """In the data's units about this ``estimate``, or else on the scale of the components."""
     slopes = 1.0 if estimate is None else calibration.slopes(estimate)
-    merged = calibration.noise.merge(list(np.broadcast_arrays(*errors)), declip=False)
-    return mean_squares(merged * np.float64(calibration.scale), observation.colour) / np.square(slopes)
+    merged = calibration.noise.unmixed(list(np.broadcast_arrays(*errors)))
+    squares = mean_squares(merged * np.float64(calibration.scale), observation.colour) / np.square(slopes)
+    noise = calibration.noise.leading
+    return (
+        noise.unbiased_error(estimate, np.sqrt(squares)) ** 2
+        if noise.is_magnitude and estimate is not None
+        else squares
+    )
 
 
 def scaled_method(settings: Settings, calibration: Calibration) -> tuple[Method, float]:

@@ -13,6 +13,7 @@ from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.pipeline import steps
 from sure_cli.pipeline.axes import Slicing, stand_in
+from sure_cli.pipeline.joint import BOX_SAMPLES, JointRun, Spare
 from sure_cli.pipeline.large import (
     fit_for_tiles,
     repeat_for_tiles,
@@ -23,13 +24,13 @@ from sure_cli.pipeline.recipes.recipe import Recipe
 from sure_cli.pipeline.recipes.stored import to_plain
 from sure_cli.pipeline.reports import joined, located, measured, treatment_of, with_whole_psf
 from sure_cli.pipeline.results import Results
-from sure_cli.pipeline.series import with_neighbours
+from sure_cli.pipeline.series import pooled
 from sure_cli.pipeline.shifts import shifted
 from sure_cli.pipeline.tasks import Runner, SliceTask, Work, gather, run_here, tile_work
 from sure_cli.pipeline.tiles import Geometry
 from sure_cli.result import Restoration
 from sure_cli.runtime import memory
-from sure_cli.runtime.progress import Progress, step_of
+from sure_cli.runtime.progress import Progress, step_of, stretch_of
 from sure_cli.settings import Settings
 
 _SMALL = "The memory budget leaves only a small sample to choose on, which can cost accuracy. Raise --max-memory."
@@ -42,6 +43,8 @@ class Division(NamedTuple):
     sample: int = 0
     tile: int = 0
     """The most samples in the grid of a tile; 0 where each slice is restored whole."""
+    pooled: int = BOX_SAMPLES
+    """The most samples in a box of several channels that help each other."""
 
 
 def restore_slices(
@@ -52,32 +55,41 @@ def restore_slices(
     progress: Progress,
     division: Division | None = None,
     run: Runner = run_here,
+    spare: Spare = np.empty,
 ) -> Restoration:
     """Fill ``result`` under resolved settings. The report holds no estimate."""
     memory.reuse_freed_memory()
     slices, recipe = slicing.slices(observation), settings.recipe
-    work: list[Work] = []
-    reports: list[Restoration | None] = []
     kernels = _kernels(observation, slicing, settings, progress)
-    observations = with_neighbours(slices, slicing, settings, progress)
-    shifts = [shifted(own, settings, kernel) for own, kernel in zip(observations, kernels, strict=True)]
-    for number, (shift, kernel) in enumerate(zip(shifts, kernels, strict=True)):
-        treatment, own = recipe and recipe.treatment(slicing.channel_at(slices[number][0])), shift.observation
-        task = SliceTask(
-            treatment.with_sigma(own) if treatment else own, replace(shift.settings, recipe=None), kernel, treatment
-        )
-        if division is None or not division.tile:
-            work.append(Work(number, (), partial(_loaded, task)))
-            reports.append(None)
-        else:
-            report, tiles = _plan_tiles(number, task, division, step_of(progress, number, len(slices)))
-            work += tiles
-            reports.append(report)
+    shifts = [shifted(own, settings, kernel) for (_, own), kernel in zip(slices, kernels, strict=True)]
+    box_samples = division.pooled if division else BOX_SAMPLES
+    pooling = pooled([each.observation for each in shifts], slicing, settings, progress, box_samples)
     results = [result.slice(index, observation.metadata.length_at(index)) for index, _ in slices]
-    middles = [numbers[len(numbers) // 2] for numbers in slicing.by_channel().values()]
     targets = [shift.results(each) for shift, each in zip(shifts, results, strict=True)]
-    done = gather(work, targets, reports, run, progress, set(middles))
-    done = [shift.noted(report) for shift, report in zip(shifts, done, strict=True)]
+    middles = [numbers[len(numbers) // 2] for numbers in slicing.by_channel().values()]
+    carry_out, reports = partial(_carried_out, division, run), dict[int, Restoration]()
+
+    def next_share(count: int) -> Progress:
+        return stretch_of(progress, len(reports) / len(slices), (len(reports) + count) / len(slices))
+
+    def task(number: int) -> SliceTask:
+        treatment, own = (
+            recipe and recipe.treatment(slicing.channel_at(slices[number][0])),
+            pooling.observations[number],
+        )
+        own = treatment.with_sigma(own) if treatment else own
+        return SliceTask(own, replace(shifts[number].settings, recipe=None), kernels[number], treatment)
+
+    for group in pooling.groups:
+        channels, own = [pooling.observations[at] for at in group.numbers], [targets[at] for at in group.numbers]
+        first = task(group.numbers[0])
+        joint = JointRun(group, channels, own, first.settings, first.kernel, spare, box_samples)
+        reports |= zip(group.numbers, joint.restore(carry_out, next_share(len(own))), strict=True)
+    if alone := [number for number in range(len(slices)) if number not in reports]:
+        in_recipe = set(np.flatnonzero(np.isin(alone, middles)).tolist())
+        own = [targets[number] for number in alone]
+        reports |= zip(alone, carry_out(list(map(task, alone)), own, next_share(len(own)), in_recipe), strict=True)
+    done = [shift.finished(reports[number], results[number]) for number, shift in enumerate(shifts)]
     treatments = [treatment_of(done[number]) for number in middles]
     made = recipe or Recipe.of(
         settings, observation.metadata, len(slicing.spatial), slicing.colour is not None, treatments
@@ -88,6 +100,8 @@ def restore_slices(
         ]
     names = slicing.names(observation.metadata.channel_names)
     report = joined(done, np.empty(0), names)
+    if ranks := [reports[group.numbers[0]].details for group in pooling.groups]:
+        report = replace(report, details=report.details | {"rank": max(each["rank"] for each in ranks)})
     # Defects are counted over all slices, so that each cause has one warning.
     describe = partial(warnings_of, settings=settings, hands_off=treatments[0].hands_off)
     by_slice = [describe(each.defects or {}) for each in done]
@@ -95,9 +109,31 @@ def restore_slices(
         located(message, [name for name, causes in zip(names, by_slice, strict=True) if cause in causes], len(names))
         for cause, message in describe(report.defects or {}).items()
     )
-    warnings = (*(recipe.warnings(observation.metadata) if recipe else ()), *found, *report.warnings)
+    warnings = (*(recipe.warnings(observation.metadata) if recipe else ()), *pooling.warnings, *found, *report.warnings)
     report = replace(report, warnings=warnings, _recipe=partial(to_plain, made), _treatment=made)
     return measured(report, result.estimate, observation)
+
+
+def _carried_out(
+    division: Division | None,
+    run: Runner,
+    tasks: list[SliceTask],
+    results: list[Results],
+    progress: Progress,
+    in_recipe: set[int] | None = None,
+) -> list[Restoration]:
+    """Run each task, whole or in tiles. Only those ``in_recipe`` keep their treatment, if that is given."""
+    work: list[Work] = []
+    reports: list[Restoration | None] = []
+    for number, task in enumerate(tasks):
+        if division is None or not division.tile:
+            work.append(Work(number, (), partial(_loaded, task)))
+            reports.append(None)
+        else:
+            report, tiles = _plan_tiles(number, task, division, step_of(progress, number, len(tasks)))
+            work += tiles
+            reports.append(report)
+    return gather(work, results, reports, run, progress, set(range(len(tasks))) if in_recipe is None else in_recipe)
 
 
 def recipe_of(report: Restoration) -> Recipe:

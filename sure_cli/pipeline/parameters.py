@@ -23,7 +23,7 @@ PARAMETERS = {
     "boundary": ("str", 'What lies beyond the frame: "unknown" (default), "reflect", "periodic" or "zero".'),
     "refine_psf": ("bool", "Always or never correct the PSF from the data. Default: where the data contradicts it."),
     "tone_curve": ("str", '"camera" undoes a photograph\'s curve first, and "none" never. Default: "auto".'),
-    "noise": ("str", '"auto" (default), "gaussian", "poisson", "poisson-gaussian", "gamma" or "correlated".'),
+    "noise": ("str", '"auto" (default), "gaussian", "poisson", "poisson-gaussian", "gamma", "correlated" or "rician".'),
     "sigma": ("float, str or array", 'The Gaussian standard deviation: a number, "2%", or one for each sample.'),
     "gain": ("float", "Data units for each photon: one over a datasheet's e⁻/ADU."),
     "offset": ("float", "The value that stands for no light."),
@@ -38,6 +38,7 @@ PARAMETERS = {
     "method": ("str", 'Default: "auto", a blend. ``sure deblur --help`` says when to use the others.'),
     "effort": ("str", 'How much work "auto" does: "fast", "normal" (default) or "best".'),
     "frames": ("str", 'Whether "auto" uses neighbouring time points: "joint" (default) or "separate".'),
+    "channels": ("str", 'Whether "auto" lets channels help each other: "joint" (default from 8 up) or "separate".'),
     "select": (
         "str",
         'What chooses λ: "sure" (default), "sure-exact", "gcv", "l-curve", "discrepancy" or "oracle".',

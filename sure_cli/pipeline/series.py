@@ -1,20 +1,35 @@
-"""Let each time point of a series draw on its neighbours, before it is restored as a slice of its own."""
+"""Let channels and time points help each other: through their principal components, or by merging neighbours."""
 
+import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from sure_cli.calibration.defects.screen import is_conversion
-from sure_cli.calibration.series.survey import surveyed
+from sure_cli.calibration.series.joint_survey import joint_survey
+from sure_cli.calibration.series.survey import merging_ratio, surveyed
 from sure_cli.errors import SureError
 from sure_cli.methods.base import method_for
 from sure_cli.model.observation import Observation
-from sure_cli.pipeline.axes import Slicing
+from sure_cli.pipeline.axes import Slicing, channel_axis
+from sure_cli.pipeline.joint import BOX_SAMPLES, MOST_CHANNELS, JointGroup, least_box
+from sure_cli.pipeline.treatment import JointTreatment
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Index
 from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
 _LEAST_SIDE = 16
+_MANY = 8  # channels or frames. Fewer are more likely dyes, which are recorded apart so as to be measured apart.
+_CRAMPED = "The memory budget is too small for the channels to help each other. Raise --max-memory."
+
+
+class Pooling(NamedTuple):
+    observations: list[Observation]
+    """That of each slice, merged with its neighbours in time where that helps."""
+    groups: list[JointGroup]
+    """The slices that are restored through their components."""
+    warnings: tuple[str, ...] = ()
 
 
 def time_axis(slicing: Slicing) -> int | None:
@@ -23,40 +38,150 @@ def time_axis(slicing: Slicing) -> int | None:
     return axes[-1] if axes and len(slicing.spatial) > 1 else None
 
 
-def check_frames(slicing: Slicing, settings: Settings) -> None:
-    if settings.frames is not None and settings.recipe is None and time_axis(slicing) is None:
+def check_pooling(slicing: Slicing, settings: Settings) -> None:
+    """Refuse ``--frames`` and ``--channels`` where they would have no effect."""
+    name, axes = settings.data_name, slicing.axes
+    if settings.recipe is not None:
+        return
+    if settings.frames is not None and time_axis(slicing) is None:
         raise SureError(
-            f"--frames is for a time series of pictures, and {settings.data_name} has the axes {slicing.axes}. "
+            f"--frames is for a time series of pictures, and {name} has the axes {axes}. "
             "Drop it, or say which axis is time, as in --axes TYX."
         )
+    if settings.channels is not None and slicing.colour is None and len(slicing.by_channel()) < 2:
+        raise SureError(
+            f"--channels is for several channels, columns or rows, and {name} has the axes {axes}. "
+            "Drop it, or say which axis has them, as in --axes CX."
+        )
+    if settings.channels == "joint" and slicing.colour is None and (cause := _obstacle(slicing, settings)):
+        raise SureError(f"--channels joint cannot be used {cause}. Drop it.")
+
+
+def _obstacle(slicing: Slicing, settings: Settings) -> str | None:
+    """Why no weighted sum of the slices can be restored as one of them is."""
+    causes = {
+        "under --matrix or --covariance": settings.matrix is not None or settings.covariance is not None,
+        "while the blur is still to be found": settings.estimates_blur,
+        "under a tone curve": settings.tone_curve == "camera",
+        "under --noise gamma": settings.noise == "gamma",
+        "where each channel has its own PSF": len(slicing.kernels) > 1 and not _are_alike(slicing),
+    }
+    return next(filter(causes.get, causes), None)
+
+
+def _are_alike(slicing: Slicing) -> bool:
+    return all(np.array_equal(each.taps, slicing.kernels[0].taps) for each in slicing.kernels)
+
+
+def pooled_channels(slicing: Slicing, settings: Settings) -> int:
+    """The most slices that may be restored through their components together; 0 if none are."""
+    counts = (slicing.shape[axis] for axis in _joint_axes(slicing, settings))
+    return min(max(counts, default=0), MOST_CHANNELS[min(len(slicing.spatial), 3)])
+
+
+def _joint_axes(slicing: Slicing, settings: Settings) -> list[int]:
+    """Those along which components are sought: the channels' first."""
+    if not method_for(settings).adaptive or slicing.colour is not None or _obstacle(slicing, settings):
+        return []
+    # A bound on the result is worth much under a blur, and a component has none.
+    is_open = not (settings.nonnegative and settings.task != "denoise")
+    channels, time, axes = channel_axis(slicing.axes), time_axis(slicing), []
+    if channels in slicing.separate or (channels == -1 and slicing.axes[-1] == "S"):
+        is_usual = is_open and slicing.shape[channels] >= _MANY and not settings.is_in_parts
+        axes += [channels % len(slicing.shape)] * (settings.channels == "joint" or (is_usual and not settings.channels))
+    if time is not None and is_open and slicing.shape[time] >= _MANY and settings.frames != "separate":
+        axes.append(time)
+    return axes
 
 
 @threads.serial_blas()
-def with_neighbours(
-    slices: list[tuple[Index, Observation]], slicing: Slicing, settings: Settings, progress: Progress
-) -> list[Observation]:
-    """The observation of each slice, merged with its neighbours in time where that is wanted and helps."""
-    check_frames(slicing, settings)
-    observations, axis, method = [own for _, own in slices], time_axis(slicing), method_for(settings)
-    is_wanted = settings.frames != "separate" and method.adaptive and not is_conversion(observations[0], settings)
-    if (
-        axis is None
-        or not is_wanted
-        or min(slicing.spatial_shape[-2:]) < _LEAST_SIDE
-        or settings.covariance is not None
-    ):
-        return observations
-    numbers: dict[str, list[int]] = {}
-    for number, (index, _) in enumerate(slices):
-        numbers.setdefault(repr(index[:axis] + index[axis + 1 :]), []).append(number)
+def pooled(
+    observations: list[Observation],
+    slicing: Slicing,
+    settings: Settings,
+    progress: Progress,
+    box_samples: int = BOX_SAMPLES,
+) -> Pooling:
+    """How the slices with these observations help each other, where that is wanted and SURE shows a gain."""
+    check_pooling(slicing, settings)
+    if is_conversion(observations[0], settings) or not method_for(settings).adaptive:
+        return Pooling(observations, [])
+    axes, time, warnings = _joint_axes(slicing, settings), time_axis(slicing), tuple[str, ...]()
+    offers: list[tuple[JointGroup, float]] = []
+    if settings.recipe is not None:
+        offers = [(each, 0.0) for each in _stored_groups(slicing, settings)]
+    elif pooled_channels(slicing, settings) * least_box(slicing.spatial_shape) > 2 * box_samples:
+        warnings = (_CRAMPED,)
+    else:
+        for axis in axes:
+            taken = {number for group, _ in offers for number in group.numbers}
+            for numbers in _chunks(_lines(slicing, axis), slicing):
+                if taken.isdisjoint(numbers):
+                    progress("comparing the channels", 0.0)
+                    offers += _offer(numbers, slicing.axes[axis], observations, settings, box_samples)
+    if time is not None and settings.frames != "separate" and settings.covariance is None:
+        observations, offers = _with_neighbours(observations, offers, slicing, settings, progress)
+    return Pooling(observations, [group for group, _ in offers], warnings)
+
+
+def _lines(slicing: Slicing, axis: int) -> list[list[int]]:
+    """The numbers of the slices that differ only along this axis."""
+    numbers = np.arange(len(slicing.indices())).reshape([slicing.shape[each] for each in slicing.separate])
+    return list(np.moveaxis(numbers, slicing.separate.index(axis), -1).reshape(-1, slicing.shape[axis]).tolist())
+
+
+def _chunks(lines: list[list[int]], slicing: Slicing) -> list[list[int]]:
+    most = MOST_CHANNELS[min(len(slicing.spatial), 3)]
+    return [chunk.tolist() for line in lines for chunk in np.array_split(line, math.ceil(len(line) / most))]
+
+
+def _offer(
+    numbers: list[int], letter: str, observations: list[Observation], settings: Settings, box_samples: int
+) -> list[tuple[JointGroup, float]]:
+    """The group among these slices, if there is one, with its error over that of each alone."""
+    channels = [observations[number] for number in numbers]
+    survey = joint_survey(channels, settings, box_samples) if len({each.shape for each in channels}) == 1 else None
+    # A recipe has one treatment for all time points.
+    if survey is None or (letter == "T" and len(survey.members) < len(numbers)):
+        return []
+    return [(JointGroup([numbers[at] for at in survey.members], letter, survey.choice), survey.ratio)]
+
+
+def _stored_groups(slicing: Slicing, settings: Settings) -> list[JointGroup]:
+    """Those of a recipe: the slices along an axis that have the same joint treatment."""
+    groups, indices = [], slicing.indices()
+    joints: list[JointTreatment | None] = [settings.recipe.treatment(slicing.channel_at(at)).joint for at in indices]
+    for joint in filter(None, dict.fromkeys(joints)):
+        axis = time_axis(slicing) if joint.axis == "T" else slicing.axes.find(joint.axis)
+        lines = _lines(slicing, axis) if axis is not None and axis in slicing.separate else [[joints.index(joint)]]
+        own = [[number for number in line if joints[number] is joint] for line in lines]
+        for numbers in _chunks(list(filter(None, own)), slicing):
+            joint.check(len(numbers), settings.data_name)
+            groups.append(JointGroup(numbers, joint.axis, joint.choice, joint))
+    return groups
+
+
+def _with_neighbours(
+    observations: list[Observation],
+    offers: list[tuple[JointGroup, float]],
+    slicing: Slicing,
+    settings: Settings,
+    progress: Progress,
+) -> tuple[list[Observation], list[tuple[JointGroup, float]]]:
+    """Merge the frames of each series, unless their components promise the smaller error."""
+    axis, indices, merged = time_axis(slicing), slicing.indices(), list(observations)
     last: dict[Any, Any] = {}
-    for own in numbers.values():
-        kernel = slicing.kernel_at(slices[own[0]][0])
-        split = method.split(kernel, slicing.spatial_shape)
-        frames = [observations[number] for number in own]
+    for numbers in _lines(slicing, axis) if axis is not None and min(slicing.spatial_shape[-2:]) >= _LEAST_SIDE else ():
+        rivals = [offer for offer in offers if not set(numbers).isdisjoint(offer[0].numbers)]
+        if any(group.axis != "T" or group.stored for group, _ in rivals):
+            continue
+        kernel = slicing.kernel_at(indices[numbers[0]])
+        split = method_for(settings).split(kernel, slicing.spatial_shape)
+        frames = [observations[number] for number in numbers]
         series = surveyed(frames, settings, split.core if split else kernel, lambda label, _: progress(label, 0.0))
-        if series is not None:
-            series = replace(series, last=last)
-            for at, number in enumerate(own):
-                observations[number] = series.observation(at)
-    return observations
+        if series is None or (rivals and max(ratio for _, ratio in rivals) < merging_ratio(series)):
+            continue
+        series, offers = replace(series, last=last), [each for each in offers if each not in rivals]
+        for at, number in enumerate(numbers):
+            merged[number] = series.observation(at)
+    return merged, offers

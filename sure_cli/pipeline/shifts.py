@@ -29,12 +29,12 @@ class Shifted:
     warnings: tuple[str, ...] = ()
 
     def results(self, results: Results) -> Results:
-        if self.back is None:
-            return results
-        floor = 0 if self.settings.nonnegative else -np.inf
-        return results._replace(estimate=_Less(results.estimate, self.back, floor))
+        return results if self.back is None else results._replace(estimate=_Less(results.estimate, self.back))
 
-    def noted(self, report: Restoration) -> Restoration:
+    def finished(self, report: Restoration, results: Results) -> Restoration:
+        """The report with its notes. A result that must not be negative is bounded again."""
+        if self.is_retimed and self.settings.nonnegative:
+            results.estimate[()] = np.maximum(results.estimate[()], 0)
         details = report.details | ({"irregular_times": True} if self.is_retimed else {})
         return replace(report, details=details, warnings=report.warnings + self.warnings)
 
@@ -82,14 +82,14 @@ def _less(observation: Observation, shift: Array) -> Observation:
 
 
 class _Less:
-    """A store less a shift. What is written to it gets the shift back, and then stays above ``floor``."""
+    """A store less a shift. What is written to it gets the shift back."""
 
-    def __init__(self, store: Any, shift: Array, floor: float = -np.inf) -> None:
-        self._store, self._shift, self._floor = store, shift, floor
+    def __init__(self, store: Any, shift: Array) -> None:
+        self._store, self._shift = store, shift
         self.shape: Shape = store.shape
 
     def __getitem__(self, box: Box) -> Array:
         return np.asarray(self._store[box] - self._shift[box])
 
     def __setitem__(self, box: Box, values: Array) -> None:
-        self._store[box] = np.maximum(values + self._shift[box], self._floor)
+        self._store[box] = values + self._shift[box]

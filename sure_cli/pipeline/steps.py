@@ -36,7 +36,7 @@ from sure_cli.pipeline.treatment import FittedModel, Outcome, Treatment
 from sure_cli.pipeline.verdict import misfit_doubts, safer_models, verdict_of
 from sure_cli.result import Restoration
 from sure_cli.risk.interval import interval
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.runtime.progress import Progress, silent, step_of
 from sure_cli.settings import Settings
 
@@ -187,6 +187,9 @@ def _fit_and_check(
             squared_errors(errors, calibration, observation, each).mean() for each in (estimate, None)
         )
         report = with_error_times(report, float(in_data / in_logarithm) if in_logarithm else 1.0)
+    elif calibration.noise.leading.is_magnitude and report.estimated_mse:
+        of_amplitudes = calibration.noise.leading.unbiased_error(thinned(estimate), report.estimated_mse**0.5)
+        report = with_error_times(report, float(np.nanmean(of_amplitudes**2)) / report.estimated_mse)
     if observation.kept is not None:
         report = with_merging(report, observation)
     if settings.matrix is not None and settings.saturation is not None and np.isnan(estimate).all():

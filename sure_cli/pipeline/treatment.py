@@ -8,6 +8,8 @@ import numpy as np
 from sure_cli.calibration.calibrate import Calibration
 from sure_cli.calibration.defects.levels import find_levels
 from sure_cli.calibration.defects.screen import Screen
+from sure_cli.calibration.series.joint_survey import JointChoice
+from sure_cli.errors import SureError
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.settings import Settings
@@ -53,6 +55,8 @@ class Treatment:
     hands_off: bool = False
     is_merged: bool = False
     """Whether time points drew on their neighbours."""
+    joint: "JointTreatment | None" = None
+    """That of its group, if it was restored through principal components. The rest is then the strongest one's."""
 
     def with_sigma(self, observation: Observation) -> Observation:
         """With the σ of each sample, if that was given, so that it is cut as the data is."""
@@ -65,3 +69,23 @@ class Treatment:
         if self.no_blur is not None:
             settings, core = replace(settings, task="denoise", blur=None), None
         return Screen(settings, core, find_levels(observation, settings), self.hands_off, no_blur=self.no_blur)
+
+
+@dataclass(frozen=True, eq=False)
+class JointTreatment:
+    """That of a group of channels or frames. The components themselves are found in each input, as a drift is."""
+
+    axis: str
+    choice: JointChoice
+    components: tuple[Treatment, ...]
+
+    def check(self, count: int, name: str) -> None:
+        """Refuse a group of ``count`` slices that this cannot be applied to."""
+        rank, levels = len(self.components), len(self.choice.noise.factors)
+        if count <= rank or levels not in (1, count):
+            wanted = f"{levels}" if levels > 1 else f"more than {rank}"
+            noun = "time points" if self.axis == "T" else "channels"
+            raise SureError(
+                f"The recipe lets {wanted} {noun} help each other, and {name} has {count}. Fit a recipe on data of "
+                f"this kind, or with --{'frames' if self.axis == 'T' else 'channels'} separate."
+            )

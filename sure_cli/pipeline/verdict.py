@@ -67,7 +67,7 @@ def safer_models(calibration: Calibration, settings: Settings, check: Check) -> 
 def verdict_of(check: Check, doubts: list[str]) -> dict[str, Any]:
     """The report's ``check``. ``doubts`` are calibration's own."""
     reasons = [*doubts, *(f"The result {_SIGNS[each]}. {_REMEDIES[each]}" for each in check.failures)]
-    return _record(reasons, check.removed_over_noise, check.flux_ratio)
+    return record_of(reasons, check.removed_over_noise, check.flux_ratio)
 
 
 def misfit_doubts(ratio: float | None, fitted_ratio: float | None) -> list[str]:
@@ -85,7 +85,7 @@ def misfit_doubts(ratio: float | None, fitted_ratio: float | None) -> list[str]:
 
 
 def with_reasons(record: dict[str, Any], more: list[str]) -> dict[str, Any]:
-    return _record([*more, *record["reasons"]], record["removed_over_noise"], record["flux_ratio"])
+    return record_of([*more, *record["reasons"]], record["removed_over_noise"], record["flux_ratio"])
 
 
 def joint_verdict(records: list[dict[str, Any]], reasons: list[str]) -> dict[str, Any]:
@@ -94,10 +94,10 @@ def joint_verdict(records: list[dict[str, Any]], reasons: list[str]) -> dict[str
         [each[key] for each in records if each.get(key) is not None] for key in ("removed_over_noise", "flux_ratio")
     )
     furthest = max(fluxes, key=lambda each: abs(each - 1), default=None)
-    return _record(reasons, float(np.sqrt(np.mean(np.square(removed)))) if removed else None, furthest)
+    return record_of(reasons, float(np.sqrt(np.mean(np.square(removed)))) if removed else None, furthest)
 
 
-def _record(reasons: list[str], removed: float | None, flux: float | None) -> dict[str, Any]:
+def record_of(reasons: list[str], removed: float | None, flux: float | None) -> dict[str, Any]:
     verdict = "doubtful" if reasons else "good"
     return {
         "verdict": verdict,

@@ -22,14 +22,21 @@ _SELECTORS = {
     "discrepancy": "the discrepancy principle",
     "oracle": "comparison with the truth",
 }
-_NOISES = {"gaussian": "Gaussian", "poisson": "Poisson", "poisson-gaussian": "Poisson-Gaussian", "jpeg": "JPEG"}
+_NOISES = {
+    "gaussian": "Gaussian",
+    "poisson": "Poisson",
+    "poisson-gaussian": "Poisson-Gaussian",
+    "jpeg": "JPEG",
+    "rician": "Rician",
+}
 _UNSAID = ("kind", "shape", "origin", "boundary", "source", "stated", "white", "tone_curve")
 _UNITS = dict.fromkeys(("wavelength", "excitation", "step", "depth", "pixel"), " nm") | {"pinhole": " Airy units"}
 
 
 def paragraph(row: Row, command: str) -> str:
-    done = "denoised" if row["psf"] is None and "rank" not in row["details"] else "deconvolved"
     noise, parts = row["noise"], row["channels"] or [row]
+    has_matrix = "rank" in parts[0]["details"] and "group_size" not in parts[0]["details"]
+    done = "deconvolved" if row["psf"] or has_matrix else "denoised"
     model = _NOISES.get(noise["model"], noise["model"])
     origin = "estimated from the data" if noise["source"] == "estimated" else "given"
     sentences = [
@@ -37,6 +44,7 @@ def paragraph(row: Row, command: str) -> str:
         _blurs(parts),
         f"The noise model was {model}, with σ = {number(noise['sigma'], 3)}, {origin}.",
         "Each time point was first merged with its neighbours where they agreed." * ("frames" in parts[0]["details"]),
+        _components(parts),
         _defects(row["defects"] or {}),
         _error(row),
         f"The command was: {command}",
@@ -53,6 +61,12 @@ def _method(row: Row) -> str:
     name += "" if row["order"] is None else f" of order {row['order']}"
     strength = "its strength" if row["lambda"] is None else f"λ = {number(row['lambda'])}"
     return f"{name}, with {strength}" + (f" chosen by {_SELECTORS[row['selector']]}" if row["selector"] else "")
+
+
+def _components(parts: list[Row]) -> str:
+    ranks = sorted({each["details"]["rank"] for each in parts if "group_size" in each["details"]})
+    count = " to ".join(map(str, dict.fromkeys(ranks[:1] + ranks[-1:])))
+    return f"Related channels or frames were restored through {count} principal components." if ranks else ""
 
 
 def _blurs(parts: list[Row]) -> str:

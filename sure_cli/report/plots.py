@@ -13,7 +13,9 @@ from sure_cli.errors import dimensions
 from sure_cli.files import Document, plain
 from sure_cli.jobs.places import Calendar, axis_name, calendar_of, clock_time
 from sure_cli.jobs.preview import Preview
+from sure_cli.model.decays import Decays
 from sure_cli.report.choice_plot import draw_choice
+from sure_cli.report.decay_plot import draw_decays
 from sure_cli.report.figures import save_figure
 from sure_cli.report.text import method_line, noise_line
 from sure_cli.report.views import CaptionedIndex, arrays_shown, display_range, grey_ranges, kernel_shown, views_of
@@ -39,6 +41,9 @@ def figure_of(document: Document, settings: Settings, restoration: Restoration, 
     residual = "residual: before − after" + ("" if settings.task == "denoise" else " blurred again")
     if len(spatial) > 1:
         height = _images(data, arrays, views_of(document, spatial, starts), residual)
+    elif settings.decays:
+        views = views_of(document, spatial or [0], starts)
+        height = draw_decays(data, arrays, views, Decays.parsed(settings.decays), document)
     else:
         height = _signals(data, arrays, views_of(document, spatial or [0], starts), residual, document)
     kernel = kernel_shown(restoration)
@@ -94,13 +99,14 @@ def _signals(
 ) -> float:
     """For each view, the result over the data, and the residual below. Returns the height in inches."""
     # Under a matrix that is not square, the result has an axis of its own.
-    positions, overlaid = document.positions, arrays[0].shape == arrays[1].shape
-    if (calendar := calendar_of(document)) and positions is not None:
-        positions = np.rint(1e6 * positions).astype("datetime64[us]")
+    calendar, overlaid = calendar_of(document), arrays[0].shape == arrays[1].shape
     ratios = (3, 1) if overlaid else (2, 2, 1)
     grid = figure.subplots(len(ratios) * len(views), 1, sharex=overlaid, height_ratios=ratios * len(views))
     for panels, (caption, index) in zip(grid.reshape(len(views), -1), views, strict=True):
         before, after, residual = (np.atleast_1d(array[index]) for array in arrays)
+        positions = document.positions_of(index[document.axes.index("C")] if "C" in document.axes else 0)
+        if calendar and positions is not None:
+            positions = np.rint(1e6 * positions).astype("datetime64[us]")
         _line(panels[0], positions, before, color="0.65", label="before")
         _line(panels[-2], positions if overlaid else None, after, color="C0", label="after")
         _line(panels[-1], positions, residual, color="C3", label=residual_title)

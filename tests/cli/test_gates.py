@@ -114,6 +114,14 @@ def test_max_error_is_absolute_or_of_each_columns_range_and_junit_names_the_plac
     assert 'column "ph" at data row 32 (time = 2024-02-01)' in failure.get("message")
 
 
+def test_a_failure_in_a_group_names_the_files_own_row_and_time(sure):
+    tracks = {"track": np.tile(["a", "b"], 100), "time": ROWS // 2 + 500 * (ROWS % 2), "ph": LOG["ph"]}
+    table("golden.csv", tracks)
+    table("new.csv", tracks, **changed("ph", 31, 5))
+    found = failures(sure("compare golden.csv new.csv --group track --strict --max-error 1% --json", code=1))
+    assert "data row 32 (time = 515)" in found and "cells" not in found
+
+
 def test_a_cell_that_only_the_input_lacks_is_a_difference(sure):
     table("golden.csv")
     table("new.csv", **changed("signal", 24, ""))

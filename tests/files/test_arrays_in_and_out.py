@@ -68,7 +68,7 @@ def test_wrong_axes_are_refused(stored, axes):
     ("array", "options", "message"),
     [
         (np.array([{}]), {}, "pickled"),
-        (np.ones(3, complex), {}, "complex"),
+        (np.array(["a"]), {}, "array of numbers"),
         (np.ones((0, 3)), {}, "no samples"),
         (np.float64(1), {}, "no samples"),
         (np.ones(3), {"columns": ["a"]}, "--column is for tables"),

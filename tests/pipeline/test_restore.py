@@ -141,7 +141,7 @@ def test_progress_rises_over_the_channels():
     [
         (np.zeros((0, 4)), DENOISE, {}, "nothing to restore"),
         (np.float64(3), DENOISE, {}, "nothing to restore"),
-        (np.ones(4, complex), DENOISE, {}, "real numbers"),
+        (np.array(["a", "b"]), DENOISE, {}, "real numbers"),
         (np.ones(9), DEBLUR, {}, "Use deconv"),
         (np.ones((4, 5, 6)), DECONV, {}, "Use deblur"),
         (np.ones((4, 5)), DENOISE, {"axes": "ZYX"}, "--axes ZYX does not fit"),

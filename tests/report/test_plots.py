@@ -79,6 +79,15 @@ def test_the_residual_is_blank_where_the_unknown_scene_beyond_the_frame_shows():
     np.testing.assert_array_equal(blank, expected)
 
 
+def test_each_group_is_drawn_over_its_own_axis():
+    levels = np.random.default_rng(0).normal(size=120)
+    lines = [f"{'ab'[row // 60]},{row % 60 + 500 * (row // 60)},{y}\n" for row, y in enumerate(levels)]
+    Path("in.csv").write_text("track,time,level\n" + "".join(lines))
+    document, settings = files.load("in.csv", group="track"), Settings("denoise", method="rsure", sigma=0.5)
+    panels = figure_of(document, settings, restore(document.values, settings, axes=document.axes)).axes
+    assert [panel.lines[0].get_xdata()[0] for panel in panels[:4]] == [0, 0, 500, 500]
+
+
 @pytest.mark.parametrize(
     ("cells", "tick", "label"),
     [

@@ -43,10 +43,10 @@ def estimate_noise(
         return given or NoiseModel(step=stored.step)
     if given is None:
         laws = _open_laws(table, storage.count_size(values) if brightness is None else None)
-        if brightness is None and _could_be_magnitude(values, table, stored):
-            laws.append(hypotheses.magnitude(table))
     else:
         laws = _given_laws(table, given, is_read_known)
+    if (given is None or given.kind == "rician") and brightness is None and _could_be_magnitude(values, table, stored):
+        laws.append(hypotheses.magnitude(table))
     if flat_share(values) > _DRAWN and (given is None or given.kind == "gaussian"):
         laws.append(hypotheses.noiseless(table))
     if table.dof.sum() < _FEWEST_DOF and WHITE in colours:
@@ -87,7 +87,7 @@ def _could_be_magnitude(values: Array, table: EnergyTable, stored: Storage) -> b
 
 
 def _given_laws(table: EnergyTable, given: NoiseModel, is_read_known: bool) -> list[Law]:
-    if given.kind == "gaussian":
+    if given.kind in ("gaussian", "rician"):
         return [hypotheses.constant(table)]
     if given.kind == "gamma":
         return [hypotheses.quadratic(table, given.offset)]

@@ -9,6 +9,7 @@ from sure_cli.calibration.noise import recorded, under_matrix
 from sure_cli.calibration.noise.compression import tables_of, with_compression
 from sure_cli.calibration.noise.estimate import ANY, SENSOR, estimate_noise, white_noise
 from sure_cli.calibration.noise.hypotheses import FILTERED, WHITE, NoiseColour
+from sure_cli.calibration.noise.magnitude import as_rician
 from sure_cli.errors import SureError
 from sure_cli.model.covariance import from_covariance
 from sure_cli.model.jpeg import JpegTables
@@ -41,6 +42,8 @@ def fit_noise(
         if adaptive and kind == "auto":
             model = recorded.with_growth(model, _learnt(values, settings, kernel, None, True), values)
         return model
+    if kind == "rician":
+        return _rician(values, settings, kernel)
     if kind in ("auto", "gaussian") and settings.sigma is not None:
         doubts = _sigma_doubts(values, settings, channel.metadata.jpeg)
         return NoiseModel("gaussian", "given", settings.sigma, doubts=doubts)
@@ -72,6 +75,16 @@ def _learnt(
     if spectral and values.ndim == 2 and model.kind != "poisson" and (tables := tables_of(values, jpeg)):
         return with_compression(model, values, tables.luma, settings.blur is not None)
     return model
+
+
+def _rician(values: Array, settings: Settings, kernel: Kernel | None) -> NoiseModel:
+    if np.any(values < 0):
+        raise SureError(f"--noise rician is for magnitudes, and {settings.data_name} has negative values. Drop it.")
+    if np.ndim(settings.sigma) or settings.matrix is not None:
+        raise SureError("--noise rician takes one --sigma for all samples, and no --matrix. Use --noise gaussian.")
+    if settings.sigma is not None:
+        return NoiseModel("rician", "given", settings.sigma)
+    return as_rician(estimate_noise(values, SENSOR, kernel, given=NoiseModel("rician")), values)
 
 
 def _under_law(values: Array, kind: str, settings: Settings, kernel: Kernel | None) -> NoiseModel:

@@ -12,11 +12,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import hyp1f1
 
 from sure_cli.calibration.likelihood import BandMeans, Factor, GaussianPrior, LogLinear, PositiveSum, prior_of
 from sure_cli.calibration.measure import EnergyTable
-from sure_cli.model import spectra
+from sure_cli.model import rice, spectra
 from sure_cli.model.noise_model import NoiseModel, Profile
 from sure_cli.runtime.arrays import Array
 
@@ -218,11 +217,10 @@ def quadratic(table: EnergyTable, offset: float | None = None) -> Law:
 def magnitude(table: EnergyTable) -> Law:
     """Rice's law for |a + complex noise|, as in an MRI scan. The dark ground is noise alone, with a mean of 1.25 σ
     and 0.43 of the variance elsewhere."""
-    amplitudes = np.array([0, 0.7, 1, 1.5, 2, 3, 5, 10])
-    means = math.sqrt(math.pi / 2) * hyp1f1(-0.5, 1, -(amplitudes**2) / 2)
+    _, means, variances = rice.moments(np.array([0, 0.7, 1, 1.5, 2, 3, 5, 10]))
     is_ground = table.brightness < 2 * table.brightness.min()
     sigma = np.average(table.brightness[is_ground], weights=table.dof[is_ground]) / means[0]
-    shape = Profile(sigma * means, amplitudes**2 + 2 - means**2)
+    shape = Profile(sigma * means, variances)
     by_chance = _BY_CHANCE * np.log(table.brightness / shape.brightness[0]).clip(max=0)
     prior, logs = prior_of((2 * math.log(sigma), _GROUND_SPREAD)), np.log(shape.at(table.brightness)) + by_chance
     factor = LogLinear(prior, np.ones((1, len(logs))), logs)

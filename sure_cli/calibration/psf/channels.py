@@ -71,7 +71,7 @@ def _built(psf: GivenPsf, settings: Settings, shape: Shape) -> Kernel:
         and kernel.taps.max() > _NO_BLUR * kernel.taps.sum() > 0
     ):
         warnings += (
-            f"The width of this {kernel.kind} is so far below one sample that it is no blur. Widths are in samples; "
+            f"This {kernel.kind} is so narrow that it is no blur at all. Widths are in samples; "
             "for the unit of the input's axis or pixel size, give --units axis.",
         )
     kernel = replace(kernel, parameters=kernel.parameters | dict(psf.parameters), warnings=warnings)

@@ -11,6 +11,7 @@ from sure_cli.calibration.noise.estimate import estimate_noise
 from sure_cli.calibration.noise.hypotheses import WHITE
 from sure_cli.calibration.series.differences import Pair, brightness_of, from_differences
 from sure_cli.calibration.series.drift import overlap, step_between
+from sure_cli.calibration.series.low_rank import quick_risk
 from sure_cli.calibration.series.merging import Series
 from sure_cli.model import fourier
 from sure_cli.model.colour import ColourModel
@@ -65,6 +66,17 @@ def surveyed(frames: list[Observation], settings: Settings, kernel: Kernel | Non
     left = _finest_variance(values, frames[0].colour) / (_finest_variance(typical.samples(), frames[0].colour) or 1.0)
     fixed = np.clip(left - _MARGIN * float(kept.mean()), 0, 0.9) * noise.estimated
     return replace(series, fixed=float(fixed / (1 - fixed)), last={})
+
+
+def merging_ratio(series: Series) -> float:
+    """The error of restoring the middle frame after merging, over that of restoring it alone."""
+    frame = series.frames[middle := len(series.frames) // 2]
+    values, kept, ghost = series.merged(middle, box := _centre(frame))
+    (alone,) = series.noise.split(replace(frame, truth=None).read(lambda read: read(box)))
+    variance, correlation = alone.noise.variance, series.noise.correlation(0)
+    merged = np.where(np.isfinite(values), values, alone.data) / np.sqrt(variance * kept.mean())
+    risk = kept.mean() * quick_risk(merged[None], correlation) + max(np.sum(ghost / variance), 0)
+    return float(risk / quick_risk(alone.data[None] / np.sqrt(variance), correlation))
 
 
 def _centre(frame: Observation) -> Box:

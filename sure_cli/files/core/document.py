@@ -14,6 +14,8 @@ from sure_cli.model.acquisition import Acquisition
 from sure_cli.runtime.arrays import Array, Index, Shape
 
 FileKind = Literal["image", "table", "array", "signal"]
+GAPS_ARE_MISSING = "Gaps count as missing samples."
+"""Ends the warning about them."""
 
 
 class NativeData:
@@ -192,6 +194,12 @@ class Document(Header):
             return None
         return np.repeat(np.column_stack(axes), self.shape[1] // len(axes), axis=1)
 
+    def positions_of(self, column: int) -> Array | None:
+        """Those of one column of `values`."""
+        if len(self.parts) < 2:
+            return self.positions
+        return self.parts[column * len(self.parts) // self.shape[1]].axis(len(self.values))
+
     def row_at(self, place: int, column: int = 0) -> int:
         """The file's row of data at a place in one column of `values`; in a gap, the next one."""
         if self.rows is None:
@@ -227,4 +235,5 @@ class Document(Header):
                 positions[part.rows] = part.positions
         axes = self.axes[: values.ndim]
         own = replace(self, values=values, shape=values.shape, axes=axes, labels=self.column_labels, rows=None)
-        return replace(own, positions=positions, lengths=(), parts=[Part("", rows, rows, positions)])
+        warnings = [each for each in self.warnings if GAPS_ARE_MISSING not in each]
+        return replace(own, positions=positions, lengths=(), parts=[Part("", rows, rows, positions)], warnings=warnings)

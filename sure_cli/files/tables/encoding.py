@@ -23,7 +23,6 @@ _MARKS = {
 }
 _PROBE = 1 << 14
 _BINARY = re.compile("[\0-\x08\x0e-\x19]")
-_NOT_ASCII = re.compile("[^\t-~]")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t|\n])"(?:[^"]|""){1,2000}"(?![^,;\t|\r\n])')
 _LONE_RETURN = re.compile(r"\r(?!\r*\n)")
 INNER_BREAK = "\x1e"
@@ -78,14 +77,9 @@ def decode(data: bytes, name: str, given: str | None = None) -> tuple[str, Encod
 
 
 def _detected(data: bytes) -> str:
-    """The library ranks its readings as prose, by which rows of numbers are chaos. A table is nearly all ASCII."""
-    readings = from_bytes(data, threshold=math.inf, cp_isolation=_CANDIDATES, preemptive_behaviour=False)
-
-    def rank(codec: str) -> tuple[float, int]:
-        text = data[:_PROBE].decode(codec, "ignore")
-        return len(_NOT_ASCII.findall(text)) / max(len(text), 1), _CANDIDATES.index(codec)
-
-    return min((reading.encoding for reading in readings), key=rank, default="utf_8")
+    """The library drops readings that are unlike prose, as rows of numbers are, unless its threshold is lifted."""
+    best = from_bytes(data, threshold=math.inf, cp_isolation=_CANDIDATES, preemptive_behaviour=False).best()
+    return best.encoding if best else "utf_8"
 
 
 def _unmarked(codec: str, mark: bytes) -> str:

@@ -17,7 +17,7 @@ _UNIT = re.compile(
 _AXIS = re.compile(
     r"(?i)(?<![^\W\d_])(time\w*|date\w*|zeit|temps|tiempo|wave\w*|lambda|freq\w*|raman ?shift|index|idx|chan(nel)?|"
     r"samples?|position|distance|depth|energy|angle|(2|two)[- ]?theta|lag|delay|elapsed|epoch|frame|year|seconds?|"
-    r"minutes?|m/z|x-?axis|pixels?|cm\^?-1|1/cm)(?![\w])|^(t|x|λ|2θ|#|no\.?)\s*([\[(/_].*)?$|^(time|wave|freq)"
+    r"minutes?|m/z|x-?axis|pixels?|cm\^?-1|1/cm)(?![\w])|^(t|x|λ|2θ|#|no\.?)\s*([\[(/_].*)?$|^(time|wave|freq|lag_|delay_|tau$)"
 )
 _TIME = re.compile(
     r"(?i)(?<![^\W\d_])(time\w*|date\w*|zeit|temps|tiempo|elapsed|epoch|frame|year|month|week|day|hour|minute|second|"

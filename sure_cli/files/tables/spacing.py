@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sure_cli.files.core.document import GAPS_ARE_MISSING
 from sure_cli.model.sampling_times import is_even
 from sure_cli.runtime.arrays import Array
 
@@ -56,7 +57,7 @@ def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: 
     if repeats >= len(moving):
         notes.append(
             f"{axis} has several rows at each position, which are restored as one signal. If they belong to different "
-            "signals, give each a column of its own."
+            "signals, give --group with a column of their ids."
         )
     if is_even(positions):
         return notes
@@ -74,7 +75,7 @@ def _mark_gaps(steps: Array, positions: Array, fill: Array, longest: int, axis: 
         widest = moving[gaps][np.argmax(sizes[gaps])]
         notes.append(
             f"{axis} has {'a gap' if gaps.sum() == 1 else f'{gaps.sum()} gaps, the widest'} of "
-            f"{abs(steps[widest]):.6g} after data row {widest + 1}. Gaps count as missing samples."
+            f"{abs(steps[widest]):.6g} after data row {widest + 1}. {GAPS_ARE_MISSING}"
         )
     return notes
 

@@ -13,9 +13,20 @@ from sure_cli.pipeline.treatment import Treatment
 from sure_cli.settings import Settings, flag
 
 METHOD_FIELDS = ("method", "order", "effort", "select", "lambda_", "nonnegative", "wavelet", "levels", "threshold")
-STORED_FIELDS = (*METHOD_FIELDS, "task", "boundary", "frames", "defects", "seed", "matrix", "decays")
+STORED_FIELDS = (*METHOD_FIELDS, "task", "boundary", "frames", "channels", "defects", "seed", "matrix", "decays")
 """Of the settings."""
-OPEN_FIELDS = ("task", "recipe", "mask", "nodata", "saturation", "fill", "error_map", "data_range", "data_name")
+OPEN_FIELDS = (
+    "task",
+    "recipe",
+    "mask",
+    "nodata",
+    "saturation",
+    "fill",
+    "error_map",
+    "data_range",
+    "data_name",
+    "is_in_parts",
+)
 """These describe one input or one call, and so are no part of a recipe."""
 _SAME_SPACING = 0.02  # relative
 
@@ -38,6 +49,9 @@ class Recipe:
         stored = {name: getattr(settings, name) for name in STORED_FIELDS}
         if stored["frames"] is None and not any(each.is_merged for each in treatments) and settings.method == "auto":
             stored["frames"] = "separate"
+        joint = treatments[0].joint
+        if joint and len(joint.choice.noise.factors) == 1 and all(each.joint is joint for each in treatments):
+            treatments = treatments[:1]
         return cls(stored, dimensions, colour, tuple(treatments), metadata.channel_names, _spacing(metadata))
 
     @property

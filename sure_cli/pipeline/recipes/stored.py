@@ -7,11 +7,15 @@ The keys are a promise to users, so they are listed here, and not taken from the
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sure_cli.calibration.calibrate import Calibration
+from sure_cli.calibration.series.joint_survey import JointChoice
+from sure_cli.calibration.series.remainder import Windows
+from sure_cli.calibration.series.shared_noise import SharedNoise
 from sure_cli.errors import SureError
 from sure_cli.methods.base import method_for
 from sure_cli.model.colour import ColourModel
@@ -20,7 +24,7 @@ from sure_cli.model.noise_model import NoiseModel, Profile
 from sure_cli.model.psf import Kernel
 from sure_cli.model.tone import ToneCurve
 from sure_cli.pipeline.recipes.recipe import METHOD_FIELDS, STORED_FIELDS, Recipe
-from sure_cli.pipeline.treatment import FittedModel, Outcome, Treatment
+from sure_cli.pipeline.treatment import FittedModel, JointTreatment, Outcome, Treatment
 from sure_cli.settings import Settings, is_operator
 
 FORMAT, VERSION = "sure recipe", 1
@@ -46,6 +50,7 @@ _CALIBRATION = ("scale", "fallback", "returns_input", "is_blur_inexact")
 _COMPANDING = ("low", "high", "looks", "offset")
 _MODEL = ("error_scale", "noise_variance", "noise_ratio")
 _TREATMENT = ("boundary", "hands_off", "is_merged")
+_WINDOWS = ("side", "strength")
 _OUTCOME = ("lambda_", "weights", "details", "estimated_mse", "estimated_mse_interval", "estimated_mse_scope")
 
 
@@ -56,6 +61,7 @@ def to_plain(recipe: Recipe) -> Plain | None:
         return None
     matrix = None if recipe.settings["decays"] else matrix  # that is made anew, at the times of each input
     matrix = _attributes(matrix, ("shape", *_SPARSE)) if is_operator(matrix) else matrix
+    joints = list(filter(None, dict.fromkeys(each.joint for each in recipe.treatments)))
     content = {
         "format": FORMAT,
         "version": VERSION,
@@ -64,7 +70,11 @@ def to_plain(recipe: Recipe) -> Plain | None:
         "colour": recipe.colour,
         "channel_names": recipe.channel_names,
         "spacing_um": recipe.spacing_um,
-        "channels": [_treatment_to_plain(each, settings) for each in recipe.treatments],
+        "channels": [
+            {"group": joints.index(each.joint)} if each.joint else _treatment_to_plain(each, settings)
+            for each in recipe.treatments
+        ],
+        "groups": [_joint_to_plain(each, settings) for each in joints],
     }
     plain: Plain = json.loads(json.dumps(content, default=lambda array: array.tolist()))
     return plain | {"checksum": _checksum(plain)}
@@ -81,13 +91,17 @@ def from_plain(plain: Any, name: str = "The recipe") -> Recipe:
     try:
         if plain["checksum"] != _checksum(plain):
             raise ValueError("checksum")
-        stored = _fields({"decays": None} | plain["settings"], STORED_FIELDS) | {
+        stored = _fields({"decays": None, "channels": None} | plain["settings"], STORED_FIELDS) | {
             "matrix": _matrix(plain["settings"]["matrix"])
         }
-        treatments = tuple(_treatment(each, _method_settings(stored)) for each in plain["channels"])
+        settings = _method_settings(stored)
+        members = [_member(each, settings) for each in plain.get("groups", ())]
+        treatments = tuple(
+            members[each["group"]] if "group" in each else _treatment(each, settings) for each in plain["channels"]
+        )
         names = tuple(plain["channel_names"])
         return Recipe(stored, plain["dimensions"], plain["colour"], treatments, names, plain["spacing_um"])
-    except (KeyError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError) as error:
         raise SureError(f"{name} is damaged, or was edited. Make it again with --save-recipe.") from error
 
 
@@ -157,6 +171,25 @@ def _treatment(plain: Plain, settings: Settings) -> Treatment:
     outcome = Outcome(**_fields(plain | {"estimated_mse_interval": interval and tuple(interval)}, _OUTCOME))
     model = FittedModel(calibration, choices, outcome=outcome, **_fields(plain, _MODEL))
     return Treatment(model, _kernel(plain["first_psf"]), _kernel(plain["no_blur"]), **_fields(plain, _TREATMENT))
+
+
+def _joint_to_plain(joint: JointTreatment, settings: Settings) -> Plain:
+    noise, windows = joint.choice.noise, joint.choice.windows
+    return {
+        "axis": joint.axis,
+        "noise": _noise_to_plain(noise.model),
+        "variance_factors": noise.factors,
+        "windows": windows and _attributes(windows, _WINDOWS),
+        "components": [_treatment_to_plain(each, settings) for each in joint.components],
+    }
+
+
+def _member(plain: Plain, settings: Settings) -> Treatment:
+    """The treatment of each channel of a group."""
+    noise = SharedNoise(_noise(plain["noise"]), tuple(plain["variance_factors"]))
+    choice = JointChoice(noise, plain["windows"] and Windows(**_fields(plain["windows"], _WINDOWS)))
+    components = tuple(_treatment(each, settings) for each in plain["components"])
+    return replace(components[0], joint=JointTreatment(plain["axis"], choice, components))
 
 
 def _noise_to_plain(model: NoiseModel) -> Plain:

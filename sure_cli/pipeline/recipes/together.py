@@ -18,7 +18,7 @@ from sure_cli.pipeline.large import choosing_size, fit_on_sample, is_divisible, 
 from sure_cli.pipeline.recipes.recipe import Recipe
 from sure_cli.pipeline.reports import treatment_of, with_whole_psf
 from sure_cli.pipeline.sampling import Survey, activity, row_of_crops
-from sure_cli.pipeline.series import with_neighbours
+from sure_cli.pipeline.series import pooled
 from sure_cli.pipeline.tiles import Geometry
 from sure_cli.pipeline.treatment import Treatment
 from sure_cli.runtime import threads
@@ -60,7 +60,7 @@ class Pool:
                 "recipe cannot serve both. Restore them in separate calls."
             )
         slices = slicing.slices(observation)
-        merged = with_neighbours(slices, slicing, settings, silent)
+        merged = pooled([own for _, own in slices], slicing, settings, silent, box_samples=0).observations
         for channel, numbers in slicing.by_channel().items():
             chosen = spread(len(numbers), max(MOST_SLICES // self._inputs, 1))
             count = min(self._inputs * len(chosen), _LEAST_CROPS)

@@ -91,7 +91,8 @@ function chart(root, { views, part }) {
   const decoded = views.map((view) => Object.fromEntries(Object.entries(view.lines).map(([name, line]) => [name, line.map(floats)])));
   const colours = { before: "#a9adb3", after: "#1f66b4", residual: "#c62828", error: "#1c2024" };
   const margin = 80, inner = canvas.width - margin - 10;
-  const whole = () => [decoded[0].before[0][0], decoded[0].before[0].at(-1)];
+  const positions = () => decoded[channel.selectedIndex].before[0]; // each group of a table has its own
+  const whole = () => [positions()[0], positions().at(-1)];
   const short = (value) => String(Number(value.toPrecision(5)));
   let [start, stop] = whole();
 
@@ -161,7 +162,7 @@ function chart(root, { views, part }) {
     (x) => show(start - ((stop - start) * x) / inner, stop - ((stop - start) * x) / inner),
     () => show(...whole()),
   );
-  controls.oninput = draw;
+  controls.oninput = () => show(...whole());
   draw();
 }
 

@@ -33,8 +33,8 @@ def section_of(preview: Preview, inputs: int) -> str:
     channels = list(_channels(preview, arrays, kept))
     share = inputs * len(channels)
     views = [
-        _planes(*each, _PIXELS // share) if is_picture else _lines(*each, preview, kept[0], _POINTS // share)
-        for each in channels
+        _planes(*each, _PIXELS // share) if is_picture else _lines(*each, preview, number, kept[0], _POINTS // share)
+        for number, each in enumerate(channels)
     ]
     # No "<" is left in the data, so no name can end the script.
     data = json.dumps({"views": views, "part": preview.starts is not None}).replace("<", "\\u003c")
@@ -102,9 +102,9 @@ def _image(values: Array, ends: tuple[float, float], colours: str | None) -> str
 
 
 def _lines(
-    name: str, places: list[str], arrays: list[Array], preview: Preview, axis: int, points: int
+    name: str, places: list[str], arrays: list[Array], preview: Preview, channel: int, axis: int, points: int
 ) -> dict[str, Any]:
-    positions, lines = preview.document.positions, {}
+    positions, lines = preview.document.positions_of(channel), {}
     for layer, planes in zip(("before", "after", "residual", "error"), arrays, strict=True):
         values = planes[len(places) // 2]
         x = np.linspace(0, arrays[0].shape[1] - 1, len(values))

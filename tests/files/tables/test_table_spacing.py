@@ -1,4 +1,4 @@
-"""Uneven steps are reported, and gaps become missing rows that never reach the file."""
+"""Gaps become missing rows that never reach the file."""
 
 import numpy as np
 import pytest
@@ -24,19 +24,13 @@ def test_even_steps_pass_in_silence_however_they_are_rounded(read, positions):
     assert (document.shape, document.warnings) == ((90,), [])
 
 
-def test_uneven_steps_are_reported_with_their_spread(read):
-    document = read(np.cumsum(np.linspace(0.9, 1.1, 51)))
-    assert document.shape == (51,)
-    assert "0.904 to 1.1: a spread of 20%" in document.warnings[0]
-
-
 @pytest.mark.parametrize(
     "positions", [np.geomspace(1, 1e6, 40), np.arange(90) + np.random.default_rng(0).uniform(-0.2, 0.2, 90)]
 )
-def test_smooth_or_jittered_steps_are_uneven_but_have_no_gaps(read, positions):
+def test_smooth_or_jittered_steps_have_no_gaps_and_keep_their_positions(read, positions):
     document = read(positions)
-    assert document.shape == positions.shape
-    assert "uneven" in document.warnings[0]
+    assert_array_equal(document.positions, positions)
+    assert document.warnings == []
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -51,7 +45,7 @@ def test_a_huge_gap_is_bounded_and_dropped_on_saving(read, tmp_path):
     positions = np.r_[0:300, 10**9 : 10**9 + 300]
     document = read(positions)
     assert 32 <= np.isnan(document.values).sum() <= 256
-    assert "gap" in document.warnings[1]
+    assert "gap" in document.warnings[0]
     expected = np.c_[positions, np.arange(600) % 7 + 1.5]
     save(document, document.values + 1, tmp_path / "out.csv")
     assert_array_equal(np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1), expected)

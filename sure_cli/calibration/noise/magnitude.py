@@ -1,0 +1,38 @@
+"""Magnitude data: its σ, and whether a picture looks like it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sure_cli.model import rice
+from sure_cli.model.noise_model import NoiseModel, local_mean
+from sure_cli.runtime.arrays import Array, thinned
+
+_BLOCK, _FEWEST_BLOCKS = 8, 16
+_RAYLEIGH = rice.FLOOR / math.sqrt(2 - rice.FLOOR**2)  # the mean of noise alone over its standard deviation
+_TOLERANCE = 1.2  # on that ratio, and on the level of the darkest blocks
+
+
+def as_rician(model: NoiseModel, values: Array) -> NoiseModel:
+    """The Rician model whose mean variance over these values is that of ``model`` (Koay and Basser, 2006)."""
+    from scipy.optimize import brentq
+
+    lights = thinned(local_mean(values))
+    lights = lights[~np.isnan(lights)]
+    sigma = seen = math.sqrt(model.mean_variance(lights))
+    if seen:
+        sigma = brentq(lambda each: each**2 * rice.variance_at(lights / each).mean() - seen**2, 0.99 * seen, 2 * seen)
+    return replace(NoiseModel("rician", sigma=sigma), correlation=model.correlation, uncertainty=model.uncertainty)
+
+
+def looks_like_magnitude(plane: Array) -> bool:
+    """Whether it is nowhere negative, and has a dark ground whose mean and spread are those of Rayleigh's law."""
+    rows, columns = (n // _BLOCK for n in plane.shape)
+    blocks = plane[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK).astype(np.float64)
+    means, spreads = blocks.mean(axis=(1, 3)), blocks.std(axis=(1, 3))
+    if np.any(plane < 0) or np.count_nonzero(varies := spreads > 0) < _FEWEST_BLOCKS:
+        return False
+    is_ground = varies & (means <= _TOLERANCE * np.quantile(means[varies], 0.1))
+    ratio = np.median(means[is_ground] / spreads[is_ground]) / _RAYLEIGH
+    return bool(is_ground.sum() >= _FEWEST_BLOCKS and 1 / _TOLERANCE < ratio < _TOLERANCE)

@@ -1,0 +1,168 @@
+"""One noise model for many channels, measured on what their principal components leave. The scene cancels there."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sure_cli.calibration.noise.estimate import ANY, SENSOR, estimate_noise
+from sure_cli.calibration.noise.fit import fit_noise
+from sure_cli.calibration.noise.magnitude import as_rician
+from sure_cli.calibration.series.low_rank import Basis, gram_of
+from sure_cli.model.noise_model import NoiseModel, local_mean
+from sure_cli.model.observation import Observation
+from sure_cli.runtime.arrays import Array
+from sure_cli.settings import Settings
+
+_FLOOR = 0.02  # of a channel's mean variance: no sample is trusted without limit
+_OUTLIER = 25.0  # times the variance, beyond which a square counts no more
+_AS_LIKELY = 0.005  # nats for each sample, within which two models fit alike
+_LEAST_LEFT = 0.1  # of the noise at a sample, below which the residual there is that of the other channels
+_ROUNDS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class SharedNoise:
+    model: NoiseModel
+    factors: tuple[float, ...] = (1.0,)
+    """On the variance: one for all channels, or one for each where their levels differ."""
+
+    def of(self, channel: int) -> NoiseModel:
+        return self.model.times(self.factors[channel % len(self.factors)])
+
+    def variances(self, values: Array, sigmas: Array | None = None) -> Array:
+        """Of finite channels along the first axis. ``sigmas`` are those given for each sample."""
+        if sigmas is not None:
+            return np.asarray(sigmas**2)
+        if not (self.model.grows or self.model.clipped):
+            return np.broadcast_to(float(self.model.sigma) ** 2 * along_first(self.factors, values), values.shape)
+        variances = self.model.variance(np.array([local_mean(each) for each in values]))
+        return np.maximum(variances, _FLOOR * means(variances)) * along_first(self.factors, values)
+
+    @property
+    def area(self) -> float:
+        """The number of samples that count as one independent sample of the noise."""
+        return _area(self.model)
+
+
+def _area(model: NoiseModel) -> float:
+    return 1.0 if model.correlation is None else float(np.sum(model.correlation**2))
+
+
+def along_first(numbers: Array | tuple[float, ...], like: Array) -> Array:
+    return np.reshape(numbers, (-1, *(1,) * (like.ndim - 1)))
+
+
+def end_to_end(channels: Array) -> Array:
+    """Joined along their first spatial axis."""
+    return channels.reshape(-1, *channels.shape[2:])
+
+
+def means(values: Array) -> Array:
+    """Of each channel, with its axes kept."""
+    return np.asarray(values.mean(axis=tuple(range(1, values.ndim)), keepdims=True))
+
+
+def whitened(values: Array, variances: Array) -> Array:
+    """Divided by one level of the noise for each channel, and one for each place (Landa and others, 2022)."""
+    levels = means(variances)
+    return np.asarray(values / np.sqrt(levels * np.mean(variances / levels, axis=0)))
+
+
+def learn_shared_noise(values: Array, observed: Array, pooled: Observation, settings: Settings) -> SharedNoise | None:
+    """``pooled`` has the same samples, end to end. None if the components leave nothing to measure it on."""
+    if np.ndim(pooled.sigma):
+        return SharedNoise(NoiseModel("gaussian", "given", float(np.sqrt(np.mean(pooled.sigma**2)))))
+    single = fit_noise(pooled, settings, None)
+    if single.source != "estimated" or settings.noise not in ("auto", "gaussian", "rician") or settings.states_noise:
+        return SharedNoise(single)
+    detail = _from_detail(values)
+    # Wrong levels make components of the noise, so the start that needs the fewest is the best.
+    law, level = SharedNoise(single).variances(values).clip(1e-300), float(np.mean(detail))
+    starts = (np.full(values.shape, level), law * max(level / float(np.mean(law)), 1), detail)
+    found = min(
+        (_components(values, observed, each, _area(single)) for each in starts), key=lambda each: each.basis.rank
+    )
+    for _ in range(_ROUNDS):
+        if found.basis.rank >= min(len(values), found.basis.samples) - 1:
+            return None
+        noise = _fitted(values, _residual(found, observed), detail, single, settings.noise == "gaussian")
+        if settings.noise == "rician":
+            noise = SharedNoise(as_rician(noise.model.times(float(np.mean(noise.factors))), pooled.samples()))
+        found = _components(values, observed, noise.variances(values).clip(1e-300), noise.area)
+    return noise
+
+
+def _from_detail(values: Array) -> Array:
+    """A first, rough variance of each sample: its channel's level of fine detail, times that of its place."""
+    squares = np.pad(np.diff(values, 2) ** 2 / 6, [(0, 0)] * (values.ndim - 1) + [(1, 1)], "edge")
+    levels = means(np.minimum(squares, _OUTLIER * means(squares)))
+    places = local_mean(np.minimum(squares / levels, _OUTLIER).mean(axis=0))
+    return np.asarray(levels * np.maximum(places, _FLOOR))
+
+
+class _Components(NamedTuple):
+    scores: Array
+    variances: Array
+    basis: Basis
+
+
+def _components(values: Array, observed: Array, variances: Array, area: float) -> _Components:
+    """Under noise that is at most this, and has its proportions."""
+    scores = whitened(values, variances) * (present := observed.any(axis=0))
+    return _Components(scores, variances, Basis.of(gram_of(scores), present.sum() / area, is_level_known=False))
+
+
+def _residual(found: _Components, observed: Array) -> Array:
+    """What the components leave, scaled back up by the share of the noise that they took at each channel and place.
+
+    It is NaN where they took nearly all.
+    """
+    scores, variances, basis = found
+    components = np.tensordot(basis.vectors.T, scores, 1)
+    of_places = np.sum(components**2 / along_first(basis.energies, components), axis=0)
+    left = (1 - along_first(basis.leverages, scores)) * (1 - of_places)
+    residual = basis.rest(scores) / np.sqrt(left.clip(_FLOOR)) / whitened(np.ones(scores.shape), variances)
+    return np.where(observed & (left > min(_LEAST_LEFT, left.max() / 2)), residual, np.nan)
+
+
+def _fitted(values: Array, residual: Array, detail: Array, single: NoiseModel, is_gaussian: bool) -> SharedNoise:
+    """The likeliest of three: the model of the data as it is, a law for all channels, and a level for each."""
+    lights, known = np.array([local_mean(each) for each in values]), ~np.isnan(residual)
+    colours, squares = SENSOR if is_gaussian else ANY, np.nan_to_num(residual) ** 2
+
+    def learnt(noise: Array, is_even: bool) -> NoiseModel:
+        given, brightness = NoiseModel() if is_even else None, end_to_end(lights)
+        return replace(estimate_noise(end_to_end(noise), colours, given=given, brightness=brightness), step=single.step)
+
+    def levels_of(variances: Array, each_channel: bool) -> Array:
+        """The factors on them that the residual has, or else a channel's own detail."""
+        mean, levels = means if each_channel else np.mean, np.array(np.inf)
+        for _ in range(2):
+            levels = (
+                mean(np.minimum(squares, _OUTLIER * levels * variances)) / (mean(variances * known) + 1e-300) + 1e-300
+            )
+        return np.where(mean(known) > 0, levels, mean(detail) / mean(variances))
+
+    def weighed(model: NoiseModel, each_channel: bool) -> tuple[float, SharedNoise]:
+        """At those levels, with its Bayesian information criterion for each sample."""
+        variances = SharedNoise(model).variances(values).clip(1e-300)
+        variances = variances * (levels := levels_of(variances, each_channel))
+        penalty = each_channel * math.log(values[0].size) / values[0].size * _area(model)
+        cost = float(np.mean(np.log(variances) + np.minimum(squares / variances, _OUTLIER), where=known) + penalty) / 2
+        if each_channel:
+            return cost, SharedNoise(model, tuple(levels.ravel().tolist()))
+        is_exact = model.kind == "poisson" and math.log(levels.item()) ** 2 / 4 < _AS_LIKELY
+        return cost, SharedNoise(model if is_exact else model.times(levels.item()))
+
+    law = learnt(residual, is_gaussian)
+    trials = [weighed(law, False), weighed(law, True)]
+    if trials[1][0] < trials[0][0]:
+        trials.append(weighed(learnt(residual / np.sqrt(levels_of(np.ones(values.shape), True)), True), True))
+    cost, best = min(trials, key=lambda each: each[0])
+    # Only the data as it is shows whole counts and clipping.
+    if (single.kind == "poisson" or single.clipped) and law.correlation is None:
+        own_cost, own = weighed(replace(single, is_ambiguous=False), False)
+        return own if own_cost < cost + _AS_LIKELY else best
+    return best
