@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from sure_cli.files.atomic import atomic_write, remove_partials
 from sure_cli.files.claims import Claim, OutputTaken, claiming
-from sure_cli.files.registry import SUFFIXES, has_known_suffix, is_plain_folder, names_store
+from sure_cli.files.registry import SUFFIXES, has_known_suffix, is_plain_folder, names_store, readable_formats
 from sure_cli.files.suffixes import default_suffix, split_name
 from sure_cli.files.text import plain, spreadsheet_safe
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sure_cli.files.core.document import Document, Header
     from sure_cli.files.kernels import LoadedKernel, load_kernel
     from sure_cli.files.outlines import outline
-    from sure_cli.files.reading import companions, load, peek
+    from sure_cli.files.reading import companions, load, peek, size_warnings
     from sure_cli.files.scratch_file import scratch
     from sure_cli.files.writing import Saved, check_writable, create_pieces, save, takes_pieces
 
@@ -23,7 +23,8 @@ __all__ = [
     "SUFFIXES", "Claim", "Document", "Header", "LoadedKernel", "OutputTaken", "PieceReader", "PieceWriter", "Saved",
     "atomic_write", "check_writable", "claiming", "companions", "create_pieces", "default_suffix", "has_known_suffix",
     "is_plain_folder", "load", "load_array", "load_kernel", "load_psf", "names_store", "outline", "peek", "plain",
-    "remove_partials", "save", "scratch", "split_name", "spreadsheet_safe", "takes_pieces",
+    "readable_formats", "remove_partials", "save", "scratch", "size_warnings", "split_name", "spreadsheet_safe",
+    "takes_pieces",
 ]  # fmt: skip
 
 # Imported on first use, so that `sure --help` does not wait for NumPy.
@@ -33,7 +34,7 @@ _DEFERRED = {
     "core.document": ("Document", "Header"),
     "kernels": ("LoadedKernel", "load_kernel"),
     "outlines": ("outline",),
-    "reading": ("companions", "load", "peek"),
+    "reading": ("companions", "load", "peek", "size_warnings"),
     "scratch_file": ("scratch",),
     "writing": ("Saved", "check_writable", "create_pieces", "save", "takes_pieces"),
 }

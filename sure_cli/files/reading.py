@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from sure_cli.errors import SureError
-from sure_cli.files import limits, registry
-from sure_cli.files.core.axes import with_axes
+from sure_cli.files import limits, registry, sniffing
+from sure_cli.files.core.axes import AnyHeader, with_axes
 from sure_cli.files.core.chunks import PieceReader
 from sure_cli.files.core.codec import Codec, OpenedInput, ReadOptions
 from sure_cli.files.core.document import Document
@@ -27,8 +27,8 @@ def load(path: Location, **keywords: Any) -> Document:
     with opened(path) as (codec, source):
         _check_flags(codec, source, options)
         if codec.kind == "table":  # where the axes say how to read the rows, and do not just name the result's axes
-            return codec.load(source, limits.TABLE, options)
-        document = with_axes(codec.load(source, limits.WHOLE, options), options.axes)
+            return _warned(codec.load(source, limits.TABLE, options), source)
+        document = with_axes(_warned(codec.load(source, limits.WHOLE, options), source), options.axes)
         return document if options.channel is None else channel_of_document(document, options.channel)
 
 
@@ -42,7 +42,7 @@ def peek(path: Location, **keywords: Any) -> PieceReader | None:
         reader = None if source.is_gzipped else codec.chunk_reader(source, options)
         if reader is None:
             return None
-        reader = with_axes(reader, options.axes)
+        reader = with_axes(_warned(reader, source), options.axes)
         return reader if options.channel is None else channel_of_reader(reader, options.channel)
 
 
@@ -52,6 +52,19 @@ def companions(path: Location) -> list[Path]:
         with suppress(SureError), opened(path) as (codec, source):  # a fault is reported when the file is read
             return codec.companions(source)
     return []
+
+
+def size_warnings(path: Location, role: str) -> list[str]:
+    """Of data that the header of a PSF or another such file leaves over. An input has these among its own warnings."""
+    if not os.path.isfile(path):
+        return []
+    with opened(path, role) as (_, source):
+        return list(source.warnings)
+
+
+def _warned(header: AnyHeader, source: OpenedInput) -> AnyHeader:
+    header.warnings[:0] = source.warnings
+    return header
 
 
 def _check_flags(codec: Codec, source: OpenedInput, options: ReadOptions) -> None:
@@ -90,8 +103,9 @@ def opened(path: Location, role: str = "") -> Iterator[tuple[Codec, OpenedInput]
             by_content = registry.file_format(stream, name)
             if is_gzipped:
                 stream = gzip.GzipFile(fileobj=stream, mode="rb")
+            notes = by_content.check_size(stream, name)
             try:
-                yield by_content.codec(name), OpenedInput(path, name, by_content.name, stream)
+                yield by_content.codec(name), OpenedInput(path, name, by_content.name, stream, notes)
             except SureError as error:
                 # A broken picture has no signature, and a complaint about its rows would mislead.
                 if by_content is registry.TABLE and (promised := _promised_format(path)):
@@ -99,7 +113,16 @@ def opened(path: Location, role: str = "") -> Iterator[tuple[Codec, OpenedInput]
                         f"{name} is not a {promised} file, nor any image, array or table that can be read. "
                         "Copy or export it again."
                     ) from error
+                if by_content is registry.TABLE and _is_binary(stream):
+                    raise SureError(
+                        f"{name} is in no format that can be read. Give the data as {registry.readable_formats()}."
+                    ) from error
                 raise
+
+
+def _is_binary(stream: BinaryIO) -> bool:
+    stream.seek(0)
+    return sniffing.is_binary(stream.read(4096))
 
 
 def _promised_format(path: Location) -> str | None:

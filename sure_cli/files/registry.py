@@ -9,12 +9,14 @@ import os
 import pkgutil
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, BinaryIO, Literal
 
 from sure_cli.errors import SureError
 from sure_cli.files import sniffing
+from sure_cli.files.extents import arrays, containers, instruments, pictures
+from sure_cli.files.extents.check import Extents, check_extents
 from sure_cli.files.location import Location
 from sure_cli.files.text import plain
 
@@ -48,6 +50,12 @@ class Format:
     """The suffix of the default output, if that is always another format's, as it should be for a lossy one."""
     extra: bool = False
     """Whether its library comes with the extra ``formats``."""
+    extents: Extents | None = None
+    """What a header accounts for. None if the format sets no bound on what a few bytes can stand for."""
+
+    def check_size(self, stream: BinaryIO, name: str) -> list[str]:
+        """Refuse a file that is too short for its header. Returns a warning if the header leaves data over."""
+        return check_extents(self.extents, stream, name) if self.extents else []
 
     def codec(self, file: str = "The file") -> Codec:
         """The code that reads and writes this format. The first call imports it, with its libraries."""
@@ -69,65 +77,86 @@ TABLE = Format("table", ".table:TableCodec", (".csv", ".tsv", ".txt", ".dat", ".
 
 _TIFF = rb"II[*+]\0|MM\0[*+]"
 _FITS = (".fits", ".fit", ".fts", ".fits.gz")
-_MRC = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz")
+_MRC = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".mrcs.gz", ".map.gz")
+_HDF5 = (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".cxi", ".emd", ".hspy")
+_ZIP = rb"PK\x03\x04"
 _RAW = rb"FUJIFILMCCD-RAW|II(R[OS]|U\0|\x1a\0\0\0HEAPCCDR)|MMOR|\0MRM|.{4}ftypcrx "
 _JPEG_2000 = rb"\0\0\0\x0cjP  "
 _PICTURES = (".jp2", ".j2k", ".jpx", ".jpf", ".avif", ".dds", ".pcx", ".pfm", ".psd", ".qoi", ".ras", ".sgi", ".tga")
 _OME = ".ome.tif"
+_DICOM = Format("DICOM", ".dicom.codec:DicomCodec", (".dcm", ".dicom"), rb"DICM", 128, restored_as=_OME, extra=True,
+                extents=instruments.dicom)  # fmt: skip
+_CAMERA = Format("camera raw", ".camera:RawCodec", sniffing.RAW_SUFFIXES, _RAW, restored_as=".tif", extra=True,
+                 extents=instruments.camera_raw)  # fmt: skip
 
 FORMATS = (
-    Format("PNG", ".png:PngCodec", (".png",), rb"\x89PNG", writes="whole"),
-    Format("PNG", ".pillow:PillowCodec", (".apng",), rb"\x89PNG", test=sniffing.is_animated_png),
-    Format("TIFF", ".tiff.codec:TiffCodec", (".tif", ".tiff"), _TIFF, writes="chunks"),
-    Format("JPEG", ".jpeg:JpegCodec", (".jpg", ".jpeg"), rb"\xff\xd8\xff", writes="whole", restored_as=".png"),
-    Format("NPY", ".npy:NpyCodec", (".npy",), rb"\x93NUMPY", writes="chunks"),
+    Format("PNG", ".png:PngCodec", (".png",), rb"\x89PNG", writes="whole", extents=pictures.png),
+    Format("PNG", ".pillow:PillowCodec", (".apng",), rb"\x89PNG", test=sniffing.is_animated_png, extents=pictures.png),
+    Format("TIFF", ".tiff.codec:TiffCodec", (".tif", ".tiff"), _TIFF, writes="chunks", extents=pictures.tiff),
+    Format("JPEG", ".jpeg:JpegCodec", (".jpg", ".jpeg"), rb"\xff\xd8\xff", writes="whole", restored_as=".png",
+           extents=pictures.jpeg),
+    Format("NPY", ".npy:NpyCodec", (".npy",), rb"\x93NUMPY", writes="chunks", extents=arrays.npy),
     TABLE,
-    Format("BMP", ".pillow:PillowCodec", (".bmp",), rb"BM.{4}\0{4}"),
-    Format("GIF", ".pillow:PillowCodec", (".gif",), rb"GIF8[79]a"),
+    Format("BMP", ".pillow:PillowCodec", (".bmp",), rb"BM.{4}\0{4}", extents=pictures.bmp),
+    Format("GIF", ".pillow:PillowCodec", (".gif",), rb"GIF8[79]a", extents=pictures.gif),
     Format("WEBP", ".pillow:PillowCodec", (".webp",), rb"RIFF.{4}WEBP"),
-    Format("PPM", ".pnm:PnmCodec", (".pbm", ".pgm", ".ppm"), rb"P[1-6]\s+(#|\d+\s+\d+\s)"),
-    Format("FITS", ".fits.codec:FitsCodec", _FITS, rb"SIMPLE  = ", writes="chunks", extra=True),
+    Format("PPM", ".pnm:PnmCodec", (".pbm", ".pgm", ".ppm"), rb"P[1-6]\s+(#|\d+\s+\d+\s)", extents=pictures.pnm),
+    Format("HEIC", ".heic:HeicCodec", (".heic", ".heif", ".hif"), rb"\0.{3}ftyp", test=sniffing.is_heic,
+           restored_as=".png", extra=True),
+    Format("FITS", ".fits.codec:FitsCodec", _FITS, rb"SIMPLE  = ", writes="chunks", extra=True, extents=arrays.fits),
     Format("FITS", ".fits.codec:FitsCodec", (".fits.fz",), extra=True),
-    Format("MRC", ".mrc:MrcCodec", _MRC, rb".{12}[^\0]?\0{3}", test=sniffing.is_mrc, writes="chunks", extra=True),
+    Format("MRC", ".mrc:MrcCodec", _MRC, rb".{12}[^\0]?\0{3}", test=sniffing.is_mrc, writes="chunks", extra=True,
+           extents=arrays.mrc),
     Format("NIfTI", ".nifti:NiftiCodec", (".nii", ".nii.gz"), rb"\\\x01\0\0|\0\0\x01\\|\x1c\x02\0\0|\0\0\x02\x1c",
-           test=sniffing.is_nifti, writes="whole", extra=True),
+           test=sniffing.is_nifti, writes="whole", extra=True, extents=arrays.nifti),
     Format("Zarr", ".ngff.codec:ZarrCodec", (".zarr",), markers=("zarr.json", ".zgroup", ".zarray"),
            writes="chunks", extra=True),
-    Format("WAV", ".wav:WavCodec", (".wav",), rb"(RIFF|RIFX|RF64).{4}WAVE", writes="whole"),
-    Format("xlsx", ".xlsx.codec:XlsxCodec", (".xlsx",), rb"PK\x03\x04", test=sniffing.is_workbook,
-           writes="whole", extra=True),
+    Format("HDF5", ".containers.hdf5:Hdf5Codec", _HDF5, b"", test=sniffing.is_hdf5, writes="chunks", extra=True,
+           extents=containers.hdf5),
+    Format("MAT", ".containers.mat_hdf5:MatHdf5Codec", (".mat",), rb"MATLAB 7\.3 MAT-file", writes="whole", extra=True,
+           extents=containers.hdf5),
+    Format("MAT", ".containers.mat:MatCodec", (".mat",), rb"MATLAB 5\.0 MAT-file", writes="whole",
+           extents=containers.mat),
+    Format("NPZ", ".containers.npz:NpzCodec", (".npz",), _ZIP, test=sniffing.is_npz, writes="whole",
+           extents=containers.archive),
+    Format("WAV", ".wav:WavCodec", (".wav",), rb"(RIFF|RIFX|RF64).{4}WAVE", writes="whole", extents=arrays.wav),
+    Format("xlsx", ".xlsx.codec:XlsxCodec", (".xlsx",), _ZIP, test=sniffing.is_workbook, writes="whole", extra=True,
+           extents=containers.archive),
     Format("JCAMP-DX", ".jcamp.codec:JcampCodec", (".jdx", ".jcamp", ".dx"), rb"(?:[\s\0\xbb\xbf\xef\xfe\xff]*[#$]){2}",
            test=sniffing.is_jcamp),
-    Format("ND2", ".nikon:Nd2Codec", (".nd2",), rb"\xda\xce\xbe\x0a", restored_as=_OME, extra=True),
+    Format("ND2", ".nikon:Nd2Codec", (".nd2",), rb"\xda\xce\xbe\x0a", restored_as=_OME, extra=True,
+           extents=instruments.nd2),
     Format("ND2", ".nikon:Nd2Codec", (), _JPEG_2000, test=sniffing.is_old_nd2, restored_as=_OME, extra=True),
-    Format("CZI", ".zeiss.codec:CziCodec", (".czi",), rb"ZISRAWFILE", restored_as=_OME, extra=True),
-    Format("LIF", ".leica:LifCodec", (".lif", ".lof"), rb"p\0\0\0.{4}\*", restored_as=_OME, extra=True),
-    Format("DICOM", ".dicom:DicomCodec", (".dcm", ".dicom"), rb"DICM", 128, restored_as=_OME, extra=True),
-    Format("DICOM", ".dicom:DicomCodec", (), _TIFF, test=sniffing.is_dicom, restored_as=_OME, extra=True),
-    Format("DICOM", ".dicom:DicomCodec", (), rb"\x08\0[\0\x05\x08\x16]\0(UL|CS|UI|.\0\0\0)",
-           restored_as=_OME, extra=True),
-    Format("camera raw", ".camera:RawCodec", sniffing.RAW_SUFFIXES, _RAW, restored_as=".tif", extra=True),
-    Format("camera raw", ".camera:RawCodec", (), rb"II\*\0|MM\0\*", test=sniffing.is_camera_raw,
-           restored_as=".tif", extra=True),
-    Format("SPE", ".others:SpeCodec", (), b"", test=sniffing.is_spe),
+    Format("CZI", ".zeiss.codec:CziCodec", (".czi",), rb"ZISRAWFILE", restored_as=_OME, extra=True,
+           extents=instruments.czi),
+    Format("LIF", ".leica:LifCodec", (".lif", ".lof"), rb"p\0\0\0.{4}\*", restored_as=_OME, extra=True,
+           extents=instruments.lif),
+    _DICOM,
+    replace(_DICOM, suffixes=(), signature=_TIFF, signature_offset=0, test=sniffing.is_dicom),
+    replace(_DICOM, suffixes=(), signature=rb"\x08\0[\0\x05\x08\x16]\0(UL|CS|UI|.\0\0\0)", signature_offset=0),
+    _CAMERA,
+    replace(_CAMERA, suffixes=(), signature=rb"II\*\0|MM\0\*", test=sniffing.is_camera_raw),
+    Format("SPE", ".others:SpeCodec", (), b"", test=sniffing.is_spe, extents=arrays.spe),
 )  # fmt: skip
-OTHER_PICTURES = Format("imageio", ".others:OtherCodec", _PICTURES, b"", test=sniffing.is_other_picture)
+OTHER_PICTURES = Format(
+    "imageio", ".others:OtherCodec", _PICTURES, b"", test=sniffing.is_other_picture, extents=pictures.other
+)
 """Tried last, since some of its formats have no signature."""
 
 SUFFIXES = tuple(suffix for each in (*FORMATS, OTHER_PICTURES) for suffix in each.suffixes)
 
 # Tried after FORMATS, so that a refusal can say what the file is.
 _UNSUPPORTED = {
-    "a ZIP archive, such as an NPZ or an OpenDocument table": rb"PK\x03\x04",
+    "a ZIP archive, such as an OpenDocument table": _ZIP,
     "an old Office document, or a workbook with a password": rb"\xd0\xcf\x11\xe0",
     "a gzip archive of something other than FITS, MRC or NIfTI": GZIP,
-    "an HDF5 file": rb"\x89HDF",
-    "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
+    "an HDF4 file": rb"\x0e\x03\x13\x01",
+    "a classic netCDF file": rb"CDF[\x01\x02\x05]",
     "an Analyze or NIfTI header, whose samples are in another file": rb"\\\x01\0\0|\0\0\x01\\",
     "a DeltaVision file": rb".{12}[^\0]?\0{3}.{80,81}(\xa0\xc0|\xc0\xa0)",
     "a PDF": rb"%PDF-",
     "a Python pickle": rb"\x80[\x02-\x05][\x95c}\](]",
-    "a HEIF picture or a video": rb"\0.{3}ftyp(?!avi[fs])",
+    "a video, or a HEIF picture that is not HEIC": rb"\0.{3}ftyp(?!avi[fs])",
     "an AVI video": rb"RIFF.{4}AVI ",
     "a web page or a drawing": rb"(?i)\s*<(!doctype html|html|svg)",
     "JSON": rb"\s*\[\s*(\[|\{|-?[\d.]+\s*,)",
@@ -145,8 +174,15 @@ def file_format(stream: BinaryIO, name: str) -> Format:
         return found
     for description, signature in _UNSUPPORTED.items():
         if re.match(signature, head, re.DOTALL):
-            raise SureError(f"{name} is {description}. Give the data as PNG, TIFF, JPEG, NPY or CSV.")
+            raise SureError(f"{name} is {description}. Give the data as {readable_formats()}.")
     return _best((OTHER_PICTURES,), stream, suffix) or TABLE
+
+
+def readable_formats() -> str:
+    """The formats that can be read, as a refusal lists them."""
+    names = {each.name: each.extra for each in FORMATS if each is not TABLE}
+    usual, extra = (", ".join(name for name, needs in names.items() if needs == wanted) for wanted in (False, True))
+    return f'a table of text, {usual} or JPEG 2000; or, with the extra "formats", {extra}'
 
 
 def _head(stream: BinaryIO) -> bytes:

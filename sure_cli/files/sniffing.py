@@ -16,7 +16,9 @@ RAW_SUFFIXES = (
 _COMPRESSION, _PHOTOMETRIC, _MAKE, _SUB_IFDS, _DNG_VERSION = 259, 262, 271, 330, 50706
 _MOSAIC = 32803
 _RAW_COMPRESSIONS = (32767, 34713, 65535)  # Sony's, Nikon's and Pentax's
-_MRC_MODES = (0, 1, 2, 3, 4, 6, 12, 16, 101)
+MRC_BITS = {0: 8, 1: 16, 2: 32, 3: 32, 4: 64, 6: 16, 12: 16, 16: 24, 101: 4}
+"""Of a sample, by the mode."""
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
 
@@ -64,15 +66,18 @@ def is_animated_png(stream: BinaryIO, suffix: str) -> bool:
 
 
 def is_mrc(stream: BinaryIO, suffix: str) -> bool:
-    """Older files lack the stamp ``MAP``, but their sizes, mode and order of axes are telling enough."""
     head = stream.read(1024)
-    if head[96:98] in (b"\xa0\xc0", b"\xc0\xa0"):  # DeltaVision's variant interleaves channels and time points
-        return False
+    # DeltaVision's variant interleaves channels and time points.
+    return head[96:98] not in (b"\xa0\xc0", b"\xc0\xa0") and mrc_order(head) is not None
+
+
+def mrc_order(head: bytes) -> str | None:
+    """The byte order. Older files lack the stamp ``MAP``, but their sizes, mode and order of axes tell enough."""
     for order in "<>":
         words = struct.unpack_from(order + "19i", head)
-        if min(words[:3]) > 0 and words[3] in _MRC_MODES and (head[208:211] == b"MAP" or set(words[16:]) == {1, 2, 3}):
-            return True
-    return False
+        if min(words[:3]) > 0 and words[3] in MRC_BITS and (head[208:211] == b"MAP" or set(words[16:]) == {1, 2, 3}):
+            return order
+    return None
 
 
 def is_nifti(stream: BinaryIO, suffix: str) -> bool:
@@ -86,10 +91,41 @@ def is_old_nd2(stream: BinaryIO, suffix: str) -> bool:
 
 
 def is_workbook(stream: BinaryIO, suffix: str) -> bool:
+    return _has_member(stream, r"xl/workbook\.xml", suffix == ".xlsx")
+
+
+def is_npz(stream: BinaryIO, suffix: str) -> bool:
+    return _has_member(stream, r".*\.npy", suffix == ".npz")
+
+
+def _has_member(stream: BinaryIO, pattern: str, has_suffix: bool) -> bool:
+    """Without its directory, which comes last, an archive that is cut short can only be told by its name."""
     import zipfile
 
-    # Without its directory, which comes last, an archive that is cut short can only be told by its name.
-    return "xl/workbook.xml" in zipfile.ZipFile(stream).namelist() if zipfile.is_zipfile(stream) else suffix == ".xlsx"
+    if not zipfile.is_zipfile(stream):
+        return has_suffix
+    return any(re.fullmatch(pattern, name) for name in zipfile.ZipFile(stream).namelist())
+
+
+def is_hdf5(stream: BinaryIO, suffix: str) -> bool:
+    return hdf5_start(stream) is not None
+
+
+def hdf5_start(stream: BinaryIO) -> int | None:
+    """Where the signature is. A block of the user's may come first, of 512 bytes times a power of two."""
+    place = stream.seek(0)
+    while signature := stream.read(len(_HDF5)):
+        if signature == _HDF5:
+            return place
+        place = stream.seek(max(2 * place, 512))
+    return None
+
+
+def is_heic(stream: BinaryIO, suffix: str) -> bool:
+    """Whether the brands of the file name a still picture in HEVC. AVIF and videos share the container."""
+    head = stream.read(256)
+    brands = {head[place : place + 4] for place in range(8, min(int.from_bytes(head[:4]), len(head)), 4)}
+    return bool(brands & {b"heic", b"heix", b"heim", b"heis"})
 
 
 def is_jcamp(stream: BinaryIO, suffix: str) -> bool:
@@ -104,12 +140,16 @@ def is_spe(stream: BinaryIO, suffix: str) -> bool:
     return suffix == ".spe" and len(head) == 4100 and b"\0\0\0\0" in head
 
 
+def is_binary(head: bytes) -> bool:
+    """Whether the start of a file has control characters, which text has only as halves of UTF-16."""
+    has_mark = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF8))
+    return not has_mark and bool(_BINARY.search(head))
+
+
 def is_other_picture(stream: BinaryIO, suffix: str) -> bool:
     """Whether a file that is not text is of any format that Pillow knows."""
     head = stream.read(4096)
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF8)):
-        return False
-    if not _BINARY.search(head) and not re.match(rb"P[fF]\n\d", head):
+    if not is_binary(head) and not re.match(rb"P[fF]\n\d", head):
         return False
     from PIL import Image
 

@@ -34,6 +34,8 @@ class OpenedInput:
     """The input as messages name it."""
     format: str
     _stream: BinaryIO | None = None
+    warnings: Sequence[str] = ()
+    """Of data that its header leaves over."""
 
     @property
     def stream(self) -> BinaryIO:

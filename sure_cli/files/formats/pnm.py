@@ -7,18 +7,16 @@ import numpy as np
 
 from sure_cli.files.core.codec import Codec, OpenedInput, ReadOptions
 from sure_cli.files.core.document import Document
+from sure_cli.files.extents.pictures import PNM_HEADER
 from sure_cli.files.formats import pillow
 from sure_cli.files.limits import Limit
-
-# The kind (2 and 3 are text, 5 and 6 binary; 3 and 6 are colour), the width, the height and the highest value.
-_HEADER = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d+)" + rb"\s")
 
 
 class PnmCodec(Codec):
     """Grey and colour pictures keep their stored values. Bitmaps go through Pillow."""
 
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
-        fields = _HEADER.match(source.stream.read(4096))
+        fields = PNM_HEADER.match(source.stream.read(4096))
         return _read(source.stream, source.name, fields, limit) if fields else pillow.read(source, limit)
 
 
@@ -30,7 +28,10 @@ def _read(stream: BinaryIO, name: str, fields: re.Match[bytes], limit: Limit) ->
     stream.seek(fields.end())
     count = int(np.prod(shape))
     if kind in (2, 3):
-        values = np.fromiter(map(int, re.sub(rb"#.*", b"", stream.read()).split()), dtype, count).reshape(shape)
+        numbers = re.findall(rb"[^\s\x1a]+", re.sub(rb"#.*", b"", stream.read()))
+        if len(numbers) != count:
+            raise ValueError(f"it has {len(numbers):,} samples where its header states {count:,}")
+        values = np.fromiter(map(int, numbers), dtype, count).reshape(shape)
     else:
         values = np.frombuffer(stream.read(), dtype.newbyteorder(">"), count).reshape(shape).astype(dtype)
     bits = highest.bit_length() if highest.bit_length() < 8 * dtype.itemsize else None

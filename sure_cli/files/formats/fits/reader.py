@@ -17,7 +17,7 @@ from sure_cli.files.core.chunks import PieceReader
 from sure_cli.files.core.codec import OpenedInput, ReadOptions
 from sure_cli.files.core.document import Document, Header, NativeData
 from sure_cli.files.core.excerpt import Excerpt
-from sure_cli.files.core.failures import damaged, decoding
+from sure_cli.files.core.failures import decoding
 from sure_cli.files.core.parts import pick_scene
 from sure_cli.files.core.raw import Box, RawArray
 from sure_cli.files.formats.fits.scaling import Scaling
@@ -100,14 +100,12 @@ def _describe(
     name = source.name
     images = [number for number, unit in enumerate(units) if unit.is_image and unit.shape and min(unit.shape) > 0]
     if not images:
-        _check_complete(units, source)
         raise SureError(f"{name} has no image, only headers or tables. Export a table's columns as CSV.")
     scene, notes = pick_scene(options.scene, [units[number].name for number in images], name)
     unit, place = units[images[scene]], units[images[scene]].fileinfo()
     cards, shape, compressed = unit.header, tuple(unit.shape), isinstance(unit, fits.CompImageHDU)
     scaling = Scaling.of(cards)
     limit.check(name, shape, whole * scaling.dtype.itemsize)
-    size = _check_complete(units, source)
     axes = _axes(cards, shape, name)
     header = Header(name=name, format="FITS", shape=shape, dtype=scaling.dtype, axes=axes, warnings=notes)
     header.kind = "image" if len(shape) > 1 else "signal"
@@ -116,7 +114,7 @@ def _describe(
     header.saturation = calibration.positive(_value(cards, "SATURATE") or _value(cards, "SATLEVEL"))
     header.set_acquisition(Acquisition(_spacing(cards, axes)))
     before = Excerpt.of(source, 0, place["hdrLoc"])
-    after = Excerpt.of(source, place["datLoc"] + place["datSpan"], size)
+    after = Excerpt.of(source, place["datLoc"] + place["datSpan"], source.stream.seek(0, os.SEEK_END))
     header.native = FitsMetadata(_text(cards), before, after, compressed)
     if len(shape) == 2 and re.fullmatch("[RGB]{4}", str(_value(cards, "BAYERPAT")).strip()):
         notes.append(
@@ -124,18 +122,6 @@ def _describe(
             "debayer it first."
         )
     return header, images[scene], None if compressed else RawArray(place["datLoc"], shape, scaling.stored), scaling
-
-
-def _check_complete(units: Any, source: OpenedInput) -> int:
-    """The size of the file. It may lack the padding of its last unit, but no data, and no part of a header."""
-    last = units[-1]
-    place, size = last.fileinfo(), source.stream.seek(0, os.SEEK_END)
-    source.stream.seek(place["hdrLoc"])
-    stored = fits.Header.fromstring(source.stream.read(place["datLoc"] - place["hdrLoc"]).decode("latin-1"))
-    source.stream.seek(place["datLoc"] + place["datSpan"])
-    if size < place["datLoc"] + stored.data_size or source.stream.read(8) == b"XTENSION":
-        raise damaged(source.name, "it ends before the last of its extensions does")
-    return int(size)
 
 
 def _value(cards: Any, key: str) -> Any:

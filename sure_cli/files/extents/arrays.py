@@ -1,0 +1,117 @@
+"""The extents of the formats that store plain arrays behind a header."""
+
+import math
+import re
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from sure_cli.files import sniffing
+from sure_cli.files.extents.check import Extent, at_least
+
+_MRC_HEADER = 1024
+_NIFTI_BITS = {2: 8, 4: 16, 8: 32, 16: 32, 64: 64, 128: 24, 256: 8, 512: 16, 768: 32, 1024: 64, 1280: 64}  # by datatype
+_FITS_BLOCK, _FITS_CARD = 2880, 80
+_FITS_SIZE = re.compile(rb"(BITPIX|Z?NAXIS\d*|[PG]COUNT|TFIELDS) *= *([+-]?\d+)")
+_UNSTATED = 0xFFFFFFFF  # the size of a chunk in RF64, and in a WAV file that was streamed
+_SPE_HEADER = 4100
+_SPE_BYTES = {0: 4, 1: 4, 2: 2, 3: 2, 5: 8, 6: 1, 8: 4}
+
+
+def npy(stream: BinaryIO) -> Iterator[Extent]:
+    from numpy.lib import format as npy_format
+
+    is_version_1 = npy_format.read_magic(stream) == (1, 0)
+    start, length = 10 if is_version_1 else 12, int.from_bytes(stream.read(2 if is_version_1 else 4), "little")
+    yield at_least(start, length)
+    stream.seek(npy_format.MAGIC_LEN)
+    shape, _, dtype = (npy_format.read_array_header_1_0 if is_version_1 else npy_format.read_array_header_2_0)(stream)
+    if not dtype.hasobject:
+        yield Extent(start + length, math.prod(shape) * dtype.itemsize, shape)
+
+
+def mrc(stream: BinaryIO) -> Iterator[Extent]:
+    head = stream.read(_MRC_HEADER)
+    columns, rows, sections, mode, extension = struct.unpack_from(f"{sniffing.mrc_order(head)}4i76xi", head)
+    yield at_least(_MRC_HEADER, extension)
+    row = math.ceil(columns * sniffing.MRC_BITS[mode] / 8)
+    yield Extent(_MRC_HEADER + extension, sections * rows * row, (sections,) * (sections > 1) + (rows, columns))
+
+
+def nifti(stream: BinaryIO) -> Iterator[Extent]:
+    head = stream.read(544)
+    order = "<" if head[0] else ">"
+    if head[4:8] == b"n+2\0":
+        first, (datatype, count, *sizes, offset) = 544, struct.unpack_from(order + "12xh2x8q88xq", head)
+    else:
+        first, (count, *sizes, datatype, offset) = 352, struct.unpack_from(order + "40x8h14xh36xf", head)
+    shape = tuple(sizes[:count][::-1])
+    if shape[-1] > 0:  # FreeSurfer states a long first axis elsewhere
+        yield Extent(max(int(offset), first), math.prod(shape) * _NIFTI_BITS[datatype] // 8, shape)
+
+
+def fits(stream: BinaryIO) -> Iterator[Extent]:
+    """The header and the data of each unit."""
+    start = 0
+    while True:
+        sizes, data = _fits_header(stream, start)
+        # Each axis and each field of a table takes a card of its own.
+        cards = max(sizes.get(key, 0) for key in ("NAXIS", "ZNAXIS", "TFIELDS"))
+        yield at_least(start, cards * _FITS_CARD, room=data - start)
+        if cards * _FITS_CARD > data - start:
+            return
+        shape = tuple(sizes[f"NAXIS{number}"] for number in range(sizes["NAXIS"], 0, -1))
+        is_grouped = len(shape) > 1 and shape[-1] == 0 and "GCOUNT" in sizes and not start
+        count = math.prod(shape[:-1] if is_grouped else shape) if shape else 0
+        length = abs(sizes["BITPIX"]) // 8 * sizes.get("GCOUNT", 1) * (sizes.get("PCOUNT", 0) + count)
+        start = data + length + -length % _FITS_BLOCK
+        is_last = not 0 <= length < 2**62 or not (stream.seek(start) and stream.read(8) == b"XTENSION")
+        yield Extent(data, length, shape * (not is_grouped), None if is_last else start - data, 2 * _FITS_BLOCK)
+        if is_last:
+            return
+        yield at_least(start, _FITS_BLOCK)
+
+
+def _fits_header(stream: BinaryIO, start: int) -> tuple[dict[str, int], int]:
+    """The sizes that a header states, and where it ends."""
+    sizes: dict[str, int] = {}
+    stream.seek(start)
+    while len(block := stream.read(_FITS_BLOCK)) == _FITS_BLOCK:
+        for place in range(0, _FITS_BLOCK, _FITS_CARD):
+            if found := _FITS_SIZE.match(block, place, place + _FITS_CARD):
+                sizes.setdefault(found[1].decode(), int(found[2]))
+            elif block[place : place + 8].rstrip(b" \0") == b"END":
+                return sizes, stream.tell()
+    raise EOFError
+
+
+def wav(stream: BinaryIO) -> Iterator[Extent]:
+    """The samples, which have the room up to the next chunk."""
+    order = ">" if stream.read(4) == b"RIFX" else "<"
+    size, place, frame_bytes, large = stream.seek(0, 2), 12, 1, None
+    while (chunk := _riff_chunk(stream, place, order))[0] != b"data":
+        if chunk[0] == b"fmt ":
+            frame_bytes = struct.unpack(order + "12xH", stream.read(14))[0]
+        elif chunk[0] == b"ds64":
+            large = struct.unpack("<8xQ", stream.read(16))[0]
+        place += 8 + chunk[1] + chunk[1] % 2
+    length = chunk[1] if chunk[1] != _UNSTATED else large or size - place - 8
+    end, is_followed = place + 8 + length, False
+    for after in {end, end + length % 2}:  # not every writer pads to an even length
+        if after + 8 <= size:
+            kind, stated = _riff_chunk(stream, after, order)
+            is_chunk = bool(re.fullmatch(rb"[\w ]{4}", kind)) and after + 8 + stated <= size
+            is_followed |= is_chunk or kind.startswith((b"ID3", b"TAG", b"LIST"))
+    yield Extent(place + 8, length, (length // frame_bytes,), length if is_followed else None)
+
+
+def _riff_chunk(stream: BinaryIO, place: int, order: str) -> tuple[bytes, int]:
+    stream.seek(place)
+    return struct.unpack(order + "4sI", stream.read(8))
+
+
+def spe(stream: BinaryIO) -> Iterator[Extent]:
+    """From version 3 on, other data may lie between the frames and after them."""
+    columns, code, rows, frames, version = struct.unpack_from("<42xH64xh546xH788xi542xf", stream.read(_SPE_HEADER))
+    shape = (frames, rows, columns)
+    yield Extent(_SPE_HEADER, math.prod(shape) * _SPE_BYTES[code], shape, is_exact=version < 3)

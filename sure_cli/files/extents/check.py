@@ -1,0 +1,105 @@
+"""What a header accounts for, and the one check of that against the file."""
+
+import gzip
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import BinaryIO
+
+from sure_cli.errors import SureError, dimensions
+from sure_cli.files import limits
+from sure_cli.files.core.failures import damaged
+
+DEFLATE = 1032
+"""The most bytes that one byte of deflate can stand for: 258 in two bits."""
+_DISK_BLOCK = 4096  # programs and copies pad a file to a whole one
+
+_unpacked_sizes: dict[tuple[object, ...], int] = {}
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A run of bytes that a header describes."""
+
+    start: int
+    length: int
+    shape: tuple[int, ...] = ()
+    """Of the samples in it, if it holds any."""
+    room: int | None = None
+    """The bytes that the file sets aside for it. By default, all up to its end."""
+    padding: int = 0
+    """How many blank bytes the format puts after it, at most."""
+    is_exact: bool = True
+    """If not, `length` is only the least that it can have, as under compression."""
+
+
+Extents = Callable[[BinaryIO], Iterable[Extent]]
+
+
+def at_least(start: int, length: float, shape: tuple[int, ...] = (), room: int | None = None) -> Extent:
+    return Extent(start, math.ceil(length), shape, room, is_exact=False)
+
+
+def check_extents(extents: Extents, stream: BinaryIO, name: str) -> list[str]:
+    """Refuse a file that is too short for its header. Returns a warning if the header leaves data over."""
+    size, spare = _size(stream), 0
+    for extent in _stated(extents, stream):
+        available = max(size - extent.start, 0)
+        held = available if extent.room is None else min(extent.room, available)
+        if min(extent.start, extent.length, *extent.shape) < 0:
+            raise damaged(name, "its header states a negative size")
+        if extent.length > held or extent.start > size:
+            has_end = held == available
+            raise _too_short(name, extent, *((size, extent.start + extent.length) if has_end else (held, extent.length)))
+        if extent.is_exact and not _is_padding(stream, extent, held - extent.length):
+            if 0 in extent.shape:
+                raise damaged(name, f"its header states no samples, where there are {held:,} bytes")
+            spare += held - extent.length
+    stream.seek(0)
+    warning = (
+        f"The header of {name} does not account for {spare:,} of its bytes, which were left out. If it states a wrong "
+        "size, rows are misaligned or data is missing: check the result, or export the file again."
+    )
+    return [warning] * bool(spare)
+
+
+def _stated(extents: Extents, stream: BinaryIO) -> list[Extent]:
+    found: list[Extent] = []
+    stream.seek(0)
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        found += extents(stream)  # those before an exception stay
+    return found
+
+
+def _too_short(name: str, extent: Extent, held: int, needed: int) -> SureError:
+    cause = f"it has {held:,} bytes where its header needs {'' if extent.is_exact else 'at least '}{needed:,}"
+    if math.prod(extent.shape) > limits.WHOLE.samples:  # a whole copy may be refused too
+        cause += f", for a size past the limit of {limits.WHOLE.samples:,} samples"
+    return damaged(name, cause + f" ({dimensions(extent.shape)})" * bool(extent.shape))
+
+
+def _is_padding(stream: BinaryIO, extent: Extent, spare: int) -> bool:
+    """Whether the bytes after an extent are blank, and too few to be the dark rows of a larger image."""
+    line = extent.length // max(*extent.shape, 1) if len(extent.shape) > 1 else _DISK_BLOCK
+    if not spare or spare > max(extent.padding, min(line - 1, _DISK_BLOCK)):
+        return not spare
+    stream.seek(extent.start + extent.length)
+    return not stream.read(spare).strip(b"\0\x1a \t\r\n")
+
+
+def _size(stream: BinaryIO) -> int:
+    """Under gzip that takes a pass over the file, which also verifies its checksum. The last result is remembered."""
+    if not (isinstance(stream, gzip.GzipFile) and isinstance(stream.name, str) and os.path.isfile(stream.name)):
+        return stream.seek(0, os.SEEK_END)
+    with open(stream.name, "rb") as packed:
+        status = os.fstat(packed.fileno())
+        packed.seek(-8, os.SEEK_END)
+        key = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, packed.read())
+    if (size := _unpacked_sizes.get(key)) is None:
+        size = stream.seek(0, os.SEEK_END)
+        _unpacked_sizes.clear()
+        _unpacked_sizes[key] = size
+    return size

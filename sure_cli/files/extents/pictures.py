@@ -1,0 +1,93 @@
+"""The extents of pictures. Of a compressed one, only the least that its coding needs for so many pixels is known."""
+
+import math
+import re
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from sure_cli.files.extents.check import DEFLATE, Extent, at_least
+
+PNM_HEADER = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d+)" + rb"\s")
+"""The kind (2 and 3 are text, 5 and 6 binary; 3 and 6 are colour), the width, the height and the highest value."""
+_PBM_HEADER = re.compile(rb"P([14])" + 2 * rb"(?:\s|#[^\n]*\n)+(\d+)" + rb"\s")
+_PNG_SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by the colour type
+# The most that one byte can stand for.
+_LZW = 2731  # 4096 bytes in 12 bits
+_HUFFMAN_PIXELS = 8 * 16 * 16  # a bit for each block of a JPEG, even if all components are subsampled
+_RUN_PIXELS = 256  # the longest run of the simple codings, which takes two bytes or more
+_TIFF_PACKING = {1: 1, 5: _LZW, 8: DEFLATE, 32773: 64, 32946: DEFLATE}  # by the code of the compression
+_TIFF_TAGS = ((324, 273), (325, 279))  # the offsets and the lengths, of tiles and of strips
+_HUFFMAN_FRAMES, _SCAN = (0xC0, 0xC1, 0xC2, 0xC3), 0xDA
+_PLAIN_BITMAPS = (0, 3)
+
+
+def png(stream: BinaryIO) -> Iterator[Extent]:
+    width, height, depth, colour_type = struct.unpack(">16xIIBB", stream.read(26))
+    yield at_least(0, width * height * depth * _PNG_SAMPLES[colour_type] / 8 / DEFLATE, (height, width))
+
+
+def gif(stream: BinaryIO) -> Iterator[Extent]:
+    width, height = struct.unpack("<6xHH", stream.read(10))
+    yield at_least(0, width * height / _LZW, (height, width))
+
+
+def jpeg(stream: BinaryIO) -> Iterator[Extent]:
+    place, marker = 2, 0
+    while marker != _SCAN:
+        stream.seek(place)
+        marker, length, height, width = struct.unpack(">xBHxHH", stream.read(9))
+        if marker in _HUFFMAN_FRAMES:
+            yield at_least(0, width * height / _HUFFMAN_PIXELS, (height, width))
+        place += 2 + length
+
+
+def bmp(stream: BinaryIO) -> Iterator[Extent]:
+    start, version, width, height, depth, coding, stated = struct.unpack("<10xIIii2xHII", stream.read(38))
+    if version >= 40 and coding in _PLAIN_BITMAPS:
+        length = abs(height) * 4 * math.ceil(width * depth / 32)
+        # A colour profile may follow the pixels.
+        yield Extent(start, length, (abs(height), width), max(stated, length) if version > 108 else None, padding=4)
+
+
+def pnm(stream: BinaryIO) -> Iterator[Extent]:
+    head = stream.read(4096)
+    if fields := PNM_HEADER.match(head) or _PBM_HEADER.match(head):
+        kind, width, height, *highest = map(int, fields.groups())
+        row = width * (3 if kind in (3, 6) else 1)
+        if kind > 3:
+            row = row * (1 + (highest[0] > 255)) if highest else math.ceil(row / 8)
+        yield Extent(fields.end(), height * row, (height, width), padding=2, is_exact=kind > 3)
+
+
+def other(stream: BinaryIO) -> Iterator[Extent]:
+    from PIL import Image
+
+    from sure_cli.files.formats.pillow import without_pillows_limit
+
+    with without_pillows_limit():
+        image = Image.open(stream)
+    if image.format in ("TGA", "PCX", "PSD", "QOI", "SUN", "DDS", "PPM"):
+        yield at_least(0, image.width * image.height / _RUN_PIXELS, (image.height, image.width))
+
+
+def tiff(stream: BinaryIO) -> Iterator[Extent]:
+    """The first page, which has the room of all its strips or tiles. One that leaves some out claims no size."""
+    import tifffile
+
+    from sure_cli.files.formats.decoder_log import captured_log
+
+    with captured_log("tifffile"), tifffile.TiffFile(stream) as file:
+        page = file.pages.first
+        offsets, counts = (page.tags.valueof(tiles) or page.tags.valueof(strips) for tiles, strips in _TIFF_TAGS)
+    if not min(counts) or page.is_subsampled:
+        return
+    planes, depth, rows, columns, samples = page.shaped
+    row, held = math.ceil(columns * samples * page.bitspersample / 8), sum(counts)
+    length = planes * depth * rows * row
+    if page.compression == 1 and not page.is_tiled:
+        # The last strip may be as long as the others.
+        is_padded = len(counts) > planes and held == planes * -(-rows // page.rowsperstrip) * page.rowsperstrip * row
+        yield Extent(min(offsets), length, page.shape, length if is_padded else held, padding=4)
+    elif page.compression in _TIFF_PACKING:
+        yield at_least(0, length / _TIFF_PACKING[page.compression], page.shape, held)
