@@ -53,6 +53,7 @@ def run(task: str, flags: Flags) -> NoReturn:
         rows, sections, profiles = [], [], {}
         is_remote = flags["scheduler"] is not None
         _check_workers(plan, flags)
+        terminal.warn(list(plan.warnings))
         with ExitStack() as stack:
             cluster = stack.enter_context(open_executor(scheduler=flags["scheduler"])) if is_remote else None
             workers = Workers(flags["jobs"] or threads.count(), job.max_memory, cluster)

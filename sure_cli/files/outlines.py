@@ -30,7 +30,7 @@ def outline(path: Location, **keywords: Any) -> Outline | None:
     if not registry.is_stored(path):
         return None
     try:
-        with opened(path) as (codec, source):
+        with opened(path, sheet=keywords.get("sheet")) as (codec, source):
             shape, reading = codec.outline(source, ReadOptions(**keywords))
         axes = default_axes(source.name, shape)
     except SureError:

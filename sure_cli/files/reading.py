@@ -24,7 +24,7 @@ from sure_cli.files.text import plain
 def load(path: Location, **keywords: Any) -> Document:
     """Read an image, a table or an array; ``-`` is standard input. The keywords are those of `ReadOptions`."""
     options = ReadOptions(**keywords)
-    with opened(path) as (codec, source):
+    with opened(path, sheet=options.sheet) as (codec, source):
         _check_flags(codec, source, options)
         if codec.kind == "table":  # where the axes say how to read the rows, and do not just name the result's axes
             return _warned(codec.load(source, limits.TABLE, options), source)
@@ -37,7 +37,7 @@ def peek(path: Location, **keywords: Any) -> PieceReader | None:
     if not registry.is_stored(path):
         return None
     options = ReadOptions(**keywords)
-    with opened(path) as (codec, source):
+    with opened(path, sheet=options.sheet) as (codec, source):
         _check_flags(codec, source, options)
         reader = None if source.is_gzipped else codec.chunk_reader(source, options)
         if reader is None:
@@ -54,12 +54,12 @@ def companions(path: Location) -> list[Path]:
     return []
 
 
-def size_warnings(path: Location, role: str) -> list[str]:
+def size_warnings(path: Location) -> list[str]:
     """Of data that the header of a PSF or another such file leaves over. An input has these among its own warnings."""
-    if not os.path.isfile(path):
-        return []
-    with opened(path, role) as (_, source):
-        return list(source.warnings)
+    if os.path.isfile(path):
+        with suppress(SureError), opened(path) as (_, source):  # a fault is reported when the file is read
+            return list(source.warnings)
+    return []
 
 
 def _warned(header: AnyHeader, source: OpenedInput) -> AnyHeader:
@@ -86,7 +86,7 @@ def _check_flags(codec: Codec, source: OpenedInput, options: ReadOptions) -> Non
 
 
 @contextmanager
-def opened(path: Location, role: str = "") -> Iterator[tuple[Codec, OpenedInput]]:
+def opened(path: Location, role: str = "", sheet: str | int | None = None) -> Iterator[tuple[Codec, OpenedInput]]:
     """An input and the codec for its content. Any failure in the block becomes one line that names `role` and file."""
     piped = is_standard_stream(path)
     name = f"{role} {'standard input' if piped else plain(path)}".lstrip()
@@ -103,9 +103,9 @@ def opened(path: Location, role: str = "") -> Iterator[tuple[Codec, OpenedInput]
             by_content = registry.file_format(stream, name)
             if is_gzipped:
                 stream = gzip.GzipFile(fileobj=stream, mode="rb")
-            notes = by_content.check_size(stream, name)
+            notes = by_content.check_size(stream, name, sheet)
             try:
-                yield by_content.codec(name), OpenedInput(path, name, by_content.name, stream, notes)
+                yield by_content.codec(name), OpenedInput(path, name, by_content.name, stream, notes, role)
             except SureError as error:
                 # A broken picture has no signature, and a complaint about its rows would mislead.
                 if by_content is registry.TABLE and (promised := _promised_format(path)):

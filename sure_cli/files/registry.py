@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, BinaryIO, Literal
 
 from sure_cli.errors import SureError
 from sure_cli.files import sniffing
-from sure_cli.files.extents import arrays, containers, instruments, pictures
+from sure_cli.files.extents import arrays, containers, instruments, pictures, sheets
 from sure_cli.files.extents.check import Extents, check_extents
 from sure_cli.files.location import Location
 from sure_cli.files.text import plain
@@ -53,9 +53,9 @@ class Format:
     extents: Extents | None = None
     """What a header accounts for. None if the format sets no bound on what a few bytes can stand for."""
 
-    def check_size(self, stream: BinaryIO, name: str) -> list[str]:
+    def check_size(self, stream: BinaryIO, name: str, sheet: str | int | None = None) -> list[str]:
         """Refuse a file that is too short for its header. Returns a warning if the header leaves data over."""
-        return check_extents(self.extents, stream, name) if self.extents else []
+        return check_extents(self.extents, stream, name, sheet) if self.extents else []
 
     def codec(self, file: str = "The file") -> Codec:
         """The code that reads and writes this format. The first call imports it, with its libraries."""
@@ -102,7 +102,7 @@ FORMATS = (
     Format("WEBP", ".pillow:PillowCodec", (".webp",), rb"RIFF.{4}WEBP"),
     Format("PPM", ".pnm:PnmCodec", (".pbm", ".pgm", ".ppm"), rb"P[1-6]\s+(#|\d+\s+\d+\s)", extents=pictures.pnm),
     Format("HEIC", ".heic:HeicCodec", (".heic", ".heif", ".hif"), rb"\0.{3}ftyp", test=sniffing.is_heic,
-           restored_as=".png", extra=True),
+           restored_as=".png", extra=True, extents=pictures.heic),
     Format("FITS", ".fits.codec:FitsCodec", _FITS, rb"SIMPLE  = ", writes="chunks", extra=True, extents=arrays.fits),
     Format("FITS", ".fits.codec:FitsCodec", (".fits.fz",), extra=True),
     Format("MRC", ".mrc:MrcCodec", _MRC, rb".{12}[^\0]?\0{3}", test=sniffing.is_mrc, writes="chunks", extra=True,
@@ -121,7 +121,7 @@ FORMATS = (
            extents=containers.archive),
     Format("WAV", ".wav:WavCodec", (".wav",), rb"(RIFF|RIFX|RF64).{4}WAVE", writes="whole", extents=arrays.wav),
     Format("xlsx", ".xlsx.codec:XlsxCodec", (".xlsx",), _ZIP, test=sniffing.is_workbook, writes="whole", extra=True,
-           extents=containers.archive),
+           extents=sheets.workbook),
     Format("JCAMP-DX", ".jcamp.codec:JcampCodec", (".jdx", ".jcamp", ".dx"), rb"(?:[\s\0\xbb\xbf\xef\xfe\xff]*[#$]){2}",
            test=sniffing.is_jcamp),
     Format("ND2", ".nikon:Nd2Codec", (".nd2",), rb"\xda\xce\xbe\x0a", restored_as=_OME, extra=True,

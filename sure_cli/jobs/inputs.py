@@ -2,16 +2,18 @@
 
 import glob
 import os
-from collections.abc import Iterable, Iterator
-from itertools import takewhile
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import filterfalse, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from sure_cli.errors import SureError
-from sure_cli.files import has_known_suffix, is_plain_folder, split_name
+from sure_cli.files import has_known_suffix, is_plain_folder, plain, readable_formats, split_name
 
 STREAM = Path("-")
 MARK = "_restored"
+_NAMED = 20
 
 
 class Source(NamedTuple):
@@ -33,19 +35,45 @@ def find_sources(arguments: Iterable[str], recursive: bool, outside: Iterable[Pa
     for argument in arguments:
         path = Path(argument)
         if is_search(argument):
-            root, matches = (path, [path]) if is_plain_folder(path) else _matches(argument)
-            if not is_plain_folder(path) and not recursive:
-                matches = [match for match in matches if not is_plain_folder(match)] or matches
-            paths = sorted(file for match in matches for file in _files(match, recursive, avoided))
+            root, paths, others = _search(argument, recursive, avoided)
             if not paths:
                 deeper = "" if recursive else ", or add --recursive"
-                raise SureError(f"{argument} has no image, table or NPY file. Check the name{deeper}.")
+                formats = f" It has {_listed(others)}, and what is read is {readable_formats()}." if others else ""
+                raise SureError(f"{argument} has no image, table or NPY file. Check the name{deeper}.{formats}")
             found = [Source(file, file.relative_to(root), found=True) for file in paths]
         else:
             found = [Source(path, Path(path.name))]
         for source in found:
             sources.setdefault(Path(os.path.abspath(source.path)), source)
     return list(sources.values())
+
+
+def passed_over(arguments: Sequence[str], recursive: bool, outside: Iterable[Path] = ()) -> list[str]:
+    """A warning that names the files which a search leaves out for their suffix."""
+    avoided = {identity(path) for path in (*outside, *map(Path, arguments))}
+    others = {path for each in filter(is_search, arguments) for path in _search(each, recursive, avoided)[2]}
+    if not others:
+        return []
+    return [
+        f"Passed over for an unknown suffix: {_listed(sorted(others))}. A file that is named is read by its content."
+    ]
+
+
+def _search(argument: str, recursive: bool, avoided: set[object]) -> tuple[Path, list[Path], list[Path]]:
+    """Where a folder or pattern starts, its files with the suffix of a format, and its other files."""
+    path = Path(argument)
+    root, matches = (path, [path]) if is_plain_folder(path) else _matches(argument)
+    if not is_plain_folder(path) and not recursive:
+        matches = [match for match in matches if not is_plain_folder(match)] or matches
+    paths = sorted(file for match in matches for file in _files(match, recursive, avoided))
+    return root, list(filter(has_known_suffix, paths)), list(filterfalse(has_known_suffix, paths))
+
+
+def _listed(paths: list[Path]) -> str:
+    """The first by their names, and the rest by their suffixes."""
+    rest = Counter(path.suffix for path in paths[_NAMED:]).most_common(_NAMED)
+    counted = [f"{count:,} more " + (f"{suffix} files" if suffix else "without a suffix") for suffix, count in rest]
+    return plain(", ".join([*map(str, paths[:_NAMED]), *counted]))
 
 
 def is_search(argument: str) -> bool:
@@ -66,7 +94,7 @@ class Partners:
     """The files of a folder, to be looked up by the relative names of another folder's."""
 
     def __init__(self, folder: Path, recursive: bool) -> None:
-        self.paths = sorted(_files(folder, recursive, set()))
+        self.paths = sorted(filter(has_known_suffix, _files(folder, recursive, set())))
         self._folder = folder
         self._by_stem: dict[Path, list[Path]] = {}
         for path in self.paths:
@@ -94,7 +122,7 @@ def _matches(pattern: str) -> tuple[Path, list[Path]]:
 
 def _files(path: Path, recursive: bool, avoided: set[object]) -> Iterator[Path]:
     if not is_plain_folder(path):
-        if has_known_suffix(path) and identity(path) not in avoided:
+        if identity(path) not in avoided:
             yield path
         return
     for child in path.iterdir():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sure_cli import files
 from sure_cli.errors import SureError
-from sure_cli.jobs.inputs import MARK, STREAM, Partners, Source, find_sources, identity, is_search
+from sure_cli.jobs.inputs import MARK, STREAM, Partners, Source, find_sources, identity, is_search, passed_over
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 PSF_SUFFIXES = (".tif", ".tiff", ".npy", ".csv")
@@ -42,6 +42,7 @@ class Plan:
 
     items: list[Item]
     is_batch: bool
+    warnings: Sequence[str] = ()
 
 
 def make_plan(
@@ -112,7 +113,7 @@ def make_plan(
     _check_distinct(items)
     written = [path for item in items for path in item.written] + [*filter(None, (report, save_recipe))]
     check_outputs(written, read, overwrite, skip_existing)
-    return Plan(items, is_batch)
+    return Plan(items, is_batch, passed_over(inputs, recursive, [*folders, *protected, *written]))
 
 
 def check_outputs(

@@ -26,17 +26,22 @@ def psfs_for(header: files.Header, given: tuple[str | Path, ...], literal: bool)
         return _stated(header)
     if header.channel and len(given) >= max(header.channel, 2):
         given = (given[header.channel - 1],)
-    optics, psfs = _optics(header), []
+    optics, psfs, techniques = _optics(header), [], set[str | None]()
     for number, each in enumerate(given):
         if isinstance(each, Path):
             psfs += _from_file(each, header, alone=len(given) == 1)
         elif each.partition(":")[0] in MICROSCOPES:
             own = optics if len(given) == 1 else [optics[min(number, len(optics) - 1)]]
-            filled = [channel.psf(each, literal) for channel in own]
+            # A spec that leaves the wavelength to the file is for the channels that have one.
+            is_spared = "wavelength" not in each and not all(channel.is_transmitted for channel in own)
+            spared = [is_spared and channel.is_transmitted for channel in own]
+            filled = [_transmitted(n + 1) if spared[n] else channel.psf(each, literal) for n, channel in enumerate(own)]
+            techniques |= {channel.without_model for n, channel in enumerate(own) if not spared[n]}
             psfs += filled if len({str(psf.blur) for psf in filled}) > 1 else filled[:1]
         else:
             psfs.append(GivenPsf(each))
-    return psfs, []
+    warning = "{} was recorded with {}, whose PSF the spec does not describe. Check the result, or give a PSF file."
+    return psfs, [warning.format(header.name, each) for each in sorted(filter(None, techniques))]
 
 
 def _letters(header: files.Header) -> str:
@@ -62,11 +67,13 @@ def _stated(header: files.Header) -> tuple[list[GivenPsf], list[str]]:
     number, (lacks, spec) = next(iter(gaps.items()))
     cause = f"{header.name} does not state {lacks}" + f" for channel {number}" * (len(optics) > 1)
     remedy = f"--psf {spec}" + " once for each channel" * ("wavelength" in spec and "C" in header.axes)
+    if technique := optics[number - 1].without_model:
+        cause = f"{header.name} was recorded with {technique}, whose PSF does not follow from the optics"
+        remedy = "--psf FILE, as `sure psf` makes it from beads"
     if is_stack:
         planes = "" if header.acquisition else " If its planes are separate pictures, give T for Z in --axes."
-        raise SureError(
-            f"{cause}, and a stack's blur cannot be found from the data. Give {remedy}, or a PSF file.{planes}"
-        )
+        remedy += "" if technique else ", or a PSF file"
+        raise SureError(f"{cause}, and a stack's blur cannot be found from the data. Give {remedy}.{planes}")
     return [], [f"{cause}, so the blur was sought in the picture. For the PSF of the optics, give {remedy}."]
 
 

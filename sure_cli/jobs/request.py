@@ -143,6 +143,7 @@ class Request:
         settings, spacing = replace(self.settings, **changes), document.acquisition and document.acquisition.spacing
         if settings.decay_spec and document.positions is None:
             warnings.append(f"{document.name} has no axis, so the decay times are in samples. Give --axis-column.")
+        warnings += [warning for path in self.other_files for warning in files.size_warnings(path)]
         steps = tuple(spacing.along(letter) for letter in "ZYX") if spacing else ()
         return on_axis(settings, document.shape[max(document.axes.find("X"), 0)], document.positions, steps), warnings
 

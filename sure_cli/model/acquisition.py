@@ -3,7 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-Modality = Literal["widefield", "confocal", "spinning-disk", "two-photon", "light-sheet", "transmitted"]
+Modality = Literal[
+    "widefield", "confocal", "spinning-disk", "two-photon", "light-sheet", "transmitted", "structured-illumination",
+    "sted", "single-molecule",
+]  # fmt: skip
+SHORTEST_TWO_PHOTON_NM = 680
+"""The lasers of two-photon microscopes are tuned from here into the infrared."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class ChannelOptics:
     pinhole_um: float | None = None
     """The diameter as the instrument states it: that of the physical pinhole, not of its image in the specimen."""
     pinhole_au: float | None = None
-    """The diameter in Airy units."""
+    """The diameter in Airy units of the emission."""
 
 
 @dataclass(frozen=True)

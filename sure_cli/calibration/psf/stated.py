@@ -1,12 +1,19 @@
 """The PSF that a file's optical metadata describes, as a spec. What the file does not state is never guessed."""
 
 from sure_cli.errors import SureError
-from sure_cli.model.acquisition import Acquisition, ChannelOptics
+from sure_cli.model.acquisition import SHORTEST_TWO_PHOTON_NM, Acquisition, ChannelOptics
 from sure_cli.model.optical_specs import with_usual_names
 from sure_cli.model.spec_text import Spec
 from sure_cli.settings import GivenPsf
 
 _KINDS = {"widefield": "widefield", "confocal": "confocal", "spinning-disk": "confocal", "two-photon": "two-photon"}
+_WITHOUT_MODEL = {
+    "transmitted": "transmitted light",
+    "light-sheet": "a light sheet",
+    "structured-illumination": "structured illumination",
+    "sted": "STED",
+    "single-molecule": "single-molecule imaging",
+}
 _MEANINGS = {
     "na": ("the numerical aperture", "X"),
     "index": ("the immersion's refractive index", "X"),
@@ -29,7 +36,14 @@ class StatedOptics:
     def __init__(self, acquisition: Acquisition | None, letters: str, name: str) -> None:
         self._acquisition, self._letters, self._name = acquisition or Acquisition(), letters, name
         self._channel = next(iter(self._acquisition.channels), ChannelOptics())
+        # Two photons excite at a longer wavelength than the dye emits. A shorter one is the dye's own peak.
+        excitation = self._channel.excitation_nm or 0
+        self._laser = excitation if excitation >= max(self._channel.emission_nm or 0, SHORTEST_TWO_PHOTON_NM) else None
         self.kind = _KINDS.get(self._channel.modality or "")
+        if self.kind == "confocal" and self._laser and self._channel.emission_nm:  # the scan head of either
+            self.kind = None
+        self.without_model = _WITHOUT_MODEL.get(self._channel.modality or "")
+        """The technique that the file states, if no spec gives its PSF."""
 
     @property
     def is_fluorescence(self) -> bool:
@@ -43,12 +57,12 @@ class StatedOptics:
 
     def gap(self) -> tuple[str, str] | None:
         """What the file lacks for a PSF, and the spec that would give it; None if it is complete."""
-        kind = self.kind or "widefield"
+        kind = self.kind or ("two-photon" if self._laser and self._channel.emission_nm else "widefield")
         missing = [name for name, value in self._values(kind).items() if value is None]
         if self.kind and not missing:
             return None
         meanings = ["whether it is widefield, confocal or two-photon"] * (not self.kind)
-        return _listed(meanings, missing), _blanks(kind, missing)
+        return _listed(meanings, missing, kind), _blanks(kind, missing)
 
     def psf(self, blur: str | None = None, literal: bool = False) -> GivenPsf:
         """A spec with what it leaves out filled in; by default, that of the file's own kind.
@@ -62,7 +76,7 @@ class StatedOptics:
         if missing := [name for name, value in open_.items() if value is None and name not in optional]:
             given = "".join(f",{name}={value}" for name, value in spec.left.items())
             raise SureError(
-                f"{self._name} does not state {_listed([], missing)}. Give --psf {_blanks(spec.kind, missing)}{given}."
+                f"{self._name} does not state {_listed([], missing, spec.kind)}. Give --psf {_blanks(spec.kind, missing)}{given}."
             )
         if literal and stands_alone and spec.kind == "widefield":
             return GivenPsf(spec.whole)
@@ -85,7 +99,7 @@ class StatedOptics:
         channel, objective, spacing = self._channel, self._acquisition.objective, self._acquisition.spacing
         is_deep = (len(self._letters) > 2 or self._is_section) and (given or {}).get("step") != "none"
         numbers = {"na": objective.na} | ({"index": objective.immersion_index} if is_deep else {})
-        numbers["wavelength"] = channel.excitation_nm if kind == "two-photon" else channel.emission_nm
+        numbers["wavelength"] = self._laser if kind == "two-photon" else channel.emission_nm
         if kind == "confocal":
             numbers |= {"excitation": channel.excitation_nm, "pinhole": self._pinhole()}
         values = {name: f"{value:.6g}" if value else None for name, value in numbers.items()}
@@ -103,8 +117,9 @@ class StatedOptics:
         return 1000 * channel.pinhole_um / objective.magnification / (1.22 * channel.emission_nm / objective.na)
 
 
-def _listed(others: list[str], missing: list[str]) -> str:
-    *first, last = others + [_MEANINGS[name][0] for name in missing]
+def _listed(others: list[str], missing: list[str], kind: str) -> str:
+    own = {"wavelength": "the wavelength of the two-photon laser"} if kind == "two-photon" else {}
+    *first, last = others + [own.get(name, _MEANINGS[name][0]) for name in missing]
     return f"{', '.join(first)} or {last}" if first else last
 
 

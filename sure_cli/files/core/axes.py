@@ -1,5 +1,6 @@
 """What the axes of an array mean: the defaults, and ``--axes``."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -11,6 +12,10 @@ from sure_cli.runtime.arrays import Shape
 AnyHeader = TypeVar("AnyHeader", bound=Header)
 
 _GREY = {1: "X", 2: "YX", 3: "ZYX", 4: "TZYX", 5: "TZCYX"}
+_TYPES = {"time": "T", "channel": "C"}
+# Projections and the frames of a camera are restored as time points are.
+_NAMES = {letter.lower(): letter for letter in "XYZTC"} | _TYPES | {"row": "Y", "col": "X", "column": "X"}
+_NAMES |= dict.fromkeys(("frame", "theta", "angle", "rotation_angle"), "T") | {"band": "C"}
 _NARROW = 8  # an array with fewer rows or columns, and four times as long, is more likely signals than a picture
 
 
@@ -20,6 +25,25 @@ def default_axes(name: str, shape: Shape) -> str:
     if len(shape) - colour not in _GREY:
         raise SureError(f"{name} is {dimensions(shape)}: too many axes. Split it into arrays of at most five.")
     return _GREY[len(shape) - colour] + "S" * colour
+
+
+def named_axes(names: Sequence[str], types: Sequence[str | None] = ()) -> str | None:
+    """The letters for the axes that a file names; None if they are not understood.
+
+    OME-Zarr's `types` go before the names. Its axes of space are ZYX in their order, unless their names say otherwise.
+    """
+    letters = [_NAMES.get(str(name).lower(), "?") for name in names]
+    if any(types):
+        letters = [_TYPES.get(kind or "", letter) for kind, letter in zip(types, letters, strict=True)]
+        spatial = [axis for axis, kind in enumerate(types) if kind == "space" or letters[axis] in "XYZ"]
+        if len({letters[axis] for axis in spatial} & set("XYZ")) < len(spatial):
+            for axis, letter in zip(reversed(spatial), "XYZ", strict=False):
+                letters[axis] = letter
+        # Along an axis of any other type, such as lifetime or angle, nothing is to be smoothed.
+        spare = [letter for letter in "CT" if letter not in letters]
+        letters = [spare.pop(0) if letter == "?" and spare else letter for letter in letters]
+    is_understood = len(set(letters) - {"?"}) == len(letters) and set(letters) & set("XYZ")
+    return "".join(letters) if is_understood else None
 
 
 def checked_axes(name: str, shape: Shape, given: str) -> str:

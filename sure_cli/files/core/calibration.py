@@ -13,13 +13,17 @@ _METRES = {f"{prefix}m": size for prefix, size in _METRIC.items()} | {"un": 1e-6
 _SECONDS = {f"{prefix}s": size for prefix, size in _METRIC.items()} | {"min": 60.0, "h": 3600.0, "hour": 3600.0}
 # The first match counts: a spinning disk is confocal too, and a transmitted-light detector can sit on any stand.
 _MODALITIES: dict[Modality, str] = {
-    "transmitted": r"transmitted|bright.?field|phase.?contrast|dic.?contrast|\bdic\b",
+    "transmitted": r"transmit|bright.?field|dark.?field|\bphase|di.?.?contrast|\bdic\b|hoffman|polarized|oblique.?illum",
+    "sted": r"\bsted\b",
+    "structured-illumination": r"structured|\bi?sim\b|apotome|dsdconfocal|\b(sora|livesr|rcm)\b",
+    "single-molecule": r"single.?molecule|\b(palm|storm)\b",
     "two-photon": r"(multi|two).?photon",
     "spinning-disk": r"spin(ning)?.?dis[ck]",
     "light-sheet": r"spim|light.?sheet",
     "confocal": r"confocal",
     "widefield": r"wide.?field|camera",
 }
+_TRANSMITTED_NAME = r"(?i)(?<![a-z])(dic|bf|td|t-?pmt|bright.?field|phase|ph[123]|trans(mitted|mission)?)(?![a-z])"
 _IMMERSIONS = {"air": 1.0, "dry": 1.0, "water": 1.333, "waterdipping": 1.333, "glycerol": 1.456, "oil": 1.518}
 
 
@@ -60,6 +64,13 @@ def modality_of(*words: str | None) -> Modality | None:
     return next((modality for modality, pattern in _MODALITIES.items() if re.search(pattern, text)), None)
 
 
+def _by_its_name(channel: ChannelOptics) -> ChannelOptics:
+    """Programs often state the stand's mode for every channel, and only a name such as DIC tells that one has no dye."""
+    has_mode = channel.modality is not None and channel.emission_nm is None
+    is_transmitted = has_mode and re.search(_TRANSMITTED_NAME, channel.name or "")
+    return replace(channel, modality="transmitted") if is_transmitted else channel
+
+
 def objective_of(name: Any, na: Any, index: Any, magnification: Any, immersion: str | None = None) -> Objective:
     """An objective whose immersion index, if it is not stated, is the usual one of the medium that is named."""
     index = positive(index) or _IMMERSIONS.get((immersion or "").lower())
@@ -70,6 +81,7 @@ def stated(acquisition: Acquisition, channels: int) -> Acquisition | None:
     """The acquisition of data with so many channels, without a list that does not fit them; None if it is empty."""
     if len(acquisition.channels) != channels or set(acquisition.channels) == {ChannelOptics()}:
         acquisition = replace(acquisition, channels=())
+    acquisition = replace(acquisition, channels=tuple(map(_by_its_name, acquisition.channels)))
     return None if acquisition == Acquisition() else acquisition
 
 

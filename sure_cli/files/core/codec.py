@@ -36,6 +36,8 @@ class OpenedInput:
     _stream: BinaryIO | None = None
     warnings: Sequence[str] = ()
     """Of data that its header leaves over."""
+    role: str = ""
+    """What the file is for, if it is not an input, such as ``PSF``. No flag picks a part of such a file."""
 
     @property
     def stream(self) -> BinaryIO:

@@ -1,5 +1,6 @@
 """Bytes of an input that go into its output unchanged."""
 
+import io
 import os
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -27,6 +28,10 @@ class Excerpt:
 
     def __len__(self) -> int:
         return len(self.held) + len(self.span)
+
+    def open(self) -> BinaryIO:
+        """An excerpt that is all of its file, to be read."""
+        return open(self.path, "rb") if self.path else io.BytesIO(self.held)
 
     def copy_to(self, target: BinaryIO) -> None:
         target.write(self.held)

@@ -63,6 +63,8 @@ class Picture:
     exif: bytes | None = None
     has_camera_tags: bool = False
     """Whether the input has EXIF tags that are not in `exif`, and so cannot be written."""
+    has_uneven_frames: bool = False
+    """Whether it is an animation with a duration for each frame, of which only the mean is written."""
     lookup: Array | None = None
     """A display table, 256 rows of red, green and blue, over samples that are measurements."""
     quantisation: tuple[Array, Array | None, tuple[int, int]] | None = None
@@ -76,6 +78,7 @@ class Picture:
             "resolution": self.resolution and self.resolution.unit != NO_UNIT,
             "EXIF data": self.exif,
             "camera tags": self.has_camera_tags,
+            "uneven frame times": self.has_uneven_frames,
             "lookup table": self.lookup is not None,
         }
         return [thing for thing, is_present in present.items() if is_present]

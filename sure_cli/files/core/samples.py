@@ -22,6 +22,8 @@ def own_type(source: Header) -> np.dtype[Any]:
 
 def float_type(source: Header) -> np.dtype[Any]:
     """float32 if it holds every value of the input's type exactly, else float64."""
+    if source.dtype.kind == "c":
+        return source.dtype
     return np.result_type(source.dtype, np.float32) if source.dtype.itemsize < 8 else np.dtype("float64")
 
 
@@ -89,7 +91,7 @@ class Converter:
         self._seen += values.size
         if values.dtype == self.dtype and self.bits is None:
             return values
-        converted = self._to_float(values) if self.dtype.kind == "f" else self._to_integer(values)
+        converted = self._to_float(values) if self.dtype.kind in "fc" else self._to_integer(values)
         if self.nodata is not None and (coded := equal_to(converted, self.nodata)).any():
             coded &= ~(equal_to(values, self.nodata) | np.isnan(values))
             move_off(self.nodata, converted, values, coded, self.bits and 2**self.bits - 1)

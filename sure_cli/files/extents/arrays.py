@@ -4,30 +4,38 @@ import math
 import re
 import struct
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import IO, Any, BinaryIO
 
 from sure_cli.files import sniffing
-from sure_cli.files.extents.check import Extent, at_least
+from sure_cli.files.extents.check import Extent, Flaw, at_least
 
 _MRC_HEADER = 1024
 _NIFTI_BITS = {2: 8, 4: 16, 8: 32, 16: 32, 64: 64, 128: 24, 256: 8, 512: 16, 768: 32, 1024: 64, 1280: 64}  # by datatype
 _FITS_BLOCK, _FITS_CARD = 2880, 80
-_FITS_SIZE = re.compile(rb"(BITPIX|Z?NAXIS\d*|[PG]COUNT|TFIELDS) *= *([+-]?\d+)")
+_FITS_SIZE = re.compile(rb"(BITPIX|Z?NAXIS\d*|[PG]COUNT|TFIELDS|ZTILE\d+) *= *([+-]?\d+)")
+_FITS_KEY = re.compile(rb"[ -~]{8}")
 _UNSTATED = 0xFFFFFFFF  # the size of a chunk in RF64, and in a WAV file that was streamed
 _SPE_HEADER = 4100
 _SPE_BYTES = {0: 4, 1: 4, 2: 2, 3: 2, 5: 8, 6: 1, 8: 4}
 
 
-def npy(stream: BinaryIO) -> Iterator[Extent]:
+def npy(stream: IO[bytes]) -> Iterator[Extent]:
+    is_version_1 = stream.read(8)[6] == 1
+    start, length = 10 if is_version_1 else 12, int.from_bytes(stream.read(2 if is_version_1 else 4), "little")
+    yield at_least(start, length)
+    stream.seek(0)
+    shape, dtype = npy_fields(stream)
+    if not dtype.hasobject:
+        yield Extent(start + length, math.prod(shape) * dtype.itemsize, shape)
+
+
+def npy_fields(stream: IO[bytes]) -> tuple[tuple[int, ...], Any]:
+    """The shape and the type."""
     from numpy.lib import format as npy_format
 
     is_version_1 = npy_format.read_magic(stream) == (1, 0)
-    start, length = 10 if is_version_1 else 12, int.from_bytes(stream.read(2 if is_version_1 else 4), "little")
-    yield at_least(start, length)
-    stream.seek(npy_format.MAGIC_LEN)
     shape, _, dtype = (npy_format.read_array_header_1_0 if is_version_1 else npy_format.read_array_header_2_0)(stream)
-    if not dtype.hasobject:
-        yield Extent(start + length, math.prod(shape) * dtype.itemsize, shape)
+    return shape, dtype
 
 
 def mrc(stream: BinaryIO) -> Iterator[Extent]:
@@ -50,16 +58,19 @@ def nifti(stream: BinaryIO) -> Iterator[Extent]:
         yield Extent(max(int(offset), first), math.prod(shape) * _NIFTI_BITS[datatype] // 8, shape)
 
 
-def fits(stream: BinaryIO) -> Iterator[Extent]:
+def fits(stream: BinaryIO) -> Iterator[Extent | Flaw]:
     """The header and the data of each unit."""
     start = 0
     while True:
         sizes, data = _fits_header(stream, start)
+        if data is None:
+            yield Flaw("one of its headers has no END")
+            return
         # Each axis and each field of a table takes a card of its own.
         cards = max(sizes.get(key, 0) for key in ("NAXIS", "ZNAXIS", "TFIELDS"))
         yield at_least(start, cards * _FITS_CARD, room=data - start)
-        if cards * _FITS_CARD > data - start:
-            return
+        if "ZNAXIS" in sizes and (tiles := _fits_tiles(sizes)) != sizes["NAXIS2"]:
+            yield Flaw(f"its header states an image of {tiles:,} tiles, and a table of {sizes['NAXIS2']:,}")
         shape = tuple(sizes[f"NAXIS{number}"] for number in range(sizes["NAXIS"], 0, -1))
         is_grouped = len(shape) > 1 and shape[-1] == 0 and "GCOUNT" in sizes and not start
         count = math.prod(shape[:-1] if is_grouped else shape) if shape else 0
@@ -69,20 +80,25 @@ def fits(stream: BinaryIO) -> Iterator[Extent]:
         yield Extent(data, length, shape * (not is_grouped), None if is_last else start - data, 2 * _FITS_BLOCK)
         if is_last:
             return
-        yield at_least(start, _FITS_BLOCK)
 
 
-def _fits_header(stream: BinaryIO, start: int) -> tuple[dict[str, int], int]:
-    """The sizes that a header states, and where it ends."""
+def _fits_tiles(sizes: dict[str, int]) -> int:
+    """Of a compressed image, each of which is a row of its table. By default a tile is a row of the image."""
+    sides = [sizes[f"ZNAXIS{number + 1}"] for number in range(sizes["ZNAXIS"])]
+    return math.prod(-(-side // sizes.get(f"ZTILE{n + 1}", 1 if n else side)) for n, side in enumerate(sides))
+
+
+def _fits_header(stream: BinaryIO, start: int) -> tuple[dict[str, int], int | None]:
+    """The sizes that a header states, and where it ends, if it does."""
     sizes: dict[str, int] = {}
     stream.seek(start)
-    while len(block := stream.read(_FITS_BLOCK)) == _FITS_BLOCK:
+    while len(block := stream.read(_FITS_BLOCK)) == _FITS_BLOCK and _FITS_KEY.match(block):
         for place in range(0, _FITS_BLOCK, _FITS_CARD):
             if found := _FITS_SIZE.match(block, place, place + _FITS_CARD):
                 sizes.setdefault(found[1].decode(), int(found[2]))
             elif block[place : place + 8].rstrip(b" \0") == b"END":
                 return sizes, stream.tell()
-    raise EOFError
+    return sizes, None
 
 
 def wav(stream: BinaryIO) -> Iterator[Extent]:

@@ -4,8 +4,7 @@ import gzip
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -36,24 +35,43 @@ class Extent:
     """If not, `length` is only the least that it can have, as under compression."""
 
 
-Extents = Callable[[BinaryIO], Iterable[Extent]]
+@dataclass(frozen=True)
+class Flaw:
+    """Two statements of a file that do not fit each other, where neither is a number of bytes."""
+
+    cause: str
+    remedy: str | None = None
+    """If the file is not damaged."""
+    sheets: tuple[str | None, ...] | None = None
+    """The values of ``--sheet`` under which it is met, if not under all."""
+
+
+Extents = Callable[[BinaryIO], Iterable[Extent | Flaw]]
 
 
 def at_least(start: int, length: float, shape: tuple[int, ...] = (), room: int | None = None) -> Extent:
     return Extent(start, math.ceil(length), shape, room, is_exact=False)
 
 
-def check_extents(extents: Extents, stream: BinaryIO, name: str) -> list[str]:
+def check_extents(extents: Extents, stream: BinaryIO, name: str, sheet: str | int | None = None) -> list[str]:
     """Refuse a file that is too short for its header. Returns a warning if the header leaves data over."""
     size, spare = _size(stream), 0
     for extent in _stated(extents, stream):
+        if isinstance(extent, Flaw):
+            if extent.sheets is not None and (sheet and str(sheet).strip().casefold()) not in extent.sheets:
+                continue
+            if extent.remedy is None:
+                raise damaged(name, extent.cause)
+            raise SureError(f"{name} was not read: {extent.cause}. {extent.remedy}")
         available = max(size - extent.start, 0)
         held = available if extent.room is None else min(extent.room, available)
         if min(extent.start, extent.length, *extent.shape) < 0:
             raise damaged(name, "its header states a negative size")
         if extent.length > held or extent.start > size:
             has_end = held == available
-            raise _too_short(name, extent, *((size, extent.start + extent.length) if has_end else (held, extent.length)))
+            raise _too_short(
+                name, extent, *((size, extent.start + extent.length) if has_end else (held, extent.length))
+            )
         if extent.is_exact and not _is_padding(stream, extent, held - extent.length):
             if 0 in extent.shape:
                 raise damaged(name, f"its header states no samples, where there are {held:,} bytes")
@@ -66,12 +84,18 @@ def check_extents(extents: Extents, stream: BinaryIO, name: str) -> list[str]:
     return [warning] * bool(spare)
 
 
-def _stated(extents: Extents, stream: BinaryIO) -> list[Extent]:
-    found: list[Extent] = []
-    stream.seek(0)
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        found += extents(stream)  # those before an exception stay
-    return found
+def _stated(extents: Extents, stream: BinaryIO) -> Iterator[Extent | Flaw]:
+    """One at a time, so that a header is followed no further than its first fault."""
+    place, found = 0, iter(extents(stream))
+    while True:
+        stream.seek(place)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                extent = next(found)
+        except Exception:  # the end, or a header that is left for the codec to judge
+            return
+        place = stream.tell()
+        yield extent
 
 
 def _too_short(name: str, extent: Extent, held: int, needed: int) -> SureError:

@@ -1,17 +1,16 @@
 """The extents of the files that hold several arrays or sheets."""
 
-import struct
+import math
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
+from sure_cli.errors import dimensions
 from sure_cli.files import sniffing
 from sure_cli.files.extents import arrays
-from sure_cli.files.extents.check import DEFLATE, Extent, at_least
-
-MAT_HEADER = 128
+from sure_cli.files.extents.check import DEFLATE, Extent, Flaw, at_least
 
 
-def archive(stream: BinaryIO) -> Iterator[Extent]:
+def archive(stream: BinaryIO) -> Iterator[Extent | Flaw]:
     """Each member of a ZIP archive, and the array in one that is NPY."""
     import zipfile
 
@@ -20,25 +19,26 @@ def archive(stream: BinaryIO) -> Iterator[Extent]:
         for member in file.infolist():
             if packing := packings.get(member.compress_type):
                 yield at_least(member.header_offset, member.file_size / packing, room=member.compress_size)
-            if packing and member.filename.endswith(".npy"):
-                inner: Any = file.open(member)
-                for each in arrays.npy(inner):
-                    # Under compression, its bytes count as their share of the member's.
-                    share = member.compress_size * (each.start + each.length) / member.file_size
-                    yield at_least(member.header_offset, share, each.shape, member.compress_size)
+            if member.filename.endswith(".npy") and not member.filename.startswith("__MACOSX/"):
+                for each in arrays.npy(file.open(member)):
+                    if (end := each.start + each.length) > member.file_size or (
+                        each.is_exact and end < member.file_size
+                    ):
+                        yield Flaw(
+                            f"the header of {member.filename} accounts for {end:,} bytes, and there are {member.file_size:,}"
+                        )
 
 
-def mat(stream: BinaryIO) -> Iterator[Extent]:
-    """Each variable of a file before version 7.3."""
-    order, place = mat_order(stream.read(MAT_HEADER)), MAT_HEADER
-    while len(tag := stream.read(8)) == 8:
-        length = struct.unpack(order + "4xI", tag)[0]
-        yield at_least(place + 8, length)
-        place = stream.seek(place + 8 + length)
+def mat(stream: BinaryIO) -> Iterator[Extent | Flaw]:
+    """Each variable of a file before version 7.3, and its arrays. Any class may be stored in a byte for each sample."""
+    from sure_cli.files.formats.containers import mat_elements
 
-
-def mat_order(head: bytes) -> str:
-    return "<" if head[MAT_HEADER - 2 : MAT_HEADER] == b"IM" else ">"
+    for variable in mat_elements.variables(stream):
+        yield at_least(variable.start, len(variable))
+        for array in mat_elements.arrays_in(stream, variable):
+            yield at_least(variable.start, array.length / DEFLATE, array.shape, len(variable))
+            if not math.prod(array.shape) <= array.length <= 16 * math.prod(array.shape) + mat_elements.LONGEST_HEAD:
+                yield Flaw(f"a header states {dimensions(array.shape)} samples for {array.length:,} bytes")
 
 
 def hdf5(stream: BinaryIO) -> Iterator[Extent]:

@@ -5,15 +5,18 @@ import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-from sure_cli.files.extents.check import DEFLATE, Extent, at_least
+from sure_cli.errors import dimensions
+from sure_cli.files.extents.check import DEFLATE, Extent, Flaw, at_least
+from sure_cli.files.extents.pictures import coded_shape
 
 _UNDEFINED = 0xFFFFFFFF  # the length of a DICOM element that holds compressed frames
 _FRAGMENT = 8  # bytes that each such frame takes at least
+_RUN = 64  # the most bytes that one stands for in RLE
 _PIXEL_DATA = (0x7FE00010, 0x7FE00008, 0x7FE00009)  # of integers, floats and doubles
 _PHOTOSITES_PER_BYTE = 8 * 64  # in a lossy DNG, a bit for each block
 
 
-def dicom(stream: BinaryIO) -> Iterator[Extent]:
+def dicom(stream: BinaryIO) -> Iterator[Extent | Flaw]:
     import pydicom
 
     from sure_cli.files.formats.decoder_log import captured_log
@@ -23,13 +26,22 @@ def dicom(stream: BinaryIO) -> Iterator[Extent]:
         element: Any = next(tags.get_item(tag, keep_deferred=True) for tag in _PIXEL_DATA if tag in tags)
         frames = int(tags.get("NumberOfFrames") or 1)
         shape = (frames,) * (frames > 1) + (tags.Rows, tags.Columns)
-        if tags.file_meta.get("TransferSyntaxUID") == pydicom.uid.DeflatedExplicitVRLittleEndian:
-            yield at_least(0, pydicom.pixels.utils.get_expected_length(tags) / DEFLATE, shape)
-        elif element.length == _UNDEFINED:
-            yield at_least(element.value_tell, frames * _FRAGMENT, shape)
-        else:
-            length = pydicom.pixels.utils.get_expected_length(tags)
-            yield Extent(element.value_tell, length, shape, element.length - (element.length > length and length % 2))
+        syntax, length = tags.file_meta.get("TransferSyntaxUID"), pydicom.pixels.utils.get_expected_length(tags)
+    if syntax == pydicom.uid.DeflatedExplicitVRLittleEndian:
+        yield at_least(0, length / DEFLATE, shape)
+    elif element.length != _UNDEFINED:
+        yield Extent(element.value_tell, length, shape, element.length - (element.length > length and length % 2))
+    else:
+        is_run_coded = syntax == pydicom.uid.RLELossless
+        yield at_least(element.value_tell, max(frames * _FRAGMENT, is_run_coded * length / _RUN), shape)
+        stream.seek(element.value_tell)
+        offsets = pydicom.encaps.parse_basic_offsets(stream)
+        fragments, places = pydicom.encaps.parse_fragments(stream)
+        if fragments < frames or len(offsets) not in (0, frames):
+            yield Flaw(f"its header states {frames:,} frames, and it has {len(offsets) or fragments:,}")
+        stream.seek(places[0] + _FRAGMENT)
+        if (coded := coded_shape(stream)) != shape[-2:] and min(coded):
+            yield Flaw(f"its header states {dimensions(shape[-2:])} pixels, and its frames have {dimensions(coded)}")
 
 
 def lif(stream: BinaryIO) -> Iterator[Extent]:
@@ -41,9 +53,9 @@ def lif(stream: BinaryIO) -> Iterator[Extent]:
     yield at_least(13, 2 * struct.unpack("<9xI", stream.read(13))[0])
     stream.seek(0)
     with captured_log("liffile"), liffile.LifFile(stream) as file:
-        for image in file.images:
-            if isinstance(image, liffile.LifImage) and image.memory_block.size:
-                yield at_least(0, image.nbytes, image.shape, image.memory_block.size)
+        images = [each for each in file.images if isinstance(each, liffile.LifImage) and each.memory_block.size]
+        found = [at_least(0, image.nbytes, image.shape, image.memory_block.size) for image in images]
+    yield from found
 
 
 def nd2(stream: Any) -> Iterator[Extent]:

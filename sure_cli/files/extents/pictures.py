@@ -18,7 +18,7 @@ _HUFFMAN_PIXELS = 8 * 16 * 16  # a bit for each block of a JPEG, even if all com
 _RUN_PIXELS = 256  # the longest run of the simple codings, which takes two bytes or more
 _TIFF_PACKING = {1: 1, 5: _LZW, 8: DEFLATE, 32773: 64, 32946: DEFLATE}  # by the code of the compression
 _TIFF_TAGS = ((324, 273), (325, 279))  # the offsets and the lengths, of tiles and of strips
-_HUFFMAN_FRAMES, _SCAN = (0xC0, 0xC1, 0xC2, 0xC3), 0xDA
+_HUFFMAN_FRAMES, _LS_FRAME, _SCAN = (0xC0, 0xC1, 0xC2, 0xC3), 0xF7, 0xDA
 _PLAIN_BITMAPS = (0, 3)
 
 
@@ -58,6 +58,33 @@ def pnm(stream: BinaryIO) -> Iterator[Extent]:
         if kind > 3:
             row = row * (1 + (highest[0] > 255)) if highest else math.ceil(row / 8)
         yield Extent(fields.end(), height * row, (height, width), padding=2, is_exact=kind > 3)
+
+
+def heic(stream: BinaryIO) -> Iterator[Extent]:
+    """Each box. A length of 1 is stated in 64 bits, and 0 is the rest of the file. Samsung adds data of its own."""
+    place, kind = 0, b""
+    while kind != b"mdat":
+        stream.seek(place)
+        length, kind, large = struct.unpack(">I4sQ", stream.read(16))
+        if (length := large if length == 1 else length) < 8:
+            return
+        yield at_least(place, length)
+        place += length
+
+
+def coded_shape(stream: BinaryIO) -> tuple[int, int]:
+    """The rows and columns that a JPEG, JPEG-LS or JPEG 2000 stream states, from where the stream stands."""
+    place, head = stream.tell() + 2, stream.read(24)
+    if head.startswith(b"\xff\x4f\xff\x51"):
+        right, bottom, left, top = struct.unpack(">8x4I", head)
+        return bottom - top, right - left
+    while head.startswith(b"\xff\xd8"):
+        stream.seek(place)
+        marker, length, height, width = struct.unpack(">HHxHH", stream.read(9))
+        if marker - 0xFF00 in (*_HUFFMAN_FRAMES, _LS_FRAME):
+            return height, width
+        place += 2 + length
+    raise ValueError("another coding")
 
 
 def other(stream: BinaryIO) -> Iterator[Extent]:

@@ -13,7 +13,7 @@ from sure_cli.files.core.parts import pick_scene
 from sure_cli.files.formats.decoder_log import captured_log
 from sure_cli.files.formats.scenes import in_usual_order, scene_places, with_saturation
 from sure_cli.files.limits import CHUNKED, Limit
-from sure_cli.model.acquisition import Acquisition, ChannelOptics, Spacing
+from sure_cli.model.acquisition import SHORTEST_TWO_PHOTON_NM, Acquisition, ChannelOptics, Modality, Spacing
 
 _DESCRIPTION = "./Data/Image/ImageDescription/"
 _HARDWARE = "./Data/Image/Attachment[@Name='HardwareSetting']"
@@ -92,12 +92,17 @@ def _dye(name: str | None) -> str | None:
 
 
 def _detected(step: Element, main: Element) -> list[ChannelOptics]:
-    """A channel for each active detector: the middle of its band, and the nearest active laser line below that."""
+    """A channel for each active detector: the middle of its band, and the nearest active laser line below that.
+
+    With no such line, an infrared one excites by two photons.
+    """
     bands = {band.get("Channel"): band for each in (main, step) for band in each.iterfind("./Spectro/MultiBand")}
     lasers = [line for line in step.iterfind(".//LaserLineSetting") if calibration.positive(line.get("IntensityDev"))]
     lines = [float(line.attrib["LaserLine"]) for line in lasers]
-    pinhole_um = calibration.micrometres(step.get("Pinhole") or main.get("Pinhole"), "m")
-    pinhole_au = calibration.positive(step.get("PinholeAiry") or main.get("PinholeAiry"))
+    stated = main.attrib | step.attrib
+    pinhole_um = calibration.micrometres(stated.get("Pinhole"), "m")
+    airy = calibration.positive(stated.get("PinholeAiry"))
+    reference = calibration.positive(stated.get("EmissionWavelengthForPinholeAiryCalculation"))
     channels = []
     for detector in step.iterfind("./DetectorList/Detector[@IsActive='1']"):
         if (band := bands.get(detector.get("Channel"))) is None:  # it does not lie behind the pinhole
@@ -106,7 +111,12 @@ def _detected(step: Element, main: Element) -> list[ChannelOptics]:
         middle = (float(band.get("LeftWorld", 0)) + float(band.get("RightWorld", 0))) / 2
         excitation = max((line for line in lines if line < middle), default=None)
         name, emission = _dye(band.get("DyeName")), calibration.positive(round(middle, 1))
-        channels.append(ChannelOptics(name, emission, excitation, "confocal", pinhole_um, pinhole_au))
+        modality: Modality = "sted" if stated.get("IsSTEDActive") == "1" else "confocal"
+        if modality == "confocal" and excitation is None and max(lines, default=0) >= SHORTEST_TWO_PHOTON_NM:
+            modality, excitation = "two-photon", max(lines)
+        # An Airy unit grows with the wavelength, and Leica's are those of one wavelength for all channels.
+        pinhole_au = airy * reference / emission if airy and reference and emission else airy
+        channels.append(ChannelOptics(name, emission, excitation, modality, pinhole_um, pinhole_au))
     return channels
 
 

@@ -27,8 +27,7 @@ from sure_cli.model.acquisition import Acquisition, Spacing
 from sure_cli.runtime.arrays import Shape
 
 _IMAGES, _VOLUME, _VOLUMES = 0, 1, 401  # space groups
-# Programs go by the suffix, and write any space group under it. Particles, unlike tilts, must not help each other.
-_STACKS = {".mrcs": "CYX", ".st": "TYX", ".ali": "TYX"}
+_STACKS = (".mrcs", ".st", ".ali")  # programs go by these suffixes, and write any space group under them
 _MODES = {"int8": 0, "int16": 1, "float32": 2, "uint16": 6, "float16": 12}
 _UNREAD_MODES = {3: "complex numbers", 4: "complex numbers", 16: "colour", 101: "samples of 4 bits"}
 _IMOD_PLACE, _IMOD_STAMP = 152, 1146047817
@@ -95,9 +94,9 @@ def _read_header(source: OpenedInput, options: ReadOptions, limit: Limit, whole:
         dtype = np.dtype("uint8")
     limit.check(name, shape, whole * dtype.itemsize)
     raw = RawArray(HEADER_DTYPE.itemsize + int(fields.nsymbt), shape, dtype)
-    named = _STACKS.get(suffix_of(source.path).removesuffix(".gz"))
-    is_stack = len(shape) == 3 and (fields.ispg == _IMAGES or named is not None)
-    axes = (named or "TYX") if is_stack else "TZYX"[-len(shape) :]
+    named = suffix_of(source.path).removesuffix(".gz") in _STACKS
+    is_stack = len(shape) == 3 and (fields.ispg == _IMAGES or named)
+    axes = "TYX" if is_stack else "TZYX"[-len(shape) :]
     header = Header(name=name, format="MRC", shape=shape, dtype=dtype.newbyteorder("="), axes=axes)
     if is_stack and options.axes is None and not named:
         header.warnings.append(f"{name} is marked as a stack of separate images. If it is a volume, give --axes ZYX.")

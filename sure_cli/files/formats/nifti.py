@@ -13,7 +13,9 @@ from sure_cli.files.core import calibration
 from sure_cli.files.core.arrangement import Arrangement
 from sure_cli.files.core.codec import Codec, OpenedInput, PlannedOutput, ReadOptions
 from sure_cli.files.core.document import Document, Header, NativeData
+from sure_cli.files.core.placement import Placement
 from sure_cli.files.core.raw import RawArray
+from sure_cli.files.core.rescaling import rescaled
 from sure_cli.files.core.samples import measured_type
 from sure_cli.files.formats.decoder_log import captured_log
 from sure_cli.files.formats.embedded import record_text
@@ -58,11 +60,10 @@ class NiftiCodec(Codec):
         slope, intercept = fields.get_slope_inter()
         is_scaled = not is_colour and (slope or 1, intercept or 0) != (1, 0)
         limit.check(name, shape, 8 if is_scaled else stored.itemsize)
-        raw = RawArray(fields.get_data_offset(), shape, np.dtype("uint8") if is_colour else stored)
-        raw.check_stored(stream)
-        values = raw.read_all(stream)
+        start = max(fields.get_data_offset(), fields.single_vox_offset)  # as the standard says of a lower one
+        values = RawArray(start, shape, np.dtype("uint8") if is_colour else stored).read_all(stream)
         if is_scaled:
-            values = (values * np.float64(slope) + intercept).astype(np.result_type(values.dtype, np.float32))
+            values = rescaled(values, slope, intercept)
         header = Header(name=name, format="NIfTI", shape=shape, dtype=values.dtype, axes=axes)
         header.native = _NiftiMetadata(fields)
         header.set_acquisition(Acquisition(_spacing(fields)))
@@ -87,7 +88,9 @@ class NiftiCodec(Codec):
         elif document.channel and len(native.fields.get_data_shape()) > converted.ndim:
             converted = np.expand_dims(converted, _dropped_axis(native, converted))
         fields = native.fields.copy() if native else _new_fields(document, converted)
+        steps = fields["pixdim"].copy()  # nibabel resets those of absent axes, such as the thickness of a slice
         fields.set_data_shape(converted.shape[::-1])
+        fields["pixdim"] = steps
         fields.set_data_dtype(converted.dtype)
         fields.set_slope_inter(1, 0)
         fields.set_data_offset(0)
@@ -119,11 +122,14 @@ def _spacing(fields: Any) -> Spacing:
 
 
 def _new_fields(source: Header, values: Array) -> Any:
-    """A header with the voxel size, in millimetres, and no orientation."""
+    """A header with the voxel size, in millimetres, and the orientation if it is known."""
     fields: Any = (nibabel.Nifti2Header if max(values.shape) > _LONGEST_SIDE else nibabel.Nifti1Header)()
     fields.set_data_shape(values.shape[::-1])
     spacing = source.acquisition.spacing if source.acquisition else Spacing()
     steps = [(step or 1000) / 1000 for step in (spacing.x_um, spacing.y_um, spacing.z_um)] + [spacing.t_s or 1, 1]
     fields.set_zooms(steps[: values.ndim])
     fields.set_xyzt_units("mm" if spacing.x_um else "unknown", "sec" if spacing.t_s else "unknown")
+    if isinstance(source.native, Placement):
+        fields.set_qform(source.native.affine, "scanner")
+        fields.set_sform(source.native.affine, "scanner")
     return fields

@@ -23,7 +23,11 @@ _MODES = {
     "two-photon": "MultiPhotonMicroscopy",
     "light-sheet": "SPIM",
     "transmitted": "BrightField",
+    "structured-illumination": "StructuredIllumination",
+    "sted": "STED",
+    "single-molecule": "SingleMoleculeImaging",
 }
+_AIRY = "PinholeSizeAiry"  # OME has no such unit, so it is a key in an annotation of the channel
 
 
 def xml_text(stored: bytes) -> str:
@@ -53,21 +57,25 @@ def acquisition_of(root: Element, image: Element) -> Acquisition:
         lens.get("NominalMagnification"),
         lens.get("Immersion") or settings.get("Medium"),
     )
-    return Acquisition(Spacing(x, y, z, interval), objective, tuple(map(_channel, pixels.findall("{*}Channel"))))
+    notes = root.iterfind("{*}StructuredAnnotations/{*}MapAnnotation")
+    pinholes = {note.get("ID"): note.findtext(f"{{*}}Value/{{*}}M[@K='{_AIRY}']") for note in notes}
+    channels = tuple(_channel(each, pinholes) for each in pixels.findall("{*}Channel"))
+    return Acquisition(Spacing(x, y, z, interval), objective, channels)
 
 
 def _child(parent: Element, name: str) -> Element:
     return next(parent.iterfind("{*}" + name), Element(name))
 
 
-def _channel(element: Element) -> ChannelOptics:
-    get = element.get
+def _channel(element: Element, pinholes: dict[str | None, str | None]) -> ChannelOptics:
+    get, annotated = element.get, (pinholes.get(each.get("ID")) for each in element.iterfind("{*}AnnotationRef"))
     return ChannelOptics(
         name=get("Name") or None,
         emission_nm=calibration.nanometres(get("EmissionWavelength"), get("EmissionWavelengthUnit", "nm")),
         excitation_nm=calibration.nanometres(get("ExcitationWavelength"), get("ExcitationWavelengthUnit", "nm")),
-        modality=calibration.modality_of(get("AcquisitionMode"), get("IlluminationType")),
+        modality=calibration.modality_of(get("AcquisitionMode"), get("IlluminationType"), get("ContrastMethod")),
         pinhole_um=calibration.micrometres(get("PinholeSize"), get("PinholeSizeUnit", "um")),
+        pinhole_au=calibration.positive(next(filter(None, annotated), None)),
     )
 
 
@@ -89,8 +97,9 @@ def new_ome(axes: str, shape: Shape, dtype: np.dtype[Any], acquisition: Acquisit
     pixels = _add(image, "Pixels", ID="Pixels:0", DimensionOrder=order, Type=OME_TYPES[dtype.name], **counts, **steps)
     if samples > 1:
         pixels.set("Interleaved", "true")
+    annotations = Element("StructuredAnnotations")
     for number, channel in enumerate(acquisition.channels or [ChannelOptics()] * sizes.get("C", 1)):
-        _add(
+        element = _add(
             pixels,
             "Channel",
             ID=f"Channel:0:{number}",
@@ -101,6 +110,11 @@ def new_ome(axes: str, shape: Shape, dtype: np.dtype[Any], acquisition: Acquisit
             EmissionWavelength=channel.emission_nm,
             ExcitationWavelength=channel.excitation_nm,
         )
+        if channel.pinhole_au:
+            _add(element, "AnnotationRef", ID=f"Annotation:{number}")
+            note = _add(annotations, "MapAnnotation", ID=f"Annotation:{number}")
+            _add(_add(note, "Value"), "M", K=_AIRY).text = repr(channel.pinhole_au)
+    root.extend([annotations] if len(annotations) else [])
     _add(pixels, "TiffData", IFD=0, PlaneCount=sizes.get("Z", 1) * sizes.get("C", 1) * sizes.get("T", 1))
     # In ASCII, as a TIFF tag is. The default units are micrometres, nanometres and seconds.
     return b'<?xml version="1.0" encoding="UTF-8"?>' + bytes(ElementTree.tostring(root))

@@ -8,12 +8,13 @@ import imagecodecs
 import imageio.v3 as iio
 import numpy as np
 from imageio.plugins.spe import SpePlugin
-from PIL import Image
+from PIL import Image, ImageSequence
 
 from sure_cli.errors import SureError
 from sure_cli.files.core.codec import Codec, OpenedInput, ReadOptions
 from sure_cli.files.core.document import Document, Header
 from sure_cli.files.core.picture import Picture
+from sure_cli.files.formats.animation import set_speed
 from sure_cli.files.formats.pillow import shown_mode, without_pillows_limit
 from sure_cli.files.formats.pixels import split_alpha
 from sure_cli.files.limits import Limit
@@ -33,12 +34,18 @@ class OtherCodec(Codec):
             count = 1 if image.format == "PSD" else getattr(image, "n_frames", 1)
             is_colour = Image.getmodebase(image.mode) != "L"
             limit.check(name, (count,) * (count > 1) + (image.height, image.width) + (3,) * is_colour, 4)
-            pixels = _pixels(source, image, count)
+            pixels, durations = _pixels(source, image, count), _durations(image) if count > 1 else []
         values, alpha = split_alpha(pixels if count > 1 else pixels[0])
         axes = "T" * (count > 1) + "YX" + "S" * (pixels.shape[-1] > 2)
         header = Header(name=name, format=str(image.format), shape=values.shape, dtype=values.dtype, axes=axes)
         header.picture = Picture(extra=() if alpha is None else (2,), icc=image.info.get("icc_profile"))
+        set_speed(header, durations)
         return Document.of(header, values, alpha)
+
+
+def _durations(image: Image.Image) -> list[Any]:
+    """Pillow knows that of a frame once it has loaded it."""
+    return [frame.copy().info.get("duration") for frame in ImageSequence.Iterator(image)]
 
 
 def _pixels(source: OpenedInput, image: Image.Image, count: int) -> Array:

@@ -12,6 +12,7 @@ from PIL import Image, ImageSequence
 from sure_cli.files.core.codec import Codec, OpenedInput, ReadOptions
 from sure_cli.files.core.document import Document, Header
 from sure_cli.files.core.picture import INCH, Picture, Resolution
+from sure_cli.files.formats.animation import set_speed
 from sure_cli.files.formats.embedded import upright_exif
 from sure_cli.files.formats.pixels import cmyk_to_rgb, is_grey, split_alpha
 from sure_cli.files.limits import Limit
@@ -49,7 +50,9 @@ def read(source: OpenedInput, limit: Limit) -> Document:
         limit.check(name, (count,) * (count > 1) + (image.height, image.width) + (3,) * colour, 2)
         info, mode = dict(image.info), shown_mode(image)
         frames = ImageSequence.Iterator(image) if count > 1 else [image]
-        pixels = np.stack([np.atleast_3d(np.asarray(frame.convert(mode))) for frame in frames])
+        shown = [(np.atleast_3d(np.asarray(frame.convert(mode))), frame.info.get("duration")) for frame in frames]
+        pixels, durations = np.stack([frame for frame, _ in shown]), [duration for _, duration in shown]
+        del shown
         icc, paletted = info.get("icc_profile"), image.mode == "P" or format_name == "GIF"
         quantisation = _quantisation(image)
     if mode == "CMYK":
@@ -70,6 +73,7 @@ def read(source: OpenedInput, limit: Limit) -> Document:
         picture.resolution = Resolution(float(info["dpi"][0]), float(info["dpi"][1]), INCH).turned(orientation)
     axes = "T" * (count > 1) + "YX" + "S" * (pixels.shape[-1] > 2)
     header = Header(name=name, format=format_name, shape=values.shape, dtype=values.dtype, axes=axes, picture=picture)
+    set_speed(header, durations)
     return Document.of(header, values, alpha)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sure_cli.files.core.rescaling import rescaled
 from sure_cli.runtime.arrays import Array
 
 STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -52,9 +53,7 @@ class Scaling:
             return stored
         if self.scale == 1 and self.stored.kind != "f" and self.zero == flipping_zero(self.stored):
             return flipped(stored)
-        values = stored.astype(np.result_type(self.stored, np.float32))
-        values *= self.scale
-        values += self.zero
+        values = rescaled(stored, float(self.scale), float(self.zero))
         if self.blank is not None:
             values[stored == self.blank] = np.nan
         return values

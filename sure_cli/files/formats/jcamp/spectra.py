@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sure_cli.files.core.rescaling import rescaled
 from sure_cli.files.formats.jcamp import numbers
 from sure_cli.files.limits import Limit
 from sure_cli.runtime.arrays import Array
@@ -42,9 +43,12 @@ class Trace:
 
 
 def blocks_of(text: str) -> list[JcampBlock]:
-    """The blocks that have data. In a label, case, blanks, dashes, slashes and underscores do not count."""
+    """The blocks that have data. A record goes on until the next one starts.
+
+    In a label, case, blanks, dashes, slashes and underscores do not count.
+    """
     blocks: list[JcampBlock] = []
-    table = None
+    table, label = None, ""
     for number, whole in enumerate(text.split("\n"), 1):
         line = whole.partition("$$")[0].strip(" \t\r\x1a\0")
         if record := _RECORD.match(line):
@@ -56,8 +60,12 @@ def blocks_of(text: str) -> list[JcampBlock]:
             block.is_closed |= label == "END"
             if label in _TABLES:
                 block.tables.append(table := DataTable(re.sub(r"\s", "", value).upper(), dict(block.labels)))
+        elif table and line and not table.form.count(")") >= table.form.count("(") > 0:
+            table.form += re.sub(r"\s", "", line).upper()
         elif table and line:
             table.lines.append((number, line))
+        elif blocks and line:
+            blocks[-1].labels[label] = f"{blocks[-1].labels[label]} {line}".lstrip()
     return [block for block in blocks if block.tables]
 
 
@@ -94,7 +102,7 @@ def _trace(table: DataTable, name: str, limit: Limit, pages: int) -> Trace:
     if len(y) != (count or len(y)):
         raise ValueError(f"it has {len(y):,} points where it states {count:,}")
     is_as_written = form.re is _PAIRS and len(y) == len(table.lines) and x_factor == y_factor == pages == 1
-    return Trace((_title(across, "x"), _title(up, "y")), x, y * y_factor, is_as_written)
+    return Trace((_title(across, "x"), _title(up, "y")), x, rescaled(y, y_factor, 0), is_as_written)
 
 
 def _check_order(starts: list[tuple[int, float]]) -> None:

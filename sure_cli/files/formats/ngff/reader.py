@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -16,7 +17,8 @@ import zarr
 from sure_cli.errors import SureError
 from sure_cli.files import limits
 from sure_cli.files.core import calibration
-from sure_cli.files.core.axes import default_axes
+from sure_cli.files.core.absent import NO_DATA_KEYS, note_absent_chunks
+from sure_cli.files.core.axes import default_axes, named_axes
 from sure_cli.files.core.chunks import PieceReader
 from sure_cli.files.core.codec import OpenedInput, ReadOptions
 from sure_cli.files.core.document import Header, NativeData
@@ -28,7 +30,7 @@ from sure_cli.model.acquisition import Acquisition, ChannelOptics, Spacing
 from sure_cli.runtime.arrays import Array
 
 METADATA_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
-_AXIS_TYPES = {"time": "T", "channel": "C"}
+_CHUNK_KEY = re.compile(r"(c|\d+)(\.\d+)*")
 _DEEPEST = 4  # a plate has rows, wells and fields
 
 
@@ -141,24 +143,15 @@ def _axes(pyramid: dict[str, Any], array: Any) -> str | None:
     """None if the store does not name them in a way that is understood."""
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", [])
     axes = _stated_axes(pyramid if pyramid["datasets"][0]["path"] else {"axes": names})
-    letters = [_AXIS_TYPES.get(axis.get("type") or axis["name"], str(axis["name"]).upper()) for axis in axes]
-    is_understood = len(set(letters) & set("XYZTC")) == len(letters) == array.ndim and set(letters) & set("XYZ")
-    return "".join(letters) if is_understood else None
+    letters = named_axes([axis.get("name", "") for axis in axes], [axis.get("type") for axis in axes])
+    return letters if len(axes) == array.ndim else None
 
 
 def _note_absent_chunks(header: Header, array: Any, folder: Path) -> None:
-    """Writers leave out chunks that hold only the fill value. That means no data unless it is the default, zero."""
     grid = math.prod(-(-size // side) for size, side in zip(array.shape, array.shards or array.chunks, strict=True))
-    absent = grid - sum(name not in METADATA_FILES for _, _, names in os.walk(folder) for name in names)
-    fill = float(array.fill_value or 0)
-    marks = [array.attrs.get(key) for key in ("_FillValue", "missing_value", "nodata")]
-    marks += [fill] * (absent > 0 and fill != 0)
-    header.nodata = next((float(mark) for mark in marks if isinstance(mark, int | float) and math.isfinite(mark)), None)
-    if absent > 0 and fill == 0 and header.nodata != 0:
-        header.warnings.append(
-            f"{absent:,} of the {grid:,} chunks of {header.name} are not stored, and count as zeros. If they were "
-            "never recorded, give --nodata 0; if they were lost, copy the store again."
-        )
+    absent = grid - sum(bool(_CHUNK_KEY.fullmatch(name)) for _, _, names in os.walk(folder) for name in names)
+    marks = [array.attrs.get(key) for key in NO_DATA_KEYS]
+    note_absent_chunks(header, absent, grid, float(array.fill_value or 0), marks)
 
 
 def _described(root: Path, image: Path) -> Acquisition:

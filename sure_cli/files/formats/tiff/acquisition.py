@@ -17,6 +17,10 @@ def acquisition_of(tiff: Any, flavour: str, index: int, channels: int, resolutio
     if flavour == "ome" and (root := ome_root(tiff)) is not None:
         images = [image for image in root.iterfind("{*}Image") if image.find("{*}Pixels/{*}TiffData") is not None]
         return ome.acquisition_of(root, images[index]) if index < len(images) else Acquisition()
+    if flavour == "shaped" and len(stated := tiff.shaped_metadata) > index:
+        return Acquisition(
+            Spacing(t_s=calibration.seconds(stated[index].get("finterval"), stated[index].get("tunit", "s")))
+        )
     return Acquisition()
 
 

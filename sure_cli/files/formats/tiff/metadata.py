@@ -166,7 +166,9 @@ def updated_ome(metadata: TiffMetadata, images: list[tuple[int, np.dtype[Any], b
     return document.toxml(encoding="UTF-8")
 
 
-def new_description(axes: str, shape: tuple[int, ...], dtype: np.dtype[Any], source: TiffMetadata | None) -> bytes:
+def new_description(
+    axes: str, shape: tuple[int, ...], dtype: np.dtype[Any], source: TiffMetadata | None, interval: float | None = None
+) -> bytes:
     """A description that states the axes: ImageJ's where it can hold the stack, else tifffile's JSON."""
     calibration = source.calibration if source else {}
     from_imagej = source is not None and source.flavour == "imagej"
@@ -174,7 +176,10 @@ def new_description(axes: str, shape: tuple[int, ...], dtype: np.dtype[Any], sou
     ordered = axes == "".join(letter for letter in "TZCYXS" if letter in axes) and "YX" in axes
     types = ("uint8",) if colour else ("uint8", "uint16", "float32")
     fits = ordered and min(shape) > 1 and dtype.name in types and (not colour or shape[-1] == 3)
-    if fits and (from_imagej or (math.prod(shape[: axes.index("Y")]) > 1 and not calibration)):
+    is_imagej = fits and (from_imagej or (math.prod(shape[: axes.index("Y")]) > 1 and not calibration))
+    if interval:  # ImageJ measures by the first, and plays by the second
+        calibration = calibration | {"finterval": interval, "fps": float(f"{1 / interval:.6g}")}
+    if is_imagej:
         # The entries are escaped already, and some versions of tifffile would escape them again.
         layout = dict(line.split("=", 1) for line in tifffile.imagej_description(shape, axes, rgb=colour).split())
         return "".join(f"{key}={value}\n" for key, value in (layout | calibration).items()).encode()

@@ -81,10 +81,17 @@ class TiffStorage:
         return math.prod(self.shape[: -3 if self.has_samples or self.shares_page else -2])
 
     @property
+    def frame_interval(self) -> float | None:
+        """That of an animation, which states nothing else and so needs no OME."""
+        is_animation = self.metadata.flavour == "none" and self.source.picture is not None
+        return self.source.acquisition.spacing.t_s if is_animation and self.source.acquisition else None
+
+    @property
     def gets_new_ome(self) -> bool:
         """Whether OME can state the image, and has something to state that no description of the input's does."""
         source, flavour = self.source, self.metadata.flavour
-        is_wanted = flavour == "ome" or (flavour == "none" and (source.acquisition is not None or self.is_named_ome))
+        is_calibrated = source.acquisition is not None and not self.frame_interval
+        is_wanted = flavour == "ome" or (flavour == "none" and (is_calibrated or self.is_named_ome))
         has_planes = source.axes.removesuffix("S").endswith("YX") and not (self.picture.extra or self.planar)
         return is_wanted and has_planes and not self.shares_page and self.dtype.name in OME_TYPES
 
@@ -104,7 +111,7 @@ class TiffStorage:
         if self.has_samples:
             axes = axes.rstrip("S")
             axes = axes[:-2] + "S" + axes[-2:] if self.planar else axes + "S"
-        return new_description(axes, self.shape, self.dtype, metadata)
+        return new_description(axes, self.shape, self.dtype, metadata, self.frame_interval)
 
     def options(self, description: bytes, record: Record) -> dict[str, Any]:
         """The arguments of ``TiffWriter.write`` that do not depend on how the samples arrive."""
@@ -145,7 +152,7 @@ def _descriptions(storages: list[TiffStorage]) -> tuple[list[bytes], list[str]]:
             texts, intact = [xml, *[b""] * (len(storages) - 1)], True
     is_ome = b"OME>" in texts[0][-16:]
     states_all = is_ome or (first.metadata.flavour != "none" and not intact) or first.same_axes
-    is_calibrated = states_all or first.metadata.flavour == "imagej"
+    is_calibrated = states_all or first.metadata.flavour == "imagej" or first.frame_interval is not None
     notes = first.source.loss_warnings("TIFF", [*_KEPT, *_STEPS * is_calibrated, *_OPTICS * states_all])
     if is_ome and not intact:
         notes.append(f"Of the OME metadata of {first.source.name}, the voxel size, channels and objective are kept.")

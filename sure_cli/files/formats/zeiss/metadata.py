@@ -36,7 +36,7 @@ def _channel(element: Element) -> ChannelOptics:
         name=element.get("Name") or None,
         emission_nm=calibration.positive(text("EmissionWavelength")),
         excitation_nm=calibration.positive(text("ExcitationWavelength")),
-        modality=calibration.modality_of(text("AcquisitionMode"), text("IlluminationType")),
+        modality=calibration.modality_of(text("AcquisitionMode"), text("IlluminationType"), text("ContrastMethod")),
         pinhole_um=calibration.positive(text("PinholeSize")),
         pinhole_au=calibration.positive(text("PinholeSizeAiry")),
     )

@@ -1,0 +1,41 @@
+"""The chunks that Zarr and HDF5 leave out of an array, and which then read as its fill value."""
+
+import math
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sure_cli.files.core.document import Header
+
+NO_DATA_KEYS = ("_FillValue", "missing_value", "nodata")
+"""The attributes that state a no-data value."""
+_BEYOND_MEASURE = 1e30  # netCDF's fill value is 9.97e36, and GDAL's the lowest float
+
+
+def note_absent_chunks(header: Header, absent: int, grid: int, fill: float, marks: Iterable[Any]) -> None:
+    """Set the no-data value from `marks`, which are those attributes, and warn of chunks that count as data.
+
+    Writers leave out every chunk that holds only the fill value, so that is as a rule a level like any other.
+    """
+    marks = [*marks, *[fill] * (absent > 0 and _is_code(fill, header.dtype))]
+    header.nodata = next((float(mark) for mark in marks if isinstance(mark, Real) and math.isfinite(mark)), None)
+    if absent > 0 and math.isfinite(fill) and header.nodata != fill:
+        header.warnings.append(
+            f"{absent:,} of the {grid:,} chunks that the header of {header.name} states are not stored, and count as "
+            f"{f'{fill:g}' if fill else 'zeros'}. If they were never recorded, give --nodata {fill:.17g}; if they "
+            "were lost, copy the data again."
+        )
+    if absent < 0:
+        header.warnings.append(
+            f"The header of {header.name} does not account for {-absent:,} of its chunks, which were left out. If it "
+            "states a wrong size, data is missing: check the result, or export the data again."
+        )
+
+
+def _is_code(fill: float, dtype: np.dtype[Any]) -> bool:
+    """Whether it is one of the usual codes for no data: −999 and its like, or the far end of a signed type."""
+    is_lowest = dtype.kind == "i" and fill == np.iinfo(dtype).min
+    return is_lowest or abs(fill) >= _BEYOND_MEASURE or bool(re.fullmatch(r"-9{3,}(\.9*)?", f"{fill:.7g}"))
