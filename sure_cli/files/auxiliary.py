@@ -21,7 +21,7 @@ def load_array(path: Location, role: str) -> Array:
     is_matrix = "matrix" in words or "covariance" in words
     per_sample = not is_matrix and any(word in words for word in ("sigma", "mask", "noise"))
     limit = limits.MATRIX if is_matrix else limits.WHOLE if per_sample else limits.PSF
-    with opened(path, role) as (codec, source):
+    with opened(path, role, limit) as (codec, source):
         found = codec.load_auxiliary(source, limit, per_sample)
     if not isinstance(found, Document):
         return found

@@ -86,8 +86,13 @@ def _check_flags(codec: Codec, source: OpenedInput, options: ReadOptions) -> Non
 
 
 @contextmanager
-def opened(path: Location, role: str = "", sheet: str | int | None = None) -> Iterator[tuple[Codec, OpenedInput]]:
-    """An input and the codec for its content. Any failure in the block becomes one line that names `role` and file."""
+def opened(
+    path: Location, role: str = "", limit: limits.Limit = limits.WHOLE, sheet: str | int | None = None
+) -> Iterator[tuple[Codec, OpenedInput]]:
+    """An input and the codec for its content. Any failure in the block becomes one line that names `role` and file.
+
+    Its header has been held against its size, as far as the `sheet` goes. A refusal says if it is past `limit` too.
+    """
     piped = is_standard_stream(path)
     name = f"{role} {'standard input' if piped else plain(path)}".lstrip()
     with decoding(name):
@@ -103,7 +108,7 @@ def opened(path: Location, role: str = "", sheet: str | int | None = None) -> It
             by_content = registry.file_format(stream, name)
             if is_gzipped:
                 stream = gzip.GzipFile(fileobj=stream, mode="rb")
-            notes = by_content.check_size(stream, name, sheet)
+            notes = by_content.check_size(stream, name, limit, sheet)
             try:
                 yield by_content.codec(name), OpenedInput(path, name, by_content.name, stream, notes, role)
             except SureError as error:

@@ -11,12 +11,11 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import TYPE_CHECKING, BinaryIO, Literal
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal
 
 from sure_cli.errors import SureError
-from sure_cli.files import sniffing
-from sure_cli.files.extents import arrays, containers, instruments, pictures, sheets
-from sure_cli.files.extents.check import Extents, check_extents
+from sure_cli.files import limits, sniffing
+from sure_cli.files.core.extents import check_extents
 from sure_cli.files.location import Location
 from sure_cli.files.text import plain
 
@@ -50,18 +49,17 @@ class Format:
     """The suffix of the default output, if that is always another format's, as it should be for a lossy one."""
     extra: bool = False
     """Whether its library comes with the extra ``formats``."""
-    extents: Extents | None = None
-    """What a header accounts for. None if the format sets no bound on what a few bytes can stand for."""
+    extents: str | None = None
+    """``module:function``, for what a header accounts for. None if a few bytes can stand for any size."""
 
-    def check_size(self, stream: BinaryIO, name: str, sheet: str | int | None = None) -> list[str]:
+    def check_size(self, stream: BinaryIO, name: str, limit: limits.Limit, sheet: str | int | None) -> list[str]:
         """Refuse a file that is too short for its header. Returns a warning if the header leaves data over."""
-        return check_extents(self.extents, stream, name, sheet) if self.extents else []
+        return check_extents(_resolved(self.extents), stream, name, limit, sheet) if self.extents else []
 
     def codec(self, file: str = "The file") -> Codec:
         """The code that reads and writes this format. The first call imports it, with its libraries."""
-        package = "sure_cli.files.formats" if self.codec_path.startswith(".") else ""
         try:
-            codec: Codec = pkgutil.resolve_name(package + self.codec_path)()
+            codec: Codec = _resolved(self.codec_path)()
         except ImportError as error:
             if not self.extra:
                 raise
@@ -70,6 +68,10 @@ class Format:
                 'Install the extra "formats": pip install ".[formats]" in a clone of sure.'
             ) from error
         return codec
+
+
+def _resolved(path: str) -> Any:
+    return pkgutil.resolve_name("sure_cli.files.formats" * path.startswith(".") + path)
 
 
 TABLE = Format("table", ".table:TableCodec", (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".xy"), writes="whole")
@@ -85,61 +87,66 @@ _JPEG_2000 = rb"\0\0\0\x0cjP  "
 _PICTURES = (".jp2", ".j2k", ".jpx", ".jpf", ".avif", ".dds", ".pcx", ".pfm", ".psd", ".qoi", ".ras", ".sgi", ".tga")
 _OME = ".ome.tif"
 _DICOM = Format("DICOM", ".dicom.codec:DicomCodec", (".dcm", ".dicom"), rb"DICM", 128, restored_as=_OME, extra=True,
-                extents=instruments.dicom)  # fmt: skip
+                extents=".extents.instruments:dicom")  # fmt: skip
 _CAMERA = Format("camera raw", ".camera:RawCodec", sniffing.RAW_SUFFIXES, _RAW, restored_as=".tif", extra=True,
-                 extents=instruments.camera_raw)  # fmt: skip
+                 extents=".extents.instruments:camera_raw")  # fmt: skip
 
 FORMATS = (
-    Format("PNG", ".png:PngCodec", (".png",), rb"\x89PNG", writes="whole", extents=pictures.png),
-    Format("PNG", ".pillow:PillowCodec", (".apng",), rb"\x89PNG", test=sniffing.is_animated_png, extents=pictures.png),
-    Format("TIFF", ".tiff.codec:TiffCodec", (".tif", ".tiff"), _TIFF, writes="chunks", extents=pictures.tiff),
+    Format("PNG", ".png:PngCodec", (".png",), rb"\x89PNG", writes="whole", extents=".extents.pictures:png"),
+    Format("PNG", ".pillow:PillowCodec", (".apng",), rb"\x89PNG", test=sniffing.is_animated_png,
+           extents=".extents.pictures:png"),
+    Format("TIFF", ".tiff.codec:TiffCodec", (".tif", ".tiff"), _TIFF, writes="chunks",
+           extents=".extents.pictures:tiff"),
     Format("JPEG", ".jpeg:JpegCodec", (".jpg", ".jpeg"), rb"\xff\xd8\xff", writes="whole", restored_as=".png",
-           extents=pictures.jpeg),
-    Format("NPY", ".npy:NpyCodec", (".npy",), rb"\x93NUMPY", writes="chunks", extents=arrays.npy),
+           extents=".extents.pictures:jpeg"),
+    Format("NPY", ".npy:NpyCodec", (".npy",), rb"\x93NUMPY", writes="chunks", extents=".extents.arrays:npy"),
     TABLE,
-    Format("BMP", ".pillow:PillowCodec", (".bmp",), rb"BM.{4}\0{4}", extents=pictures.bmp),
-    Format("GIF", ".pillow:PillowCodec", (".gif",), rb"GIF8[79]a", extents=pictures.gif),
+    Format("BMP", ".pillow:PillowCodec", (".bmp",), rb"BM.{4}\0{4}", extents=".extents.pictures:bmp"),
+    Format("GIF", ".pillow:PillowCodec", (".gif",), rb"GIF8[79]a", extents=".extents.pictures:gif"),
     Format("WEBP", ".pillow:PillowCodec", (".webp",), rb"RIFF.{4}WEBP"),
-    Format("PPM", ".pnm:PnmCodec", (".pbm", ".pgm", ".ppm"), rb"P[1-6]\s+(#|\d+\s+\d+\s)", extents=pictures.pnm),
+    Format("PPM", ".pnm:PnmCodec", (".pbm", ".pgm", ".ppm"), rb"P[1-6]\s+(#|\d+\s+\d+\s)",
+           extents=".extents.pictures:pnm"),
     Format("HEIC", ".heic:HeicCodec", (".heic", ".heif", ".hif"), rb"\0.{3}ftyp", test=sniffing.is_heic,
-           restored_as=".png", extra=True, extents=pictures.heic),
-    Format("FITS", ".fits.codec:FitsCodec", _FITS, rb"SIMPLE  = ", writes="chunks", extra=True, extents=arrays.fits),
+           restored_as=".png", extra=True, extents=".extents.pictures:heic"),
+    Format("FITS", ".fits.codec:FitsCodec", _FITS, rb"SIMPLE  = ", writes="chunks", extra=True,
+           extents=".extents.arrays:fits"),
     Format("FITS", ".fits.codec:FitsCodec", (".fits.fz",), extra=True),
     Format("MRC", ".mrc:MrcCodec", _MRC, rb".{12}[^\0]?\0{3}", test=sniffing.is_mrc, writes="chunks", extra=True,
-           extents=arrays.mrc),
+           extents=".extents.arrays:mrc"),
     Format("NIfTI", ".nifti:NiftiCodec", (".nii", ".nii.gz"), rb"\\\x01\0\0|\0\0\x01\\|\x1c\x02\0\0|\0\0\x02\x1c",
-           test=sniffing.is_nifti, writes="whole", extra=True, extents=arrays.nifti),
+           test=sniffing.is_nifti, writes="whole", extra=True, extents=".extents.arrays:nifti"),
     Format("Zarr", ".ngff.codec:ZarrCodec", (".zarr",), markers=("zarr.json", ".zgroup", ".zarray"),
            writes="chunks", extra=True),
     Format("HDF5", ".containers.hdf5:Hdf5Codec", _HDF5, b"", test=sniffing.is_hdf5, writes="chunks", extra=True,
-           extents=containers.hdf5),
+           extents=".containers.extents:hdf5"),
     Format("MAT", ".containers.mat_hdf5:MatHdf5Codec", (".mat",), rb"MATLAB 7\.3 MAT-file", writes="whole", extra=True,
-           extents=containers.hdf5),
+           extents=".containers.extents:hdf5"),
     Format("MAT", ".containers.mat:MatCodec", (".mat",), rb"MATLAB 5\.0 MAT-file", writes="whole",
-           extents=containers.mat),
+           extents=".containers.extents:mat"),
     Format("NPZ", ".containers.npz:NpzCodec", (".npz",), _ZIP, test=sniffing.is_npz, writes="whole",
-           extents=containers.archive),
-    Format("WAV", ".wav:WavCodec", (".wav",), rb"(RIFF|RIFX|RF64).{4}WAVE", writes="whole", extents=arrays.wav),
+           extents=".containers.extents:npz"),
+    Format("WAV", ".wav:WavCodec", (".wav",), rb"(RIFF|RIFX|RF64).{4}WAVE", writes="whole",
+           extents=".extents.arrays:wav"),
     Format("xlsx", ".xlsx.codec:XlsxCodec", (".xlsx",), _ZIP, test=sniffing.is_workbook, writes="whole", extra=True,
-           extents=sheets.workbook),
+           extents=".extents.sheets:workbook"),
     Format("JCAMP-DX", ".jcamp.codec:JcampCodec", (".jdx", ".jcamp", ".dx"), rb"(?:[\s\0\xbb\xbf\xef\xfe\xff]*[#$]){2}",
            test=sniffing.is_jcamp),
     Format("ND2", ".nikon:Nd2Codec", (".nd2",), rb"\xda\xce\xbe\x0a", restored_as=_OME, extra=True,
-           extents=instruments.nd2),
+           extents=".extents.instruments:nd2"),
     Format("ND2", ".nikon:Nd2Codec", (), _JPEG_2000, test=sniffing.is_old_nd2, restored_as=_OME, extra=True),
     Format("CZI", ".zeiss.codec:CziCodec", (".czi",), rb"ZISRAWFILE", restored_as=_OME, extra=True,
-           extents=instruments.czi),
+           extents=".extents.instruments:czi"),
     Format("LIF", ".leica:LifCodec", (".lif", ".lof"), rb"p\0\0\0.{4}\*", restored_as=_OME, extra=True,
-           extents=instruments.lif),
+           extents=".extents.instruments:lif"),
     _DICOM,
     replace(_DICOM, suffixes=(), signature=_TIFF, signature_offset=0, test=sniffing.is_dicom),
     replace(_DICOM, suffixes=(), signature=rb"\x08\0[\0\x05\x08\x16]\0(UL|CS|UI|.\0\0\0)", signature_offset=0),
     _CAMERA,
     replace(_CAMERA, suffixes=(), signature=rb"II\*\0|MM\0\*", test=sniffing.is_camera_raw),
-    Format("SPE", ".others:SpeCodec", (), b"", test=sniffing.is_spe, extents=arrays.spe),
+    Format("SPE", ".others:SpeCodec", (), b"", test=sniffing.is_spe, extents=".extents.arrays:spe"),
 )  # fmt: skip
 OTHER_PICTURES = Format(
-    "imageio", ".others:OtherCodec", _PICTURES, b"", test=sniffing.is_other_picture, extents=pictures.other
+    "imageio", ".others:OtherCodec", _PICTURES, b"", test=sniffing.is_other_picture, extents=".extents.pictures:other"
 )
 """Tried last, since some of its formats have no signature."""
 

@@ -75,9 +75,8 @@ class StatedOptics:
         optional = {"excitation", "pinhole"} | ({"step"} if stands_alone else set())
         if missing := [name for name, value in open_.items() if value is None and name not in optional]:
             given = "".join(f",{name}={value}" for name, value in spec.left.items())
-            raise SureError(
-                f"{self._name} does not state {_listed([], missing, spec.kind)}. Give --psf {_blanks(spec.kind, missing)}{given}."
-            )
+            lacks = _listed([], missing, spec.kind)
+            raise SureError(f"{self._name} does not state {lacks}. Give --psf {_blanks(spec.kind, missing)}{given}.")
         if literal and stands_alone and spec.kind == "widefield":
             return GivenPsf(spec.whole)
         found = {name: value for name, value in open_.items() if value is not None}

@@ -13,7 +13,8 @@ _METRES = {f"{prefix}m": size for prefix, size in _METRIC.items()} | {"un": 1e-6
 _SECONDS = {f"{prefix}s": size for prefix, size in _METRIC.items()} | {"min": 60.0, "h": 3600.0, "hour": 3600.0}
 # The first match counts: a spinning disk is confocal too, and a transmitted-light detector can sit on any stand.
 _MODALITIES: dict[Modality, str] = {
-    "transmitted": r"transmit|bright.?field|dark.?field|\bphase|di.?.?contrast|\bdic\b|hoffman|polarized|oblique.?illum",
+    "transmitted": r"transmit|bright.?field|dark.?field|\bphase"
+    r"|\bdic\b|dic?.?contrast|hoffman|polarized|oblique.?illum",
     "sted": r"\bsted\b",
     "structured-illumination": r"structured|\bi?sim\b|apotome|dsdconfocal|\b(sora|livesr|rcm)\b",
     "single-molecule": r"single.?molecule|\b(palm|storm)\b",
@@ -65,7 +66,7 @@ def modality_of(*words: str | None) -> Modality | None:
 
 
 def _by_its_name(channel: ChannelOptics) -> ChannelOptics:
-    """Programs often state the stand's mode for every channel, and only a name such as DIC tells that one has no dye."""
+    """Programs often state one mode for all channels, and only a name such as DIC tells that one has no dye."""
     has_mode = channel.modality is not None and channel.emission_nm is None
     is_transmitted = has_mode and re.search(_TRANSMITTED_NAME, channel.name or "")
     return replace(channel, modality="transmitted") if is_transmitted else channel

@@ -1,17 +1,17 @@
 """From stored numbers to the values that a header's slope and intercept make of them."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from sure_cli.runtime.arrays import Array
 
 
-def rescaled(stored: Array, slope: ArrayLike, intercept: ArrayLike) -> Array:
-    """In float32, or in float64 for a type that needs it. Belongs inside `failures.decoding`."""
+def rescaled(stored: Array, slope: ArrayLike, intercept: ArrayLike, arithmetic: DTypeLike = np.float64) -> Array:
+    """As float32, or as float64 for a type that needs it. Belongs inside `failures.decoding`."""
     if np.isfinite(slope).all() and np.isfinite(intercept).all():
         try:
             with np.errstate(over="raise"):
-                values = np.multiply(stored, slope, dtype=np.float64)
+                values = np.multiply(stored, slope, dtype=arithmetic)
                 values += intercept
                 return np.asarray(values, np.result_type(stored.dtype, np.float32))
         except FloatingPointError:

@@ -7,8 +7,8 @@ import numpy as np
 
 from sure_cli.files.core.codec import Codec, OpenedInput, ReadOptions
 from sure_cli.files.core.document import Document
-from sure_cli.files.extents.pictures import PNM_HEADER
 from sure_cli.files.formats import pillow
+from sure_cli.files.formats.extents.pictures import PNM_HEADER
 from sure_cli.files.limits import Limit
 
 

@@ -54,7 +54,7 @@ def _new_file(output: PlannedOutput, source: Header, shape: Shape) -> Iterator[A
     with output.open() as stream, h5py.File(stream, "w") as file:
         dataset = file.create_dataset(name_for(source), shape, output.convert.dtype, track_times=False)
         if source.kind != "array" or source.axes != "ZYX"[-len(shape) :]:
-            for axis, letter in zip(dataset.dims, source.axes.replace("S", "C" if "C" not in source.axes else "S")):
+            for axis, letter in zip(dataset.dims, source.axes.replace("S", "C"), strict=True):
                 axis.label = letter.lower()
         steps = [source.acquisition.spacing.along(a) for a in source.axes if a in "XYZ"] if source.acquisition else []
         if any(steps):

@@ -21,13 +21,16 @@ from sure_cli.files.formats.containers.matlab import Workspace, pick_variable, v
 from sure_cli.files.limits import Limit
 from sure_cli.runtime.arrays import Array
 
-_LARGEST = 2**31  # bytes of a variable before version 7.3
 _NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
 
 
 @dataclass
 class _Elements(Workspace):
     array: mat_elements.MatArray
+
+    def write(self, output: PlannedOutput, values: Array) -> None:
+        with output.open() as stream, self.file.open() as original:
+            mat_elements.write_replaced(stream, original, self.array, self.stored(values))
 
 
 class MatCodec(Codec):
@@ -61,26 +64,21 @@ class MatCodec(Codec):
         return np.dtype("float32") if header.dtype == np.float16 else own_type(header)
 
     def shape_refusal(self, header: Header) -> tuple[str, str] | None:
-        too_large = math.prod(header.shape) * header.dtype.itemsize >= _LARGEST and not _is_hdf5(header)
+        too_large = math.prod(header.shape) * header.dtype.itemsize >= _largest(header)
         return ("holds less than 2 GiB in a variable, but", "Write an .h5 file.") if too_large else None
 
     def save(self, output: PlannedOutput, document: Document, values: Array) -> list[str]:
         native, converted = document.native, output.convert(values)
-        if _is_hdf5(document):
-            from sure_cli.files.formats.containers.mat_hdf5 import write_variable
-
-            return write_variable(output, document, converted)
-        if converted.nbytes >= _LARGEST:
+        if converted.nbytes >= _largest(document):  # in a wider type than its own
             raise SureError(f"A MAT file holds less than 2 GiB in a variable. Write {document.name} as an .h5 file.")
+        if isinstance(native, Workspace):
+            native.write(output, converted)
+            return []
         with output.open() as stream:
-            if isinstance(native, _Elements):
-                with native.file.open() as original:
-                    mat_elements.write_replaced(stream, original, native.array, native.stored(converted))
-                return []
             name = name_for(document) if _NAME.fullmatch(name_for(document)) else "data"
             mat_elements.write_new(stream, name, converted if converted.ndim > 1 else converted[:, None])
         return document.loss_warnings("MAT")
 
 
-def _is_hdf5(header: Header) -> bool:
-    return isinstance(header.native, Workspace) and not isinstance(header.native, _Elements)
+def _largest(header: Header) -> float:
+    return header.native.largest if isinstance(header.native, Workspace) else Workspace.largest

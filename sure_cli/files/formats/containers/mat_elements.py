@@ -15,7 +15,7 @@ from typing import BinaryIO
 import numpy as np
 
 from sure_cli.files import limits
-from sure_cli.files.extents.check import DEFLATE
+from sure_cli.files.core.extents import DEFLATE
 from sure_cli.runtime.arrays import Array, Shape
 
 HEADER = 128

@@ -1,12 +1,13 @@
 """MAT files of version 7.3, which are HDF5 with the axes of each array in reverse order."""
 
+import math
 import os
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from sure_cli.files.core.codec import OpenedInput, PlannedOutput, ReadOptions
-from sure_cli.files.core.document import Document, Header
+from sure_cli.files.core.document import Document
 from sure_cli.files.core.excerpt import Excerpt
 from sure_cli.files.formats.containers.hdf5_reader import datasets_in, note_storage, open_file, text_of
 from sure_cli.files.formats.containers.hdf5_writer import copy_with_room
@@ -18,6 +19,20 @@ from sure_cli.runtime.arrays import Array
 _CLASS = "MATLAB_class"
 _TYPES = {"double": "float64", "single": "float32", "logical": "bool"}
 _TYPES |= {f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+
+
+class _Datasets(Workspace):
+    largest = math.inf
+
+    def write(self, output: PlannedOutput, values: Array) -> None:
+        stored, real = np.ascontiguousarray(self.stored(values).T), values.real.dtype
+        if stored.dtype.kind == "c":
+            stored = stored.view([("real", real), ("imag", real)])
+        with copy_with_room(output, self, stored.shape, stored.dtype) as dataset:
+            dataset[...] = stored
+            if _TYPES[text_of(dataset.attrs[_CLASS])] != real.name:
+                dataset.attrs[_CLASS] = np.bytes_(next(key for key, name in _TYPES.items() if name == real.name))
+                dataset.attrs.pop("MATLAB_int_decode", None)
 
 
 class MatHdf5Codec(MatCodec):
@@ -38,7 +53,7 @@ class MatHdf5Codec(MatCodec):
         else:
             values[...] = stored
         whole = Excerpt.of(source, 0, source.stream.seek(0, os.SEEK_END))
-        header.native = Workspace(whole, name, others, stored.shape[0] == 1)
+        header.native = _Datasets(whole, name, others, stored.shape[0] == 1)
         return Document.of(header, values.reshape(header.shape))
 
 
@@ -46,16 +61,3 @@ def _is_numeric(name: str, dataset: Any) -> bool:
     """The contents of cells and objects lie in groups that start with ``#``. An empty array holds its own sizes."""
     is_hidden = name.startswith("#") or "MATLAB_empty" in dataset.attrs
     return not is_hidden and text_of(dataset.attrs.get(_CLASS)) in _TYPES
-
-
-def write_variable(output: PlannedOutput, source: Header, converted: Array) -> list[str]:
-    native = cast(Workspace, source.native)
-    stored, real = np.ascontiguousarray(native.stored(converted).T), converted.real.dtype
-    if stored.dtype.kind == "c":
-        stored = stored.view([("real", real), ("imag", real)])
-    with copy_with_room(output, native, stored.shape, stored.dtype) as dataset:
-        dataset[...] = stored
-        if _TYPES[text_of(dataset.attrs[_CLASS])] != real.name:
-            dataset.attrs[_CLASS] = np.bytes_(next(key for key, name in _TYPES.items() if name == real.name))
-            dataset.attrs.pop("MATLAB_int_decode", None)
-    return []

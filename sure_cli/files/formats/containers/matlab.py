@@ -1,21 +1,30 @@
 """What the versions of MAT share: an array has the shape that MATLAB shows, and a row or a column is a signal."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from sure_cli.errors import dimensions
-from sure_cli.files.core.codec import OpenedInput, ReadOptions
+from sure_cli.files.core.codec import OpenedInput, PlannedOutput, ReadOptions
 from sure_cli.files.core.document import Header
 from sure_cli.files.formats.containers.choice import Container, array_header, pick_dataset
 from sure_cli.runtime.arrays import Array, Shape
 
 
 @dataclass
-class Workspace(Container):
+class Workspace(Container, ABC):
+    """A MAT file, which is written again in its own version."""
+
     is_row: bool
+    largest: ClassVar[float] = 2**31
+    """The bytes that a variable must stay below."""
+
+    @abstractmethod
+    def write(self, output: PlannedOutput, values: Array) -> None:
+        """A copy of the file with these converted values in the place of the array."""
 
     def stored(self, values: Array) -> Array:
         """With at least two axes, as MATLAB has them."""

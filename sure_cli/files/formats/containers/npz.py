@@ -13,8 +13,8 @@ from sure_cli.files.core.document import Document, Header
 from sure_cli.files.core.excerpt import Excerpt
 from sure_cli.files.core.failures import decoding
 from sure_cli.files.core.samples import float_type
-from sure_cli.files.extents.arrays import npy_fields
 from sure_cli.files.formats.containers.choice import NUMBERS, Container, array_header, name_for, pick_dataset
+from sure_cli.files.formats.extents.arrays import npy_fields
 from sure_cli.files.limits import Limit
 from sure_cli.runtime.arrays import Array
 
@@ -35,7 +35,7 @@ class NpzCodec(Codec):
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
         with zipfile.ZipFile(source.stream) as archive:
             members = archive.namelist()
-            fields = {each.removesuffix(_SUFFIX): npy_fields(archive.open(each)) for each in members if _is_npy(each)}
+            fields = {each.removesuffix(_SUFFIX): npy_fields(archive.open(each)) for each in members if is_npy(each)}
             shapes = {name: shape for name, (shape, dtype) in fields.items() if dtype.kind in NUMBERS}
             name = pick_dataset(options.dataset, shapes, source)
             header = array_header(source, *fields[name])
@@ -69,7 +69,7 @@ class NpzCodec(Codec):
         return []
 
 
-def _is_npy(member: str) -> bool:
+def is_npy(member: str) -> bool:
     """macOS adds a member with its own data for each file that it packs."""
     return member.endswith(_SUFFIX) and not member.startswith("__MACOSX/")
 

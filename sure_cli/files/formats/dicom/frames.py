@@ -112,7 +112,7 @@ def grid_of(tags: Any, frames: list[int], name: str) -> FrameGrid:
 
 def _columns(tags: Any, frames: list[int]) -> dict[str, list[Column]]:
     """What is stated of every frame, by the axis that it tells of. The indices of dimensions come first."""
-    columns = defaultdict(list)
+    columns: dict[str, list[Column]] = defaultdict(list)
     indices = [np.ravel(group_of(tags, "FrameContentSequence", n).get("DimensionIndexValues", [])) for n in frames]
     pointers = [each.get("DimensionIndexPointer") for each in tags.get("DimensionIndexSequence") or ()]
     if len(set(map(len, indices))) == 1:

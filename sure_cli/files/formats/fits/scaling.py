@@ -53,7 +53,7 @@ class Scaling:
             return stored
         if self.scale == 1 and self.stored.kind != "f" and self.zero == flipping_zero(self.stored):
             return flipped(stored)
-        values = rescaled(stored, float(self.scale), float(self.zero))
+        values = rescaled(stored, float(self.scale), float(self.zero), np.result_type(self.stored, np.float32))
         if self.blank is not None:
             values[stored == self.blank] = np.nan
         return values

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from sure_cli.files.extents.check import DEFLATE, Extent, at_least
+from sure_cli.files.core.extents import DEFLATE, Extent, at_least
 
 PNM_HEADER = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d+)" + rb"\s")
 """The kind (2 and 3 are text, 5 and 6 binary; 3 and 6 are colour), the width, the height and the highest value."""

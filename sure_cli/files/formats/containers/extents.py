@@ -1,38 +1,31 @@
-"""The extents of the files that hold several arrays or sheets."""
+"""The extents of the files that hold several arrays."""
 
 import math
+import zipfile
 from collections.abc import Iterator
 from typing import BinaryIO
 
 from sure_cli.errors import dimensions
 from sure_cli.files import sniffing
-from sure_cli.files.extents import arrays
-from sure_cli.files.extents.check import DEFLATE, Extent, Flaw, at_least
+from sure_cli.files.core.extents import DEFLATE, Extent, Flaw, at_least
+from sure_cli.files.formats.containers import mat_elements
+from sure_cli.files.formats.containers.npz import is_npy
+from sure_cli.files.formats.extents import archives, arrays
 
 
-def archive(stream: BinaryIO) -> Iterator[Extent | Flaw]:
-    """Each member of a ZIP archive, and the array in one that is NPY."""
-    import zipfile
-
-    packings = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: DEFLATE}
+def npz(stream: BinaryIO) -> Iterator[Extent | Flaw]:
+    """Each member, and the array in it."""
+    yield from archives.members(stream)
     with zipfile.ZipFile(stream) as file:
-        for member in file.infolist():
-            if packing := packings.get(member.compress_type):
-                yield at_least(member.header_offset, member.file_size / packing, room=member.compress_size)
-            if member.filename.endswith(".npy") and not member.filename.startswith("__MACOSX/"):
-                for each in arrays.npy(file.open(member)):
-                    if (end := each.start + each.length) > member.file_size or (
-                        each.is_exact and end < member.file_size
-                    ):
-                        yield Flaw(
-                            f"the header of {member.filename} accounts for {end:,} bytes, and there are {member.file_size:,}"
-                        )
+        for member in (each for each in file.infolist() if is_npy(each.filename)):
+            for each in arrays.npy(file.open(member)):
+                end, size = each.start + each.length, member.file_size
+                if end > size or (each.is_exact and end < size):
+                    yield Flaw(f"the header of {member.filename} accounts for {end:,} bytes, and there are {size:,}")
 
 
 def mat(stream: BinaryIO) -> Iterator[Extent | Flaw]:
     """Each variable of a file before version 7.3, and its arrays. Any class may be stored in a byte for each sample."""
-    from sure_cli.files.formats.containers import mat_elements
-
     for variable in mat_elements.variables(stream):
         yield at_least(variable.start, len(variable))
         for array in mat_elements.arrays_in(stream, variable):

@@ -53,7 +53,9 @@ def at_least(start: int, length: float, shape: tuple[int, ...] = (), room: int |
     return Extent(start, math.ceil(length), shape, room, is_exact=False)
 
 
-def check_extents(extents: Extents, stream: BinaryIO, name: str, sheet: str | int | None = None) -> list[str]:
+def check_extents(
+    extents: Extents, stream: BinaryIO, name: str, limit: limits.Limit, sheet: str | int | None
+) -> list[str]:
     """Refuse a file that is too short for its header. Returns a warning if the header leaves data over."""
     size, spare = _size(stream), 0
     for extent in _stated(extents, stream):
@@ -68,10 +70,8 @@ def check_extents(extents: Extents, stream: BinaryIO, name: str, sheet: str | in
         if min(extent.start, extent.length, *extent.shape) < 0:
             raise damaged(name, "its header states a negative size")
         if extent.length > held or extent.start > size:
-            has_end = held == available
-            raise _too_short(
-                name, extent, *((size, extent.start + extent.length) if has_end else (held, extent.length))
-            )
+            counts = (size, extent.start + extent.length) if held == available else (held, extent.length)
+            raise _too_short(name, extent, *counts, limit)
         if extent.is_exact and not _is_padding(stream, extent, held - extent.length):
             if 0 in extent.shape:
                 raise damaged(name, f"its header states no samples, where there are {held:,} bytes")
@@ -98,11 +98,12 @@ def _stated(extents: Extents, stream: BinaryIO) -> Iterator[Extent | Flaw]:
         yield extent
 
 
-def _too_short(name: str, extent: Extent, held: int, needed: int) -> SureError:
+def _too_short(name: str, extent: Extent, held: int, needed: int, limit: limits.Limit) -> SureError:
     cause = f"it has {held:,} bytes where its header needs {'' if extent.is_exact else 'at least '}{needed:,}"
-    if math.prod(extent.shape) > limits.WHOLE.samples:  # a whole copy may be refused too
-        cause += f", for a size past the limit of {limits.WHOLE.samples:,} samples"
-    return damaged(name, cause + f" ({dimensions(extent.shape)})" * bool(extent.shape))
+    cause += f" for a size of {dimensions(extent.shape)}" * bool(extent.shape)
+    if math.prod(extent.shape) > limit.samples:  # a whole copy may be refused too
+        cause += f", past the limit of {limit.samples:,} samples for {limit.applies_to}"
+    return SureError(f"{name} is truncated or damaged: {cause}. Copy or export it again.")
 
 
 def _is_padding(stream: BinaryIO, extent: Extent, spare: int) -> bool:

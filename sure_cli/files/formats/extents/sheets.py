@@ -2,12 +2,14 @@
 
 import posixpath
 import re
+import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, BinaryIO
+from xml.etree.ElementTree import fromstring
 
-from sure_cli.files.extents import containers
-from sure_cli.files.extents.check import Extent, Flaw
+from sure_cli.files.core.extents import Extent, Flaw
+from sure_cli.files.formats.extents import archives
 from sure_cli.files.text import quoted
 
 _CELL = re.compile(rb""" r=["']([A-Z]+)(\d+)["']([^>]*)>""")
@@ -44,10 +46,7 @@ class _Span:
 
 def workbook(stream: BinaryIO) -> Iterator[Extent | Flaw]:
     """Its members, and a flaw for each sheet with a cell far from all others."""
-    import zipfile
-    from xml.etree.ElementTree import fromstring
-
-    yield from containers.archive(stream)
+    yield from archives.members(stream)
     with zipfile.ZipFile(stream) as file:
         relations = fromstring(file.read("xl/_rels/workbook.xml.rels"))
         parts = {
@@ -64,7 +63,7 @@ def workbook(stream: BinaryIO) -> Iterator[Extent | Flaw]:
             is_visible = sheet.get("state", "visible") == "visible"
             if cell := span.far_cell():
                 yield Flaw(
-                    f"its sheet {quoted(title)} has the cell {cell[:20]} far from the rest of its {span.filled:,} values",
+                    f"its sheet {quoted(title)} has the cell {cell[:20]} far from all others",
                     "Delete that cell, or copy the table to a new sheet.",
                     (str(number), title.strip().casefold(), *[None] * (may_be_default and is_visible)),
                 )

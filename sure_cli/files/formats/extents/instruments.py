@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from sure_cli.errors import dimensions
-from sure_cli.files.extents.check import DEFLATE, Extent, Flaw, at_least
-from sure_cli.files.extents.pictures import coded_shape
+from sure_cli.files.core.extents import DEFLATE, Extent, Flaw, at_least
+from sure_cli.files.formats.extents.pictures import coded_shape
 
 _UNDEFINED = 0xFFFFFFFF  # the length of a DICOM element that holds compressed frames
 _FRAGMENT = 8  # bytes that each such frame takes at least

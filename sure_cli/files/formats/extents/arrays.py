@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import IO, Any, BinaryIO
 
 from sure_cli.files import sniffing
-from sure_cli.files.extents.check import Extent, Flaw, at_least
+from sure_cli.files.core.extents import Extent, Flaw, at_least
 
 _MRC_HEADER = 1024
 _NIFTI_BITS = {2: 8, 4: 16, 8: 32, 16: 32, 64: 64, 128: 24, 256: 8, 512: 16, 768: 32, 1024: 64, 1280: 64}  # by datatype
