@@ -23,6 +23,7 @@ class Hdf5Codec(Codec):
 
     kind = "array"
     parts = "datasets"
+    holds_complex = True
     copies_while_loading = 1
 
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:

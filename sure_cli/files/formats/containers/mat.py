@@ -38,8 +38,9 @@ class MatCodec(Codec):
 
     kind = "array"
     parts = "datasets"
+    holds_complex = True
     copies_while_loading = 3
-    sample_types = (*(np.dtype(code).name for code in mat_elements.CLASSES.values()), "complex64", "complex128")
+    sample_types = tuple(np.dtype(code).name for code in mat_elements.CLASSES.values())
 
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
         stream = source.stream

@@ -30,6 +30,7 @@ class NpzCodec(Codec):
 
     kind = "array"
     parts = "datasets"
+    holds_complex = True
     copies_while_loading = 1
 
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
@@ -47,7 +48,7 @@ class NpzCodec(Codec):
         return Document.of(header, values)
 
     def default_type(self, header: Header) -> np.dtype[Any]:
-        return float_type(header) if header.dtype.kind in "fc" else np.dtype("float64")
+        return float_type(header) if header.dtype.kind == "f" else np.dtype("float64")
 
     def save(self, output: PlannedOutput, document: Document, values: Array) -> list[str]:
         native, converted = document.native, output.convert(values)
