@@ -128,7 +128,8 @@ def opened(
 
 def _is_binary(stream: BinaryIO) -> bool:
     stream.seek(0)
-    return sniffing.is_binary(stream.read(4096))
+    head = stream.read(4096)
+    return sniffing.is_binary(head) or bytes(8) in head
 
 
 def _promised_format(path: Location) -> str | None:

@@ -173,7 +173,7 @@ def test_a_narrow_array_is_not_silently_a_picture(tmp_path, shape, axes):
     assert not load(tmp_path / "in.npy", axes=axes).warnings
 
 
-@pytest.mark.parametrize(("start", "kind"), [(b"\x89HDF\r\n", "HDF5"), (b"\0\0\0\x18ftypheic", "HEIF")])
+@pytest.mark.parametrize(("start", "kind"), [(b"\x0e\x03\x13\x01", "HDF4"), (b"\0\0\0\x18ftypmif1", "HEIF")])
 def test_an_image_format_that_is_not_read_is_named(tmp_path, start, kind):
     (tmp_path / "in").write_bytes(start + bytes(64))
     with pytest.raises(SureError, match=kind):

@@ -8,10 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from sure_cli.errors import SureError, dimensions
 from sure_cli.files.core.document import Header
+from sure_cli.files.core.extents import surplus_warning
 
 NO_DATA_KEYS = ("_FillValue", "missing_value", "nodata")
 """The attributes that state a no-data value."""
+# An array that is nearly all fill is refused from the size at which restoring it would take minutes.
+_SPARSEST, _QUICK_SAMPLES = 1000, 2**26
 _BEYOND_MEASURE = 1e30  # netCDF's fill value is 9.97e36, and GDAL's the lowest float
 
 
@@ -20,6 +24,11 @@ def note_absent_chunks(header: Header, absent: int, grid: int, fill: float, mark
 
     Writers leave out every chunk that holds only the fill value, so that is as a rule a level like any other.
     """
+    if absent > _SPARSEST * (grid - absent) and math.prod(header.shape) > _QUICK_SAMPLES:
+        raise SureError(
+            f"The header of {header.name} states {dimensions(header.shape)} samples in {grid:,} chunks, and only "
+            f"{grid - absent:,} are stored. Copy the data again, or crop it to the part that was recorded."
+        )
     marks = [*marks, *[fill] * (absent > 0 and _is_code(fill, header.dtype))]
     header.nodata = next((float(mark) for mark in marks if isinstance(mark, Real) and math.isfinite(mark)), None)
     if absent > 0 and math.isfinite(fill) and header.nodata != fill:
@@ -29,10 +38,7 @@ def note_absent_chunks(header: Header, absent: int, grid: int, fill: float, mark
             "were lost, copy the data again."
         )
     if absent < 0:
-        header.warnings.append(
-            f"The header of {header.name} does not account for {-absent:,} of its chunks, which were left out. If it "
-            "states a wrong size, data is missing: check the result, or export the data again."
-        )
+        header.warnings.append(surplus_warning(header.name, f"{-absent:,} of its chunks"))
 
 
 def _is_code(fill: float, dtype: np.dtype[Any]) -> bool:

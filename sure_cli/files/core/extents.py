@@ -46,7 +46,22 @@ class Flaw:
     """The values of ``--sheet`` under which it is met, if not under all."""
 
 
-Extents = Callable[[BinaryIO], Iterable[Extent | Flaw]]
+@dataclass(frozen=True)
+class Surplus:
+    """Data that a header leaves over, other than bytes after an extent."""
+
+    what: str
+
+
+Finding = Extent | Flaw | Surplus
+Extents = Callable[[BinaryIO], Iterable[Finding]]
+
+
+def surplus_warning(name: str, what: str) -> str:
+    return (
+        f"The header of {name} does not account for {what}, which were left out. If it states a wrong size, rows are "
+        "misaligned or data is missing: check the result, or export the file again."
+    )
 
 
 def at_least(start: int, length: float, shape: tuple[int, ...] = (), room: int | None = None) -> Extent:
@@ -57,8 +72,11 @@ def check_extents(
     extents: Extents, stream: BinaryIO, name: str, limit: limits.Limit, sheet: str | int | None
 ) -> list[str]:
     """Refuse a file that is too short for its header. Returns a warning if the header leaves data over."""
-    size, spare = _size(stream), 0
+    size, spare, surplus = _size(stream), 0, []
     for extent in _stated(extents, stream):
+        if isinstance(extent, Surplus):
+            surplus.append(extent.what)
+            continue
         if isinstance(extent, Flaw):
             if extent.sheets is not None and (sheet and str(sheet).strip().casefold()) not in extent.sheets:
                 continue
@@ -77,14 +95,10 @@ def check_extents(
                 raise damaged(name, f"its header states no samples, where there are {held:,} bytes")
             spare += held - extent.length
     stream.seek(0)
-    warning = (
-        f"The header of {name} does not account for {spare:,} of its bytes, which were left out. If it states a wrong "
-        "size, rows are misaligned or data is missing: check the result, or export the file again."
-    )
-    return [warning] * bool(spare)
+    return [surplus_warning(name, what) for what in [f"{spare:,} of its bytes"] * bool(spare) + surplus]
 
 
-def _stated(extents: Extents, stream: BinaryIO) -> Iterator[Extent | Flaw]:
+def _stated(extents: Extents, stream: BinaryIO) -> Iterator[Finding]:
     """One at a time, so that a header is followed no further than its first fault."""
     place, found = 0, iter(extents(stream))
     while True:

@@ -4,13 +4,16 @@ from typing import Any, BinaryIO
 
 from PIL import Image
 
-from sure_cli.files.core.codec import PlannedOutput, Record
+from sure_cli.files.core.codec import OpenedInput, PlannedOutput, ReadOptions, Record
 from sure_cli.files.core.document import Document, Header
+from sure_cli.files.core.extents import surplus_warning
 from sure_cli.files.core.picture import NO_UNIT, Picture
 from sure_cli.files.formats.embedded import fitting_profile, record_text
+from sure_cli.files.formats.jpeg_scan import scan_surplus
 from sure_cli.files.formats.pillow import PillowCodec
 from sure_cli.files.formats.pixels import for_display
 from sure_cli.files.formats.shapes import single_picture_refusal
+from sure_cli.files.limits import Limit
 from sure_cli.runtime.arrays import Array
 
 _LARGEST_EXIF = 65_000  # a JPEG segment holds 64 KiB
@@ -20,6 +23,13 @@ class JpegCodec(PillowCodec):
     """One picture of 8 bits, written at high quality."""
 
     sample_types = ("uint8",)
+
+    def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
+        document = super().load(source, limit, options)
+        source.stream.seek(0)
+        if scan_surplus(source.stream.read()):
+            document.warnings.append(surplus_warning(source.name, "some of its pixels"))
+        return document
 
     def shape_refusal(self, header: Header) -> tuple[str, str] | None:
         return single_picture_refusal(header, longest_side=65_500)

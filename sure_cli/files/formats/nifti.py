@@ -49,7 +49,10 @@ class NiftiCodec(Codec):
         kind: Any = nibabel.Nifti2Header if stream.read(8)[4:] == b"n+2\0" else nibabel.Nifti1Header
         stream.seek(0)
         with captured_log("nibabel.global"), warnings.catch_warnings(action="ignore"):
-            fields = kind.from_fileobj(stream)
+            try:
+                fields = kind.from_fileobj(stream)
+            except nibabel.spatialimages.HeaderDataError as error:
+                raise ValueError(f"its header is not valid: {error}") from None
         stored, sizes = fields.get_data_dtype(), tuple(map(int, fields.get_data_shape()[::-1]))
         is_colour = stored == _RGB
         if stored.kind not in "iuf" and not is_colour:
@@ -65,6 +68,10 @@ class NiftiCodec(Codec):
         if is_scaled:
             values = rescaled(values, slope, intercept)
         header = Header(name=name, format="NIfTI", shape=shape, dtype=values.dtype, axes=axes)
+        if start > fields.get_data_offset():
+            header.warnings.append(
+                f"The header of {name} does not say where its voxels start. They were read from its end."
+            )
         header.native = _NiftiMetadata(fields)
         header.set_acquisition(Acquisition(_spacing(fields)))
         return Document.of(header, values)

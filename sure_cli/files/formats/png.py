@@ -12,6 +12,7 @@ import numpy as np
 
 from sure_cli.files.core.codec import Codec, OpenedInput, PlannedOutput, ReadOptions, Record
 from sure_cli.files.core.document import Document, Header, NativeData
+from sure_cli.files.core.extents import surplus_warning
 from sure_cli.files.core.picture import CENTIMETRE, NO_UNIT, Picture, Resolution
 from sure_cli.files.formats.decoder_log import captured_log
 from sure_cli.files.formats.embedded import fitting_profile, record_text, upright_exif
@@ -85,8 +86,11 @@ def _read(stream: BinaryIO, name: str, limit: Limit) -> Document:
     width, height, depth, colour_type = struct.unpack(">IIBB", found[b"IHDR"][:10])
     limit.check(name, (height, width, 3) if colour_type & _COLOUR else (height, width), 2 if depth == 16 else 1)
     stream.seek(0)
-    with captured_log("imagecodecs"):
-        pixels = np.atleast_3d(imagecodecs.png_decode(stream.read()))
+    with captured_log("imagecodecs") as log:
+        try:
+            pixels = np.atleast_3d(imagecodecs.png_decode(stream.read()))
+        except imagecodecs.PngError as error:
+            raise ValueError(f"the {height} x {width} pixels that its header states cannot be read: {error}") from None
     icc = _profile(found.get(b"iCCP"))
     palette = np.frombuffer(found.get(b"PLTE", b""), np.uint8).reshape(-1, 3)
     if colour_type == _PALETTE and is_grey(palette) and not icc:
@@ -102,6 +106,8 @@ def _read(stream: BinaryIO, name: str, limit: Limit) -> Document:
     axes = "YXS"[: values.ndim]
     header = Header(name=name, format="PNG", shape=values.shape, dtype=values.dtype, axes=axes, picture=picture)
     header.native = _PngMetadata(carried, has_profile=bool(icc))
+    if any("Too much image data" in remark for remark in log):
+        header.warnings.append(surplus_warning(name, "some of its pixels"))
     return Document.of(header, values, alpha)
 
 

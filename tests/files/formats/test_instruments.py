@@ -137,7 +137,8 @@ def test_a_czi_mosaic_is_missing_between_its_tiles_and_has_the_limits(here, samp
 
 
 @pytest.mark.parametrize(("rows", "axes"), [(2, "CYX"), (3, "CZX")])
-def test_lif(here, samples, rows, axes):
+@pytest.mark.parametrize(("laser", "modality"), [(488, "confocal"), (920, "two-photon")])
+def test_lif(here, samples, rows, axes, laser, modality):
     values = samples((2, 6, 8), "u1")
     channels = "".join(
         f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="8" NameOfMeasuredQuantity="" Min="0" Max="255" '
@@ -156,8 +157,9 @@ def test_lif(here, samples, rows, axes):
     xml = (
         '<LMSDataContainerHeader Version="2"><Element Name="p"><Children><Element Name="one"><Data><Image>'
         f"<ImageDescription><Channels>{channels}</Channels><Dimensions>{dimensions}</Dimensions></ImageDescription>"
-        '<Attachment Name="HardwareSetting"><ATLConfocalSettingDefinition NumericalAperture="1.3" Pinhole="8e-5">'
-        f'<Spectro>{bands}</Spectro><DetectorList>{detectors}</DetectorList><LaserLineSetting LaserLine="488" '
+        '<Attachment Name="HardwareSetting"><ATLConfocalSettingDefinition NumericalAperture="1.3" Pinhole="8e-5" '
+        'PinholeAiry="1" EmissionWavelengthForPinholeAiryCalculation="580">'
+        f'<Spectro>{bands}</Spectro><DetectorList>{detectors}</DetectorList><LaserLineSetting LaserLine="{laser}" '
         'IntensityDev="2"/></ATLConfocalSettingDefinition></Attachment></Image></Data>'
         '<Memory Size="96" MemoryBlockID="M"/></Element></Children></Element></LMSDataContainerHeader>'
     )
@@ -166,7 +168,7 @@ def test_lif(here, samples, rows, axes):
     document = check_as_ome(here, "in.lif")
     assert_array_equal(document.values, liffile.imread("in.lif"))
     assert (document.axes, document.acquisition.spacing.along(axes[1])) == (axes, 0.2)
-    assert document.acquisition.channels[1] == ChannelOptics("d6", 620, 488, "confocal", 80)
+    assert document.acquisition.channels[1] == ChannelOptics("d6", 620, laser, modality, 80, 580 / 620)
 
 
 @pytest.mark.parametrize(("slope", "is_jpeg"), [(1, False), (0.5, False), (1, True)])

@@ -25,13 +25,15 @@ def npz(stream: BinaryIO) -> Iterator[Extent | Flaw]:
 
 
 def mat(stream: BinaryIO) -> Iterator[Extent | Flaw]:
-    """Each variable of a file before version 7.3, and its arrays. Any class may be stored in a byte for each sample."""
+    """Each variable of a file before version 7.3, and its arrays."""
     for variable in mat_elements.variables(stream):
         yield at_least(variable.start, len(variable))
         for array in mat_elements.arrays_in(stream, variable):
             yield at_least(variable.start, array.length / DEFLATE, array.shape, len(variable))
-            if not math.prod(array.shape) <= array.length <= 16 * math.prod(array.shape) + mat_elements.LONGEST_HEAD:
-                yield Flaw(f"a header states {dimensions(array.shape)} samples for {array.length:,} bytes")
+            if not math.prod(array.shape) == array.samples <= array.length:
+                yield Flaw(
+                    f"its header states {dimensions(array.shape)} samples, and it has {min(array.samples, array.length):,}"
+                )
 
 
 def hdf5(stream: BinaryIO) -> Iterator[Extent]:

@@ -26,7 +26,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _STRUCT = 2
 _LOGICAL, _GLOBAL, _COMPLEX = 0x200, 0x400, 0x800
 _SUBSYSTEM = 116  # the place in the header that says where the data of objects start
-LONGEST_HEAD = 1024  # bytes of flags, sizes and name
+_LONGEST_HEAD = 1024  # bytes of flags, sizes and name
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class MatArray:
     """The place of each tag that encloses it, in the unpacked variable. The last is its own."""
     length: int
     """As its tag states it."""
+    samples: int
+    """How many the tag of its real part states."""
 
     @property
     def dtype(self) -> np.dtype:
@@ -65,7 +67,7 @@ def variables(stream: BinaryIO) -> Iterator[range]:
 
 def arrays_in(stream: BinaryIO, variable: range) -> list[MatArray]:
     order = byte_order(stream)
-    head = _unpacked(stream, variable, order, LONGEST_HEAD)
+    head = _unpacked(stream, variable, order, _LONGEST_HEAD)
     if len(head) > 16 and struct.unpack_from(order + "16xI", head)[0] & 0xFF == _STRUCT:
         length = 8 + struct.unpack_from(order + "4xI", head)[0]
         limits.check_memory("A struct", min(length, DEFLATE * len(variable)))
@@ -79,7 +81,7 @@ def _unpacked(stream: BinaryIO, variable: range, order: str, most: int) -> bytes
     tag = stream.read(8)
     if struct.unpack_from(order + "I", tag)[0] != _COMPRESSED:
         return tag + stream.read(min(len(variable), most) - 8)
-    return zlib.decompressobj().decompress(stream.read(min(len(variable) - 8, 2 * most + LONGEST_HEAD)), most)
+    return zlib.decompressobj().decompress(stream.read(min(len(variable) - 8, 2 * most + _LONGEST_HEAD)), most)
 
 
 def _arrays(
@@ -95,7 +97,10 @@ def _arrays(
     name, place = _content(data, order, place)
     shape, path = struct.unpack(f"{order}{len(sizes) // 4}i", sizes), path or (name.decode("latin-1"),)
     if flags & 0xFF != _STRUCT:
-        yield from [MatArray(path, shape, flags, variable, tags, length)] * bool(path[0])
+        storage, size = struct.unpack_from(order + "II", data, place)
+        code = next(code for code, number in _STORAGE.items() if number == storage & 0xFFFF)
+        samples = (storage >> 16 or size) // np.dtype(code).itemsize
+        yield from [MatArray(path, shape, flags, variable, tags, length, samples)] * bool(path[0])
     elif math.prod(shape) == 1:
         stated, place = _content(data, order, place)
         names, place = _content(data, order, place)

@@ -15,6 +15,7 @@ _FITS_BLOCK, _FITS_CARD = 2880, 80
 _FITS_SIZE = re.compile(rb"(BITPIX|Z?NAXIS\d*|[PG]COUNT|TFIELDS|ZTILE\d+) *= *([+-]?\d+)")
 _FITS_KEY = re.compile(rb"[ -~]{8}")
 _UNSTATED = 0xFFFFFFFF  # the size of a chunk in RF64, and in a WAV file that was streamed
+_PLAIN_SOUND = (1, 3, 0xFFFE)
 _SPE_HEADER = 4100
 _SPE_BYTES = {0: 4, 1: 4, 2: 2, 3: 2, 5: 8, 6: 1, 8: 4}
 
@@ -46,7 +47,7 @@ def mrc(stream: BinaryIO) -> Iterator[Extent]:
     yield Extent(_MRC_HEADER + extension, sections * rows * row, (sections,) * (sections > 1) + (rows, columns))
 
 
-def nifti(stream: BinaryIO) -> Iterator[Extent]:
+def nifti(stream: BinaryIO) -> Iterator[Extent | Flaw]:
     head = stream.read(544)
     order = "<" if head[0] else ">"
     if head[4:8] == b"n+2\0":
@@ -54,7 +55,9 @@ def nifti(stream: BinaryIO) -> Iterator[Extent]:
     else:
         first, (count, *sizes, datatype, offset) = 352, struct.unpack_from(order + "40x8h14xh36xf", head)
     shape = tuple(sizes[:count][::-1])
-    if shape[-1] > 0:  # FreeSurfer states a long first axis elsewhere
+    if not (0 < count <= len(sizes) and math.isfinite(offset)):
+        yield Flaw(f"its header states {count} axes, and voxels from byte {offset}")
+    elif shape[-1] != -1:  # FreeSurfer states a long first axis elsewhere
         yield Extent(max(int(offset), first), math.prod(shape) * _NIFTI_BITS[datatype] // 8, shape)
 
 
@@ -69,6 +72,9 @@ def fits(stream: BinaryIO) -> Iterator[Extent | Flaw]:
         # Each axis and each field of a table takes a card of its own.
         cards = max(sizes.get(key, 0) for key in ("NAXIS", "ZNAXIS", "TFIELDS"))
         yield at_least(start, cards * _FITS_CARD, room=data - start)
+        for key in ("NAXIS", "ZNAXIS"):
+            if any(f"{key}{number + 1}" not in sizes for number in range(sizes.get(key, 0))):
+                yield Flaw(f"its header states {sizes[key]} axes, and does not give the size of each")
         if "ZNAXIS" in sizes and (tiles := _fits_tiles(sizes)) != sizes["NAXIS2"]:
             yield Flaw(f"its header states an image of {tiles:,} tiles, and a table of {sizes['NAXIS2']:,}")
         shape = tuple(sizes[f"NAXIS{number}"] for number in range(sizes["NAXIS"], 0, -1))
@@ -101,13 +107,17 @@ def _fits_header(stream: BinaryIO, start: int) -> tuple[dict[str, int], int | No
     return sizes, None
 
 
-def wav(stream: BinaryIO) -> Iterator[Extent]:
+def wav(stream: BinaryIO) -> Iterator[Extent | Flaw]:
     """The samples, which have the room up to the next chunk."""
     order = ">" if stream.read(4) == b"RIFX" else "<"
     size, place, frame_bytes, large = stream.seek(0, 2), 12, 1, None
     while (chunk := _riff_chunk(stream, place, order))[0] != b"data":
         if chunk[0] == b"fmt ":
-            frame_bytes = struct.unpack(order + "12xH", stream.read(14))[0]
+            code, channels, frame_bytes, bits = struct.unpack(order + "HH8xHH", stream.read(16))
+            # A sample may have fewer bits than its bytes hold, but one of 8 bits takes one byte.
+            widths = range(math.ceil(bits / 8), 2 if bits <= 8 else 9)
+            if code in _PLAIN_SOUND and not (channels and frame_bytes / channels in widths):
+                yield Flaw(f"its header states {channels:,} channels of {bits} bits in {frame_bytes:,} bytes")
         elif chunk[0] == b"ds64":
             large = struct.unpack("<8xQ", stream.read(16))[0]
         place += 8 + chunk[1] + chunk[1] % 2

@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from sure_cli.errors import dimensions
-from sure_cli.files.core.extents import DEFLATE, Extent, Flaw, at_least
+from sure_cli.files.core.extents import DEFLATE, Extent, Finding, Flaw, Surplus, at_least
 from sure_cli.files.formats.extents.pictures import coded_shape
 
 _UNDEFINED = 0xFFFFFFFF  # the length of a DICOM element that holds compressed frames
 _FRAGMENT = 8  # bytes that each such frame takes at least
 _RUN = 64  # the most bytes that one stands for in RLE
+_ND2_ALIGNMENT = 8  # bytes, to a multiple of which a row is padded at most
 _PIXEL_DATA = (0x7FE00010, 0x7FE00008, 0x7FE00009)  # of integers, floats and doubles
 _PHOTOSITES_PER_BYTE = 8 * 64  # in a lossy DNG, a bit for each block
 
 
-def dicom(stream: BinaryIO) -> Iterator[Extent | Flaw]:
+def dicom(stream: BinaryIO) -> Iterator[Finding]:
     import pydicom
 
     from sure_cli.files.formats.decoder_log import captured_log
@@ -29,19 +30,39 @@ def dicom(stream: BinaryIO) -> Iterator[Extent | Flaw]:
         syntax, length = tags.file_meta.get("TransferSyntaxUID"), pydicom.pixels.utils.get_expected_length(tags)
     if syntax == pydicom.uid.DeflatedExplicitVRLittleEndian:
         yield at_least(0, length / DEFLATE, shape)
+        if element.length < length:
+            yield Flaw(f"it has {element.length:,} bytes of pixels where its header needs {length:,}")
+        yield from [Surplus(f"{element.length - length:,} of its bytes")] * (element.length > length + 1)
     elif element.length != _UNDEFINED:
         yield Extent(element.value_tell, length, shape, element.length - (element.length > length and length % 2))
     else:
         is_run_coded = syntax == pydicom.uid.RLELossless
         yield at_least(element.value_tell, max(frames * _FRAGMENT, is_run_coded * length / _RUN), shape)
         stream.seek(element.value_tell)
-        offsets = pydicom.encaps.parse_basic_offsets(stream)
-        fragments, places = pydicom.encaps.parse_fragments(stream)
-        if fragments < frames or len(offsets) not in (0, frames):
-            yield Flaw(f"its header states {frames:,} frames, and it has {len(offsets) or fragments:,}")
-        stream.seek(places[0] + _FRAGMENT)
-        if (coded := coded_shape(stream)) != shape[-2:] and min(coded):
-            yield Flaw(f"its header states {dimensions(shape[-2:])} pixels, and its frames have {dimensions(coded)}")
+        yield from _coded_frames(stream, frames, shape[-2:], is_run_coded)
+
+
+def _coded_frames(stream: BinaryIO, frames: int, plane: tuple[int, ...], is_run_coded: bool) -> Iterator[Flaw]:
+    """The number of compressed frames, and the size that the first has by its own account."""
+    import imagecodecs
+    from pydicom import encaps
+
+    encaps.parse_basic_offsets(stream)
+    starts = [place + _FRAGMENT for place in encaps.parse_fragments(stream)[1]]
+    openings = [stream.seek(start) and stream.read(3) for start in starts]
+    # A frame may be split into fragments, of which the first opens as all frames do. Those of a video do not.
+    found = len(starts) if is_run_coded else openings.count(openings[0])
+    if found != frames and (is_run_coded or openings[0].startswith((b"\xff\xd8", b"\xff\x4f"))):
+        yield Flaw(f"its header states {frames:,} frames, and it has {found:,}")
+    stream.seek(starts[0] - 4 * is_run_coded)
+    if is_run_coded:
+        length, segments, first, second = struct.unpack("<4I", stream.read(16))
+        stream.seek(starts[0] + first)
+        count = len(imagecodecs.packbits_decode(stream.read((second if segments > 1 else length) - first)))
+        if not 0 <= count - math.prod(plane) <= 1:
+            yield Flaw(f"its header states {dimensions(plane)} pixels, and its frames have {count:,}")
+    elif (coded := coded_shape(stream)) != plane and min(coded):
+        yield Flaw(f"its header states {dimensions(plane)} pixels, and its frames have {dimensions(coded)}")
 
 
 def lif(stream: BinaryIO) -> Iterator[Extent]:
@@ -58,7 +79,7 @@ def lif(stream: BinaryIO) -> Iterator[Extent]:
     yield from found
 
 
-def nd2(stream: Any) -> Iterator[Extent]:
+def nd2(stream: Any) -> Iterator[Finding]:
     """One frame: an acquisition that was stopped has fewer than it states."""
     from nd2 import ND2File
 
@@ -66,6 +87,9 @@ def nd2(stream: Any) -> Iterator[Extent]:
     with open(stream.name, "rb") as own, ND2File(own) as file:
         stated = file.attributes
     shape = (stated.heightPx, stated.widthPx or 0, stated.componentCount)
+    row = math.prod(shape[1:]) * stated.bitsPerComponentInMemory // 8
+    if stated.widthBytes and stated.widthBytes >= row + _ND2_ALIGNMENT:
+        yield Surplus("some of its columns")
     if stated.compressionType != "lossy":
         packing = DEFLATE if stated.compressionType == "lossless" else 1
         yield at_least(0, math.prod(shape) * stated.bitsPerComponentInMemory / 8 / packing, shape)

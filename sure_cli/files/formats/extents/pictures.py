@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from sure_cli.files.core.extents import DEFLATE, Extent, at_least
+from sure_cli.files.core.extents import DEFLATE, Extent, Finding, Surplus, at_least
 
 PNM_HEADER = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d+)" + rb"\s")
 """The kind (2 and 3 are text, 5 and 6 binary; 3 and 6 are colour), the width, the height and the highest value."""
@@ -17,8 +17,11 @@ _LZW = 2731  # 4096 bytes in 12 bits
 _HUFFMAN_PIXELS = 8 * 16 * 16  # a bit for each block of a JPEG, even if all components are subsampled
 _RUN_PIXELS = 256  # the longest run of the simple codings, which takes two bytes or more
 _TIFF_PACKING = {1: 1, 5: _LZW, 8: DEFLATE, 32773: 64, 32946: DEFLATE}  # by the code of the compression
+_TIFF_DECODERS = {5: "lzw_decode", 32773: "packbits_decode"}  # those that do not notice a strip that is too long
+_QUICK_STRIP = 1 << 22  # bytes, which are decoded in no time
 _TIFF_TAGS = ((324, 273), (325, 279))  # the offsets and the lengths, of tiles and of strips
 _HUFFMAN_FRAMES, _LS_FRAME, _SCAN = (0xC0, 0xC1, 0xC2, 0xC3), 0xF7, 0xDA
+_TGA_FOOTER = 26
 _PLAIN_BITMAPS = (0, 3)
 
 
@@ -96,9 +99,16 @@ def other(stream: BinaryIO) -> Iterator[Extent]:
         image = Image.open(stream)
     if image.format in ("TGA", "PCX", "PSD", "QOI", "SUN", "DDS", "PPM"):
         yield at_least(0, image.width * image.height / _RUN_PIXELS, (image.height, image.width))
+    if image.format == "TGA" and image.tile[0][0] == "raw":
+        start, shape = image.tile[0][2], (image.height, image.width)
+        stream.seek(16)
+        length, end = math.ceil(image.width * stream.read(1)[0] / 8) * image.height, stream.seek(-_TGA_FOOTER, 2)
+        *areas, signature = struct.unpack("<II10s", stream.read(18))
+        room = min(filter(None, (*areas, end))) - start if signature == b"TRUEVISION" else None
+        yield Extent(start, length, shape, room)
 
 
-def tiff(stream: BinaryIO) -> Iterator[Extent]:
+def tiff(stream: BinaryIO) -> Iterator[Finding]:
     """The first page, which has the room of all its strips or tiles. One that leaves some out claims no size."""
     import tifffile
 
@@ -112,6 +122,19 @@ def tiff(stream: BinaryIO) -> Iterator[Extent]:
     planes, depth, rows, columns, samples = page.shaped
     row, held = math.ceil(columns * samples * page.bitspersample / 8), sum(counts)
     length = planes * depth * rows * row
+    if (spare := len(counts) - math.prod(page.chunked)) > 0 and (page.is_tiled or page.compression != 1):
+        yield Surplus(f"{spare:,} of its strips or tiles")
+    elif page.compression in _TIFF_DECODERS and not page.is_tiled and page.fillorder == 1 and counts[0] < _QUICK_STRIP:
+        import imagecodecs
+
+        stream.seek(offsets[0])
+        decode = getattr(imagecodecs, _TIFF_DECODERS[page.compression])
+        stated = page.rowsperstrip * row
+        strip = decode(
+            stream.read(counts[0]), **{"out": min(2 * stated, 4 * _QUICK_STRIP)} if page.compression == 5 else {}
+        )
+        if len(left := strip[stated:]) >= max(row, page.rowsperstrip) and any(left):
+            yield Surplus("some of the rows or columns in its strips")
     if page.compression == 1 and not page.is_tiled:
         # The last strip may be as long as the others.
         is_padded = len(counts) > planes and held == planes * -(-rows // page.rowsperstrip) * page.rowsperstrip * row

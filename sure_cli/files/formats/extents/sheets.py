@@ -17,7 +17,7 @@ _ROW = re.compile(rb"""row r=["'](\d+)""")
 _BLOCK = 1 << 22
 _MOST_ROWS = 2**20
 # A table is read as a full grid. One this large takes seconds, which is too long if it is nearly all empty.
-_QUICK_GRID, _SPARSEST = 2**17, 100
+_QUICK_GRID, _SPARSEST = 2**19, 100
 _ENOUGH_ROWS = 16  # for a sheet to be the default one
 
 _known: dict[tuple[int, int], "_Span"] = {}

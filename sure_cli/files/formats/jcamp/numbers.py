@@ -50,7 +50,7 @@ def series(lines: list[Line], most: int) -> tuple[list[float], list[tuple[int, f
         values += row
         repeats_last = ends_in_difference
         if len(values) > most:
-            raise ValueError(f"it has more than the {most:,} points that it states")
+            raise ValueError(f"it has more than the {most:,} points that it states in its header")
     return values, starts
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sure_cli.files.core.rescaling import rescaled
 from sure_cli.files.formats.jcamp import numbers
-from sure_cli.files.limits import Limit
+from sure_cli.files.limits import TABLE, Limit
 from sure_cli.runtime.arrays import Array
 
 _RECORD = re.compile(r"\s*##([^=]*)=(.*)")
@@ -88,19 +88,20 @@ def _trace(table: DataTable, name: str, limit: Limit, pages: int) -> Trace:
     count = int(_number(table.labels.get("NPOINTS") or up.get("VARDIM") or "0"))
     x_factor, y_factor = (_number(each.get("FACTOR") or "1") for each in (across, up))
     if count:
-        limit.check(name, (count, pages + 1), 100)
+        TABLE.check(name, (count, pages + 1))
     if form.re is _PAIRS:
         x, y = map(np.array, numbers.pairs(table.lines))
         x = x * x_factor
     elif count and across.get("FIRST") and across.get("LAST"):
         values, starts = numbers.series(table.lines, count)
-        x, y = np.linspace(_number(across["FIRST"]), _number(across["LAST"]), count), np.array(values)
+        x, y = np.linspace(_number(across["FIRST"]), _number(across["LAST"]), len(values)), np.array(values)
         if len(y) == count:
             _check_order(starts)
     else:
         raise ValueError("it lacks one of NPOINTS, FIRSTX and LASTX")
     if len(y) != (count or len(y)):
-        raise ValueError(f"it has {len(y):,} points where it states {count:,}")
+        raise ValueError(f"it has {len(y):,} points where it states {count:,} in its header")
+    limit.check(name, (len(y), pages + 1), 100)  # only now, since a false count is no reason to ask for more memory
     is_as_written = form.re is _PAIRS and len(y) == len(table.lines) and x_factor == y_factor == pages == 1
     return Trace((_title(across, "x"), _title(up, "y")), x, rescaled(y, y_factor, 0), is_as_written)
 

@@ -12,6 +12,7 @@ import numpy as np
 import tifffile
 
 from sure_cli.errors import dimensions
+from sure_cli.files.core.extents import surplus_warning
 from sure_cli.files.core.failures import damaged
 from sure_cli.files.core.picture import ORIENTATION_TAG
 from sure_cli.files.core.raw import Box, RawArray
@@ -177,11 +178,21 @@ def open_stacks(stream: BinaryIO, name: str) -> Iterator[tuple[Any, list[PageSta
         if not stacks or any(map(_FATAL.search, log)):
             raise damaged(name, "some of its pages are missing")
         if stacks[0].flavour == "plain" and (tiff.is_imagej or tiff.is_ome or tiff.is_shaped):
-            notes.append(f"The description in {name} does not match its pages, and was ignored. Check the axes.")
+            notes.append(
+                f"The description in the header of {name} does not match its pages, and was ignored. Check the axes."
+            )
+        if stacks[0].flavour in ("imagej", "ome") and (spare := _undescribed_pages(tiff, stacks)) > 0:
+            notes.append(surplus_warning(name, f"{spare:,} of its pages"))
         log.clear()
         yield tiff, stacks, notes
         if any(map(_PADDED.search, log)):  # newer versions of tifffile pad what older ones refuse
             raise damaged(name, "one of its strips or tiles is cut short")
+
+
+def _undescribed_pages(tiff: Any, stacks: list[PageStack]) -> int:
+    """A last page of another size is a preview or a label."""
+    spare = len(tiff.pages) - sum(math.prod(stack.shape) // max(stack.key.size, 1) for stack in stacks)
+    return spare if spare > 0 and tiff.pages[-1].aspage().shape == stacks[-1].key.shape else 0
 
 
 def _stacks(tiff: Any, name: str) -> tuple[list[PageStack], list[str]]:
