@@ -119,7 +119,7 @@ FORMATS = (
            writes="chunks", extra=True),
     Format("HDF5", ".containers.hdf5:Hdf5Codec", _HDF5, b"", test=sniffing.is_hdf5, writes="chunks", extra=True,
            extents=".containers.extents:hdf5"),
-    Format("MAT", ".containers.mat_hdf5:MatHdf5Codec", (".mat",), rb"MATLAB 7\.3 MAT-file", writes="whole", extra=True,
+    Format("MAT", ".containers.mat_hdf5:MatHdf5Codec", (".mat",), rb"MATLAB 7\.\d MAT-file", writes="whole", extra=True,
            extents=".containers.extents:hdf5"),
     Format("MAT", ".containers.mat:MatCodec", (".mat",), rb"MATLAB 5\.0 MAT-file", writes="whole",
            extents=".containers.extents:mat"),

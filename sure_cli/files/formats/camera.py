@@ -73,6 +73,8 @@ def _developed(raw: Any) -> Array:
     if samples.ndim == 3:  # a linear DNG, or a small raw file, whose white balance may have been applied
         added *= black > 0
         planes = [(samples[..., colour], colour) for colour in range(raw.num_colors)]
+    elif raw.num_colors == 1:
+        planes = [(samples, 0)]
     else:
         rows, columns = raw.raw_pattern.shape
         planes = [(samples[y::rows, x::columns], colour) for (y, x), colour in np.ndenumerate(raw.raw_pattern)]

@@ -1,11 +1,14 @@
 """HDF5 against h5py."""
 
+import errno
+
 import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from sure_cli import SureError, files
+from sure_cli.files import atomic
 from sure_cli.model.acquisition import Spacing
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -56,6 +59,22 @@ def test_all_else_is_kept(add_one, here, samples, storage, dtype):
             b"a sample",
             512,
         )
+
+
+@pytest.mark.parametrize("dtype", [None, "float64"])
+def test_a_full_disk_is_one_line_and_leaves_nothing(add_one, here, samples, monkeypatch, dtype):
+    write_scan(np.zeros((3, 80, 100), "u2") + samples(100), chunks=(1, 40, 50), compression="gzip")
+    room, write = (here / "in.h5").stat().st_size, atomic._FileWithoutDescriptor.write
+
+    def limited(stream, data):
+        if stream.tell() + len(data) > room:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(stream, data)
+
+    monkeypatch.setattr(atomic._FileWithoutDescriptor, "write", limited)
+    with pytest.raises(SureError, match="No space left"):
+        add_one("in.h5", "out.h5", dtype, dataset="hard")
+    assert [path.name for path in here.iterdir()] == ["in.h5"]
 
 
 def test_one_channel_loses_the_scales_of_the_axes(add_one, samples):

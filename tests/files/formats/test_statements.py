@@ -47,7 +47,9 @@ def test_zarr_axes_go_by_their_types(samples, stated, axes):
 
 
 def test_a_fill_value_is_a_level_like_any_other():
-    zarr.create_array("a.zarr", shape=(8, 8), chunks=(4, 4), dtype="u1", fill_value=255)[:4] = np.arange(248, 256)
+    zarr.create_array("a.zarr", shape=(8, 8), chunks=(4, 4), dtype="u1", fill_value=255)[:4] = np.arange(
+        224, 256
+    ).reshape(4, 8)
     document = files.load("a.zarr")
     assert document.nodata is None and "--nodata 255" in document.warnings[0]
 
@@ -85,6 +87,15 @@ def test_noise_below_the_black_of_a_raw_file_is_kept(black, white):
     assert_allclose(shares[:, :120].mean((0, 1)), 0, atol=6e-4)
     assert_allclose(shares[:, 136:168].mean((0, 1)), 0.2, atol=2e-3)
     assert document.dtype == "uint16" and (shares[8:-8, -8:] == 1).all()
+
+
+def test_a_sensor_without_colours_keeps_its_black_too():
+    mosaic = np.random.default_rng(0).normal(512, 20, (64, 96)).round()
+    tags = [(50706, "B", 4, (1, 4, 0, 0)), (50708, "s", 0, "A camera"), (50714, "H", 1, 512), (50717, "H", 1, 4512)]
+    tifffile.imwrite("a.dng", mosaic.astype("u2"), extratags=tags, metadata=None)
+    with tifffile.TiffFile("a.dng", mode="r+b") as file:
+        file.pages[0].tags[262].overwrite(34892)
+    assert_allclose(files.load("a.dng").values, (mosaic - 512) * 65535 / 4000, atol=2)
 
 
 @pytest.mark.parametrize(("name", "mode"), [("a.gif", "L"), ("a.webp", "RGB"), ("a.png", "RGBA")])

@@ -20,6 +20,7 @@ from sure_cli.files.formats.containers.hdf5_reader import (
     links_in,
     slices_of,
 )
+from sure_cli.files.formats.containers.hdf5_stream import hdf5_in
 from sure_cli.files.formats.embedded import record_text
 from sure_cli.files.text import plain
 from sure_cli.runtime.arrays import Shape
@@ -51,7 +52,7 @@ def open_writer(output: PlannedOutput, source: Header, shape: Shape) -> Iterator
 
 @contextmanager
 def _new_file(output: PlannedOutput, source: Header, shape: Shape) -> Iterator[Any]:
-    with output.open() as stream, h5py.File(stream, "w") as file:
+    with output.open() as stream, hdf5_in(stream, "w") as file:
         dataset = file.create_dataset(name_for(source), shape, output.convert.dtype, track_times=False)
         if source.kind != "array" or source.axes != "ZYX"[-len(shape) :]:
             for axis, letter in zip(dataset.dims, source.axes.replace("S", "C"), strict=True):
@@ -69,7 +70,7 @@ def copy_with_room(output: PlannedOutput, native: Container, shape: Shape, dtype
     """Copy the input's bytes to the output, and give the dataset there that takes the result."""
     with output.open() as stream:
         native.file.copy_to(stream)
-        with h5py.File(stream, "r+") as file:
+        with hdf5_in(stream, "r+") as file:
             dataset = file[native.dataset]
             # Samples outside of the file belong to the input, and the scale-offset filter would round the result.
             is_plain = not (dataset.is_virtual or dataset.external or dataset.scaleoffset is not None)
