@@ -20,6 +20,7 @@ from sure_cli.jobs.budget import Course, Load, check_reading, course_for
 from sure_cli.jobs.divided import run_on
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.footprint import Footprint
+from sure_cli.jobs.gates import Evidence, Gates
 from sure_cli.jobs.likeness import profile_of
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.preview import MOST_SAMPLES, Preview, cut_preview
@@ -75,6 +76,7 @@ class Job:
     repeatable: bool = False
     """Whether an input may be given out twice, as on a cluster."""
     keeps_recipe: bool = False
+    gates: Gates = field(default_factory=Gates)
     tag: str = field(default_factory=lambda: os.urandom(4).hex())
     """Marks the partial files of this call."""
 
@@ -144,8 +146,11 @@ class _File:
         outlines = [_outline(path, request) for path in unread] + list(map(files.outline, request.other_files))
         check_reading(outlines, resolved(request.outline(), bool(item.truth)), job.max_memory)
         self.source: Source = reader or request.load(item.source)
-        self.truth: Source | None = truth_reader or (request.load_beside(item.truth) if item.truth else None)
+        self.truth: Source | None = truth_reader or (
+            request.load_beside(item.truth, self.source) if item.truth else None
+        )
         self.preview: Preview | None = None
+        self.evidence: Evidence | None = None
 
     @property
     def _is_shown(self) -> bool:
@@ -169,6 +174,8 @@ class _File:
             restoration, saved = self._divided(slicing, settings, division, workers, progress)
         warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
+        if self.evidence:
+            row |= job.gates.judged(row, self.evidence)
         recipe = recipe_of(restoration)
         row |= {PROFILE: profile_of(recipe, self.source.shape), RECIPE: recipe if job.keeps_recipe else None}
         if job.keeps_recipe and settings.recipe is None and len(slicing.indices()) > len(recipe.treatments):
@@ -207,13 +214,15 @@ class _File:
     def _saved(
         self, source: Source, results: Results, settings: Settings, restoration: Restoration, slicing: Slicing
     ) -> files.Saved:
-        """Write the result and the error map, and keep what is to be shown."""
+        """Write the result and the error map, and keep what is to be shown and what the gates judge."""
         source.nodata = None if isinstance(settings.nodata, str) else settings.nodata
         record, data = self._record(restoration), source.values if isinstance(source, files.Document) else source
         write = partial(_write_weights, Decays.parsed(settings.decays)) if settings.decays else _write
         saved = write(source, results.estimate, self.item.output, self.job.dtype, record)
         if self.item.error_map:
             write(source, results.error_map, self.item.error_map, _MAP_TYPE, record | {"content": "error map"})
+        if self.truth and self.job.gates.is_set:
+            self.evidence = self.job.gates.evidence(self.job.request, results.estimate, source, self.truth)
         is_small = math.prod(source.shape) <= MOST_SAMPLES or len(slicing.spatial) == 1
         if self._is_shown and isinstance(source, files.Document) and is_small and restoration.estimate.size:
             self.preview = Preview(source, settings, restoration)
@@ -279,15 +288,14 @@ def _write_weights(
 def _stated(source: Source) -> dict[str, Any]:
     """What the file says of how its samples were made, as the pipeline's keywords."""
     steps = source.picture and source.picture.quantisation
-    noun, labels = (
-        ("column", source.describe().get("columns")) if source.kind == "table" else ("channel", source.labels)
-    )
-    names = tuple(f'{noun} "{label}"' for label in labels or ())
+    noun = "column" if source.kind == "table" else "channel"
+    names = tuple(f'{noun} "{label}"' for label in source.labels or source.describe().get("columns", ()))
     return {
         "jpeg": JpegTables(*steps) if steps else None,
         "acquisition": source.acquisition,
         "channel_names": names,
-        "positions": source.positions if source.kind == "table" else None,
+        "positions": source.sample_positions if isinstance(source, files.Document) else None,
+        "lengths": source.lengths,
         "silence": files.silence_of(source),
     }
 

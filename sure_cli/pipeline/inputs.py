@@ -28,6 +28,7 @@ def observe(
     channel_names: tuple[str, ...] = (),
     positions: Array | None = None,
     silence: float = 0.0,
+    lengths: tuple[int, ...] = (),
 ) -> tuple[Observation, Settings]:
     """The observation, and the settings with a checked matrix and without the arrays that have moved into it."""
     sample = settings.noise_sample
@@ -42,7 +43,7 @@ def observe(
     settings = replace(settings, sigma=None, noise_sample=None, mask=None, matrix=checked_matrix(settings))
     if isinstance(truth, np.ndarray):
         truth = _fitting_truth(truth, result_shape(slicing, settings))
-    metadata = Metadata(slicing.axes, data_range, jpeg, acquisition, channel_names, silence)
+    metadata = Metadata(slicing.axes, data_range, jpeg, acquisition, channel_names, lengths, silence)
     is_placed = positions is not None and len(slicing.spatial) == 1 and len(positions) == slicing.spatial_shape[0]
     positions = _with_axes(positions, slicing, "The axis") if is_placed and positions is not None else None
     return Observation(data, mask, sigma, truth, sample, metadata, positions=positions), settings

@@ -33,6 +33,7 @@ def restore(
     channel_names: tuple[str, ...] = (),
     positions: Array | None = None,
     silence: float = 0.0,
+    lengths: tuple[int, ...] = (),
 ) -> Restoration:
     """NaN, infinite and masked samples are missing data. They come back as they were, the masked ones as NaN."""
     if np.iscomplexobj(data):
@@ -44,7 +45,7 @@ def restore(
     slicing = slicing_for(data.shape, axes, settings)
     truth = None if truth is None else real_array(truth, "the truth")
     span = span_of(data, settings.nodata) if data.dtype.kind == "f" else data_range_of(data)
-    stated = jpeg, acquisition, channel_names, positions, silence
+    stated = jpeg, acquisition, channel_names, positions, silence, lengths
     observation, settings = observe(data, truth, slicing, settings, settings.data_range or span, mask, *stated)
     result = Results.in_memory(result_shape(slicing, settings), settings)
     report = restore_slices(observation, result, slicing, settings, never_back(progress or silent))

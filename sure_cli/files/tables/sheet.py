@@ -1,10 +1,10 @@
 """The block of data as columns: their kinds and names, their numbers, and their rows for writing back."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat, zip_longest
+from itertools import count, repeat, zip_longest
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sure_cli.files.tables.dates import DateColumn
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.lines import Lines
 from sure_cli.files.tables.names import column_names
+from sure_cli.files.tables.partition import Partition
 from sure_cli.files.text import quoted
 from sure_cli.runtime.arrays import Array
 
@@ -30,22 +31,27 @@ class LineChunk:
     `widths` has the number of cells in each row, unless all have the same.
     """
 
-    lines: list[str]
-    places: list[int]
+    text: str
+    places: Sequence[int]
     span: slice
     columns: list[list[str]]
     widths: list[int] | None
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """As they were read."""
+        return self.text.split("\n")
 
     def column(self, index: int) -> list[str]:
         """One cell of each row, empty where a row is too short."""
         return self.columns[index] if index < len(self.columns) else [""] * len(self.places)
 
-    def widened(self, index: int, rows: list[int]) -> list[str]:
+    def widened(self, index: int, rows: Array) -> list[str]:
         """A column to write to, with those of these rows that stop short of it made long enough."""
         if index >= len(self.columns):
             self.widths = self.widths or [len(self.columns)] * len(self.places)
             self.columns += [[""] * len(self.places) for _ in range(len(self.columns), index + 1)]
-        for row in rows if self.widths is not None else ():
+        for row in rows.tolist() if self.widths is not None else ():
             if self.widths is not None and (width := self.widths[row]) <= index:
                 last = self.columns[width - 1]
                 self.columns[index][row], last[row] = "\r" * last[row].endswith("\r"), last[row].removesuffix("\r")
@@ -69,13 +75,29 @@ class Sheet:
         self.rows = block.rows
         self.width = max(len(pattern.rstrip(EMPTY)) for pattern in block.patterns)
 
+    def keep_rows(self, rows: Array) -> None:
+        """Take these lines as the rows of data. What was found from the earlier ones is found anew."""
+        self.rows = rows
+        for found in ("above", "names", "blocks"):
+            vars(self).pop(found, None)
+
+    @property
+    def block_starts(self) -> Array:
+        """The row at which each further block starts."""
+        return np.searchsorted(self.rows, self.block.breaks)
+
+    @cached_property
+    def blocks(self) -> Partition:
+        """The rows between the lines of text that divide the data."""
+        return Partition.at(self.block_starts, len(self.rows))
+
     @cached_property
     def tallies(self) -> list[Counter[str]]:
         """How many cells of each kind there are in each column."""
         tallies: list[Counter[str]] = [Counter() for _ in range(self.width)]
-        for pattern, count in self.block.patterns.items():
+        for pattern, rows in self.block.patterns.items():
             for tally, kind in zip(tallies, pattern, strict=False):
-                tally[kind] += count
+                tally[kind] += rows
         return tallies
 
     @cached_property
@@ -119,15 +141,17 @@ class Sheet:
 
     def _varied_rows(self) -> Array:
         """The first row of each skeleton."""
-        return np.sort(self.rows[np.unique(self.lines.skeleton_of[self.rows], return_index=True)[1]])
+        firsts = np.full(len(self.lines.skeletons), len(self.lines))
+        np.minimum.at(firsts, self.lines.skeleton_of[self.rows], self.rows)
+        return np.sort(firsts[firsts < len(self.lines)])
 
     def _pattern(self, row: int) -> str:
         return self.dialect.pattern(self.lines.skeletons[self.lines.skeleton_of[row]])
 
     def _sample(self) -> list[str]:
         """Rows from all over, and of every skeleton, so that a single decimal mark is seen."""
-        count = max(20, min(300, _SAMPLE_CELLS // self.width))
-        return self.lines.sample(self.rows, count) + self.lines.sample(self._varied_rows(), count)
+        size = max(20, min(300, _SAMPLE_CELLS // self.width))
+        return self.lines.sample(self.rows, size) + self.lines.sample(self._varied_rows(), size)
 
     def _check_widths(self) -> None:
         """Refuse a row with a number beyond the last column: a stray separator has shifted its cells."""
@@ -147,25 +171,30 @@ class Sheet:
 
     def chunks(self) -> Iterator[LineChunk]:
         """Every line of the file, once."""
-        for first, lines in self.lines.chunks():
-            span = slice(*np.searchsorted(self.rows, [first, first + len(lines)]).tolist())
-            places = (self.rows[span] - first).tolist()
-            rows = lines if len(places) == len(lines) else [lines[place] for place in places]
-            yield LineChunk(lines, places, span, *self._split(rows, span.start))
-
-    def _split(self, rows: list[str], start: int) -> tuple[list[list[str]], list[int] | None]:
-        """The columns of some rows, and the width of each row if they differ."""
         mark = self.dialect.separator
-        if (
-            mark
-            and len(counts := set(map(str.count, rows, repeat(mark)))) == 1
-            and '"' not in (text := mark.join(rows))
-        ):
-            # One split for the whole chunk is several times faster than one for each row.
-            flat, width = text.split(mark), counts.pop() + 1
-            return [flat[index::width] for index in range(width)], None
+        for indices, text in self.lines.chunks():
+            span = slice(*np.searchsorted(self.rows, [indices.start, indices.stop]).tolist())
+            rows = self.rows[span]
+            is_all_data = len(rows) == len(indices)
+            places = range(len(rows)) if is_all_data else (rows - indices.start).tolist()
+            data = text if is_all_data else "\n".join(self.lines.take(rows))
+            widths = self._widths[self.lines.skeleton_of[rows]]
+            if mark and len(rows) and not np.ptp(widths) and '"' not in data:
+                # One split for the whole chunk is several times faster than one for each row.
+                flat, width = data.replace("\n", mark).split(mark), int(widths[0])
+                yield LineChunk(text, places, span, [flat[index::width] for index in range(width)], None)
+            else:
+                yield LineChunk(text, places, span, *self._split(data.split("\n") if len(rows) else [], span.start))
+
+    @cached_property
+    def _widths(self) -> Array:
+        """How many cells each skeleton has, if it has no quotes."""
+        return np.array([skeleton.count(self.dialect.separator or " ") + 1 for skeleton in self.lines.skeletons])
+
+    def _split(self, rows: list[str], start: int) -> tuple[list[list[str]], list[int]]:
+        """The columns of some rows, and the width of each row."""
         cells = list(map(self.dialect.split, rows))
-        if mark is None:
+        if self.dialect.separator is None:
             self._realign(cells, start)
         return list(map(list, zip_longest(*cells, fillvalue=""))), list(map(len, cells))
 
@@ -197,8 +226,18 @@ class Sheet:
                 if bad is not None:
                     faults[index] = self._fault(chunk.span.start + bad, index, cells[bad])
             for index, collected in dates.items():
-                collected.add([cell.strip(PADDING) for cell in chunk.column(index)])
+                collected.add(list(map(str.strip, chunk.column(index), repeat(PADDING))))
         return numbers | {index: collected.seconds() for index, collected in dates.items()}, faults
+
+    def ids(self, columns: list[int]) -> dict[int, tuple[Array, list[str]]]:
+        """For each of these columns, a number for each row's text, and the text of each number."""
+        known = {index: defaultdict[str, int](count().__next__) for index in columns}
+        labels = {index: np.empty(len(self.rows), np.int64) for index in columns}
+        for chunk in self.chunks() if columns else ():
+            for index, numbers in known.items():
+                cells = map(str.strip, chunk.column(index), repeat(PADDING))
+                labels[index][chunk.span] = list(map(numbers.__getitem__, cells))
+        return {index: (labels[index], list(known[index])) for index in columns}
 
     def _fault(self, row: int, index: int, cell: str) -> SureError:
         column = quoted(self.names[index]) if self.names and self.names[index] else index + 1

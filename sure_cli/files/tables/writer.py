@@ -11,7 +11,7 @@ import numpy as np
 
 from sure_cli.files.core.document import Document
 from sure_cli.files.core.samples import Converter
-from sure_cli.files.tables.cells import PADDING, Spelling
+from sure_cli.files.tables.cells import PADDING, WORD, Spelling, kind_of
 from sure_cli.files.tables.dialect import Dialect
 from sure_cli.files.tables.encoding import INNER_BREAK
 from sure_cli.files.tables.sheet import LineChunk, Sheet
@@ -19,8 +19,9 @@ from sure_cli.files.tables.table import TRANSPOSED, Table
 from sure_cli.files.text import spreadsheet_safe
 from sure_cli.runtime.arrays import Array
 
-# What a spreadsheet would run. Rules of dashes or equals signs, and names such as -5V, are harmless.
-_FORMULA = re.compile(r"=[^=]*\w.*|[+@-].*(\w\(|\|).*", re.DOTALL)
+# What a spreadsheet would run: after a sign, a name, a call, a pipe or arithmetic. Rules of dashes or equals signs, and
+# quantities such as -5V, are harmless.
+_FORMULA = re.compile(r"=[^=]*\w.*|[+@-](?:[^\W\d]|\(|[\d.]+[-+*/^&][\w(]|.*(\w\(|\|)).*", re.DOTALL)
 _CHUNK_CELLS = 1 << 16
 
 
@@ -34,8 +35,8 @@ def write(stream: BinaryIO, document: Document, values: Array, convert: Converte
     defused: list[str] = []
     stream.write(table.encoding.mark)
     for number, chunk in enumerate(_file_chunks(table, old, values, convert)):
-        lines = _joined(chunk, (table.outer or table.sheet).dialect, defused)
-        stream.write(table.encoding.encode("\n" * bool(number) + "\n".join(lines)))
+        text = _joined(chunk, (table.outer or table.sheet).dialect, defused)
+        stream.write(table.encoding.encode("\n" * bool(number) + text))
     if defused:
         return [f"Text in {document.name} that a spreadsheet would run as a formula now has an apostrophe in front."]
     return []
@@ -90,7 +91,10 @@ def _restored(table: Table, old: Array, new: Array, convert: Converter) -> Itera
             changed = converted != before[rows]
             texts = table.sheet.spellings[index].spell(converted[changed])
             needs_quotes = table.sheet.spellings[index].decimal == (table.outer or table.sheet).dialect.separator
-            cells = chunk.widened(index, rows[changed].tolist())
+            cells = chunk.widened(index, rows[changed])
+            if len(texts) == len(cells) and not needs_quotes and (end := _line_end(cells)) is not None:
+                cells[:] = [text + end for text in texts] if end else texts
+                continue
             for row, text in zip(rows[changed].tolist(), texts, strict=True):
                 cell = cells[row]
                 spelled = f'"{text}"' if needs_quotes and '"' not in cell else text
@@ -101,6 +105,13 @@ def _restored(table: Table, old: Array, new: Array, convert: Converter) -> Itera
         yield chunk
 
 
+def _line_end(cells: list[str]) -> str | None:
+    """The carriage return that each cell ends in, or nothing; None if any has other padding, or is empty."""
+    text, end = "".join(cells), "\r" * cells[0].endswith("\r") if cells else ""
+    is_bare = all(cells) and not any(mark in text for mark in PADDING.replace("\r", ""))
+    return end if is_bare and text.count("\r") == len(cells) * len(end) else None
+
+
 def _filled(cell: str, text: str, dialect: Dialect) -> str:
     """An empty cell with a number in it. Its quotes and line end stay, and where blanks part the cells it gets some."""
     text = f'"{text}"' if '"' in cell else f" {text} " if dialect.separator is None else text
@@ -108,26 +119,27 @@ def _filled(cell: str, text: str, dialect: Dialect) -> str:
 
 
 def _transposed_back(outer: Sheet, transposed: Iterator[LineChunk]) -> Iterator[LineChunk]:
-    columns = [TRANSPOSED.split(line) for chunk in transposed for line in _joined(chunk, TRANSPOSED, [])]
+    columns = [TRANSPOSED.split(line) for chunk in transposed for line in _joined(chunk, TRANSPOSED, []).split("\n")]
     for chunk in outer.chunks():
         yield replace(chunk, columns=[column[chunk.span] for column in columns[: len(chunk.columns)]])
 
 
-def _joined(chunk: LineChunk, dialect: Dialect, defused: list[str]) -> list[str]:
-    """The lines of a chunk. Formulas in those that are not data are made text, and added to `defused`."""
-    lines, rows = chunk.lines, list(map((dialect.separator or "").join, chunk.rows()))
-    if len(rows) == len(lines):
-        return rows
+def _joined(chunk: LineChunk, dialect: Dialect, defused: list[str]) -> str:
+    """The text of a chunk. Formulas in lines that are not data are made text, and added to `defused`."""
+    rows = map((dialect.separator or "").join, chunk.rows())
+    if len(chunk.places) > chunk.text.count("\n"):
+        return "\n".join(rows)
+    lines = chunk.lines
     for place, row in zip(chunk.places, rows, strict=True):
         lines[place] = row
     for place in set(range(len(lines))).difference(chunk.places):
         cells = dialect.split(lines[place])
         for index, cell in enumerate(cells):
-            if _FORMULA.fullmatch(text := cell.strip(' \t\r"')):
+            if _FORMULA.fullmatch(text := cell.strip(' \t\r"')) and kind_of(text) == WORD:
                 cells[index] = cell.replace(text, spreadsheet_safe(text))
                 defused.append(text)
         lines[place] = dialect.join(cells)
-    return lines
+    return "\n".join(lines)
 
 
 def _write_new(stream: BinaryIO, values: Array, labels: list[str] | None, convert: Converter, separator: str) -> None:
