@@ -29,7 +29,9 @@ class Limit:
         check_memory(name, count * bytes_per_sample)
 
 
-WHOLE = Limit(2**30, "an input read whole", "Crop it, or store it as TIFF, NPY, FITS, MRC or Zarr to read in pieces.")
+WHOLE = Limit(
+    2**30, "an input read whole", "Crop it, or store it as TIFF, NPY, FITS, MRC, HDF5 or Zarr to read in pieces."
+)
 CHUNKED = Limit(2**34, "an input read in pieces", "Crop it or split it.")
 PSF = Limit(2**28, "a PSF or kernel", "Crop it around its centre.")
 MATRIX = Limit(10**8, "a matrix", "Split the problem, or give --kernel if it is a convolution.")
