@@ -103,7 +103,8 @@ def test_npy_alone_and_in_an_archive(here, shape):
 
 
 @pytest.mark.parametrize(
-    ("key", "value"), [("NAXIS", 10**9), ("NAXIS", 9), ("TFIELDS", 10**9), ("NAXIS2", 10**6), ("NAXIS2", 20), ("ZNAXIS2", 10**6)]
+    ("key", "value"),
+    [("NAXIS", 10**9), ("NAXIS", 9), ("TFIELDS", 10**9), ("NAXIS2", 10**6), ("NAXIS2", 20), ("ZNAXIS2", 10**6)]
 )  # fmt: skip
 def test_fits(here, key, value):
     fits.HDUList([fits.PrimaryHDU(VALUES), fits.CompImageHDU(VALUES)]).writeto("a.fits")

@@ -65,7 +65,8 @@ def test_nifti_keeps_the_steps_of_absent_axes(samples):
 def test_a_jcamp_record_may_run_over_lines(here):
     (here / "a.jdx").write_text(
         "##TITLE= a\n##JCAMP-DX= 5.01\n##NTUPLES= NMR\n##VAR_NAME= time,\n real\n##SYMBOL= X,\n R\n##VAR_DIM= 4,\n 4\n"
-        "##FIRST= 0, $$ seconds\n 10\n##LAST=\n 3, 40\n##FACTOR= 1,\n 10\n##PAGE= N=1\n##DATA TABLE=\n(X++(R..R)), XYDATA\n"
+        "##FIRST= 0, $$ seconds\n 10\n##LAST=\n 3, 40\n##FACTOR= 1,\n 10\n##PAGE= N=1\n"
+        "##DATA TABLE=\n(X++(R..R)), XYDATA\n"
         "0 1 2\n2 3 4\n##END NTUPLES= NMR\n##END=\n"
     )
     document = files.load("a.jdx")

@@ -31,9 +31,8 @@ def mat(stream: BinaryIO) -> Iterator[Extent | Flaw]:
         for array in mat_elements.arrays_in(stream, variable):
             yield at_least(variable.start, array.length / DEFLATE, array.shape, len(variable))
             if not math.prod(array.shape) == array.samples <= array.length:
-                yield Flaw(
-                    f"its header states {dimensions(array.shape)} samples, and it has {min(array.samples, array.length):,}"
-                )
+                held = min(array.samples, array.length)
+                yield Flaw(f"its header states {dimensions(array.shape)} samples, and it has {held:,}")
 
 
 def hdf5(stream: BinaryIO) -> Iterator[Extent]:

@@ -49,7 +49,10 @@ def _coded_frames(stream: BinaryIO, frames: int, plane: tuple[int, ...], is_run_
 
     encaps.parse_basic_offsets(stream)
     starts = [place + _FRAGMENT for place in encaps.parse_fragments(stream)[1]]
-    openings = [stream.seek(start) and stream.read(3) for start in starts]
+    openings = []
+    for start in starts:
+        stream.seek(start)
+        openings.append(stream.read(3))
     # A frame may be split into fragments, of which the first opens as all frames do. Those of a video do not.
     found = len(starts) if is_run_coded else openings.count(openings[0])
     if found != frames and (is_run_coded or openings[0].startswith((b"\xff\xd8", b"\xff\x4f"))):

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from sure_cli.files.core.extents import DEFLATE, Extent, Finding, Surplus, at_least
+from sure_cli.files.core.extents import DEFLATE, Extent, Finding, Flaw, Surplus, at_least
 
 PNM_HEADER = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d+)" + rb"\s")
 """The kind (2 and 3 are text, 5 and 6 binary; 3 and 6 are colour), the width, the height and the highest value."""
@@ -122,8 +122,10 @@ def tiff(stream: BinaryIO) -> Iterator[Finding]:
     planes, depth, rows, columns, samples = page.shaped
     row, held = math.ceil(columns * samples * page.bitspersample / 8), sum(counts)
     length = planes * depth * rows * row
-    if (spare := len(counts) - math.prod(page.chunked)) > 0 and (page.is_tiled or page.compression != 1):
-        yield Surplus(f"{spare:,} of its strips or tiles")
+    if (spare := len(counts) - math.prod(page.chunked)) > 0 and page.is_tiled:
+        yield Flaw(f"its header states {len(counts) - spare:,} tiles, and it has {len(counts):,}")
+    elif spare > 0 and page.compression != 1:
+        yield Surplus(f"{spare:,} of its strips")
     elif page.compression in _TIFF_DECODERS and not page.is_tiled and page.fillorder == 1 and counts[0] < _QUICK_STRIP:
         import imagecodecs
 
