@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from sure_cli.errors import SureError
-from sure_cli.files import limits, registry
-from sure_cli.files.core.axes import with_axes
+from sure_cli.files import limits, registry, sniffing
+from sure_cli.files.core.axes import AnyHeader, with_axes
 from sure_cli.files.core.chunks import PieceReader
 from sure_cli.files.core.codec import Codec, OpenedInput, ReadOptions
 from sure_cli.files.core.complex_samples import in_real_samples
@@ -25,11 +25,11 @@ from sure_cli.files.text import plain
 def load(path: Location, **keywords: Any) -> Document:
     """Read an image, a table or an array; ``-`` is standard input. The keywords are those of `ReadOptions`."""
     options = ReadOptions(**keywords)
-    with opened(path) as (codec, source):
+    with opened(path, sheet=options.sheet) as (codec, source):
         _check_flags(codec, source, options)
         if codec.kind == "table":  # where the axes say how to read the rows, and do not just name the result's axes
-            return codec.load(source, limits.TABLE, options)
-        document = with_axes(codec.load(source, limits.WHOLE, options), options.axes)
+            return _warned(codec.load(source, limits.TABLE, options), source)
+        document = with_axes(_warned(codec.load(source, limits.WHOLE, options), source), options.axes)
         return in_real_samples(document if options.channel is None else channel_of_document(document, options.channel))
 
 
@@ -38,12 +38,12 @@ def peek(path: Location, **keywords: Any) -> PieceReader | None:
     if not registry.is_stored(path):
         return None
     options = ReadOptions(**keywords)
-    with opened(path) as (codec, source):
+    with opened(path, sheet=options.sheet) as (codec, source):
         _check_flags(codec, source, options)
         reader = None if source.is_gzipped else codec.chunk_reader(source, options)
         if reader is None or reader.dtype.kind == "c":
             return None
-        reader = with_axes(reader, options.axes)
+        reader = with_axes(_warned(reader, source), options.axes)
         return reader if options.channel is None else channel_of_reader(reader, options.channel)
 
 
@@ -53,6 +53,19 @@ def companions(path: Location) -> list[Path]:
         with suppress(SureError), opened(path) as (codec, source):  # a fault is reported when the file is read
             return codec.companions(source)
     return []
+
+
+def size_warnings(path: Location) -> list[str]:
+    """Of data that the header of a PSF or another such file leaves over. An input has these among its own warnings."""
+    if os.path.isfile(path):
+        with suppress(SureError), opened(path) as (_, source):  # a fault is reported when the file is read
+            return list(source.warnings)
+    return []
+
+
+def _warned(header: AnyHeader, source: OpenedInput) -> AnyHeader:
+    header.warnings[:0] = source.warnings
+    return header
 
 
 def _check_flags(codec: Codec, source: OpenedInput, options: ReadOptions) -> None:
@@ -74,8 +87,13 @@ def _check_flags(codec: Codec, source: OpenedInput, options: ReadOptions) -> Non
 
 
 @contextmanager
-def opened(path: Location, role: str = "") -> Iterator[tuple[Codec, OpenedInput]]:
-    """An input and the codec for its content. Any failure in the block becomes one line that names `role` and file."""
+def opened(
+    path: Location, role: str = "", limit: limits.Limit = limits.WHOLE, sheet: str | int | None = None
+) -> Iterator[tuple[Codec, OpenedInput]]:
+    """An input and the codec for its content. Any failure in the block becomes one line that names `role` and file.
+
+    Its header has been held against its size, as far as the `sheet` goes. A refusal says if it is past `limit` too.
+    """
     piped = is_standard_stream(path)
     name = f"{role} {'standard input' if piped else plain(path)}".lstrip()
     with decoding(name):
@@ -91,8 +109,9 @@ def opened(path: Location, role: str = "") -> Iterator[tuple[Codec, OpenedInput]
             by_content = registry.file_format(stream, name)
             if is_gzipped:
                 stream = gzip.GzipFile(fileobj=stream, mode="rb")
+            notes = by_content.check_size(stream, name, limit, sheet)
             try:
-                yield by_content.codec(name), OpenedInput(path, name, by_content.name, stream)
+                yield by_content.codec(name), OpenedInput(path, name, by_content.name, stream, notes, role)
             except SureError as error:
                 # A broken picture has no signature, and a complaint about its rows would mislead.
                 if by_content is registry.TABLE and (promised := _promised_format(path)):
@@ -100,7 +119,17 @@ def opened(path: Location, role: str = "") -> Iterator[tuple[Codec, OpenedInput]
                         f"{name} is not a {promised} file, nor any image, array or table that can be read. "
                         "Copy or export it again."
                     ) from error
+                if by_content is registry.TABLE and _is_binary(stream):
+                    raise SureError(
+                        f"{name} is in no format that can be read. Give the data as {registry.readable_formats()}."
+                    ) from error
                 raise
+
+
+def _is_binary(stream: BinaryIO) -> bool:
+    stream.seek(0)
+    head = stream.read(4096)
+    return sniffing.is_binary(head) or bytes(8) in head
 
 
 def _promised_format(path: Location) -> str | None:

@@ -89,7 +89,7 @@ def _plan(source: Header, path: Location, dtype: DTypeLike | None) -> tuple[Form
         if requested_type(dtype).name not in ("float32", "float64"):
             raise SureError(f"{source.name} holds complex samples. Give --dtype float32 or float64, for each part.")
     elif source.axes.count("C") > 1:
-        raise SureError(f"{name} cannot hold the complex channels of {source.name}. Write a .npy.")
+        raise SureError(f"{name} cannot hold the complex channels of {source.name}. Write a .npy or .h5.")
     if refusal := target.codec(name).shape_refusal(source):
         reason, remedy = refusal
         raise SureError(f"{name} {reason} {source.name} is {dimensions(source.shape)} ({source.axes}). {remedy}")

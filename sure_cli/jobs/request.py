@@ -174,6 +174,7 @@ class Request:
             warnings.append(f"{cause}, and the kernel has the same width in samples in all of them.")
         if settings.decay_spec and document.positions is None:
             warnings.append(f"{document.name} has no axis, so the decay times are in samples. Give --axis-column.")
+        warnings += [warning for path in self.other_files for warning in files.size_warnings(path)]
         steps = tuple(spacing.along(letter) for letter in "ZYX") if spacing else ()
         return on_axis(settings, document.shape[max(document.axes.find("X"), 0)], document.positions, steps), warnings
 

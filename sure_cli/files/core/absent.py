@@ -1,0 +1,47 @@
+"""The chunks that Zarr and HDF5 leave out of an array, and which then read as its fill value."""
+
+import math
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sure_cli.errors import SureError, dimensions
+from sure_cli.files.core.document import Header
+from sure_cli.files.core.extents import surplus_warning
+
+NO_DATA_KEYS = ("_FillValue", "missing_value", "nodata")
+"""The attributes that state a no-data value."""
+# An array that is nearly all fill is refused from the size at which restoring it would take minutes.
+_SPARSEST, _QUICK_SAMPLES = 1000, 2**26
+_BEYOND_MEASURE = 1e30  # netCDF's fill value is 9.97e36, and GDAL's the lowest float
+
+
+def note_absent_chunks(header: Header, absent: int, grid: int, fill: float, marks: Iterable[Any]) -> None:
+    """Set the no-data value from `marks`, which are those attributes, and warn of chunks that count as data.
+
+    Writers leave out every chunk that holds only the fill value, so that is as a rule a level like any other.
+    """
+    if absent > _SPARSEST * (grid - absent) and math.prod(header.shape) > _QUICK_SAMPLES:
+        raise SureError(
+            f"The header of {header.name} states {dimensions(header.shape)} samples in {grid:,} chunks, and only "
+            f"{grid - absent:,} are stored. Copy the data again, or crop it to the part that was recorded."
+        )
+    marks = [*marks, *[fill] * (absent > 0 and _is_code(fill, header.dtype))]
+    header.nodata = next((float(mark) for mark in marks if isinstance(mark, Real) and math.isfinite(mark)), None)
+    if absent > 0 and math.isfinite(fill) and header.nodata != fill:
+        header.warnings.append(
+            f"{absent:,} of the {grid:,} chunks that the header of {header.name} states are not stored, and count as "
+            f"{f'{fill:g}' if fill else 'zeros'}. If they were never recorded, give --nodata {fill:.17g}; if they "
+            "were lost, copy the data again."
+        )
+    if absent < 0:
+        header.warnings.append(surplus_warning(header.name, f"{-absent:,} of its chunks"))
+
+
+def _is_code(fill: float, dtype: np.dtype[Any]) -> bool:
+    """Whether it is one of the usual codes for no data: −999 and its like, or the far end of a signed type."""
+    is_lowest = dtype.kind == "i" and fill == np.iinfo(dtype).min
+    return is_lowest or abs(fill) >= _BEYOND_MEASURE or bool(re.fullmatch(r"-9{3,}(\.9*)?", f"{fill:.7g}"))
