@@ -11,13 +11,15 @@ from sure_cli.files.outlines import Outline
 from sure_cli.jobs.footprint import Footprint, process_bytes, too_little
 from sure_cli.jobs.preview import MOST_SAMPLES
 from sure_cli.pipeline.axes import Slicing
+from sure_cli.pipeline.joint import BOX_SAMPLES, BYTES_PER_SAMPLE
 from sure_cli.pipeline.large import is_divisible
 from sure_cli.pipeline.loop import Division
-from sure_cli.pipeline.series import time_axis
+from sure_cli.pipeline.series import pooled_channels, time_axis
 from sure_cli.settings import Settings
 
 # Bytes for each sample of the whole result.
 _RESULT, _WRITING, _MEASURING, _PLOTTING = 8, 28, 170, 80
+_POOLING = 40  # for each sample of a group: as screened, and as a component with its variance, result and error
 _MATPLOTLIB = 200 * 10**6
 _BOXES = 60 * 10**6  # reading, measuring and writing a box at a time
 _LONG_SERIES = 1 << 21  # samples, from which frames are read and written one by one, whatever the budget
@@ -56,7 +58,9 @@ def course_for(slicing: Slicing, settings: Settings, load: Load, budget: int) ->
         max(max(_WRITING, _MEASURING * load.truth) * samples, drawn),
         _RESULT * (1 + settings.error_map),
     )
-    at_once = fixed + load.whole + results * samples + max(footprint.whole(), afterwards)
+    pooled = pooled_channels(slicing, settings) * math.prod(slicing.spatial_shape)
+    restoring = _POOLING * pooled + max(footprint.whole(), BYTES_PER_SAMPLE * min(pooled, BOX_SAMPLES))
+    at_once = fixed + load.whole + results * samples + max(restoring, afterwards)
     is_long = load.streamed and time_axis(slicing) is not None and samples > _LONG_SERIES
     if at_once <= budget and samples <= limits.WHOLE.samples and not is_long:
         return Course(at_once)
@@ -71,7 +75,8 @@ def course_for(slicing: Slicing, settings: Settings, load: Load, budget: int) ->
             cause = f"--method {settings.method}" if settings.covariance is None else "--covariance"
             purpose = f"under {cause}, which has no tiles"
         raise too_little(settings.data_name, purpose, min(least, at_once), budget)
-    return Course(budget, footprint.divided(budget - held))
+    room = budget - held
+    return Course(budget, footprint.divided(room)._replace(pooled=min(room // BYTES_PER_SAMPLE, BOX_SAMPLES)))
 
 
 def check_reading(files: Iterable[Outline | None], settings: Settings, budget: int) -> None:

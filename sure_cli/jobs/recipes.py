@@ -5,16 +5,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sure_cli import files
+from sure_cli.calibration.series.joint_survey import sides_within
 from sure_cli.errors import SureError
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.request import Request
 from sure_cli.jobs.single import Job, observed
+from sure_cli.pipeline.joint import BOX_SAMPLES
+from sure_cli.pipeline.loop import recipe_of, restore_slices
 from sure_cli.pipeline.recipes.recipe import OPEN_FIELDS, Recipe
 from sure_cli.pipeline.recipes.stored import from_plain, to_plain
 from sure_cli.pipeline.recipes.together import MOST_SLICES, Pool, spread
-from sure_cli.runtime.progress import Progress, stretch_of
+from sure_cli.pipeline.results import Results
+from sure_cli.pipeline.series import pooled, pooled_channels
+from sure_cli.runtime.progress import Progress, silent, stretch_of
 from sure_cli.settings import Settings
+
+_LEAST_SIDE = 64
 
 
 def read_recipe(path: Path) -> Recipe:
@@ -45,7 +54,8 @@ def fitted_together(job: Job, items: list[Item], progress: Progress) -> Request:
     """The request under one recipe for all inputs. One that cannot be read is left out, and fails in its turn."""
     chosen = [items[at] for at in spread(len(items), MOST_SLICES)]
     pool, failures = Pool(len(chosen)), []
-    for number, item in enumerate(chosen):
+    recipe = _of_pooled_channels(job, chosen[len(chosen) // 2], progress)
+    for number, item in enumerate([] if recipe else chosen):
         progress("taking a sample", 0.2 * number / len(chosen))
         try:
             opened = observed(job, item)
@@ -53,10 +63,30 @@ def fitted_together(job: Job, items: list[Item], progress: Progress) -> Request:
             failures.append(error)
         else:
             pool.add(*opened)
-    if pool.is_empty:
+    if pool.is_empty and not recipe:
         raise failures[0]
     request, asked = job.request, job.request.settings
     open_fields = {name: getattr(asked, name) for name in OPEN_FIELDS}
     paths = {name: path for name, path in request.paths.items() if name == "mask"}
     request = replace(request, settings=Settings(**open_fields), paths=paths, psfs=())
-    return with_recipe(request, pool.recipe(stretch_of(progress, 0.2, 1)))
+    return with_recipe(request, recipe or pool.recipe(stretch_of(progress, 0.2, 1)))
+
+
+def _of_pooled_channels(job: Job, item: Item, progress: Progress) -> Recipe | None:
+    """That of the middle of this input, if its channels or frames help each other.
+
+    Crops of several inputs have other components, so that they cannot be joined into one sample.
+    """
+    try:
+        observation, slicing, settings = observed(job, item)
+    except SureError:
+        return None
+    if not pooled_channels(slicing, settings):
+        return None
+    sides = sides_within(slicing.spatial_shape, BOX_SAMPLES // len(slicing.indices()))
+    shape = slicing.resized(tuple(map(max, sides, np.minimum(slicing.spatial_shape, _LEAST_SIDE).tolist())))
+    box = tuple(slice((n - side) // 2, (n + side) // 2) for n, side in zip(slicing.shape, shape, strict=True))
+    middle, slicing = observation.read(lambda read: read(box)), replace(slicing, shape=shape)
+    if not pooled([own for _, own in slicing.slices(middle)], slicing, settings, silent).groups:
+        return None
+    return recipe_of(restore_slices(middle, Results.in_memory(shape, settings), slicing, settings, progress))

@@ -27,6 +27,7 @@ from sure_cli.jobs.preview import MOST_SAMPLES, Preview, cut_preview
 from sure_cli.jobs.request import Request, Source
 from sure_cli.jobs.rows import Row, new_row
 from sure_cli.jobs.saved_psf import save_psf
+from sure_cli.jobs.scans import floor_warnings
 from sure_cli.jobs.workers import Workers
 from sure_cli.methods.options import resolved
 from sure_cli.model.decays import Decays
@@ -172,7 +173,7 @@ class _File:
             row["warnings"] = [*self.source.warnings, *kernel_warnings]
         else:
             restoration, saved = self._divided(slicing, settings, division, workers, progress)
-        warnings = [*row["warnings"], *restoration.warnings, *saved.warnings]
+        warnings = [*row["warnings"], *floor_warnings(self.source, settings), *restoration.warnings, *saved.warnings]
         row |= restoration.report() | {"output": str(item.output), "clipped": saved.clipped, "warnings": warnings}
         if self.findings:
             row |= job.gates.judged(row, self.findings)
@@ -244,13 +245,14 @@ class _File:
 
         with ExitStack() as stack:
 
-            def store(shape: Shape = source.shape) -> Any:
-                # The output's metadata comes before its samples and names every choice, so the samples wait in a file.
-                is_held = isinstance(source, files.Document)
-                return np.empty(shape) if is_held else stack.enter_context(files.scratch(shape, self.item.output))
+            def scratch(shape: Shape) -> Any:
+                return stack.enter_context(files.scratch(shape, self.item.output))
 
-            results = Results(store(), store() if settings.error_map else None)
-            report = restore_slices(observation, results, slicing, settings, never_back(progress), division, run, store)
+            # The output's metadata comes before its samples and names every choice, so the samples wait in a file.
+            store = np.empty if isinstance(source, files.Document) else scratch
+            results = Results(store(source.shape), store(source.shape) if settings.error_map else None)
+            told = never_back(progress)
+            report = restore_slices(observation, results, slicing, settings, told, division, run, scratch)
             report = replace(report, seconds=time.perf_counter() - started)
             progress("writing", 1.0)
             return report, self._saved(source, results, settings, report, slicing)

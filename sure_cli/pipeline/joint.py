@@ -39,7 +39,7 @@ BOX_SAMPLES = 1 << 21
 """Over all channels, in a box with its halo, unless the memory budget allows fewer."""
 BYTES_PER_SAMPLE = 160
 """Of such a box."""
-MOST_CHANNELS = {1: 1024, 2: 256, 3: 64}
+MOST_CHANNELS = {1: 1024, 2: 256, 3: 128}
 """That share one set of components, by the number of spatial axes. More are split into several groups."""
 _HALO = {1: 64, 2: 16, 3: 8}  # a multiple of the sides of the remainder's windows
 _THOROUGH = 8  # components of signals. The weaker ones get less effort, which costs 0.1 dB and saves most of the time.
@@ -51,7 +51,7 @@ RunTasks = Callable[[list[SliceTask], list[Results], Progress], list[Restoration
 
 def least_box(shape: Shape) -> int:
     """The samples of one channel in the smallest box."""
-    return math.prod(min(n, 4 * _HALO[min(len(shape), 3)]) for n in shape)
+    return math.prod(min(n, 3 * _HALO[min(len(shape), 3)]) for n in shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +124,8 @@ class JointRun:
         def size() -> int:
             return len(self._channels) * math.prod(map(min, self._shape, (each + 2 * halo for each in sides)))
 
-        while size() > self._box_samples and max(sides) > 2 * halo:
-            sides[int(np.argmax(sides))] = max(max(sides) * 3 // 4 // halo, 2) * halo
+        while size() > self._box_samples and max(sides) > halo:
+            sides[int(np.argmax(sides))] = max(max(sides) * 3 // 4 // halo, 1) * halo
         for core in boxes(self._shape, 0, tuple(sides)):
             pairs = zip(core, self._shape, strict=True)
             outer = tuple(slice(max(each.start - halo, 0), min(each.stop + halo, n)) for each, n in pairs)

@@ -110,7 +110,7 @@ def pooled(
     offers: list[tuple[JointGroup, float]] = []
     if settings.recipe is not None:
         offers = [(each, 0.0) for each in _stored_groups(slicing, settings)]
-    elif pooled_channels(slicing, settings) * least_box(slicing.spatial_shape) > 2 * box_samples:
+    elif pooled_channels(slicing, settings) * least_box(slicing.spatial_shape) > box_samples:
         warnings = (_CRAMPED,)
     else:
         for axis in axes:

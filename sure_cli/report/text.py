@@ -36,7 +36,7 @@ def selector_notes(settings: Settings, selectors: Sequence[str | None]) -> list[
 
 def facts(row: Row) -> list[tuple[str, str]]:
     """The same as (label, text), some of them empty."""
-    lines = [("input", _read_as(row["read_as"])), ("recorded", _acquisition(row["read_as"].get("acquisition")))]
+    lines = [("input", _read_as(row["read_as"])), ("recorded", _acquisition(row["read_as"]))]
     lines += [("blur", _blur(row["psf"])), *_choices(row)]
     return [
         *lines,
@@ -49,7 +49,7 @@ def facts(row: Row) -> list[tuple[str, str]]:
 def describe_psf(row: Row) -> str:
     """What ``psf`` wrote, and its widths."""
     read_as, channels = row["read_as"], row["channels"] or [row]
-    lines = [("input", _read_as(read_as)), ("recorded", _acquisition(read_as.get("acquisition")))] if read_as else []
+    lines = [("input", _read_as(read_as)), ("recorded", _acquisition(read_as))] if read_as else []
     for label, each in zip(slice_names(read_as, len(channels)) if channels[1:] else ["PSF"], channels, strict=True):
         psf = {key: value for key, value in each["psf"].items() if key not in ("widths", "widths_nm", "origin")}
         lines += [(plain(label)[:20], _blur(psf)), ("FWHM", psf_widths(each["psf"]))]
@@ -178,15 +178,16 @@ def _read_as(found: dict[str, Any]) -> str:
     return f"{_joined(size, part)}; {axis}; signal {', '.join(names[:_CHANNELS_SHOWN])}{more}{kept}"
 
 
-def _acquisition(stated: dict[str, Any] | None) -> str:
+def _acquisition(read_as: dict[str, Any]) -> str:
     """The steps, the objective and the wavelengths that the file states."""
-    if not stated:
+    if not (stated := read_as.get("acquisition")):
         return ""
     spacing, objective = stated["spacing"], stated["objective"]
-    steps = {letter: step for letter in "ZYX" if (step := spacing[f"{letter.lower()}_um"])}
+    unit, size = ("mm", 1000) if "voxel_mm" in read_as else ("um", 1)
+    steps = {letter: step / size for letter in "ZYX" if (step := spacing[f"{letter.lower()}_um"])}
     emissions = [number(each["emission_nm"]) for each in stated["channels"][:_CHANNELS_SHOWN] if each["emission_nm"]]
     return _joined(
-        f"voxel {' x '.join(map(number, steps.values()))} um ({''.join(steps)})" if steps else "",
+        f"voxel {' x '.join(map(number, steps.values()))} {unit} ({''.join(steps)})" if steps else "",
         spacing["t_s"] and f"every {number(spacing['t_s'])} s",
         _key_values({"NA": objective["na"], "index": objective["immersion_index"]}),
         *dict.fromkeys(each["modality"] for each in stated["channels"]),

@@ -75,12 +75,18 @@ def sample_of(channels: list[Observation], settings: Settings, most: int) -> Cro
     return Crop.of(np.array(samples), np.concatenate(sigmas, axis=1) if sigmas else None)
 
 
+def sides_within(shape: Shape, most: int) -> list[int]:
+    """Those of a box of at most so many samples, as near to a cube as the shape allows."""
+    sides = list(shape)
+    while np.prod(sides) > max(most, 1):
+        sides[int(np.argmax(sides))] = max(sides) * 7 // 8
+    return sides
+
+
 def _crops(shape: Shape, most: int) -> list[Box]:
     if np.prod(shape) <= most:
         return [()]
-    sides = list(shape)
-    while np.prod(sides) > most / _CROPS:
-        sides[int(np.argmax(sides))] = max(sides) * 7 // 8
+    sides = sides_within(shape, most // _CROPS)
     starts = (np.subtract(shape, sides) * (2 * at + 1) // (2 * _CROPS) for at in range(_CROPS))
     return [tuple(map(slice, each.tolist(), (each + sides).tolist())) for each in starts]
 

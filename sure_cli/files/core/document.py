@@ -75,10 +75,18 @@ class Header:
             return None
         return 1.0 if self.dtype.kind == "b" else float(2 ** (self.bits or 8 * self.dtype.itemsize) - 1)
 
+    @property
+    def is_scan(self) -> bool:
+        """Whether it is in a medical format, whose users think in millimetres."""
+        return self.format in ("NIfTI", "DICOM")
+
     def describe(self) -> dict[str, Any]:
         """How the file was understood, ready for JSON."""
         acquisition = self.acquisition and calibration.as_json(self.acquisition)
-        optional = {"scene": self.scene, "channel": self.channel, "acquisition": acquisition}
+        optional: dict[str, Any] = {"scene": self.scene, "channel": self.channel, "acquisition": acquisition}
+        if self.is_scan and self.acquisition:
+            steps = {letter.lower(): self.acquisition.spacing.along(letter) for letter in "ZYX"}
+            optional["voxel_mm"] = {letter: round(step / 1000, 9) for letter, step in steps.items() if step}
         return {
             "kind": self.kind,
             "shape": list(self.shape),

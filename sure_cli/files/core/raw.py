@@ -4,7 +4,6 @@ Plain reads and writes, not a memory map: mapped pages count as resident, and a 
 """
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -42,12 +41,6 @@ class RawArray:
     def end(self) -> int:
         """The offset just past the last sample."""
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
-
-    def check_stored(self, stream: BinaryIO) -> None:
-        """Refuse a file that ends before the last sample. Under gzip, this also verifies the checksum."""
-        size = stream.seek(0, os.SEEK_END)
-        if size < self.end:
-            raise EOFError(f"it has {size:,} bytes where its header needs {self.end:,}")
 
     def read_all(self, stream: BinaryIO) -> Array:
         return self.read(stream, tuple(map(range, self.shape)))

@@ -42,6 +42,7 @@ class NiftiCodec(Codec):
     """A volume, with time points and channels if it has them."""
 
     copies_while_loading = 2
+    holds_complex = True
     sample_types = (*(f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("u", "")), "float32", "float64")
 
     def load(self, source: OpenedInput, limit: Limit, options: ReadOptions) -> Document:
@@ -55,7 +56,7 @@ class NiftiCodec(Codec):
                 raise ValueError(f"its header is not valid: {error}") from None
         stored, sizes = fields.get_data_dtype(), tuple(map(int, fields.get_data_shape()[::-1]))
         is_colour = stored == _RGB
-        if stored.kind not in "iuf" and not is_colour:
+        if stored.kind not in "iufc" and not is_colour:
             raise SureError(f"{name} holds {fields.get_value_label('datatype')} samples. Convert it to real numbers.")
         if len(sizes) > len(_AXES):
             raise SureError(f"{name} is {dimensions(sizes)}: too many axes. Split it into arrays of at most five.")

@@ -60,7 +60,7 @@ class NpyCodec(Codec):
 
 
 def _read_header(source: OpenedInput, limit: Limit) -> tuple[Header, RawArray]:
-    """The header, and where the samples lie. A file that is too short for them is refused."""
+    """The header, and where the samples lie."""
     stream, name = source.stream, source.name
     is_version_1 = npy_format.read_magic(stream) == (1, 0)
     read_fields = npy_format.read_array_header_1_0 if is_version_1 else npy_format.read_array_header_2_0
@@ -70,7 +70,6 @@ def _read_header(source: OpenedInput, limit: Limit) -> tuple[Header, RawArray]:
         raise SureError(f"{name} holds {held}. Save a plain array of numbers.")
     limit.check(name, shape)
     raw = RawArray(stream.tell(), shape, dtype, fortran)
-    raw.check_stored(stream)
     dtype, axes = dtype.newbyteorder("="), default_axes(name, shape)
     return Header(name=name, format=source.format, kind=NpyCodec.kind, shape=shape, dtype=dtype, axes=axes), raw
 
