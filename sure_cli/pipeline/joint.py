@@ -17,7 +17,7 @@ from sure_cli.calibration.defects.levels import find_levels
 from sure_cli.calibration.defects.screen import Screen
 from sure_cli.calibration.series.joint_survey import Crop, JointChoice, sigmas_in
 from sure_cli.calibration.series.low_rank import Basis, gram_of
-from sure_cli.calibration.series.remainder import remainder_of, sharpened
+from sure_cli.calibration.series.remainder import LEAST_VARIANCE, remainder_of, sharpened
 from sure_cli.calibration.series.shared_noise import along_first, means
 from sure_cli.methods.base import method_for
 from sure_cli.model.colour import ColourModel
@@ -134,7 +134,7 @@ class JointRun:
 
     def _read(self, box: Box) -> tuple[Crop, Array]:
         crop = Crop.of(self._samples[slice(None), *box], sigmas_in(self._channels, box))
-        return crop, self._noise.variances(crop.values, crop.sigmas)
+        return crop, self._noise.variances(crop.values, crop.sigmas, box)
 
     def _levels(self) -> Array:
         """The mean variance of each channel, along a first axis."""
@@ -145,21 +145,22 @@ class JointRun:
         gram, count = np.zeros((len(levels),) * 2), 0
         for _, core, _ in self._boxes():
             crop, variances = self._read(core)
-            present, places = crop.observed.any(axis=0), np.mean(variances / levels, axis=0).clip(1e-6)
+            present, places = crop.observed.any(axis=0), np.mean(variances / levels, axis=0).clip(LEAST_VARIANCE)
             gram += gram_of(crop.values * present / np.sqrt(levels * places))
             count += int(present.sum())
         stored, count = self._group.stored, max(count, 1)
-        basis = Basis.of(gram, count / self._noise.area, len(stored.components) if stored else None)
-        return basis if basis.rank else Basis.of(gram, basis.samples, 1)
+        basis = Basis.of(gram, count, self._noise.area, len(stored.components) if stored else None)
+        return basis if basis.rank else Basis.of(gram, count, self._noise.area, 1)
 
     def _components(self, basis: Basis, levels: Array) -> list[Observation]:
         """Add the remainder to the results, and gather the components with the variance of each sample."""
         model, shape, sums = self._noise.model, (basis.rank, *self._shape), self._sums
         is_even = not (model.grows or model.clipped or hasattr(self._channels[0].sigma, "shape"))
+        is_even = bool(self._noise.common) or (is_even and self._noise.places is None)
         data, kept = self._spare(shape), None if is_even else self._spare(shape)
         for outer, core, inner in self._boxes():
             crop, variances = self._read(outer)
-            values, variances = crop.values / np.sqrt(levels), (variances / levels).clip(1e-6)
+            values, variances = crop.values / np.sqrt(levels), (variances / levels).clip(LEAST_VARIANCE)
             rest = remainder_of(values, variances, crop.observed, basis, self._group.choice.windows, model.correlation)
             projected = np.tensordot(basis.vectors.T, rest.shared[inner], 1)
             data[slice(None), *core] = np.where(crop.observed[inner].any(axis=0), projected, np.nan)
@@ -171,7 +172,9 @@ class JointRun:
             for result, own, error in zip(self._results, estimate[inner] * np.sqrt(levels), errors, strict=True):
                 result.write(core, result.estimate[core] + own, error)
         noise = ColourModel((NoiseModel("gaussian", "given", 1.0, correlation=model.correlation),))
-        blank = Observation(data, metadata=replace(self._channels[0].metadata, jpeg=None, silence=0.0), noise=noise)
+        metadata = replace(self._channels[0].metadata, jpeg=None, silence=0.0)
+        # How much of a common noise each component has is learnt from that component.
+        blank = Observation(data, metadata=metadata, noise=None if self._noise.common else noise)
         indices = [(at, *(slice(None),) * len(self._shape)) for at in range(basis.rank)]
         if kept is None:
             return [replace(blank, data=SliceView(data, each)) for each in indices]
@@ -183,7 +186,9 @@ class JointRun:
         settings, stored = self._settings, self._group.stored
         is_weak = number >= _THOROUGH and len(self._shape) == 1 and settings.effort != "best"
         plain = replace(settings, defects="keep", nodata="none", saturation="none", fill=True, nonnegative=False)
-        own = replace(plain, effort="fast" if is_weak else settings.effort)
+        own = replace(
+            plain, noise="auto" if self._noise.common else settings.noise, effort="fast" if is_weak else settings.effort
+        )
         return SliceTask(component, own, self._kernel, stored.components[number] if stored else None)
 
     def _put_together(self, restored: Results, basis: Basis, levels: Array) -> None:

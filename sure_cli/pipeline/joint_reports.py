@@ -83,7 +83,7 @@ def channel_reports(
         reports.append(
             replace(
                 common,
-                noise=noise.of(at).report(level),
+                noise=noise.of(at).report(level * (1 + noise.common)),
                 defects=defects[at],
                 check=record_of(reasons, float(np.sqrt(removed[at])), own_flux),
                 estimated_mse=mse,

@@ -156,7 +156,7 @@ def _stored_groups(slicing: Slicing, settings: Settings) -> list[JointGroup]:
         lines = _lines(slicing, axis) if axis is not None and axis in slicing.separate else [[joints.index(joint)]]
         own = [[number for number in line if joints[number] is joint] for line in lines]
         for numbers in _chunks(list(filter(None, own)), slicing):
-            joint.check(len(numbers), settings.data_name)
+            joint.check(len(numbers), slicing.spatial_shape, settings.data_name)
             groups.append(JointGroup(numbers, joint.axis, joint.choice, joint))
     return groups
 

@@ -12,6 +12,7 @@ from sure_cli.calibration.series.joint_survey import JointChoice
 from sure_cli.errors import SureError
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
+from sure_cli.runtime.arrays import Shape
 from sure_cli.settings import Settings
 
 
@@ -79,8 +80,13 @@ class JointTreatment:
     choice: JointChoice
     components: tuple[Treatment, ...]
 
-    def check(self, count: int, name: str) -> None:
-        """Refuse a group of ``count`` slices that this cannot be applied to."""
+    def check(self, count: int, shape: Shape, name: str) -> None:
+        """Refuse a group of ``count`` slices of this shape, if this cannot be applied to it."""
+        if (places := self.choice.noise.places) is not None and places.shape != shape:
+            raise SureError(
+                f"The recipe has the noise at each of {len(places)} samples, and the signals of {name} have "
+                f"{shape[-1]}. Fit a recipe on data of this length."
+            )
         rank, levels = len(self.components), len(self.choice.noise.factors)
         if count <= rank or levels not in (1, count):
             wanted = f"{levels}" if levels > 1 else f"more than {rank}"

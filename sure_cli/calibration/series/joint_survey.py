@@ -58,7 +58,7 @@ class Crop(NamedTuple):
     def basis(self, variances: Array, area: float) -> tuple[Array, Basis]:
         """The whitened values, with 0 where no channel has a sample, and their components."""
         scores = whitened(self.values, variances) * (present := self.observed.any(axis=0))
-        return scores, Basis.of(gram_of(scores), present.sum() / area)
+        return scores, Basis.of(gram_of(scores), present.sum(), area)
 
 
 def sigmas_in(channels: list[Observation], box: Box) -> Array | None:
@@ -129,7 +129,8 @@ def _noise_of(crop: Crop, channels: list[Observation], settings: Settings) -> Sh
         noise_sample=np.concatenate(recordings) if recordings else None,
         metadata=replace(channels[0].metadata, jpeg=None),
     )
-    noise = learn_shared_noise(crop.values, crop.observed, pooled, settings)
+    is_whole_signal = crop.values.shape[1:] == channels[0].shape and crop.values.ndim == 2
+    noise = learn_shared_noise(crop.values, crop.observed, pooled, settings, is_whole_signal)
     if noise is None or noise.model.kind in ("jpeg", "gamma") or noise.model.is_ambiguous:
         return None
     return noise if (means(noise.variances(crop.values, crop.sigmas)) > 0).all() else None

@@ -36,14 +36,20 @@ class Basis(NamedTuple):
     vectors: Array
     """Orthonormal columns, one for each component, the strongest first."""
     energies: Array
-    """Their squared singular values."""
+    """Their squared singular values, over the number of samples that count as one."""
     samples: float
     """The number of independent samples in a channel."""
 
     @classmethod
-    def of(cls, gram: Array, count: float, rank: int | None = None, is_level_known: bool = True) -> "Basis":
-        """From ZZᵀ. An unknown level of the noise is the mean of the eigenvalues that are left (Veraart, 2016)."""
-        energies, vectors = (each[..., ::-1] for each in np.linalg.eigh(gram))
+    def of(
+        cls, gram: Array, count: float, area: float, rank: int | None = None, is_level_known: bool = True
+    ) -> "Basis":
+        """From ZZᵀ over ``count`` samples, of which each ``area`` are as one independent sample of the noise.
+
+        An unknown level of the noise is the mean of the eigenvalues that are left (Veraart and others, 2016).
+        """
+        energies, vectors = (each[..., ::-1] for each in np.linalg.eigh(gram / area))
+        count = count / area
         size, rests = len(gram), np.cumsum(energies[::-1])[::-1]
 
         def is_noise(at: int) -> bool:

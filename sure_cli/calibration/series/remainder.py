@@ -17,6 +17,8 @@ from sure_cli.model import fourier
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array
 
+LEAST_VARIANCE = 1e-12
+"""Of a sample, over the mean of its channel."""
 _SIDES = {1: (8, 32), 2: (4, 8, 16), 3: (4, 8)}  # of the windows, by the number of spatial axes
 _STRENGTHS = (0.9, 1.0, 1.2)
 _STEP = 0.01  # of a probe, in the noise's standard deviation
@@ -73,7 +75,7 @@ def _unshared(values: Array, weights: Array, basis: Basis) -> Array:
 def _spread(variances: Array, basis: Basis) -> Array:
     """The standard deviation of the noise in the rest."""
     projection = np.eye(len(variances)) - basis.vectors @ basis.vectors.T
-    return np.sqrt(np.tensordot(projection**2, variances, 1).clip(1e-6))
+    return np.sqrt(np.tensordot(projection**2, variances, 1).clip(LEAST_VARIANCE))
 
 
 def choose_windows(values: Array, variances: Array, basis: Basis, seed: int) -> Windows | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from sure_cli.calibration.noise.estimate import ANY, SENSOR, estimate_noise
 from sure_cli.calibration.noise.fit import fit_noise
@@ -12,14 +13,17 @@ from sure_cli.calibration.noise.magnitude import as_rician
 from sure_cli.calibration.series.low_rank import Basis, gram_of
 from sure_cli.model.noise_model import NoiseModel, local_mean
 from sure_cli.model.observation import Observation
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, Box
 from sure_cli.settings import Settings
 
 _FLOOR = 0.02  # of a channel's mean variance: no sample is trusted without limit
 _OUTLIER = 25.0  # times the variance, beyond which a square counts no more
 _AS_LIKELY = 0.005  # nats for each sample, within which two models fit alike
 _LEAST_LEFT = 0.1  # of the noise at a sample, below which the residual there is that of the other channels
+_MEDIAN_SQUARE = 0.455  # of a standard normal value
 _ROUNDS = 2
+_PLACES = 31  # samples of a signal over which the noise has one level. Peaks that fill under half of them are no noise.
+_MARGIN = 1.4  # on the variance that one channel shows, before the excess is taken for noise that all have in common
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +31,23 @@ class SharedNoise:
     model: NoiseModel
     factors: tuple[float, ...] = (1.0,)
     """On the variance: one for all channels, or one for each where their levels differ."""
+    places: Array | None = None
+    """A further factor for each sample of a signal, where the noise changes along its axis."""
+    common: float = 0.0
+    """The variance of the noise that is the same in all channels, over that of the rest. The components have it."""
 
     def of(self, channel: int) -> NoiseModel:
         return self.model.times(self.factors[channel % len(self.factors)])
 
-    def variances(self, values: Array, sigmas: Array | None = None) -> Array:
-        """Of finite channels along the first axis. ``sigmas`` are those given for each sample."""
+    def variances(self, values: Array, sigmas: Array | None = None, box: Box = ()) -> Array:
+        """Of this box of finite channels along the first axis. ``sigmas`` are those given for each sample."""
         if sigmas is not None:
             return np.asarray(sigmas**2)
+        factors = along_first(self.factors, values) * (1.0 if self.places is None else self.places[box])
         if not (self.model.grows or self.model.clipped):
-            return np.broadcast_to(float(self.model.sigma) ** 2 * along_first(self.factors, values), values.shape)
+            return np.broadcast_to(float(self.model.sigma) ** 2 * factors, values.shape)
         variances = self.model.variance(np.array([local_mean(each) for each in values]))
-        return np.maximum(variances, _FLOOR * means(variances)) * along_first(self.factors, values)
+        return np.maximum(variances, _FLOOR * means(variances)) * factors
 
     @property
     def area(self) -> float:
@@ -70,7 +79,9 @@ def whitened(values: Array, variances: Array) -> Array:
     return np.asarray(values / np.sqrt(levels * np.mean(variances / levels, axis=0)))
 
 
-def learn_shared_noise(values: Array, observed: Array, pooled: Observation, settings: Settings) -> SharedNoise | None:
+def learn_shared_noise(
+    values: Array, observed: Array, pooled: Observation, settings: Settings, is_whole_signal: bool
+) -> SharedNoise | None:
     """``pooled`` has the same samples, end to end. None if the components leave nothing to measure it on."""
     if np.ndim(pooled.sigma):
         return SharedNoise(NoiseModel("gaussian", "given", float(np.sqrt(np.mean(pooled.sigma**2)))))
@@ -87,19 +98,37 @@ def learn_shared_noise(values: Array, observed: Array, pooled: Observation, sett
     for _ in range(_ROUNDS):
         if found.basis.rank >= min(len(values), found.basis.samples) - 1:
             return None
-        noise = _fitted(values, _residual(found, observed), detail, single, settings.noise == "gaussian")
+        residual = _residual(found, observed)
+        places = _by_place(residual) if is_whole_signal and settings.noise == "auto" else None
+        noise = _fitted(values, residual, places, single, settings.noise == "gaussian")
         if settings.noise == "rician":
             noise = SharedNoise(as_rician(noise.model.times(float(np.mean(noise.factors))), pooled.samples()))
         found = _components(values, observed, noise.variances(values).clip(1e-300), noise.area)
-    return noise
+    excess = float(law.mean() / found.variances.mean())
+    return replace(noise, common=excess - 1) if excess > _MARGIN and not single.is_ambiguous else noise
 
 
 def _from_detail(values: Array) -> Array:
     """A first, rough variance of each sample: its channel's level of fine detail, times that of its place."""
-    squares = np.pad(np.diff(values, 2) ** 2 / 6, [(0, 0)] * (values.ndim - 1) + [(1, 1)], "edge")
+    squares = _finest(values)
     levels = means(np.minimum(squares, _OUTLIER * means(squares)))
     places = local_mean(np.minimum(squares / levels, _OUTLIER).mean(axis=0))
     return np.asarray(levels * np.maximum(places, _FLOOR))
+
+
+def _finest(values: Array) -> Array:
+    """Squared second differences, whose mean under white noise is its variance."""
+    return np.pad(np.diff(values, 2) ** 2 / 6, [(0, 0)] * (values.ndim - 1) + [(1, 1)], "edge")
+
+
+def _by_place(residual: Array) -> Array | None:
+    """How the finest detail of the residual changes along the signals, with a mean of 1."""
+    known = (squares := _finest(residual)) > 0
+    if not len(at := np.flatnonzero(known.any(axis=0))):
+        return None
+    logs = np.log(np.sum(squares, axis=0, where=known)[at] / known.sum(axis=0)[at])
+    places = np.exp(ndimage.median_filter(np.interp(np.arange(known.shape[1]), at, logs), _PLACES, mode="reflect"))
+    return np.asarray(places / places.mean())
 
 
 class _Components(NamedTuple):
@@ -111,7 +140,7 @@ class _Components(NamedTuple):
 def _components(values: Array, observed: Array, variances: Array, area: float) -> _Components:
     """Under noise that is at most this, and has its proportions."""
     scores = whitened(values, variances) * (present := observed.any(axis=0))
-    return _Components(scores, variances, Basis.of(gram_of(scores), present.sum() / area, is_level_known=False))
+    return _Components(scores, variances, Basis.of(gram_of(scores), present.sum(), area, is_level_known=False))
 
 
 def _residual(found: _Components, observed: Array) -> Array:
@@ -121,14 +150,14 @@ def _residual(found: _Components, observed: Array) -> Array:
     """
     scores, variances, basis = found
     components = np.tensordot(basis.vectors.T, scores, 1)
-    of_places = np.sum(components**2 / along_first(basis.energies, components), axis=0)
+    of_places = np.sum(components**2 / (means(components**2) * scores[0].size), axis=0)
     left = (1 - along_first(basis.leverages, scores)) * (1 - of_places)
     residual = basis.rest(scores) / np.sqrt(left.clip(_FLOOR)) / whitened(np.ones(scores.shape), variances)
     return np.where(observed & (left > min(_LEAST_LEFT, left.max() / 2)), residual, np.nan)
 
 
-def _fitted(values: Array, residual: Array, detail: Array, single: NoiseModel, is_gaussian: bool) -> SharedNoise:
-    """The likeliest of three: the model of the data as it is, a law for all channels, and a level for each."""
+def _fitted(values: Array, residual: Array, places: Array | None, single: NoiseModel, is_gaussian: bool) -> SharedNoise:
+    """The likeliest of: the model of the data as it is, a law for all channels, a level for each, and the ``places``."""
     lights, known = np.array([local_mean(each) for each in values]), ~np.isnan(residual)
     colours, squares = SENSOR if is_gaussian else ANY, np.nan_to_num(residual) ** 2
 
@@ -136,30 +165,34 @@ def _fitted(values: Array, residual: Array, detail: Array, single: NoiseModel, i
         given, brightness = NoiseModel() if is_even else None, end_to_end(lights)
         return replace(estimate_noise(end_to_end(noise), colours, given=given, brightness=brightness), step=single.step)
 
-    def levels_of(variances: Array, each_channel: bool) -> Array:
+    def levels_of(variances: Array, each_channel: bool, weights: Array | float = 1.0) -> Array:
         """The factors on them that the residual has, or else a channel's own detail."""
         mean, levels = means if each_channel else np.mean, np.array(np.inf)
         for _ in range(2):
-            levels = (
-                mean(np.minimum(squares, _OUTLIER * levels * variances)) / (mean(variances * known) + 1e-300) + 1e-300
-            )
-        return np.where(mean(known) > 0, levels, mean(detail) / mean(variances))
+            capped = np.minimum(squares, _OUTLIER * levels * variances)
+            levels = mean(weights * capped) / (mean(weights * variances * known) + 1e-300) + 1e-300
+        own = np.median((_finest(values) / variances).reshape(levels.size, -1), axis=1) / _MEDIAN_SQUARE
+        return np.where(mean(known) > 0, levels, own.reshape(levels.shape).clip(1e-300))
 
-    def weighed(model: NoiseModel, each_channel: bool) -> tuple[float, SharedNoise]:
+    def weighed(model: NoiseModel, each_channel: bool, places: Array | None = None) -> tuple[float, SharedNoise]:
         """At those levels, with its Bayesian information criterion for each sample."""
-        variances = SharedNoise(model).variances(values).clip(1e-300)
-        variances = variances * (levels := levels_of(variances, each_channel))
-        penalty = each_channel * math.log(values[0].size) / values[0].size * _area(model)
+        variances = SharedNoise(model, places=places).variances(values).clip(1e-300)
+        variances = variances * (levels := levels_of(variances, each_channel, 1.0 if places is None else 1 / places))
+        parameters = each_channel * len(values) + (0 if places is None else 2 * len(places) / _PLACES)
+        penalty = parameters * math.log(values[0].size) / values.size * _area(model)
         cost = float(np.mean(np.log(variances) + np.minimum(squares / variances, _OUTLIER), where=known) + penalty) / 2
         if each_channel:
-            return cost, SharedNoise(model, tuple(levels.ravel().tolist()))
+            return cost, SharedNoise(model, tuple(levels.ravel().tolist()), places)
         is_exact = model.kind == "poisson" and math.log(levels.item()) ** 2 / 4 < _AS_LIKELY
-        return cost, SharedNoise(model if is_exact else model.times(levels.item()))
+        return cost, SharedNoise(model if is_exact else model.times(levels.item()), places=places)
 
     law = learnt(residual, is_gaussian)
     trials = [weighed(law, False), weighed(law, True)]
     if trials[1][0] < trials[0][0]:
         trials.append(weighed(learnt(residual / np.sqrt(levels_of(np.ones(values.shape), True)), True), True))
+    if places is not None:
+        even = learnt(residual / np.sqrt(places), True)
+        trials += [weighed(even, False, places), weighed(even, True, places)]
     cost, best = min(trials, key=lambda each: each[0])
     # Only the data as it is shows whole counts and clipping.
     if (single.kind == "poisson" or single.clipped) and law.correlation is None:

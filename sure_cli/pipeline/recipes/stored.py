@@ -179,6 +179,8 @@ def _joint_to_plain(joint: JointTreatment, settings: Settings) -> Plain:
         "axis": joint.axis,
         "noise": _noise_to_plain(noise.model),
         "variance_factors": noise.factors,
+        "variance_by_place": noise.places,
+        "common_variance": noise.common,
         "windows": windows and _attributes(windows, _WINDOWS),
         "components": [_treatment_to_plain(each, settings) for each in joint.components],
     }
@@ -186,7 +188,12 @@ def _joint_to_plain(joint: JointTreatment, settings: Settings) -> Plain:
 
 def _member(plain: Plain, settings: Settings) -> Treatment:
     """The treatment of each channel of a group."""
-    noise = SharedNoise(_noise(plain["noise"]), tuple(plain["variance_factors"]))
+    noise = SharedNoise(
+        _noise(plain["noise"]),
+        tuple(plain["variance_factors"]),
+        _array(plain["variance_by_place"]),
+        plain["common_variance"],
+    )
     choice = JointChoice(noise, plain["windows"] and Windows(**_fields(plain["windows"], _WINDOWS)))
     components = tuple(_treatment(each, settings) for each in plain["components"])
     return replace(components[0], joint=JointTreatment(plain["axis"], choice, components))
