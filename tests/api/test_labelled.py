@@ -128,3 +128,12 @@ def test_tune_returns_a_frame():
 def test_no_numbers(data):
     with pytest.raises(sure_cli.SureError, match="no numbers"):
         sure_cli.denoise(data)
+
+
+def test_the_tracks_of_a_frame_are_not_mixed():
+    times, ids = np.repeat(np.arange(60.0), 2), np.tile([1, 2], 60)
+    truth = np.where(ids == 1, 100, -100) + np.sin(times / 9)
+    frame = pd.DataFrame({"time": times, "track_id": ids, "x": np.random.default_rng(0).normal(truth, 0.3)})
+    result = sure_cli.denoise(frame, effort="fast").estimate
+    assert result[["time", "track_id"]].equals(frame[["time", "track_id"]])
+    assert np.std(result["x"] - truth) < 0.2

@@ -145,3 +145,18 @@ def test_counts_under_a_blur_can_be_tuned_on():
     result = tune(wiener, counts, bounds=(1e-3, 10), psf="disk:3")
     assert result.noise["model"] == "poisson"
     assert loss(result, wiener, counts, PICTURE, np.geomspace(1e-3, 10, 20)) < 0.3
+
+
+@pytest.mark.parametrize("select", ["gcv", "discrepancy", "oracle"])
+def test_other_selectors_choose_what_their_formulas_give(select):
+    truth, widths = np.sin(np.arange(600) / 12), [0.7, 1.5, 3, 6, 12]
+    data = noisy(truth, 0.3)
+    smoothers = [ndimage.gaussian_filter1d(np.eye(600), width, axis=0) for width in widths]
+    misfits = np.array([np.mean((each @ data - data) ** 2) for each in smoothers])
+    criterion = {
+        "gcv": misfits / [(1 - np.trace(each) / 600) ** 2 for each in smoothers],
+        "discrepancy": np.abs(misfits - 0.3**2),
+        "oracle": [np.mean((each @ data - truth) ** 2) for each in smoothers],
+    }[select]
+    result = tune(ndimage.gaussian_filter1d, data, values=widths, sigma=0.3, select=select, truth=truth)
+    assert (result.selector, result.lambda_) == (select, widths[np.argmin(criterion)])

@@ -17,3 +17,12 @@ def test_a_home_folder_that_cannot_be_written_is_no_reason_to_speak(launch, scen
     monkeypatch.setenv("MPLCONFIGDIR", str(tmp_path / "in.npy" / "cache"))
     process = launch("-m sure_cli denoise in.npy --method rsure --plot plot.png -q")
     assert (process.communicate(), process.returncode) == (("", ""), 0)
+
+
+def test_decays_are_drawn_with_their_fit_over_the_unit_of_the_axis(sure):
+    lags = np.geomspace(0.01, 100, 80)
+    decay = np.random.default_rng(0).normal(np.exp(-lags / 2), 0.002)
+    np.savetxt("in.csv", np.c_[lags, decay], delimiter=",", header="lag (ms),g1", comments="")
+    sure("deconv in.csv --kernel laplace:0.1,to=50,count=20 --method tikhonov --plot plot.svg")
+    drawn = Path("plot.svg").read_text()
+    assert all(text in drawn for text in ("fitted curve", "residual", "τ, in the unit of lag (ms)", "10^{-1}"))

@@ -157,7 +157,7 @@ def _residual(found: _Components, observed: Array) -> Array:
 
 
 def _fitted(values: Array, residual: Array, places: Array | None, single: NoiseModel, is_gaussian: bool) -> SharedNoise:
-    """The likeliest of: the model of the data as it is, a law for all channels, a level for each, and the ``places``."""
+    """The likeliest of the model of the data as it is, a law for all channels, a level for each, and the places."""
     lights, known = np.array([local_mean(each) for each in values]), ~np.isnan(residual)
     colours, squares = SENSOR if is_gaussian else ANY, np.nan_to_num(residual) ** 2
 
