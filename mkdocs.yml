@@ -18,6 +18,7 @@ nav:
       - microscopy.md
       - astronomy.md
       - traces.md
+      - channels.md
       - ill-posed.md
       - errors.md
       - batches.md

@@ -78,6 +78,8 @@ def _write_inputs():
     cells = noisy(gaussian_filter(scene(3, 12, 12), 1)).astype(np.uint16)
     description = new_ome("ZYX", cells.shape, cells.dtype, optics)
     tifffile.imwrite("cells.ome.tif", cells, photometric="minisblack", description=description, metadata=None)
+    np.save("spectra.npy", noisy(np.outer(np.linspace(0.5, 1, 12), signal)))
+    np.save("scan.npy", np.hypot(noisy(picture - 110), noisy(0 * picture)))
     _write("baseline.csv", noisy(np.zeros(512)))
     np.save("response.npy", convolve1d(np.eye(len(signal)), kernel, axis=0))
 

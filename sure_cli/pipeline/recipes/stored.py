@@ -45,6 +45,7 @@ _NOISE = (
     "per_texture",
 )
 _NOISE_ARRAYS = ("sigma", "correlation", "covariance", "jpeg_steps")
+_OPTIONAL = ("channels", "decays")  # settings that are stored only where they are set
 _SPARSE = ("data", "indices", "indptr")
 _CALIBRATION = ("scale", "fallback", "returns_input", "is_blur_inexact")
 _COMPANDING = ("low", "high", "looks", "offset")
@@ -62,10 +63,11 @@ def to_plain(recipe: Recipe) -> Plain | None:
     matrix = None if recipe.settings["decays"] else matrix  # that is made anew, at the times of each input
     matrix = _attributes(matrix, ("shape", *_SPARSE)) if is_operator(matrix) else matrix
     joints = list(filter(None, dict.fromkeys(each.joint for each in recipe.treatments)))
+    stated = {name: value for name, value in recipe.settings.items() if name not in _OPTIONAL or value}
     content = {
         "format": FORMAT,
         "version": VERSION,
-        "settings": {name.rstrip("_"): value for name, value in recipe.settings.items()} | {"matrix": matrix},
+        "settings": {name.rstrip("_"): value for name, value in stated.items()} | {"matrix": matrix},
         "dimensions": recipe.dimensions,
         "colour": recipe.colour,
         "channel_names": recipe.channel_names,
@@ -74,8 +76,9 @@ def to_plain(recipe: Recipe) -> Plain | None:
             {"group": joints.index(each.joint)} if each.joint else _treatment_to_plain(each, settings)
             for each in recipe.treatments
         ],
-        "groups": [_joint_to_plain(each, settings) for each in joints],
     }
+    if joints:
+        content["groups"] = [_joint_to_plain(each, settings) for each in joints]
     plain: Plain = json.loads(json.dumps(content, default=lambda array: array.tolist()))
     return plain | {"checksum": _checksum(plain)}
 
@@ -91,9 +94,8 @@ def from_plain(plain: Any, name: str = "The recipe") -> Recipe:
     try:
         if plain["checksum"] != _checksum(plain):
             raise ValueError("checksum")
-        stored = _fields({"decays": None, "channels": None} | plain["settings"], STORED_FIELDS) | {
-            "matrix": _matrix(plain["settings"]["matrix"])
-        }
+        stored = _fields(dict.fromkeys(_OPTIONAL) | plain["settings"], STORED_FIELDS)
+        stored["matrix"] = _matrix(stored["matrix"])
         settings = _method_settings(stored)
         members = [_member(each, settings) for each in plain.get("groups", ())]
         treatments = tuple(
