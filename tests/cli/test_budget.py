@@ -119,7 +119,8 @@ def test_a_budget_that_cannot_be_met_is_refused_with_one_that_can(sure, refused,
 
 def test_a_file_that_must_be_read_whole_is_refused_from_its_header(refused, small_machine):
     Image.fromarray(np.zeros((2000, 2000), np.uint8)).save("in.png")
-    Path("in.png").write_bytes(Path("in.png").read_bytes()[:200])
+    whole = Path("in.png").read_bytes()
+    Path("in.png").write_bytes(whole[:200] + b"\xff" * 100 + whole[300:])  # decoding it would end in another message
     assert "cannot be read in pieces" in refused(f"deblur in.png {BLUR} --max-memory 5MB")
 
 
