@@ -72,10 +72,12 @@ def merging_ratio(series: Series) -> float:
     """The error of restoring the middle frame after merging, over that of restoring it alone."""
     frame = series.frames[middle := len(series.frames) // 2]
     values, kept, ghost = series.merged(middle, box := _centre(frame))
-    (alone,) = series.noise.split(replace(frame, truth=None).read(lambda read: read(box)))
-    variance, correlation = alone.noise.variance, series.noise.correlation(0)
-    merged = np.where(np.isfinite(values), values, alone.data) / np.sqrt(variance * kept.mean())
-    risk = kept.mean() * quick_risk(merged[None], correlation) + max(np.sum(ghost / variance), 0)
+    (alone,) = series.noise.split(single := replace(frame, truth=None).read(lambda read: read(box)))
+    # A variance that followed one frame's own brightness would carry its noise into the merged frame.
+    (merged,) = series.noise.split(replace(single, data=np.where(np.isfinite(values), values, alone.data)))
+    variance, correlation = merged.noise.variance, series.noise.correlation(0)
+    risk = kept.mean() * quick_risk(merged.data[None] / np.sqrt(variance * kept.mean()), correlation)
+    risk += max(np.sum(ghost / variance), 0)
     return float(risk / quick_risk(alone.data[None] / np.sqrt(variance), correlation))
 
 
