@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import re
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -289,7 +290,9 @@ def _stated(source: Source) -> dict[str, Any]:
     """What the file says of how its samples were made, as the pipeline's keywords."""
     steps = source.picture and source.picture.quantisation
     noun = "column" if source.kind == "table" else "channel"
-    names = tuple(f'{noun} "{label}"' for label in source.labels or source.describe().get("columns", ()))
+    labels = source.labels or source.describe().get("columns", ())
+    # A table's rows and columns that have no names are labelled by their numbers.
+    names = tuple(each if re.fullmatch(r"(row|column) \d+", each) else f'{noun} "{each}"' for each in labels)
     return {
         "jpeg": JpegTables(*steps) if steps else None,
         "acquisition": source.acquisition,

@@ -144,3 +144,10 @@ def test_nothing_is_held_for_frames_that_are_done():
 def test_frames_is_refused_where_it_has_no_effect(options, cause):
     with pytest.raises(SureError, match=cause):
         denoise(np.zeros((4, 20, 20)), **{"frames": "joint"} | options)
+
+
+def test_faint_counts_that_drift_are_merged_rather_than_pooled():
+    truth = drifting(8, (0.3, 0.6)) ** 2 / 6000
+    result = denoise(np.random.default_rng(0).poisson(truth), axes="TYX", effort="fast")
+    assert "rank" not in result.details
+    assert result.channels[4].details["frames"] > 2
