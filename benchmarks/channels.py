@@ -52,7 +52,7 @@ def cases() -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
 
 
 def compare_cases() -> None:
-    print("| Data | Gain apart, dB | By default | Rank | Stated error over the true one |\n" + "|---" * 5 + "|")
+    print("\n| Data | Gain apart, dB | By default | Rank | Stated error over the true one |\n" + "|---" * 5 + "|")
     for name, axes, noisy, truth in cases():
         apart, usual = (sure_cli.denoise(noisy, axes=axes, channels=each, truth=truth) for each in ("separate", None))
         gains = " | ".join(f"{gain(noisy, each.estimate, truth):.1f}" for each in (apart, usual))

@@ -179,7 +179,7 @@ def _with_neighbours(
         split = method_for(settings).split(kernel, slicing.spatial_shape)
         frames = [observations[number] for number in numbers]
         series = surveyed(frames, settings, split.core if split else kernel, lambda label, _: progress(label, 0.0))
-        if series is None or (rivals and max(ratio for _, ratio in rivals) < merging_ratio(series)):
+        if series is None or (rivals and max(ratio for _, ratio in rivals) < merging_ratio(series, settings.seed)):
             continue
         series, offers = replace(series, last=last), [each for each in offers if each not in rivals]
         for at, number in enumerate(numbers):

@@ -104,7 +104,9 @@ def learn_shared_noise(
         if settings.noise == "rician":
             noise = SharedNoise(as_rician(noise.model.times(float(np.mean(noise.factors))), pooled.samples()))
         found = _components(values, observed, noise.variances(values).clip(1e-300), noise.area)
-    excess = float(law.mean() / found.variances.mean())
+    # Common noise shows both in the model of the data as it is, and in the finest detail that the components take.
+    whole, rest = (np.nanmedian(_finest(each)) for each in (np.where(observed, values, np.nan), residual))
+    excess = float(min(law.mean() / found.variances.mean(), whole / (rest + 1e-300)))
     return replace(noise, common=excess - 1) if excess > _MARGIN and not single.is_ambiguous else noise
 
 

@@ -12,7 +12,7 @@ from sure_cli.calibration.noise.hypotheses import WHITE
 from sure_cli.calibration.series.differences import Pair, brightness_of, from_differences
 from sure_cli.calibration.series.drift import overlap, step_between
 from sure_cli.calibration.series.low_rank import quick_risk
-from sure_cli.calibration.series.merging import Series
+from sure_cli.calibration.series.merging import NEIGHBOURS, Series
 from sure_cli.model import fourier
 from sure_cli.model.colour import ColourModel
 from sure_cli.model.noise_model import NoiseModel, Profile
@@ -24,6 +24,7 @@ from sure_cli.settings import Settings
 
 _SIDES = {2: (512, 512), 3: (24, 192, 192)}  # of the part that is looked at
 _PAIRS = 6
+_STEP = 0.1  # of a probe, in the noise's standard deviation
 _RIM = 6  # samples that a shift by Fourier's transform spoils
 _LEAST_HELP = 0.9  # the share of the noise, above which a merged frame is no better
 _MARGIN = 1.4  # on the noise that merging leaves, before more is taken for a fixed pattern
@@ -68,17 +69,39 @@ def surveyed(frames: list[Observation], settings: Settings, kernel: Kernel | Non
     return replace(series, fixed=float(fixed / (1 - fixed)), last={})
 
 
-def merging_ratio(series: Series) -> float:
-    """The error of restoring the middle frame after merging, over that of restoring it alone."""
-    frame = series.frames[middle := len(series.frames) // 2]
-    values, kept, ghost = series.merged(middle, box := _centre(frame))
-    (alone,) = series.noise.split(single := replace(frame, truth=None).read(lambda read: read(box)))
+def merging_ratio(series: Series, seed: int) -> float:
+    """The error of restoring frames after merging, over that of restoring each alone, on the middle of the series."""
+    near = slice(first := max((len(series.frames) - NEIGHBOURS) // 2, 0), first + NEIGHBOURS + 1)
+    box = _centre(series.frames[0])
+    frames = [replace(each, truth=None).read(lambda read: read(box)) for each in series.frames[near]]
+    part, random = replace(series, frames=frames, positions=series.positions[near]), np.random.default_rng(seed)
+    merged, alone = np.sum([_risks(part, len(frames) * sixths // 6, random) for sixths in (1, 3, 5)], axis=0)
+    return float(merged / alone)
+
+
+def _risks(series: Series, number: int, random: np.random.Generator) -> tuple[float, float]:
+    """Of restoring a frame after merging, and alone.
+
+    Monte-Carlo SURE gives the error of the merged frame. What exceeds its noise is bias, which no filter takes out.
+    """
+    frame = series.frames[number]
+    (alone,) = series.noise.split(frame)
+
+    def merged(data: Array) -> tuple[Array, ...]:
+        own = [replace(frame, data=data) if each is frame else each for each in series.frames]
+        values, kept, _ = replace(series, frames=own, last={}).merged(number, ())
+        return np.where(np.isfinite(values), values, alone.data), kept
+
+    values, kept = merged(samples := frame.samples())
     # A variance that followed one frame's own brightness would carry its noise into the merged frame.
-    (merged,) = series.noise.split(replace(single, data=np.where(np.isfinite(values), values, alone.data)))
-    variance, correlation = merged.noise.variance, series.noise.correlation(0)
-    risk = kept.mean() * quick_risk(merged.data[None] / np.sqrt(variance * kept.mean()), correlation)
-    risk += max(np.sum(ghost / variance), 0)
-    return float(risk / quick_risk(alone.data[None] / np.sqrt(variance), correlation))
+    noise = series.noise.split(replace(frame, data=values))[0].noise
+    probe = noise.unwhiten(random.standard_normal(values.shape))
+    response = (merged(samples + _STEP * probe)[0] - values) / _STEP
+    error = np.mean(((values - alone.data) ** 2 + 2 * probe * response) / noise.variance) - 1
+    share, correlation = float(kept.mean()), series.noise.correlation(0)
+    risk = share * quick_risk(values[None] / np.sqrt(noise.variance * share), correlation)
+    bias = max(error + series.fixed - share, 0) * values.size
+    return risk + bias, quick_risk(alone.data[None] / np.sqrt(noise.variance), correlation)
 
 
 def _centre(frame: Observation) -> Box:
