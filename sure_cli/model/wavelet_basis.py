@@ -63,13 +63,16 @@ class WaveletBasis:
             values = pywt.idwtn(named | {coarse: values}, self.wavelet, _MODE, self._axes(level))
         return values[(slice(None),) * len(batch) + tuple(slice(n) for n in self.shape)]
 
-    def variances(self, problem: Problem) -> list[Array]:
+    def noise_variances(self, noise: Noise) -> list[Array]:
         """The diagonal of WCWᵀ, laid out as the coefficients are."""
+        if noise.covariance is None:
+            return self._flat(self._stationary_times_local(noise))
+        return [np.sum(level**2, axis=0) for level in self.analyse(noise.unwhiten(np.eye(math.prod(self.shape))))]
+
+    def variances(self, problem: Problem) -> list[Array]:
+        """Those of the coefficients of its data, with the missing samples filled in."""
         noise = problem.noise
-        if noise.covariance is not None:
-            variances = [np.sum(level**2, axis=0) for level in self.analyse(noise.unwhiten(np.eye(problem.data.size)))]
-        else:
-            variances = self._flat(self._stationary_times_local(noise))
+        variances = self.noise_variances(noise)
         if problem.observed is not None:
             variances = [level * gain for level, gain in zip(variances, self._filling_gains(problem), strict=True)]
         return [np.maximum(level, 1e-12 * noise.level) for level in variances]

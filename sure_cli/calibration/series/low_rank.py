@@ -16,7 +16,6 @@ from sure_cli.runtime.arrays import Array
 _TRACY_WIDOM = 2.0  # the 99th percentile of noise's largest eigenvalue, in its own scale (Johnstone, 2001)
 _WIDTHS = (2.0, 4.0, math.inf)  # standard deviations, within which loadings are shrunk
 _THRESHOLDS = (0.0, 1.0, 1.5, 2.0, 3.0, math.inf)
-_DRAWS = 8
 _AUTO_OVER_WAVELETS = 0.6  # about the error that `auto` leaves, over that of wavelet shrinkage
 
 
@@ -106,20 +105,13 @@ def risk_ratio(whitened: Array, basis: Basis, correlation: Array | None) -> floa
     return float(joint / quick_risk(whitened, correlation))
 
 
-def quick_risk(rows: Array, correlation: Array | None) -> float:
-    """About the squared error of restoring each row under unit noise: SURE of the garrote on wavelet coefficients."""
+def quick_risk(rows: Array, correlation: Array | None, variance: Array | float = 1.0) -> float:
+    """About the squared error of restoring each row: SURE of the garrote on wavelet coefficients."""
     shape, total = rows.shape[1:], 0.0
     wavelets = WaveletBasis(shape, "sym4", depths_for(shape, None))
-    variances = [1.0] * (wavelets.levels + 1)
-    if correlation is not None:
-        draws = Noise(shape, 1.0, correlation).unwhiten(np.random.default_rng(0).standard_normal((_DRAWS, *shape)))
-        variances = [float(np.mean(level**2)) for level in wavelets.analyse(draws)]
-    for level, variance in zip(wavelets.analyse(rows), variances, strict=True):
-        squares = np.maximum(level**2 / variance, 1e-30)
-        risks = (
-            np.sum(squares - 1, where=squares <= each**2)
-            + np.sum(1 + (each**4 + 2 * each**2) / squares[squares > each**2])
-            for each in _THRESHOLDS
-        )
-        total += variance * max(float(min(risks)), 0.0)
-    return _AUTO_OVER_WAVELETS * max(total, float(len(rows)))
+    variances = wavelets.noise_variances(Noise(shape, variance, correlation))
+    for level, own in zip(wavelets.analyse(rows), variances, strict=True):
+        squares = np.maximum(level**2 / own, 1e-30)
+        risks = (np.where(squares <= t**2, squares - 1, 1 + (t**4 + 2 * t**2) / squares) for t in _THRESHOLDS)
+        total += max(min(float(np.sum(own * each)) for each in risks), 0.0)
+    return _AUTO_OVER_WAVELETS * max(total, len(rows) * float(np.mean(variance)))

@@ -99,7 +99,7 @@ def _risks(series: Series, number: int, random: np.random.Generator) -> tuple[fl
     response = (merged(samples + _STEP * probe)[0] - values) / _STEP
     error = np.mean(((values - alone.data) ** 2 + 2 * probe * response) / noise.variance) - 1
     share, correlation = float(kept.mean()), series.noise.correlation(0)
-    risk = share * quick_risk(values[None] / np.sqrt(noise.variance * share), correlation)
+    risk = quick_risk(values[None] / np.sqrt(noise.variance), correlation, kept)
     bias = max(error + series.fixed - share, 0) * values.size
     return risk + bias, quick_risk(alone.data[None] / np.sqrt(noise.variance), correlation)
 
