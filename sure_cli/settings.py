@@ -55,6 +55,7 @@ class Settings:
     task: str
     blur: str | Array | None = None  # --psf or --kernel: a spec such as "gaussian:2", or the taps
     psfs: tuple[GivenPsf, ...] = ()  # in the place of blur, which is then the last: one for each channel, or for all
+    psf_grid: Any = None  # "3x3" or (3, 3); once checked, the number of cells along each of the last axes
     matrix: Any = None  # an array, a SciPy sparse matrix or a LinearOperator
     decays: str | None = None  # the spec that the matrix was made from, for the times of this input
     origin: str | int | tuple[int, ...] | None = None
@@ -116,7 +117,10 @@ class Settings:
             return replace(self, **scalars).checked()
         if self.task == "deblur" and self.blur is None:
             return replace(self, blur="auto").checked()
+        if self.psf_grid is not None and (grid := grid_of(self.psf_grid)) is not self.psf_grid:
+            return replace(self, psf_grid=grid).checked()
         self._check_values()
+        self._check_grid()
         self._check_blur()
         self._check_noise()
         self._check_defects()
@@ -148,6 +152,15 @@ class Settings:
                 raise SureError(f"{flag(option)} is {value}. Give a whole number, {least} or more.")
         if self.wavelet is not None:
             _check_wavelet(self.wavelet)
+
+    def _check_grid(self) -> None:
+        if self.psf_grid is None:
+            return
+        if self.task != "deblur":
+            raise SureError("--psf-grid is for the PSF of a picture or a stack, and there is none here. Drop it.")
+        for name, given in (("--boundary periodic", self.boundary == "periodic"), ("--refine-psf", self.refine_psf)):
+            if given:
+                raise SureError(f"{name} needs one PSF for the whole frame, and there is a --psf-grid. Drop one.")
 
     def _check_blur(self) -> None:
         if self.refine_psf is not None:
@@ -204,6 +217,21 @@ class Settings:
             raise SureError("--fill has no meaning under --matrix, whose result has no missing samples. Drop it.")
         if self.matrix is not None and self.defects == "remove":
             raise SureError("--defects remove cannot tell a defect from what a matrix makes. Mark them with --mask.")
+
+
+def grid_of(value: Any) -> tuple[int, ...]:
+    """The cells along each axis, from ``RxC`` or ``PxRxC``. One that is already so is returned itself."""
+    if isinstance(value, str):
+        parts = value.lower().split("x")
+    else:
+        parts = list(map(str, value)) if hasattr(value, "__len__") else []
+    if len(parts) not in (2, 3) or not all(each.isdecimal() and len(each) < 3 and int(each) for each in parts):
+        raise SureError(f"--psf-grid {value} is not a grid. Give RxC or PxRxC, from 1 to 99 each, such as 3x3 or 4x1x1.")
+    return value if isinstance(value, tuple) and all(type(each) is int for each in value) else tuple(map(int, parts))
+
+
+def grid_text(grid: Any) -> str:
+    return "x".join(map(str, grid))
 
 
 def is_sought(blur: object) -> bool:

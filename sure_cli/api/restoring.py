@@ -54,6 +54,7 @@ class BlurOptions(Options, total=False):
 
 
 class PictureOptions(BlurOptions, total=False):
+    psf_grid: str | tuple[int, ...] | None
     tone_curve: str | None
     frames: str | None
 

@@ -19,7 +19,8 @@ from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
 from sure_cli.model.tone import ToneCurve
-from sure_cli.runtime.arrays import Array, Shape
+from sure_cli.model.varying import VaryingBlur
+from sure_cli.runtime.arrays import Array, Shape, Window
 from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
@@ -127,7 +128,7 @@ def calibrate_noise(observation: Observation, settings: Settings, kernel: Kernel
             f"Scale them to between {1 / _WIDEST_SCALE:g} and {_WIDEST_SCALE:g}."
         )
     if not (adaptive and settings.task == "denoise"):
-        return Calibration(kernel, fit_colour_model(observation, settings, kernel, adaptive), scale)
+        return Calibration(kernel, fit_colour_model(observation, settings, kernel and kernel.sharpest, adaptive), scale)
     if limits := far_limits(values):  # a lamp says nothing of the noise in the rest
         observation = replace(observation, mask=limits.compressed(values) != values)
     noise = fit_colour_model(observation, settings, kernel, adaptive)
@@ -161,15 +162,18 @@ def calibrate_blur(
         calibration = _reviewed(observation, calibration, calibration.kernel, settings, adaptive)
     if not may_inflate:
         return calibration
-    shares = tuple(map(unexplained_noise, calibration.problems(calibration.components(observation), settings)))
-    return replace(calibration, unexplained=shares)
+    problems = calibration.problems(calibration.components(observation), settings)
+    shares = (unexplained_noise(replace(each, blur=each.blur.varying.envelope) if each.blur.varying else each) for each in problems)
+    return replace(calibration, unexplained=tuple(shares))
 
 
 def _reviewed(
     observation: Observation, calibration: Calibration, kernel: Kernel, settings: Settings, adaptive: bool
 ) -> Calibration:
     """A wrong blur has misled the noise fit too, so that is done again under the better one."""
-    review = Review(observation, settings, kernel, calibration.noise)
+    review = Review(observation, settings, kernel.sharpest, calibration.noise)
+    if kernel.grid:  # the data's spectrum cannot tell which cell is at fault
+        return replace(calibration, noise=review.with_psf_error(adaptive))
     refine = settings.refine_psf
     may_change = (adaptive if refine is None else refine) and kernel.tone is None
     if may_change and (better := review.checked_blur() if kernel.source else review.corrected_blur(bool(refine))):
@@ -177,9 +181,11 @@ def _reviewed(
     return replace(calibration, kernel=review.kernel, noise=review.with_psf_error(adaptive))
 
 
-def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64) -> Operator:
+def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64, window: Window | None = None) -> Operator:
     if settings.matrix is not None:
         return operator_of(settings.matrix)
+    if kernel is not None and kernel.grid:
+        return VaryingBlur(kernel, shape, str(settings.boundary), dtype, window)
     return Identity(shape, dtype) if kernel is None else Convolution(kernel, shape, str(settings.boundary), dtype)
 
 
@@ -196,7 +202,7 @@ def _problem(
         noise = noise if noise.level >= least else Noise(data.shape, least)
     single = data.size >= _SINGLE_PRECISION_FROM and data.ndim > 1 and noise.level > (2e-4 * scale) ** 2
     dtype = np.float32 if single else np.float64
-    blur = operator(settings, kernel, data.shape, dtype)
+    blur = operator(settings, kernel, data.shape, dtype, component.window)
     if blur.shape != data.shape:
         raise SureError(
             f"{settings.blur_name or '--matrix'} is {dimensions(blur.shape + blur.domain)} but {settings.data_name} "

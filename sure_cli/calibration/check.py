@@ -86,7 +86,7 @@ def _levels(problem: Problem) -> tuple[float, float, float]:
 
 def _predicted(problem: Problem, estimate: Array) -> tuple[Array, Box]:
     predicted = problem.blur.predict(estimate.astype(problem.data.dtype, copy=False))
-    if (blur := problem.blur.convolution) is None or blur.boundary != "unknown":
+    if (blur := problem.shift_invariant.blur.convolution) is None or blur.boundary != "unknown":
         return predicted, ()
     reach = np.abs(np.subtract(np.unravel_index(np.abs(blur.taps).argmax(), blur.taps.shape), blur.origin))
     rims = [
@@ -98,7 +98,7 @@ def _predicted(problem: Problem, estimate: Array) -> tuple[Array, Box]:
 
 def overshoot(problem: Problem, estimate: Array, minimum: float = math.inf) -> float:
     """How far the result passes the input at the end where it does less; 0 where a blur may rightly hide any swing."""
-    blur = problem.blur.convolution
+    blur = problem.shift_invariant.blur.convolution
     if blur is None or blur.taps.sum() < _MOSTLY_POSITIVE * np.abs(blur.taps).sum():
         return 0.0
     low, middle, high = _levels(problem)

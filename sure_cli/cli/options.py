@@ -35,7 +35,7 @@ def apply(*options: Decorator) -> Decorator:
 
 INPUTS = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False))
 
-PSF = _blur(
+_ONE_PSF = _blur(
     "--psf",
     "SPEC",
     "A file, or gaussian:STD[,size=N], gaussian:fwhm=W, gaussian:3x1.2x1.2, disk:R, box:N, "
@@ -47,6 +47,13 @@ PSF = _blur(
     type=click.Path(),
     multiple=True,
 )
+PSF_GRID = _blur(
+    "--psf-grid",
+    "RxC",
+    "The PSF varies over so many cells, or PxRxC in a stack. A PSF file holds one for each, in reading order; an "
+    "optical spec follows the depth; beads or a picture give each cell's. Default: what a PSF file records.",
+)
+PSF = apply(_ONE_PSF, PSF_GRID)
 REFINE = _blur(
     "--refine-psf/--no-refine-psf",
     None,
@@ -67,6 +74,7 @@ SAVE_PSF = _blur(
     type=click.Path(readable=False),
 )
 PSF_MAKING = apply(
+    PSF_GRID,
     _blur("--like", "FILE", "The input that a model is for: its metadata gives what SPEC leaves out.", type=FILE),
     _blur("--size", "SIDES", "Of the PSF, such as 41 or 33x65x65. Default: as far as its light reaches.", type=size),
     _output("-o --output", "FILE", "As .tif, .npy, .csv, .fits or .mrc.", type=click.Path(), required=True),

@@ -64,12 +64,15 @@ def split_of(kernel: Kernel | None, shape: Shape) -> Split | None:
         distances = (np.abs(np.arange(n) - centre) - abs(at - centre)) / max(side, 2)
         window.append(np.cos(np.pi / 2 * np.clip((distances - start) / (end - start), 0, 1)) ** 2 * (distances < end))
     box = tuple(slice(used[0], used[-1] + 1) for used in map(np.flatnonzero, window))
-    core = taps[box] * reduce(np.multiply.outer, [line[part] for line, part in zip(window, box, strict=True)])
+    fade = reduce(np.multiply.outer, [line[part] for line, part in zip(window, box, strict=True)])
+    core = taps[box] * fade
     if np.prod(np.add(shape, taps.shape)) < _WORTHWHILE * np.prod(np.add(shape, core.shape)) or taps.sum() <= 0:
         return None
     direct = float(core.sum() / taps.sum())
     origin = tuple(int(at - part.start) for at, part in zip(kernel.origin, box, strict=True))
     own = replace(kernel, taps=core / direct, origin=origin, fades=True)
+    if kernel.cells is not None:  # the haze is so smooth that the mean PSF's stands for all
+        own = replace(own, cells=kernel.cells[(..., *box)] * (fade / direct))
     return Split(kernel, own, direct, tuple(bins.tolist()), tuple(window))
 
 

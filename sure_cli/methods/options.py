@@ -28,6 +28,8 @@ def resolved(settings: Settings, has_truth: bool = False) -> Settings:
     method = implied_method(settings)
     require_one_of("method", method, methods_for(settings.task))
     method = _matrix_free_method(settings, method) if is_matrix_free(settings.matrix) else method
+    if settings.psf_grid is not None and method == "stein":
+        raise SureError("--method stein needs one PSF for the whole frame. Use auto, tikhonov, tv or richardson-lucy.")
     entry = METHODS[method]
     order = entry.order if settings.order is None else settings.order
     for option in _METHOD_OPTIONS:

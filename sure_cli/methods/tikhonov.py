@@ -32,7 +32,7 @@ class Tikhonov(L1):
 
     @property
     def costly(self) -> bool:
-        return not self.linear
+        return not self.linear or self.settings.psf_grid is not None
 
     @property
     def linear(self) -> bool:
@@ -56,7 +56,7 @@ class Tikhonov(L1):
 
     def _path(self, problem: Problem) -> "DensePath | SpectralPath | IterativePath":
         order, exact = int(self.settings.order or 0), self.settings.select == "sure-exact"
-        if problem.is_matrix_free:
+        if problem.is_matrix_free or problem.blur.varying is not None:
             return IterativePath(problem, order, exact)
         if problem.needs_dense or (problem.data.size <= SMALL and np.prod(problem.blur.domain) <= 4 * SMALL):
             return DensePath(problem, order, exact)
@@ -147,7 +147,7 @@ class IterativePath(ProbedPath):
         if problem.is_matrix_free:
             guess = matrix_free.pilot_lambda(problem, order)
         else:
-            spectrum = Spectrum(problem, order)
+            spectrum = Spectrum(problem.shift_invariant, order)
             start = spectrum.scene(guess := spectrum.pilot_lambda())
             self._start = start if problem.blur.domain == start.shape else problem.blur.visible(start)
         super().__init__(

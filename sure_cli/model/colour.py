@@ -10,7 +10,7 @@ from sure_cli.model.noise import Noise
 from sure_cli.model.noise_model import NoiseModel, local_mean
 from sure_cli.model.observation import Observation
 from sure_cli.model.tone import ToneCurve
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, Window
 
 _SHADOWS = 0.5  # of white
 _DOUBT = 0.5  # the uncertainty of the noise in light. SURE hears only its bright parts, and must not tune for those.
@@ -25,6 +25,7 @@ class Component(NamedTuple):
     physical: bool = True
     as_recorded: float = 1.0
     """The factor that takes the noise's mean variance back to that of the input."""
+    window: Window | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class ColourModel:
             haze = observation.haze[()]
             hazes = [haze] if self.basis is None else [haze @ row for row in self.basis]
             components = [_clearer(*each, observation.direct) for each in zip(components, hazes, strict=True)]
-        return components
+        return [each._replace(window=observation.window) for each in components]
 
     def _as_recorded(self, observation: Observation) -> list[Component]:
         channels = list(map(_component, observation.channels(), self.models or (NoiseModel(),) * 3))

@@ -22,8 +22,8 @@ class NormalEquations:
     def __init__(self, problem: Problem, order: int, strength: float) -> None:
         self.problem, self.blur, self._strength = problem, problem.blur, strength
         self._differences = problem.differences(order)
-        self._precondition = (_probed_filter if self.blur.convolution is None else _own_filter)(
-            problem, order, strength
+        self._precondition = (_own_filter if problem.shift_invariant.blur.convolution else _probed_filter)(
+            problem.shift_invariant, order, strength
         )
 
     def solve(self, start: Array | None = None, rough: bool = False) -> tuple[Array, bool]:
@@ -33,6 +33,12 @@ class NormalEquations:
         if rough:
             tolerance = _ROUGH_TOLERANCE / math.sqrt(1 + dot(data, problem.precision(data)) / problem.count)
         return conjugate_gradients(self._operator, self._pull(data), self._precondition, tolerance, MAX_STEPS, start)
+
+    def after(self, steps: int) -> Array:
+        """θ after so many steps from a constant scene."""
+        target = self._pull(self.problem.data)
+        level = np.full(self.blur.domain, self.problem.data.mean() / self.blur.gain, target.dtype)
+        return conjugate_gradients(self._operator, target, self._precondition, 0.0, steps, level)[0]
 
     def respond(self, probes: Array) -> Array:
         """θ for each of a batch of probes, as precisely as a trace needs it."""

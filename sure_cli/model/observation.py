@@ -8,7 +8,7 @@ import numpy as np
 
 from sure_cli.model.acquisition import Acquisition
 from sure_cli.model.jpeg import JpegTables
-from sure_cli.runtime.arrays import Array, Box, Index, Shape, SliceView, Store
+from sure_cli.runtime.arrays import Array, Box, Index, Shape, SliceView, Store, Window
 
 _PER_SAMPLE = ("data", "mask", "sigma", "truth", "haze", "kept", "ghost", "positions")
 
@@ -76,6 +76,8 @@ class Observation:
     """Where on its axis each sample of a signal was taken."""
     noise: Any = None
     """The ``ColourModel`` of one frame, if that has been learnt from the whole series."""
+    window: Window | None = None
+    """Where it lies in its slice, if it is a part of one under a blur that varies."""
 
     @property
     def shape(self) -> Shape:

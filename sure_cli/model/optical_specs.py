@@ -11,6 +11,7 @@ from sure_cli.model.spec_text import Spec
 from sure_cli.runtime.arrays import Array, Shape
 
 MICROSCOPES = ("widefield", "confocal", "two-photon")
+LEAST_DEPTH = 200  # nm, other than 0
 _TOLERANCE = 1.05  # of the Nyquist distance
 _AIRY_FWHM, _AIRY_RADIUS = 1.028993969962188, 1.2196698912665045  # in λ/D
 _AIRY_RINGS, _MOFFAT_WIDTHS = 12, 12
@@ -70,7 +71,7 @@ def _check(spec: Spec, optics: dict[str, float], pixel: tuple[float, ...], step:
         "pixel takes one number, or one for the rows and one for the columns": len(pixel) > 2,
         "pinhole is in Airy units, and above 10 the microscope is a widefield one": optics.get("pinhole", 1) > 10,
         "sample is a refractive index, from 1 to 2": not 1 <= optics.get("sample", 1) <= 2,
-        "depth is in nanometres: 0, or 200 to 2000000": not 200 <= (optics.get("depth") or 200) <= 2e6,
+        "depth is in nanometres: 0, or 200 to 2000000": not LEAST_DEPTH <= (optics.get("depth") or LEAST_DEPTH) <= 2e6,
     }
     for cause in filter(causes.get, causes):
         raise spec.error(cause)

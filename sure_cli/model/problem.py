@@ -1,6 +1,6 @@
 """One array to restore, with everything that is known about how it was damaged."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -63,6 +63,11 @@ class Problem:
         return self.blur.convolution
 
     @property
+    def shift_invariant(self) -> "Problem":
+        """With a varying blur's typical filter in its place, which sets scales and preconditions."""
+        return self if self.blur.varying is None else replace(self, blur=self.blur.varying.typical)
+
+    @property
     def needs_dense(self) -> bool:
         """Whether H or C is given as a matrix, so that no FFT applies."""
         return self.blur.is_dense or self.noise.covariance is not None
@@ -70,7 +75,7 @@ class Problem:
     @property
     def is_matrix_free(self) -> bool:
         """Whether only products with H are to be had: no FFT applies, and no dense matrix is held."""
-        return self.blur.convolution is None and not self.needs_dense
+        return self.blur.convolution is None and self.blur.varying is None and not self.needs_dense
 
     @cached_property
     def cosine_power(self) -> Array:

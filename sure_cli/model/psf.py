@@ -1,7 +1,7 @@
 """A convolution kernel with a known origin."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Literal
 
@@ -38,6 +38,23 @@ class Kernel:
     """Whether it is a disk or a line whose uneven shape was fitted to a picture."""
     doubts: tuple[str, ...] = ()
     """Warnings that also make the verdict doubtful."""
+    cells: Array | None = None
+    """Where the blur varies: the taps of each cell, behind the axes of the grid. ``taps`` is then their mean."""
+
+    @property
+    def grid(self) -> Shape:
+        """The number of cells along each axis; empty for one PSF."""
+        return () if self.cells is None else self.cells.shape[: self.taps.ndim]
+
+    @property
+    def sharpest(self) -> "Kernel":
+        """One PSF that passes each frequency as well as any cell's does, by which noise and defects are told."""
+        if self.cells is None:
+            return self
+        axes, shape = tuple(range(-self.taps.ndim, 0)), self.taps.shape
+        gain = np.abs(np.fft.rfftn(self.cells, axes=axes)).max(axis=tuple(range(len(axes))))
+        taps = np.fft.fftshift(np.fft.irfftn(gain, shape, axes))
+        return replace(self, taps=taps, origin=tuple(n // 2 for n in shape), cells=None)
 
     @property
     def has_width(self) -> bool:
@@ -46,6 +63,7 @@ class Kernel:
 
     def report(self) -> dict[str, Any]:
         shape = {"shape": list(self.taps.shape), "origin": list(self.origin)}
+        shape |= {"grid": list(self.grid)} if self.grid else {}
         learnt = {"shaped": self.is_shaped or None, "scale": self.scale, "source": self.source}
         learnt = {key: value for key, value in learnt.items() if value is not None}
         tone = self.tone.report() if self.tone else {}

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sure_cli.model.psf import Kernel
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, Shape
 
 
 def narrowed(kernel: Kernel, scale: float) -> Kernel:
@@ -19,15 +19,39 @@ def rescaled(kernel: Kernel, scales: tuple[float, ...]) -> Kernel:
     """So many times as large along each axis. Each sample takes the weight of the area that it covers."""
     from scipy.interpolate import PchipInterpolator
 
-    taps, origin = kernel.taps, []
-    for axis, (n, centre, scale) in enumerate(zip(kernel.taps.shape, kernel.origin, scales, strict=True)):
+    taps, origin = kernel.taps if kernel.cells is None else kernel.cells, []
+    sides = zip(kernel.taps.shape, kernel.origin, scales, strict=True)
+    for axis, (n, centre, scale) in enumerate(sides, len(kernel.grid)):
         before, after = (math.ceil(scale * reach) for reach in (centre, n - 1 - centre))
         edges = (np.arange(-before, after + 2) - 0.5) / max(scale, 1e-9) + centre + 0.5
         sums = np.cumsum(np.insert(taps, 0, 0, axis), axis)
         with np.errstate(over="ignore"):  # the slopes' harmonic mean, where a tail all but vanishes
             taps = np.diff(PchipInterpolator(np.arange(n + 1), sums, axis)(edges.clip(0, n)), axis=axis)
         origin.append(before)
-    return replace(kernel, taps=taps, origin=tuple(origin))
+    kernel = replace(kernel, origin=tuple(origin))
+    return replace(kernel, taps=taps) if kernel.cells is None else with_cells(kernel, taps)
+
+
+def with_cells(kernel: Kernel, cells: Array) -> Kernel:
+    return replace(kernel, taps=cells.mean(axis=tuple(range(cells.ndim // 2))), cells=cells)
+
+
+def on_grid(kernels: list[Kernel], grid: Shape) -> Kernel:
+    """One for each cell in reading order, as one kernel with its origin in the middle. The first gives the rest."""
+    centred = list(map(centred_taps, kernels))
+    sides = np.max([each.shape for each in centred], axis=0)
+    cells = np.array([np.pad(each, [(more // 2,) * 2 for more in sides - each.shape]) for each in centred])
+    warnings = tuple(dict.fromkeys(warning for each in kernels for warning in each.warnings))
+    first = replace(kernels[0], origin=tuple((sides // 2).tolist()), warnings=warnings)
+    return with_cells(first, cells.reshape(*grid, *sides))
+
+
+def stored_taps(kernel: Kernel) -> Array:
+    """As ``--psf`` takes them: about the middle, and under a grid with its cells along a first axis."""
+    if kernel.cells is None:
+        return centred_taps(kernel)
+    cells = kernel.cells.reshape(-1, *kernel.taps.shape)
+    return np.array([centred_taps(Kernel(each, kernel.origin)) for each in cells])
 
 
 def centred_taps(kernel: Kernel) -> Array:

@@ -61,7 +61,7 @@ def warnings(problem: Problem, held: bool = True) -> tuple[str, ...]:
     if hides_level(problem):
         fate = "The result's baseline is set to 0" if held else "The result may have any offset"
         found.append(f"The kernel sums to nearly nothing, so the data does not show the signal's level. {fate}.")
-    if problem.blur.convolution is None and len(blind := _zero_columns(problem) + 1):
+    if problem.shift_invariant.blur.convolution is None and len(blind := _zero_columns(problem) + 1):
         named = ", ".join(map(str, blind[:5])) + (f" and {len(blind) - 5} more" if len(blind) > 5 else "")
         found.append(f"The matrix is all zero in column {named}, so the data says nothing of the result there.")
     return tuple(found)

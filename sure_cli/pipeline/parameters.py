@@ -22,6 +22,7 @@ PARAMETERS = {
     "units": ("str", 'Of the widths in a spec: "samples" (default), or "axis" for the index of a labelled array.'),
     "boundary": ("str", 'What lies beyond the frame: "unknown" (default), "reflect", "periodic" or "zero".'),
     "refine_psf": ("bool", "Always or never correct the PSF from the data. Default: where the data contradicts it."),
+    "psf_grid": ("str or tuple", 'The PSF varies: "3x3", or (4, 1, 1) in a stack. ``psf`` then has one for each cell.'),
     "tone_curve": ("str", '"camera" undoes a photograph\'s curve first, and "none" never. Default: "auto".'),
     "noise": ("str", '"auto" (default), "gaussian", "poisson", "poisson-gaussian", "gamma", "correlated" or "rician".'),
     "sigma": ("float, str or array", 'The Gaussian standard deviation: a number, "2%", or one for each sample.'),

@@ -14,7 +14,7 @@ from sure_cli.methods.base import Fitted
 from sure_cli.model.decays import Decays
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
-from sure_cli.model.scaling import centred_taps
+from sure_cli.model.scaling import stored_taps
 from sure_cli.pipeline.treatment import Treatment
 from sure_cli.pipeline.verdict import joint_verdict, with_reasons
 from sure_cli.result import Curve, Restoration
@@ -51,7 +51,7 @@ def described(
         order=settings.order,
         noise=calibration.noise.report(levels),
         psf=blur_report(kernel, settings),
-        kernel=None if kernel is None else centred_taps(kernel),
+        kernel=None if kernel is None else stored_taps(kernel),
         estimated_mse_assumes="psf" if risk is not None and kernel and kernel.source else None,
         weights={name: float(np.mean([blend.get(name, 0.0) for blend in blends])) for name in names} or None,
         details=first.details | matrix_details(settings.matrix),
@@ -106,7 +106,7 @@ def with_whole_psf(report: Restoration, whole: Kernel | None, observation: Obser
     report = replace(report, details=details, _treatment=replace(treatment, kernel=whole))
     if (core := treatment.model.calibration.kernel) is None or core.source:
         return report
-    return replace(report, psf=whole.report() | {"boundary": treatment.boundary}, kernel=centred_taps(whole))
+    return replace(report, psf=whole.report() | {"boundary": treatment.boundary}, kernel=stored_taps(whole))
 
 
 def treatment_of(report: Restoration) -> Treatment:

@@ -62,6 +62,7 @@ def _obstacle(slicing: Slicing, settings: Settings) -> str | None:
     causes = {
         "under --matrix or --covariance": settings.matrix is not None or settings.covariance is not None,
         "while the blur is still to be found": settings.estimates_blur,
+        "under --psf-grid": settings.psf_grid is not None,
         "under a tone curve": settings.tone_curve == "camera",
         "under --noise gamma": settings.noise == "gamma",
         "where each channel has its own PSF": len(slicing.kernels) > 1 and not _are_alike(slicing),

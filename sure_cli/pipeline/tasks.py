@@ -32,7 +32,7 @@ from sure_cli.pipeline.tiles import Geometry, Tile
 from sure_cli.pipeline.treatment import FittedModel, Treatment
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array, Box
+from sure_cli.runtime.arrays import Array, Box, Window
 from sure_cli.runtime.progress import Progress, silent, step_of, stretch_of
 from sure_cli.settings import Settings
 
@@ -155,6 +155,7 @@ class TileTask:
     @classmethod
     def cut(cls, observation: Observation, settings: Settings, fit: SampleFit, tile: Tile) -> "TileTask":
         inside = replace(observation, truth=None, noise_sample=None).read(partial(tile.cut, shape=observation.shape))
+        inside = replace(inside, window=Window(observation.shape, tuple(span.low for span in tile.spans)))
         return cls(inside, replace(settings, boundary=tile.boundary), fit.screen, fit.model, tile)
 
     @threads.serial_blas()

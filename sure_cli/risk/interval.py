@@ -29,7 +29,7 @@ def interval(problem: Problem, mse: float, is_fused: bool) -> tuple[float, float
     floor = noise.level
     if not blur.is_identity:
         # Only what the blur passes is counted, and there the weighted noise is of the order of the error.
-        own = blur.convolution
+        own = problem.shift_invariant.blur.convolution
         count *= fourier.mean(own.power > _PASSED * own.power.max(), own.grid) if own else 0.25
         floor = 2 * mse
     chance = (2 * floor**2 + 4 * floor * mse) / max(count, 1) + (_PROBES * mse) ** 2

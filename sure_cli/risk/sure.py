@@ -13,13 +13,14 @@ Where H is known only by its products, that second M serves for choosing too: it
 """
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from sure_cli.model import fourier
 from sure_cli.model.linear import dot
 from sure_cli.model.normal_equations import NormalEquations
+from sure_cli.model.pieces import pieces_of
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
 from sure_cli.risk import matrix_free, search
@@ -60,11 +61,14 @@ class Sure:
         self._matrix: Array | None = None
         self._filter: NormalEquations | None = None
         self._weighted: tuple[Array, Array] | None = None
+        self._pieces: list[tuple[Any, Sure]] = []
         if problem.blur.is_identity:
             self.floor = float(
                 np.sum(problem.masked(np.broadcast_to(problem.noise.as_drawn.variance, problem.data.shape)))
             )
             """tr(MC)."""
+        elif problem.blur.varying is not None:
+            self._from_pieces()
         elif problem.is_matrix_free:
             self._from_products()
         elif problem.needs_dense or problem.data.size <= (_DENSE_WHEN_EXACT if weighting == "exact" else SMALL):
@@ -81,6 +85,8 @@ class Sure:
         problem = self.problem
         batch = values.shape[: values.ndim - problem.data.ndim]
         values = problem.masked(values)
+        if self._pieces:
+            return np.concatenate([sure.root(values[box]) for box, sure in self._pieces], axis=-1)
         if self._matrix is not None:
             return values.reshape(*batch, -1) @ self._matrix.T
         if self._filter is not None:
@@ -93,7 +99,11 @@ class Sure:
     def _metric_times(self, values: Array) -> Array:
         """M values, so that a search need not filter the responses at each λ."""
         problem, own = self.problem, self.problem.masked(values)
-        if self._matrix is not None:
+        if self._pieces:
+            own = np.zeros_like(own)
+            for box, sure in self._pieces:
+                own[box] += sure._metric_times(values[box])
+        elif self._matrix is not None:
             own = (self.root(values) @ self._matrix).reshape(values.shape)
         elif self._filter is not None:
             own = self._filter.transposed(self.root(values))
@@ -145,6 +155,16 @@ class Sure:
         self.count = float(np.sum(weights, dtype=np.float64))
         total = float(np.sum(weights * problem.noise.as_drawn.variance, dtype=np.float64))
         self.floor = total * fourier.mean(metric * problem.noise.spectrum(blur.grid), blur.grid)
+
+    def _from_pieces(self) -> None:
+        """M is the sum of those of the pieces, each for its own PSF and faded at its edges."""
+        problem = self.problem
+        self.pilot_lambda = self.pilot_lambda or Spectrum(problem.shift_invariant, 1).pilot_lambda()
+        for piece in pieces_of(problem):
+            self._pieces.append(((..., *piece.box), Sure(piece.of(problem), self.weighting, self.pilot_lambda)))
+        sures = [sure for _, sure in self._pieces]
+        self.full, self.condition = all(each.full for each in sures), max(each.condition for each in sures)
+        self.floor, self.count = sum(each.floor for each in sures), sum(each.count for each in sures)
 
     def _from_products(self) -> None:
         problem = self.problem

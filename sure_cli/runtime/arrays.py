@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,13 @@ Shape = tuple[int, ...]
 Box = tuple[slice, ...]
 Index = tuple[Any, ...]
 """For each axis, one position or ``slice(None)``."""
+
+
+class Window(NamedTuple):
+    """Where a tile or a crop lies in its slice."""
+
+    frame: Shape
+    start: Shape
 
 
 class Store(Protocol):

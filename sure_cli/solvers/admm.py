@@ -6,6 +6,7 @@ What remains is one division in the Fourier domain. The iteration is written in 
 array t for each split A: z = prox(t), θ = argmin Σρ‖Aθ − (2z − t)‖², t += α(Aθ − z).
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +17,7 @@ from sure_cli.risk.selectors import Fit
 from sure_cli.risk.sure import SMALL
 from sure_cli.runtime.arrays import Array
 from sure_cli.solvers.penalty import Penalty
-from sure_cli.solvers.splits import Constraint, Data, Roughness
+from sure_cli.solvers.splits import Constraint, Data, Roughness, VaryingData
 
 TOLERANCE = 1e-3
 """Of the root mean square of the primal and dual residuals, in units of the noise."""
@@ -85,14 +86,16 @@ class _Iteration:
     def __init__(
         self, problem: Problem, penalty: Penalty, strength: float, weights: Array | None, guess: float
     ) -> None:
+        varying = problem.blur.varying
+        problem = problem if varying is None else replace(problem, blur=varying.envelope)
         self.problem, self.blur = problem, problem.convolution
         self.roughness = Roughness(problem, penalty, strength, weights, guess)
-        self.data = Data(problem, self.roughness.rho)
+        self.data = Data(problem, self.roughness.rho) if varying is None else VaryingData(problem, self.roughness.rho, varying)
         self.constraint = Constraint(problem, penalty, self.roughness.rho)
 
     @cached_property
     def _inverse(self) -> Array:
-        total = self.data.rho * self.blur.power + self.roughness.spectrum + self.constraint.rho
+        total = self.data.curvature + self.roughness.spectrum + self.constraint.rho
         return np.divide(1, total, out=np.zeros_like(total), where=total > 1e-20 * total.max())
 
     def begin(self, scene: Array) -> State:
@@ -119,17 +122,21 @@ class _Iteration:
             bound = constraint.prox(state[1])
             pull += constraint.rho * _reflected(bound, state[1])
         fitted = self.data.prox(data, state[first:])
-        spectrum = self.data.gather(pull, _reflected(fitted[0], state[first]))
+        spectrum = self.data.gather(pull, _reflected(fitted[0], state[first]), state[-2:])
         spectrum *= self._inverse
         scene = fourier.inverse(spectrum, grid)
         moves = [(roughness.rho, roughness.apply(scene), jumps)]
         if constraint.rho:
             moves.append((constraint.rho, scene.copy(), bound))
-        moves.append((self.data.rho, self.data.predict(scene, spectrum), fitted[0]))
+        predicted = self.data.predict(scene, spectrum)
+        remembered = self.data.remembered(predicted, spectrum)
+        moves.append((self.data.rho, predicted, fitted[0]))
         if len(fitted) > 1:
-            moves.append((self.data.coupling, self.data.decorrelate(_reflected(fitted[1], state[-1])), fitted[1]))
+            moves.append((self.data.coupling, self.data.decorrelate(_reflected(fitted[1], state[first + 1])), fitted[1]))
         residual = 0.0
-        for part, (rho, move, split) in zip(state, moves, strict=True):
+        for part, latest in zip(state[len(moves) :], remembered, strict=True):
+            part += _RELAXATION * (latest - part)
+        for part, (rho, move, split) in zip(state, moves, strict=False):
             move -= split
             if checked:
                 residual += rho * float(np.sum(move * move))

@@ -33,9 +33,9 @@ def solver_for(problem: Problem, penalty: Penalty, routines: "Routines | None" =
                 penalty,
                 pilot_lambda,
             )
-    spectrum = Spectrum(problem, penalty.order)
+    spectrum = Spectrum(problem.shift_invariant, penalty.order)
     pilot_lambda = spectrum.pilot_lambda()
-    guess = _guess(penalty, pilot_lambda, peak_precision(problem))
+    guess = _guess(penalty, pilot_lambda, peak_precision(spectrum.problem))
     return _knowing(Admm(problem, penalty, guess, spectrum.scene(pilot_lambda)), penalty, pilot_lambda)
 
 

@@ -4,13 +4,14 @@ Arrays lie on the blur's grid, behind one batch axis.
 """
 
 import math
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from sure_cli.model import fourier
 from sure_cli.model.differences import Differences
 from sure_cli.model.problem import Problem
+from sure_cli.model.varying import VaryingBlur
 from sure_cli.runtime.arrays import Array
 from sure_cli.solvers.penalty import Penalty, peak_precision
 
@@ -19,6 +20,7 @@ _DATA = 0.6
 _ROUGHNESS = (0.3, 1.5, 2.5)  # by order; one over the shrinkage threshold, in units of a typical difference
 _BOUNDARY = 2.0
 _POSITIVITY = 0.7
+_HEADROOM = 1.25  # over the envelope, since light from cells with different PSFs can pile up
 
 
 class Data:
@@ -45,6 +47,11 @@ class Data:
         self._back = self.coupling * self._scale / (weight + self.rho)
         self._adjoint = self.rho * self.blur.transfer.conj()
 
+    @property
+    def curvature(self) -> Array:
+        """Its term in the filter for θ."""
+        return self.rho * self.blur.power
+
     def begin(self, scene: Array) -> list[Array]:
         blurred = fourier.filtered(scene, self.blur.transfer, self.blur.grid)
         return [blurred, np.zeros_like(blurred[self.blur.frame])] if self._correlated else [blurred]
@@ -61,7 +68,7 @@ class Data:
     def decorrelate(self, residual: Array) -> Array:
         return fourier.filtered(residual, self._keep, self.blur.shape)
 
-    def gather(self, pull: Array, target: Array) -> Array:
+    def gather(self, pull: Array, target: Array, memory: list[Array]) -> Array:
         """The spectrum of pull + ρHᵀ target."""
         if self._sharp:
             return fourier.forward(pull + self.rho * target, self.blur.grid)
@@ -73,6 +80,42 @@ class Data:
     def predict(self, scene: Array, spectrum: Array) -> Array:
         """Hθ, from θ and its spectrum."""
         return scene.copy() if self._sharp else fourier.inverse(spectrum * self.blur.transfer, self.blur.grid)
+
+    def remembered(self, predicted: Array, spectrum: Array) -> list[Array]:
+        """What :meth:`gather` is to be given a running mean of. It is the last of the state."""
+        return []
+
+
+class VaryingData(Data):
+    """The same under an H that no filter inverts. The problem's own blur is H's envelope.
+
+    That gives a filter P ⪰ HᵀH. One more split, Bθ with BᵀB = P − HᵀH, costs nothing and makes the step for θ a filter
+    again (linearised ADMM). Its t is B times a running mean of θ, so only that mean and H times it are kept.
+    """
+
+    def __init__(self, problem: Problem, others: float, varying: VaryingBlur) -> None:
+        super().__init__(problem, others)
+        self._varying = varying
+
+    @cached_property
+    def curvature(self) -> Array:
+        return _HEADROOM * self.rho * self.blur.power
+
+    def begin(self, scene: Array) -> list[Array]:
+        spectrum = fourier.forward(scene, self.blur.grid)
+        blurred = self.predict(scene, spectrum)
+        return [blurred, *super().begin(scene)[1:], *self.remembered(blurred, spectrum)]
+
+    def gather(self, pull: Array, target: Array, memory: list[Array]) -> Array:
+        predicted, spectrum = memory
+        pull = pull + self.rho * self._varying.to_grid(target[self.blur.frame] - predicted)
+        return fourier.forward(pull, self.blur.grid) + self.curvature * spectrum
+
+    def predict(self, scene: Array, spectrum: Array) -> Array:
+        return self.blur.embed(self._varying.from_grid(scene))
+
+    def remembered(self, predicted: Array, spectrum: Array) -> list[Array]:
+        return [predicted[self.blur.frame].copy(), spectrum]
 
 
 class Roughness:

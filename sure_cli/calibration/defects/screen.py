@@ -147,7 +147,7 @@ class Screen:
 
     @cached_property
     def _sharpness(self) -> Sharpness | None:
-        return None if self.kernel is None else Sharpness.beyond(self.kernel.taps)
+        return None if self.kernel is None else Sharpness.beyond(self.kernel.sharpest.taps)
 
     @property
     def _outlier_cause(self) -> Cause:
@@ -157,7 +157,7 @@ class Screen:
     def _plane_taps(self) -> Array:
         """The kernel of a signal or a picture, or the plane in focus of a stack's."""
         assert self.kernel is not None
-        taps = self.kernel.taps
+        taps = self.kernel.sharpest.taps
         return np.asarray(taps[np.unravel_index(np.abs(taps).argmax(), taps.shape)[:-2]])
 
     @cached_property

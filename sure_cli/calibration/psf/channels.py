@@ -1,18 +1,20 @@
 """The kernels of a call: one for all channels, or one for each."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from sure_cli.calibration.psf.given import build
+from sure_cli.calibration.psf.grid import gridded
 from sure_cli.errors import SureError
 from sure_cli.model.optical_specs import MICROSCOPES
 from sure_cli.model.psf import Kernel, check_size
 from sure_cli.model.scaling import rescaled
 from sure_cli.model.spec_text import Spec
 from sure_cli.runtime.arrays import Shape
-from sure_cli.settings import GivenPsf, Settings, is_sought
+from sure_cli.settings import GivenPsf, Settings, grid_of, is_sought
 
 NO_BLUR = "none"
 """In the place of a spec, for a channel that is only denoised."""
@@ -24,8 +26,9 @@ def kernels_for(settings: Settings, shape: Shape, channels: int) -> tuple[Kernel
     """For data with this spatial shape, and so many channels."""
     assert settings.blur is not None
     psfs = settings.psfs or (GivenPsf(settings.blur, settings.blur_name),)
+    grid = settings.psf_grid and grid_of(settings.psf_grid)
     if len(psfs) == 1 and settings.task == "deblur" and channels > 1:
-        psfs = _by_channel(psfs[0], len(shape), channels)
+        psfs = _by_channel(psfs[0], len(shape), channels, axis=int(bool(grid)))
     if any(is_sought(each.blur) for each in psfs):
         raise SureError("A blur that is to be found cannot stand beside other PSFs. Restore it alone, with --channel.")
     if len(psfs) > 1 and channels == 1:
@@ -35,7 +38,8 @@ def kernels_for(settings: Settings, shape: Shape, channels: int) -> tuple[Kernel
         raise SureError(
             f"{len(psfs)} PSFs were given, but {settings.data_name} has {channels} channels. Give one, or one for each."
         )
-    kernels = [_built(each, settings, shape) for each in psfs]
+    one = partial(_built, settings=settings, shape=shape)
+    kernels = [gridded(each, grid, shape, one) if grid and not _is_blank(each) else one(each) for each in psfs]
     dimensions = {each.taps.ndim for each in kernels if each.kind != NO_BLUR} or {len(shape)}
     if len(dimensions) > 1:
         raise SureError("Some of the PSFs are 2-D and some 3-D. Give one kind, or restore each alone, with --channel.")
@@ -44,17 +48,21 @@ def kernels_for(settings: Settings, shape: Shape, channels: int) -> tuple[Kernel
     return tuple(replace(each, **unblurred) if each.kind == NO_BLUR else each for each in kernels)  # type: ignore[arg-type]
 
 
-def _by_channel(psf: GivenPsf, dimensions: int, channels: int) -> tuple[GivenPsf, ...]:
-    """Taps with an axis more than the data, and as long as its channels, are one PSF for each."""
-    shape = np.shape(psf.blur)
+def _by_channel(psf: GivenPsf, dimensions: int, channels: int, axis: int) -> tuple[GivenPsf, ...]:
+    """Taps with an axis more than the data, and as long as its channels, are one PSF for each. Cells come before it."""
+    shape = np.shape(psf.blur)[axis:]
     if len(shape) == dimensions + 1 and shape[0] == channels:
-        return tuple(psf._replace(blur=each) for each in psf.blur)
+        return tuple(psf._replace(blur=each) for each in np.moveaxis(np.asarray(psf.blur), axis, 0))
     return (psf,)
+
+
+def _is_blank(psf: GivenPsf) -> bool:
+    return isinstance(psf.blur, str) and psf.blur == NO_BLUR
 
 
 def _built(psf: GivenPsf, settings: Settings, shape: Shape) -> Kernel:
     blur, name, as_it_is = psf.blur, psf.name or "the PSF", settings.refine_psf is False or settings.task != "deblur"
-    if isinstance(blur, str) and blur == NO_BLUR and settings.psfs:
+    if _is_blank(psf) and settings.psfs:
         return Kernel(np.ones(1), (0,), NO_BLUR, {"std": 0.0}, psf.warnings)
     if isinstance(blur, str) and blur.startswith("widefield:") and settings.method not in (None, "auto"):
         # Only auto takes the haze apart. Any other method would solve on a grid of over twenty times the stack.

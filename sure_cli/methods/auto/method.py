@@ -5,6 +5,7 @@ from typing import Any
 
 from sure_cli.methods.auto.blend import Blend, Blender
 from sure_cli.methods.auto.light import LightModel, is_light
+from sure_cli.methods.auto.piecewise import Piecewise
 from sure_cli.methods.auto.solved import SolvedCandidate
 from sure_cli.methods.base import Fitted, MemoryUse, Method, Solution
 from sure_cli.model.problem import Problem
@@ -34,6 +35,8 @@ class Auto(Method):
         return replace(self.settings, effort="fast") if is_long else self.settings
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
+        if problem.blur.varying is not None:
+            return Piecewise(self.fit, self.apply).fit(problem, progress)
         return (
             LightModel(problem, self._blender).fit(progress)
             if is_light(problem)
@@ -41,6 +44,8 @@ class Auto(Method):
         )
 
     def apply(self, problem: Problem, choice: Blend) -> Solution:
+        if problem.blur.varying is not None:
+            return Piecewise(self.fit, self.apply).apply(problem, choice)
         return (
             LightModel(problem, self._blender).apply(choice)
             if is_light(problem)
@@ -49,11 +54,12 @@ class Auto(Method):
 
     def to_plain(self, choice: Blend) -> dict[str, Any]:
         weights = [{"candidate": _candidate_to_plain(key), "weight": weight} for key, weight in choice.weights.items()]
-        return {name: getattr(choice, name) for name in _STORED} | {"weights": weights}
+        varying = {"correction_lambda": choice.correction_lambda} if choice.correction_lambda else {}
+        return {name: getattr(choice, name) for name in _STORED} | {"weights": weights} | varying
 
     def from_plain(self, plain: dict[str, Any]) -> Blend:
         weights = {_candidate(each["candidate"]): each["weight"] for each in plain["weights"]}
-        return Blend(weights=weights, **{name: plain[name] for name in _STORED})
+        return Blend(weights=weights, correction_lambda=plain.get("correction_lambda"), **{name: plain[name] for name in _STORED})
 
     @property
     def _blender(self) -> Blender:

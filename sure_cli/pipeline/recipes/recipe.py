@@ -60,6 +60,10 @@ class Recipe:
         kernels = (each.kernel or each.no_blur or each.model.calibration.kernel for each in self.treatments)
         return tuple(filter(None, kernels))
 
+    @property
+    def psf_grid(self) -> tuple[int, ...] | None:
+        return max((each.grid for each in self.kernels), default=()) or None
+
     def treatment(self, channel: int) -> Treatment:
         return self.treatments[channel if len(self.treatments) > 1 else 0]
 
@@ -79,7 +83,7 @@ class Recipe:
                 raise SureError(f"The recipe already settles {name}. Drop one of them.")
         noise = self.treatments[0].model.calibration.noise.leading
         taps = self.kernels[0].taps if self.kernels else None
-        return replace(settings, **self.settings, recipe=self, blur=taps, covariance=noise.covariance)
+        return replace(settings, **self.settings, recipe=self, blur=taps, psf_grid=self.psf_grid, covariance=noise.covariance)
 
     def check(self, name: str, shape: tuple[int, ...], colour: bool, channels: int) -> None:
         """Refuse an input with these spatial sides that the recipe cannot be applied to."""

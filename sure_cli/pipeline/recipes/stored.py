@@ -27,7 +27,8 @@ from sure_cli.pipeline.recipes.recipe import METHOD_FIELDS, STORED_FIELDS, Recip
 from sure_cli.pipeline.treatment import FittedModel, JointTreatment, Outcome, Treatment
 from sure_cli.settings import Settings, is_operator
 
-FORMAT, VERSION = "sure recipe", 1
+FORMAT, VERSION = "sure recipe", 2
+_WITHOUT_GRID = 1  # the version that is written for one PSF, so that a release which knows no grid refuses only those
 
 Plain = dict[str, Any]
 
@@ -64,7 +65,7 @@ def to_plain(recipe: Recipe) -> Plain | None:
     joints = list(filter(None, dict.fromkeys(each.joint for each in recipe.treatments)))
     content = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if recipe.psf_grid else _WITHOUT_GRID,
         "settings": {name.rstrip("_"): value for name, value in recipe.settings.items()} | {"matrix": matrix},
         "dimensions": recipe.dimensions,
         "colour": recipe.colour,
@@ -207,8 +208,8 @@ def _noise(plain: Plain) -> NoiseModel:
 def _kernel_to_plain(kernel: Kernel | None) -> Plain | None:
     if kernel is None:
         return None
-    white = kernel.tone and kernel.tone.white
-    return _attributes(kernel, (*_KERNEL, "origin", "warnings", "doubts", "taps")) | {"tone_curve_white": white}
+    white, cells = kernel.tone and kernel.tone.white, {"cells": kernel.cells} if kernel.grid else {}
+    return _attributes(kernel, (*_KERNEL, "origin", "warnings", "doubts", "taps")) | {"tone_curve_white": white} | cells
 
 
 def _kernel(plain: Plain | None) -> Kernel | None:
@@ -216,4 +217,4 @@ def _kernel(plain: Plain | None) -> Kernel | None:
         return None
     tuples: Plain = {name: tuple(plain[name]) for name in ("origin", "warnings", "doubts")}
     tone = plain["tone_curve_white"] and ToneCurve(plain["tone_curve_white"])
-    return Kernel(_array(plain["taps"]), tone=tone, **tuples, **_fields(plain, _KERNEL))
+    return Kernel(_array(plain["taps"]), tone=tone, cells=_array(plain.get("cells")), **tuples, **_fields(plain, _KERNEL))

@@ -90,8 +90,8 @@ def _make_of(slicing: Slicing) -> tuple[object, ...]:
 
 
 def _can_be_cropped(observation: Observation, method: Method) -> bool:
-    """A σ for each sample belongs to the whole slice, as a matrix does."""
-    return is_divisible(method) and not np.ndim(observation.sigma)
+    """A σ for each sample belongs to the whole slice, as a matrix or a grid of PSFs does."""
+    return is_divisible(method) and not np.ndim(observation.sigma) and method.settings.psf_grid is None
 
 
 def _piece(observation: Observation, slicing: Slicing, settings: Settings, kernel: Kernel | None, count: int) -> _Piece:

@@ -1,0 +1,87 @@
+"""``auto`` under a blur that varies. Its candidates need a convolution, so they run on overlapping pieces.
+
+A pilot p is solved for under the exact H. For a piece with the mean PSF K, the data x − (H − K)p is then what K would
+have recorded, but for (H − K)(θ − p), a product of two small terms. The choice is made once, on a typical piece, and
+applied to all. The whole of this is repeated on the data plus a probe, so the error is that of the result under H.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sure_cli.methods.auto.blend import Blend
+from sure_cli.methods.base import Fitted, Solution
+from sure_cli.model import fourier
+from sure_cli.model.normal_equations import NormalEquations
+from sure_cli.model.pieces import Piece, pieces_of
+from sure_cli.model.problem import Problem
+from sure_cli.risk.repeated import error_of
+from sure_cli.risk.spectral import Spectrum
+from sure_cli.runtime import threads
+from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.progress import Progress, stretch_of
+import os
+_PILOT_STEPS = int(os.environ.get("PS", 8))  # of conjugate gradients
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """From ``auto``'s own two steps under one PSF."""
+
+    fit_piece: Callable[[Problem, Progress], Fitted]
+    apply_piece: Callable[[Problem, Blend], Solution]
+
+    def fit(self, problem: Problem, progress: Progress) -> Fitted:
+        progress("solving under the varying blur", 0.0)
+        strength = Spectrum(problem.shift_invariant, 1).pilot_lambda()*float(os.environ.get("PL", 1))
+        pieces = _corrected(problem, strength)
+        fitted = self.fit_piece(_typical([own for _, own in pieces]), stretch_of(progress, 0.1, 0.3))
+        choice = replace(fitted.choice, correction_lambda=strength)
+        progress("restoring", 0.3)
+        estimate = self._joined(problem, pieces, choice)
+        fitted = replace(fitted, estimate=estimate, choice=choice, details={})
+        if fitted.estimated_mse is None:
+            return fitted
+        progress("estimating the error", 0.65)
+        mse, scope = error_of(problem, estimate, lambda moved: self.apply(moved, choice).estimate, strength)
+        return replace(fitted, estimated_mse=mse, scope=scope)
+
+    def apply(self, problem: Problem, choice: Blend) -> Solution:
+        assert choice.correction_lambda is not None
+        return Solution(self._joined(problem, _corrected(problem, choice.correction_lambda), choice))
+
+    def _joined(self, problem: Problem, pieces: list[tuple[Piece, Problem]], choice: Blend) -> Array:
+        estimates = threads.each(lambda each: self.apply_piece(each[1], choice).estimate, pieces)
+        total, weights = np.zeros_like(problem.data), np.zeros_like(problem.data)
+        for (piece, _), estimate in zip(pieces, estimates, strict=True):
+            total[piece.box] += piece.weights * estimate
+            weights[piece.box] += piece.weights
+        return np.divide(total, weights, out=problem.data / problem.blur.gain, where=weights > 0)
+
+
+def _corrected(problem: Problem, strength: float) -> list[tuple[Piece, Problem]]:
+    """Each piece, with the data that its own PSF would have recorded."""
+    blur = problem.blur.varying
+    assert blur is not None
+    pilot = NormalEquations(problem, 1, strength).after(_PILOT_STEPS)
+    residual, pilot = problem.masked(problem.data - blur.apply(pilot)), blur.mean.extend(pilot)
+
+    def corrected(piece: Piece) -> tuple[Piece, Problem]:
+        own = piece.of(problem)
+        local = own.convolution
+        sides = zip(piece.box, local.grid, local.taps.shape, local.origin, pilot.shape, strict=True)
+        # On its grid, the scene before the piece comes last.
+        around = [(part.start + (np.arange(n) + k - 1 - at) % n - (k - 1 - at)) % m for part, n, k, at, m in sides]
+        blurred = fourier.filtered(pilot[np.ix_(*around)], local.transfer, local.grid, local.shape)
+        return piece, replace(own, data=(blurred + residual[piece.box]).astype(own.data.dtype))
+
+    return list(map(corrected, pieces_of(problem)))
+
+
+def _typical(pieces: list[Problem]) -> Problem:
+    """The first that has the mean detail of them all, so that a few bright things in an empty field are not missed."""
+    most = max(each.count for each in pieces)
+    pieces = [each for each in pieces if 2 * each.count >= most]
+    details = np.array([np.mean(each.differences(1).apply(each.convolution.mirror(each.data)) ** 2) for each in pieces])
+    return pieces[int(np.argmin(np.where(details >= min(details.mean(), details.max()), details, np.inf)))]
