@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, Window
 
 
 class Curve(NamedTuple):
@@ -36,7 +36,7 @@ class Restoration:
     psf: dict[str, Any] | None = None
     """``kind``, ``shape``, ``origin`` and ``boundary``, then the kind's own parameters, such as ``std``."""
     kernel: Array | None = field(default=None, repr=False)
-    """The taps that were used, with their origin in the middle."""
+    """The taps that were used, with their origin in the middle. Under a grid, a first axis has the cells."""
     defects: dict[str, Any] | None = None
     """The numbers of ``outliers``, ``saturated`` and ``missing`` samples, then whatever else was found."""
     check: dict[str, Any] | None = None
@@ -61,6 +61,7 @@ class Restoration:
     warnings: tuple[str, ...] = ()
     curve: Curve | None = field(default=None, repr=False)
     channels: tuple["Restoration", ...] = field(default=(), repr=False)
+    _window: Window | None = field(default=None, repr=False)
     _treatment: object = field(default=None, repr=False)
     _recipe: Callable[[], dict[str, Any] | None] | None = field(default=None, repr=False)
 

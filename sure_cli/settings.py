@@ -46,6 +46,8 @@ class GivenPsf(NamedTuple):
     """The size of its pixels over the input's along the last axes, where they differ."""
     parameters: tuple[tuple[str, Any], ...] = ()
     warnings: tuple[str, ...] = ()
+    grid: tuple[int, ...] | None = None
+    """That of a file's cells."""
 
 
 @dataclass(frozen=True, eq=False)

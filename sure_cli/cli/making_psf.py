@@ -9,9 +9,9 @@ from sure_cli.jobs.plan import PLOT_SUFFIXES, PSF_SUFFIXES, check_outputs
 from sure_cli.jobs.psf_making import from_beads, from_model, written
 from sure_cli.jobs.request import Request
 from sure_cli.report.text import describe_psf
-from sure_cli.settings import Settings
+from sure_cli.settings import Settings, grid_of
 
-_SUFFIXES = {"output": ("-o", (*PSF_SUFFIXES, ".fits", ".mrc")), "plot": ("--plot", PLOT_SUFFIXES)}
+_SUFFIXES = {"output": ("-o", (*PSF_SUFFIXES, ".mrc")), "plot": ("--plot", PLOT_SUFFIXES)}
 
 
 def run(flags: Flags) -> None:
@@ -22,11 +22,12 @@ def run(flags: Flags) -> None:
         outputs = {name: Path(flags[name]) for name in _SUFFIXES if flags[name] is not None}
         check_outputs(outputs.values(), [each for each in (source, like) if isinstance(each, Path)], flags["overwrite"])
         parts = {name: flags[name] for name in ("axes", "channel", "scene")}
+        grid = None if flags["psf_grid"] is None else grid_of(flags["psf_grid"])
         if isinstance(source, Path):
             settings = Settings("denoise", saturation=flags["saturation"])
-            made = from_beads(Request(settings, **parts), source, flags["size"])
+            made = from_beads(Request(settings, **parts), source, flags["size"], grid)
         else:
-            made = from_model(Request(Settings("deblur"), psfs=(source,), **parts), like, flags["size"])
+            made = from_model(Request(Settings("deblur", psf_grid=grid), psfs=(source,), **parts), like, flags["size"])
         with claiming(Claim(() if flags["overwrite"] else tuple(outputs.values()))):
             row = written(made, flags["source"], outputs["output"], recorded_command(Path(flags["source"]).name))
             if "plot" in outputs:

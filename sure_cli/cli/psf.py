@@ -10,6 +10,7 @@ from sure_cli.cli.parsing import Command
 _EXAMPLES = """\b
 Examples:
   sure psf beads.tif -o psf.tif --plot psf.png
+  sure psf stars.fits --psf-grid 3x3 -o psf.fits --plot map.png
   sure psf confocal:na=1.4,index=1.518,wavelength=520,excitation=488,pixel=45,step=130 -o psf.tif
   sure psf auto --like cells.ome.tif -o psf.tif
   sure psf moffat:3.2,beta=3 --size 41 -o psf.npy

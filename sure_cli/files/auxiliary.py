@@ -1,5 +1,7 @@
 """The arrays that describe the damage: PSFs, matrices, masks and noise."""
 
+import re
+
 import numpy as np
 
 from sure_cli.files import limits
@@ -10,6 +12,8 @@ from sure_cli.files.location import Location
 from sure_cli.files.reading import opened
 from sure_cli.model.acquisition import Spacing
 from sure_cli.runtime.arrays import Array
+
+_GRID = re.compile(r'"psf_grid": *"([0-9x]+)"')
 
 
 def load_array(path: Location, role: str) -> Array:
@@ -29,13 +33,14 @@ def load_array(path: Location, role: str) -> Array:
     return found.without_gaps().values
 
 
-def load_psf(path: Location) -> tuple[Array, str, Spacing]:
-    """The taps in a file, the letters of their axes where the file has any, and their spacing."""
+def load_psf(path: Location) -> tuple[Array, str, Spacing, str | None]:
+    """The taps in a file, the letters of their axes where the file has any, their spacing, and any recorded grid."""
     with opened(path, "PSF") as (codec, source):
         if codec.kind == "table":
-            return np.asarray(codec.load_auxiliary(source, limits.PSF, False)), "", Spacing()
+            return np.asarray(codec.load_auxiliary(source, limits.PSF, False)), "", Spacing(), None
         image = codec.load(source, limits.PSF, ReadOptions())
     taps, axes = real_values(image), image.axes if image.kind == "image" else ""
     if axes.endswith("S") and (taps == taps[..., :1]).all():
         taps, axes = taps[..., 0], axes[:-1]
-    return taps, axes, image.acquisition.spacing if image.acquisition else Spacing()
+    grid = _GRID.search(image.native.record() if image.native else "")
+    return taps, axes, image.acquisition.spacing if image.acquisition else Spacing(), grid[1] if grid else None

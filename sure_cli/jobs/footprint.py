@@ -19,6 +19,7 @@ from sure_cli.settings import Settings, is_matrix_free
 _NOISE_DIAGONALS, _MOST_DIAGONALS = 32, 256
 _PER_COLOUR_PIXEL, _PER_MAPPED = 150, 100
 _PER_ENTRY = 200  # of the largest dense matrix
+_PER_VARYING = 100  # under --psf-grid: a picture's weights and transfer functions, of which a stack has twice as many
 _PER_COPY = 24  # a sample as it is read, as a float and as a result
 _PROCESS = 130 * 10**6
 _LEAST_SAMPLE_SHARE = 8
@@ -100,6 +101,7 @@ class Footprint:
         settings, kernel, dimensions = self.settings, self.slicing.kernel, len(self.slicing.spatial)
         memory, form = self.method.memory, min(dimensions, 3) - 1
         extra = _PER_COPY + _PER_COLOUR_PIXEL * (self.slicing.colour is not None) + _PER_MAPPED * settings.error_map
+        extra += _PER_VARYING * (dimensions - 1) * (settings.psf_grid is not None)
         if dimensions == 1:
             folded = settings.boundary == "periodic" or memory.ring
             diagonals = (_NOISE_DIAGONALS + (0 if kernel is None else kernel.taps.size)) * (2 if folded else 1)

@@ -10,7 +10,7 @@ from sure_cli.errors import SureError
 from sure_cli.jobs.inputs import MARK, STREAM, Partners, Source, find_sources, identity, is_search, passed_over
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-PSF_SUFFIXES = (".tif", ".tiff", ".npy", ".csv")
+PSF_SUFFIXES = (".tif", ".tiff", ".npy", ".csv", ".fits")
 _INTEGER_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".pgm", ".ppm", ".pnm")
 
 

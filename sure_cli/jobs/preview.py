@@ -8,7 +8,7 @@ from sure_cli import files
 from sure_cli.pipeline.axes import Slicing
 from sure_cli.pipeline.results import Results
 from sure_cli.result import Restoration
-from sure_cli.runtime.arrays import Box, Shape, Store
+from sure_cli.runtime.arrays import Box, Shape, Store, Window
 from sure_cli.settings import Settings
 
 MOST_SAMPLES = 1 << 21
@@ -44,6 +44,8 @@ def cut_preview(
     if len(channels) == 1:
         restoration = replace(restoration, psf=channels[0].psf, kernel=channels[0].kernel)
     starts = None if values.shape == header.shape else tuple(side.start for side in box)
+    window = Window(slicing.spatial_shape, tuple(box[axis].start for axis in slicing.spatial))
+    restoration = replace(restoration, _window=window)
     return Preview(files.Document(**own, values=values), settings, restoration, starts)
 
 

@@ -10,20 +10,22 @@ from sure_cli import __version__, files
 from sure_cli.calibration.defects.levels import find_levels, with_missing
 from sure_cli.calibration.psf.beads import distilled
 from sure_cli.calibration.psf.channels import kernels_for
+from sure_cli.calibration.psf.grid import check_fits
 from sure_cli.errors import SureError, dimensions
 from sure_cli.jobs.request import Request
 from sure_cli.jobs.rows import Row, new_row
 from sure_cli.jobs.saved_psf import write_psfs
 from sure_cli.model.acquisition import Acquisition, Spacing
 from sure_cli.model.observation import Observation
-from sure_cli.model.psf import Kernel, half_widths
-from sure_cli.model.scaling import centred_taps
+from sure_cli.model.psf import Kernel, half_ellipse, half_widths
+from sure_cli.model.scaling import centred_taps, on_grid
 from sure_cli.pipeline.axes import slicing_for
 from sure_cli.pipeline.reports import shared
 from sure_cli.runtime.arrays import Array, Shape
 from sure_cli.settings import Settings
 
 _ANY_STACK = (33, 256, 256)
+_FEW_BEADS = 0.5  # the sum of their weights in a cell, below which its neighbours count for more
 _FEW_PIXELS = 1.5  # a full width at half maximum
 
 
@@ -54,7 +56,7 @@ def from_model(request: Request, like: Path | None, size: Shape | None) -> MadeP
     else:
         sides = _ANY_STACK if size is None or len(size) < 3 else (size[0] // 2 + 1, *_ANY_STACK[1:])
         kernels = kernels_for(settings, sides, 1)
-    kernels = tuple(_sized(replace(each, taps=centred_taps(each)), size) for each in kernels)
+    kernels = tuple(_sized(each, size) for each in kernels)
     pixel = np.ravel(kernels[0].parameters.get("pixel", 0) if "na" in kernels[0].parameters else 0) / 1000
     step = abs(kernels[0].parameters.get("step", 0)) / 1000
     own = Spacing(float(pixel[-1]) or None, float(pixel[0]) or None, step or None)
@@ -62,7 +64,7 @@ def from_model(request: Request, like: Path | None, size: Shape | None) -> MadeP
     return MadePsfs(list(kernels), stated, header or None)
 
 
-def from_beads(request: Request, path: Path, size: Shape | None) -> MadePsfs:
+def from_beads(request: Request, path: Path, size: Shape | None, grid: Shape | None = None) -> MadePsfs:
     """Time points give more beads, and each channel its own PSF."""
     document = request.load(path)
     settings = request.with_files(document)[0]
@@ -71,28 +73,42 @@ def from_beads(request: Request, path: Path, size: Shape | None) -> MadePsfs:
         raise SureError(
             f"{document.name} is {dimensions(document.shape)}. Give a picture or a stack of beads or stars."
         )
+    if grid is not None:
+        check_fits(grid, slicing.spatial_shape)
+        grid = (1, *grid)[-len(slicing.spatial) :]
     by_channel: dict[int, list[Observation]] = {}
     for index, frame in slicing.slices(Observation(document.values)):
         by_channel.setdefault(slicing.channel_at(index), []).append(frame)
     kernels, sides = [], size and _sides(size, len(slicing.spatial))
     for channel, frames in by_channel.items():
         name = f"Channel {channel + 1} of {document.name}" if len(by_channel) > 1 else document.name
-        kernels.append(_distilled(frames, settings, name, sides))
+        kernels.append(_distilled(frames, settings, name, sides, grid))
     spacing = document.acquisition.spacing if document.acquisition else Spacing()
     return MadePsfs(kernels, spacing, document, tuple(document.warnings))
 
 
-def _distilled(frames: list[Observation], settings: Settings, name: str, size: Shape | None) -> Kernel:
+def _distilled(frames: list[Observation], settings: Settings, name: str, size: Shape | None, grid: Shape | None) -> Kernel:
     levels = find_levels(frames[0], settings)
     samples = (with_missing(frame, levels).samples() for frame in frames)
-    found = distilled(samples, levels.saturation, name, size)
+    found = distilled(samples, levels.saturation, name, size, grid)
     parameters = {"used": found.used, "rejected": found.rejected, "background": found.background}
     warnings = []
     if min(filter(None, _widths(found.taps)), default=0) < _FEW_PIXELS:
         warnings.append(f"The points in {name} are about one sample wide, so their PSF is rough. Sample more finely.")
     if sum(found.rejected.values()) > 2 * found.used:
         warnings.append(f"Most points in {name} were rejected. Check the PSF with --plot, or record sparser ones.")
-    return Kernel(found.taps, tuple(n // 2 for n in found.taps.shape), "beads", parameters, tuple(warnings))
+    if found.width_ratio:
+        warnings.append(
+            f"The width of the points in {name} changes {found.width_ratio:.2g} times across the frame, so no one PSF "
+            f"fits them all. Give --psf-grid, such as {'3x3' if found.taps.ndim == 2 else '1x3x3 or 3x1x1'}."
+        )
+    if found.counts is not None and (sparse := int(np.sum(found.counts < _FEW_BEADS))):
+        warnings.append(
+            f"{sparse} of the {len(found.counts)} cells have hardly a point in {name}, and take their PSF from their "
+            "neighbours. Record more points, or give a coarser --psf-grid."
+        )
+    kernel = Kernel(found.taps, tuple(n // 2 for n in found.taps.shape), "beads", parameters, tuple(warnings))
+    return kernel if found.cells is None or grid is None else on_grid([replace(kernel, taps=each) for each in found.cells], grid)
 
 
 def _sides(size: Shape, axes: int) -> Shape:
@@ -103,7 +119,9 @@ def _sides(size: Shape, axes: int) -> Shape:
 
 def _sized(kernel: Kernel, size: Shape | None) -> Kernel:
     """Cropped or padded about the middle, and of sum 1."""
-    taps = kernel.taps
+    if kernel.grid:
+        return on_grid([_sized(each, size) for each in kernel.each_cell()], kernel.grid)
+    taps = centred_taps(kernel)
     if size is not None:
         sides = _sides(size, taps.ndim)
         taps = np.pad(taps, [(max(side - n, 0) // 2,) * 2 for side, n in zip(sides, taps.shape, strict=True)])
@@ -119,8 +137,8 @@ def _widths(taps: Array) -> list[float | None]:
 def written(made: MadePsfs, source: str, output: Path, command: str) -> Row:
     """Write the file, and give its row. ``command`` goes into the metadata."""
     reports = [_report(each, made.steps()) for each in made.kernels]
-    record = {"command": command, "version": __version__, "psf": shared(reports)}
-    notes = write_psfs([each.taps for each in made.kernels], Acquisition(made.spacing), output, record)
+    record = {"command": command, "version": __version__, "psf": shared([{key: each[key] for key in each if key != "cells"} for each in reports])}
+    notes = write_psfs(made.kernels, Acquisition(made.spacing), output, record)
     warnings = [*made.warnings, *(warning for each in made.kernels for warning in each.warnings), *notes]
     return new_row(
         input=source,
@@ -135,4 +153,11 @@ def written(made: MadePsfs, source: str, output: Path, command: str) -> Row:
 def _report(kernel: Kernel, steps: list[float | None]) -> dict[str, Any]:
     widths = _widths(kernel.taps)
     lengths = [width and step and 1000 * width * step for width, step in zip(widths, steps, strict=True)]
-    return kernel.report() | {"widths": widths, "widths_nm": lengths if any(lengths) else None}
+    report = kernel.report() | {"widths": widths, "widths_nm": lengths if any(lengths) else None}
+    return report | {"cells": list(map(_shape_of, kernel.each_cell()))} if kernel.grid else report
+
+
+def _shape_of(cell: Kernel) -> dict[str, Any]:
+    """``width`` is the geometric mean of the longest and the shortest in the plane of focus."""
+    long, short, angle = half_ellipse(cell.taps[tuple(n // 2 for n in cell.taps.shape[:-2])])
+    return {"widths": _widths(cell.taps), "width": (long * short) ** 0.5, "elongation": long / short, "angle": angle}

@@ -11,13 +11,14 @@ from sure_cli.errors import SureError
 from sure_cli.model.acquisition import Spacing
 from sure_cli.model.optical_specs import MICROSCOPES
 from sure_cli.pipeline.axes import channel_axis, channel_count
-from sure_cli.settings import GivenPsf
+from sure_cli.runtime.arrays import Shape
+from sure_cli.settings import GivenPsf, grid_of, grid_text
 
 _SAME_SIZE = 0.02
 _FURTHEST = 10.0  # the ratio of two pixel sizes, beyond which one of them is a program's default
 
 
-def psfs_for(header: files.Header, given: tuple[str | Path, ...], literal: bool) -> tuple[list[GivenPsf], list[str]]:
+def psfs_for(header: files.Header, given: tuple[str | Path, ...], literal: bool, grid: Shape | None = None) -> tuple[list[GivenPsf], list[str]]:
     """One for all channels or one for each, or none if the blur is to be found from the picture; and warnings.
 
     ``literal`` is for a named method: see :meth:`StatedOptics.psf`.
@@ -29,7 +30,7 @@ def psfs_for(header: files.Header, given: tuple[str | Path, ...], literal: bool)
     optics, psfs, techniques = _optics(header), [], set[str | None]()
     for number, each in enumerate(given):
         if isinstance(each, Path):
-            psfs += _from_file(each, header, alone=len(given) == 1)
+            psfs += _from_file(each, header, len(given) == 1, grid)
         elif each.partition(":")[0] in MICROSCOPES:
             own = optics if len(given) == 1 else [optics[min(number, len(optics) - 1)]]
             # A spec that leaves the wavelength to the file is for the channels that have one.
@@ -82,9 +83,14 @@ def _transmitted(number: int) -> GivenPsf:
     return GivenPsf(NO_BLUR, warnings=(warning,))
 
 
-def _from_file(path: Path, header: files.Header, alone: bool) -> list[GivenPsf]:
-    taps, axes, spacing = files.load_psf(path)
+def _from_file(path: Path, header: files.Header, alone: bool, grid: Shape | None) -> list[GivenPsf]:
+    taps, axes, spacing, recorded = files.load_psf(path)
     name, own = files.plain(path.name), channel_axis(axes)
+    if recorded and grid and (1, *grid_of(recorded))[-3:] != (1, *grid)[-3:]:
+        raise SureError(f"{name} records a grid of {recorded}, and --psf-grid is {grid_text(grid)}. Drop the flag.")
+    grid = grid_of(recorded) if recorded else grid
+    if grid and (taps.ndim < 4 or own < 1):  # its first axis has the cells, whatever the file calls it
+        axes = ""
     channels, count = channel_count(header.axes, header.shape), channel_count(axes, taps.shape)
     # Programs call the planes of a stack channels when they are not told otherwise.
     could_be_planes = "Z" not in axes and "S" not in axes and len(_letters(header)) > 2
@@ -94,7 +100,7 @@ def _from_file(path: Path, header: files.Header, alone: bool) -> list[GivenPsf]:
     else:
         parts = list(np.moveaxis(taps, own, 0)) if is_split else [taps]
     scales, warnings = _scales(spacing, header, name)
-    return [GivenPsf(each, name, scales, warnings=warnings) for each in parts]
+    return [GivenPsf(each, name, scales, warnings=warnings, grid=grid) for each in parts]
 
 
 def _scales(spacing: Spacing, header: files.Header, name: str) -> tuple[tuple[float, ...], tuple[str, ...]]:

@@ -17,7 +17,7 @@ from sure_cli.pipeline.complex_data import for_parts
 from sure_cli.pipeline.units import on_axis
 from sure_cli.risk.chunked_metrics import span_of
 from sure_cli.risk.metrics import share_of
-from sure_cli.settings import Settings
+from sure_cli.settings import Settings, grid_of
 
 Source = files.Document | files.PieceReader
 
@@ -142,7 +142,9 @@ class Request:
                 changes[option] = getattr(document, option)
         warnings: list[str] = []
         if self.settings.task == "deblur" and self.settings.recipe is None:
-            psfs, warnings = psfs_for(document, self.psfs, literal=implied_method(self.settings) != "auto")
+            grid = None if self.settings.psf_grid is None else grid_of(self.settings.psf_grid)
+            psfs, warnings = psfs_for(document, self.psfs, implied_method(self.settings) != "auto", grid)
+            changes["psf_grid"] = grid or next(filter(None, (each.grid for each in psfs)), None)
             changes |= {"blur": "auto"} if not psfs else {"blur": psfs[-1].blur, "blur_name": psfs[-1].name}
             changes["psfs"] = tuple(psfs)
         for option, path in self.paths.items():

@@ -1,5 +1,6 @@
 """PSFs in a file that ``--psf`` takes."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,39 +10,64 @@ import numpy as np
 from sure_cli import files
 from sure_cli.calibration.psf.given import is_far_off
 from sure_cli.model.acquisition import Acquisition
+from sure_cli.model.psf import Kernel
+from sure_cli.model.scaling import on_grid
 from sure_cli.pipeline.axes import Slicing
 from sure_cli.result import Restoration
 from sure_cli.runtime.arrays import Array
+from sure_cli.settings import grid_text
 
 
 def save_psf(restoration: Restoration, slicing: Slicing, acquisition: Acquisition | None, path: Path) -> list[str]:
     """``--save-psf``: the one that was used, or one for each channel. Returns warnings."""
     if restoration.kernel is not None:
-        return write_psfs([_with_margin(restoration.kernel)], acquisition, path)
-    by_channel: dict[int, list[Any]] = {}
+        return write_psfs([_used(restoration)], acquisition, path)
+    by_channel: dict[int, list[Restoration]] = {}
     for index, each in zip(slicing.indices(), restoration.channels, strict=True):
-        by_channel.setdefault(slicing.channel_at(index), []).append(each.kernel)
+        by_channel.setdefault(slicing.channel_at(index), []).append(each)
     middles = [own[len(own) // 2] for own in by_channel.values()]
-    warnings = write_psfs(list(map(_with_margin, middles)), acquisition, path)
-    if not all(np.array_equal(each, own[0]) for own in by_channel.values() for each in own):
+    warnings = write_psfs(list(map(_used, middles)), acquisition, path)
+    if not all(np.array_equal(np.asarray(each.kernel), np.asarray(own[0].kernel)) for own in by_channel.values() for each in own):
         count = len(restoration.channels) // len(middles)
         warnings.append(f"The {count} parts had different PSFs, and {files.plain(path)} has that of the middle one.")
     return warnings
 
 
 def write_psfs(
-    psfs: list[Array], acquisition: Acquisition | None, path: Path, record: dict[str, Any] | None = None
+    psfs: list[Kernel], acquisition: Acquisition | None, path: Path, record: dict[str, Any] | None = None
 ) -> list[str]:
-    """Write taps that have their origin in the middle; several get an axis of channels. Returns warnings."""
-    sides = np.max([each.shape for each in psfs], axis=0)
-    padded = [np.pad(each, [(more // 2, more - more // 2) for more in sides - each.shape]) for each in psfs]
-    taps = np.array(padded if len(psfs) > 1 else padded[0], np.float32)
-    axes = "C" * (len(psfs) > 1) + "ZYX"[-len(sides) :]
+    """Write kernels that have their origin in the middle. Returns warnings.
+
+    Several get an axis of channels. The cells of a grid come before that, as time points.
+    """
+    sides, grid = np.max([each.taps.shape for each in psfs], axis=0), max(each.grid for each in psfs)
+    padded = [
+        [_padded(cell.taps, sides) for cell in each.each_cell()] * (1 if each.grid else math.prod(grid)) for each in psfs
+    ]
+    taps = np.array(padded, np.float32).swapaxes(0, 1)[slice(None) if grid else 0, slice(None) if psfs[1:] else 0]
+    axes = "T" * bool(grid) + "C" * (len(psfs) > 1) + "ZYX"[-len(sides) :]
+    warnings = []
+    if grid:
+        record = (record or {}) | {"psf_grid": grid_text(grid)}
+        if path.suffix.lower() not in (".tif", ".tiff", ".fits"):
+            warnings.append(f"Only a TIFF or FITS records its grid. Give --psf-grid {grid_text(grid)} with {files.plain(path.name)}.")
     document = files.Document(name="The PSF", format="NPY", shape=taps.shape, dtype=taps.dtype, axes=axes, values=taps)
     if acquisition and path.suffix.lower() in (".tif", ".tiff"):
         spacing = replace(acquisition.spacing, t_s=None, z_um=acquisition.spacing.z_um if "Z" in axes else None)
         document.set_acquisition(Acquisition(spacing))
-    return files.save(document, taps, path, record=record).warnings
+    return files.save(document, taps, path, record=record).warnings + warnings
+
+
+def _padded(taps: Array, sides: Array) -> Array:
+    return np.pad(taps, [(more // 2, more - more // 2) for more in sides - taps.shape])
+
+
+def _used(restoration: Restoration) -> Kernel:
+    assert restoration.kernel is not None
+    grid = tuple((restoration.psf or {}).get("grid") or ())
+    cells = [_with_margin(each) for each in (restoration.kernel if grid else [restoration.kernel])]
+    kernels = [Kernel(each, tuple(n // 2 for n in each.shape)) for each in cells]
+    return on_grid(kernels, grid) if grid else kernels[0]
 
 
 def _with_margin(taps: Array) -> Array:

@@ -4,6 +4,7 @@ Richardson (1972) and Lucy (1974), accelerated by extrapolation as in Biggs and 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -51,9 +52,14 @@ class RichardsonLucy(Method):
 
     def apply(self, problem: Problem, choice: float) -> Solution:
         _check(problem, self.given_choice)
-        iteration = Iteration(problem)
-        scene = problem.blur.visible(_Run(iteration, problem.data).after(_steps(choice)))
-        return Solution(scene + iteration.dark, _warnings(problem))
+        return Solution(problem.blur.visible(scenes(problem)(_steps(choice))), _warnings(problem))
+
+
+def scenes(problem: Problem) -> Callable[[int], Array]:
+    """θ on the blur's domain after any number of steps."""
+    iteration = Iteration(problem)
+    run = _Run(iteration, problem.data)
+    return lambda steps: run.after(steps) + iteration.dark
 
 
 def _check(problem: Problem, strength: float | None) -> None:

@@ -34,12 +34,6 @@ class NormalEquations:
             tolerance = _ROUGH_TOLERANCE / math.sqrt(1 + dot(data, problem.precision(data)) / problem.count)
         return conjugate_gradients(self._operator, self._pull(data), self._precondition, tolerance, MAX_STEPS, start)
 
-    def after(self, steps: int) -> Array:
-        """θ after so many steps from a constant scene."""
-        target = self._pull(self.problem.data)
-        level = np.full(self.blur.domain, self.problem.data.mean() / self.blur.gain, target.dtype)
-        return conjugate_gradients(self._operator, target, self._precondition, 0.0, steps, level)[0]
-
     def respond(self, probes: Array) -> Array:
         """θ for each of a batch of probes, as precisely as a trace needs it."""
         target = self._pull(probes)

@@ -14,6 +14,7 @@ from sure_cli.runtime.arrays import Array, Shape
 MAX_TAPS = 1 << 28
 _WIDTH_PER_CORE = 1.7  # a Gaussian's standard deviation, over that of the area above its half maximum
 _LEAST_WIDTH = 0.7  # samples
+_FINER = 8  # points to a sample, on which a contour is traced
 _NARROWEST = 0.01  # a Gaussian of this width is already a single tap
 
 
@@ -45,6 +46,11 @@ class Kernel:
     def grid(self) -> Shape:
         """The number of cells along each axis; empty for one PSF."""
         return () if self.cells is None else self.cells.shape[: self.taps.ndim]
+
+    def each_cell(self) -> list["Kernel"]:
+        """In reading order; without a grid, itself."""
+        cells = self.taps if self.cells is None else self.cells
+        return [replace(self, taps=each, cells=None) for each in cells.reshape(-1, *self.taps.shape)]
 
     @property
     def sharpest(self) -> "Kernel":
@@ -96,6 +102,19 @@ def half_widths(values: Array, peak: Shape) -> list[float | None]:
         before, after = [root for root in roots if root < at], [root for root in roots if root > at]
         widths.append(float(after[0] - before[-1]) if before and after else None)
     return widths
+
+
+def half_ellipse(plane: Array) -> tuple[float, float, float]:
+    """The contour at half the maximum as an ellipse: its two diameters, and the degrees of the longer one.
+
+    Those turn anticlockwise from horizontal, as displayed.
+    """
+    from scipy import ndimage
+
+    fine = ndimage.zoom(np.pad(plane, 2), _FINER, grid_mode=True, mode="grid-constant")
+    (short, long), directions = np.linalg.eigh(np.cov(np.nonzero(fine >= fine.max() / 2)))
+    angle = math.degrees(math.atan2(-directions[0, 1], directions[1, 1])) % 180
+    return 4 * math.sqrt(long) / _FINER, 4 * math.sqrt(short) / _FINER, angle
 
 
 def gaussian(stds: tuple[float, ...], size: int | None = None) -> Array:

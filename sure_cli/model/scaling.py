@@ -48,10 +48,7 @@ def on_grid(kernels: list[Kernel], grid: Shape) -> Kernel:
 
 def stored_taps(kernel: Kernel) -> Array:
     """As ``--psf`` takes them: about the middle, and under a grid with its cells along a first axis."""
-    if kernel.cells is None:
-        return centred_taps(kernel)
-    cells = kernel.cells.reshape(-1, *kernel.taps.shape)
-    return np.array([centred_taps(Kernel(each, kernel.origin)) for each in cells])
+    return np.array(list(map(centred_taps, kernel.each_cell()))) if kernel.grid else centred_taps(kernel)
 
 
 def centred_taps(kernel: Kernel) -> Array:

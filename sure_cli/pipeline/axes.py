@@ -9,6 +9,7 @@ from sure_cli.calibration.blind.find import WIDEST, parsed
 from sure_cli.calibration.psf.channels import kernels_for
 from sure_cli.calibration.psf.estimators import ESTIMATORS, estimator_for
 from sure_cli.calibration.psf.given import build
+from sure_cli.calibration.psf.grid import check_fits
 from sure_cli.errors import SureError, dimensions
 from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation
@@ -16,7 +17,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.model.psf_specs import check_kind
 from sure_cli.pipeline.tiles import Geometry
 from sure_cli.runtime.arrays import Index, Shape
-from sure_cli.settings import Settings, choices
+from sure_cli.settings import Settings, choices, grid_of
 
 _LETTERS = "XYZTCS"
 _NOUNS = {"X": "column", "Y": "row", "Z": "plane", "T": "time point", "C": "channel", "S": "channel"}
@@ -134,6 +135,8 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings, joint: bool 
     elif settings.estimates_blur and len(settings.psfs) < 2:
         _check_sought(settings, tuple(shape[axis] for axis in spatial))
         spatial = spatial[-2:]
+        if settings.psf_grid is not None:
+            check_fits(grid_of(settings.psf_grid), tuple(shape[axis] for axis in spatial))
     elif settings.blur is not None:
         kernels = kernels_for(settings, tuple(shape[axis] for axis in spatial), channel_count(axes, shape))
         spatial = spatial[-kernels[0].taps.ndim :]

@@ -15,12 +15,12 @@ from sure_cli.methods.base import Method, method_for
 from sure_cli.model.observation import Observation, as_samples
 from sure_cli.pipeline import steps
 from sure_cli.pipeline.reports import with_notes
-from sure_cli.pipeline.sampling import Pick, Survey, activity
+from sure_cli.pipeline.sampling import Pick, Survey, activity, crop_of
 from sure_cli.pipeline.tiles import Geometry, Tile
 from sure_cli.pipeline.treatment import FittedModel
 from sure_cli.result import Restoration
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array, Box, Shape
+from sure_cli.runtime.arrays import Array, Box, Shape, Window
 from sure_cli.runtime.progress import Progress
 from sure_cli.settings import Settings
 
@@ -138,6 +138,9 @@ def take_sample(
         observation = replace(observation, metadata=replace(observation.metadata, jpeg=tables))
     noise = steps.measure_noise(_side_by_side(observation, read, survey, picks), own, kernel)
 
+    if kernel is not None and kernel.grid:
+        sample = _one_crop(observation, read, survey, geometry, size // _FIXED_SHARE if is_fixed else choosing_size(geometry, method, size))
+        return Sample(sample, own, steps.calibrate(sample, own, noise, progress))
     if is_fixed:
         picks = survey.picks(size // _FIXED_SHARE)
     elif (fewer := choosing_size(geometry, method, size)) < size:
@@ -169,7 +172,11 @@ def repeat_for_tiles(
     method = method_for(screen.settings)
     size = min(size, choosing_size(geometry, method, sample_size(geometry, method)) // _CHECKED_SHARE)
     survey = Survey.of(with_missing(observation, screen.levels).samples, geometry, size)
-    sample = _blended(observation, _reader(observation, screen), survey, survey.picks(size), False, False)
+    read, kernel = _reader(observation, screen), model.calibration.kernel
+    if kernel is not None and kernel.grid:
+        sample = _one_crop(observation, read, survey, geometry, size)
+    else:
+        sample = _blended(observation, read, survey, survey.picks(size), False, False)
     report = steps.repeated(sample, replace(screen.settings, boundary=screen.settings.boundary and "unknown"), model)
     report = replace(report, psf=report.psf and report.psf | {"boundary": screen.settings.boundary})
     geometry = _widened(geometry.shape, method, model, report)
@@ -216,6 +223,15 @@ def _blended(
     return replace(sample, kept=survey.blended(list(shares), True), ghost=survey.blended(list(ghosts), True))
 
 
+def _one_crop(observation: Observation, screened: Reader, survey: Survey, geometry: Geometry, size: int) -> Observation:
+    """Crops under different PSFs cannot be blended. So this is one of about this size, around a typical cell."""
+    sides = zip(survey.picks(1)[0].crop, crop_of(geometry, size), observation.shape, strict=True)
+    starts = [(int(np.clip((part.start + part.stop - k) // 2, 0, n - k)), k) for part, k, n in sides]
+    box = tuple(slice(at, at + k) for at, k in starts)
+    crop, window = observation.read(lambda store: store(box)), Window(observation.shape, tuple(at for at, _ in starts))
+    return replace(crop, data=screened(box), mask=None, window=window)
+
+
 def _widened(shape: Shape, method: Method, model: FittedModel, report: Restoration) -> Geometry:
     """With the halo of the chosen filter. Other methods ring less than Tikhonov's would for a scene so rough."""
     kernel, variance = model.calibration.kernel, model.noise_variance
@@ -223,6 +239,11 @@ def _widened(shape: Shape, method: Method, model: FittedModel, report: Restorati
     if kernel is None:
         return geometry
     if known := method.tikhonov_filter(report.lambda_):
-        return geometry.for_filter(kernel, known[0], known[1] * variance, lost=1e-3)
-    roughness = activity(report.estimate, len(shape), lag=1)[0]
-    return geometry.for_filter(kernel, 1, variance / roughness, lost=1e-2) if roughness else geometry
+        order, weight, lost = known[0], known[1] * variance, 1e-3
+    elif roughness := activity(report.estimate, len(shape), lag=1)[0]:
+        order, weight, lost = 1, variance / roughness, 1e-2
+    else:
+        return geometry
+    for each in kernel.each_cell():
+        geometry = geometry.for_filter(each, order, weight, lost)
+    return geometry

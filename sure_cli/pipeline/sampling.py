@@ -135,7 +135,7 @@ def activity(values: Array, dimensions: int, lag: int = _LAG) -> tuple[float, in
 
 def row_of_crops(geometry: Geometry, volume: float) -> Row:
     """For crops of at most this volume that come from several slices, and so are joined however small they are."""
-    crop = _crop(geometry, min(volume, math.prod(geometry.shape) * max(geometry.shape)))
+    crop = crop_of(geometry, min(volume, math.prod(geometry.shape) * max(geometry.shape)))
     axis = max(range(len(crop)), key=lambda axis: crop[axis] / (geometry.reach[axis] + 1))
     return crop, axis, max(min(max(_OVERLAP * geometry.reach[axis], crop[axis] // 16), crop[axis] // 4), 1)
 
@@ -144,15 +144,15 @@ def _row(geometry: Geometry, size: int) -> Row:
     """For a sample of this size from one slice. The overlap is 0 if one crop is the sample."""
     shape, reach = geometry.shape, geometry.reach
     axis = max(range(len(shape)), key=lambda axis: shape[axis] / (reach[axis] + 1))
-    crop = list(_crop(geometry, size / _CROPS))
+    crop = list(crop_of(geometry, size / _CROPS))
     overlap = max(crop[axis] // (4 if any(reach) else 16), _OVERLAP * reach[axis], 1)
     crop[axis] = max(crop[axis], 4 * overlap)
     if crop[axis] > shape[axis] or 2 * math.prod(crop) > size:
-        return _crop(geometry, size), axis, 0
+        return crop_of(geometry, size), axis, 0
     return tuple(crop), axis, overlap
 
 
-def _crop(geometry: Geometry, volume: float) -> Shape:
+def crop_of(geometry: Geometry, volume: float) -> Shape:
     """Even sides, but what a short axis cannot take goes to the longer ones."""
     shape = geometry.shape
     steps, crop = geometry.lattice or (1,) * len(shape), list(shape)

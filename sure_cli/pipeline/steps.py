@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from sure_cli.calibration.blind.find import find_blur
+from sure_cli.calibration.blind.quarters import by_cell
 from sure_cli.calibration.blind.toning import shown_tone_curve, tone_curve_for
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
 from sure_cli.calibration.check import Check, checked, noise_ratio
@@ -70,6 +71,9 @@ def screen_for(
         progress("finding the blur", 0.0)
         tone = shown_tone_curve(marked) if adaptive and settings.tone_curve in (None, "auto") else tone
         kernel = find_blur(marked, str(settings.blur), levels.saturation, tone)
+        if settings.psf_grid is not None and kernel is not None and kernel.kind != "none":
+            progress("finding the blur of each cell", 0.0)
+            kernel = by_cell(marked, kernel, settings.psf_grid, levels.saturation)
     elif kernel is not None and tone is not None:
         kernel = replace(kernel, tone=tone)
     if kernel is not None and kernel.kind == "none" and adaptive:
@@ -77,6 +81,8 @@ def screen_for(
         return Screen(settings, None, levels, False, unblurred.warnings, unblurred)
     settings, warnings = reviewed_boundary(marked, settings, kernel, adaptive)
     doubts, warnings = ((), warnings) if adaptive else (warnings, ())  # a fixed method keeps a false boundary
+    if kernel is None and settings.psf_grid is not None:
+        warnings += ("The picture has too few edges to find a blur for each cell, so --psf-grid was ignored.",)
     if kernel is None and settings.tone_curve == "camera":
         warnings += ("The picture has too few edges to find its blur under --tone-curve camera, which was ignored.",)
     return Screen(settings, kernel, levels, is_hands_off(observation, settings, adaptive), warnings, doubts=doubts)

@@ -63,8 +63,9 @@ def figure_of(document: Document, settings: Settings, restoration: Restoration, 
 def _kernel(panel: Axes, taps: Array, psf: dict[str, Any]) -> None:
     """On a square-root scale, so that a faint path shows; of a 3-D PSF, the plane of its origin."""
     plane = taps[len(taps) // 2] if taps.ndim > 2 else taps
+    cells = f"{dimensions(psf['grid'])} cells of " if psf.get("grid") and psf.get("shape") else ""
     panel.imshow(np.sqrt(plane.clip(0)), cmap="gray", interpolation="nearest")
-    panel.set(xticks=[], yticks=[], xlabel=f"{dimensions(taps.shape)} pixels")
+    panel.set(xticks=[], yticks=[], xlabel=cells + f"{dimensions(psf['shape'] if cells else taps.shape)} pixels")
     panel.set_title(", ".join(filter(None, ("the PSF", psf.get("source")))))
 
 

@@ -1,6 +1,7 @@
-"""``psf --plot``: sections through each PSF, and its profiles."""
+"""``psf --plot``: sections through each PSF, its profiles, and the maps of a grid."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,9 +11,11 @@ from matplotlib.figure import Figure
 from sure_cli.files import plain
 from sure_cli.jobs.psf_making import MadePsfs
 from sure_cli.jobs.rows import Row
+from sure_cli.model.psf import Kernel
+from sure_cli.model.scaling import stored_taps
 from sure_cli.report.figures import save_figure
 from sure_cli.report.text import psf_widths
-from sure_cli.report.views import MOST_CHANNELS
+from sure_cli.report.views import MOST_CHANNELS, mosaic, rows_of
 from sure_cli.runtime.arrays import Array
 
 _DEPTH = 1e-4  # of the peak, down to which the logarithmic scale goes
@@ -24,9 +27,13 @@ def draw_psfs(made: MadePsfs, row: Row, path: Path) -> None:
     letters, unit = "ZYX"[-len(steps) :], "µm" if all(steps) else "samples"
     lengths = [step if step and all(steps) else 1.0 for step in steps]
     sections = [(1, 2), (0, 2), (0, 1)] if len(steps) == 3 else [(0, 1)]
-    figure = Figure((4 * (len(sections) + 1) + 1, 3.8 * len(kernels) + 0.4), layout="constrained")
-    grid = figure.subplots(len(kernels), len(sections) + 1, squeeze=False)
+    maps = 3 * any(each.grid for each in kernels)
+    figure = Figure((4 * (len(sections) + 1 + maps) + 1, 3.8 * len(kernels) + 0.4), layout="constrained")
+    grid = figure.subplots(len(kernels), len(sections) + 1 + maps, squeeze=False)
     for panels, kernel, report in zip(grid, kernels, row["channels"] or [row], strict=False):
+        panels, beside = np.split(panels, [len(sections) + 1])
+        if kernel.grid:
+            _maps(beside, kernel, report["psf"]["cells"])
         taps = kernel.taps / kernel.taps.max()
         places = [(np.arange(n) - n // 2) * length for n, length in zip(taps.shape, lengths, strict=True)]
         for panel, (down, across) in zip(panels, sections, strict=False):
@@ -40,6 +47,29 @@ def draw_psfs(made: MadePsfs, row: Row, path: Path) -> None:
         panels[-1].set_title(f"FWHM: {psf_widths(report['psf'])}", fontsize="small")
     figure.suptitle(plain(row["input"]), fontsize="medium", parse_math=False)
     save_figure(figure, path)
+
+
+def _maps(panels: Array, kernel: Kernel, cells: list[dict[str, Any]]) -> None:
+    """The PSFs where they lie, their width, and their elongation with its direction. A stack's rows are its depths."""
+    rows, is_stack = rows_of(kernel.grid), len(kernel.grid) > 2
+    is_deep = is_stack and kernel.grid[0] > 1
+    panels[0].imshow(np.sqrt(mosaic(stored_taps(kernel), kernel.grid).clip(0)), cmap="magma", interpolation="nearest")
+    panels[0].set(title="Each cell's PSF" + " in XZ" * is_stack, xticks=[], yticks=[])
+    widths, elongations, angles = (
+        np.reshape([each[key] for each in cells], (rows, -1)) for key in ("width", "elongation", "angle")
+    )
+    shown = {"FWHM, samples": widths, "Elongation": elongations}
+    if is_deep:
+        shown = {"FWHM, samples": widths, "FWHM in Z": np.array([each["widths"][0] for each in cells], float).reshape(rows, -1)}
+    for panel, (title, values) in zip(panels[1:], shown.items(), strict=True):
+        panel.imshow(values, cmap="Blues", vmin=0 if "FWHM" in title else 1, vmax=1.5 * np.nanmax(values, initial=1), aspect="auto")
+        panel.set(title=title, xticks=[], yticks=[], ylabel="depth, downwards" * is_deep)
+        for (row, column), value in np.ndenumerate(values):
+            panel.text(column, row + 0.35, f"{value:.2f}", ha="center", va="center", fontsize="small")
+    if "Elongation" in shown:
+        half = 0.3 * (1 - 1 / elongations) * np.exp(1j * np.radians(angles))
+        for (row, column), own in np.ndenumerate(half):
+            panels[2].plot([column - own.real, column + own.real], [row + own.imag, row - own.imag], color="k")
 
 
 def _through_centre(taps: Array, kept: tuple[int, ...]) -> Array:

@@ -51,9 +51,16 @@ def describe_psf(row: Row) -> str:
     read_as, channels = row["read_as"], row["channels"] or [row]
     lines = [("input", _read_as(read_as)), ("recorded", _acquisition(read_as))] if read_as else []
     for label, each in zip(slice_names(read_as, len(channels)) if channels[1:] else ["PSF"], channels, strict=True):
-        psf = {key: value for key, value in each["psf"].items() if key not in ("widths", "widths_nm", "origin")}
+        psf = {key: value for key, value in each["psf"].items() if key not in ("widths", "widths_nm", "origin", "cells")}
         lines += [(plain(label)[:20], _blur(psf)), ("FWHM", psf_widths(each["psf"]))]
+        lines += [("by cell", _cells(each["psf"]["cells"]))] if each["psf"].get("cells") else []
     return _listing(row, lines)
+
+
+def _cells(cells: list[dict[str, Any]]) -> str:
+    measures = {"FWHM": [each["width"] for each in cells], "elongation": [each["elongation"] for each in cells]}
+    measures["FWHM in Z"] = [each["widths"][0] for each in cells if len(each["widths"]) > 2 and each["widths"][0]]
+    return ", ".join(f"{name} {min(own):.3g} to {max(own):.3g}" for name, own in measures.items() if own)
 
 
 def psf_widths(psf: dict[str, Any]) -> str:
@@ -201,7 +208,8 @@ def _blur(psf: dict[str, Any] | None) -> str:
     if psf.get("kind") == "none":
         return "none found"
     size = " x ".join(map(str, psf.get("shape") or ()))
-    own = _key_values(psf, without=("kind", "shape", "origin", "boundary", "stated"))
+    own = _key_values(psf, without=("kind", "shape", "origin", "boundary", "stated", "grid"))
+    size += f" in each of {' x '.join(map(str, psf['grid']))} cells" if psf.get("grid") else ""
     own += f" ({', '.join(psf['stated'])} from the file)" if psf.get("stated") else ""
     placed = _key_values({key: psf.get(key) for key in ("origin", "boundary")})
     return _joined(

@@ -72,8 +72,22 @@ def arrays_shown(document: Document, settings: Settings, restoration: Restoratio
 
 
 def kernel_shown(restoration: Restoration) -> Array | None:
-    """The one that all slices have, or else the first."""
-    return next((each.kernel for each in (restoration, *restoration.channels) if each.kernel is not None), None)
+    """The one that all slices have, or else the first. The cells of a grid are laid side by side."""
+    own = next((each for each in (restoration, *restoration.channels) if each.kernel is not None), restoration)
+    grid = (own.psf or {}).get("grid")
+    return own.kernel if own.kernel is None or not grid else mosaic(own.kernel, grid)
+
+
+def mosaic(cells: Array, grid: Shape) -> Array:
+    """PSFs in reading order, each scaled to its peak, as they lie in the frame. Of 3-D ones, the XZ sections by depth."""
+    planes = cells[:, :, cells.shape[2] // 2] if cells.ndim > 3 else cells
+    planes = planes / planes.max(axis=(1, 2), keepdims=True)
+    return np.vstack([np.hstack(row) for row in planes.reshape(rows_of(grid), -1, *planes.shape[1:])])
+
+
+def rows_of(grid: Shape) -> int:
+    """Those of a map of the cells: the depths if there are several, and else the frame's own."""
+    return grid[0] if grid[0] > 1 else grid[-2]
 
 
 def display_range(values: Array, tail: float) -> tuple[float, float]:

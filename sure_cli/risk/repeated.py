@@ -14,10 +14,10 @@ _STEP = 0.1  # of the noise: a threshold is crossed often enough, and the noise 
 
 
 def error_of(
-    problem: Problem, estimate: Array, restore: Callable[[Problem], Array], pilot_lambda: float | None = None
+    problem: Problem, estimate: Array, restore: Callable[[Problem], Array]
 ) -> tuple[float, str]:
     """SURE, and its scope. ``estimate`` is what ``restore`` gives for the problem itself."""
-    sure, probes = Sure(problem, "reported", pilot_lambda), draw_probes(problem, 1, _STEP)
+    sure, probes = Sure(problem, "reported"), draw_probes(problem, 1, _STEP)
     estimate = estimate.astype(problem.data.dtype)
     moved = [restore(replace(problem, data=problem.data + _STEP * each)) - estimate for each in probes]
     responses = problem.blur.predict(np.array(moved, problem.data.dtype)) / _STEP

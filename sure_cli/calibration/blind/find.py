@@ -5,7 +5,7 @@ from functools import partial
 
 from sure_cli.calibration.blind.choice import NO_BLUR, Search
 from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, VERDICTS, Descent
-from sure_cli.calibration.blind.quarters import Quarters
+from sure_cli.calibration.blind.quarters import UNEVEN, Quarters
 from sure_cli.calibration.blind.similarity import distance
 from sure_cli.calibration.blind.view import View
 from sure_cli.errors import SureError
@@ -70,9 +70,7 @@ def find_blur(
         warnings.append(f"The blur looks more like {_NAMES[best.kind]} than {_NAMES[family]}. Drop --psf to use that.")
     kernel, quarters = threads.both(partial(search.finished, kernel), partial(Quarters, view, max(kernel.taps.shape)))
     if quarters.differ(kernel.taps):
-        warnings.append(
-            "The blur differs across the frame, so parts of it will stay soft or ring. Restore a crop of what matters."
-        )
+        warnings.append(UNEVEN)
     return replace(kernel, source="estimated", warnings=tuple(warnings), tone=tone)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.calibration.noise import detail
+from sure_cli.calibration.psf.across_field import fitted_cells, weights_at, width_ratio
 from sure_cli.calibration.psf.background import mean_of_most, without_noise
 from sure_cli.errors import SureError
 from sure_cli.model.missing import filled
@@ -23,7 +24,8 @@ _RING = 0.1  # of a bead: a lower peak near it is part of its pattern
 _APART, _OWN, _CORE = 2.5, 2.0, 1.2
 _WINDOW = {2: 5.0, 3: 14.0}
 _UNLIKE = 0.12  # a share of the core's root mean square
-_MOST_BEADS = 300
+_MOST_BEADS, _BEADS_TO_A_CELL = 300, 30
+_NEIGHBOURS = 7  # beads, whose median stands for the shape at one place
 _LARGEST_GROUND = 64  # pixels
 
 
@@ -33,6 +35,11 @@ class Distilled(NamedTuple):
     used: int
     rejected: dict[str, int]
     background: float
+    width_ratio: float | None = None
+    """By how much their width changes across the frame, if it does."""
+    cells: Array | None = None
+    """Under a grid: such taps for each cell in reading order, and how many beads count for it."""
+    counts: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +48,19 @@ class _Bead:
     """Around its centre, over its own background. NaN beyond the frame, and where a neighbour is nearer."""
     background: float
     core: tuple[slice, ...]
+    place: Array
+    """As shares of the frame."""
 
     @property
     def flux(self) -> float:
         return float(np.nansum(self.light[self.core]))
 
 
-def distilled(frames: Iterable[Array], saturation: float | None, name: str, size: Shape | None = None) -> Distilled:
+def distilled(frames: Iterable[Array], saturation: float | None, name: str, size: Shape | None = None, grid: Shape | None = None) -> Distilled:
     """From one or more frames of the same optics, in which NaN is missing. ``size`` is that of the PSF."""
     beads: list[_Bead] = []
     rejected: Counter[str] = Counter()
-    widths = None
+    widths, most = None, max(_MOST_BEADS, _BEADS_TO_A_CELL * math.prod(grid or ()))
     for values in frames:
         field = _Field(values, saturation)
         if not len(field.peaks):
@@ -60,17 +69,23 @@ def distilled(frames: Iterable[Array], saturation: float | None, name: str, size
         centres = field.fit_centres(widths, rejected)
         if len(centres):
             size = size or _size(centres, widths, values.shape)
-            beads += [field.bead(centre, widths, size) for centre in centres[: _MOST_BEADS - len(beads)]]
-    beads = _alike([bead for bead in beads if bead.flux > 0], rejected)
+            beads += [field.bead(centre, widths, size) for centre in centres[: most - len(beads)]]
+    beads = [bead for bead in beads if bead.flux > 0]
+    local = _alike(beads, rejected if grid else Counter(), nearby=True)
+    beads = local if grid else _alike(beads, rejected)
     if not beads:
         reasons = ", ".join(f"{count} {reason}" for reason, count in rejected.items())
         found = f"has no usable bead or star ({reasons})" if reasons else "shows no point of light above its noise"
         raise SureError(f"{name} {found}. Record sparse ones, in focus and below saturation, or use a model.")
     light = _mean(beads)
     taps = _about_peak(without_noise(light))
-    return Distilled(
-        taps / taps.sum(), len(beads), dict(+rejected), float(np.mean([each.background for each in beads]))
-    )
+    background, places = float(np.mean([each.background for each in beads])), np.array([each.place for each in local])
+    found = Distilled(taps / taps.sum(), len(beads), dict(+rejected), background)
+    if grid is None:
+        return found._replace(width_ratio=width_ratio(_cores(local), places, np.asarray(widths)))
+    fitted = fitted_cells([each.light for each in beads], np.array([each.flux for each in beads]), places, grid)
+    cells = np.array([own / own.sum() for own in map(without_noise, fitted)])
+    return found._replace(cells=cells, counts=weights_at(places, grid).sum(axis=0))
 
 
 class _Field:
@@ -179,7 +194,7 @@ class _Field:
         level = mean_of_most(far)
         reach = np.minimum(np.ceil(_CORE * widths).astype(int), halves)
         core = tuple(slice(half - each, half + each + 1) for half, each in zip(halves, reach, strict=True))
-        return _Bead(np.where(heard, light - level, np.nan).astype(np.float32), level, core)
+        return _Bead(np.where(heard, light - level, np.nan).astype(np.float32), level, core, (centre + 0.5) / self.values.shape)
 
 
 def _offset(core: Array, widths: Array) -> Array:
@@ -199,13 +214,21 @@ def _size(centres: Array, widths: Array, shape: Shape) -> Shape:
     return tuple((2 * np.minimum(room, wanted).astype(int) + 1).tolist())
 
 
-def _alike(beads: list[_Bead], rejected: Counter[str]) -> list[_Bead]:
-    """Without those whose core has another shape than most: two beads that touch, dirt, or a galaxy."""
+def _cores(beads: list[_Bead]) -> Array:
+    return np.array([np.nan_to_num(bead.light[bead.core]) / bead.flux for bead in beads])
+
+
+def _alike(beads: list[_Bead], rejected: Counter[str], nearby: bool = False) -> list[_Bead]:
+    """Without those whose core has another shape than most, or most ``nearby``: a pair, dirt, or a galaxy."""
     if len(beads) < 2:
         return beads
-    cores = np.array([np.nan_to_num(bead.light[bead.core]) / bead.flux for bead in beads])
+    cores = _cores(beads)
     # Of two, the sharper one is the single bead.
     usual = np.median(cores, axis=0) if len(beads) > 2 else max(cores, key=np.max)
+    if nearby and len(beads) > _NEIGHBOURS:
+        places = np.array([bead.place for bead in beads])
+        nearest = (np.argsort(np.linalg.norm(places - each, axis=1), kind="stable")[:_NEIGHBOURS] for each in places)
+        usual = np.array([np.median(cores[each], axis=0) for each in nearest])
     planes = (cores - usual).reshape(len(beads), -1, *usual.shape[-2:])
     noises = np.array([detail.robust_sigma(np.array(list(map(detail.residual, own)))) / 1.5 for own in planes])
     misfits = np.sqrt(np.maximum(np.mean(planes**2, axis=(1, 2, 3)) - 1.5 * noises**2, 0) / np.mean(usual**2))

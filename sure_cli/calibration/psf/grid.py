@@ -14,6 +14,7 @@ from sure_cli.runtime.arrays import Shape
 from sure_cli.settings import GivenPsf, grid_text
 
 _LEAST_CELL = 2  # samples
+_MOST_NEGATIVE = 0.25  # of the sum, as the noise of a measured PSF may be
 
 
 def gridded(psf: GivenPsf, grid: Shape, shape: Shape, build: Callable[[GivenPsf], Kernel]) -> Kernel:
@@ -29,10 +30,10 @@ def gridded(psf: GivenPsf, grid: Shape, shape: Shape, build: Callable[[GivenPsf]
         raise SureError(
             f"--psf-grid {grid_text(grid)} varies with depth, and the PSFs are 2-D. Give 3-D ones, or a grid as RxC."
         )
-    if len({(each.taps.shape, each.origin) for each in kernels}) > 1 and not isinstance(psf.blur, str):
-        psf_origin = np.median([each.origin for each in kernels], axis=0).astype(int)
-        # Cells that were each centred on their own peak would tear the scene apart.
-        kernels = [replace(each, origin=tuple(psf_origin.tolist())) for each in kernels]
+    if not all(each.taps.clip(None, 0).sum() > -_MOST_NEGATIVE * each.taps.sum() for each in kernels):
+        raise SureError(
+            f"{psf.name or 'The PSF'} has a cell with large negative values, and --psf-grid is for blurs. Check it."
+        )
     kernel = on_grid(kernels, (1,) * (axes - len(grid)) + grid[-axes:])
     return replace(kernel, parameters=kernel.parameters | _depths(kernels))
 

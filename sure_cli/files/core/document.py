@@ -25,6 +25,10 @@ class NativeData:
         """What another format would lose, by the names that the warning uses."""
         return []
 
+    def record(self) -> str:
+        """Text that holds the record of the run which wrote the file, if there is one."""
+        return ""
+
     def describe(self) -> dict[str, Any]:
         """Further entries for `Header.describe`."""
         return {}

@@ -37,8 +37,8 @@ class Blend:
     """The mean variance of the noise, for which that λ holds."""
     background_smoothing: float = 0.0
     """From 0 to 1, for light under a blur: the t of :mod:`.light`."""
-    correction_lambda: float | None = None
-    """Under a varying blur, that of the pilot in :mod:`.piecewise`."""
+    pilot_steps: int = 0
+    """Under a varying blur, those of the pilot in :mod:`.piecewise`."""
 
     def of(self, estimates: dict[Key, Array]) -> Array:
         return np.asarray(sum(weight * estimates[key] for key, weight in self.weights.items()))

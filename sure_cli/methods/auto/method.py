@@ -54,12 +54,12 @@ class Auto(Method):
 
     def to_plain(self, choice: Blend) -> dict[str, Any]:
         weights = [{"candidate": _candidate_to_plain(key), "weight": weight} for key, weight in choice.weights.items()]
-        varying = {"correction_lambda": choice.correction_lambda} if choice.correction_lambda else {}
+        varying = {"pilot_steps": choice.pilot_steps} if choice.pilot_steps else {}
         return {name: getattr(choice, name) for name in _STORED} | {"weights": weights} | varying
 
     def from_plain(self, plain: dict[str, Any]) -> Blend:
         weights = {_candidate(each["candidate"]): each["weight"] for each in plain["weights"]}
-        return Blend(weights=weights, correction_lambda=plain.get("correction_lambda"), **{name: plain[name] for name in _STORED})
+        return Blend(weights=weights, pilot_steps=plain.get("pilot_steps", 0), **{name: plain[name] for name in _STORED})
 
     @property
     def _blender(self) -> Blender:

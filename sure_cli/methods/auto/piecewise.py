@@ -5,24 +5,25 @@ have recorded, but for (H − K)(θ − p), a product of two small terms. The ch
 applied to all. The whole of this is repeated on the data plus a probe, so the error is that of the result under H.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sure_cli.methods import richardson_lucy
 from sure_cli.methods.auto.blend import Blend
 from sure_cli.methods.base import Fitted, Solution
 from sure_cli.model import fourier
-from sure_cli.model.normal_equations import NormalEquations
 from sure_cli.model.pieces import Piece, pieces_of
 from sure_cli.model.problem import Problem
 from sure_cli.risk.repeated import error_of
-from sure_cli.risk.spectral import Spectrum
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, thinned
 from sure_cli.runtime.progress import Progress, stretch_of
-import os
-_PILOT_STEPS = int(os.environ.get("PS", 8))  # of conjugate gradients
+
+_PILOT_STEPS = (12, 16, 24, 32, 48)
+_LEAST_GAIN = 0.05  # the share of χ² that the last of these must have taken off, for the next to be tried
 
 
 @dataclass(frozen=True)
@@ -34,22 +35,21 @@ class Piecewise:
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
         progress("solving under the varying blur", 0.0)
-        strength = Spectrum(problem.shift_invariant, 1).pilot_lambda()*float(os.environ.get("PL", 1))
-        pieces = _corrected(problem, strength)
+        steps, pilot = _fitted_pilot(problem)
+        pieces = _corrected(problem, pilot)
         fitted = self.fit_piece(_typical([own for _, own in pieces]), stretch_of(progress, 0.1, 0.3))
-        choice = replace(fitted.choice, correction_lambda=strength)
+        choice = replace(fitted.choice, pilot_steps=steps)
         progress("restoring", 0.3)
         estimate = self._joined(problem, pieces, choice)
         fitted = replace(fitted, estimate=estimate, choice=choice, details={})
         if fitted.estimated_mse is None:
             return fitted
         progress("estimating the error", 0.65)
-        mse, scope = error_of(problem, estimate, lambda moved: self.apply(moved, choice).estimate, strength)
+        mse, scope = error_of(problem, estimate, lambda moved: self.apply(moved, choice).estimate)
         return replace(fitted, estimated_mse=mse, scope=scope)
 
     def apply(self, problem: Problem, choice: Blend) -> Solution:
-        assert choice.correction_lambda is not None
-        return Solution(self._joined(problem, _corrected(problem, choice.correction_lambda), choice))
+        return Solution(self._joined(problem, _corrected(problem, _pilots(problem)(choice.pilot_steps)), choice))
 
     def _joined(self, problem: Problem, pieces: list[tuple[Piece, Problem]], choice: Blend) -> Array:
         estimates = threads.each(lambda each: self.apply_piece(each[1], choice).estimate, pieces)
@@ -60,11 +60,31 @@ class Piecewise:
         return np.divide(total, weights, out=problem.data / problem.blur.gain, where=weights > 0)
 
 
-def _corrected(problem: Problem, strength: float) -> list[tuple[Piece, Problem]]:
+def _pilots(problem: Problem) -> Callable[[int], Array]:
+    """Richardson-Lucy's estimate after so many steps, which unlike a filter's does not ring around a star.
+
+    It lies above a level that is as far below the data's least value as its median is above. That is the sky of a dark
+    field, and leaves room for ink on paper, or for a colour difference.
+    """
+    level = 2 * float(problem.data.min()) - float(np.median(thinned(problem.data)))
+    return richardson_lucy.scenes(replace(problem, camera_offset=level))
+
+
+def _fitted_pilot(problem: Problem) -> tuple[int, Array]:
+    """With its number of steps: the first that leave no more than the noise, or that hardly gain."""
+    after, misfit = _pilots(problem), math.inf
+    for steps in _PILOT_STEPS:
+        residual = problem.masked(problem.data - problem.blur.apply(pilot := after(steps)))
+        previous, misfit = misfit, float(np.sum(residual**2 / problem.noise.variance, dtype=np.float64))
+        if misfit < problem.count or misfit > (1 - _LEAST_GAIN) * previous:
+            break
+    return steps, pilot
+
+
+def _corrected(problem: Problem, pilot: Array) -> list[tuple[Piece, Problem]]:
     """Each piece, with the data that its own PSF would have recorded."""
     blur = problem.blur.varying
     assert blur is not None
-    pilot = NormalEquations(problem, 1, strength).after(_PILOT_STEPS)
     residual, pilot = problem.masked(problem.data - blur.apply(pilot)), blur.mean.extend(pilot)
 
     def corrected(piece: Piece) -> tuple[Piece, Problem]:

@@ -39,6 +39,9 @@ class FitsMetadata(NativeData):
     channel: tuple[int, int] | None = None
     """The axis that was dropped, and the position on it that was kept."""
 
+    def record(self) -> str:
+        return "".join(fits.Header.fromstring(self.cards).get("HISTORY", ()))
+
     def contents(self) -> list[str]:
         return ["FITS header", *["other extensions"] * bool(self.before or self.after)]
 

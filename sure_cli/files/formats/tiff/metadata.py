@@ -66,6 +66,10 @@ class TiffMetadata(NativeData):
     """Whether channels that are not colour are the samples of one page."""
     subimages: list[SubImage] = field(default_factory=list)
     """All images of a file that has several, in its order."""
+    software: str = ""
+
+    def record(self) -> str:
+        return self.software
 
     def contents(self) -> list[str]:
         present = {
@@ -94,6 +98,7 @@ def metadata_of(header: Header) -> TiffMetadata:
 def read_metadata(tiff: Any, page: Any, flavour: str, orientation: Orientation) -> TiffMetadata:
     """Collect what is to be written back. Tags stay raw bytes, so the output keeps the input's byte order."""
     metadata = TiffMetadata(flavour, byteorder=tiff.byteorder, compressed=page.compression != 1)
+    metadata.software = str(page.software)
     if _DESCRIPTION in page.tags:
         metadata.description = _raw(tiff, page.tags[_DESCRIPTION]).rstrip(b"\0")
     # ImageJ gives deep grey images a colour map too. An XMP packet may repeat the orientation.
