@@ -228,7 +228,9 @@ def grid_of(value: Any) -> tuple[int, ...]:
     else:
         parts = list(map(str, value)) if hasattr(value, "__len__") else []
     if len(parts) not in (2, 3) or not all(each.isdecimal() and len(each) < 3 and int(each) for each in parts):
-        raise SureError(f"--psf-grid {value} is not a grid. Give RxC or PxRxC, from 1 to 99 each, such as 3x3 or 4x1x1.")
+        raise SureError(
+            f"--psf-grid {value} is not a grid. Give RxC or PxRxC, from 1 to 99 each, such as 3x3 or 4x1x1."
+        )
     return value if isinstance(value, tuple) and all(type(each) is int for each in value) else tuple(map(int, parts))
 
 

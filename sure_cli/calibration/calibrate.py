@@ -18,6 +18,7 @@ from sure_cli.model.noise import Noise
 from sure_cli.model.observation import Observation
 from sure_cli.model.problem import Problem
 from sure_cli.model.psf import Kernel
+from sure_cli.model.scaling import narrowed
 from sure_cli.model.tone import ToneCurve
 from sure_cli.model.varying import VaryingBlur
 from sure_cli.runtime.arrays import Array, Shape, Window
@@ -163,7 +164,10 @@ def calibrate_blur(
     if not may_inflate:
         return calibration
     problems = calibration.problems(calibration.components(observation), settings)
-    shares = (unexplained_noise(replace(each, blur=each.blur.varying.envelope) if each.blur.varying else each) for each in problems)
+    shares = (
+        unexplained_noise(replace(each, blur=each.blur.varying.envelope) if each.blur.varying else each)
+        for each in problems
+    )
     return replace(calibration, unexplained=tuple(shares))
 
 
@@ -172,8 +176,12 @@ def _reviewed(
 ) -> Calibration:
     """A wrong blur has misled the noise fit too, so that is done again under the better one."""
     review = Review(observation, settings, kernel.sharpest, calibration.noise)
-    if kernel.grid:  # the data's spectrum cannot tell which cell is at fault
-        return replace(calibration, noise=review.with_psf_error(adaptive))
+    if kernel.grid:  # the spectrum cannot tell which cell is at fault, so only a grid that was found is narrowed
+        if adaptive and kernel.source and kernel.tone is None and (smaller := review.checked_blur()):
+            kernel = replace(narrowed(kernel, smaller.scale or 1.0), doubts=smaller.doubts)
+            noise = fit_colour_model(observation, settings, kernel.sharpest, adaptive)
+            review = Review(observation, settings, kernel.sharpest, noise)
+        return replace(calibration, kernel=kernel, noise=review.with_psf_error(adaptive))
     refine = settings.refine_psf
     may_change = (adaptive if refine is None else refine) and kernel.tone is None
     if may_change and (better := review.checked_blur() if kernel.source else review.corrected_blur(bool(refine))):
@@ -181,7 +189,9 @@ def _reviewed(
     return replace(calibration, kernel=review.kernel, noise=review.with_psf_error(adaptive))
 
 
-def operator(settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64, window: Window | None = None) -> Operator:
+def operator(
+    settings: Settings, kernel: Kernel | None, shape: Shape, dtype: type = np.float64, window: Window | None = None
+) -> Operator:
     if settings.matrix is not None:
         return operator_of(settings.matrix)
     if kernel is not None and kernel.grid:

@@ -78,7 +78,9 @@ PSF_MAKING = apply(
     _blur("--like", "FILE", "The input that a model is for: its metadata gives what SPEC leaves out.", type=FILE),
     _blur("--size", "SIDES", "Of the PSF, such as 41 or 33x65x65. Default: as far as its light reaches.", type=size),
     _output("-o --output", "FILE", "As .tif, .npy, .csv, .fits or .mrc.", type=click.Path(), required=True),
-    _output("--plot", "FILE", "Draw its sections, and any grid's map (.png, .svg, .pdf).", type=click.Path(dir_okay=False)),
+    _output(
+        "--plot", "FILE", "Draw its sections, and any grid's map (.png, .svg, .pdf).", type=click.Path(dir_okay=False)
+    ),
 )
 KERNEL = apply(
     _blur(

@@ -87,7 +87,9 @@ def from_beads(request: Request, path: Path, size: Shape | None, grid: Shape | N
     return MadePsfs(kernels, spacing, document, tuple(document.warnings))
 
 
-def _distilled(frames: list[Observation], settings: Settings, name: str, size: Shape | None, grid: Shape | None) -> Kernel:
+def _distilled(
+    frames: list[Observation], settings: Settings, name: str, size: Shape | None, grid: Shape | None
+) -> Kernel:
     levels = find_levels(frames[0], settings)
     samples = (with_missing(frame, levels).samples() for frame in frames)
     found = distilled(samples, levels.saturation, name, size, grid)
@@ -108,7 +110,11 @@ def _distilled(frames: list[Observation], settings: Settings, name: str, size: S
             "neighbours. Record more points, or give a coarser --psf-grid."
         )
     kernel = Kernel(found.taps, tuple(n // 2 for n in found.taps.shape), "beads", parameters, tuple(warnings))
-    return kernel if found.cells is None or grid is None else on_grid([replace(kernel, taps=each) for each in found.cells], grid)
+    return (
+        kernel
+        if found.cells is None or grid is None
+        else on_grid([replace(kernel, taps=each) for each in found.cells], grid)
+    )
 
 
 def _sides(size: Shape, axes: int) -> Shape:
@@ -137,7 +143,11 @@ def _widths(taps: Array) -> list[float | None]:
 def written(made: MadePsfs, source: str, output: Path, command: str) -> Row:
     """Write the file, and give its row. ``command`` goes into the metadata."""
     reports = [_report(each, made.steps()) for each in made.kernels]
-    record = {"command": command, "version": __version__, "psf": shared([{key: each[key] for key in each if key != "cells"} for each in reports])}
+    record = {
+        "command": command,
+        "version": __version__,
+        "psf": shared([{key: each[key] for key in each if key != "cells"} for each in reports]),
+    }
     notes = write_psfs(made.kernels, Acquisition(made.spacing), output, record)
     warnings = [*made.warnings, *(warning for each in made.kernels for warning in each.warnings), *notes]
     return new_row(

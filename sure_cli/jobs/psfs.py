@@ -18,7 +18,9 @@ _SAME_SIZE = 0.02
 _FURTHEST = 10.0  # the ratio of two pixel sizes, beyond which one of them is a program's default
 
 
-def psfs_for(header: files.Header, given: tuple[str | Path, ...], literal: bool, grid: Shape | None = None) -> tuple[list[GivenPsf], list[str]]:
+def psfs_for(
+    header: files.Header, given: tuple[str | Path, ...], literal: bool, grid: Shape | None = None
+) -> tuple[list[GivenPsf], list[str]]:
     """One for all channels or one for each, or none if the blur is to be found from the picture; and warnings.
 
     ``literal`` is for a named method: see :meth:`StatedOptics.psf`.

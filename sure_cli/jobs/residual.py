@@ -51,7 +51,9 @@ def _predicted(document: Document, settings: Settings, restoration: Restoration)
     return predicted
 
 
-def _through(estimate: Array, data: Array, settings: Settings, axes: str, is_hazy: bool, window: Window | None) -> Array:
+def _through(
+    estimate: Array, data: Array, settings: Settings, axes: str, is_hazy: bool, window: Window | None
+) -> Array:
     from scipy import ndimage
 
     kernel = slicing_for(estimate.shape, axes, settings).kernels[0]
@@ -59,7 +61,10 @@ def _through(estimate: Array, data: Array, settings: Settings, axes: str, is_haz
     if split is None and np.isnan(blurred := _blurred(estimate, settings, axes, window)).mean() < _MOST_RIM:
         return blurred
     blurred = degrade(
-        estimate, replace(settings, blur=stored_taps(split.core) * split.direct) if split else settings, axes=axes, window=window
+        estimate,
+        replace(settings, blur=stored_taps(split.core) * split.direct) if split else settings,
+        axes=axes,
+        window=window,
     )
     widths = (*(split.bins if split else (4,) * kernel.taps.ndim), *[0] * (estimate.ndim - kernel.taps.ndim))
     return np.asarray(blurred + ndimage.gaussian_filter(np.nan_to_num(data - blurred), widths))
@@ -72,6 +77,8 @@ def _blurred(estimate: Array, settings: Settings, axes: str | None, window: Wind
     if slicing.kernel is None or settings.boundary not in (None, "unknown"):
         return blurred
     weights = np.abs(slicing.kernel.taps)
-    zero_padded = replace(settings, blur=weights / weights.sum(), origin=slicing.kernel.origin, boundary="zero", psf_grid=None)
+    zero_padded = replace(
+        settings, blur=weights / weights.sum(), origin=slicing.kernel.origin, boundary="zero", psf_grid=None
+    )
     weight_inside = degrade(np.ones(estimate.shape), zero_padded, axes=axes)
     return np.where(weight_inside < _LEAST_WEIGHT_INSIDE, np.nan, blurred)

@@ -27,7 +27,11 @@ def save_psf(restoration: Restoration, slicing: Slicing, acquisition: Acquisitio
         by_channel.setdefault(slicing.channel_at(index), []).append(each)
     middles = [own[len(own) // 2] for own in by_channel.values()]
     warnings = write_psfs(list(map(_used, middles)), acquisition, path)
-    if not all(np.array_equal(np.asarray(each.kernel), np.asarray(own[0].kernel)) for own in by_channel.values() for each in own):
+    if not all(
+        np.array_equal(np.asarray(each.kernel), np.asarray(own[0].kernel))
+        for own in by_channel.values()
+        for each in own
+    ):
         count = len(restoration.channels) // len(middles)
         warnings.append(f"The {count} parts had different PSFs, and {files.plain(path)} has that of the middle one.")
     return warnings
@@ -42,7 +46,8 @@ def write_psfs(
     """
     sides, grid = np.max([each.taps.shape for each in psfs], axis=0), max(each.grid for each in psfs)
     padded = [
-        [_padded(cell.taps, sides) for cell in each.each_cell()] * (1 if each.grid else math.prod(grid)) for each in psfs
+        [_padded(cell.taps, sides) for cell in each.each_cell()] * (1 if each.grid else math.prod(grid))
+        for each in psfs
     ]
     taps = np.array(padded, np.float32).swapaxes(0, 1)[slice(None) if grid else 0, slice(None) if psfs[1:] else 0]
     axes = "T" * bool(grid) + "C" * (len(psfs) > 1) + "ZYX"[-len(sides) :]
@@ -50,7 +55,9 @@ def write_psfs(
     if grid:
         record = (record or {}) | {"psf_grid": grid_text(grid)}
         if path.suffix.lower() not in (".tif", ".tiff", ".fits"):
-            warnings.append(f"Only a TIFF or FITS records its grid. Give --psf-grid {grid_text(grid)} with {files.plain(path.name)}.")
+            warnings.append(
+                f"Only a TIFF or FITS records its grid. Give --psf-grid {grid_text(grid)} with {files.plain(path.name)}."
+            )
     document = files.Document(name="The PSF", format="NPY", shape=taps.shape, dtype=taps.dtype, axes=axes, values=taps)
     if acquisition and path.suffix.lower() in (".tif", ".tiff"):
         spacing = replace(acquisition.spacing, t_s=None, z_um=acquisition.spacing.z_um if "Z" in axes else None)

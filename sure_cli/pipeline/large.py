@@ -139,7 +139,13 @@ def take_sample(
     noise = steps.measure_noise(_side_by_side(observation, read, survey, picks), own, kernel)
 
     if kernel is not None and kernel.grid:
-        sample = _one_crop(observation, read, survey, geometry, size // _FIXED_SHARE if is_fixed else choosing_size(geometry, method, size))
+        sample = _one_crop(
+            observation,
+            read,
+            survey,
+            geometry,
+            size // _FIXED_SHARE if is_fixed else choosing_size(geometry, method, size),
+        )
         return Sample(sample, own, steps.calibrate(sample, own, noise, progress))
     if is_fixed:
         picks = survey.picks(size // _FIXED_SHARE)

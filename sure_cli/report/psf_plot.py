@@ -60,9 +60,18 @@ def _maps(panels: Array, kernel: Kernel, cells: list[dict[str, Any]]) -> None:
     )
     shown = {"FWHM, samples": widths, "Elongation": elongations}
     if is_deep:
-        shown = {"FWHM, samples": widths, "FWHM in Z": np.array([each["widths"][0] for each in cells], float).reshape(rows, -1)}
+        shown = {
+            "FWHM, samples": widths,
+            "FWHM in Z": np.array([each["widths"][0] for each in cells], float).reshape(rows, -1),
+        }
     for panel, (title, values) in zip(panels[1:], shown.items(), strict=True):
-        panel.imshow(values, cmap="Blues", vmin=0 if "FWHM" in title else 1, vmax=1.5 * np.nanmax(values, initial=1), aspect="auto")
+        panel.imshow(
+            values,
+            cmap="Blues",
+            vmin=0 if "FWHM" in title else 1,
+            vmax=1.5 * np.nanmax(values, initial=1),
+            aspect="auto",
+        )
         panel.set(title=title, xticks=[], yticks=[], ylabel="depth, downwards" * is_deep)
         for (row, column), value in np.ndenumerate(values):
             panel.text(column, row + 0.35, f"{value:.2f}", ha="center", va="center", fontsize="small")

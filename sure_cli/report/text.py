@@ -51,7 +51,9 @@ def describe_psf(row: Row) -> str:
     read_as, channels = row["read_as"], row["channels"] or [row]
     lines = [("input", _read_as(read_as)), ("recorded", _acquisition(read_as))] if read_as else []
     for label, each in zip(slice_names(read_as, len(channels)) if channels[1:] else ["PSF"], channels, strict=True):
-        psf = {key: value for key, value in each["psf"].items() if key not in ("widths", "widths_nm", "origin", "cells")}
+        psf = {
+            key: value for key, value in each["psf"].items() if key not in ("widths", "widths_nm", "origin", "cells")
+        }
         lines += [(plain(label)[:20], _blur(psf)), ("FWHM", psf_widths(each["psf"]))]
         lines += [("by cell", _cells(each["psf"]["cells"]))] if each["psf"].get("cells") else []
     return _listing(row, lines)

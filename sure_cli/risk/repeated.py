@@ -13,12 +13,12 @@ from sure_cli.runtime.arrays import Array
 _STEP = 0.1  # of the noise: a threshold is crossed often enough, and the noise grows by half a per cent
 
 
-def error_of(
-    problem: Problem, estimate: Array, restore: Callable[[Problem], Array]
-) -> tuple[float, str]:
+def error_of(problem: Problem, estimate: Array, restore: Callable[[Problem], Array]) -> tuple[float, str]:
     """SURE, and its scope. ``estimate`` is what ``restore`` gives for the problem itself."""
     sure, probes = Sure(problem, "reported"), draw_probes(problem, 1, _STEP)
     estimate = estimate.astype(problem.data.dtype)
     moved = [restore(replace(problem, data=problem.data + _STEP * each)) - estimate for each in probes]
     responses = problem.blur.predict(np.array(moved, problem.data.dtype)) / _STEP
-    return plausible(sure.mse(problem.blur.predict(estimate), responses, probes), sure.noise_part(responses)), sure.scope
+    return plausible(
+        sure.mse(problem.blur.predict(estimate), responses, probes), sure.noise_part(responses)
+    ), sure.scope

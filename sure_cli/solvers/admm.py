@@ -90,7 +90,9 @@ class _Iteration:
         problem = problem if varying is None else replace(problem, blur=varying.envelope)
         self.problem, self.blur = problem, problem.convolution
         self.roughness = Roughness(problem, penalty, strength, weights, guess)
-        self.data = Data(problem, self.roughness.rho) if varying is None else VaryingData(problem, self.roughness.rho, varying)
+        self.data = (
+            Data(problem, self.roughness.rho) if varying is None else VaryingData(problem, self.roughness.rho, varying)
+        )
         self.constraint = Constraint(problem, penalty, self.roughness.rho)
 
     @cached_property
@@ -132,7 +134,9 @@ class _Iteration:
         remembered = self.data.remembered(predicted, spectrum)
         moves.append((self.data.rho, predicted, fitted[0]))
         if len(fitted) > 1:
-            moves.append((self.data.coupling, self.data.decorrelate(_reflected(fitted[1], state[first + 1])), fitted[1]))
+            moves.append(
+                (self.data.coupling, self.data.decorrelate(_reflected(fitted[1], state[first + 1])), fitted[1])
+            )
         residual = 0.0
         for part, latest in zip(state[len(moves) :], remembered, strict=True):
             part += _RELAXATION * (latest - part)

@@ -2,6 +2,8 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,22 +11,23 @@ from sure_cli.calibration.blind.evidence import PictureEvidence
 from sure_cli.calibration.blind.finishing import finished
 from sure_cli.calibration.blind.free_form import CROP, centred, free_form, polished
 from sure_cli.calibration.blind.presets import DESCENTS, VERDICTS
-from sure_cli.calibration.blind.similarity import distance, moved_onto
+from sure_cli.calibration.blind.similarity import distance, mean_of
 from sure_cli.calibration.blind.view import View
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel
 from sure_cli.model.scaling import centred_taps, on_grid
+from sure_cli.model.tone import ToneCurve
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Shape
 
 UNEVEN = "The blur differs across the frame, so parts of it will stay soft or ring. Give --psf-grid, such as 3x3."
+_EVEN = "No difference in the blur was found across the frame, so one PSF was used. --psf-grid can be dropped."
 
 _LEAST_PART, _QUARTER = 160, 300  # pixels along a side of the crop that speaks for a part of the frame
 _KERNELS_TO_A_PART = 3
 _LEAST_CONTRAST = 0.1  # of the busiest part's
-import os
-_ROUNDS = 6
-_LEAD = float(os.environ.get("LEAD",0.005))
+_ROUNDS = 6  # of the search at full size, which bring the frame's kernel near a cell's
+_LEAST_LEAD = 0.0025  # nats for each pixel. Under one blur, refined cells were within 0.001 of it, or behind
 
 
 class _Parts:
@@ -32,9 +35,22 @@ class _Parts:
 
     def __init__(self, views: list[View], size: int) -> None:
         descent = replace(DESCENTS[0], widest=2 * size, rounds=3, pace=4.0)
+        self._views = views
         self.kernels = threads.each(lambda part: free_form(part, descent), views)
         self.evidences = threads.each(PictureEvidence, views)
         self.scores = threads.each(lambda evidence: list(map(evidence, self.kernels)), self.evidences)
+
+    def refined(self, whole: Array, number: int) -> Array:
+        """One part's kernel: the mean of two fits, from the frame's kernel and from the likeliest rough one.
+
+        Where those disagree, the frame's kernel counts as a third.
+        """
+        view, rough = self._views[number], self.kernels[int(np.argmax(self.scores[number]))]
+        starts = polished(view, whole, _ROUNDS, DESCENTS[0].last_penalty), rough
+        fits = [centred(finished(view, centred(each))) for each in starts]
+        fits = [each / each.sum() for each in fits if self.evidences[number].swing(each) < VERDICTS.most_swing]
+        is_agreed = len(fits) == 2 and distance(fits[0], fits[1], view.sigma) < VERDICTS.same
+        return _at_centre(mean_of(fits if is_agreed else [whole, *fits], view.sigma))
 
 
 class Quarters(_Parts):
@@ -63,45 +79,51 @@ class Quarters(_Parts):
 
 
 def by_cell(observation: Observation, kernel: Kernel, grid: Shape, saturation: float | None) -> Kernel:
-    """The frame's kernel, refined about the centre of each cell where another is clearly likelier there.
+    """The frame's kernel, refined about the centre of each cell; or as it is, if the cells do not differ from it.
 
-    A cell starts from the frame's kernel, and from the likeliest of all the rough ones. One without edges to tell by
-    takes the mean of its nearest cells that have some.
+    A cell without edges to tell by takes the mean of the nearest ones that have some.
     """
     whole, cells = centred_taps(kernel), list(np.ndindex(*grid))
-    size, views, contrasts = max(whole.shape), [], []
-    for cell in cells:
-        crop = observation.read(lambda store, box=_around(cell, grid, observation.shape, size): store(box))  # type: ignore[misc]
-        view = View.of(crop, saturation, kernel.tone)
-        is_usable = view is not None and not view.is_blank
-        views.append(view)
-        contrasts.append(_contrast(view) * float(np.nanvar(crop.samples())) if view and is_usable else 0.0)
-    telling = {at: view for at in _telling(contrasts) if (view := views[at])}
-    parts = _Parts(list(telling.values()), size)
+    boxes = (_around(cell, grid, observation.shape, max(whole.shape)) for cell in cells)
+    views, contrasts = zip(*(_seen(observation, box, saturation, kernel.tone) for box in boxes), strict=True)
+    telling = _telling(list(contrasts))
+    parts = _Parts([views[at] for at in telling], max(whole.shape))
+    found = threads.each(partial(parts.refined, whole), range(len(telling)))
+    leads = [evidence(taps) - evidence(whole) for evidence, taps in zip(parts.evidences, found, strict=True)]
+    # The evidence hardly tells one smooth blur from another, so it also counts that most fits agree on another.
+    gaps = [distance(whole, taps, views[at].sigma) for at, taps in zip(telling, found, strict=True)]
+    if len(telling) < 2 or (np.mean(leads) < _LEAST_LEAD and np.median(gaps) < VERDICTS.same):
+        return replace(kernel, warnings=(*_without_uneven(kernel), _EVEN))
+    own = replace(kernel, kind="shake", parameters={}, is_shaped=False, warnings=_without_uneven(kernel))
+    kernels = [replace(own, taps=taps, origin=tuple(n // 2 for n in taps.shape)) for taps in found]
 
-    def refined(number: int) -> Array:
-        view, evidence = list(telling.values())[number], parts.evidences[number]
-        starts = [polished(view, whole, _ROUNDS, DESCENTS[0].last_penalty), parts.kernels[np.argmax(parts.scores[number])]]
-        tried = [centred(finished(view, centred(each))) for each in starts]
-        bearable = [each for each in tried if evidence.swing(each) < VERDICTS.most_swing]
-        best = max(bearable, key=evidence, default=whole)
-        if os.environ.get("V"): print(cells[list(telling)[number]], np.round([evidence(e)-evidence(whole) for e in tried],3), len(bearable), round(distance(whole,best,view.sigma),2))
-        # Each is placed on the frame's, or the scene would be torn where two meet.
-        return moved_onto(whole, best, view.sigma)[1] if evidence(best) > evidence(whole) + _LEAD else whole
+    def nearest(cell: Shape) -> Kernel:
+        gaps = np.sum((np.array(cells)[telling] - cell) ** 2, axis=1)
+        near = [kernels[at] for at in np.flatnonzero(gaps == gaps.min())]
+        return replace(on_grid(near, (len(near), 1)), cells=None)
 
-    found = dict(zip(telling, threads.each(refined, range(len(telling))), strict=True)) or {0: whole}
-    warnings = tuple(each for each in kernel.warnings if each != UNEVEN)
-    own = {
-        at: replace(kernel, taps=taps / taps.sum(dtype=np.float64), origin=tuple(n // 2 for n in taps.shape), warnings=warnings)
-        for at, taps in found.items()
-    }
-    filled = []
-    for cell in cells:
-        gaps = {at: int(np.sum(np.subtract(cell, cells[at]) ** 2)) for at in own}
-        nearest = [own[at] for at in own if gaps[at] == min(gaps.values())]
-        filled.append(replace(on_grid(nearest, (len(nearest), 1)), cells=None))
-    changed = sum(each is not whole for each in found.values())
-    return replace(on_grid(filled, grid), parameters=kernel.parameters | {"refined_cells": changed})
+    return on_grid(list(map(nearest, cells)), grid)
+
+
+def _without_uneven(kernel: Kernel) -> tuple[str, ...]:
+    return tuple(each for each in kernel.warnings if each != UNEVEN)
+
+
+def _seen(observation: Observation, box: Box, saturation: float | None, tone: ToneCurve | None) -> tuple[Any, float]:
+    """The view of a box, and its contrast in the picture's own units; 0 if it shows nothing of a blur."""
+    crop = observation.read(lambda store: store(box))
+    view = View.of(crop, saturation, tone)
+    return view, 0.0 if view is None or view.is_blank else _contrast(view) * float(np.nanvar(crop.samples()))
+
+
+def _at_centre(taps: Array) -> Array:
+    """With their centre of mass just in the middle, as the mean pose has it. Else the scene would be warped."""
+    from scipy import ndimage
+
+    taps = np.pad(centred(taps), 1).astype(np.float64)
+    shift = np.array(taps.shape) // 2 - ndimage.center_of_mass(taps)
+    moved = ndimage.shift(taps, shift).clip(0) * (ndimage.shift(taps, shift, order=1) > 0)
+    return np.asarray(moved / moved.sum())
 
 
 def _around(cell: Shape, grid: Shape, shape: Shape, size: int) -> Box:

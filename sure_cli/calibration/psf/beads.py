@@ -56,7 +56,9 @@ class _Bead:
         return float(np.nansum(self.light[self.core]))
 
 
-def distilled(frames: Iterable[Array], saturation: float | None, name: str, size: Shape | None = None, grid: Shape | None = None) -> Distilled:
+def distilled(
+    frames: Iterable[Array], saturation: float | None, name: str, size: Shape | None = None, grid: Shape | None = None
+) -> Distilled:
     """From one or more frames of the same optics, in which NaN is missing. ``size`` is that of the PSF."""
     beads: list[_Bead] = []
     rejected: Counter[str] = Counter()
@@ -194,7 +196,9 @@ class _Field:
         level = mean_of_most(far)
         reach = np.minimum(np.ceil(_CORE * widths).astype(int), halves)
         core = tuple(slice(half - each, half + each + 1) for half, each in zip(halves, reach, strict=True))
-        return _Bead(np.where(heard, light - level, np.nan).astype(np.float32), level, core, (centre + 0.5) / self.values.shape)
+        return _Bead(
+            np.where(heard, light - level, np.nan).astype(np.float32), level, core, (centre + 0.5) / self.values.shape
+        )
 
 
 def _offset(core: Array, widths: Array) -> Array:

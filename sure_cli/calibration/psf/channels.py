@@ -39,7 +39,9 @@ def kernels_for(settings: Settings, shape: Shape, channels: int) -> tuple[Kernel
             f"{len(psfs)} PSFs were given, but {settings.data_name} has {channels} channels. Give one, or one for each."
         )
     one = partial(_built, settings=settings, shape=shape)
-    kernels = [gridded(each, each.grid or grid, shape, one) if grid and not _is_blank(each) else one(each) for each in psfs]
+    kernels = [
+        gridded(each, each.grid or grid, shape, one) if grid and not _is_blank(each) else one(each) for each in psfs
+    ]
     dimensions = {each.taps.ndim for each in kernels if each.kind != NO_BLUR} or {len(shape)}
     if len(dimensions) > 1:
         raise SureError("Some of the PSFs are 2-D and some 3-D. Give one kind, or restore each alone, with --channel.")

@@ -59,7 +59,9 @@ class Auto(Method):
 
     def from_plain(self, plain: dict[str, Any]) -> Blend:
         weights = {_candidate(each["candidate"]): each["weight"] for each in plain["weights"]}
-        return Blend(weights=weights, pilot_steps=plain.get("pilot_steps", 0), **{name: plain[name] for name in _STORED})
+        return Blend(
+            weights=weights, pilot_steps=plain.get("pilot_steps", 0), **{name: plain[name] for name in _STORED}
+        )
 
     @property
     def _blender(self) -> Blender:

@@ -83,7 +83,9 @@ class Recipe:
                 raise SureError(f"The recipe already settles {name}. Drop one of them.")
         noise = self.treatments[0].model.calibration.noise.leading
         taps = self.kernels[0].taps if self.kernels else None
-        return replace(settings, **self.settings, recipe=self, blur=taps, psf_grid=self.psf_grid, covariance=noise.covariance)
+        return replace(
+            settings, **self.settings, recipe=self, blur=taps, psf_grid=self.psf_grid, covariance=noise.covariance
+        )
 
     def check(self, name: str, shape: tuple[int, ...], colour: bool, channels: int) -> None:
         """Refuse an input with these spatial sides that the recipe cannot be applied to."""

@@ -217,4 +217,6 @@ def _kernel(plain: Plain | None) -> Kernel | None:
         return None
     tuples: Plain = {name: tuple(plain[name]) for name in ("origin", "warnings", "doubts")}
     tone = plain["tone_curve_white"] and ToneCurve(plain["tone_curve_white"])
-    return Kernel(_array(plain["taps"]), tone=tone, cells=_array(plain.get("cells")), **tuples, **_fields(plain, _KERNEL))
+    return Kernel(
+        _array(plain["taps"]), tone=tone, cells=_array(plain.get("cells")), **tuples, **_fields(plain, _KERNEL)
+    )
