@@ -165,8 +165,7 @@ def calibrate_blur(
         return calibration
     problems = calibration.problems(calibration.components(observation), settings)
     shares = (
-        unexplained_noise(replace(each, blur=each.blur.varying.envelope) if each.blur.varying else each)
-        for each in problems
+        unexplained_noise(replace(each, blur=each.varying.envelope) if each.varying else each) for each in problems
     )
     return replace(calibration, unexplained=tuple(shares))
 

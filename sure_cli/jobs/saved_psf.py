@@ -56,7 +56,7 @@ def write_psfs(
         record = (record or {}) | {"psf_grid": grid_text(grid)}
         if path.suffix.lower() not in (".tif", ".tiff", ".fits"):
             warnings.append(
-                f"Only a TIFF or FITS records its grid. Give --psf-grid {grid_text(grid)} with {files.plain(path.name)}."
+                f"Only TIFF and FITS record a grid. Give --psf-grid {grid_text(grid)} with {files.plain(path.name)}."
             )
     document = files.Document(name="The PSF", format="NPY", shape=taps.shape, dtype=taps.dtype, axes=axes, values=taps)
     if acquisition and path.suffix.lower() in (".tif", ".tiff"):

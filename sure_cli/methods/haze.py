@@ -72,7 +72,7 @@ def split_of(kernel: Kernel | None, shape: Shape) -> Split | None:
     origin = tuple(int(at - part.start) for at, part in zip(kernel.origin, box, strict=True))
     own = replace(kernel, taps=core / direct, origin=origin, fades=True)
     if kernel.cells is not None:  # the haze is so smooth that the mean PSF's stands for all
-        own = replace(own, cells=kernel.cells[(..., *box)] * (fade / direct))
+        own = replace(own, cells=kernel.cells[(slice(None),) * 3 + box] * (fade / direct))
     return Split(kernel, own, direct, tuple(bins.tolist()), tuple(window))
 
 

@@ -56,7 +56,7 @@ class Tikhonov(L1):
 
     def _path(self, problem: Problem) -> "DensePath | SpectralPath | IterativePath":
         order, exact = int(self.settings.order or 0), self.settings.select == "sure-exact"
-        if problem.is_matrix_free or problem.blur.varying is not None:
+        if problem.is_matrix_free or problem.varying is not None:
             return IterativePath(problem, order, exact)
         if problem.needs_dense or (problem.data.size <= SMALL and np.prod(problem.blur.domain) <= 4 * SMALL):
             return DensePath(problem, order, exact)

@@ -4,16 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sure_cli.model import fourier
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime.arrays import Array, Shape
-
-if TYPE_CHECKING:
-    from sure_cli.model.varying import VaryingBlur
 
 _SLACK = 8  # samples between the two sides of the border, so that a periodic penalty does not tie them together
 
@@ -45,11 +42,6 @@ class Operator(ABC):
     @property
     def convolution(self) -> "Convolution | None":
         """The same operator with its taps and its transfer function, if it is shift invariant."""
-        return None
-
-    @property
-    def varying(self) -> "VaryingBlur | None":
-        """The same operator with its cells, if it is a sum of weighted convolutions."""
         return None
 
     @property

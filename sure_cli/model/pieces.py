@@ -34,7 +34,7 @@ class Piece(NamedTuple):
 
     def of(self, problem: Problem) -> Problem:
         """This part of the problem under its mean PSF, with an unknown scene beyond it."""
-        blur, noise, data = problem.blur.varying, problem.noise, problem.data[self.box]
+        blur, noise, data = problem.varying, problem.noise, problem.data[self.box]
         assert blur is not None
 
         def cut(values: Array | None) -> Array | None:
@@ -54,7 +54,7 @@ class Piece(NamedTuple):
 
 def pieces_of(problem: Problem) -> list[Piece]:
     """Those that hold any observed sample."""
-    blur = problem.blur.varying
+    blur = problem.varying
     assert blur is not None
     overlaps = [max(round(each), _LEAST_OVERLAP[len(blur.shape)]) for each in extents(blur.mean.taps)]
     axes = map(_along, blur.shape, *blur.window, blur.kernel.grid, overlaps)

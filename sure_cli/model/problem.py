@@ -10,6 +10,7 @@ from sure_cli.errors import SureError
 from sure_cli.model.blur import Convolution, Operator
 from sure_cli.model.differences import Differences
 from sure_cli.model.noise import Noise
+from sure_cli.model.varying import VaryingBlur
 from sure_cli.runtime.arrays import Array
 from sure_cli.runtime.threads import Once
 
@@ -63,9 +64,14 @@ class Problem:
         return self.blur.convolution
 
     @property
+    def varying(self) -> VaryingBlur | None:
+        """The operator with its cells, if it is a sum of weighted convolutions."""
+        return self.blur if isinstance(self.blur, VaryingBlur) else None
+
+    @property
     def shift_invariant(self) -> "Problem":
         """With a varying blur's typical filter in its place, which sets scales and preconditions."""
-        return self if self.blur.varying is None else replace(self, blur=self.blur.varying.typical)
+        return self if self.varying is None else replace(self, blur=self.varying.typical)
 
     @property
     def needs_dense(self) -> bool:
@@ -75,7 +81,7 @@ class Problem:
     @property
     def is_matrix_free(self) -> bool:
         """Whether only products with H are to be had: no FFT applies, and no dense matrix is held."""
-        return self.blur.convolution is None and self.blur.varying is None and not self.needs_dense
+        return self.blur.convolution is None and self.varying is None and not self.needs_dense
 
     @cached_property
     def cosine_power(self) -> Array:

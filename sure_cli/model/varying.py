@@ -18,7 +18,7 @@ from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution, Operator
 from sure_cli.model.psf import Kernel
 from sure_cli.runtime import threads
-from sure_cli.runtime.arrays import Array, Box, Shape, Window
+from sure_cli.runtime.arrays import Array, Box, Index, Shape, Window
 
 _TOGETHER_FROM = 1 << 19  # samples, from which the patches are worth several threads
 
@@ -40,9 +40,9 @@ class _Run(NamedTuple):
 
 
 class _Patch(NamedTuple):
-    sources: Any
-    lit: Any
-    kept: Any
+    sources: Index
+    lit: Index
+    kept: Index
     grid: Shape
     corners: list[tuple[Array, Array]]
     """The weights and the transfer function of each."""
@@ -61,17 +61,14 @@ class VaryingBlur(Operator):
         """Under the mean of the PSFs."""
         self.shape, self.domain, self.boundary = shape, self.mean.domain, boundary
         sides = zip(kernel.origin, self.mean.origin, self.mean.taps.shape, strict=True)
-        self._cells = kernel.cells[(..., *(slice(at - own, at - own + n) for at, own, n in sides))]
+        used: Index = (..., *(slice(at - own, at - own + n) for at, own, n in sides))
+        self._cells = kernel.cells[used]
         self._before = tuple(n - 1 - at for n, at in zip(self.mean.taps.shape, self.mean.origin, strict=True))
         self._axes = tuple(range(-len(shape), 0))
 
     @property
     def entries(self) -> Array:
         return self._cells
-
-    @property
-    def varying(self) -> "VaryingBlur":
-        return self
 
     @property
     def gain(self) -> float:
@@ -111,7 +108,8 @@ class VaryingBlur(Operator):
         def gather(patch: _Patch) -> None:
             seen, own = np.zeros(batch + patch.grid, dtype), scene[patch.sources]
             seen[patch.kept] = data[patch.lit]
-            spectrum, inside = fourier.forward(seen, patch.grid), (..., *map(slice, own.shape[len(batch) :]))
+            spectrum = fourier.forward(seen, patch.grid)
+            inside: Index = (..., *map(slice, own.shape[len(batch) :]))
             for weight, transfer in patch.corners:
                 own += weight * fourier.inverse(spectrum * transfer.conj(), patch.grid, overwrite=True)[inside]
 
@@ -174,8 +172,8 @@ class VaryingBlur(Operator):
         """Sources are counted from the first that lights the frame. A run has the same one or two cells all along."""
         n, more = self.shape[axis], self.mean.taps.shape[axis] - 1
         places = self.window.start[axis] - self._before[axis] + np.arange(n + more)
-        weights = cell_weights(places, self.window.frame[axis], self.kernel.grid[axis]).astype(self.dtype)
         side, count = self.window.frame[axis], self.kernel.grid[axis]
+        weights: Array = cell_weights(places, side, count).astype(self.dtype)
         gaps = np.floor((places + 0.5) * count / side + 0.5).clip(0, count) * (count > 1)
         runs = []
         for start, stop in itertools.pairwise([0, *(np.flatnonzero(np.diff(gaps)) + 1).tolist(), len(places)]):

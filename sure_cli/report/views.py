@@ -79,7 +79,7 @@ def kernel_shown(restoration: Restoration) -> Array | None:
 
 
 def mosaic(cells: Array, grid: Shape) -> Array:
-    """PSFs in reading order, each scaled to its peak, as they lie in the frame. Of 3-D ones, the XZ sections by depth."""
+    """PSFs in reading order, each scaled to its peak, as they lie in the frame. Of 3-D ones, the XZ sections."""
     planes = cells[:, :, cells.shape[2] // 2] if cells.ndim > 3 else cells
     planes = planes / planes.max(axis=(1, 2), keepdims=True)
     return np.vstack([np.hstack(row) for row in planes.reshape(rows_of(grid), -1, *planes.shape[1:])])

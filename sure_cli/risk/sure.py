@@ -67,7 +67,7 @@ class Sure:
                 np.sum(problem.masked(np.broadcast_to(problem.noise.as_drawn.variance, problem.data.shape)))
             )
             """tr(MC)."""
-        elif problem.blur.varying is not None:
+        elif problem.varying is not None:
             self._from_pieces()
         elif problem.is_matrix_free:
             self._from_products()

@@ -86,7 +86,7 @@ class _Iteration:
     def __init__(
         self, problem: Problem, penalty: Penalty, strength: float, weights: Array | None, guess: float
     ) -> None:
-        varying = problem.blur.varying
+        varying = problem.varying
         problem = problem if varying is None else replace(problem, blur=varying.envelope)
         self.problem, self.blur = problem, problem.convolution
         self.roughness = Roughness(problem, penalty, strength, weights, guess)

@@ -82,12 +82,12 @@ def distilled(
     light = _mean(beads)
     taps = _about_peak(without_noise(light))
     background, places = float(np.mean([each.background for each in beads])), np.array([each.place for each in local])
-    found = Distilled(taps / taps.sum(), len(beads), dict(+rejected), background)
+    mean = Distilled(taps / taps.sum(), len(beads), dict(+rejected), background)
     if grid is None:
-        return found._replace(width_ratio=width_ratio(_cores(local), places, np.asarray(widths)))
+        return mean._replace(width_ratio=width_ratio(_cores(local), places, np.asarray(widths)))
     fitted = fitted_cells([each.light for each in beads], np.array([each.flux for each in beads]), places, grid)
     cells = np.array([own / own.sum() for own in map(without_noise, fitted)])
-    return found._replace(cells=cells, counts=weights_at(places, grid).sum(axis=0))
+    return mean._replace(cells=cells, counts=weights_at(places, grid).sum(axis=0))
 
 
 class _Field:

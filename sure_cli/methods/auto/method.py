@@ -35,7 +35,7 @@ class Auto(Method):
         return replace(self.settings, effort="fast") if is_long else self.settings
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
-        if problem.blur.varying is not None:
+        if problem.varying is not None:
             return Piecewise(self.fit, self.apply).fit(problem, progress)
         return (
             LightModel(problem, self._blender).fit(progress)
@@ -44,7 +44,7 @@ class Auto(Method):
         )
 
     def apply(self, problem: Problem, choice: Blend) -> Solution:
-        if problem.blur.varying is not None:
+        if problem.varying is not None:
             return Piecewise(self.fit, self.apply).apply(problem, choice)
         return (
             LightModel(problem, self._blender).apply(choice)

@@ -83,7 +83,7 @@ def _fitted_pilot(problem: Problem) -> tuple[int, Array]:
 
 def _corrected(problem: Problem, pilot: Array) -> list[tuple[Piece, Problem]]:
     """Each piece, with the data that its own PSF would have recorded."""
-    blur = problem.blur.varying
+    blur = problem.varying
     assert blur is not None
     residual, pilot = problem.masked(problem.data - blur.apply(pilot)), blur.mean.extend(pilot)
 
