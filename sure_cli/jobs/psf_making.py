@@ -25,7 +25,7 @@ from sure_cli.runtime.arrays import Array, Shape
 from sure_cli.settings import Settings
 
 _ANY_STACK = (33, 256, 256)
-_FEW_BEADS = 0.5  # the sum of their weights in a cell, below which its neighbours count for more
+_FEW_BEADS = 0.25  # at a cell's centre, below which a quarter or more of its PSF is borrowed
 _FEW_PIXELS = 1.5  # a full width at half maximum
 
 
@@ -106,8 +106,8 @@ def _distilled(
         )
     if found.counts is not None and (sparse := int(np.sum(found.counts < _FEW_BEADS))):
         warnings.append(
-            f"{sparse} of the {len(found.counts)} cells have hardly a point in {name}, and take their PSF from their "
-            "neighbours. Record more points, or give a coarser --psf-grid."
+            f"{name} has too few points for {sparse} of the {len(found.counts)} cells, where the PSF is borrowed from "
+            "the neighbours. Record more points, or give a coarser --psf-grid."
         )
     kernel = Kernel(found.taps, tuple(n // 2 for n in found.taps.shape), "beads", parameters, tuple(warnings))
     return (

@@ -11,11 +11,12 @@ import numpy as np
 from sure_cli.model.varying import cell_weights
 from sure_cli.runtime.arrays import Array, Shape
 
-_BORROWED = 0.1  # in typical beads: the weight with which a cell is drawn towards each neighbour
+_BORROWED = 0.03  # in typical beads: the weight with which a cell is drawn towards each neighbour
 _CHANCE = 1e-3  # that a uniform field is said to vary
 _NOTABLE = 1.15  # the ratio of two widths, from which one PSF for both leaves rings or a visibly softer star
 _WEIGHT_WIDTH = 0.6  # in full widths at half maximum: that of the Gaussian under which moments are taken
 _BEADS_TO_A_TERM = 2
+_ROUNDS = 8
 _AT_ONCE = 1 << 22  # entries of the systems that are solved together
 
 
@@ -31,10 +32,7 @@ def fitted_cells(lights: list[Array], fluxes: Array, places: Array, grid: Shape)
     A mean over each cell would take in its neighbours' PSFs. A small penalty on the differences between neighbours
     decides a cell that has few beads, or none.
     """
-    weights, count = weights_at(places, grid), int(np.prod(grid))
-    indices = np.array(list(np.ndindex(*grid)))
-    steps = np.abs(indices[:, None] - indices).sum(axis=-1) == 1
-    penalty = _BORROWED * np.median(fluxes) * (np.diag(steps.sum(axis=1) + 1e-6) - steps)
+    weights, count, penalty = weights_at(places, grid), int(np.prod(grid)), np.median(fluxes) * _penalty(grid)
     products = (fluxes[:, None, None] * weights[:, :, None] * weights[:, None]).reshape(len(weights), -1)
     cells, step = np.empty((lights[0].size, count)), max(_AT_ONCE // max(count**2, len(lights)), 1)
     for start in range(0, len(cells), step):
@@ -44,10 +42,22 @@ def fitted_cells(lights: list[Array], fluxes: Array, places: Array, grid: Shape)
     return cells.T.reshape(count, *lights[0].shape)
 
 
+def expected_cores(cores: Array, places: Array, grid: Shape) -> Array:
+    """What the grid predicts at each bead, from a fit that pairs and galaxies hardly move."""
+    return _robust_fit(weights_at(places, grid), cores.reshape(len(cores), -1), _penalty(grid)).reshape(cores.shape)
+
+
+def beads_by_cell(places: Array, grid: Shape) -> Array:
+    """How many beads at its centre would tell each cell's PSF as well as these do without borrowing."""
+    weights = weights_at(places, grid)
+    return np.asarray(1 / np.diag(np.linalg.inv(weights.T @ weights + 1e-6 * np.eye(weights.shape[1]))))
+
+
 def width_ratio(cores: Array, places: Array, widths: Array) -> float | None:
     """The most by which the width in any one direction changes, if that is notable and beyond chance.
 
-    Its logarithm is regressed on a quadratic in the position, or on a plane for few beads, and judged by an F test.
+    Its logarithm is regressed on a quadratic in the position, or on a plane for few beads. The F test is on the ranks
+    of the widths, so that it holds among galaxies too.
     """
     from scipy.special import fdtrc
 
@@ -56,13 +66,32 @@ def width_ratio(cores: Array, places: Array, widths: Array) -> float | None:
     terms += curved * (count >= _BEADS_TO_A_TERM * (len(terms) + len(curved)))
     if count < _BEADS_TO_A_TERM * len(terms):
         return None
-    logs = np.log(_widths_by_direction(cores, widths))
-    solution, _, rank, _ = np.linalg.lstsq(np.transpose(terms), logs, rcond=None)
-    fitted = np.transpose(terms) @ solution
-    ratios = fitted.var(axis=0) / max(rank - 1, 1) / ((logs - fitted).var(axis=0) / (count - rank) + 1e-12)
-    is_real = fdtrc(max(rank - 1, 1), count - rank, ratios) < _CHANCE / logs.shape[1]
-    ratio = float(np.exp(np.ptp(fitted, axis=0)[is_real].max(initial=0)))
+    design, logs = np.transpose(terms), np.log(_widths_by_direction(cores, widths))
+    ranks = np.sum(logs[:, None] > logs, axis=1)
+    solution, _, rank, _ = np.linalg.lstsq(design, ranks, rcond=None)
+    fitted, spare = design @ solution, max(rank - 1, 1)
+    ratios = fitted.var(axis=0) / spare / ((ranks - fitted).var(axis=0) / (count - rank) + 1e-12)
+    is_real = fdtrc(spare, count - rank, ratios) < _CHANCE / logs.shape[1]
+    spans = np.ptp(_robust_fit(design, logs, 1e-9 * np.eye(len(terms))), axis=0)
+    ratio = float(np.exp(spans[is_real].max(initial=0)))
     return ratio if ratio >= _NOTABLE else None
+
+
+def _penalty(grid: Shape) -> Array:
+    """The sum of the squared differences between neighbouring cells, as a quadratic form."""
+    indices = np.array(list(np.ndindex(*grid)))
+    steps = np.abs(indices[:, None] - indices).sum(axis=-1) == 1
+    return np.asarray(_BORROWED * (np.diag(steps.sum(axis=1) + 1e-6) - steps))
+
+
+def _robust_fit(design: Array, rows: Array, penalty: Array) -> Array:
+    """The fitted rows, by reweighted least squares under Cauchy's loss at the scale of the median residual."""
+    trust = np.ones(len(rows))
+    for _ in range(_ROUNDS):
+        fitted = design @ np.linalg.solve((design.T * trust) @ design + penalty, (design.T * trust) @ rows)
+        squares = np.sum((rows - fitted) ** 2, axis=1)
+        trust = 2 / (1 + squares / (np.median(squares) + 1e-30))
+    return np.asarray(fitted)
 
 
 def _widths_by_direction(cores: Array, widths: Array) -> Array:

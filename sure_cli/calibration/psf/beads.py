@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sure_cli.calibration.noise import detail
-from sure_cli.calibration.psf.across_field import fitted_cells, weights_at, width_ratio
+from sure_cli.calibration.psf.across_field import beads_by_cell, expected_cores, fitted_cells, width_ratio
 from sure_cli.calibration.psf.background import mean_of_most, without_noise
 from sure_cli.errors import SureError
 from sure_cli.model.missing import filled
@@ -25,7 +25,6 @@ _APART, _OWN, _CORE = 2.5, 2.0, 1.2
 _WINDOW = {2: 5.0, 3: 14.0}
 _UNLIKE = 0.12  # a share of the core's root mean square
 _MOST_BEADS, _BEADS_TO_A_CELL = 300, 30
-_NEIGHBOURS = 7  # beads, whose median stands for the shape at one place
 _LARGEST_GROUND = 64  # pixels
 
 
@@ -72,22 +71,21 @@ def distilled(
         if len(centres):
             size = size or _size(centres, widths, values.shape)
             beads += [field.bead(centre, widths, size) for centre in centres[: most - len(beads)]]
-    beads = [bead for bead in beads if bead.flux > 0]
-    local = _alike(beads, rejected if grid else Counter(), nearby=True)
-    beads = local if grid else _alike(beads, rejected)
+    found = [bead for bead in beads if bead.flux > 0]
+    beads = _alike(found, rejected, grid)
     if not beads:
         reasons = ", ".join(f"{count} {reason}" for reason, count in rejected.items())
-        found = f"has no usable bead or star ({reasons})" if reasons else "shows no point of light above its noise"
-        raise SureError(f"{name} {found}. Record sparse ones, in focus and below saturation, or use a model.")
+        cause = f"has no usable bead or star ({reasons})" if reasons else "shows no point of light above its noise"
+        raise SureError(f"{name} {cause}. Record sparse ones, in focus and below saturation, or use a model.")
     light = _mean(beads)
     taps = _about_peak(without_noise(light))
-    background, places = float(np.mean([each.background for each in beads])), np.array([each.place for each in local])
+    background, places = float(np.mean([each.background for each in beads])), _places(beads)
     mean = Distilled(taps / taps.sum(), len(beads), dict(+rejected), background)
     if grid is None:
-        return mean._replace(width_ratio=width_ratio(_cores(local), places, np.asarray(widths)))
+        return mean._replace(width_ratio=width_ratio(_cores(found), _places(found), np.asarray(widths)))
     fitted = fitted_cells([each.light for each in beads], np.array([each.flux for each in beads]), places, grid)
     cells = np.array([own / own.sum() for own in map(without_noise, fitted)])
-    return mean._replace(cells=cells, counts=weights_at(places, grid).sum(axis=0))
+    return mean._replace(cells=cells, counts=beads_by_cell(places, grid))
 
 
 class _Field:
@@ -222,17 +220,19 @@ def _cores(beads: list[_Bead]) -> Array:
     return np.array([np.nan_to_num(bead.light[bead.core]) / bead.flux for bead in beads])
 
 
-def _alike(beads: list[_Bead], rejected: Counter[str], nearby: bool = False) -> list[_Bead]:
-    """Without those whose core has another shape than most, or most ``nearby``: a pair, dirt, or a galaxy."""
+def _places(beads: list[_Bead]) -> Array:
+    return np.array([bead.place for bead in beads])
+
+
+def _alike(beads: list[_Bead], rejected: Counter[str], grid: Shape | None) -> list[_Bead]:
+    """Without those whose core has another shape than most, or than a grid has there: a pair, dirt, or a galaxy."""
     if len(beads) < 2:
         return beads
     cores = _cores(beads)
     # Of two, the sharper one is the single bead.
     usual = np.median(cores, axis=0) if len(beads) > 2 else max(cores, key=np.max)
-    if nearby and len(beads) > _NEIGHBOURS:
-        places = np.array([bead.place for bead in beads])
-        nearest = (np.argsort(np.linalg.norm(places - each, axis=1), kind="stable")[:_NEIGHBOURS] for each in places)
-        usual = np.array([np.median(cores[each], axis=0) for each in nearest])
+    if grid and len(beads) > 2:
+        usual = expected_cores(cores, _places(beads), grid)
     planes = (cores - usual).reshape(len(beads), -1, *usual.shape[-2:])
     noises = np.array([detail.robust_sigma(np.array(list(map(detail.residual, own)))) / 1.5 for own in planes])
     misfits = np.sqrt(np.maximum(np.mean(planes**2, axis=(1, 2, 3)) - 1.5 * noises**2, 0) / np.mean(usual**2))
