@@ -17,6 +17,7 @@ from sure_cli.jobs.rows import Row, new_row
 from sure_cli.jobs.saved_psf import write_psfs
 from sure_cli.model.acquisition import Acquisition, Spacing
 from sure_cli.model.observation import Observation
+from sure_cli.model.optical_specs import MICROSCOPES
 from sure_cli.model.psf import Kernel, half_ellipse, half_widths
 from sure_cli.model.scaling import centred_taps, on_grid
 from sure_cli.pipeline.axes import slicing_for
@@ -53,6 +54,8 @@ def from_model(request: Request, like: Path | None, size: Shape | None) -> MadeP
         )
     if header:
         kernels = slicing_for(header.shape, header.axes, settings, joint=False).kernels
+    elif settings.psf_grid is not None and str(settings.blur).partition(":")[0] in MICROSCOPES:
+        raise SureError("The depths of --psf-grid depend on the number of planes. Give the stack with --like.")
     else:
         sides = _ANY_STACK if size is None or len(size) < 3 else (size[0] // 2 + 1, *_ANY_STACK[1:])
         kernels = kernels_for(settings, sides, 1)

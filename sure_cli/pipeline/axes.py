@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sure_cli.calibration.blind.cells import LEAST_FOUND_CELL
 from sure_cli.calibration.blind.find import WIDEST, parsed
 from sure_cli.calibration.psf.channels import kernels_for
 from sure_cli.calibration.psf.estimators import ESTIMATORS, estimator_for
@@ -136,7 +137,7 @@ def slicing_for(shape: Shape, axes: str | None, settings: Settings, joint: bool 
         _check_sought(settings, tuple(shape[axis] for axis in spatial))
         spatial = spatial[-2:]
         if settings.psf_grid is not None:
-            check_fits(grid_of(settings.psf_grid), tuple(shape[axis] for axis in spatial))
+            check_fits(grid_of(settings.psf_grid), tuple(shape[axis] for axis in spatial), LEAST_FOUND_CELL)
     elif settings.blur is not None:
         kernels = kernels_for(settings, tuple(shape[axis] for axis in spatial), channel_count(axes, shape))
         spatial = spatial[-kernels[0].taps.ndim :]

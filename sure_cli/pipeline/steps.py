@@ -5,8 +5,8 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from sure_cli.calibration.blind.cells import by_cell
 from sure_cli.calibration.blind.find import find_blur
-from sure_cli.calibration.blind.quarters import by_cell
 from sure_cli.calibration.blind.toning import shown_tone_curve, tone_curve_for
 from sure_cli.calibration.calibrate import Calibration, calibrate_blur, calibrate_noise
 from sure_cli.calibration.check import Check, checked, noise_ratio

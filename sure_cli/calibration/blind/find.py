@@ -4,8 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 from sure_cli.calibration.blind.choice import NO_BLUR, Search
+from sure_cli.calibration.blind.parts import UNEVEN
 from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, VERDICTS, Descent
-from sure_cli.calibration.blind.quarters import UNEVEN, Quarters
+from sure_cli.calibration.blind.quarters import Quarters
 from sure_cli.calibration.blind.similarity import distance
 from sure_cli.calibration.blind.view import View
 from sure_cli.errors import SureError

@@ -96,6 +96,7 @@ def _checked_taps(blur: Array, shape: Shape, name: str, data_name: str) -> Array
         taps = taps.squeeze()
     if taps.ndim > len(shape):
         remedy = "Give a 1-D kernel." if len(shape) == 1 else f"Give a {len(shape)}-D PSF, or a stack as input."
+        remedy += " If it holds one PSF for each cell, give --psf-grid." * (len(shape) > 1)
         raise SureError(f"{name} is {dimensions(taps.shape)} but {data_name} is {dimensions(shape)}. {remedy}")
     return np.array(taps, np.float64, ndmin=min(len(shape), 2))
 

@@ -38,12 +38,16 @@ def gridded(psf: GivenPsf, grid: Shape, shape: Shape, build: Callable[[GivenPsf]
     return replace(kernel, parameters=kernel.parameters | _depths(kernels))
 
 
-def check_fits(grid: Shape, shape: Shape) -> None:
-    """Refuse a grid that does not divide data of this spatial shape."""
+def check_fits(grid: Shape, shape: Shape, least: int = _LEAST_CELL) -> None:
+    """Refuse a grid that does not divide data of this spatial shape into cells of ``least`` samples a side."""
     if len(grid) > len(shape):
         raise SureError(f"--psf-grid {grid_text(grid)} is for a stack, and the data is {dimensions(shape)}. Give RxC.")
-    if any(count > max(n // _LEAST_CELL, 1) for count, n in zip(grid, shape[-len(grid) :], strict=True)):
-        raise SureError(f"--psf-grid {grid_text(grid)} is too fine for data of {dimensions(shape)}. Give fewer cells.")
+    finest = [max(n // least, 1) for n in shape[-len(grid) :]]
+    if np.greater(grid, finest).any():
+        raise SureError(
+            f"--psf-grid {grid_text(grid)} is too fine for data of {dimensions(shape)}. "
+            f"Give at most {grid_text(finest)}."
+        )
 
 
 def _by_cell(psf: GivenPsf, grid: Shape) -> list[GivenPsf]:
