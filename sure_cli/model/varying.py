@@ -1,8 +1,11 @@
-"""A blur that differs across the frame: H = Σ Kᵢ·diag(wᵢ) (Nagy and O'Leary, 1998; Hirsch and others, 2010).
+"""A blur that differs across the frame: H = diag(g)·Σ Kᵢ·diag(wᵢ) (Nagy and O'Leary, 1998; Hirsch and others, 2010).
 
 Each Kᵢ holds for a source at the centre of its cell. The weights wᵢ are linear between the centres, level beyond the
-outer ones, and add up to 1, so light keeps its sum. The scene is cut at the centres into patches. Only the PSFs at a
-patch's corners reach it, and their spectra are added before the one inverse transform.
+outer ones, and add up to 1. Their kinks would draw lines through the centres on a level scene, such as a sky or a
+camera's offset, so the flat field g keeps that level.
+
+The scene is cut at the centres into patches. Only the PSFs at a patch's corners reach it, and their spectra are added
+before the one inverse transform.
 """
 
 import itertools
@@ -20,6 +23,7 @@ from sure_cli.model.psf import Kernel
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Index, Shape, Window
 
+_MOST_GAIN = 2.0  # of the flat field, where PSFs that lie far apart leave a sample next to no light
 _TOGETHER_FROM = 1 << 19  # samples, from which the patches are worth several threads
 
 
@@ -88,6 +92,18 @@ class VaryingBlur(Operator):
 
     def from_grid(self, scene: Array) -> Array:
         """Hθ, for a θ that fills the periodic grid."""
+        return self._spread(scene) * self._flat_field
+
+    @cached_property
+    def _flat_field(self) -> Array:
+        """A level scene is multiplied by the sum of the PSF that holds at each sample."""
+        sums = self._cells.sum(axis=self._axes)
+        for line in self._lines:
+            sums = np.tensordot(sums, line, (0, 0))
+        lit = self._spread(np.ones(self.mean.grid, self.dtype))
+        return np.asarray(sums / np.maximum(lit, sums / _MOST_GAIN), self.dtype)
+
+    def _spread(self, scene: Array) -> Array:
         scene = np.roll(scene, self._before, self._axes)
 
         def light(patch: _Patch) -> Array:
@@ -103,7 +119,7 @@ class VaryingBlur(Operator):
     def to_grid(self, data: Array) -> Array:
         """The adjoint of :meth:`from_grid`."""
         batch, dtype = data.shape[: -len(self.shape)], np.result_type(data, self.dtype)
-        scene = np.zeros(batch + self.mean.grid, dtype)
+        scene, data = np.zeros(batch + self.mean.grid, dtype), data * self._flat_field
 
         def gather(patch: _Patch) -> None:
             seen, own = np.zeros(batch + patch.grid, dtype), scene[patch.sources]
@@ -147,9 +163,14 @@ class VaryingBlur(Operator):
     @cached_property
     def _shares(self) -> dict[Shape, float]:
         """The mean weight of each cell that has any."""
-        sides = zip(self.shape, *self.window, self.kernel.grid, strict=True)
-        lines = [cell_weights(start + np.arange(n), side, count).mean(axis=1) for n, side, start, count in sides]
+        lines = [each.mean(axis=1) for each in self._lines]
         return {cell: float(share) for cell, share in np.ndenumerate(reduce(np.multiply.outer, lines)) if share}
+
+    @property
+    def _lines(self) -> list[Array]:
+        """The weights of the cells along each axis of the data."""
+        sides = zip(self.shape, *self.window, self.kernel.grid, strict=True)
+        return [cell_weights(start + np.arange(n), side, count) for n, side, start, count in sides]
 
     def _each(self, work: Callable[[_Patch], Any]) -> list[Any]:
         return threads.each(work, self._patches, pays=math.prod(self.shape) >= _TOGETHER_FROM)
