@@ -17,6 +17,7 @@ nav:
       - photographs.md
       - microscopy.md
       - astronomy.md
+      - field.md
       - traces.md
       - ill-posed.md
       - errors.md

@@ -1,7 +1,7 @@
 """Quality, speed and memory beside the peers, as Markdown tables.
 
 python benchmarks/run.py [quality] [speed] [memory] [effort] [traces] [ill-posed] [defects] [blind] [series] [intervals]
-                         [wrong-blur] [harm] [light] [recipes] [long-logs]
+                         [wrong-blur] [harm] [light] [recipes] [long-logs] [field]
 
 All but the first three run only when named.
 """
@@ -29,6 +29,7 @@ PARTS = (
     "light",
     "recipes",
     "long-logs",
+    "field",
 )
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from sure_cli.model import fourier
 from sure_cli.model.blur import Convolution
 from sure_cli.model.observation import Observation
 from sure_cli.model.psf import Kernel, core_of
+from sure_cli.model.varying import cell_weights
 from sure_cli.runtime import threads
 from sure_cli.runtime.arrays import Array, Box, Shape, boxes
 
@@ -71,7 +72,7 @@ def split_of(kernel: Kernel | None, shape: Shape) -> Split | None:
     direct = float(core.sum() / taps.sum())
     origin = tuple(int(at - part.start) for at, part in zip(kernel.origin, box, strict=True))
     own = replace(kernel, taps=core / direct, origin=origin, fades=True)
-    if kernel.cells is not None:  # the haze is so smooth that the mean PSF's stands for all
+    if kernel.cells is not None:
         own = replace(own, cells=kernel.cells[(slice(None),) * 3 + box] * (fade / direct))
     return Split(kernel, own, direct, tuple(bins.tolist()), tuple(window))
 
@@ -83,6 +84,7 @@ class Haze:
         from scipy import ndimage
 
         self.shape, self._bins = observation.data.shape, split.bins
+        self._strengths = _strengths(split)
         data, whole = _binned(observation, split.bins), split.whole
         far = replace(whole, taps=whole.taps * (1 - reduce(np.multiply.outer, split.window)))
         blur = Convolution(_coarse(whole, split.bins), data.shape[:3], "unknown", np.float32)
@@ -109,7 +111,19 @@ class Haze:
             cubic = np.where(gaps < 1, (1.5 * gaps - 2.5) * gaps**2 + 1, (1 - gaps) * (2 - gaps).clip(0) ** 2 / 2)
             values = np.tensordot(cubic.astype(values.dtype), values.take(range(first, last), axis), (1, axis))
             values = np.moveaxis(values, 0, axis)
+        if (strengths := self._strengths) is not None:
+            for n, part in zip(self.shape[:3], (*box, *[slice(None)] * 3), strict=False):
+                strengths = np.tensordot(strengths, cell_weights(np.arange(n)[part], n, len(strengths)), (0, 0))
+            values = values * strengths.astype(values.dtype).reshape(strengths.shape + (1,) * (values.ndim - 3))
         return np.ascontiguousarray(values[..., box[3]] if len(box) > 3 else values)
+
+
+def _strengths(split: Split) -> Array | None:
+    """Under a grid, each cell's haze over the mean PSF's. It is so smooth that only its strength need differ."""
+    if split.whole.cells is None:
+        return None
+    far = np.tensordot(split.whole.cells, 1 - reduce(np.multiply.outer, split.window), 3).clip(0)
+    return far / far.mean() if far.any() else None
 
 
 def _binned(observation: Observation, bins: Shape) -> Array:

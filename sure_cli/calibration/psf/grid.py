@@ -57,6 +57,10 @@ def _by_cell(psf: GivenPsf, grid: Shape) -> list[GivenPsf]:
             f"--psf-grid {grid_text(grid)} needs {count} PSFs along the first axis, and {psf.name or 'the PSF'} is "
             f"{dimensions(taps.shape)}. Give one for each cell, in reading order."
         )
+    if (empty := np.flatnonzero(~taps.reshape(count, -1).any(axis=1))).size:
+        raise SureError(
+            f"Cell {empty[0] + 1} of {psf.name or 'the PSF'} is zero everywhere. Give it a neighbour's PSF."
+        )
     return [psf._replace(blur=each) for each in taps]
 
 
