@@ -103,7 +103,7 @@ def test_sure_is_unbiased_for_its_weighted_error(picture):
 
 @pytest.mark.parametrize("method", ["auto", "tikhonov"])
 def test_tiles_leave_no_seams(method):
-    frame = observed(data.camera()[100:148, 50:450] * 1.0)
+    frame = observed(truth := data.camera()[100:148, 50:450] * 1.0)
     own = {"effort": "fast"} if method == "auto" else {"lambda_": 0.003}
     settings = resolved(Settings("deblur", CELLS, psf_grid="2x3", method=method, **own))
     observation, slicing = (
@@ -113,8 +113,9 @@ def test_tiles_leave_no_seams(method):
     tiled = Results.in_memory(frame.shape, settings)
     report = restore_slices(observation, tiled, slicing, settings, silent, Division(7_000, 17_000))
     assert report.details["tiles"] > 2 and report.check["verdict"] == "good"
-    errors = tiled.estimate[()] - sure_cli.deblur(frame, recipe=report.recipe).estimate
-    assert np.sqrt(np.mean(errors[:, 8:-8] ** 2, axis=0)).max() < 1  # in the worst inner column, under noise of 2
+    pieced, whole = tiled.estimate[()], sure_cli.deblur(frame, recipe=report.recipe).estimate
+    assert np.abs(np.mean(pieced - whole, axis=0))[8:-8].max() < 1  # no column stands out by half the noise
+    assert np.mean((pieced - truth) ** 2) == pytest.approx(np.mean((whole - truth) ** 2), rel=0.05)
 
 
 def test_stars_keep_their_flux_everywhere():
