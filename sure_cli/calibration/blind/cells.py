@@ -6,7 +6,7 @@ import numpy as np
 
 from sure_cli.calibration.blind.finishing import finished
 from sure_cli.calibration.blind.free_form import CROP, centred
-from sure_cli.calibration.blind.parts import LEAST_PART, UNEVEN, Part, contrast, least_side, telling
+from sure_cli.calibration.blind.parts import LEAST_PART, UNEVEN, Region, contrast, least_side, telling
 from sure_cli.calibration.blind.presets import VERDICTS
 from sure_cli.calibration.blind.similarity import moved_onto
 from sure_cli.calibration.blind.view import View
@@ -32,7 +32,7 @@ def by_cell(observation: Observation, kernel: Kernel, grid: Shape, saturation: f
     size, warnings = max(whole.shape), tuple(each for each in kernel.warnings if each != UNEVEN)
     seen = [_seen(observation, _around(cell, grid, observation.shape, size), saturation, kernel.tone) for cell in cells]
     views = {at: view for at in telling([own for _, own in seen]) if (view := seen[at][0])}
-    fits = threads.each(lambda view: _refined(Part(view, size), whole), list(views.values()))
+    fits = threads.each(lambda view: _refined(Region(view, size), whole), list(views.values()))
     if len(fits) < 2 or (UNEVEN not in kernel.warnings and np.median([lead for _, lead in fits]) < _LEAST_LEAD):
         return replace(kernel, warnings=(*warnings, _EVEN))
     free = replace(kernel, kind="shake", parameters={}, is_shaped=False, warnings=warnings)
@@ -46,7 +46,7 @@ def by_cell(observation: Observation, kernel: Kernel, grid: Shape, saturation: f
     return on_grid(list(map(nearest, cells)), grid)
 
 
-def _refined(part: Part, whole: Array) -> tuple[Array, float]:
+def _refined(part: Region, whole: Array) -> tuple[Array, float]:
     """The likelier of a fit to this part and the frame's kernel, and the fit's lead in nats for each pixel.
 
     The fit is moved to lie on the frame's kernel, since a blend of two that lie apart would draw each edge twice.

@@ -14,7 +14,7 @@ _KERNELS_TO_A_PART = 3
 _LEAST_CONTRAST = 0.1  # of the busiest part's
 
 
-class Part:
+class Region:
     """A view with a rough kernel that is found from it alone. The frame's blur is ``size`` pixels wide."""
 
     def __init__(self, view: View, size: int) -> None:

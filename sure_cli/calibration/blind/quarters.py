@@ -2,7 +2,7 @@
 
 import itertools
 
-from sure_cli.calibration.blind.parts import Part, contrast, least_side, telling
+from sure_cli.calibration.blind.parts import Region, contrast, least_side, telling
 from sure_cli.calibration.blind.presets import VERDICTS
 from sure_cli.calibration.blind.similarity import distance
 from sure_cli.calibration.blind.view import View
@@ -19,7 +19,7 @@ class Quarters:
         rows, columns = (n // 2 for n in view.shape)
         corners = itertools.product((0, rows), (0, columns)) if min(rows, columns) >= least_side(size) else ()
         views = [view[down : down + rows, across : across + columns].best_crop(_QUARTER) for down, across in corners]
-        self._parts = threads.each(lambda at: Part(views[at], size), telling(list(map(contrast, views))))
+        self._parts = threads.each(lambda at: Region(views[at], size), telling(list(map(contrast, views))))
         self._sigma = view.sigma
 
     def differ(self, taps: Array) -> bool:
