@@ -22,13 +22,13 @@ _UNFINISHED = "Tikhonov's equations were not solved to tolerance. Try a larger -
 
 
 class Tikhonov(L1):
-    """In closed form or by conjugate gradients. Under ``--nonnegative`` it needs the iterative solvers."""
+    """In closed form or by conjugate gradients. ``--nonnegative`` and a varying blur need the iterative solvers."""
 
     penalty_degree = 2
 
     @property
     def memory(self) -> MemoryUse:
-        return MemoryUse((390, 240, 280), (270, 200, 260), ring=True) if self.linear else super().memory
+        return MemoryUse((390, 240, 280), (270, 200, 260), ring=True) if not self.costly else super().memory
 
     @property
     def costly(self) -> bool:
@@ -42,21 +42,21 @@ class Tikhonov(L1):
         return (self.settings.order or 0, strength) if strength else None
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
-        if not self.linear:
+        if not self.linear or problem.varying is not None:
             return super().fit(problem, progress)
         path = self._path(problem)
         fitted = self.settled(problem, fit_along(path, self.settings, progress))
         return fitted if path.converged else replace(fitted, warnings=(*fitted.warnings, _UNFINISHED))
 
     def apply(self, problem: Problem, choice: float) -> Solution:
-        if not self.linear:
+        if not self.linear or problem.varying is not None:
             return super().apply(problem, choice)
         path = self._path(problem)
         return self.settled(problem, Solution(path.estimate(choice), () if path.converged else (_UNFINISHED,)))
 
     def _path(self, problem: Problem) -> "DensePath | SpectralPath | IterativePath":
         order, exact = int(self.settings.order or 0), self.settings.select == "sure-exact"
-        if problem.is_matrix_free or problem.varying is not None:
+        if problem.is_matrix_free:
             return IterativePath(problem, order, exact)
         if problem.needs_dense or (problem.data.size <= SMALL and np.prod(problem.blur.domain) <= 4 * SMALL):
             return DensePath(problem, order, exact)
@@ -147,7 +147,7 @@ class IterativePath(ProbedPath):
         if problem.is_matrix_free:
             guess = matrix_free.pilot_lambda(problem, order)
         else:
-            spectrum = Spectrum(problem.shift_invariant, order)
+            spectrum = Spectrum(problem, order)
             start = spectrum.scene(guess := spectrum.pilot_lambda())
             self._start = start if problem.blur.domain == start.shape else problem.blur.visible(start)
         super().__init__(

@@ -22,8 +22,8 @@ class NormalEquations:
     def __init__(self, problem: Problem, order: int, strength: float) -> None:
         self.problem, self.blur, self._strength = problem, problem.blur, strength
         self._differences = problem.differences(order)
-        self._precondition = (_own_filter if problem.shift_invariant.blur.convolution else _probed_filter)(
-            problem.shift_invariant, order, strength
+        self._precondition = (_probed_filter if self.blur.convolution is None else _own_filter)(
+            problem, order, strength
         )
 
     def solve(self, start: Array | None = None, rough: bool = False) -> tuple[Array, bool]:
