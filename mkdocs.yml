@@ -19,6 +19,7 @@ nav:
       - astronomy.md
       - field.md
       - traces.md
+      - channels.md
       - ill-posed.md
       - errors.md
       - batches.md

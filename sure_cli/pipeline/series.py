@@ -157,7 +157,7 @@ def _stored_groups(slicing: Slicing, settings: Settings) -> list[JointGroup]:
         lines = _lines(slicing, axis) if axis is not None and axis in slicing.separate else [[joints.index(joint)]]
         own = [[number for number in line if joints[number] is joint] for line in lines]
         for numbers in _chunks(list(filter(None, own)), slicing):
-            joint.check(len(numbers), settings.data_name)
+            joint.check(len(numbers), slicing.spatial_shape, settings.data_name)
             groups.append(JointGroup(numbers, joint.axis, joint.choice, joint))
     return groups
 
@@ -180,7 +180,7 @@ def _with_neighbours(
         split = method_for(settings).split(kernel, slicing.spatial_shape)
         frames = [observations[number] for number in numbers]
         series = surveyed(frames, settings, split.core if split else kernel, lambda label, _: progress(label, 0.0))
-        if series is None or (rivals and max(ratio for _, ratio in rivals) < merging_ratio(series)):
+        if series is None or (rivals and max(ratio for _, ratio in rivals) < merging_ratio(series, settings.seed)):
             continue
         series, offers = replace(series, last=last), [each for each in offers if each not in rivals]
         for at, number in enumerate(numbers):

@@ -46,6 +46,7 @@ _NOISE = (
     "per_texture",
 )
 _NOISE_ARRAYS = ("sigma", "correlation", "covariance", "jpeg_steps")
+_OPTIONAL = ("channels", "decays")  # settings that are stored only where they are set
 _SPARSE = ("data", "indices", "indptr")
 _CALIBRATION = ("scale", "fallback", "returns_input", "is_blur_inexact")
 _COMPANDING = ("low", "high", "looks", "offset")
@@ -63,10 +64,11 @@ def to_plain(recipe: Recipe) -> Plain | None:
     matrix = None if recipe.settings["decays"] else matrix  # that is made anew, at the times of each input
     matrix = _attributes(matrix, ("shape", *_SPARSE)) if is_operator(matrix) else matrix
     joints = list(filter(None, dict.fromkeys(each.joint for each in recipe.treatments)))
+    stated = {name: value for name, value in recipe.settings.items() if name not in _OPTIONAL or value}
     content = {
         "format": FORMAT,
         "version": VERSION if recipe.psf_grid else _WITHOUT_GRID,
-        "settings": {name.rstrip("_"): value for name, value in recipe.settings.items()} | {"matrix": matrix},
+        "settings": {name.rstrip("_"): value for name, value in stated.items()} | {"matrix": matrix},
         "dimensions": recipe.dimensions,
         "colour": recipe.colour,
         "channel_names": recipe.channel_names,
@@ -75,8 +77,9 @@ def to_plain(recipe: Recipe) -> Plain | None:
             {"group": joints.index(each.joint)} if each.joint else _treatment_to_plain(each, settings)
             for each in recipe.treatments
         ],
-        "groups": [_joint_to_plain(each, settings) for each in joints],
     }
+    if joints:
+        content["groups"] = [_joint_to_plain(each, settings) for each in joints]
     plain: Plain = json.loads(json.dumps(content, default=lambda array: array.tolist()))
     return plain | {"checksum": _checksum(plain)}
 
@@ -92,9 +95,8 @@ def from_plain(plain: Any, name: str = "The recipe") -> Recipe:
     try:
         if plain["checksum"] != _checksum(plain):
             raise ValueError("checksum")
-        stored = _fields({"decays": None, "channels": None} | plain["settings"], STORED_FIELDS) | {
-            "matrix": _matrix(plain["settings"]["matrix"])
-        }
+        stored = _fields(dict.fromkeys(_OPTIONAL) | plain["settings"], STORED_FIELDS)
+        stored["matrix"] = _matrix(stored["matrix"])
         settings = _method_settings(stored)
         members = [_member(each, settings) for each in plain.get("groups", ())]
         treatments = tuple(
@@ -180,6 +182,8 @@ def _joint_to_plain(joint: JointTreatment, settings: Settings) -> Plain:
         "axis": joint.axis,
         "noise": _noise_to_plain(noise.model),
         "variance_factors": noise.factors,
+        "variance_by_place": noise.places,
+        "common_variance": noise.common,
         "windows": windows and _attributes(windows, _WINDOWS),
         "components": [_treatment_to_plain(each, settings) for each in joint.components],
     }
@@ -187,7 +191,12 @@ def _joint_to_plain(joint: JointTreatment, settings: Settings) -> Plain:
 
 def _member(plain: Plain, settings: Settings) -> Treatment:
     """The treatment of each channel of a group."""
-    noise = SharedNoise(_noise(plain["noise"]), tuple(plain["variance_factors"]))
+    noise = SharedNoise(
+        _noise(plain["noise"]),
+        tuple(plain["variance_factors"]),
+        _array(plain["variance_by_place"]),
+        plain["common_variance"],
+    )
     choice = JointChoice(noise, plain["windows"] and Windows(**_fields(plain["windows"], _WINDOWS)))
     components = tuple(_treatment(each, settings) for each in plain["components"])
     return replace(components[0], joint=JointTreatment(plain["axis"], choice, components))
