@@ -1,7 +1,7 @@
 """Quality, speed and memory beside the peers, as Markdown tables.
 
 python benchmarks/run.py [quality] [speed] [memory] [effort] [traces] [ill-posed] [defects] [blind] [series] [intervals]
-                         [wrong-blur] [harm] [light] [recipes] [long-logs] [channels]
+                         [wrong-blur] [harm] [light] [recipes] [long-logs] [channels] [field]
 
 All but the first three run only when named.
 """
@@ -30,6 +30,7 @@ PARTS = (
     "recipes",
     "long-logs",
     "channels",
+    "field",
 )
 
 if __name__ == "__main__":

@@ -22,17 +22,17 @@ _UNFINISHED = "Tikhonov's equations were not solved to tolerance. Try a larger -
 
 
 class Tikhonov(L1):
-    """In closed form or by conjugate gradients. Under ``--nonnegative`` it needs the iterative solvers."""
+    """In closed form or by conjugate gradients. ``--nonnegative`` and a varying blur need the iterative solvers."""
 
     penalty_degree = 2
 
     @property
     def memory(self) -> MemoryUse:
-        return MemoryUse((390, 240, 280), (270, 200, 260), ring=True) if self.linear else super().memory
+        return MemoryUse((390, 240, 280), (270, 200, 260), ring=True) if not self.costly else super().memory
 
     @property
     def costly(self) -> bool:
-        return not self.linear
+        return not self.linear or self.settings.psf_grid is not None
 
     @property
     def linear(self) -> bool:
@@ -42,14 +42,14 @@ class Tikhonov(L1):
         return (self.settings.order or 0, strength) if strength else None
 
     def fit(self, problem: Problem, progress: Progress) -> Fitted:
-        if not self.linear:
+        if not self.linear or problem.varying is not None:
             return super().fit(problem, progress)
         path = self._path(problem)
         fitted = self.settled(problem, fit_along(path, self.settings, progress))
         return fitted if path.converged else replace(fitted, warnings=(*fitted.warnings, _UNFINISHED))
 
     def apply(self, problem: Problem, choice: float) -> Solution:
-        if not self.linear:
+        if not self.linear or problem.varying is not None:
             return super().apply(problem, choice)
         path = self._path(problem)
         return self.settled(problem, Solution(path.estimate(choice), () if path.converged else (_UNFINISHED,)))

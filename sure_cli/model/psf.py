@@ -1,7 +1,7 @@
 """A convolution kernel with a known origin."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, Literal
 
@@ -14,6 +14,7 @@ from sure_cli.runtime.arrays import Array, Shape
 MAX_TAPS = 1 << 28
 _WIDTH_PER_CORE = 1.7  # a Gaussian's standard deviation, over that of the area above its half maximum
 _LEAST_WIDTH = 0.7  # samples
+_FINER = 8  # points to a sample, on which a contour is traced
 _NARROWEST = 0.01  # a Gaussian of this width is already a single tap
 
 
@@ -38,6 +39,28 @@ class Kernel:
     """Whether it is a disk or a line whose uneven shape was fitted to a picture."""
     doubts: tuple[str, ...] = ()
     """Warnings that also make the verdict doubtful."""
+    cells: Array | None = None
+    """Where the blur varies: the taps of each cell, behind the axes of the grid. ``taps`` is then their mean."""
+
+    @property
+    def grid(self) -> Shape:
+        """The number of cells along each axis; empty for one PSF."""
+        return () if self.cells is None else self.cells.shape[: self.taps.ndim]
+
+    def each_cell(self) -> list["Kernel"]:
+        """In reading order; without a grid, itself."""
+        cells = self.taps if self.cells is None else self.cells
+        return [replace(self, taps=each, cells=None) for each in cells.reshape(-1, *self.taps.shape)]
+
+    @property
+    def sharpest(self) -> "Kernel":
+        """One PSF that passes each frequency as well as any cell's does, by which noise and defects are told."""
+        if self.cells is None:
+            return self
+        axes, shape = tuple(range(-self.taps.ndim, 0)), self.taps.shape
+        gain = np.abs(np.fft.rfftn(self.cells, axes=axes)).max(axis=tuple(range(len(axes))))
+        taps = np.fft.fftshift(np.fft.irfftn(gain, shape, axes))
+        return replace(self, taps=taps, origin=tuple(n // 2 for n in shape), cells=None)
 
     @property
     def has_width(self) -> bool:
@@ -46,6 +69,7 @@ class Kernel:
 
     def report(self) -> dict[str, Any]:
         shape = {"shape": list(self.taps.shape), "origin": list(self.origin)}
+        shape |= {"grid": list(self.grid)} if self.grid else {}
         learnt = {"shaped": self.is_shaped or None, "scale": self.scale, "source": self.source}
         learnt = {key: value for key, value in learnt.items() if value is not None}
         tone = self.tone.report() if self.tone else {}
@@ -78,6 +102,19 @@ def half_widths(values: Array, peak: Shape) -> list[float | None]:
         before, after = [root for root in roots if root < at], [root for root in roots if root > at]
         widths.append(float(after[0] - before[-1]) if before and after else None)
     return widths
+
+
+def half_ellipse(plane: Array) -> tuple[float, float, float]:
+    """The contour at half the maximum as an ellipse: its two diameters, and the degrees of the longer one.
+
+    Those turn anticlockwise from horizontal, as displayed.
+    """
+    from scipy import ndimage
+
+    fine = ndimage.zoom(np.pad(plane, 2), _FINER, grid_mode=True, mode="grid-constant")
+    (short, long), directions = np.linalg.eigh(np.cov(np.nonzero(fine >= fine.max() / 2)))
+    angle = math.degrees(math.atan2(-directions[0, 1], directions[1, 1])) % 180
+    return 4 * math.sqrt(long) / _FINER, 4 * math.sqrt(short) / _FINER, angle
 
 
 def gaussian(stds: tuple[float, ...], size: int | None = None) -> Array:
