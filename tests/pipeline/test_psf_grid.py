@@ -54,7 +54,7 @@ def test_the_grid_beats_its_mean_and_a_recipe_repeats_it(picture, method):
     assert result.psf["grid"] == [2, 3] and result.kernel == pytest.approx(CELLS)
     assert result.check["verdict"] == "good" and not result.warnings and 0 < result.estimated_mse < result.mse
     again = sure_cli.deblur(frame, recipe=json.loads(json.dumps(result.recipe)))
-    assert result.recipe["version"] == 2 and again.estimate == pytest.approx(result.estimate, abs=1e-3)
+    assert again.estimate == pytest.approx(result.estimate, abs=1e-3)
 
 
 def small_problem():

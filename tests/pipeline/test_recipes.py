@@ -118,7 +118,7 @@ def recipe():
         (lambda recipe: denoise(PICTURE, recipe=recipe, lambda_=1), "already settles --lambda"),
         (lambda recipe: deblur(PICTURE, recipe=recipe), "made by denoise"),
         (lambda recipe: denoise(LINE, recipe=recipe), "is for pictures, and the input holds signals"),
-        (lambda recipe: denoise(PICTURE, recipe=recipe | {"version": 3}), "version 3 .* Upgrade"),
+        (lambda recipe: denoise(PICTURE, recipe=recipe | {"version": 2}), "version 2 .* Upgrade"),
         (lambda recipe: denoise(PICTURE, recipe=recipe | {"channels": []}), "damaged"),
         (lambda recipe: denoise(PICTURE, recipe="recipe.json"), "not a recipe"),
     ],

@@ -27,8 +27,7 @@ from sure_cli.pipeline.recipes.recipe import METHOD_FIELDS, STORED_FIELDS, Recip
 from sure_cli.pipeline.treatment import FittedModel, JointTreatment, Outcome, Treatment
 from sure_cli.settings import Settings, is_operator
 
-FORMAT, VERSION = "sure recipe", 2
-_WITHOUT_GRID = 1  # the version that is written for one PSF, so that a release which knows no grid refuses only those
+FORMAT, VERSION = "sure recipe", 1
 
 Plain = dict[str, Any]
 
@@ -67,7 +66,7 @@ def to_plain(recipe: Recipe) -> Plain | None:
     stated = {name: value for name, value in recipe.settings.items() if name not in _OPTIONAL or value}
     content = {
         "format": FORMAT,
-        "version": VERSION if recipe.psf_grid else _WITHOUT_GRID,
+        "version": VERSION,
         "settings": {name.rstrip("_"): value for name, value in stated.items()} | {"matrix": matrix},
         "dimensions": recipe.dimensions,
         "colour": recipe.colour,
