@@ -1,5 +1,6 @@
 """What ``compare`` does: check the call, measure each row, print and export."""
 
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -23,9 +24,10 @@ from sure_cli.errors import SureError
 from sure_cli.evaluation.compare import contenders
 from sure_cli.files import Claim, claiming, is_plain_folder
 from sure_cli.jobs.comparison import MethodRow, measure_rows, observed_rows, simulated_rows
-from sure_cli.jobs.pairs import pair_up
+from sure_cli.jobs.pairs import ShowPair, pair_up
 from sure_cli.jobs.plan import check_outputs
 from sure_cli.jobs.request import Request
+from sure_cli.jobs.rows import SECTION
 from sure_cli.jobs.workers import open_executor
 from sure_cli.report import exports, tables, text
 
@@ -42,12 +44,14 @@ def run(flags: Flags) -> NoReturn:
         method_rows, warnings = _method_rows(request, flags) if simulated or flags["observed"] else ([], [])
         terminal.warn([*warnings, *(f"{path} has no truth in {flags['truth']}." for path in extra)])
 
-        gates, rows = gates_of(flags), []
+        gates, rows, sections = gates_of(flags), [], []
+        show = _show(request, len(pairs)) if flags["report"] else None
         with (
             open_executor(flags["jobs"] or 1, flags["scheduler"]) as executor,
             terminal.progress("compare") as progress,
         ):
-            for row in measure_rows(request, gates, pairs, method_rows, executor, progress):
+            for row in measure_rows(request, gates, pairs, method_rows, executor, progress, show):
+                sections.append(row.pop(SECTION, ""))
                 if row["method"]:
                     row["warnings"] = [*warnings, *row["warnings"]]
                 terminal.row(row, text.comparison_title(row))
@@ -62,10 +66,17 @@ def run(flags: Flags) -> NoReturn:
             if flags["junit"]:
                 exports.write_junit(rows, Path(flags["junit"]))
             if path := report_path(flags):
+                from sure_cli.report.html.entries import Entry
                 from sure_cli.report.html.page import write_page
 
-                write_page(path, typed_command(), rows, table, [""] * len(rows), notes)
+                write_page(path, typed_command(), list(map(Entry.of, rows, sections)), table, notes, gates.has_limits)
     click.get_current_context().exit(exit_code(rows))
+
+
+def _show(request: Request, pairs: int) -> ShowPair:
+    from sure_cli.report.html.pair import pair_section
+
+    return partial(pair_section, inputs=pairs, nodata=request.settings.nodata)
 
 
 def _check_form(flags: Flags) -> bool:

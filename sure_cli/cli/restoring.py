@@ -29,7 +29,8 @@ from sure_cli.jobs.inputs import STREAM
 from sure_cli.jobs.likeness import unlike_warnings
 from sure_cli.jobs.plan import Plan, make_plan
 from sure_cli.jobs.recipes import fitted_together, read_recipe, with_recipe, write_recipe
-from sure_cli.jobs.single import PROFILE, RECIPE, SECTION, Job
+from sure_cli.jobs.rows import SECTION, Row
+from sure_cli.jobs.single import PROFILE, RECIPE, Job
 from sure_cli.jobs.workers import Workers, open_executor
 from sure_cli.methods.options import resolved
 from sure_cli.pipeline.recipes.recipe import OPEN_FIELDS, Recipe
@@ -78,11 +79,7 @@ def run(task: str, flags: Flags) -> NoReturn:
                 rows.append(row)
         terminal.warn(unlike_warnings(profiles))
         if (path := report_path(flags)) and not (path.exists() and all(row["skipped"] for row in rows)):
-            from sure_cli.report.html.page import write_page
-
-            with claiming(Claim(() if flags["overwrite"] or flags["skip_existing"] else (path,))):
-                table = tables.batch_table(rows) if plan.is_batch else None
-                write_page(path, typed_command(), rows, table, sections, notes)
+            terminal.warn(_write_report(path, rows, sections, notes, plan.is_batch, flags))
         if terminal.wants_summary and (plan.is_batch or rows[0]["skipped"]):
             terminal.result(tables.as_text(tables.batch_table(rows)))
             terminal.result("\n".join([*notes, text.tally(rows)]))
@@ -137,8 +134,23 @@ def _with_views(job: Job, flags: Flags, inputs: int) -> Job:
     if flags["report"]:
         from sure_cli.report.html.section import section_of
 
-        job = replace(job, show=partial(section_of, inputs=inputs))
+        job = replace(job, show=partial(section_of, inputs=inputs, command=typed_command()))
     return job
+
+
+def _write_report(
+    asked: Path, rows: list[Row], sections: list[str], notes: list[str], is_batch: bool, flags: Flags
+) -> list[str]:
+    """A resumed call adds to the page that is there. Returns a warning if it had to take another name."""
+    from sure_cli.report.html.entries import Entry, resumed
+    from sure_cli.report.html.page import write_page
+
+    entries = list(map(Entry.of, rows, sections))
+    path, entries = resumed(asked, entries) if flags["skip_existing"] else (asked, entries)
+    table = tables.batch_table([entry.row for entry in entries]) if is_batch or entries[1:] else None
+    with claiming(Claim(() if flags["overwrite"] or flags["skip_existing"] else (path,))):
+        write_page(path, typed_command(), entries, table, notes)
+    return [f"{asked} is no page that this release can add to, so it was kept. The report is {path}."] * (path != asked)
 
 
 def _check_workers(plan: Plan, flags: Flags) -> None:

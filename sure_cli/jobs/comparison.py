@@ -13,7 +13,7 @@ from sure_cli.files import Document
 from sure_cli.jobs.executors import Executor, Lost, counted, in_order
 from sure_cli.jobs.failures import explain
 from sure_cli.jobs.gates import Findings, Gates, disagreements_of, layout_of
-from sure_cli.jobs.pairs import Pair, measure_pair
+from sure_cli.jobs.pairs import Pair, ShowPair, measure_pair
 from sure_cli.jobs.request import Request
 from sure_cli.jobs.rows import Row, new_row
 from sure_cli.methods.options import resolved
@@ -95,6 +95,7 @@ def measure_rows(
     method_rows: list[MethodRow],
     executor: Executor,
     progress: Progress,
+    show: ShowPair | None = None,
 ) -> Iterator[Row]:
     """Measure the pairs and then the methods, and yield each row in that order with its failed gates and ``best``.
 
@@ -102,7 +103,7 @@ def measure_rows(
     """
     labels = [{"input": str(pair.file), "truth": str(pair.truth)} for pair in pairs]
     labels += [row.labels for row in method_rows]
-    measured = _measured(request.located(executor.locate), gates, pairs, method_rows, executor, progress)
+    measured = _measured(request.located(executor.locate), gates, pairs, method_rows, executor, progress, show)
     rows = (new_row() | _COMPARE_KEYS | row | own for row, own in zip(measured, labels, strict=True))
     return _ranked(rows, list(map(contest_of, labels)))
 
@@ -135,9 +136,10 @@ def _measured(
     method_rows: list[MethodRow],
     executor: Executor,
     progress: Progress,
+    show: ShowPair | None,
 ) -> Iterator[Row]:
     located = (Pair(executor.locate(truth), executor.locate(file), missing) for truth, file, missing in pairs)
-    calls: list[Callable[[], Row]] = [partial(measure_pair, request, gates, pair) for pair in located]
+    calls: list[Callable[[], Row]] = [partial(measure_pair, request, gates, pair, show) for pair in located]
     for _, trials, source, truth in method_rows:
         by_channel = gates.by_channel(request, layout_of(source, truth), truth) if gates.is_set else None
         calls += [partial(trial.run, by_channel) for trial in trials]

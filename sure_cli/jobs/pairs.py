@@ -1,6 +1,7 @@
 """Pairs files with their truths, and measures them without restoring anything."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -12,12 +13,15 @@ from sure_cli.jobs.failures import explain
 from sure_cli.jobs.gates import Gates, same_samples, samples_of, shortened
 from sure_cli.jobs.inputs import Partners, find_sources
 from sure_cli.jobs.request import Request, Source
-from sure_cli.jobs.rows import Row, new_row
+from sure_cli.jobs.rows import SECTION, Row, new_row
 from sure_cli.risk.chunked_metrics import measure_in_boxes
 from sure_cli.risk.metrics import measure
 
 _MOST_HELD = 1 << 24
 """Samples. Measuring a picture of more at once would take gigabytes."""
+
+ShowPair = Callable[[Source, Source], str]
+"""The part of the HTML report for a file and its truth."""
 
 
 class Pair(NamedTuple):
@@ -49,7 +53,7 @@ def pair_up(truth: str, names: tuple[str, ...], recursive: bool) -> tuple[list[P
     return pairs, extra
 
 
-def measure_pair(request: Request, gates: Gates, pair: Pair) -> Row:
+def measure_pair(request: Request, gates: Gates, pair: Pair, show: ShowPair | None = None) -> Row:
     """The true errors of one file, and the gates that it fails. Under any gate it must have every sample."""
     if pair.missing:
         return new_row(failures=[f"{pair.file.name} is missing."])
@@ -70,6 +74,8 @@ def measure_pair(request: Request, gates: Gates, pair: Pair) -> Row:
         else:
             mse, psnr, ssim = measure_in_boxes(samples_of(source), samples_of(truth), data_range, truth.axes)
         row |= {"mse": mse, "psnr": psnr, "ssim": ssim, "data_range": data_range}
+        if show:
+            row[SECTION] = show(source, truth)
         return gates.judged(row, gates.findings(request, samples_of(source), source, truth), gates.has_limits)
     except Exception as error:
         return new_row(error=explain(error, str(pair.file)))

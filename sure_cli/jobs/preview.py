@@ -47,6 +47,18 @@ def cut_preview(
     return Preview(files.Document(**own, values=values), settings, restoration, starts)
 
 
+def held_part(source: files.Document | files.PieceReader) -> tuple[files.Document, Shape | None]:
+    """A file that is in memory; or else its middle, and where that begins."""
+    if isinstance(source, files.Document):
+        return source, None
+    spatial = tuple(axis for axis, letter in enumerate(source.axes) if letter in "XYZ")
+    box = _middle(Slicing(source.shape, source.axes, spatial, None, ()))
+    own: dict[str, Any] = {each.name: getattr(source, each.name) for each in fields(files.Header)}
+    values = source[box]
+    own["shape"] = values.shape
+    return files.Document(**own, values=values), tuple(side.start for side in box)
+
+
 def _middle(slicing: Slicing) -> Box:
     """Channels are taken from the first. Time points go before planes, and planes before pixels."""
     is_signal, axes = len(slicing.spatial) == 1, slicing.axes

@@ -5,6 +5,8 @@ from typing import Any
 from sure_cli import __version__
 
 Row = dict[str, Any]
+SECTION = "section"
+"""The key under which a row carries its part of the HTML report. It is taken out before the row is printed."""
 
 _KEYS = (
     "input output read_as method selector lambda order noise psf defects check weights details estimated_mse "

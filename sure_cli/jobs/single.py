@@ -26,7 +26,7 @@ from sure_cli.jobs.likeness import profile_of
 from sure_cli.jobs.plan import Item
 from sure_cli.jobs.preview import MOST_SAMPLES, Preview, cut_preview
 from sure_cli.jobs.request import Request, Source
-from sure_cli.jobs.rows import Row, new_row
+from sure_cli.jobs.rows import SECTION, Row, new_row
 from sure_cli.jobs.saved_psf import save_psf
 from sure_cli.jobs.scans import floor_warnings
 from sure_cli.jobs.workers import Workers
@@ -54,11 +54,9 @@ _OF_THE_MIDDLE = (
 )
 
 Draw = Callable[[Preview, Path], None]
-Show = Callable[[Preview], str]
-SECTION = "section"
-"""The key under which a row carries its part of the HTML report. It is taken out before the row is printed."""
+Show = Callable[[Preview, Row], str]
 RECIPE, PROFILE = "recipe", "profile"
-"""Likewise for its recipe, if that is to be saved, and for what tells whether two inputs were treated alike."""
+"""Keys like ``SECTION``, for a recipe that is to be saved, and for what tells whether inputs were treated alike."""
 
 
 @dataclass(frozen=True)
@@ -189,7 +187,7 @@ class _File:
         if item.plot and job.draw and self.preview:
             job.draw(self.preview, item.plot)
         if job.show and self.preview:
-            row[SECTION] = job.show(self.preview)
+            row[SECTION] = job.show(self.preview, row)
 
     def _load(self) -> Load:
         whole = divided = 0

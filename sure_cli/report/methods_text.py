@@ -1,10 +1,14 @@
 """What was done to one input, as a paragraph for the methods of a paper."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from sure_cli.jobs.rows import Row
-from sure_cli.report.text import number
+from sure_cli.pipeline.recipes.recipe import Recipe
+from sure_cli.pipeline.treatment import Treatment
+from sure_cli.report.slices import middle_slices
+from sure_cli.report.text import number, slice_names
 
 _PAPER = "Y. C. Eldar, IEEE Transactions on Signal Processing 57(2), 2009"
 _METHODS = {
@@ -26,41 +30,112 @@ _NOISES = {
     "gaussian": "Gaussian",
     "poisson": "Poisson",
     "poisson-gaussian": "Poisson-Gaussian",
-    "jpeg": "JPEG",
+    "jpeg": "that of JPEG compression",
     "rician": "Rician",
 }
+_SOURCES = {"estimated": "estimated from the data", "sample": "estimated from a sample of noise", "given": "as given"}
+_COLOURS = ("red", "green", "blue")
+_MOST_NAMED = 12  # channels
 _UNSAID = ("kind", "shape", "origin", "boundary", "source", "stated", "white", "tone_curve")
 _UNITS = dict.fromkeys(("wavelength", "excitation", "step", "depth", "pixel"), " nm") | {"pinhole": " Airy units"}
 
 
-def paragraph(row: Row, command: str) -> str:
-    noise, parts = row["noise"], row["channels"] or [row]
-    has_matrix = "rank" in parts[0]["details"] and "group_size" not in parts[0]["details"]
-    done = "deconvolved" if row["psf"] or has_matrix else "denoised"
-    model = _NOISES.get(noise["model"], noise["model"])
-    origin = "estimated from the data" if noise["source"] == "estimated" else "given"
+class _Channel(NamedTuple):
+    name: str
+    report: Row
+    """That of its middle time point or plane, which is the one that the recipe has."""
+    treatment: Treatment
+
+
+def paragraph(row: Row, recipe: Recipe, command: str) -> str:
+    """The recipe says what was run, which after a failed check is not what was asked for."""
+    parts, read_as = row["channels"] or [row], row["read_as"]
+    middles = middle_slices(read_as["axes"], read_as["shape"], len(parts))
+    names = slice_names(read_as, len(middles))
+    channels = [_Channel(names[at], parts[own], recipe.treatment(at)) for at, own in enumerate(middles)]
+    details, treatments = parts[0]["details"], recipe.treatments
+    is_denoised = recipe.settings["task"] == "denoise" or all(each.no_blur for each in treatments)
+    is_repeated = details.get("estimated_on") == "recipe"
+    is_fitted_apart = len(parts) > len(middles) and not is_repeated and not any(each.joint for each in treatments)
     sentences = [
-        f"The data were {done} with sure {row['version']}, by {_method(row)}.",
-        _blurs(parts),
-        f"The noise model was {model}, with σ = {number(noise['sigma'], 3)}, {origin}.",
-        "Each time point was first merged with its neighbours where they agreed." * ("frames" in parts[0]["details"]),
+        f"The data were {'denoised' if is_denoised else 'deconvolved'} with sure {row['version']}.",
+        "Every choice was taken from a recipe that had been fitted beforehand." * is_repeated,
+        _by_channel("The method", channels, _method),
+        "The result was constrained to be non-negative." * bool(recipe.settings["nonnegative"]),
+        _by_channel("The blur", channels, lambda each: _blur(each.report["psf"])),
+        "The forward model was a given matrix." * (recipe.settings["matrix"] is not None and not parts[0]["psf"]),
+        "Out-of-focus haze was subtracted first." * ("haze" in details),
+        _by_channel("The noise", channels, _noise, always_named=True),
+        "Each time point or plane was fitted separately; these values are the middle one's." * is_fitted_apart,
+        "The choices were made on a sample of the data." * (details.get("estimated_on") == "sample"),
+        "Each time point was first merged with its neighbours where they agreed." * ("frames" in details),
         _components(parts),
         _defects(row["defects"] or {}),
         _error(row),
+        "The program's check of the result against its input was doubtful." * (row["check"]["verdict"] != "good"),
         f"The command was: {command}",
     ]
     return " ".join(filter(None, sentences))
 
 
-def _method(row: Row) -> str:
-    if row["method"] == "auto" and row["noise"]["model"] == "jpeg" and row["psf"] is None:
-        return "non-local filters kept within the JPEG's quantisation"
-    if row["method"] == "auto":
-        return f"a blend of estimates whose weights were chosen by {_SELECTORS['sure']}"
-    name = _METHODS.get(row["method"], f"the wavelet rule {row['method']}")
-    name += "" if row["order"] is None else f" of order {row['order']}"
-    strength = "its strength" if row["lambda"] is None else f"λ = {number(row['lambda'])}"
-    return f"{name}, with {strength}" + (f" chosen by {_SELECTORS[row['selector']]}" if row["selector"] else "")
+def _by_channel(
+    subject: str, channels: list[_Channel], describe: Callable[[_Channel], str], always_named: bool = False
+) -> str:
+    """One sentence, which names the channels where they differ."""
+    names: dict[str, list[str]] = {}
+    for channel in channels:
+        names.setdefault(describe(channel), []).append(channel.name)
+    if len(names) == 1:
+        (said,) = names
+        where = f" in {_listed(names[said])}" * (1 < len(channels) <= _MOST_NAMED and always_named)
+        return f"{subject}{where} was {said}." * bool(said)
+    clauses = [f"for {_listed(own)}, {said or 'none'}" for said, own in names.items()]
+    more = f"; --json has the other {sum(map(len, list(names.values())[_MOST_NAMED:]))} channels"
+    return f"{subject} was: {'; '.join(clauses[:_MOST_NAMED])}{more * (len(clauses) > _MOST_NAMED)}."
+
+
+def _listed(names: list[str]) -> str:
+    *others, last = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"] if names[_MOST_NAMED:] else names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _method(channel: _Channel) -> str:
+    report, model = channel.report, channel.treatment.model
+    calibration = model.calibration
+    if calibration.returns_input:
+        return "to return the input, since no restoration passed the check"
+    scale = ", on the logarithm of the data" * calibration.is_logarithmic
+    if report["method"] != "auto":
+        name = _METHODS.get(report["method"], f"the wavelet rule {report['method']}")
+        name += "" if report["order"] is None else f" of order {report['order']}"
+        name += f" ({report['details']['steps']} steps)" if "steps" in report["details"] else ""
+        strength = "its strength" if report["lambda"] is None else f"λ = {number(report['lambda'])}"
+        chosen = f" chosen by {_SELECTORS[report['selector']]}" if report["selector"] else ""
+        return f"{name}, with {strength}{chosen}{scale}"
+    if not any(model.choices) and not channel.treatment.joint:
+        return "to return the input, in which there was nothing to remove"
+    if calibration.is_blur_inexact:
+        return "a few steps of Richardson-Lucy iteration, since no inverse of the PSF passed the check"
+    if calibration.noise.leading.jpeg_steps is not None:
+        return "non-local filtering, kept within the JPEG's quantisation"
+    return f"a blend of estimates whose weights were chosen by {_SELECTORS['sure']}{scale}"
+
+
+def _noise(channel: _Channel) -> str:
+    noise, colours = channel.report["noise"], channel.treatment.model.calibration.noise.models
+    law = _law(noise)
+    if len(colours) == 3 and noise.get("gain") is not None:
+        laws = (f"{name}: {_law(each.report(0.0))}" for name, each in zip(_COLOURS, colours, strict=True))
+        law = "; ".join(laws)
+    origin = _SOURCES.get(noise["source"], noise["source"])
+    model = _NOISES.get(noise["model"], noise["model"])
+    return f"{model}{f' ({law})' * bool(law)} with σ = {number(noise['sigma'], 3)}{' on average' * bool(law)}, {origin}"
+
+
+def _law(noise: dict[str, Any]) -> str:
+    """The parameters by which the variance follows brightness."""
+    keys = ("gain", "offset", "read_noise", "looks")
+    return ", ".join(f"{key.replace('_', ' ')} {number(noise[key])}" for key in keys if noise.get(key) is not None)
 
 
 def _components(parts: list[Row]) -> str:
@@ -69,20 +144,18 @@ def _components(parts: list[Row]) -> str:
     return f"Related channels or frames were restored through {count} principal components." if ranks else ""
 
 
-def _blurs(parts: list[Row]) -> str:
-    described = list(dict.fromkeys(_blur(each["psf"]) for each in parts if each["psf"]))
-    if len(described) > 4:
-        return "The blur was estimated for each frame."
-    return f"The blur was {'; and '.join(described)}." if described else ""
-
-
-def _blur(psf: dict[str, Any]) -> str:
+def _blur(psf: dict[str, Any] | None) -> str:
+    if not psf:
+        return ""
+    if psf["kind"] == "none":
+        return "sought in the data, and none was found"
     units = _UNITS if "na" in psf else {}
     own = [f"{key} {number(value)}{units.get(key, '')}" for key, value in psf.items() if key not in _UNSAID and value]
     source = {"estimated": ", estimated from the data", "refined": ", refined from the data"}.get(
         psf.get("source", ""), ""
     )
-    kind = "given as a table of taps" if psf["kind"] == "array" else f"modelled as {psf['kind']}"
+    table = "a table of taps" if source else "given as a table of taps"
+    kind = table if psf["kind"] == "array" else f"modelled as {psf['kind']}"
     light = ", acting on light before the camera's tone curve" * ("tone_curve" in psf)
     return kind + (f" ({', '.join(own)})" if own else "") + source + light
 

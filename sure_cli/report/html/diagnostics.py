@@ -1,44 +1,64 @@
-"""A figure with the spectra of the input and of the residual, and the blur."""
+"""The spectra of one channel's input and residual, and its blur."""
 
-import io
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from sure_cli.errors import dimensions
 from sure_cli.model import fourier
+from sure_cli.report.html.markup import image_uri
+from sure_cli.report.views import kernel_shown
+from sure_cli.result import Restoration
 from sure_cli.risk.spectral import taper
 from sure_cli.runtime.arrays import Array
 
 _RINGS = 48
+_ADVICE = (
+    "Amplitude, in the file's units. Where the input has only noise, the residual should meet it. A residual far "
+    "above the noise means that detail was removed."
+)
 
 
-def diagnostics_png(data: Array, residual: Array, kernel: Array | None, sigma: float, is_picture: bool) -> bytes:
-    """``data`` and ``residual`` are one plane or one signal."""
-    sections = [] if kernel is None or kernel.size == 1 else _sections(kernel)
-    figure = Figure((5.5 + 3 * len(sections), 3), layout="constrained")
-    first, *panels = figure.subplots(1, 1 + len(sections), width_ratios=[1.8, *[1] * len(sections)], squeeze=False)[0]
-    for label, values, colour in (("input", data, "0.55"), ("residual: what was removed", residual, "C3")):
-        first.plot(*_spectrum(values[..., 1] if is_picture and values.ndim > 2 else values), color=colour, label=label)
-    if sigma > 0:
-        first.axhline(sigma, color="C0", linestyle="--", label="white noise of the same σ")
-    first.set(xlabel="cycles per sample", ylabel="amplitude", title="The noise spectrum", xlim=(0, 0.5))
-    if any(np.any(np.asarray(line.get_ydata()) > 0) for line in first.lines):
-        first.set_yscale("log")
-    first.legend(fontsize="small")
-    for panel, (title, taps) in zip(panels, sections, strict=True):
-        if taps.ndim == 1:
-            panel.plot(np.arange(len(taps)) - len(taps) // 2, taps)
-        else:
-            panel.imshow(np.sqrt(taps.clip(0)), cmap="magma", interpolation="nearest")
-        panel.set_title(title)
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=100, metadata={"Software": None})
-    return buffer.getvalue()
+def diagnostics_of(data: Array, residual: Array, own: Restoration, name: str, place: str) -> dict[str, Any]:
+    """``data`` and ``residual`` are the plane or signal at ``place``, and ``own`` is the report of its slice."""
+    if data.ndim > 2:
+        data, residual, place = data[..., 1], residual[..., 1], ", ".join(filter(None, (place, "green")))
+    frequencies, amplitudes = _spectrum(data)
+    lines = [
+        ("input", "grey", amplitudes),
+        ("residual", "red", _spectrum(residual)[1]),
+        (f"white noise of σ = {own.noise['sigma']:.3g}", "blue", np.full(len(frequencies), own.noise["sigma"])),
+    ]
+    of_channel = f" of {name}" * bool(name)
+    spectrum = {
+        "title": f"The spectrum{of_channel}" + f" ({place})" * bool(place),
+        "frequencies": frequencies,
+        "lines": [{"name": label, "colour": colour, "values": _listed(values)} for label, colour, values in lines],
+        "advice": _ADVICE,
+    }
+    return {"spectrum": spectrum if len(frequencies) > 1 else None, "blur": _blur(own, of_channel)}
 
 
-def _sections(kernel: Array) -> list[tuple[str, Array]]:
-    if kernel.ndim < 3:
-        return [("The kernel" if kernel.ndim == 1 else "The PSF (square root)", kernel)]
-    return [("The PSF in XY", kernel[len(kernel) // 2]), ("In XZ", kernel[:, kernel.shape[1] // 2])]
+def _blur(own: Restoration, of_channel: str) -> list[dict[str, Any]]:
+    if (kernel := kernel_shown(own)) is None or kernel.size == 1:
+        return []
+    if kernel.ndim == 1:
+        return [{"title": f"The kernel{of_channel}", "taps": _listed(kernel)}]
+    planes = {"": kernel}
+    if kernel.ndim > 2:
+        planes = {" in XY": kernel[len(kernel) // 2], " in XZ": kernel[:, kernel.shape[1] // 2]}
+    return [
+        {
+            "title": f"The PSF{of_channel}{section}",
+            "image": image_uri(np.sqrt(taps.clip(0) / (taps.max() if taps.max() > 0 else 1)), "magma"),
+            "note": f"{dimensions(taps.shape)} pixels, on a square-root scale.",
+        }
+        for section, taps in planes.items()
+    ]
+
+
+def _listed(values: Array) -> list[float | None]:
+    return [float(f"{each:.5g}") if np.isfinite(each) else None for each in values]
 
 
 def _spectrum(values: Array) -> tuple[Array, Array]:
