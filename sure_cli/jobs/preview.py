@@ -47,12 +47,12 @@ def cut_preview(
     return Preview(files.Document(**own, values=values), settings, restoration, starts)
 
 
-def held_part(source: files.Document | files.PieceReader) -> tuple[files.Document, Shape | None]:
-    """A file that is in memory; or else its middle, and where that begins."""
+def held_part(source: files.Document | files.PieceReader, axes: str) -> tuple[files.Document, Shape | None]:
+    """A file that is in memory; or else its middle, taken along these axes, and where that begins."""
     if isinstance(source, files.Document):
         return source, None
-    spatial = tuple(axis for axis, letter in enumerate(source.axes) if letter in "XYZ")
-    box = _middle(Slicing(source.shape, source.axes, spatial, None, ()))
+    spatial = tuple(axis for axis, letter in enumerate(axes) if letter in "XYZ")
+    box = _middle(Slicing(source.shape, axes, spatial, None, ()))
     own: dict[str, Any] = {each.name: getattr(source, each.name) for each in fields(files.Header)}
     values = source[box]
     own["shape"] = values.shape

@@ -33,7 +33,12 @@ _NOISES = {
     "jpeg": "that of JPEG compression",
     "rician": "Rician",
 }
-_SOURCES = {"estimated": "estimated from the data", "sample": "estimated from a sample of noise", "given": "as given"}
+_SOURCES = {
+    "estimated": "estimated from the data",
+    "noise-sample": "estimated from a sample of noise",
+    "covariance": "from a given covariance",
+    "given": "as given",
+}
 _COLOURS = ("red", "green", "blue")
 _MOST_NAMED = 12  # channels
 _UNSAID = ("kind", "shape", "origin", "boundary", "source", "stated", "white", "tone_curve")
@@ -61,6 +66,7 @@ def paragraph(row: Row, recipe: Recipe, command: str) -> str:
         f"The data were {'denoised' if is_denoised else 'deconvolved'} with sure {row['version']}.",
         "Every choice was taken from a recipe that had been fitted beforehand." * is_repeated,
         _by_channel("The method", channels, _method),
+        _by_channel("The strength", channels, _strength),
         "The result was constrained to be non-negative." * bool(recipe.settings["nonnegative"]),
         _by_channel("The blur", channels, lambda each: _blur(each.report["psf"])),
         "The forward model was a given matrix." * (recipe.settings["matrix"] is not None and not parts[0]["psf"]),
@@ -85,13 +91,13 @@ def _by_channel(
     names: dict[str, list[str]] = {}
     for channel in channels:
         names.setdefault(describe(channel), []).append(channel.name)
-    if len(names) == 1:
-        (said,) = names
-        where = f" in {_listed(names[said])}" * (1 < len(channels) <= _MOST_NAMED and always_named)
-        return f"{subject}{where} was {said}." * bool(said)
-    clauses = [f"for {_listed(own)}, {said or 'none'}" for said, own in names.items()]
-    more = f"; --json has the other {sum(map(len, list(names.values())[_MOST_NAMED:]))} channels"
-    return f"{subject} was: {'; '.join(clauses[:_MOST_NAMED])}{more * (len(clauses) > _MOST_NAMED)}."
+    if not any(names):
+        return ""
+    if len(names) == 1 and not (always_named and 1 < len(channels) <= _MOST_NAMED):
+        return f"{subject} was {next(iter(names))}."
+    clauses = [f"for {_listed(own)} was {said or 'none'}" for said, own in list(names.items())[:_MOST_NAMED]]
+    others = sum(map(len, list(names.values())[_MOST_NAMED:]))
+    return f"{subject} {'; that '.join(clauses)}" + f" (--json has the other {others})" * bool(others) + "."
 
 
 def _listed(names: list[str]) -> str:
@@ -108,10 +114,8 @@ def _method(channel: _Channel) -> str:
     if report["method"] != "auto":
         name = _METHODS.get(report["method"], f"the wavelet rule {report['method']}")
         name += "" if report["order"] is None else f" of order {report['order']}"
-        name += f" ({report['details']['steps']} steps)" if "steps" in report["details"] else ""
-        strength = "its strength" if report["lambda"] is None else f"λ = {number(report['lambda'])}"
-        chosen = f" chosen by {_SELECTORS[report['selector']]}" if report["selector"] else ""
-        return f"{name}, with {strength}{chosen}{scale}"
+        chosen = f", with its strength chosen by {_SELECTORS[report['selector']]}" if report["selector"] else ""
+        return name + scale + chosen
     if not any(model.choices) and not channel.treatment.joint:
         return "to return the input, in which there was nothing to remove"
     if calibration.is_blur_inexact:
@@ -121,10 +125,17 @@ def _method(channel: _Channel) -> str:
     return f"a blend of estimates whose weights were chosen by {_SELECTORS['sure']}{scale}"
 
 
+def _strength(channel: _Channel) -> str:
+    report = channel.report
+    if "steps" in report["details"]:
+        return f"set by stopping after {report['details']['steps']} steps"
+    return "" if report["lambda"] is None else f"λ = {number(report['lambda'])}"
+
+
 def _noise(channel: _Channel) -> str:
     noise, colours = channel.report["noise"], channel.treatment.model.calibration.noise.models
     law = _law(noise)
-    if len(colours) == 3 and noise.get("gain") is not None:
+    if len(colours) == 3 and noise.get("gain") is not None and not channel.treatment.joint:
         laws = (f"{name}: {_law(each.report(0.0))}" for name, each in zip(_COLOURS, colours, strict=True))
         law = "; ".join(laws)
     origin = _SOURCES.get(noise["source"], noise["source"])

@@ -1,11 +1,10 @@
-"""--error-map and --report. The page is driven in headless Chromium, where there is one."""
+"""--error-map and --report. The tests that drive the page in a browser are in page/."""
 
+import base64
 import html
+import io
 import json
-import os
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -15,80 +14,6 @@ from PIL import Image
 from scipy import ndimage
 
 QUICK = "--method tikhonov --psf gaussian:1"
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
-_FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-_DRIVER = """<script>
-const pause = () => new Promise((done) => setTimeout(done, 200)), found = {errors: []};
-const one = (selector) => document.querySelector(selector), canvas = one("canvas");
-const seen = async () => (await pause(), canvas.toDataURL());
-const set = (control, value) => { control.value = value; control.dispatchEvent(new Event("input", {bubbles: true})); };
-const wheel = () => canvas.dispatchEvent(new WheelEvent("wheel", {deltaY: -1, clientX: 400, clientY: 300}));
-(async () => { try { STEPS } catch (error) { found.errors.push(String(error)); }
-  document.title = JSON.stringify(found); })();
-</script>"""
-
-
-def driven(page, steps, folder):
-    """What the steps, which are JavaScript, have put into ``found``."""
-    if BROWSER is None:
-        pytest.skip("Chromium is not installed.")
-    Path("driven.html").write_text(Path(page).read_text("utf-8") + _DRIVER.replace("STEPS", steps), "utf-8")
-    flags = [f"--{each}" for each in (*_FLAGS.split(), "disable-sync", f"user-data-dir={folder}/profile")]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    call = [BROWSER, *flags, "--virtual-time-budget=20000", "--dump-dom", Path("driven.html").resolve().as_uri()]
-    dom = subprocess.run(call, capture_output=True, text=True, timeout=120, check=True).stdout
-    found = json.loads(html.unescape(re.search("<title>(.*?)</title>", dom)[1]))
-    assert found.pop("errors") == []
-    return found
-
-
-def test_the_viewer_divides_zooms_and_goes_through_planes_and_channels(sure, tmp_path):
-    np.save("a.npy", 50 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(2, 3, 30, 40)), (0, 0, 1, 1)))
-    sure(f"deblur a.npy --axes CZYX {QUICK} --sigma 1 --report r.html")
-    steps = """
-        const [channel, , right] = document.querySelectorAll("select");
-        const [split, plane] = document.querySelectorAll("input");
-        const views = [await seen()];
-        for (const act of [() => set(split, 20), wheel, () => set(plane, 0), () => set(channel, "channel 2"),
-                           () => set(right, "residual"), () => set(right, "error map")]) {
-            act();
-            views.push(await seen());
-        }
-        Object.assign(found, {views: new Set(views).size, caption: one(".caption").textContent,
-                              figure: one(".diagnostics").naturalWidth});"""
-    found = driven("r.html", steps, tmp_path)
-    assert found["views"] == 7 and "z = 0" in found["caption"] and "error map: 0 to" in found["caption"]
-    assert found["figure"] > 600
-
-
-def test_a_batch_has_a_sortable_index_and_traces_that_zoom(sure, tmp_path):
-    for name, sigma in (("a", 10), ("b", 2), ("c", 100)):
-        np.savetxt(f"{name}.csv", np.random.default_rng(0).normal(500 * np.sin(np.arange(400) / 20), sigma))
-    Path("d.csv").write_text("no numbers")
-    sure("denoise a.csv b.csv c.csv d.csv --method rsure -j 1 --report r.html --error-map maps", code=2)
-    steps = """
-        const before = [await seen(), one(".caption").textContent];
-        wheel();
-        found.zoomed = before[0] !== await seen() && before[1] !== one(".caption").textContent;
-        const header = [...document.querySelectorAll("th")].find((each) => each.textContent === "sigma");
-        const names = () => [...document.querySelectorAll("tbody a")].map((a) => a.textContent[0]).join("");
-        const order = () => (header.click(), names());
-        Object.assign(found, {orders: [order(), order()], charts: document.querySelectorAll("canvas").length,
-                              failed: one("#row3 .error").textContent});"""
-    found = driven("r.html", steps, tmp_path)
-    assert (found["zoomed"], found["orders"], found["charts"]) == (True, ["bacd", "cabd"], 3) and "d.csv" in found[
-        "failed"
-    ]
-    assert np.loadtxt("maps/b_error.csv").mean() < np.loadtxt("maps/c_error.csv").mean() < 100
-
-
-def test_a_trace_has_its_columns_names_and_dates(sure, tmp_path):
-    days, levels = np.datetime64("2023-11-20") + np.arange(90), np.random.default_rng(0).normal(size=90)
-    Path("a.csv").write_text("when,level\n" + "".join(f"{day},{y}\n" for day, y in zip(days, levels, strict=True)))
-    sure("denoise a.csv --method rsure --report r.html")
-    assert views_in("r.html")[0]["name"] == "level"
-    found = driven("r.html", 'await seen(); found.caption = one(".caption").textContent;', tmp_path)
-    assert found["caption"].startswith("when from 2023-11-20 to 2024-02-17.")
 
 
 def test_the_page_keeps_names_as_text_and_says_what_was_done(sure):
@@ -121,6 +46,54 @@ def test_a_series_of_traces_says_which_one_is_shown(sure):
     np.save("a.npy", np.random.default_rng(0).normal(size=(3, 150)))
     sure("denoise a.npy --axes TX --method rsure --report r.html")
     assert views_in("r.html")[0]["name"] == "channel 1, t = 1 (one of 3)"
+
+
+def test_a_batch_has_a_map_for_each_input(sure):
+    for name, sigma in (("a", 2), ("b", 100)):
+        np.savetxt(f"{name}.csv", np.random.default_rng(0).normal(500 * np.sin(np.arange(400) / 20), sigma))
+    sure("denoise a.csv b.csv --method rsure -j 1 --error-map maps")
+    assert np.loadtxt("maps/a_error.csv").mean() < np.loadtxt("maps/b_error.csv").mean() < 100
+
+
+@pytest.mark.parametrize("old", ["<!doctype html><section id=row0>an earlier release's page</section></html>", "cut"])
+def test_a_resumed_batch_leaves_a_page_that_it_cannot_add_to(sure, scene, old):
+    scene("a.npy", "b.npy", "c.npy")
+    flags = "--method rsure -j 1 --report r.html --skip-existing"
+    sure(f"denoise a.npy {flags}")
+    old = Path("r.html").read_text("utf-8")[:-500] if old == "cut" else old
+    Path("r.html").write_text(old, "utf-8")
+    assert "r.resumed.html" in sure(f"denoise a.npy b.npy {flags}").stderr
+    sure(f"denoise a.npy b.npy c.npy {flags}")
+    assert Path("r.html").read_text("utf-8") == old
+    assert Path("r.resumed.html").read_text("utf-8").count('<div class="viewer">') == 2
+
+
+@pytest.mark.parametrize("values", [[3.0], np.full((1, 5, 1), 2), np.eye(4, dtype=bool), [1, np.nan, np.inf, 2, 0]])
+def test_a_page_does_not_change_what_compare_finds(sure, values):
+    np.save("a.npy", values)
+    np.save("b.npy", np.squeeze(values) if np.ndim(values) > 2 else values)
+    assert sure("compare a.npy b.npy --json --report r.html").rows == sure("compare a.npy b.npy --json").rows
+    assert views_in("r.html")
+
+
+def test_compare_shows_the_middle_of_files_that_it_reads_in_pieces(sure, monkeypatch):
+    monkeypatch.setattr("sure_cli.jobs.pairs._MOST_HELD", 0)
+    np.save("a.npy", np.zeros((20, 900), "f4"))
+    np.save("b.npy", np.ones((20, 900), "f4"))
+    sure("compare a.npy b.npy --report r.html")
+    assert views_in("r.html")[0]["size"] == [768, 20] and '"part": true' in Path("r.html").read_text("utf-8")
+
+
+def test_compare_shows_the_channel_and_the_part_that_differ(sure):
+    values = np.zeros((6, 8, 3000), "f4")
+    tifffile.imwrite("a.ome.tif", values, metadata={"axes": "CYX"})
+    values[5, 2, 2990] = 7
+    tifffile.imwrite("b.ome.tif", values, metadata={"axes": "CYX"})
+    sure("compare a.ome.tif b.ome.tif --report r.html")
+    view = views_in("r.html")[0]
+    image = Image.open(io.BytesIO(base64.b64decode(view["layers"]["difference"]["images"][0].split(",")[1])))
+    assert view["name"] == "channel 6" and view["layers"]["difference"]["range"] == [-7, 7]
+    assert np.argwhere(np.asarray(image) != np.asarray(image)[0, 0]).tolist() == [[2, image.width - 10]]
 
 
 def test_a_comparison_has_a_table(sure, scene):

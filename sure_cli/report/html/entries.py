@@ -38,7 +38,7 @@ class Entry(NamedTuple):
 
 
 def resumed(path: Path, entries: list[Entry]) -> tuple[Path, list[Entry]]:
-    """Where to write, and the entries with all those of the page there that this call has not made anew.
+    """Where to write, and the entries, with those of the page there whose outputs this call has left as they were.
 
     A file that cannot be read back, such as an earlier release's page, is left as it is, and another name is taken.
     """
@@ -52,7 +52,7 @@ def resumed(path: Path, entries: list[Entry]) -> tuple[Path, list[Entry]]:
             notes = {key: list(dict.fromkeys(old.row[key] + entry.row[key])) for key in ("warnings", "failures")}
             entry = old._replace(row=old.row | notes)
         merged.append(entry)
-    return path, [*merged, *earlier.values()]
+    return path, merged + [entry for key, entry in earlier.items() if (path.parent / key).exists()]
 
 
 def _key(row: Row, page: Path) -> str:

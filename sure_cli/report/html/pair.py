@@ -14,13 +14,14 @@ from sure_cli.report.html.traces import Axis, Line, trace_name, trace_view
 from sure_cli.report.views import MOST_CHANNELS, display_range
 from sure_cli.runtime.arrays import Array
 
-_ADVICE = "The difference is the file less its truth. It is zero where they agree, and its scale reaches its largest."
+_ADVICE = "The difference is the file less its truth. It is zero wherever they agree."
 
 
 def pair_section(source: Source, truth: Source, inputs: int, nodata: float | str | None) -> str:
     """It shows the channels, the plane and the part in which they differ most."""
-    (file, starts), (clean, _) = held_part(source), held_part(truth)
-    layout = Layout(file if layout_of(source, truth) is source else clean, starts)
+    header = layout_of(source, truth)
+    (file, starts), (clean, _) = held_part(source, header.axes), held_part(truth, header.axes)
+    layout = Layout(file if header is source else clean, starts)
     code = truth.nodata if nodata is None else None if isinstance(nodata, str) else nodata
 
     def planes(channel: int) -> list[Array]:

@@ -28,7 +28,7 @@ function plot(frame, { xs, start, stop, ticks = linearTicks, title, panels }) {
   });
   const width = frame.clientWidth, height = panels.reduce((sum, panel) => sum + panel.height + 12, 36);
   const left = 10 + LETTER * Math.max(3, ...scales.flatMap(({ marks }) => marks.map(([, label]) => label.length)));
-  const inner = Math.max(width - left - 8, 1), across = (x) => (stop === start ? inner / 2 : (inner * (x - start)) / (stop - start));
+  const inner = Math.max(width - left - 14, 1), across = (x) => (stop === start ? inner / 2 : (inner * (x - start)) / (stop - start));
   const marks = fittingTicks(ticks, Math.min(start, stop), Math.max(start, stop), across, inner);
   if (!frame.firstChild) frame.innerHTML = "<svg></svg>";
   const svg = frame.firstChild;

@@ -94,6 +94,6 @@ def _residual_advice(preview: Preview, own: Restoration) -> str:
 def _error_advice(preview: Preview) -> str:
     lost = " Detail that the blur destroyed is not counted." * (preview.restoration.estimated_mse_scope == "observable")
     return (
-        "The error is the estimated RMS error about each sample. A good one is small beside the features that you "
+        "The error is the RMS error that is estimated about each sample. A good one is small beside the features you "
         f"care about, and rises only at edges and peaks.{lost}"
     )

@@ -88,7 +88,7 @@ def _against_input(row: Row) -> str:
     sentences = [
         "No blur was found, so only noise was removed." * (psf.get("kind") == "none"),
         "" if removed is None else f"What was removed is {removed:.2f} times the noise; 0.5 to 1 is usual.",
-        "" if flux is None else f"The result keeps {100 * flux:.1f} % of the flux, which is the sum of the values.",
+        "" if flux is None else f"The result has {100 * flux:.1f} % of the input's flux (the sum of its values).",
     ]
     return " ".join(filter(None, sentences))
 

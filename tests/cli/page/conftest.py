@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import select
 import shutil
 import subprocess
 from pathlib import Path
@@ -14,6 +15,7 @@ _FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update "
     "disable-sync disable-extensions disable-smooth-scrolling hide-scrollbars remote-debugging-pipe"
 )
+_HANG = 600  # seconds
 _KEY_CODES = {"Tab": 9, "ArrowLeft": 37, "ArrowUp": 38, "ArrowRight": 39, "ArrowDown": 40}
 _HELPERS = """
 window.errors = [];
@@ -46,7 +48,8 @@ class Browser:
 
     def _receive(self):
         while b"\0" not in self._unread:
-            more = self._process.stdout.read1()
+            assert select.select([self._process.stdout], [], [], _HANG)[0], "Chromium does not answer."
+            more = os.read(self._process.stdout.fileno(), 1 << 20)
             assert more, "Chromium has ended."
             self._unread += more
         message, self._unread = self._unread.split(b"\0", 1)
@@ -131,7 +134,7 @@ class Browser:
         self.send("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def chromium(tmp_path_factory):
     if CHROMIUM is None:
         pytest.skip("Chromium is not installed.")
