@@ -66,10 +66,12 @@ def run(flags: Flags) -> NoReturn:
             if flags["junit"]:
                 exports.write_junit(rows, Path(flags["junit"]))
             if path := report_path(flags):
-                from sure_cli.report.html.entries import Entry
+                from sure_cli.report.html.entries import PageEntry
                 from sure_cli.report.html.page import write_page
 
-                write_page(path, typed_command(), list(map(Entry.of, rows, sections)), table, notes, gates.has_limits)
+                write_page(
+                    path, typed_command(), list(map(PageEntry.of, rows, sections)), table, notes, gates.has_limits
+                )
     click.get_current_context().exit(exit_code(rows))
 
 

@@ -142,10 +142,10 @@ def _write_report(
     asked: Path, rows: list[Row], sections: list[str], notes: list[str], is_batch: bool, flags: Flags
 ) -> list[str]:
     """A resumed call adds to the page that is there. Returns a warning if it had to take another name."""
-    from sure_cli.report.html.entries import Entry, resumed
+    from sure_cli.report.html.entries import PageEntry, resumed
     from sure_cli.report.html.page import write_page
 
-    entries = list(map(Entry.of, rows, sections))
+    entries = list(map(PageEntry.of, rows, sections))
     path, entries = resumed(asked, entries) if flags["skip_existing"] else (asked, entries)
     table = tables.batch_table([entry.row for entry in entries]) if is_batch or entries[1:] else None
     with claiming(Claim(() if flags["overwrite"] or flags["skip_existing"] else (path,))):

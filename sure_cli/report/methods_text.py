@@ -152,7 +152,8 @@ def _law(noise: dict[str, Any]) -> str:
 def _components(parts: list[Row]) -> str:
     ranks = sorted({each["details"]["rank"] for each in parts if "group_size" in each["details"]})
     count = " to ".join(map(str, dict.fromkeys(ranks[:1] + ranks[-1:])))
-    return f"Related channels or frames were restored through {count} principal components." if ranks else ""
+    noun = "principal component" + "s" * (ranks != [1])
+    return f"Related channels or frames were restored through {count} {noun}." if ranks else ""
 
 
 def _blur(psf: dict[str, Any] | None) -> str:

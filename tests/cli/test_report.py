@@ -27,6 +27,15 @@ def test_the_page_keeps_names_as_text_and_says_what_was_done(sure):
     assert methods.endswith(f"sure deblur '{name}' {QUICK} --sigma 5 --report r.html --json")
 
 
+def test_the_methods_say_so_where_a_failed_check_returned_the_input(sure, monkeypatch):
+    monkeypatch.setattr("sure_cli.calibration.check._MOST_REMOVED", -1)
+    np.save("a.npy", np.random.default_rng(0).normal(np.sin(np.arange(100) / 9), 0.2))
+    sure("denoise a.npy --effort fast -o b.npy --report r.html")
+    methods = re.search('class="methods">(.*?)</p>', Path("r.html").read_text("utf-8"))[1]
+    assert np.array_equal(np.load("a.npy"), np.load("b.npy"))
+    assert "return the input" in methods and "doubtful" in methods and "Stein" not in methods
+
+
 def views_in(page):
     return json.loads(re.search('<script type="application/json">(.*?)</script>', Path(page).read_text("utf-8"))[1])[
         "views"

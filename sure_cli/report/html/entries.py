@@ -18,7 +18,7 @@ _OPEN, _CLOSE = '<script type="application/json" class="entry">', "<!-- end of e
 _STORED = re.compile(f"{_OPEN}(.*?)</script>(.*?){_CLOSE}", re.DOTALL)
 
 
-class Entry(NamedTuple):
+class PageEntry(NamedTuple):
     row: Row
     body: str
     """Its pictures, methods and choices."""
@@ -26,7 +26,7 @@ class Entry(NamedTuple):
     """What it was stored under, if an earlier call made it."""
 
     @classmethod
-    def of(cls, row: Row, section: str) -> "Entry":
+    def of(cls, row: Row, section: str) -> "PageEntry":
         listed = facts(row) if row["read_as"] and row["method"] else []
         items = "".join(f"<dt>{text(name)}</dt><dd>{text(said)}</dd>" for name, said in listed if said)
         choices = f"<details{'' if section else ' open'}><summary>All choices</summary><dl>{items}</dl></details>"
@@ -37,7 +37,7 @@ class Entry(NamedTuple):
         return f"{_OPEN}{script_data(record)}</script>{self.body}{_CLOSE}"
 
 
-def resumed(path: Path, entries: list[Entry]) -> tuple[Path, list[Entry]]:
+def resumed(path: Path, entries: list[PageEntry]) -> tuple[Path, list[PageEntry]]:
     """Where to write, and the entries, with those of the page there whose outputs this call has left as they were.
 
     A file that cannot be read back, such as an earlier release's page, is left as it is, and another name is taken.
@@ -62,7 +62,7 @@ def _key(row: Row, page: Path) -> str:
     return str(row["output"] or "")
 
 
-def _read(path: Path) -> dict[str, Entry] | None:
+def _read(path: Path) -> dict[str, PageEntry] | None:
     """The entries that have an output, by their keys. None if the file is no whole page of this format."""
     if not path.exists():
         return {}
@@ -72,7 +72,7 @@ def _read(path: Path) -> dict[str, Entry] | None:
         is_whole = page.rstrip().endswith("</html>") and len(records) == page.count("<section ") > 0
         if FORMAT in page and is_whole and not any("trials" in record["row"] for record, _ in records):
             return {
-                record["key"]: Entry(new_row(**record["row"]), body, record["key"])
+                record["key"]: PageEntry(new_row(**record["row"]), body, record["key"])
                 for record, body in records
                 if record["key"]
             }

@@ -7,7 +7,7 @@ from pathlib import Path
 from sure_cli import __version__
 from sure_cli.files import atomic_write
 from sure_cli.jobs.rows import Row
-from sure_cli.report.html.entries import FORMAT, Entry
+from sure_cli.report.html.entries import FORMAT, PageEntry
 from sure_cli.report.html.index import index_of
 from sure_cli.report.html.markup import text
 from sure_cli.report.html.verdict import TROUBLES, Verdict, kind_of, overall_verdict, verdict_of
@@ -22,7 +22,7 @@ _LINKED = 8  # rows that need attention
 def write_page(
     path: Path,
     command: str,
-    entries: list[Entry],
+    entries: list[PageEntry],
     table: list[Column] | None,
     notes: Sequence[str] = (),
     has_limits: bool = False,
@@ -71,7 +71,7 @@ def _links(rows: list[Row]) -> list[str]:
     return links[:_LINKED] + [f"and {len(links) - _LINKED} more, marked in the table"] * (len(links) > _LINKED)
 
 
-def _section(at: int, entry: Entry, verdict: Verdict, is_single: bool, page: Path) -> str:
+def _section(at: int, entry: PageEntry, verdict: Verdict, is_single: bool, page: Path) -> str:
     row = entry.row
     against = f" against {text(row['truth'])}" if row.get("truth") and not row["method"] else ""
     parts = [

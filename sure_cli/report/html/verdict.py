@@ -44,7 +44,7 @@ def verdict_of(row: Row, has_limits: bool) -> Verdict:
         headline = "This result passed its checks, and can be trusted as far as the data shows."
         if count:
             headline = f"This result passed its checks, but read the warning{'s' * (count > 1)} before you trust it."
-        return Verdict(kind, headline, f"{details} {_NO_PROOF}")
+        return Verdict(kind, headline, details if "trials" in row else f"{details} {_NO_PROOF}")
     if kind == "good":
         return Verdict(kind, "This file matches its truth exactly, in every sample that both have.")
     if has_limits:
