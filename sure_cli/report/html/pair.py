@@ -9,7 +9,7 @@ from sure_cli.jobs.preview import held_part
 from sure_cli.jobs.request import Source
 from sure_cli.model.missing import equal_to
 from sure_cli.report.html.layout import Layout
-from sure_cli.report.html.planes import SIGNED, Excerpt, Layer
+from sure_cli.report.html.planes import SIGNED, Layer, PlaneCrop
 from sure_cli.report.html.traces import Axis, Line, trace_name, trace_view
 from sure_cli.report.views import MOST_CHANNELS, display_range
 from sure_cli.runtime.arrays import Array
@@ -54,7 +54,7 @@ def _view(layout: Layout, channel: int, planes: list[Array], share: int) -> dict
         lines = [Line("truth", truth[at], "grey"), Line("file", file[at], "blue")]
         lines.append(Line("difference", file[at] - truth[at], "red", True, _ADVICE))
         return trace_view(trace_name(layout, channel, at), Axis.of(layout, channel), lines, share)
-    crop = Excerpt.of(truth.shape, share, place)
+    crop = PlaneCrop.of(truth.shape, share, place)
     if layout.starts and crop.note:
         crop = crop._replace(note="part of the centre")
     truth, file = crop.cut(truth), crop.cut(file)

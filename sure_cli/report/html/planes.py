@@ -21,7 +21,7 @@ class Layer(NamedTuple):
     """How to read it."""
 
 
-class Excerpt(NamedTuple):
+class PlaneCrop(NamedTuple):
     """Pixels are cropped and never averaged, which would hide the restored detail."""
 
     planes: list[int]
@@ -31,7 +31,7 @@ class Excerpt(NamedTuple):
     note: str
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], share: int, difference: tuple[int, ...] | None = None) -> "Excerpt":
+    def of(cls, shape: tuple[int, ...], share: int, difference: tuple[int, ...] | None = None) -> "PlaneCrop":
         """For one of ``share`` views on the page: about the middle, or the (plane, y, x) of the largest difference."""
         pixels, sides = _PIXELS // share, shape[1:3]
         side = int(np.clip(math.sqrt(pixels / min(shape[0], 5)), _LEAST_SIDE, _LARGEST_SIDE))

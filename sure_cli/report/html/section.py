@@ -12,7 +12,7 @@ from sure_cli.pipeline.loop import recipe_of
 from sure_cli.report.html.diagnostics import diagnostics_of
 from sure_cli.report.html.layout import Layout
 from sure_cli.report.html.markup import text
-from sure_cli.report.html.planes import SIGNED, UNSIGNED, Excerpt, Layer
+from sure_cli.report.html.planes import SIGNED, UNSIGNED, Layer, PlaneCrop
 from sure_cli.report.html.traces import Axis, Line, trace_name, trace_view
 from sure_cli.report.methods_text import paragraph
 from sure_cli.report.slices import middle_slices
@@ -48,7 +48,7 @@ def section_of(preview: Preview, row: Row, inputs: int, command: str) -> str:
 def _pictures(
     preview: Preview, layout: Layout, channel: int, planes: list[Array], own: Restoration, share: int
 ) -> Iterator[dict[str, Any]]:
-    crop = Excerpt.of(planes[0].shape, share)
+    crop = PlaneCrop.of(planes[0].shape, share)
     before, after, residual, errors = map(crop.cut, planes)
     of_colours = " It is the mean of the three colours." * (residual.ndim > 3)
     residual, errors = (each.mean(axis=-1) if each.ndim > 3 else each for each in (residual, errors))
