@@ -68,5 +68,12 @@ def curved_share(planes: Array, tone: ToneCurve) -> float:
     slope = np.average(tone.slope(quiet).mean(axis=0), weights=edges)
     bend = spectrum((tone.light(quiet) / slope - quiet) / tone.white)
     is_dip = power * roughness < _DIP * np.exp(smoothed(np.log(power * roughness), _AROUND))
-    weights = (is_dip & (roughness > _SLOWEST)) / power
-    return -float(np.sum(weights * (seen * bend.conj()).real) / (np.sum(weights * fourier.power(bend)) + 1e-30))
+    weights = (roughness > _SLOWEST) / power
+    # What of the bend is a mere copy of the picture would explain its dips too, and is no harmonic.
+    straight = spectrum(quiet / tone.white)
+    harmonics = bend - straight * _regression(bend, straight, weights * ~is_dip)
+    return -_regression(seen, harmonics, weights * is_dip)
+
+
+def _regression(seen: Array, cause: Array, weights: Array) -> float:
+    return float(np.sum(weights * (seen * cause.conj()).real) / (np.sum(weights * fourier.power(cause)) + 1e-30))
