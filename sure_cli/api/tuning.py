@@ -263,7 +263,7 @@ class _Judge:
             observed=self.component.observed,
             noise=self.component.noise.scaled(self.scale, np.float64),
         )
-        check = verdict_of(checked(whole, scaled, is_blur_found=False), self.model.doubts)
+        check = verdict_of(checked(whole, scaled, "stated"), self.model.doubts)
         return Restoration(
             check=check,
             estimate=estimate[self.index],

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sure_cli.calibration.check import Source
 from sure_cli.calibration.noise.colour import fit_colour_model
 from sure_cli.calibration.psf.estimators import estimator_for
 from sure_cli.calibration.review.blur import Review
@@ -66,6 +67,12 @@ class Calibration:
     @property
     def is_blur_found(self) -> bool:
         return self.kernel is not None and self.kernel.source == "estimated"
+
+    @property
+    def blur_source(self) -> Source:
+        if self.kernel is None or not self.is_blur_found:
+            return "stated"
+        return "edges" if self.kernel.kind in ("shake", "motion", "disk") else "spectrum"
 
     @property
     def is_logarithmic(self) -> bool:

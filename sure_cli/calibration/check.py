@@ -19,8 +19,16 @@ from sure_cli.model.problem import Problem
 from sure_cli.model.psf import extents
 from sure_cli.runtime.arrays import Array, Box, thinned
 
-_MOST_OVERSHOOT = {"stated": 4.0, "found": 1.5}
-"""In the input's shorter reach from its median. A stated blur has the benefit of the doubt."""
+Source = Literal["stated", "spectrum", "edges"]
+"""Of a blur: the caller, or what it was found from."""
+
+_MOST_OVERSHOOT: dict[Source, tuple[float, Callable[[float, float], float]]] = {
+    "stated": (4.0, min),
+    "spectrum": (1.5, min),
+    "edges": (1.5, max),
+}
+"""So many times the shorter or the longer of the input's reaches from its median. A stated blur has the benefit of the
+doubt. One from edges is never exact, and print or a night scene has no reach on the side of its ground to ring in."""
 _LEAST_REACH = 0.05  # of the input's span
 _MOSTLY_POSITIVE = 0.9  # a kernel's sum over that of its magnitudes, from which it only averages
 _MOST_REMOVED = 2.0  # times the noise's root mean square
@@ -46,13 +54,14 @@ class Check(NamedTuple):
     """Whether the input is a grey picture or stack whose median lies near its darkest value."""
 
 
-def checked(problem: Problem, estimate: Array, is_blur_found: bool, minimum: float = math.inf) -> Check:
+def checked(problem: Problem, estimate: Array, source: Source, minimum: float = math.inf) -> Check:
     """Of one component, over the samples that were observed and see no scene beyond the frame.
 
     ``minimum`` is the estimate's least value before it was bounded. That counts under a blur that was found: a true
     one that passes little can ring as far, and the bound then mends it.
     """
-    minimum = minimum if is_blur_found else math.inf
+    minimum = math.inf if source == "stated" else minimum
+    most_overshoot, reach = _MOST_OVERSHOOT[source]
     predicted, inside = _predicted(problem, np.nan_to_num(estimate))
     seen = np.ones(problem.data.shape, bool) if problem.observed is None else problem.observed
     if not (count := int(np.count_nonzero(seen[inside]))):
@@ -67,7 +76,7 @@ def checked(problem: Problem, estimate: Array, is_blur_found: bool, minimum: flo
     lost, total = float(residual.sum(dtype=np.float64)), float(np.abs(data).sum(dtype=np.float64, where=seen[inside]))
     sign = -1 if data.sum(dtype=np.float64, where=seen[inside]) < 0 else 1
     fails: dict[Failure, bool] = {
-        "overshoot": overshoot(problem, estimate, minimum) > _MOST_OVERSHOOT["found" if is_blur_found else "stated"],
+        "overshoot": overshoot(problem, estimate, minimum, reach) > most_overshoot,
         "removed": mostly > _MOST_REMOVED,
         "quiet": roughening(problem, predicted) > _MOST_ROUGHER,
         "flux": abs(lost) > _MOST_FLUX_CHANGE * total + _CHANCE * math.sqrt(count * variance),
@@ -96,14 +105,14 @@ def _predicted(problem: Problem, estimate: Array) -> tuple[Array, Box]:
     return predicted, inside
 
 
-def overshoot(problem: Problem, estimate: Array, minimum: float = math.inf) -> float:
+def overshoot(problem: Problem, estimate: Array, minimum: float, reach: Callable[[float, float], float]) -> float:
     """How far the result passes the input at the end where it does less; 0 where a blur may rightly hide any swing."""
     blur = problem.blur.convolution
     if blur is None or blur.taps.sum() < _MOSTLY_POSITIVE * np.abs(blur.taps).sum():
         return 0.0
     low, middle, high = _levels(problem)
     beyond = min(np.nanmax(estimate) * blur.gain - high, low - min(np.nanmin(estimate), minimum) * blur.gain)
-    return float(beyond / (min(high - middle, middle - low) + _LEAST_REACH * (high - low) + problem.noise.level**0.5))
+    return float(beyond / (reach(high - middle, middle - low) + _LEAST_REACH * (high - low) + problem.noise.level**0.5))
 
 
 def roughening(problem: Problem, predicted: Array) -> float:

@@ -165,7 +165,7 @@ def _fit_and_check(
         told = step_of(progress, number, len(components))
         fitted = fit_component(method, problem, calibration, components[number], told)
         if number == 0:
-            checks.append(checked(problem, fitted.estimate, calibration.is_blur_found, fitted.unbounded_minimum))
+            checks.append(checked(problem, fitted.estimate, calibration.blur_source, fitted.unbounded_minimum))
             ratios.append(noise_ratio(problem))
         if fitted.estimated_mse is not None:
             exact = fitted.choice is None and not fitted.estimated_mse
@@ -214,7 +214,7 @@ def repeated(observation: Observation, settings: Settings, model: FittedModel) -
 
     def judge(problem: Problem, estimate: Array) -> None:
         doubts.extend(misfit_doubts(noise_ratio(problem), model.noise_ratio))
-        checks.append(checked(problem, estimate, calibration.is_blur_found))
+        checks.append(checked(problem, estimate, calibration.blur_source))
 
     components = calibration.components(observation)
     solution = _applied(observation, components, settings, model, judge)

@@ -135,6 +135,6 @@ def test_one_sample_that_is_far_off_does_not_fail_the_check_and_many_do():
     one, many = SCENE.copy(), SCENE.copy()
     one[40, 40] += 3000
     many[::3, ::3] += np.where(np.indices((32, 32)).sum(axis=0) % 2, 100, -100)
-    assert checked(problem, one, False).removed_over_noise > 3
-    assert "removed" not in checked(problem, one, False).failures
-    assert "removed" in checked(problem, many, False).failures
+    assert checked(problem, one, "stated").removed_over_noise > 3
+    assert "removed" not in checked(problem, one, "stated").failures
+    assert "removed" in checked(problem, many, "stated").failures

@@ -3,6 +3,10 @@
 The cartoon has an ℓ0 penalty on its gradient, solved by half-quadratic splitting (Xu, Zheng and Jia, 2013). Its edges
 are sharp even under a kernel that is too small, which draws the kernel towards the true one. The kernel is fitted on
 gradients (Cho and Lee, 2009), never below zero, and only where it stands out of its own noise.
+
+A run goes astray at its reduced scales, where the streak of a light passes for a line in the scene, and the few
+brightest edges outvote all others. There a guarded run holds the cartoon to the picture's black: nothing lies below
+it, and the darkest pixel of a patch returns to it (Wen and others, 2021). It also gives each region a more even say.
 """
 
 from collections.abc import Iterable
@@ -19,12 +23,16 @@ _RINGS = 12  # to a unit of |L|
 _NEIGHBOURS = np.ones((3, 3))
 
 
-def alternate(view: View, taps: Array, penalties: Iterable[float], pace: float = Descent.pace) -> Array:
+def alternate(
+    view: View, taps: Array, penalties: Iterable[float], pace: float = Descent.pace, is_guarded: bool = False
+) -> Array:
     """The taps after one round for each penalty. They keep their shape, and sum to 1."""
     scale = Scale(view, taps.shape, pace)
+    black = float(np.quantile(view.values, FITTING.black)) if is_guarded else None
     for penalty in penalties:
         blur = transfer(taps, scale.grid)
-        taps = scale.kernel(scale.edges(blur, penalty), taps, blur)
+        edges = scale.edges(blur, penalty, black)
+        taps = scale.kernel(edges, taps, blur, scale.say(edges) if is_guarded else 1.0)
     return taps
 
 
@@ -64,6 +72,16 @@ def _steep(values: Array, least: float) -> Array:
     return slopes
 
 
+def _blackened(scene: Array, black: float, side: int) -> Array:
+    """Nowhere below black, and black at the darkest pixel of each patch of this side, if that is near it."""
+    scene = np.maximum(scene, black)
+    rows, columns = (n // side for n in scene.shape)
+    patches = scene[: rows * side, : columns * side].reshape(rows, side, -1)
+    darkest = patches.min(1).reshape(rows, columns, side).min(2).clip(None, black + FITTING.near_black)
+    np.copyto(patches, black, where=patches <= darkest.repeat(side, 1)[:, None])
+    return scene
+
+
 class Scale:
     def __init__(self, view: View, sides: Shape, pace: float = Descent.pace) -> None:
         """``pace`` is the factor on the coupling from one step of the splitting to the next."""
@@ -82,13 +100,14 @@ class Scale:
         self._radius = np.sqrt(self.roughness) * _RINGS
         self._rings = self._radius.astype(int).ravel()
 
-    def edges(self, blur: Array, penalty: float) -> Array:
+    def edges(self, blur: Array, penalty: float, black: float | None = None) -> Array:
         """The gradient of the cartoon. The border and the clipped samples are filled in on the way."""
         grid, power = self.grid, fourier.power(blur)
         penalty = max(penalty, FITTING.noise_penalty * self.view.sigma**2)
         scene, coupling, step = self.data, 0.1 * penalty, 0
         pull = blur.conj() * fourier.forward(self.data, grid)
         while coupling < FITTING.last_coupling:
+            scene = scene if black is None else _blackened(scene, black, max(max(self.sides) // 2, 3))
             spectrum = fourier.forward(_divergence(_steep(scene, penalty / coupling)), grid)
             spectrum *= coupling
             spectrum += pull
@@ -98,19 +117,32 @@ class Scale:
             if step in (1, 3):
                 self.data = np.where(self.good, self.data, fourier.inverse(spectrum * blur, grid))
                 pull = blur.conj() * fourier.forward(self.data, grid)
+        scene = scene if black is None else np.maximum(scene, black)
         return _steep(scene, 2 * penalty / FITTING.last_coupling) * self.inside
 
-    def misses(self, edges: Array, blur: Array) -> Array:
-        """The spectra of what the data's gradient has beyond the blurred ``edges``, which are spectra too."""
-        return fourier.forward(self.heard * (self.slopes - fourier.inverse(edges * blur, self.grid)), self.grid)
+    def say(self, edges: Array) -> Array:
+        """Weights that fall where the edges are strong. They vary so slowly that they commute with the blur."""
+        from scipy import ndimage
 
-    def kernel(self, edges: Array, taps: Array, blur: Array) -> Array:
+        energy = np.einsum("ijk,ijk->jk", edges, edges)
+        for _ in range(2):
+            energy = ndimage.uniform_filter(energy, max(self.sides), mode="wrap")
+        weights = 1 / (energy.clip(0) + FITTING.even * energy.mean(where=self.inside) + 1e-12)
+        return np.asarray(weights / weights.mean(where=self.inside))
+
+    def misses(self, edges: Array, blur: Array, say: Array | float = 1.0) -> Array:
+        """The spectra of what the data's gradient has beyond the blurred ``edges``, which are spectra too."""
+        beyond = self.heard * (self.slopes - fourier.inverse(edges * blur, self.grid))
+        return fourier.forward(beyond * say, self.grid)
+
+    def kernel(self, edges: Array, taps: Array, blur: Array, say: Array | float) -> Array:
         from scipy import ndimage
 
         if not edges.any():
             return taps
         grid, spectra = self.grid, fourier.forward(edges, self.grid)
-        misses = self.misses(spectra, blur)
+        misses = self.misses(spectra, blur, say)
+        spectra = fourier.forward(edges * say, grid) if np.ndim(say) else spectra
         weights = self._weights(misses)
         curvature, pull = fourier.power(spectra).sum(0) * weights, (misses * spectra.conj()).sum(0) * weights
         noise = self.view.sigma**2 * self.view.values.size

@@ -38,12 +38,19 @@ class Search:
         self.evidence = PictureEvidence(view.best_crop(CROP + 2 * max(max(run.shape) for run in self.runs)))
         self._unblurred, *likelihoods = threads.each(self.evidence, [NO_BLUR.taps, *self.runs])
         self.taps, gap = self._consensus(np.array(likelihoods))
-        if gap > VERDICTS.firm and not self._clear_disk:
-            fresh = [each for each in further if not is_repeat(view, each, descents)]
-            more = threads.each(partial(free_form, view), fresh)
+        fresh = [each for each in further if not is_repeat(view, each, descents)]
+        while fresh and gap > VERDICTS.firm and not self._clear_disk:
+            more, fresh = threads.each(partial(free_form, view), fresh[:2]), fresh[2:]
             self.runs += more
-            self.taps, gap = self._consensus(np.array([*likelihoods, *threads.each(self.evidence, more)]))
+            likelihoods += threads.each(self.evidence, more)
+            self.taps, gap = self._consensus(np.array(likelihoods))
         self.is_agreed = gap <= VERDICTS.agreement
+        # Often one run alone finds a long path, and is then far likelier than all the rest.
+        self._is_settled = self.is_agreed or np.count_nonzero(self._likely(np.array(likelihoods))) == 1
+
+    def _likely(self, likelihoods: Array) -> Array:
+        slack = min(VERDICTS.likely_evidence, VERDICTS.likely_share * abs(likelihoods.max() - self._unblurred))
+        return np.asarray(likelihoods >= likelihoods.max() - slack)
 
     def _consensus(self, likelihoods: Array) -> tuple[Array, float]:
         """The mean of the likely runs that agree, else the likeliest run; and how far apart the nearest two are."""
@@ -51,16 +58,12 @@ class Search:
         gaps = np.zeros((len(runs),) * 2)
         for first, second in itertools.combinations(range(len(runs)), 2):
             gaps[first, second] = gaps[second, first] = self.distance(runs[first], runs[second])
-        nearest = np.sort(gaps, axis=1)[:, 1]
-        slack = min(VERDICTS.likely_evidence, VERDICTS.likely_share * abs(likelihoods.max() - self._unblurred))
-        likely = likelihoods >= likelihoods.max() - slack
+        nearest, likely = np.sort(gaps, axis=1)[:, 1], self._likely(likelihoods)
         first = int(np.where(likely, nearest, np.inf).argmin())
         if nearest[first] > VERDICTS.agreement:
             return runs[likelihoods.argmax()], nearest[first]
-        alike = [
-            run for run, gap in zip(runs, gaps[first], strict=True) if gap <= max(2 * nearest[first], VERDICTS.same)
-        ]
-        return mean_of(alike, self.view.sigma), nearest[first]
+        alike = likely & (gaps[first] <= max(2 * nearest[first], VERDICTS.same))
+        return mean_of(list(itertools.compress(runs, alike)), self.view.sigma), nearest[first]
 
     @cached_property
     def _likelihood(self) -> float:
@@ -72,6 +75,18 @@ class Search:
 
     def shake(self) -> Kernel:
         return _with_taps(replace(NO_BLUR, kind="shake"), self.taps)
+
+    def flaw(self) -> str | None:
+        """What speaks against the free-form kernel, in words for the user."""
+        from scipy import ndimage
+
+        if not self.is_agreed:
+            return "no two of its runs agree"
+        # A run that takes the streaks for the scene's own lines ends on a dot, with what is left strewn around it.
+        side = VERDICTS.dot_side
+        share = ndimage.uniform_filter(self.taps, side, mode="constant").max() * side**2
+        is_wide = np.trace(families.spread_of(self.taps)) > VERDICTS.strewn**2
+        return "it ended on a dot with faint traces around it" if is_wide and share > VERDICTS.dot_share else None
 
     def disk(self) -> Kernel:
         return self._disk
@@ -104,7 +119,7 @@ class Search:
     def best(self) -> Kernel | None:
         """The likeliest account of the picture: ``NO_BLUR`` if it is sharp, and None if no kernel can be trusted."""
         accounts: list[tuple[Kernel | None, float]] = [(NO_BLUR, self._cost_of_sharp()), *self._families()]
-        is_trusted = self.is_agreed and self._is_trusted(self.taps)
+        is_trusted = self._is_settled and self._is_trusted(self.taps)
         free = PRIORS.free_form - PRIORS.weight * max(self._likelihood - self._unblurred, 0)
         accounts.append((self.shake() if is_trusted else None, free))
         is_blur = [kernel is not NO_BLUR for kernel, _ in accounts]
@@ -155,7 +170,7 @@ class Search:
     def of_family(self, family: str) -> Kernel | None:
         """The best of one family, if that is clearly likelier than no blur."""
         if family == "shake":
-            return self.shake() if self.is_agreed and self._is_borne_out(self.taps) else None
+            return self.shake() if self._is_settled and self._is_borne_out(self.taps) else None
         kernel = self.disk() if family == "disk" else self.line() if family == "motion" else self.ellipse(circle=True)
         return kernel if self.evidence(kernel.taps) > self._unblurred + VERDICTS.least_evidence else None
 

@@ -2,6 +2,9 @@
 
 The picture is whitened as the kernel, a falling spectrum and the noise would have coloured it, and the kernel's phase
 is undone. That map has a known determinant. What is left is the sparser in its Haar bands, the truer the kernel was.
+
+Clipping is no blur of anything. A clipped light rings under the true kernel, and a crushed shadow is flattest under
+none. So the lights are faded out like the frame's border, and neither is counted.
 """
 
 import math
@@ -12,13 +15,15 @@ from sure_cli.calibration.blind.taps_fit import transfer
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
 from sure_cli.risk.spectral import taper
-from sure_cli.runtime.arrays import Array
+from sure_cli.runtime.arrays import Array, Box
 
 _SLOPE = 1.1  # the scene's power falls as |L|² to this
 _SECTORS, _RIDGES = 16, (0.1, 0.04)
 _CELLS = _SECTORS + 2 * len(_RIDGES)
 _LEVELS = 3
 _SHAPES = (0.6, 1.0, 1.5, 2.0)  # of the generalised Gaussians that a band may follow
+_FADE = 12  # pixels around a clipped light that are left out, and over twice as many it fades
+_LEAST_COUNTED = 0.1  # of the picture, or else all of it must speak
 _THINNED = slice(5, None, 7)
 
 
@@ -27,10 +32,11 @@ class PictureEvidence:
         from scipy import ndimage
 
         self._grid = tuple(map(fourier.fast_length, view.shape))
-        window = taper(view.shape, tuple(n // 8 for n in view.shape), np.float32)
+        self._inside = tuple(slice(n // 12, n - n // 12) for n in view.shape)
+        fading, self._counted = _unclipped(view, self._inside)
+        window = taper(view.shape, tuple(n // 8 for n in view.shape), np.float32) * fading
         self._spectrum = fourier.forward((view.values - ndimage.gaussian_filter(view.values, 20)) * window, self._grid)
         self._power = (fourier.power(self._spectrum) / np.sum(window**2)).ravel()[_THINNED]
-        self._inside = tuple(slice(n // 12, n - n // 12) for n in view.shape)
         self._scene = (fourier.roughness(self._grid, 1, np.float32) + 0.004) ** -_SLOPE
         self._values, self._noise = view.values, view.sigma**2
         down, across = fourier.frequencies(self._grid)
@@ -57,8 +63,13 @@ class PictureEvidence:
             smooth = sums[:, lag:] + sums[:, :-lag]
             bands = [differences[:, lag:] + differences[:, :-lag]]
             bands += [each[:, lag:] - each[:, :-lag] for each in (sums, differences)]
-            cost += sum(map(_entropy, bands)) / 4 ** (level + 1)
-        return -cost - _entropy(smooth) / 4**_LEVELS
+            cost += sum(map(self._entropy, bands)) / 4 ** (level + 1)
+        return -cost - self._entropy(smooth) / 4**_LEVELS
+
+    def _entropy(self, band: Array) -> float:
+        step = 2 if band.size > 1 << 17 else 1
+        some = tuple(slice(0, n, step) for n in band.shape)
+        return _entropy(band[some] if self._counted is None else band[some][self._counted[some]])
 
     def swing(self, taps: Array) -> float:
         """How far Wiener's result passes the picture's own values at both ends, as a share of their span.
@@ -94,8 +105,19 @@ class PictureEvidence:
         return np.asarray((heights[self._sectors] * shape + np.minimum(noise, self._ceiling)).astype(np.float32))
 
 
+def _unclipped(view: View, inside: Box) -> tuple[Array | float, Array | None]:
+    """A window that fades towards the clipped lights, and the samples ``inside`` that count; None for all."""
+    from scipy import ndimage
+
+    lit = ndimage.maximum_filter(~view.good, 2 * _FADE + 1)
+    counted = ~(lit | ndimage.minimum_filter(view.values == view.values.min(), 3))[inside]
+    if counted.all() or counted.mean() < _LEAST_COUNTED:
+        return 1.0, None
+    return 1 - ndimage.uniform_filter(ndimage.uniform_filter(lit, _FADE, np.float32), _FADE), counted
+
+
 def _entropy(band: Array) -> float:
-    sizes = np.abs(band[::2, ::2] if band.size > 1 << 17 else band)
+    sizes = np.abs(band)
     logs = np.log(sizes + 1e-3 * sizes.mean() + 1e-30)
     return min(
         (math.log(p * float(np.exp(p * logs).mean())) + 1) / p + math.log(2 / p) + math.lgamma(1 / p) for p in _SHAPES

@@ -18,6 +18,7 @@ WIDEST = "box:61"
 """Stands in for the result while memory and tiles are planned."""
 _LEAST_SIDE = 48
 _NAMES = {"shake": "camera shake", "disk": "defocus", "motion": "straight motion", "gaussian": "a Gaussian"}
+_REMEDY = "If you know it, give it with --psf. A crop with strong edges in all directions may also help."
 _SPECS = "auto, shake:auto[,size=N], disk:auto, motion:auto or gaussian:auto"
 
 
@@ -59,12 +60,13 @@ def find_blur(
         return _none("The picture is already sharp", "If only a part is blurred, crop to that, or give --psf.")
     kernel = best if family == "auto" else search.of_family(family)
     if kernel is None:
-        kinds = "If you know it, give it with --psf. A crop with strong edges in all directions may also help."
-        other = f"It looks like {_NAMES[best.kind]}: drop --psf." if best else kinds
-        return _none(
+        failed = _none(
             f"No {'blur' if family == 'auto' else _NAMES[family].removeprefix('a ')} was found that can be trusted",
-            other,
+            f"It looks like {_NAMES[best.kind]}: drop --psf." if best else _REMEDY,
         )
+        return replace(failed, warnings=(), doubts=failed.warnings)
+    if kernel.kind == "shake" and (flaw := search.flaw()):
+        kernel = replace(kernel, doubts=(f"The search for the blur may have failed: {flaw}. {_REMEDY}",))
     warnings = list(kernel.warnings)
     if best is not None and distance(best.taps, kernel.taps, view.sigma) > VERDICTS.near:
         warnings.append(f"The blur looks more like {_NAMES[best.kind]} than {_NAMES[family]}. Drop --psf to use that.")

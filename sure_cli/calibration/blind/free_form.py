@@ -13,6 +13,7 @@ from sure_cli.runtime.arrays import Array
 
 CROP = 520
 """The side of the part that is fitted at any scale, besides the kernel's own."""
+_REDUCED_PACE = 4.0  # of the splitting at a reduced scale
 _FRAMES = 5  # a picture is at least so many kernels wide
 
 
@@ -24,7 +25,9 @@ def free_form(view: View, descent: Descent) -> Array:
     taps /= taps.sum()
     for level, own in zip(range(coarsest, -1, -1), penalties.reshape(coarsest + 1, -1), strict=True):
         factor = descent.ratio**level
-        taps = alternate(view.reduced(factor).best_crop(CROP + max(taps.shape)), taps, own.tolist(), descent.pace)
+        crop = view.reduced(factor).best_crop(CROP + max(taps.shape))
+        pace, is_guarded = (_REDUCED_PACE, descent.is_guarded) if level else (descent.pace, False)
+        taps = alternate(crop, taps, own.tolist(), pace, is_guarded)
         if level:
             taps = resized(with_room(taps), descent.ratio, int(1.3 * widest * descent.ratio / factor) + 4)
     return centred(taps)

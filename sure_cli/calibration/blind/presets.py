@@ -18,12 +18,19 @@ class Descent:
     """At each scale."""
     first_side: int = 7
     pace: float = 2.5
-    """Of the cartoon's splitting. A rough run takes larger steps."""
+    """Of the cartoon's splitting at full size. A rough run takes larger steps."""
+    is_guarded: bool = False
+    """Against lights, as `cartoon` tells. That finds more shakes of clipped scenes, and fewer of others."""
 
 
-DESCENTS = (Descent(101), Descent(85, first_penalty=0.6, last_penalty=0.02), Descent(21))
-FURTHER = (Descent(55, first_penalty=0.6, last_penalty=0.02), Descent(61, 0.3, 0.04, first_side=5))
-"""For when those leave a doubt. A run goes astray at its coarsest scales, so these start from others."""
+DESCENTS = (Descent(101), Descent(85, 0.6, 0.02, is_guarded=True), Descent(21))
+FURTHER = (
+    Descent(101, is_guarded=True),
+    Descent(61, 0.3, 0.04, first_side=5, is_guarded=True),
+    Descent(55, 0.6, 0.02, is_guarded=True),
+    Descent(85, 0.6, 0.02),
+)
+"""Two at a time, while a doubt is left. A run goes astray at its coarsest scales, so these start otherwise."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,11 @@ class Fitting:
     """Of the kernel's typical height."""
     least_piece: float = 0.05
     """Of its sum."""
+    black: float = 0.001
+    near_black: float = 0.3
+    """The quantile of a view that is its black; and how far above that, in its standard deviation, a patch returns."""
+    even: float = 0.5
+    """The energy of a region's edges, over the mean, at which its weight is halved."""
 
 
 FITTING = Fitting()
@@ -111,6 +123,10 @@ class Verdicts:
     """Within which two runs have found the same kernel."""
     firm: float = 0.1
     """Within which no further runs are needed."""
+    dot_side: int = 5
+    dot_share: float = 0.4
+    strewn: float = 7.0
+    """A kernel is doubted that has this share within a square of that side, and yet so wide a radius of gyration."""
     likely_share: float = 0.15
     """Of the likeliest run's lead over no blur: a run further behind has gone astray, whoever agrees with it."""
     same: float = 0.06
