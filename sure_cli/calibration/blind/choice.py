@@ -53,15 +53,17 @@ class Search:
         return np.asarray(likelihoods >= likelihoods.max() - slack)
 
     def _consensus(self, likelihoods: Array) -> tuple[Array, float]:
-        """The mean of the likely runs that agree, else the likeliest run; and how far apart the nearest two are."""
+        """The mean of the likely runs about the likeliest that another confirms, and how far off that other is."""
         runs = self.runs
         gaps = np.zeros((len(runs),) * 2)
         for first, second in itertools.combinations(range(len(runs)), 2):
             gaps[first, second] = gaps[second, first] = self.distance(runs[first], runs[second])
         nearest, likely = np.sort(gaps, axis=1)[:, 1], self._likely(likelihoods)
-        first = int(np.where(likely, nearest, np.inf).argmin())
-        if nearest[first] > VERDICTS.agreement:
-            return runs[likelihoods.argmax()], nearest[first]
+        # Runs that are stuck agree closely too, so agreement only admits a run, and the evidence ranks it.
+        admitted = likely & (nearest <= VERDICTS.agreement)
+        if not admitted.any():
+            return runs[likelihoods.argmax()], nearest[likely].min()
+        first = int(np.where(admitted, likelihoods, -np.inf).argmax())
         alike = likely & (gaps[first] <= max(2 * nearest[first], VERDICTS.same))
         return mean_of(list(itertools.compress(runs, alike)), self.view.sigma), nearest[first]
 
@@ -165,7 +167,8 @@ class Search:
                 yield kernel, cost - PRIORS.weight * (self.evidence(kernel.taps) - self._unblurred)
 
     def _is_trusted(self, taps: Array) -> bool:
-        return self.evidence(taps) > self._unblurred + VERDICTS.least_evidence and self._is_borne_out(taps)
+        is_likelier = self.evidence(taps) > self._unblurred + VERDICTS.least_evidence
+        return is_likelier and self.distance(taps, NO_BLUR.taps) > VERDICTS.same and self._is_borne_out(taps)
 
     def of_family(self, family: str) -> Kernel | None:
         """The best of one family, if that is clearly likelier than no blur."""
