@@ -17,6 +17,7 @@ from sure_cli.calibration.blind.presets import FITTING, Descent
 from sure_cli.calibration.blind.taps_fit import bounded_fit, centre, transfer
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
+from sure_cli.model.gradient import divergence, gradient
 from sure_cli.runtime.arrays import Array, Shape
 
 _RINGS = 12  # to a unit of |L|
@@ -42,31 +43,9 @@ def edges_under(view: View, taps: Array, penalty: float) -> Array:
     return scale.edges(transfer(taps, scale.grid), penalty)
 
 
-def _gradient(values: Array) -> Array:
-    """Periodic differences, down and across."""
-    down, across = slopes = np.empty((2, *values.shape), values.dtype)
-    flat = values.ravel()  # one pass over all rows is several times quicker than one for each
-    np.subtract(values[1:], values[:-1], out=down[:-1])
-    np.subtract(flat[1:], flat[:-1], out=across.ravel()[:-1])
-    down[-1], across[:, -1] = values[0] - values[-1], values[:, 0] - values[:, -1]
-    return slopes
-
-
-def _divergence(slopes: Array) -> Array:
-    """The adjoint of :func:`_gradient`."""
-    down, across = slopes
-    total = np.empty_like(across)
-    np.subtract(across.ravel()[:-1], across.ravel()[1:], out=total.ravel()[1:])
-    total[:, 0] = across[:, -1] - across[:, 0]
-    total -= down
-    total[1:] += down[:-1]
-    total[0] += down[-1]
-    return total
-
-
 def _steep(values: Array, least: float) -> Array:
     """The gradient where its square is above this, and zero elsewhere."""
-    slopes = _gradient(values)
+    slopes = gradient(values)
     squares = np.einsum("ijk,ijk->jk", slopes, slopes)
     slopes *= np.greater(squares, least, out=squares)
     return slopes
@@ -92,7 +71,7 @@ class Scale:
             ramp = np.linspace(0, 1, grid[axis] - view.shape[axis] + 2, dtype=np.float32)[1:-1]
             ramp = np.expand_dims(ramp, 1 - axis)
             data = np.concatenate([data, (1 - ramp) * data.take([-1], axis) + ramp * data.take([0], axis)], axis)
-        self.data, self.slopes = data, _gradient(data)
+        self.data, self.slopes = data, gradient(data)
         margins = [(0, size - n) for size, n in zip(grid, view.shape, strict=True)]
         self.good, self.inside = np.pad(view.good, margins), np.pad(np.ones(view.shape, bool), margins)
         self.heard = self.good & np.roll(self.good, -1, 0) & np.roll(self.good, -1, 1)
@@ -108,7 +87,7 @@ class Scale:
         pull = blur.conj() * fourier.forward(self.data, grid)
         while coupling < FITTING.last_coupling:
             scene = scene if black is None else _blackened(scene, black, max(max(self.sides) // 2, 3))
-            spectrum = fourier.forward(_divergence(_steep(scene, penalty / coupling)), grid)
+            spectrum = fourier.forward(divergence(_steep(scene, penalty / coupling)), grid)
             spectrum *= coupling
             spectrum += pull
             spectrum *= 1 / (power + np.float32(coupling) * self.roughness)

@@ -9,6 +9,7 @@ from sure_cli.calibration.defects import lines
 from sure_cli.calibration.defects.findings import Cause, Defects, Light, counted, together
 from sure_cli.calibration.defects.impulses import find_impulses
 from sure_cli.calibration.defects.levels import Levels, by_channel
+from sure_cli.calibration.defects.lights import has_lights_apart, without_lights
 from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, apart_from_print, find_outliers, specks_among
 from sure_cli.calibration.defects.patterns import Pattern, find_patterns
 from sure_cli.calibration.defects.presets import THRESHOLDS
@@ -47,7 +48,7 @@ class Screened:
     causes: Array
     patterns: Defects
     """The stripes, the hum and the interference."""
-    floor: tuple[Array, float] | None = None
+    floor: tuple[Array, Array | float] | None = None
     """Where the result is known to be no lower than this."""
     excess: Array | None = None
     """By how much each outlier and each sample of a bad line exceeds its neighbours, if any was set aside."""
@@ -233,11 +234,12 @@ class Screen:
 
     def _saturated(
         self, observation: Observation, values: Array, causes: Array, aside: Array
-    ) -> tuple[Array, tuple[Array, float] | None]:
+    ) -> tuple[Array, tuple[Array, Array | float] | None]:
         """The values with the saturated ones raised, and the floor of the result. Marks ``causes`` and ``aside``.
 
         A saturated sample says only that the light was at least the limit. Where the others predict less, that binds,
-        and the limit is its best value. Elsewhere the fit is the same as if it were missing.
+        and the limit is its best value. Elsewhere the fit is the same as if it were missing. The lights of a photograph
+        whose blur was found are restored apart instead.
         """
         from scipy import ndimage
 
@@ -250,6 +252,8 @@ class Screen:
         causes[saturated] = Cause.KEPT_SATURATED if untreated else Cause.SATURATED
         if kernel is None or not treated or not saturated.any():
             return values, None
+        if has_lights_apart(kernel) and not self.hands_off:
+            return _lights_apart(observation, values, saturated, aside, kernel, limit)
         values, inside = np.array(values), np.zeros_like(saturated)
         sides = [2 * round(extent) + 1 for extent in extents(kernel.taps)]
         for index in _channels(observation):
@@ -262,6 +266,19 @@ class Screen:
         # A colour is missing as a whole, so one channel that saturates is given its prediction instead.
         aside |= free.all(axis=-1, keepdims=True) if observation.colour else free
         return values, (inside, limit / (float(kernel.taps.sum()) or 1.0))
+
+
+def _lights_apart(
+    observation: Observation, values: Array, saturated: Array, aside: Array, kernel: Kernel, limit: float
+) -> tuple[Array, tuple[Array, Array]]:
+    """The values without the blur of the light above the limit, and that light as the floor of the result."""
+    values, scene = np.array(values), np.full_like(values, -np.inf)
+    for index in _channels(observation):
+        own, good = saturated[index], ~aside[index]
+        if own.any() and (good & ~own).any() and min(own.shape) > 2:
+            rest, scene[index] = without_lights(_finite(values[index], ~good), good, own, kernel, limit)
+            np.copyto(values[index], rest, where=good)
+    return values, (scene >= limit, scene)
 
 
 def _channels(observation: Observation) -> list[Index]:
