@@ -214,6 +214,21 @@ class Search:
         return bool(np.sum((directions[:, 1] @ slopes) ** 2) > VERDICTS.lopsided * np.sum(slopes**2))
 
 
+def searched(view: View, descents: tuple[Descent, ...], further: tuple[Descent, ...]) -> tuple[Search, Kernel | None]:
+    """A search and its :meth:`Search.best`. A picture with streaks of lamps is searched without them first."""
+    rest, is_blurred = view.without_streaks(), False
+    if rest is not None:
+        search = Search(rest, descents, further)
+        best = search.best()
+        if best is not None and best.kind in ("shake", "motion"):
+            return search, best
+        # Only a path draws streaks. Bright threads on a soft ground are no sign of any other blur.
+        is_blurred = best is None or best.kind == "disk"
+    search = Search(view, descents, further)
+    best = search.best()
+    return search, None if is_blurred and best is NO_BLUR else best
+
+
 def _with_taps(kernel: Kernel, taps: Array) -> Kernel:
     taps = centred(taps).astype(np.float64)
     return replace(kernel, taps=taps / taps.sum(), origin=tuple(n // 2 for n in taps.shape))

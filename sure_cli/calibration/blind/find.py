@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from sure_cli.calibration.blind.choice import NO_BLUR, Search
+from sure_cli.calibration.blind.choice import NO_BLUR, searched
 from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, VERDICTS, Descent
 from sure_cli.calibration.blind.quarters import Quarters
 from sure_cli.calibration.blind.similarity import distance
@@ -50,14 +50,14 @@ def find_blur(
         return None
     if view is None:
         return _none("The picture is too small or too flat for its blur to be found", "Give it with --psf.")
-    search = Search(view) if size is None else Search(view, _within(size, DESCENTS), _within(size, FURTHER))
-    best = search.best()
+    search, best = searched(view, _within(size, DESCENTS), _within(size, FURTHER))
     if family == "gaussian" and (best is None or best is NO_BLUR):
         return None
     if best is NO_BLUR and view.is_pointed:
         return _none("Points of light show no blur that can be told from their own size", "Give --psf.")
     if best is NO_BLUR:
         return _none("The picture is already sharp", "If only a part is blurred, crop to that, or give --psf.")
+    view = search.view
     kernel = best if family == "auto" else search.of_family(family)
     if kernel is None:
         failed = _none(
@@ -83,5 +83,7 @@ def _none(cause: str, remedy: str) -> Kernel:
     return replace(NO_BLUR, parameters={"std": 0.0}, source="estimated", warnings=(warning,))
 
 
-def _within(size: int, descents: tuple[Descent, ...]) -> tuple[Descent, ...]:
+def _within(size: int | None, descents: tuple[Descent, ...]) -> tuple[Descent, ...]:
+    if size is None:
+        return descents
     return tuple(replace(each, widest=max(round(size * (1 - 0.15 * n)), 3)) for n, each in enumerate(descents))

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sure_cli.calibration.blind.streaks import streaks_in
 from sure_cli.calibration.measure import halved
 from sure_cli.calibration.noise import detail
 from sure_cli.model.missing import inpainted
@@ -37,17 +38,27 @@ class View:
         samples = observation.samples(busiest_part(observation))
         values = samples if tone is None else tone.light(samples)
         values = values.mean(axis=-1) if observation.colour else values
-        present = ~np.isnan(values)
+        clipped = np.zeros(samples.shape, bool) if saturation is None else samples >= saturation
+        return cls._scaled(values, ~np.isnan(values), clipped.any(axis=-1) if observation.colour else clipped)
+
+    @classmethod
+    def _scaled(cls, values: Array, present: Array, clipped: Array) -> "View | None":
         if present.mean() < 0.1 or not (spread := float(values[present].std(dtype=np.float64))):
             return None
         values = ((values - values[present].mean(dtype=np.float64)) / spread).astype(np.float32)
         values = inpainted(values, present).astype(np.float32)
-        clipped = np.zeros(samples.shape, bool) if saturation is None else samples >= saturation
-        good = present & ~(clipped.any(axis=-1) if observation.colour else clipped)
+        good = present & ~clipped
         good = good if good.mean() > 0.3 else present
         fine = detail.robust_sigma(detail.residual(values)[good]) / 1.5
         slow = 2 * float(np.quantile(detail.local_sigma(detail.residual(halved(values, 2))), 0.2))
         return cls(values, good, max(fine, min(slow, 3 * _LEAST_NOISE), _LEAST_NOISE), slow)
+
+    def without_streaks(self) -> "View | None":
+        """With the streaks of clipped lamps missing, and scaled anew. None if it has none, or nothing besides."""
+        if self.good.all() or not (streaks := streaks_in(self.values, ~self.good, self.sigma)).any():
+            return None
+        rest = self._scaled(self.values, ~streaks, ~self.good)
+        return None if rest is None or rest.is_blank else rest
 
     @property
     def shape(self) -> Shape:

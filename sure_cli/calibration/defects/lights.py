@@ -50,8 +50,8 @@ def without_lights(values: Array, good: Array, clipped: Array, kernel: Kernel, w
     weights = blur.visible(_weights(blur, scene, sigma))
     residual = data - blur.apply(scene)
     residual[clipped] = residual[clipped].clip(0)
-    rest = blur.apply(np.minimum(scene, 1)) + weights * residual
-    rest, scene = (each.astype(np.float64) * span + low for each in (rest, blur.visible(scene)))
+    both = blur.apply(np.minimum(scene, 1)) + weights * residual, blur.visible(scene)
+    rest, scene = (each.astype(np.float64) * span + low for each in both)
     return (rest, scene) if tone is None else (tone.stored(rest), tone.stored(scene))
 
 
