@@ -7,13 +7,16 @@ gradients (Cho and Lee, 2009), never below zero, and only where it stands out of
 A run goes astray at its reduced scales, where the streak of a light passes for a line in the scene, and the few
 brightest edges outvote all others. There a guarded run holds the cartoon to the picture's black: nothing lies below
 it, and the darkest pixel of a patch returns to it (Wen and others, 2021). It also gives each region a more even say.
+
+Parallel lines, as of a fence, put their whole misfit into one direction of the spectrum, and so draw bars in the
+kernel. A directional run weighs the fit against the misfit at each frequency, and not only in each ring of them.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from sure_cli.calibration.blind.presets import FITTING, Descent
+from sure_cli.calibration.blind.presets import DESCENTS, FITTING, Descent
 from sure_cli.calibration.blind.taps_fit import bounded_fit, centre, transfer
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
@@ -21,19 +24,18 @@ from sure_cli.model.gradient import divergence, gradient
 from sure_cli.runtime.arrays import Array, Shape
 
 _RINGS = 12  # to a unit of |L|
+_CELLS = 24  # across the spectrum, over each of which a directional run averages it
 _NEIGHBOURS = np.ones((3, 3))
 
 
-def alternate(
-    view: View, taps: Array, penalties: Iterable[float], pace: float = Descent.pace, is_guarded: bool = False
-) -> Array:
+def alternate(view: View, taps: Array, penalties: Iterable[float], descent: Descent = DESCENTS[0]) -> Array:
     """The taps after one round for each penalty. They keep their shape, and sum to 1."""
-    scale = Scale(view, taps.shape, pace)
-    black = float(np.quantile(view.values, FITTING.black)) if is_guarded else None
+    scale = Scale(view, taps.shape, descent.pace)
+    black = float(np.quantile(view.values, FITTING.black)) if descent.is_guarded else None
     for penalty in penalties:
         blur = transfer(taps, scale.grid)
         edges = scale.edges(blur, penalty, black)
-        taps = scale.kernel(edges, taps, blur, scale.say(edges) if is_guarded else 1.0)
+        taps = scale.kernel(edges, taps, blur, scale.say(edges) if descent.is_guarded else 1.0, descent.is_directional)
     return taps
 
 
@@ -114,7 +116,7 @@ class Scale:
         beyond = self.heard * (self.slopes - fourier.inverse(edges * blur, self.grid))
         return fourier.forward(beyond * say, self.grid)
 
-    def kernel(self, edges: Array, taps: Array, blur: Array, say: Array | float) -> Array:
+    def kernel(self, edges: Array, taps: Array, blur: Array, say: Array | float, is_directional: bool) -> Array:
         from scipy import ndimage
 
         if not edges.any():
@@ -122,7 +124,7 @@ class Scale:
         grid, spectra = self.grid, fourier.forward(edges, self.grid)
         misses = self.misses(spectra, blur, say)
         spectra = fourier.forward(edges * say, grid) if np.ndim(say) else spectra
-        weights = self._weights(misses)
+        weights = self._directional_weights(misses) if is_directional else self._weights(misses)
         curvature, pull = fourier.power(spectra).sum(0) * weights, (misses * spectra.conj()).sum(0) * weights
         noise = self.view.sigma**2 * self.view.values.size
         penalty = FITTING.ridge * curvature.mean() + noise * self.roughness * weights
@@ -148,6 +150,14 @@ class Scale:
         rings = ndimage.gaussian_filter1d(rings, 1.0) + 1e-20
         levels = (rings / rings.mean()).clip(1e-4) ** -FITTING.whitening
         return np.interp(self._radius - 0.5, np.arange(len(rings)), levels).astype(np.float32)
+
+    def _directional_weights(self, misses: Array) -> Array:
+        from scipy import ndimage
+
+        power, window = fourier.power(misses).sum(0, np.float64), [max(n // _CELLS, 1) for n in self.grid]
+        for _ in range(2):
+            power = ndimage.uniform_filter(power, window, mode=("wrap", "mirror"))
+        return np.asarray((power / (power.mean() + 1e-20)).clip(1e-4) ** -FITTING.whitening, np.float32)
 
     def _support(self, free: Array) -> Array:
         """A fit with no bound shows its own noise in its negative values. Bounded, that noise would be a pedestal."""

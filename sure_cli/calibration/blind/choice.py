@@ -38,15 +38,15 @@ class Search:
         self.evidence = PictureEvidence(view.best_crop(CROP + 2 * max(max(run.shape) for run in self.runs)))
         self._unblurred, *likelihoods = threads.each(self.evidence, [NO_BLUR.taps, *self.runs])
         self.taps, gap = self._consensus(np.array(likelihoods))
-        fresh = [each for each in further if not is_repeat(view, each, descents)]
-        while fresh and gap > VERDICTS.firm and not self._clear_disk:
-            more, fresh = threads.each(partial(free_form, view), fresh[:2]), fresh[2:]
+        if gap > VERDICTS.firm and not self._clear_disk:
+            fresh = [each for each in further if not is_repeat(view, each, descents)]
+            more = threads.each(partial(free_form, view), fresh)
             self.runs += more
             likelihoods += threads.each(self.evidence, more)
             self.taps, gap = self._consensus(np.array(likelihoods))
-        self.is_agreed = gap <= VERDICTS.agreement
+        self._is_firm = gap <= VERDICTS.firm
         # Often one run alone finds a long path, and is then far likelier than all the rest.
-        self._is_settled = self.is_agreed or np.count_nonzero(self._likely(np.array(likelihoods))) == 1
+        self._is_settled = gap <= VERDICTS.agreement or np.count_nonzero(self._likely(np.array(likelihoods))) == 1
 
     def _likely(self, likelihoods: Array) -> Array:
         slack = min(VERDICTS.likely_evidence, VERDICTS.likely_share * abs(likelihoods.max() - self._unblurred))
@@ -78,17 +78,9 @@ class Search:
     def shake(self) -> Kernel:
         return _with_taps(replace(NO_BLUR, kind="shake"), self.taps)
 
-    def flaw(self) -> str | None:
-        """What speaks against the free-form kernel, in words for the user."""
-        from scipy import ndimage
-
-        if not self.is_agreed:
-            return "no two of its runs agree"
-        # A run that takes the streaks for the scene's own lines ends on a dot, with what is left strewn around it.
-        side = VERDICTS.dot_side
-        share = ndimage.uniform_filter(self.taps, side, mode="constant").max() * side**2
-        is_wide = np.trace(families.spread_of(self.taps)) > VERDICTS.strewn**2
-        return "it ended on a dot with faint traces around it" if is_wide and share > VERDICTS.dot_share else None
+    def is_confirmed(self, taps: Array) -> bool:
+        """Whether two runs agree firmly, or else these finished taps explain the dips of the spectrum."""
+        return self._is_firm or self.evidence.dips(taps) < VERDICTS.dips_left * self.evidence.dips(NO_BLUR.taps)
 
     def disk(self) -> Kernel:
         return self._disk

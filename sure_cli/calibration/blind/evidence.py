@@ -8,6 +8,7 @@ none. So the lights are faded out like the frame's border, and neither is counte
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _LEVELS = 3
 _SHAPES = (0.6, 1.0, 1.5, 2.0)  # of the generalised Gaussians that a band may follow
 _FADE = 12  # pixels around a clipped light that are left out, and over twice as many it fades
 _LEAST_COUNTED = 0.1  # of the picture, or else all of it must speak
+_NEAR, _AROUND = 2.0, 12.0  # frequencies: the widths over which a dip, and what surrounds it, are averaged
+_TELLING = (0.03, 0.6)  # |L|², between which a large shake has dips and noise does not fill them
 _THINNED = slice(5, None, 7)
 
 
@@ -84,6 +87,20 @@ class PictureEvidence:
         values = self._values[self._inside]
         low, high = np.quantile(values + detail, (0.01, 0.99))
         return float(min(values.min() - low, high - values.max()) / np.ptp(values))
+
+    def dips(self, taps: Array) -> float:
+        """How deep the dips are that the kernel leaves unexplained in the spectrum: the log of median over 5th centile.
+
+        No run has fitted them directly, so they are a second witness.
+        """
+        from scipy import ndimage
+
+        smoothed = partial(ndimage.gaussian_filter, mode=("wrap", "mirror"))
+        colour = self._colour(fourier.power(transfer(taps / taps.sum(), self._grid)) * self._scene)
+        logs = np.log(smoothed(fourier.power(self._spectrum) / colour, _NEAR) + 1e-30)
+        roughness = fourier.roughness(self._grid, 1)
+        ripple = (logs - smoothed(logs, _AROUND))[(roughness > _TELLING[0]) & (roughness < _TELLING[1])]
+        return float(np.ptp(np.quantile(ripple, (0.05, 0.5))))
 
     def _colour(self, shape: Array) -> Array:
         """The shape at the heights that Whittle's likelihood prefers, plus the likeliest noise.

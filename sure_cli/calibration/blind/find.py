@@ -19,6 +19,7 @@ WIDEST = "box:61"
 _LEAST_SIDE = 48
 _NAMES = {"shake": "camera shake", "disk": "defocus", "motion": "straight motion", "gaussian": "a Gaussian"}
 _REMEDY = "If you know it, give it with --psf. A crop with strong edges in all directions may also help."
+_UNCONFIRMED = "The search for the blur may have failed: its runs differ, and the picture does not bear out the best."
 _SPECS = "auto, shake:auto[,size=N], disk:auto, motion:auto or gaussian:auto"
 
 
@@ -65,12 +66,12 @@ def find_blur(
             f"It looks like {_NAMES[best.kind]}: drop --psf." if best else _REMEDY,
         )
         return replace(failed, warnings=(), doubts=failed.warnings)
-    if kernel.kind == "shake" and (flaw := search.flaw()):
-        kernel = replace(kernel, doubts=(f"The search for the blur may have failed: {flaw}. {_REMEDY}",))
     warnings = list(kernel.warnings)
     if best is not None and distance(best.taps, kernel.taps, view.sigma) > VERDICTS.near:
         warnings.append(f"The blur looks more like {_NAMES[best.kind]} than {_NAMES[family]}. Drop --psf to use that.")
     kernel, quarters = threads.both(partial(search.finished, kernel), partial(Quarters, view, max(kernel.taps.shape)))
+    if kernel.kind == "shake" and not search.is_confirmed(kernel.taps):
+        kernel = replace(kernel, doubts=(f"{_UNCONFIRMED} {_REMEDY}",))
     if quarters.differ(kernel.taps):
         warnings.append(
             "The blur differs across the frame, so parts of it will stay soft or ring. Restore a crop of what matters."

@@ -26,8 +26,8 @@ def free_form(view: View, descent: Descent) -> Array:
     for level, own in zip(range(coarsest, -1, -1), penalties.reshape(coarsest + 1, -1), strict=True):
         factor = descent.ratio**level
         crop = view.reduced(factor).best_crop(CROP + max(taps.shape))
-        pace, is_guarded = (_REDUCED_PACE, descent.is_guarded) if level else (descent.pace, False)
-        taps = alternate(crop, taps, own.tolist(), pace, is_guarded)
+        plan = replace(descent, pace=_REDUCED_PACE) if level else replace(descent, is_guarded=False)
+        taps = alternate(crop, taps, own.tolist(), plan)
         if level:
             taps = resized(with_room(taps), descent.ratio, int(1.3 * widest * descent.ratio / factor) + 4)
     return centred(taps)

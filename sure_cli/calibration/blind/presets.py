@@ -21,16 +21,19 @@ class Descent:
     """Of the cartoon's splitting at full size. A rough run takes larger steps."""
     is_guarded: bool = False
     """Against lights, as `cartoon` tells. That finds more shakes of clipped scenes, and fewer of others."""
+    is_directional: bool = False
+    """Against parallel lines, as `cartoon` tells. Such runs agree more readily, also where they are stuck."""
 
 
 DESCENTS = (Descent(101), Descent(85, 0.6, 0.02, is_guarded=True), Descent(21))
 FURTHER = (
+    Descent(101, is_directional=True),
     Descent(101, is_guarded=True),
+    Descent(85, 0.6, 0.02, is_directional=True),
     Descent(61, 0.3, 0.04, first_side=5, is_guarded=True),
     Descent(55, 0.6, 0.02, is_guarded=True),
-    Descent(85, 0.6, 0.02),
 )
-"""Two at a time, while a doubt is left. A run goes astray at its coarsest scales, so these start otherwise."""
+"""For when those leave a doubt. A run goes astray at its coarsest scales, so these start otherwise."""
 
 
 @dataclass(frozen=True)
@@ -123,10 +126,8 @@ class Verdicts:
     """Within which two runs have found the same kernel."""
     firm: float = 0.1
     """Within which no further runs are needed."""
-    dot_side: int = 5
-    dot_share: float = 0.4
-    strewn: float = 7.0
-    """A kernel is doubted that has this share within a square of that side, and yet so wide a radius of gyration."""
+    dips_left: float = 0.75
+    """Of the depth of the spectrum's dips. A kernel that leaves more is doubted, unless its runs agree firmly."""
     likely_share: float = 0.15
     """Of the likeliest run's lead over no blur: a run further behind has gone astray, whoever agrees with it."""
     same: float = 0.06
