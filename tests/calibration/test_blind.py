@@ -85,7 +85,7 @@ def test_without_edges_no_blur_is_made_up(values):
 
 def test_a_family_that_does_not_fit_is_said_not_to():
     kernel = found(blurred(HOOK), "disk:auto")
-    assert "camera shake" in kernel.warnings[0]
+    assert "camera shake" in kernel.doubts[0]
 
 
 def test_a_blur_that_differs_across_the_frame_is_reported():

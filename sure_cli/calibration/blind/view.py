@@ -39,7 +39,8 @@ class View:
         values = samples if tone is None else tone.light(samples)
         values = values.mean(axis=-1) if observation.colour else values
         clipped = np.zeros(samples.shape, bool) if saturation is None else samples >= saturation
-        return cls._scaled(values, ~np.isnan(values), clipped.any(axis=-1) if observation.colour else clipped)
+        clipped = np.asarray(clipped.any(axis=-1)) if observation.colour else clipped
+        return cls._scaled(values, ~np.isnan(values), clipped)
 
     @classmethod
     def _scaled(cls, values: Array, present: Array, clipped: Array) -> "View | None":
