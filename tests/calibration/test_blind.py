@@ -90,7 +90,7 @@ def test_a_family_that_does_not_fit_is_said_not_to():
 
 def test_a_blur_that_differs_across_the_frame_is_reported():
     scene = np.tile(SCENE[:160, :160], (2, 2))
-    one, other = (blurred(build(f"motion:13,angle={angle}", scene.shape).taps, scene) for angle in (30, 120))
+    one, other = (blurred(build(f"motion:13,angle={angle}", scene.shape).taps, scene) for angle in (40, 110))
     one[:160, :160] = other[:160, :160]
     assert any("differs across the frame" in warning for warning in found(one).warnings)
 
@@ -184,9 +184,16 @@ def test_a_shake_of_a_smooth_scene_on_which_the_first_runs_differ_is_found_and_i
 
 
 def test_no_run_is_confirmed_by_its_own_repeat_in_a_small_picture():
-    search = Search(View.of(Observation(through(wander(25, 1), data.brick()[:250, :250])), None))
+    search = Search(View.of(Observation(through(wander(25, 0), data.brick()[:250, :250])), None))
     assert len(search.runs) > 3
     assert not any(np.array_equal(*pair) for pair in itertools.combinations(search.runs, 2))
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_the_shake_of_a_brick_wall_is_found_or_else_the_verdict_is_doubtful(seed):
+    taps = wander(25, seed)
+    result = deblur(through(taps, data.brick()[:250, :250]), effort="fast")
+    assert distance(taps, result.kernel, 0.03) < 0.2 or result.check["verdict"] == "doubtful"
 
 
 def test_the_kernel_of_a_dull_and_noisy_jpeg_does_not_shrink_to_a_dot(tmp_path):

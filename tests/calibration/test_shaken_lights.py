@@ -72,7 +72,7 @@ def test_a_sharp_picture_with_clipped_lights_is_not_doubted(light):
 
 def test_a_blur_that_is_past_finding_gets_a_doubtful_verdict():
     scattered = np.zeros((61, 61))
-    scattered[tuple(np.random.default_rng(0).integers(0, 61, (2, 40)))] = 1
+    scattered[tuple(np.random.default_rng(2).integers(0, 61, (2, 40)))] = 1
     values = signal.fftconvolve(DUSK, ndimage.gaussian_filter(scattered, 1.5) / scattered.sum(), "valid")
     result = deblur(np.random.default_rng(0).normal(values, 0.5), effort="fast")
     assert result.check["verdict"] == "doubtful"

@@ -20,9 +20,9 @@ class Descent:
     pace: float = 2.5
     """Of the cartoon's splitting at full size. A rough run takes larger steps."""
     is_guarded: bool = False
-    """Against lights, as `cartoon` tells. That finds more shakes of clipped scenes, and fewer of others."""
+    """Holds the cartoon to black, against bright edges. That finds more shakes of clipped scenes, and fewer of others."""
     is_directional: bool = False
-    """Against parallel lines, as `cartoon` tells. Such runs agree more readily, also where they are stuck."""
+    """Weighs the fit by direction, against parallel lines. Such runs agree more readily, also where they are stuck."""
 
 
 DESCENTS = (Descent(101), Descent(85, 0.6, 0.02, is_guarded=True), Descent(21))
