@@ -6,7 +6,7 @@ gradients (Cho and Lee, 2009), never below zero, and only where it stands out of
 
 A run goes astray at its reduced scales, where the streak of a light passes for a line in the scene, and the few
 brightest edges outvote all others. There a guarded run holds the cartoon to the picture's black: nothing lies below
-it, and the darkest pixel of a patch returns to it (Wen and others, 2021). It also gives each region a more even say.
+it, and the darkest pixel of a patch returns to it (Wen and others, 2019). It also gives each region a more even say.
 
 Parallel lines, as of a fence, put their whole misfit into one direction of the spectrum, and so draw bars in the
 kernel. A directional run weighs the fit against the misfit at each frequency, and not only in each ring of them.

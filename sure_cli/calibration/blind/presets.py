@@ -20,7 +20,7 @@ class Descent:
     pace: float = 2.5
     """Of the cartoon's splitting at full size. A rough run takes larger steps."""
     is_guarded: bool = False
-    """Holds the cartoon to black, against bright edges. That finds more shakes of clipped scenes, and fewer of others."""
+    """Holds the cartoon to black. That finds more shakes of clipped scenes, and fewer of others."""
     is_directional: bool = False
     """Weighs the fit by direction, against parallel lines. Such runs agree more readily, also where they are stuck."""
 
