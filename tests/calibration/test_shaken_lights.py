@@ -83,3 +83,9 @@ def test_only_the_true_kernel_explains_the_dips_of_the_spectrum():
     evidence = PictureEvidence(View.of(Observation(photographed(DUSK)), None))
     part = HOOK * (np.arange(21) < 8)[:, None]
     assert evidence.dips(HOOK) < 0.7 * min(evidence.dips(each) for each in (NO_BLUR.taps, part, HOOK.T))
+
+
+def test_a_blown_sky_is_not_taken_for_a_picture_with_no_noise():
+    result = deblur(photographed(3.4 * DUSK), effort="fast")
+    assert result.defects["saturated"] > DUSK.size / 10 and result.check["verdict"] == "good"
+    assert result.noise["sigma"] == pytest.approx(1, rel=0.3)

@@ -252,33 +252,25 @@ class Screen:
         causes[saturated] = Cause.KEPT_SATURATED if untreated else Cause.SATURATED
         if kernel is None or not treated or not saturated.any():
             return values, None
-        if has_lights_apart(kernel) and not self.hands_off:
-            return _lights_apart(observation, values, saturated, aside, kernel, limit)
         values, inside = np.array(values), np.zeros_like(saturated)
         sides = [2 * round(extent) + 1 for extent in extents(kernel.taps)]
+        lights = np.full_like(values, -np.inf) if has_lights_apart(kernel) and not self.hands_off else None
         for index in _channels(observation):
             own, good = saturated[index], ~aside[index]
             if own.any() and (good & ~own).any() and min(own.shape[-2:]) > 2:
-                predicted = completed(_finite(values[index], ~good), good & ~own, kernel)
-                values[index][own] = np.maximum(predicted[own], limit)
+                plane = _finite(values[index], ~good)
+                if lights is None:
+                    values[index][own] = np.maximum(completed(plane, good & ~own, kernel)[own], limit)
+                else:
+                    rest, lights[index] = without_lights(plane, good, own, kernel, limit)
+                    np.copyto(values[index], rest, where=good)
                 inside[index] = ndimage.minimum_filter(own, sides)
-        free = saturated & (values > limit)
+        # The fit that stands in for a light has no noise, and would be taken for the quietest part of the picture.
+        free = saturated & (values > limit) if lights is None else saturated
         # A colour is missing as a whole, so one channel that saturates is given its prediction instead.
         aside |= free.all(axis=-1, keepdims=True) if observation.colour else free
-        return values, (inside, limit / (float(kernel.taps.sum()) or 1.0))
-
-
-def _lights_apart(
-    observation: Observation, values: Array, saturated: Array, aside: Array, kernel: Kernel, limit: float
-) -> tuple[Array, tuple[Array, Array]]:
-    """The values without the blur of the light above the limit, and that light as the floor of the result."""
-    values, scene = np.array(values), np.full_like(values, -np.inf)
-    for index in _channels(observation):
-        own, good = saturated[index], ~aside[index]
-        if own.any() and (good & ~own).any() and min(own.shape) > 2:
-            rest, scene[index] = without_lights(_finite(values[index], ~good), good, own, kernel, limit)
-            np.copyto(values[index], rest, where=good)
-    return values, (scene >= limit, scene)
+        least = limit / (float(kernel.taps.sum()) or 1.0)
+        return values, (inside, least) if lights is None else (inside | (lights > least), np.maximum(lights, least))
 
 
 def _channels(observation: Observation) -> list[Index]:
