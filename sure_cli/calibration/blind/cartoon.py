@@ -3,28 +3,39 @@
 The cartoon has an ℓ0 penalty on its gradient, solved by half-quadratic splitting (Xu, Zheng and Jia, 2013). Its edges
 are sharp even under a kernel that is too small, which draws the kernel towards the true one. The kernel is fitted on
 gradients (Cho and Lee, 2009), never below zero, and only where it stands out of its own noise.
+
+A run goes astray at its reduced scales, where the streak of a light passes for a line in the scene, and the few
+brightest edges outvote all others. There a guarded run holds the cartoon to the picture's black: nothing lies below
+it, and the darkest pixel of a patch returns to it (Wen and others, 2019). It also gives each region a more even say.
+
+Parallel lines, as of a fence, put their whole misfit into one direction of the spectrum, and so draw bars in the
+kernel. A directional run weighs the fit against the misfit at each frequency, and not only in each ring of them.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from sure_cli.calibration.blind.presets import FITTING, Descent
+from sure_cli.calibration.blind.presets import DESCENTS, FITTING, Descent
 from sure_cli.calibration.blind.taps_fit import bounded_fit, centre, transfer
 from sure_cli.calibration.blind.view import View
 from sure_cli.model import fourier
+from sure_cli.model.gradient import divergence, gradient
 from sure_cli.runtime.arrays import Array, Shape
 
 _RINGS = 12  # to a unit of |L|
+_CELLS = 24  # across the spectrum, over each of which a directional run averages it
 _NEIGHBOURS = np.ones((3, 3))
 
 
-def alternate(view: View, taps: Array, penalties: Iterable[float], pace: float = Descent.pace) -> Array:
+def alternate(view: View, taps: Array, penalties: Iterable[float], descent: Descent = DESCENTS[0]) -> Array:
     """The taps after one round for each penalty. They keep their shape, and sum to 1."""
-    scale = Scale(view, taps.shape, pace)
+    scale = Scale(view, taps.shape, descent.pace)
+    black = float(np.quantile(view.values, FITTING.black)) if descent.is_guarded else None
     for penalty in penalties:
         blur = transfer(taps, scale.grid)
-        taps = scale.kernel(scale.edges(blur, penalty), taps, blur)
+        edges = scale.edges(blur, penalty, black)
+        taps = scale.kernel(edges, taps, blur, scale.say(edges) if descent.is_guarded else 1.0, descent.is_directional)
     return taps
 
 
@@ -34,34 +45,22 @@ def edges_under(view: View, taps: Array, penalty: float) -> Array:
     return scale.edges(transfer(taps, scale.grid), penalty)
 
 
-def _gradient(values: Array) -> Array:
-    """Periodic differences, down and across."""
-    down, across = slopes = np.empty((2, *values.shape), values.dtype)
-    flat = values.ravel()  # one pass over all rows is several times quicker than one for each
-    np.subtract(values[1:], values[:-1], out=down[:-1])
-    np.subtract(flat[1:], flat[:-1], out=across.ravel()[:-1])
-    down[-1], across[:, -1] = values[0] - values[-1], values[:, 0] - values[:, -1]
-    return slopes
-
-
-def _divergence(slopes: Array) -> Array:
-    """The adjoint of :func:`_gradient`."""
-    down, across = slopes
-    total = np.empty_like(across)
-    np.subtract(across.ravel()[:-1], across.ravel()[1:], out=total.ravel()[1:])
-    total[:, 0] = across[:, -1] - across[:, 0]
-    total -= down
-    total[1:] += down[:-1]
-    total[0] += down[-1]
-    return total
-
-
 def _steep(values: Array, least: float) -> Array:
     """The gradient where its square is above this, and zero elsewhere."""
-    slopes = _gradient(values)
+    slopes = gradient(values)
     squares = np.einsum("ijk,ijk->jk", slopes, slopes)
     slopes *= np.greater(squares, least, out=squares)
     return slopes
+
+
+def _blackened(scene: Array, black: float, side: int) -> Array:
+    """Nowhere below black, and black at the darkest pixel of each patch of this side, if that is near it."""
+    scene = np.maximum(scene, black)
+    rows, columns = (n // side for n in scene.shape)
+    patches = scene[: rows * side, : columns * side].reshape(rows, side, -1)
+    darkest = patches.min(1).reshape(rows, columns, side).min(2).clip(None, black + FITTING.near_black)
+    np.copyto(patches, black, where=patches <= darkest.repeat(side, 1)[:, None])
+    return scene
 
 
 class Scale:
@@ -74,7 +73,7 @@ class Scale:
             ramp = np.linspace(0, 1, grid[axis] - view.shape[axis] + 2, dtype=np.float32)[1:-1]
             ramp = np.expand_dims(ramp, 1 - axis)
             data = np.concatenate([data, (1 - ramp) * data.take([-1], axis) + ramp * data.take([0], axis)], axis)
-        self.data, self.slopes = data, _gradient(data)
+        self.data, self.slopes = data, gradient(data)
         margins = [(0, size - n) for size, n in zip(grid, view.shape, strict=True)]
         self.good, self.inside = np.pad(view.good, margins), np.pad(np.ones(view.shape, bool), margins)
         self.heard = self.good & np.roll(self.good, -1, 0) & np.roll(self.good, -1, 1)
@@ -82,14 +81,15 @@ class Scale:
         self._radius = np.sqrt(self.roughness) * _RINGS
         self._rings = self._radius.astype(int).ravel()
 
-    def edges(self, blur: Array, penalty: float) -> Array:
+    def edges(self, blur: Array, penalty: float, black: float | None = None) -> Array:
         """The gradient of the cartoon. The border and the clipped samples are filled in on the way."""
         grid, power = self.grid, fourier.power(blur)
         penalty = max(penalty, FITTING.noise_penalty * self.view.sigma**2)
         scene, coupling, step = self.data, 0.1 * penalty, 0
         pull = blur.conj() * fourier.forward(self.data, grid)
         while coupling < FITTING.last_coupling:
-            spectrum = fourier.forward(_divergence(_steep(scene, penalty / coupling)), grid)
+            scene = scene if black is None else _blackened(scene, black, max(max(self.sides) // 2, 3))
+            spectrum = fourier.forward(divergence(_steep(scene, penalty / coupling)), grid)
             spectrum *= coupling
             spectrum += pull
             spectrum *= 1 / (power + np.float32(coupling) * self.roughness)
@@ -98,20 +98,33 @@ class Scale:
             if step in (1, 3):
                 self.data = np.where(self.good, self.data, fourier.inverse(spectrum * blur, grid))
                 pull = blur.conj() * fourier.forward(self.data, grid)
+        scene = scene if black is None else np.maximum(scene, black)
         return _steep(scene, 2 * penalty / FITTING.last_coupling) * self.inside
 
-    def misses(self, edges: Array, blur: Array) -> Array:
-        """The spectra of what the data's gradient has beyond the blurred ``edges``, which are spectra too."""
-        return fourier.forward(self.heard * (self.slopes - fourier.inverse(edges * blur, self.grid)), self.grid)
+    def say(self, edges: Array) -> Array:
+        """Weights that fall where the edges are strong. They vary so slowly that they commute with the blur."""
+        from scipy import ndimage
 
-    def kernel(self, edges: Array, taps: Array, blur: Array) -> Array:
+        energy = np.einsum("ijk,ijk->jk", edges, edges)
+        for _ in range(2):
+            energy = ndimage.uniform_filter(energy, max(self.sides), mode="wrap")
+        weights = 1 / (energy.clip(0) + FITTING.even * energy.mean(where=self.inside) + 1e-12)
+        return np.asarray(weights / weights.mean(where=self.inside))
+
+    def misses(self, edges: Array, blur: Array, say: Array | float = 1.0) -> Array:
+        """The spectra of what the data's gradient has beyond the blurred ``edges``, which are spectra too."""
+        beyond = self.heard * (self.slopes - fourier.inverse(edges * blur, self.grid))
+        return fourier.forward(beyond * say, self.grid)
+
+    def kernel(self, edges: Array, taps: Array, blur: Array, say: Array | float, is_directional: bool) -> Array:
         from scipy import ndimage
 
         if not edges.any():
             return taps
         grid, spectra = self.grid, fourier.forward(edges, self.grid)
-        misses = self.misses(spectra, blur)
-        weights = self._weights(misses)
+        misses = self.misses(spectra, blur, say)
+        spectra = fourier.forward(edges * say, grid) if np.ndim(say) else spectra
+        weights = self._directional_weights(misses) if is_directional else self._weights(misses)
         curvature, pull = fourier.power(spectra).sum(0) * weights, (misses * spectra.conj()).sum(0) * weights
         noise = self.view.sigma**2 * self.view.values.size
         penalty = FITTING.ridge * curvature.mean() + noise * self.roughness * weights
@@ -137,6 +150,14 @@ class Scale:
         rings = ndimage.gaussian_filter1d(rings, 1.0) + 1e-20
         levels = (rings / rings.mean()).clip(1e-4) ** -FITTING.whitening
         return np.interp(self._radius - 0.5, np.arange(len(rings)), levels).astype(np.float32)
+
+    def _directional_weights(self, misses: Array) -> Array:
+        from scipy import ndimage
+
+        power, window = fourier.power(misses).sum(0, np.float64), [max(n // _CELLS, 1) for n in self.grid]
+        for _ in range(2):
+            power = ndimage.uniform_filter(power, window, mode=("wrap", "mirror"))
+        return np.asarray((power / (power.mean() + 1e-20)).clip(1e-4) ** -FITTING.whitening, np.float32)
 
     def _support(self, free: Array) -> Array:
         """A fit with no bound shows its own noise in its negative values. Bounded, that noise would be a pedestal."""

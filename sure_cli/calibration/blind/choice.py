@@ -42,25 +42,30 @@ class Search:
             fresh = [each for each in further if not is_repeat(view, each, descents)]
             more = threads.each(partial(free_form, view), fresh)
             self.runs += more
-            self.taps, gap = self._consensus(np.array([*likelihoods, *threads.each(self.evidence, more)]))
-        self.is_agreed = gap <= VERDICTS.agreement
+            likelihoods += threads.each(self.evidence, more)
+            self.taps, gap = self._consensus(np.array(likelihoods))
+        self._is_firm = gap <= VERDICTS.firm
+        # Often one run alone finds a long path, and is then far likelier than all the rest.
+        self._is_settled = gap <= VERDICTS.agreement or np.count_nonzero(self._likely(np.array(likelihoods))) == 1
+
+    def _likely(self, likelihoods: Array) -> Array:
+        slack = min(VERDICTS.likely_evidence, VERDICTS.likely_share * abs(likelihoods.max() - self._unblurred))
+        return np.asarray(likelihoods >= likelihoods.max() - slack)
 
     def _consensus(self, likelihoods: Array) -> tuple[Array, float]:
-        """The mean of the likely runs that agree, else the likeliest run; and how far apart the nearest two are."""
+        """The mean of the likely runs about the likeliest that another confirms, and how far off that other is."""
         runs = self.runs
         gaps = np.zeros((len(runs),) * 2)
         for first, second in itertools.combinations(range(len(runs)), 2):
             gaps[first, second] = gaps[second, first] = self.distance(runs[first], runs[second])
-        nearest = np.sort(gaps, axis=1)[:, 1]
-        slack = min(VERDICTS.likely_evidence, VERDICTS.likely_share * abs(likelihoods.max() - self._unblurred))
-        likely = likelihoods >= likelihoods.max() - slack
-        first = int(np.where(likely, nearest, np.inf).argmin())
-        if nearest[first] > VERDICTS.agreement:
-            return runs[likelihoods.argmax()], nearest[first]
-        alike = [
-            run for run, gap in zip(runs, gaps[first], strict=True) if gap <= max(2 * nearest[first], VERDICTS.same)
-        ]
-        return mean_of(alike, self.view.sigma), nearest[first]
+        nearest, likely = np.sort(gaps, axis=1)[:, 1], self._likely(likelihoods)
+        # Runs that are stuck agree closely too, so agreement only admits a run, and the evidence ranks it.
+        admitted = likely & (nearest <= VERDICTS.agreement)
+        if not admitted.any():
+            return runs[likelihoods.argmax()], nearest[likely].min()
+        first = int(np.where(admitted, likelihoods, -np.inf).argmax())
+        alike = likely & (gaps[first] <= max(2 * nearest[first], VERDICTS.same))
+        return mean_of(list(itertools.compress(runs, alike)), self.view.sigma), nearest[first]
 
     @cached_property
     def _likelihood(self) -> float:
@@ -72,6 +77,10 @@ class Search:
 
     def shake(self) -> Kernel:
         return _with_taps(replace(NO_BLUR, kind="shake"), self.taps)
+
+    def is_confirmed(self, taps: Array) -> bool:
+        """Whether two runs agree firmly, or else these finished taps explain the dips of the spectrum."""
+        return self._is_firm or self.evidence.dips(taps) < VERDICTS.dips_left * self.evidence.dips(NO_BLUR.taps)
 
     def disk(self) -> Kernel:
         return self._disk
@@ -104,7 +113,7 @@ class Search:
     def best(self) -> Kernel | None:
         """The likeliest account of the picture: ``NO_BLUR`` if it is sharp, and None if no kernel can be trusted."""
         accounts: list[tuple[Kernel | None, float]] = [(NO_BLUR, self._cost_of_sharp()), *self._families()]
-        is_trusted = self.is_agreed and self._is_trusted(self.taps)
+        is_trusted = self._is_settled and self._is_trusted(self.taps)
         free = PRIORS.free_form - PRIORS.weight * max(self._likelihood - self._unblurred, 0)
         accounts.append((self.shake() if is_trusted else None, free))
         is_blur = [kernel is not NO_BLUR for kernel, _ in accounts]
@@ -150,12 +159,13 @@ class Search:
                 yield kernel, cost - PRIORS.weight * (self.evidence(kernel.taps) - self._unblurred)
 
     def _is_trusted(self, taps: Array) -> bool:
-        return self.evidence(taps) > self._unblurred + VERDICTS.least_evidence and self._is_borne_out(taps)
+        is_likelier = self.evidence(taps) > self._unblurred + VERDICTS.least_evidence
+        return is_likelier and self.distance(taps, NO_BLUR.taps) > VERDICTS.same and self._is_borne_out(taps)
 
     def of_family(self, family: str) -> Kernel | None:
         """The best of one family, if that is clearly likelier than no blur."""
         if family == "shake":
-            return self.shake() if self.is_agreed and self._is_borne_out(self.taps) else None
+            return self.shake() if self._is_settled and self._is_borne_out(self.taps) else None
         kernel = self.disk() if family == "disk" else self.line() if family == "motion" else self.ellipse(circle=True)
         return kernel if self.evidence(kernel.taps) > self._unblurred + VERDICTS.least_evidence else None
 
@@ -194,6 +204,21 @@ class Search:
             return True
         slopes = edges_under(self.view.best_crop(CROP), taps, DESCENTS[0].last_penalty).reshape(2, -1)
         return bool(np.sum((directions[:, 1] @ slopes) ** 2) > VERDICTS.lopsided * np.sum(slopes**2))
+
+
+def searched(view: View, descents: tuple[Descent, ...], further: tuple[Descent, ...]) -> tuple[Search, Kernel | None]:
+    """A search and its :meth:`Search.best`. A picture with streaks of lamps is searched without them first."""
+    rest, is_blurred = view.without_streaks(), False
+    if rest is not None:
+        search = Search(rest, descents, further)
+        best = search.best()
+        if best is not None and best.kind in ("shake", "motion"):
+            return search, best
+        # Only a path draws streaks. Bright threads on a soft ground are no sign of any other blur.
+        is_blurred = best is None or best.kind == "disk"
+    search = Search(view, descents, further)
+    best = search.best()
+    return search, None if is_blurred and best is NO_BLUR else best
 
 
 def _with_taps(kernel: Kernel, taps: Array) -> Kernel:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from sure_cli.calibration.blind.choice import NO_BLUR, Search
+from sure_cli.calibration.blind.choice import NO_BLUR, searched
 from sure_cli.calibration.blind.parts import UNEVEN
 from sure_cli.calibration.blind.presets import DESCENTS, FURTHER, VERDICTS, Descent
 from sure_cli.calibration.blind.quarters import Quarters
@@ -19,6 +19,8 @@ WIDEST = "box:61"
 """Stands in for the result while memory and tiles are planned."""
 _LEAST_SIDE = 48
 _NAMES = {"shake": "camera shake", "disk": "defocus", "motion": "straight motion", "gaussian": "a Gaussian"}
+_REMEDY = "If you know it, give it with --psf. A crop with strong edges in all directions may also help."
+_UNCONFIRMED = "The search for the blur may have failed: its runs differ, and the picture does not bear out the best."
 _SPECS = "auto, shake:auto[,size=N], disk:auto, motion:auto or gaussian:auto"
 
 
@@ -50,26 +52,27 @@ def find_blur(
         return None
     if view is None:
         return _none("The picture is too small or too flat for its blur to be found", "Give it with --psf.")
-    search = Search(view) if size is None else Search(view, _within(size, DESCENTS), _within(size, FURTHER))
-    best = search.best()
+    search, best = searched(view, _within(size, DESCENTS), _within(size, FURTHER))
     if family == "gaussian" and (best is None or best is NO_BLUR):
         return None
     if best is NO_BLUR and view.is_pointed:
         return _none("Points of light show no blur that can be told from their own size", "Give --psf.")
     if best is NO_BLUR:
         return _none("The picture is already sharp", "If only a part is blurred, crop to that, or give --psf.")
+    view = search.view
     kernel = best if family == "auto" else search.of_family(family)
     if kernel is None:
-        kinds = "If you know it, give it with --psf. A crop with strong edges in all directions may also help."
-        other = f"It looks like {_NAMES[best.kind]}: drop --psf." if best else kinds
-        return _none(
+        failed = _none(
             f"No {'blur' if family == 'auto' else _NAMES[family].removeprefix('a ')} was found that can be trusted",
-            other,
+            f"It looks like {_NAMES[best.kind]}: drop --psf." if best else _REMEDY,
         )
+        return replace(failed, warnings=(), doubts=failed.warnings)
     warnings = list(kernel.warnings)
     if best is not None and distance(best.taps, kernel.taps, view.sigma) > VERDICTS.near:
         warnings.append(f"The blur looks more like {_NAMES[best.kind]} than {_NAMES[family]}. Drop --psf to use that.")
     kernel, quarters = threads.both(partial(search.finished, kernel), partial(Quarters, view, max(kernel.taps.shape)))
+    if kernel.kind == "shake" and not search.is_confirmed(kernel.taps):
+        kernel = replace(kernel, doubts=(f"{_UNCONFIRMED} {_REMEDY}",))
     if quarters.differ(kernel.taps):
         warnings.append(UNEVEN)
     return replace(kernel, source="estimated", warnings=tuple(warnings), tone=tone)
@@ -80,5 +83,7 @@ def _none(cause: str, remedy: str) -> Kernel:
     return replace(NO_BLUR, parameters={"std": 0.0}, source="estimated", warnings=(warning,))
 
 
-def _within(size: int, descents: tuple[Descent, ...]) -> tuple[Descent, ...]:
+def _within(size: int | None, descents: tuple[Descent, ...]) -> tuple[Descent, ...]:
+    if size is None:
+        return descents
     return tuple(replace(each, widest=max(round(size * (1 - 0.15 * n)), 3)) for n, each in enumerate(descents))

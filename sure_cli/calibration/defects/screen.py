@@ -9,6 +9,7 @@ from sure_cli.calibration.defects import lines
 from sure_cli.calibration.defects.findings import Cause, Defects, Light, counted, together
 from sure_cli.calibration.defects.impulses import find_impulses
 from sure_cli.calibration.defects.levels import Levels, by_channel
+from sure_cli.calibration.defects.lights import has_lights_apart, without_lights
 from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, apart_from_print, find_outliers, specks_among
 from sure_cli.calibration.defects.patterns import Pattern, find_patterns
 from sure_cli.calibration.defects.presets import THRESHOLDS
@@ -47,7 +48,7 @@ class Screened:
     causes: Array
     patterns: Defects
     """The stripes, the hum and the interference."""
-    floor: tuple[Array, float] | None = None
+    floor: tuple[Array, Array | float] | None = None
     """Where the result is known to be no lower than this."""
     excess: Array | None = None
     """By how much each outlier and each sample of a bad line exceeds its neighbours, if any was set aside."""
@@ -233,11 +234,12 @@ class Screen:
 
     def _saturated(
         self, observation: Observation, values: Array, causes: Array, aside: Array
-    ) -> tuple[Array, tuple[Array, float] | None]:
+    ) -> tuple[Array, tuple[Array, Array | float] | None]:
         """The values with the saturated ones raised, and the floor of the result. Marks ``causes`` and ``aside``.
 
         A saturated sample says only that the light was at least the limit. Where the others predict less, that binds,
-        and the limit is its best value. Elsewhere the fit is the same as if it were missing.
+        and the limit is its best value. Elsewhere the fit is the same as if it were missing. The lights of a photograph
+        whose blur was found are restored apart instead.
         """
         from scipy import ndimage
 
@@ -252,16 +254,23 @@ class Screen:
             return values, None
         values, inside = np.array(values), np.zeros_like(saturated)
         sides = [2 * round(extent) + 1 for extent in extents(kernel.taps)]
+        lights = np.full_like(values, -np.inf) if has_lights_apart(kernel) and not self.hands_off else None
         for index in _channels(observation):
             own, good = saturated[index], ~aside[index]
             if own.any() and (good & ~own).any() and min(own.shape[-2:]) > 2:
-                predicted = completed(_finite(values[index], ~good), good & ~own, kernel)
-                values[index][own] = np.maximum(predicted[own], limit)
+                plane = _finite(values[index], ~good)
+                if lights is None:
+                    values[index][own] = np.maximum(completed(plane, good & ~own, kernel)[own], limit)
+                else:
+                    rest, lights[index] = without_lights(plane, good, own, kernel, limit)
+                    np.copyto(values[index], rest, where=good)
                 inside[index] = ndimage.minimum_filter(own, sides)
-        free = saturated & (values > limit)
+        # The fit that stands in for a light has no noise, and would be taken for the quietest part of the picture.
+        free = saturated & (values > limit) if lights is None else saturated
         # A colour is missing as a whole, so one channel that saturates is given its prediction instead.
         aside |= free.all(axis=-1, keepdims=True) if observation.colour else free
-        return values, (inside, limit / (float(kernel.taps.sum()) or 1.0))
+        least = limit / (float(kernel.taps.sum()) or 1.0)
+        return values, (inside, least) if lights is None else (inside | (lights > least), np.maximum(lights, least))
 
 
 def _channels(observation: Observation) -> list[Index]:
