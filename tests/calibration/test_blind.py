@@ -90,7 +90,7 @@ def test_a_family_that_does_not_fit_is_said_not_to():
 
 def test_a_blur_that_differs_across_the_frame_is_reported():
     scene = np.tile(SCENE[:160, :160], (2, 2))
-    one, other = (blurred(build(f"motion:13,angle={angle}", scene.shape).taps, scene) for angle in (30, 120))
+    one, other = (blurred(build(f"motion:13,angle={angle}", scene.shape).taps, scene) for angle in (0, 90))
     one[:160, :160] = other[:160, :160]
     assert any("differs across the frame" in warning for warning in found(one).warnings)
 
