@@ -23,7 +23,7 @@ Flags = dict[str, Any]
 _FILES = ("matrix", "covariance", "noise_sample", "mask")
 _PARTS = ("channel", "scene", "sheet", "dataset", "group", "encoding")
 _BLURS = ("psf", "kernel")
-SETTING_FLAGS = (*(field.name for field in fields(Settings) if field.name != "error_map"), *_BLURS)
+SETTING_FLAGS = (*(field.name for field in fields(Settings) if field.name != "error_map"), *_BLURS, "no_normalize")
 NOISE_FLAGS = ("noise", "sigma", "gain", "offset", "looks", "covariance")
 _RECORDED = (
     *SETTING_FLAGS,
@@ -72,6 +72,9 @@ def request_of(task: str, flags: Flags) -> Request:
             paths["sigma"] = Path(sigma)
     if flags.get("normalize") and not (psfs or flags.get("kernel")):
         raise SureError("--normalize describes a PSF or kernel, and there is none here. Drop it.")
+    if flags.get("normalize") and flags.get("no_normalize"):
+        raise SureError("--normalize and --no-normalize contradict each other. Drop one.")
+    values["normalize"] = False if flags.get("no_normalize") else flags.get("normalize") or None
     settings = Settings(task, **values)
     parts: Flags = {name: flags.get(name) for name in _PARTS}
     parts |= {"columns": flags.get("columns", ()), "axis_column": flags.get("axis_column")}
@@ -133,7 +136,7 @@ def recorded_command(*arguments: str) -> str:
     words = ["sure", str(context.command.name), *arguments]
     for name, flag in given(*_RECORDED).items():
         value = context.params[name]
-        if name in ("refine_psf", "normalize"):
+        if name == "refine_psf":
             flag, value = flag if value else f"--no-{flag[2:]}", True
         if name == "origin" and isinstance(value, tuple):
             value = ",".join(map(str, value))

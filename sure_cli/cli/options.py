@@ -95,13 +95,8 @@ KERNEL = apply(
 )
 BLUR_DETAILS = apply(
     _blur("--origin", "WHERE", "Lag zero: center, first, peak, or an index from 0 (4, or 4,7).", type=origin),
-    _blur(
-        "--normalize/--no-normalize",
-        None,
-        "Scale the PSF or kernel to sum 1, or leave it as it is. Default: to sum 1, or to a peak gain of 1 where its "
-        "sum is small or negative.",
-        default=None,
-    ),
+    _blur("--normalize", None, "Scale the kernel to sum 1 even where its sum is small or negative."),
+    _blur("--no-normalize", None, "Do not scale the PSF or kernel. Default: to sum 1, or else to a peak gain of 1."),
     _blur(
         "--units",
         "|".join(UNITS),

@@ -108,3 +108,13 @@ def test_a_complex_signal_as_a_table_and_what_has_no_meaning(sure, refused):
     assert "complex" in refused("deconv in.npy --kernel gaussian:1 --nonnegative")
     assert "complex" in refused("deconv real.npy --kernel in.npy")
     assert "complex" in refused("denoise in.npy --dtype uint8")
+
+
+def test_a_kernel_is_scaled_as_the_flags_say(sure, refused):
+    np.savetxt("taps.csv", taps := [2, -1.2, -0.7])
+    np.save("in.npy", np.convolve(TONE, taps)[:1500])
+    call = "deconv in.npy --kernel taps.csv --origin first --sigma 0.001 --lambda 0.01 --order 0 -o out.npy --overwrite"
+    for flag, gain in (("--normalize", sum(taps)), ("--no-normalize", 1)):
+        sure(f"{call} {flag}")
+        assert np.load("out.npy") @ TONE / (TONE @ TONE) == pytest.approx(gain, rel=0.01)
+    assert "contradict" in refused(f"{call} --normalize --no-normalize")
