@@ -72,7 +72,7 @@ def _write_inputs():
     _write("psf.tif", bead(5, 5))
     _write("bad_pixels.tif", np.eye(*picture.shape))
     _write("bead_field.tif", noisy(100 + np.tile(bead(24, 24), (2, 2))))
-    _write("stars.tif", noisy(100 + np.tile(bead(20, 20), (2, 2))))
+    _write("star_field.tif", noisy(100 + np.tile(bead(20, 20), (2, 2))))
     optics = Acquisition(
         Spacing(0.8, 0.8, 1.5), Objective(None, 0.6, 1.0), (ChannelOptics(None, 520, 488, "widefield"),)
     )
