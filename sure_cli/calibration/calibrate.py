@@ -74,7 +74,7 @@ class Calibration:
     def blur_source(self) -> Source:
         if self.kernel is None or not self.is_blur_found:
             return "stated"
-        return "edges" if self.kernel.kind in ("shake", "motion", "disk") else "spectrum"
+        return "edges" if self.kernel.is_found_from_edges else "spectrum"
 
     @property
     def is_logarithmic(self) -> bool:

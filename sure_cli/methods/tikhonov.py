@@ -28,7 +28,7 @@ class Tikhonov(L1):
 
     @property
     def memory(self) -> MemoryUse:
-        return MemoryUse((390, 240, 280), (270, 200, 260), ring=True) if not self.costly else super().memory
+        return super().memory if self.costly else MemoryUse((390, 240, 280), (270, 200, 260), ring=True)
 
     @property
     def costly(self) -> bool:

@@ -43,6 +43,11 @@ class Kernel:
     """Where the blur varies: the taps of each cell, behind the axes of the grid. ``taps`` is then their mean."""
 
     @property
+    def is_found_from_edges(self) -> bool:
+        """Whether it was estimated from a photograph's edges. Such a kernel is never exact, as a given PSF may be."""
+        return self.source == "estimated" and self.kind in ("shake", "motion", "disk")
+
+    @property
     def grid(self) -> Shape:
         """The number of cells along each axis; empty for one PSF."""
         return () if self.cells is None else self.cells.shape[: self.taps.ndim]

@@ -155,9 +155,9 @@ class JointRun:
     def _components(self, basis: Basis, levels: Array) -> list[Observation]:
         """Add the remainder to the results, and gather the components with the variance of each sample."""
         model, shape, sums = self._noise.model, (basis.rank, *self._shape), self._sums
-        is_even = not (model.grows or model.clipped or hasattr(self._channels[0].sigma, "shape"))
-        is_even = bool(self._noise.common) or (is_even and self._noise.places is None)
-        data, kept = self._spare(shape), None if is_even else self._spare(shape)
+        is_per_sample = hasattr(self._channels[0].sigma, "shape") or self._noise.places is not None
+        needs_variances = (model.grows or model.clipped or is_per_sample) and not self._noise.common
+        data, kept = self._spare(shape), self._spare(shape) if needs_variances else None
         for outer, core, inner in self._boxes():
             crop, variances = self._read(outer)
             values, variances = crop.values / np.sqrt(levels), (variances / levels).clip(LEAST_VARIANCE)

@@ -30,11 +30,6 @@ _STEPS, _REWEIGHTED, _RELAXATION = 60, 5, 1.8
 _DATA_PENALTY, _BOUND_PENALTY, _SHRINKAGE = 0.05, 1e-3, 0.3
 
 
-def has_lights_apart(kernel: Kernel) -> bool:
-    """Whether it was found from a photograph's edges. A PSF that is given may be exact, and serve to measure stars."""
-    return kernel.source == "estimated" and kernel.kind in ("shake", "motion", "disk")
-
-
 def without_lights(values: Array, good: Array, clipped: Array, kernel: Kernel, white: float) -> tuple[Array, Array]:
     """The picture that a scene no brighter than ``white`` would have given, and the rough scene with its lights."""
     tone = kernel.tone

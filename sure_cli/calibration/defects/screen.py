@@ -9,7 +9,7 @@ from sure_cli.calibration.defects import lines
 from sure_cli.calibration.defects.findings import Cause, Defects, Light, counted, together
 from sure_cli.calibration.defects.impulses import find_impulses
 from sure_cli.calibration.defects.levels import Levels, by_channel
-from sure_cli.calibration.defects.lights import has_lights_apart, without_lights
+from sure_cli.calibration.defects.lights import without_lights
 from sure_cli.calibration.defects.outliers import LEAST_SIDE, Sharpness, apart_from_print, find_outliers, specks_among
 from sure_cli.calibration.defects.patterns import Pattern, find_patterns
 from sure_cli.calibration.defects.presets import THRESHOLDS
@@ -254,7 +254,7 @@ class Screen:
             return values, None
         values, inside = np.array(values), np.zeros_like(saturated)
         sides = [2 * round(extent) + 1 for extent in extents(kernel.taps)]
-        lights = np.full_like(values, -np.inf) if has_lights_apart(kernel) and not self.hands_off else None
+        lights = np.full_like(values, -np.inf) if kernel.is_found_from_edges and not self.hands_off else None
         for index in _channels(observation):
             own, good = saturated[index], ~aside[index]
             if own.any() and (good & ~own).any() and min(own.shape[-2:]) > 2:

@@ -35,7 +35,7 @@ class Basis(NamedTuple):
     vectors: Array
     """Orthonormal columns, one for each component, the strongest first."""
     energies: Array
-    """Their squared singular values, over the number of samples that count as one."""
+    """Their squared singular values, divided by the correlation area of the noise."""
     samples: float
     """The number of independent samples in a channel."""
 
@@ -43,7 +43,7 @@ class Basis(NamedTuple):
     def of(
         cls, gram: Array, count: float, area: float, rank: int | None = None, is_level_known: bool = True
     ) -> "Basis":
-        """From ZZᵀ over ``count`` samples, of which each ``area`` are as one independent sample of the noise.
+        """From ZZᵀ over ``count`` samples. ``area`` is the noise's correlation area, which is 1 for white noise.
 
         An unknown level of the noise is the mean of the eigenvalues that are left (Veraart and others, 2016).
         """

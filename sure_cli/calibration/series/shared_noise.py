@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from sure_cli.calibration.noise.estimate import ANY, SENSOR, estimate_noise
 from sure_cli.calibration.noise.fit import fit_noise
@@ -22,7 +21,7 @@ _AS_LIKELY = 0.005  # nats for each sample, within which two models fit alike
 _LEAST_LEFT = 0.1  # of the noise at a sample, below which the residual there is that of the other channels
 _MEDIAN_SQUARE = 0.455  # of a standard normal value
 _ROUNDS = 2
-_PLACES = 31  # samples of a signal over which the noise has one level. Peaks that fill under half of them are no noise.
+_PLACES = 31  # the window of the running median, in samples. A peak under half as wide does not raise the variance.
 _MARGIN = 1.4  # on the variance that one channel shows, before the excess is taken for noise that all have in common
 
 
@@ -34,7 +33,7 @@ class SharedNoise:
     places: Array | None = None
     """A further factor for each sample of a signal, where the noise changes along its axis."""
     common: float = 0.0
-    """The variance of the noise that is the same in all channels, over that of the rest. The components have it."""
+    """The variance of the common-mode noise, which stays in the components, over that of the independent noise."""
 
     def of(self, channel: int) -> NoiseModel:
         return self.model.times(self.factors[channel % len(self.factors)])
@@ -124,7 +123,9 @@ def _finest(values: Array) -> Array:
 
 
 def _by_place(residual: Array) -> Array | None:
-    """How the finest detail of the residual changes along the signals, with a mean of 1."""
+    """The relative variance at each sample: a running median of the residual's finest detail, with a mean of 1."""
+    from scipy import ndimage
+
     known = (squares := _finest(residual)) > 0
     if not len(at := np.flatnonzero(known.any(axis=0))):
         return None
@@ -159,9 +160,13 @@ def _residual(found: _Components, observed: Array) -> Array:
 
 
 def _fitted(values: Array, residual: Array, places: Array | None, single: NoiseModel, is_gaussian: bool) -> SharedNoise:
-    """The likeliest of the model of the data as it is, a law for all channels, a level for each, and the places."""
+    """The noise model with the least Bayesian information criterion.
+
+    The candidates are the model fitted to the data itself, one law for all channels, a level for each channel, and a
+    level that changes along the axis.
+    """
     lights, known = np.array([local_mean(each) for each in values]), ~np.isnan(residual)
-    colours, squares = SENSOR if is_gaussian else ANY, np.nan_to_num(residual) ** 2
+    colours, squares, finest = SENSOR if is_gaussian else ANY, np.nan_to_num(residual) ** 2, _finest(values)
 
     def learnt(noise: Array, is_even: bool) -> NoiseModel:
         given, brightness = NoiseModel() if is_even else None, end_to_end(lights)
@@ -173,7 +178,7 @@ def _fitted(values: Array, residual: Array, places: Array | None, single: NoiseM
         for _ in range(2):
             capped = np.minimum(squares, _OUTLIER * levels * variances)
             levels = mean(weights * capped) / (mean(weights * variances * known) + 1e-300) + 1e-300
-        own = np.median((_finest(values) / variances).reshape(levels.size, -1), axis=1) / _MEDIAN_SQUARE
+        own = np.median((finest / variances).reshape(levels.size, -1), axis=1) / _MEDIAN_SQUARE
         return np.where(mean(known) > 0, levels, own.reshape(levels.shape).clip(1e-300))
 
     def weighed(model: NoiseModel, each_channel: bool, places: Array | None = None) -> tuple[float, SharedNoise]:

@@ -80,7 +80,7 @@ def merging_ratio(series: Series, seed: int) -> float:
 
 
 def _risks(series: Series, number: int, random: np.random.Generator) -> tuple[float, float]:
-    """Of restoring a frame after merging, and alone.
+    """The squared errors of restoring a frame after merging, and of restoring it alone.
 
     Monte-Carlo SURE gives the error of the merged frame. What exceeds its noise is bias, which no filter takes out.
     """

@@ -54,7 +54,7 @@ function chart(root, { views, part, omitted }) {
     if (column !== null) {
       xs.forEach((x, at) => {
         const own = drawn.across(x), distance = Math.abs(drawn.left + own - column);
-        if (distance < least && own > -0.5 && own < drawn.inner + 0.5) [nearest, least] = [at, distance];
+        if (distance < least && own > -HALF_PIXEL && own < drawn.inner + HALF_PIXEL) [nearest, least] = [at, distance];
       });
     }
     drawn.svg.querySelector(".cursor")?.remove();

@@ -1,6 +1,7 @@
 // Lines over a common axis, as SVG in CSS pixels, so that text has the same size on every screen.
 
 const LETTER = 7.5; // pixels: a bound on the width of a digit
+const HALF_PIXEL = 0.5; // points closer than this are drawn in the same column of pixels
 const COLOURS = { grey: "#8b9098", blue: "#1f66b4", red: "#c62828", black: "#1c2024" };
 
 function shape(parent, tag, attributes, textContent = "") {
@@ -93,7 +94,7 @@ function outline(xs, values, across, down, inner) {
     if (isOutside || !Number.isFinite(x + y)) {
       finish();
       isJoined = false;
-    } else if (run && Math.abs(x - run.x) < 0.5) {
+    } else if (run && Math.abs(x - run.x) < HALF_PIXEL) {
       Object.assign(run, { low: Math.min(run.low, y), high: Math.max(run.high, y), last: y });
     } else {
       if (run) finish();
